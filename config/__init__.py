@@ -1,0 +1,1 @@
+"""The station file: its models, its loading and its commented template."""

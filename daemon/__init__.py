@@ -1,0 +1,1 @@
+"""The running station: watcher, intake, products, schedule and command line."""

@@ -1,0 +1,1 @@
+"""Readers turn files into scenes, masks and zones. One module for each format."""

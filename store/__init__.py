@@ -1,0 +1,1 @@
+"""What is kept on disk: scenes, Zarr cubes, the SQLite ledger and exported products."""
