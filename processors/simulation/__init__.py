@@ -1,0 +1,13 @@
+"""A simulated São Paulo cane season as MODIS would see it, with the truth to score against.
+
+>>> simulation = Simulation(seed=1)
+>>> overpass = simulation.observe(day=200)  # None when the swath misses the area
+>>> really_cut = simulation.truth.cut_share_by(200)
+"""
+
+from .landscape import Field
+from .season import Simulation
+from .sensor import Overpass
+from .truth import Truth
+
+__all__ = ["Field", "Overpass", "Simulation", "Truth"]

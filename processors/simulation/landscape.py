@@ -1,0 +1,174 @@
+"""Who grows what where, and on which day the harvesters reach each cell of the ground."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, spatial
+
+from .lattice import CELL_HA, CELL_M, CELLS_PER_PIXEL, Floats, Shape, texture
+
+
+class Cover(IntEnum):
+    CANE = 0
+    PASTURE = 1
+    ANNUAL_CROP = 2
+    FOREST = 3
+
+
+PARCEL_HA = 96.0  # streams and the edge of the area trim the mean field to about 90 ha
+PARCEL_SCATTER = 0.33  # of parcel centres about a regular grid, in grid steps
+BOUNDARY_BEND_M = 90.0
+CANE_PARCEL_SHARE = 0.62
+OTHER_COVER_SHARES = {Cover.PASTURE: 0.55, Cover.ANNUAL_CROP: 0.27, Cover.FOREST: 0.18}
+DISTRICT_M = 1500.0  # neighbours tend to share a land use and a place in the mill's schedule
+COVER_CORRELATION = 0.85  # between a parcel's fitness for cane and its district's
+STREAM_SPACING_M = 3000.0
+GALLERY_FOREST_WIDTH_M = 110.0
+
+FIRST_CUT_DAY, LAST_CUT_DAY = 97, 352
+SCHEDULE_CORRELATION = 0.6  # between a field's place in the season and its district's
+STANDING_SHARE = 0.04  # of the cane area, left for next season
+BURNT_SHARE = 0.55  # of the harvested fields
+BURNT_CUT_HA_PER_DAY = (12.0, 30.0)
+GREEN_CUT_HA_PER_DAY = (8.0, 20.0)
+NEVER = 10_000  # the cut day of what is not cut: later than any day of the year
+
+
+@dataclass(frozen=True)
+class Field:
+    """A cane field. Both days are None if it is left standing."""
+
+    id: int
+    area_ha: float
+    first_cut_day: int | None
+    last_cut_day: int | None
+    burnt: bool
+    centre_row: float  # in pixels; the centre of the first pixel is (0, 0)
+    centre_col: float
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """The ground, cell by cell. A cane parcel's number is its field's id, counted from 1."""
+
+    parcel: NDArray[np.int32]  # per cell; 0 is the gallery forest along the streams
+    cut_day: NDArray[np.int32]  # per cell: the first day on which it is seen cut, or NEVER
+    cover: NDArray[np.int8]  # per parcel
+    fields: tuple[Field, ...]
+
+    @property
+    def field_id(self) -> NDArray[np.int32]:
+        """Per cell; 0 outside the cane."""
+        return np.where(self.cover[self.parcel] == Cover.CANE, self.parcel, 0)
+
+
+def build_landscape(rng: np.random.Generator, shape: Shape) -> Landscape:
+    """Lay out and schedule an area of `shape` pixels."""
+    cells = (shape[0] * CELLS_PER_PIXEL, shape[1] * CELLS_PER_PIXEL)
+    parcel, cover = _assign_cover(rng, _draw_parcels(rng, cells))
+    cut_day, fields = _schedule_harvest(rng, parcel, int(np.sum(cover == Cover.CANE)))
+    return Landscape(parcel, cut_day, cover, fields)
+
+
+def _draw_parcels(rng: np.random.Generator, cells: Shape) -> NDArray[np.intp]:
+    """Bent Voronoi polygons around a scattered, tilted grid, numbered from 1; streams are 0."""
+    step = np.sqrt(PARCEL_HA / CELL_HA)
+    reach = np.ceil(np.hypot(*cells) / step) + 1
+    axis = np.arange(-reach, reach + 1)
+    centres = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    centres += rng.normal(0, PARCEL_SCATTER, centres.shape)
+    tilt = rng.uniform(0, np.pi / 2)
+    rotation = np.array([[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]])
+
+    bend = np.stack([_smooth_texture(rng, cells, step) for _ in range(2)])
+    position = np.moveaxis(np.indices(cells) + bend * BOUNDARY_BEND_M / CELL_M, 0, -1)
+    _, nearest = spatial.KDTree(centres @ rotation * step).query(position)
+    return np.where(_draw_streams(rng, cells), 0, np.asarray(nearest) + 1)
+
+
+def _draw_streams(rng: np.random.Generator, cells: Shape) -> NDArray[np.bool_]:
+    """Winding ribbons of even width, along the zero contour of a smooth surface."""
+    surface = _smooth_texture(rng, cells, STREAM_SPACING_M / CELL_M)
+    slope_per_m = np.hypot(*np.gradient(surface, CELL_M))
+    return np.abs(surface) < slope_per_m * GALLERY_FOREST_WIDTH_M / 2
+
+
+def _smooth_texture(rng: np.random.Generator, cells: Shape, length: float) -> Floats:
+    return ndimage.gaussian_filter(texture(rng, cells, length), length / 5, mode="wrap")
+
+
+def _district_ranks(
+    rng: np.random.Generator, parcel: NDArray, numbers: NDArray, correlation: float
+) -> Floats:
+    """Evenly spread values in 0..1, one for each of the parcels `numbers`, alike in neighbours."""
+    districts = texture(rng, parcel.shape, DISTRICT_M / CELL_M)
+    shared = np.asarray(ndimage.mean(districts, parcel, numbers))
+    score = correlation * shared + np.sqrt(1 - correlation**2) * rng.standard_normal(len(numbers))
+    return (score.argsort().argsort() + rng.random(len(numbers))) / len(numbers)
+
+
+def _assign_cover(
+    rng: np.random.Generator, parcel: NDArray[np.intp]
+) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
+    """Give each parcel a land use, and renumber them so that the cane comes first."""
+    numbers = np.unique(parcel[parcel > 0])
+    by_suitability = numbers[_district_ranks(rng, parcel, numbers, COVER_CORRELATION).argsort()]
+    renumbered = np.zeros(parcel.max() + 1, np.int32)
+    renumbered[by_suitability] = np.arange(1, len(numbers) + 1)
+
+    cover = rng.choice(
+        list(OTHER_COVER_SHARES), len(numbers) + 1, p=list(OTHER_COVER_SHARES.values())
+    ).astype(np.int8)
+    cover[0] = Cover.FOREST
+    cover[1 : 1 + int(np.ceil(CANE_PARCEL_SHARE * len(numbers)))] = Cover.CANE
+    return renumbered[parcel], cover
+
+
+def _schedule_harvest(
+    rng: np.random.Generator, parcel: NDArray[np.int32], field_count: int
+) -> tuple[NDArray[np.int32], tuple[Field, ...]]:
+    ids = np.arange(1, field_count + 1)
+    standing = _leave_standing(rng, np.bincount(parcel.ravel())[ids])
+    place_in_season = _district_ranks(rng, parcel, ids, SCHEDULE_CORRELATION)
+    cells_of = ndimage.value_indices(parcel)
+
+    cut_day = np.full(parcel.shape, NEVER, np.int32)
+    fields = []
+    for field_id, is_standing, place in zip(ids, standing, place_in_season, strict=True):
+        rows, cols = cells_of[field_id]
+        first_day, last_day, burnt = None, None, False
+        if not is_standing:
+            burnt = rng.random() < BURNT_SHARE
+            days_in = _cutting_front(rng, rows, cols, burnt)
+            duration = int(days_in.max())
+            first_day = FIRST_CUT_DAY + round(place * (LAST_CUT_DAY - FIRST_CUT_DAY - duration))
+            last_day = first_day + duration
+            cut_day[rows, cols] = first_day + days_in
+        area_ha = len(rows) * CELL_HA
+        centre = _to_pixels(rows.mean()), _to_pixels(cols.mean())
+        fields.append(Field(int(field_id), area_ha, first_day, last_day, burnt, *centre))
+    return cut_day, tuple(fields)
+
+
+def _leave_standing(rng: np.random.Generator, areas: NDArray) -> NDArray[np.bool_]:
+    """Pick whole fields at random, as near to the standing share as their sizes allow."""
+    order = rng.permutation(len(areas))
+    standing = np.zeros(len(areas), bool)
+    standing[order] = areas[order].cumsum() - areas[order] / 2 < STANDING_SHARE * areas.sum()
+    return standing
+
+
+def _cutting_front(
+    rng: np.random.Generator, rows: NDArray, cols: NDArray, burnt: bool
+) -> NDArray[np.int32]:
+    """Days after the start on which a straight front, clearing a fixed area daily, cuts a cell."""
+    heading = rng.uniform(0, 2 * np.pi)
+    turn = (rows * np.cos(heading) + cols * np.sin(heading)).argsort().argsort()
+    ha_per_day = rng.uniform(*(BURNT_CUT_HA_PER_DAY if burnt else GREEN_CUT_HA_PER_DAY))
+    return (turn * CELL_HA / ha_per_day).astype(np.int32)
+
+
+def _to_pixels(cell: float) -> float:
+    return float((cell + 0.5) / CELLS_PER_PIXEL - 0.5)

@@ -1,0 +1,52 @@
+"""One season over one area: the landscape, its weather and the satellites, put together."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .canopy import Canopy
+from .landscape import Field, build_landscape
+from .lattice import PIXELS_PER_KM_CELL, Floats, Shape
+from .orbit import PLATFORMS, Geometry
+from .sensor import Overpass, measure
+from .truth import MASK_CANE_SHARE, Truth, largest_field
+from .weather import LAST_DAY, Weather
+
+
+class Simulation:
+    """A cane season on `shape` (rows, cols) pixels of 250 m. Time is the day of the year.
+
+    Everything follows from the seed and the shape: days may be observed in any order, or twice.
+    """
+
+    def __init__(self, seed: int, shape: Shape = (96, 96)) -> None:
+        if any(size <= 0 or size % PIXELS_PER_KM_CELL for size in shape):
+            raise ValueError(f"shape must be positive multiples of 4, not {shape}")
+        land_rng, canopy_rng, weather_rng = np.random.default_rng(seed).spawn(3)
+        landscape = build_landscape(land_rng, shape)
+        self._canopy = Canopy(canopy_rng, landscape)
+        self._weather = Weather(weather_rng, shape)
+
+        self.seed = seed
+        self.shape = shape
+        self.truth = Truth.of(landscape)
+        self.fields: tuple[Field, ...] = landscape.fields  # fields[i].id is i + 1
+        self.mask: NDArray[np.bool_] = self.truth.cane_share > MASK_CANE_SHARE
+        self.field_ids: NDArray[np.int32] = largest_field(landscape)[0] * self.mask
+
+    def cut_share_by(self, day: int) -> Floats:
+        """The share of each pixel cut up to and including `day`."""
+        return self.truth.cut_share_by(day)
+
+    def observe(self, day: int, platform: str = "terra") -> Overpass | None:
+        """What "terra" or "aqua" records on a day; None if its swath misses the whole area."""
+        if not 1 <= day <= LAST_DAY:
+            raise ValueError(f"day must be 1 to {LAST_DAY}, not {day}")
+        if platform not in PLATFORMS:
+            raise ValueError(f"platform must be {' or '.join(PLATFORMS)}, not {platform!r}")
+        satellite = PLATFORMS[platform]
+        view = Geometry.of(satellite, day, self.shape)
+        if not view.in_swath.any():
+            return None
+        rng = np.random.default_rng([self.seed, day, satellite.number])
+        sky = self._weather.sky(rng, day, satellite, view)
+        return measure(rng, self._canopy.reflectance(day), sky, view)
