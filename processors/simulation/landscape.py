@@ -17,7 +17,7 @@ class Cover(IntEnum):
     FOREST = 3
 
 
-PARCEL_HA = 96.0  # streams and the edge of the area trim the mean field to about 90 ha
+PARCEL_HA = 100.0  # streams and the edge of the area trim the mean field to about 90 ha
 PARCEL_SCATTER = 0.33  # of parcel centres about a regular grid, in grid steps
 BOUNDARY_BEND_M = 90.0
 CANE_PARCEL_SHARE = 0.62
@@ -91,7 +91,7 @@ def _draw_parcels(rng: np.random.Generator, cells: Shape) -> NDArray[np.intp]:
 def _draw_streams(rng: np.random.Generator, cells: Shape) -> NDArray[np.bool_]:
     """Winding ribbons of even width, along the zero contour of a smooth surface."""
     surface = _smooth_texture(rng, cells, STREAM_SPACING_M / CELL_M)
-    slope_per_m = np.hypot(*np.gradient(surface, CELL_M))
+    slope_per_m = np.linalg.norm(np.gradient(surface, CELL_M), axis=0)
     return np.abs(surface) < slope_per_m * GALLERY_FOREST_WIDTH_M / 2
 
 

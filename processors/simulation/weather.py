@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .landscape import FIRST_CUT_DAY, LAST_CUT_DAY
 from .lattice import PIXEL_M, Floats, Shape, correlate, texture
 from .orbit import PLATFORMS, Geometry, Platform
 
 LAST_DAY = 366
-MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.50, 0.12
+MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.52, 0.12  # a half over the drier harvest months
 WETTEST_DAY = 15
 REGIONAL_VARIANCE_SHARE = 0.65
 DAY_TO_DAY_CORRELATION = 0.65  # of the regional part
@@ -92,8 +93,9 @@ def _spells(rng: np.random.Generator) -> Floats:
 
 
 def _standardise(series: Floats) -> Floats:
-    """Keep the spells but not the luck of the draw, so that every seed's year is as cloudy."""
-    return (series - series.mean()) / series.std()
+    """Keep the spells but not the luck of the draw, so that every seed's harvest is as cloudy."""
+    harvest = series[FIRST_CUT_DAY - 1 : LAST_CUT_DAY]
+    return (series - harvest.mean()) / harvest.std()
 
 
 def _blend(first: Floats, second: Floats, first_variance_share: float) -> Floats:
@@ -107,4 +109,4 @@ def _cast(cloud: Floats, height_m: float, view: Geometry) -> Floats:
     azimuths = np.array([view.view_azimuth, view.solar_azimuth])
     towards_pixels = np.tan(zeniths) * [1, -1] * height_m / PIXEL_M
     south, east = -towards_pixels @ np.cos(azimuths), towards_pixels @ np.sin(azimuths)
-    return np.roll(cloud, (round(south), round(east)), axis=(0, 1))
+    return np.roll(cloud, (int(south.round()), int(east.round())), axis=(0, 1))
