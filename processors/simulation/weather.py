@@ -14,7 +14,7 @@ from .lattice import PIXEL_M, Floats, Shape, correlate, texture
 from .orbit import PLATFORMS, Geometry, Platform
 
 LAST_DAY = 366
-MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.52, 0.12  # a half over the drier harvest months
+MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.50, 0.12
 WETTEST_DAY = 15
 REGIONAL_VARIANCE_SHARE = 0.65
 DAY_TO_DAY_CORRELATION = 0.65  # of the regional part
