@@ -1,0 +1,143 @@
+"""`[streams.NAME]`: one sensor on one grid."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from ..processors.grid import Blocks, Grid
+from ..processors.periods import Calendar, PeriodName, Seasons
+from .fields import ExistingPath, Platform, StationPath, Table, mistake, suggestion
+from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
+from .platforms import PLATFORMS, Sensor
+from .sources import Source
+
+DayOfYear = Annotated[int, Field(ge=1, le=366)]
+Ndvi = Annotated[float, Field(ge=-1, le=1)]
+SEASON_FIELD = "{season}"
+
+
+class Zones(Table):
+    path: ExistingPath
+    id: str = "id"
+    name: str | None = None
+    layer: str | None = None
+
+
+class Harvest(Table):
+    first_day: DayOfYear = 97
+    last_day: DayOfYear = 352
+    threshold: float = Field(0.25, gt=0, lt=1)
+    harvested_ndvi: tuple[Ndvi, Ndvi] = (0.15, 0.40)
+    window: int = Field(3, ge=1, le=16)
+
+    @field_validator("harvested_ndvi")
+    @classmethod
+    def _ascending(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        if ends[0] >= ends[1]:
+            raise mistake("must be [lowest, highest], like [0.15, 0.40]")
+        return ends
+
+
+def _path_alone(zones: Any) -> Any:
+    return {"path": zones} if isinstance(zones, str) else zones
+
+
+class Stream(Table):
+    sensor: Sensor
+    title: str | None = None
+    grid: Grid
+    mask: StationPath | None = None
+    zones: Annotated[Zones | None, BeforeValidator(_path_alone)] = None
+    period: PeriodName = "16day"
+    platforms: tuple[Platform, ...] = Field((), min_length=1)
+    max_view_zenith: float = Field(65, gt=0, le=90)
+    max_solar_zenith: float = Field(80, gt=0, le=90)
+    keep_days: int = Field(400, ge=1)
+    latest_days: int | None = Field(None, ge=1, le=64)
+    block_size: int = Field(960, ge=4, le=2400)
+    harvest: Harvest = Harvest.model_validate({})
+    sources: tuple[Source, ...] = ()
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.period)
+
+    @property
+    def seasons(self) -> Seasons:
+        return Seasons(self.calendar, self.harvest.first_day, self.harvest.last_day)
+
+    @property
+    def blocks(self) -> Blocks:
+        return Blocks(self.grid, self.block_size)
+
+    @property
+    def first_year(self) -> int:
+        """Where the cube's time axes begin."""
+        return 1978 if self.sensor == "avhrr" else 2000
+
+    def masks(self) -> dict[int | None, Path]:
+        """The mask files that exist, by season; under None if one serves all seasons."""
+        if self.mask is None:
+            return {}
+        if SEASON_FIELD not in str(self.mask):
+            return {None: self.mask} if self.mask.exists() else {}
+        paths = {
+            year: Path(str(self.mask).replace(SEASON_FIELD, str(year)))
+            for year in range(self.first_year - 1, 2100)
+        }
+        return {year: path for year, path in paths.items() if path.exists()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sensor_defaults(cls, table: Any) -> Any:
+        sensor = table.get("sensor") if isinstance(table, dict) else None
+        if sensor == "avhrr":
+            return {"max_view_zenith": 42, "max_solar_zenith": 70} | table
+        if sensor in ("modis", "viirs"):
+            return {"platforms": PLATFORMS[sensor]} | table
+        return table
+
+    @field_validator("grid", mode="plain")
+    @classmethod
+    def _resolve_grid(cls, given: Any, info: ValidationInfo) -> Grid:
+        if isinstance(given, str):
+            path = (info.context or {}).get("folder", Path()) / Path(given).expanduser()
+            if not path.exists():
+                raise mistake(f"{path} does not exist; paths are relative to the station file")
+            try:
+                grid = grid_of_raster(path)
+            except ValueError as error:
+                raise mistake(f"{path} {error}") from None
+        else:
+            grid = given if isinstance(given, Grid) else GridTable.model_validate(given).grid()
+        if grid.height * grid.width > MAX_GRID_CELLS:
+            raise mistake(
+                f"has {grid.height:,} x {grid.width:,} cells, above the limit of "
+                f"{MAX_GRID_CELLS:,}; choose a coarser resolution or split the stream"
+            )
+        return grid
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.platforms:
+            raise mistake('is required for AVHRR, like ["metopb", "metopc"]', "platforms")
+        known = list(PLATFORMS[self.sensor])
+        for platform in self.platforms:
+            if platform not in known:
+                message = f'"{platform}" carries no {self.sensor}; {suggestion(platform, known)}'
+                raise mistake(message, "platforms")
+        for number, source in enumerate(self.sources):
+            if source.platform and source.platform not in self.platforms:
+                message = f'"{source.platform}" is not among the stream\'s platforms; add it there'
+                raise mistake(message, f"sources[{number}].platform")
+        if self.mask and not self.masks():
+            message = f"{self.mask} does not exist; paths are relative to the station file"
+            raise mistake(message, "mask")
+        return self

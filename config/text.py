@@ -1,0 +1,43 @@
+"""The one place where a text file that a person saved becomes a string."""
+
+import codecs
+from pathlib import Path
+
+from .errors import UserError
+
+MAX_TEXT_BYTES = 64 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16, or else the Western Windows code page, with lines ending in a newline."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{path}: cannot be read: {error.strerror}") from error
+    if len(raw) > MAX_TEXT_BYTES:
+        raise UserError(f"{path}: is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB")
+    for encoding in _likely_encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise UserError(f"{path}: is not a text file; save it as plain text in UTF-8")
+
+
+def _likely_encodings(raw: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return [encoding]
+    if raw[:2].count(0) == 1:
+        return ["utf-16-le" if raw[0] else "utf-16-be"]
+    return ["utf-8", "cp1252"]

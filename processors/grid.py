@@ -1,0 +1,200 @@
+"""Raster grids, windows on them, and the blocks in which all work is done."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS, Geod, Proj, Transformer
+
+Floats = NDArray[np.floating[Any]]
+
+LONLAT = "EPSG:4326"
+MODIS_SINUSOIDAL = "+proj=sinu +lon_0=0 +x_0=0 +y_0=0 +R=6371007.181 +units=m +no_defs"
+MODIS_TILE_METRES = 1111950.519667
+MODIS_CELL_METRES = MODIS_TILE_METRES / 4800
+_SQUARE_METRES_PER_HECTARE = 10_000
+
+
+class Window(NamedTuple):
+    row: int
+    col: int
+    height: int
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.row, self.row + self.height), slice(self.col, self.col + self.width)
+
+    @property
+    def ranges(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """As rasterio takes a window."""
+        return (self.row, self.row + self.height), (self.col, self.col + self.width)
+
+
+@lru_cache(maxsize=64)
+def parse_crs(crs: str) -> CRS:
+    return CRS.from_user_input(crs)
+
+
+@lru_cache(maxsize=64)
+def same_crs(one: str, other: str) -> bool:
+    return one == other or parse_crs(one).equals(parse_crs(other), ignore_axis_order=True)
+
+
+@lru_cache(maxsize=64)
+def transformer(source_crs: str, target_crs: str) -> Transformer:
+    return Transformer.from_crs(parse_crs(source_crs), parse_crs(target_crs), always_xy=True)
+
+
+def reproject(x: Floats, y: Floats, source_crs: str, target_crs: str) -> tuple[Floats, Floats]:
+    if same_crs(source_crs, target_crs):
+        return x, y
+    return transformer(source_crs, target_crs).transform(x, y)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells along the axes of a CRS. `(x0, y0)` is the outer corner of cell `[0, 0]`.
+
+    `dy` is negative when row 0 is northmost, as it is on every stream's grid.
+    """
+
+    crs: str
+    x0: float
+    y0: float
+    dx: float
+    dy: float
+    height: int
+    width: int
+
+    @classmethod
+    def from_bounds(cls, crs: str, bounds: tuple[float, float, float, float], cell: float) -> Self:
+        west, south, east, north = bounds
+        height, width = round((north - south) / cell), round((east - west) / cell)
+        return cls(crs, west, north, cell, -cell, height, width)
+
+    @classmethod
+    def modis_tile(cls, h: int, v: int, cells: int = 4800) -> Self:
+        cell = MODIS_TILE_METRES / cells
+        west, north = (h - 18) * MODIS_TILE_METRES, (9 - v) * MODIS_TILE_METRES
+        return cls(MODIS_SINUSOIDAL, west, north, cell, -cell, cells, cells)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.height, self.width)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        west, east = sorted((self.x0, self.x0 + self.width * self.dx))
+        south, north = sorted((self.y0, self.y0 + self.height * self.dy))
+        return west, south, east, north
+
+    @property
+    def x(self) -> Floats:
+        return self.x0 + (np.arange(self.width) + 0.5) * self.dx
+
+    @property
+    def y(self) -> Floats:
+        return self.y0 + (np.arange(self.height) + 0.5) * self.dy
+
+    def north_up(self) -> "Grid":
+        west, _, _, north = self.bounds
+        return Grid(self.crs, west, north, abs(self.dx), -abs(self.dy), self.height, self.width)
+
+    def crop(self, window: Window) -> "Grid":
+        x0, y0 = self.x0 + window.col * self.dx, self.y0 + window.row * self.dy
+        return Grid(self.crs, x0, y0, self.dx, self.dy, window.height, window.width)
+
+    def matches(self, other: "Grid") -> bool:
+        """The same cells, to within a hundredth of one."""
+        return (
+            self.shape == other.shape
+            and same_crs(self.crs, other.crs)
+            and np.allclose(self.bounds, other.bounds, rtol=0, atol=abs(self.dx) / 100)
+        )
+
+    def lonlat(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
+        """Where cell centres lie; fractions of a cell are allowed."""
+        x, y = self.x0 + (cols + 0.5) * self.dx, self.y0 + (rows + 0.5) * self.dy
+        return reproject(x, y, self.crs, LONLAT)
+
+    def cell_at(self, lon: float, lat: float) -> tuple[int, int] | None:
+        x, y = transformer(LONLAT, self.crs).transform(lon, lat)
+        row, col = (y - self.y0) / self.dy, (x - self.x0) / self.dx
+        inside = 0 <= row < self.height and 0 <= col < self.width
+        return (math.floor(row), math.floor(col)) if inside else None
+
+    def hectares(self) -> Floats:
+        """The true area of every cell, as a read-only array of the grid's shape."""
+        crs = parse_crs(self.crs)
+        if crs.is_geographic:
+            square_metres = self._areas_by_latitude(crs.get_geod() or Geod(ellps="WGS84"))
+        else:
+            metre = crs.axis_info[0].unit_conversion_factor
+            square_metres = abs(self.dx * self.dy) * metre**2 / self._areal_scale(crs)
+        return np.broadcast_to(square_metres / _SQUARE_METRES_PER_HECTARE, self.shape)
+
+    def _areas_by_latitude(self, earth: Geod) -> Floats:
+        sine = np.sin(np.radians(np.clip(self.y0 + np.arange(self.height + 1) * self.dy, -90, 90)))
+        e = math.sqrt(earth.es)
+        band = sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e if e else 2 * sine
+        return (np.abs(np.diff(band)) * earth.b**2 * math.radians(abs(self.dx)) / 2)[:, None]
+
+    def _areal_scale(self, crs: CRS) -> Floats:
+        if "Sinusoidal" in crs.to_wkt():  # equal-area, and defined where cells fall off the globe
+            return np.ones((1, 1))
+        # Scale changes slowly, so a coarse lattice is interpolated.
+        rows, cols = (np.linspace(0, size - 1, min(size, 33)) for size in self.shape)
+        lon, lat = self.lonlat(*np.meshgrid(rows, cols, indexing="ij"))
+        scale = np.reshape(Proj(crs).get_factors(lon.ravel(), lat.ravel()).areal_scale, lon.shape)
+        if crs.is_projected and "Pseudo-Mercator" in crs.to_wkt():
+            # Spherical formulae on ellipsoidal latitudes: PROJ reports the sphere's scale.
+            squared = Geod(ellps="WGS84").es
+            scale = scale * (1 - squared * np.sin(np.radians(lat)) ** 2) ** 2 / (1 - squared)
+        wide = np.array([np.interp(np.arange(self.width), cols, row) for row in scale])
+        return np.array([np.interp(np.arange(self.height), rows, col) for col in wide.T]).T
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A grid cut into square blocks, numbered row by row. A block is one chunk of the cube."""
+
+    grid: Grid
+    size: int
+
+    @property
+    def chunk_shape(self) -> tuple[int, int]:
+        return min(self.size, self.grid.height), min(self.size, self.grid.width)
+
+    @property
+    def across(self) -> int:
+        return math.ceil(self.grid.width / self.size)
+
+    @property
+    def all(self) -> range:
+        return range(math.ceil(self.grid.height / self.size) * self.across)
+
+    def position(self, block: int) -> tuple[int, int]:
+        return divmod(block, self.across)
+
+    def holding(self, row: int, col: int) -> int:
+        return row // self.size * self.across + col // self.size
+
+    def window(self, block: int) -> Window:
+        row, col = (index * self.size for index in self.position(block))
+        height, width = self.grid.shape
+        return Window(row, col, min(self.size, height - row), min(self.size, width - col))
+
+    def grid_of(self, block: int) -> Grid:
+        return self.grid.crop(self.window(block))

@@ -1,0 +1,56 @@
+"""The one encoding in which every observation is held, whatever file it came from.
+
+Layers are int16: reflectances and indices times 10,000, angles in degrees times 100.
+"""
+
+from collections.abc import Mapping
+from enum import IntFlag
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.int16]
+Booleans = NDArray[np.bool_]
+
+NODATA = -32768
+INDEX_SCALE = 10_000
+ANGLE_SCALE = 100
+REFLECTANCE_RANGE = (-100, 16_000)
+
+LayerName = Literal[
+    "red",
+    "nir",
+    "blue",
+    "mir",
+    "ndvi",
+    "evi",
+    "view_zenith",
+    "solar_zenith",
+    "sky",  # Flag bits from a cloud mask
+    "quality",  # Flag bits about the bands themselves
+    "doy",  # the day of the year on which a composite's pixel was seen
+]
+Observation = Mapping[str, Pixels]
+
+
+class Flag(IntFlag):
+    CLOUD = 1
+    MIXED_CLOUD = 2
+    SHADOW = 4
+    SNOW = 8
+    BAD_BAND = 16
+    BESIDE_CLOUD = 32
+    CIRRUS = 64
+    HIGH_AEROSOL = 128
+
+
+UNUSABLE = int(Flag.CLOUD | Flag.MIXED_CLOUD | Flag.SHADOW | Flag.SNOW | Flag.BAD_BAND)
+
+
+def empty(shape: tuple[int, ...]) -> Pixels:
+    return np.full(shape, NODATA, np.int16)
+
+
+def physical(pixels: Pixels, scale: int = INDEX_SCALE) -> NDArray[np.float32]:
+    return np.where(pixels == NODATA, np.nan, pixels / scale).astype(np.float32)

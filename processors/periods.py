@@ -1,0 +1,132 @@
+"""Compositing periods and harvest seasons.
+
+A *day* is a proleptic Gregorian ordinal (`date.toordinal()`), so that days subtract and index.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from itertools import pairwise
+from typing import Literal, get_args
+
+PeriodName = Literal["16day", "16day-aqua", "8day", "week", "dekad", "fortnight", "month"]
+
+_DAYS_OF_YEAR = {
+    "16day": range(1, 354, 16),
+    "16day-aqua": range(9, 362, 16),
+    "8day": range(1, 362, 8),
+    "week": range(1, 359, 7),
+}
+_DAYS_OF_MONTH = {"dekad": (1, 11, 21), "fortnight": (1, 16), "month": (1,)}
+
+
+def day_of(year: int, day_of_year: int) -> int:
+    return date(year, 1, 1).toordinal() + day_of_year - 1
+
+
+def year_of(day: int) -> int:
+    return date.fromordinal(day).year
+
+
+def iso(day: int) -> str:
+    return date.fromordinal(day).isoformat()
+
+
+def overlap(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+@cache
+def _first_days(name: PeriodName, year: int) -> tuple[int, ...]:
+    if name in _DAYS_OF_YEAR:
+        return tuple(day_of(year, number) for number in _DAYS_OF_YEAR[name])
+    return tuple(
+        date(year, month, number).toordinal()
+        for month in range(1, 13)
+        for number in _DAYS_OF_MONTH[name]
+    )
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Numbers periods consecutively, so `period + per_year` is the same one a year later."""
+
+    name: PeriodName
+
+    @property
+    def per_year(self) -> int:
+        return len(_first_days(self.name, 2001))
+
+    @property
+    def usual_days(self) -> int:
+        return len(self.days(2001 * self.per_year))
+
+    def period_of(self, day: int) -> int:
+        year = year_of(day)
+        return year * self.per_year + bisect_right(_first_days(self.name, year), day) - 1
+
+    def first_day(self, period: int) -> int:
+        year, index = divmod(period, self.per_year)
+        return _first_days(self.name, year)[index]
+
+    def days(self, period: int) -> range:
+        return range(self.first_day(period), self.first_day(period + 1))
+
+    def periods_over(self, days: range) -> range:
+        if not days:
+            return range(0)
+        return range(self.period_of(days[0]), self.period_of(days[-1]) + 1)
+
+    def starts_on(self, day: int) -> bool:
+        return self.first_day(self.period_of(day)) == day
+
+    def is_period(self, days: range) -> bool:
+        """Whether a provider's composite of these days is for one of our own periods.
+
+        A provider's last composite of the year runs on into January, where ours stops short.
+        """
+        own = self.days(self.period_of(days.start))
+        overrun = own.stop == day_of(year_of(own.start) + 1, 1) or self.name == "16day-aqua"
+        return own == days or (overrun and own.start == days.start and len(days) == self.usual_days)
+
+
+def calendar_of(first_days: Iterable[int], preferred: Calendar) -> Calendar | None:
+    """The calendar on which composites starting on these days were made, if there is one."""
+    days = sorted(first_days)
+    everything = [preferred, *map(Calendar, get_args(PeriodName))]
+    fitting = [calendar for calendar in everything if all(map(calendar.starts_on, days))]
+    for calendar in fitting:
+        if any(b - a == 1 for a, b in pairwise(map(calendar.period_of, days))):
+            return calendar
+    return preferred if preferred in fitting else None
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """A yearly span between two days of the year, named by the year in which it starts."""
+
+    calendar: Calendar
+    first_day: int
+    last_day: int
+
+    def days(self, season: int) -> range:
+        last_year = season + (self.last_day < self.first_day)
+        first, last = (
+            min(day_of(year, number), day_of(year + 1, 0))  # day 366 of a common year
+            for year, number in ((season, self.first_day), (last_year, self.last_day))
+        )
+        return range(first, last + 1)
+
+    def periods(self, season: int) -> range:
+        return self.calendar.periods_over(self.days(season))
+
+    def whole_period_days(self, season: int) -> range:
+        periods = self.periods(season)
+        return range(self.calendar.first_day(periods.start), self.calendar.first_day(periods.stop))
+
+    def near(self, day: int) -> range:
+        """Every season that could be touched by this day, for the caller to narrow."""
+        year = year_of(day)
+        return range(year - 2, year + 2)

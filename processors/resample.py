@@ -1,0 +1,102 @@
+"""Nearest-neighbour resampling, which keeps a pixel's bands, flags and angles together."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import Floats, Grid, Window, parse_crs, reproject, same_crs
+
+# A centre that lies exactly on a source edge must fall the same way whatever the rounding.
+_NUDGE_CELLS = 1e-4
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Which source cell lies under each target cell.
+
+    `rows` and `cols` count from `window` and are -1 off the source. They are vectors when the
+    two grids share their axes, and have the target's shape otherwise.
+    """
+
+    window: Window
+    rows: NDArray[np.int32]
+    cols: NDArray[np.int32]
+
+    def apply(self, source: NDArray[Any], nodata: float) -> NDArray[Any]:
+        """Resample `source`, which holds just the cells of `window`."""
+        if self.rows.ndim == 2:
+            target = source[self.rows, self.cols]
+            target[self.rows < 0] = nodata
+            return target
+        target = _take(_take(source, self.cols, axis=1), self.rows, axis=0)
+        if self.rows.min() < 0 or self.cols.min() < 0:
+            target[self.rows < 0] = nodata
+            target[:, self.cols < 0] = nodata
+        return target
+
+
+def _take(source: NDArray[Any], indices: NDArray[np.int32], axis: int) -> NDArray[Any]:
+    identity = np.array_equal(indices, np.arange(source.shape[axis]))
+    return source if identity else np.take(source, indices, axis=axis)
+
+
+def _cells(coordinate: Floats, origin: float, step: float, count: int) -> NDArray[np.int32]:
+    position = (coordinate + _NUDGE_CELLS * abs(step) - origin) / step
+    with np.errstate(invalid="ignore"):
+        return np.where((position >= 0) & (position < count), position, -1).astype(np.int32)
+
+
+def _wrapped(x: Floats, source: Grid) -> Floats:
+    """Longitudes in the source's own convention: some rasters run from 0 to 360."""
+    if not parse_crs(source.crs).is_geographic:
+        return x
+    west = source.bounds[0]
+    with np.errstate(invalid="ignore"):
+        return np.where((x < west) | (x >= west + 360), west + (x - west) % 360, x)
+
+
+def lookup(source: Grid, target: Grid) -> Lookup | None:
+    """None when no centre of `target` lies on `source`."""
+    x, y = target.x, target.y
+    if not same_crs(source.crs, target.crs):
+        if not _may_overlap(source, target):
+            return None
+        x, y = np.meshgrid(x, y)
+        x, y = reproject(x, y, target.crs, source.crs)
+    rows = _cells(y, source.y0, source.dy, source.height)
+    cols = _cells(_wrapped(x, source), source.x0, source.dx, source.width)
+    if rows.ndim == 2:
+        off = (rows < 0) | (cols < 0)
+        rows[off] = cols[off] = -1
+    if rows.max() < 0 or cols.max() < 0:
+        return None
+    top, left = int(rows[rows >= 0].min()), int(cols[cols >= 0].min())
+    window = Window(top, left, int(rows.max()) - top + 1, int(cols.max()) - left + 1)
+    return Lookup(window, np.maximum(rows - top, -1), np.maximum(cols - left, -1))
+
+
+def _may_overlap(source: Grid, target: Grid) -> bool:
+    """A cheap test on a coarse lattice, which errs towards True."""
+    west, south, east, north = target.bounds
+    x, y = np.meshgrid(np.linspace(west, east, 17), np.linspace(south, north, 17))
+    x, y = reproject(x, y, target.crs, source.crs)
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        return True
+    x = _wrapped(x, source)
+    west, south, east, north = source.bounds
+    margin_x, margin_y = np.ptp(x) / 8, np.ptp(y) / 8
+    return bool(
+        x.min() - margin_x < east
+        and x.max() + margin_x > west
+        and y.min() - margin_y < north
+        and y.max() + margin_y > south
+    )
+
+
+def enclosing(windows: list[Window]) -> Window:
+    top, left = min(w.row for w in windows), min(w.col for w in windows)
+    bottom = max(w.row + w.height for w in windows)
+    right = max(w.col + w.width for w in windows)
+    return Window(top, left, bottom - top, right - left)

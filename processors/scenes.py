@@ -1,0 +1,87 @@
+"""What identifies a scene, which version of it is better, and which scenes belong together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+from .periods import day_of, iso, year_of
+
+
+class Version(NamedTuple):
+    """The greater one stands."""
+
+    detail: int = 0  # cells along a tile, so that MOD09GQ's bands replace MOD09GA's
+    standard: bool = True  # as opposed to near real time
+    collection: int = 0
+    produced: int = 0
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Scenes with the same `key` are versions of one another.
+
+    Those that differ only in `part` hold different layers of one observation.
+    """
+
+    product: str
+    sensor: str
+    platform: str
+    day: int
+    composite_days: int = 0  # 0 for a single overpass
+    minute: int | None = None  # of the UTC day
+    tile: str = ""
+    family: str = ""  # products whose layers complete one another, like MOD09GQ and MOD09GA
+    part: str = ""
+    level: str = ""  # "surface", "toa", or unknown
+    version: Version = Version()  # noqa: RUF009 (a tuple is immutable)
+
+    @property
+    def days(self) -> range:
+        return range(self.day, self.day + max(self.composite_days, 1))
+
+    @property
+    def last_day(self) -> int:
+        """Never in the next year, although the last composite of a year runs into January."""
+        return min(self.days[-1], day_of(year_of(self.day) + 1, 0))
+
+    @property
+    def observation(self) -> str:
+        time = "" if self.minute is None else "T{:02}{:02}".format(*divmod(self.minute, 60))
+        span = f"P{self.composite_days}D" if self.composite_days else ""
+        return " ".join((iso(self.day) + time + span, self.platform, self.family, self.tile))
+
+    @property
+    def key(self) -> str:
+        return f"{self.observation} {self.part}"
+
+
+@dataclass(frozen=True)
+class StoredScene:
+    """A scene as it lies on a stream's grid. `digest` is a hash of its pixels."""
+
+    identity: Identity
+    layers: tuple[str, ...]
+    blocks: tuple[int, ...]
+    digest: str
+
+
+def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
+    """Group scenes into observations, in an order that does not depend on their arrival.
+
+    Scenes of one date, platform and tile merge, unless they hold the same layer. Tiles stay
+    apart, and are mosaicked by the maximum that is taken over all observations anyway.
+    """
+    groups: list[list[StoredScene]] = []
+    ordered = sorted(scenes, key=lambda scene: scene.identity.key)
+    for _, parts in groupby(ordered, key=lambda scene: scene.identity.observation):
+        merged: list[list[StoredScene]] = []
+        for scene in parts:
+            for group in merged:
+                if not any(set(scene.layers) & set(other.layers) for other in group):
+                    group.append(scene)
+                    break
+            else:
+                merged.append([scene])
+        groups += merged
+    return groups
