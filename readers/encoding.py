@@ -1,0 +1,59 @@
+"""How stored numbers become layers. Scales and fills come from tables, never from attributes.
+
+One MOD09GA file states a scale to divide by for reflectance and one to multiply by for angles.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..processors.layers import NODATA, Flag, Pixels
+
+Decoder = Callable[[NDArray[Any]], Pixels]
+Words = NDArray[np.uint16]
+
+
+@dataclass(frozen=True)
+class InRange:
+    """Numbers that are already in the layer's units; any other, the fill included, is no value."""
+
+    low: int
+    high: int
+
+    def __call__(self, raw: NDArray[Any]) -> Pixels:
+        invalid = (raw < self.low) | (raw > self.high)
+        pixels = raw.astype(np.int16, copy=False)
+        np.copyto(pixels, NODATA, where=invalid)
+        return pixels
+
+
+def bits(words: Words, first: int, count: int = 1) -> NDArray[Any]:
+    return (words >> first) & ((1 << count) - 1)
+
+
+@dataclass(frozen=True)
+class Flags:
+    """A provider's quality word, translated through a table of its low 16 bits."""
+
+    meaning: Callable[[Words], dict[Flag, NDArray[Any]]]
+    unknown: int | None = None  # the fill of a cloud mask, which leaves a pixel unscreened
+
+    @cached_property
+    def _table(self) -> Pixels:
+        table = np.zeros(2**16, np.int16)
+        for flag, raised in self.meaning(np.arange(2**16, dtype=np.uint16)).items():
+            table[raised.astype(np.bool_)] |= int(flag)
+        if self.unknown is not None:
+            table[self.unknown] = NODATA
+        return table
+
+    def __call__(self, raw: NDArray[Any]) -> Pixels:
+        words = raw.astype(np.uint16, copy=False)
+        pixels = np.empty(words.shape, np.int16)
+        for row in range(0, len(words), 64):  # `take` widens its indices, so keep them in cache
+            np.take(self._table, words[row : row + 64], out=pixels[row : row + 64], mode="wrap")
+        return pixels

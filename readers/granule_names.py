@@ -1,0 +1,67 @@
+"""Names of tiled land granules, like `MOD13Q1.A2022017.h12v11.061.2022034232400.hdf`."""
+
+import re
+from calendar import isleap
+from dataclasses import dataclass
+
+from ..processors.periods import day_of
+from ..processors.scenes import Identity, Version
+from .modis_products import MODIS_PRODUCTS, LandProduct
+from .scene import Ignored, Rejected
+
+_PLATFORMS = {"MOD": ("modis", "terra"), "MYD": ("modis", "aqua")}
+_NAME = re.compile(
+    r"(?P<prefix>MOD|MYD)(?P<code>\w{2,8})\.A(?P<year>\d{4})(?P<day>\d{3})"
+    r"\.(?P<tile>h\d\dv\d\d)\.(?P<collection>\d{3})(?:\.(?P<produced>\d{13}))?(?P<nrt>\.NRT)?"
+    r"(?:[^.]*|\..*)\.hdf",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+@dataclass(frozen=True)
+class GranuleName:
+    product: LandProduct
+    identity: Identity
+
+
+def checked_day(year: int, day_of_year: int) -> int:
+    if not (1900 <= year <= 2200 and 1 <= day_of_year <= 365 + isleap(year)):
+        raise Rejected(f"its name gives day {day_of_year} of {year}, which is not a date")
+    return day_of(year, day_of_year)
+
+
+def identify(
+    prefix: str, code: str, day: int, tile: str, collection: int, produced: int, standard: bool
+) -> GranuleName:
+    product = MODIS_PRODUCTS.get(code)
+    if product is None:
+        known = ", ".join(prefix + code for code in MODIS_PRODUCTS)
+        raise Ignored(f"{prefix}{code} is not a product that canewatch reads; it reads {known}")
+    sensor, platform = _PLATFORMS[prefix]
+    identity = Identity(
+        product=prefix + code,
+        sensor=sensor,
+        platform=platform,
+        day=day,
+        composite_days=product.composite_days,
+        tile=tile,
+        family=product.family,
+        level="surface",
+        version=Version(product.detail, standard, collection, produced),
+    )
+    return GranuleName(product, identity)
+
+
+def parse_granule_name(name: str) -> GranuleName | None:
+    match = _NAME.fullmatch(name)
+    if match is None:
+        return None
+    return identify(
+        match["prefix"].upper(),
+        match["code"].upper(),
+        checked_day(int(match["year"]), int(match["day"])),
+        match["tile"].lower(),
+        int(match["collection"]),
+        int(match["produced"] or 0),
+        standard=not match["nrt"],
+    )

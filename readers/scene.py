@@ -1,0 +1,42 @@
+"""What every reader gives: scenes whose layers are decoded only when asked for."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..processors.grid import Grid, Window
+from ..processors.layers import Pixels
+from ..processors.scenes import Identity
+
+
+@dataclass(frozen=True)
+class Layer:
+    grid: Grid
+    read: Callable[[Window], Pixels]
+
+
+@dataclass(frozen=True)
+class Scene:
+    identity: Identity
+    layers: Mapping[str, Layer]
+    note: str = ""
+
+
+class NotTaken(Exception):
+    """Why a file gives no scene. It is read again when it, or one of `companions`, changes."""
+
+    def __init__(self, reason: str, *companions: Path) -> None:
+        super().__init__(reason)
+        self.companions = companions  # pickled with the exception, as part of its __dict__
+
+
+class Ignored(NotTaken):
+    """A sound file that is not meant for the stream."""
+
+
+class Rejected(NotTaken):
+    """A file that is meant for the stream, but is damaged or makes no sense."""
+
+
+class Waiting(NotTaken):
+    """A file that cannot be read until something else is there."""

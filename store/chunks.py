@@ -1,0 +1,99 @@
+"""Zarr chunks as bytes.
+
+zarr describes the arrays, but chunks are coded here: its local store neither syncs a file nor
+can tell that one is unchanged.
+"""
+
+import copy
+import json
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import blosc  # pyright: ignore[reportAttributeAccessIssue]
+from numpy.typing import DTypeLike, NDArray
+
+blosc.use_threads = False  # threads would order Blosc's inner blocks differently on each run
+_LEVEL = 5
+
+
+class Damaged(Exception):
+    def __init__(self, path: Path, cause: str = "fails its checksum") -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return f"{self.path} {self.cause}"
+
+
+def checksum(content: bytes) -> int:
+    """Of any stored file. The CRC of a chunk that ends in its own CRC would be a constant."""
+    return google_crc32c.value(content[-4:] + content[:-4]) if content else 0
+
+
+def encode(values: NDArray[Any], chunk_shape: tuple[int, ...], fill: float) -> bytes:
+    if values.shape != chunk_shape:
+        padding = [(0, full - size) for full, size in zip(chunk_shape, values.shape, strict=True)]
+        values = np.pad(values, padding, constant_values=fill)
+    packed = blosc.compress(np.ascontiguousarray(values), b"lz4", _LEVEL, blosc.BITSHUFFLE)
+    return packed + google_crc32c.value(packed).to_bytes(4, "little")
+
+
+def unpack(content: bytes, path: Path, out: NDArray[Any] | None = None) -> Any:
+    packed = content[:-4]
+    if len(packed) < 16 or google_crc32c.value(packed).to_bytes(4, "little") != content[-4:]:
+        raise Damaged(path)
+    if out is not None and int.from_bytes(packed[4:8], "little") != out.nbytes:
+        raise Damaged(path, "has the wrong size")
+    return blosc.decompress(packed, out)
+
+
+def decode(
+    content: bytes,
+    path: Path,
+    dtype: DTypeLike,
+    chunk_shape: tuple[int, int],
+    shape: tuple[int, int],
+) -> NDArray[Any]:
+    values = np.empty(chunk_shape, dtype)
+    unpack(content, path, values)
+    return np.ascontiguousarray(values[: shape[0], : shape[1]])
+
+
+@lru_cache(maxsize=256)
+def _described(dtype: str, chunk_shape: tuple[int, ...], fill: float, separator: str) -> Any:
+    import zarr
+    from zarr.codecs import BloscCodec, Crc32cCodec
+
+    files: dict[str, Any] = {}
+    zarr.create_array(
+        files,
+        shape=chunk_shape,
+        chunks=chunk_shape,
+        dtype=dtype,
+        fill_value=fill,
+        compressors=[BloscCodec(cname="lz4", clevel=_LEVEL, shuffle="bitshuffle"), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "." if separator == "." else "/"},
+        zarr_format=3,
+    )
+    return json.loads(files["zarr.json"].to_bytes())
+
+
+def array_document(
+    dimensions: dict[str, int],
+    chunk_shape: tuple[int, ...],
+    dtype: str,
+    fill: float,
+    attributes: dict[str, Any],
+    separator: str = "/",
+) -> dict[str, Any]:
+    """The `zarr.json` of an array whose chunks `encode` makes."""
+    document = copy.deepcopy(_described(dtype, chunk_shape, fill, separator))
+    document |= {"shape": list(dimensions.values()), "attributes": attributes}
+    return document | ({"dimension_names": list(dimensions)} if dimensions else {})
+
+
+def as_json(document: Any) -> bytes:
+    return json.dumps(document, indent=1, sort_keys=True, ensure_ascii=False).encode()

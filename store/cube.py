@@ -1,0 +1,155 @@
+"""A stream's Zarr cube. A chunk is one block of one day, period or season.
+
+Time axes start at a fixed origin and end at the newest scene, so a slot never moves, and an
+empty one has no file.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config.stream import Stream
+from ..processors.grid import parse_crs
+from ..processors.periods import day_of, year_of
+from . import chunks
+from .files import read_if_present
+from .variables import VARIABLES, Group, Variable
+
+CUBE_FORMAT = 1
+CUBE_FOLDER = "cube.zarr"
+_UNIX_EPOCH = day_of(1970, 1)
+_LAST_YEAR = 2150
+
+
+class Output(NamedTuple):
+    """A file that a product makes, with its path from the stream's folder."""
+
+    path: str
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Cube:
+    folder: Path  # the stream's
+    stream: Stream
+
+    def origin(self, group: Group) -> int:
+        """The day, period or season in slot 0."""
+        year = self.stream.first_year
+        per_year = self.stream.calendar.per_year
+        return {"daily": day_of(year, 1), "composites": year * per_year, "harvest": year - 1}[group]
+
+    def chunk_path(self, variable: Variable, when: int, block: int) -> str:
+        row, col = self.stream.blocks.position(block)
+        slot = when - self.origin(variable.group)
+        return f"{CUBE_FOLDER}/{variable.group}/{variable.name}/c/{slot}/{row}/{col}"
+
+    def holds(self, variable: Variable, when: int, block: int) -> bool:
+        return (self.folder / self.chunk_path(variable, when, block)).exists()
+
+    def read(self, variable: Variable, when: int, block: int) -> NDArray[Any] | None:
+        path = self.folder / self.chunk_path(variable, when, block)
+        if (content := read_if_present(path)) is None:
+            return None
+        blocks = self.stream.blocks
+        shape = blocks.window(block).shape
+        return chunks.decode(content, path, variable.dtype, blocks.chunk_shape, shape)
+
+    def filled(self, variable: Variable, when: int, block: int) -> NDArray[Any]:
+        values = self.read(variable, when, block)
+        shape = self.stream.blocks.window(block).shape
+        return np.full(shape, variable.fill, variable.dtype) if values is None else values
+
+    def chunk(
+        self, variable: Variable, when: int, block: int, values: NDArray[Any]
+    ) -> Iterator[Output]:
+        """The chunk for these values, or nothing if they are all missing."""
+        if (values != variable.fill).any():
+            stored = values.astype(variable.dtype, copy=False)
+            content = chunks.encode(stored, self.stream.blocks.chunk_shape, variable.fill)
+            yield Output(self.chunk_path(variable, when, block), content)
+
+    def metadata(self, newest_day: int) -> Iterator[Output]:
+        """Everything but the pixels. The root comes last, as it is what xarray reads."""
+        documents: dict[str, Any] = {}
+        for group in get_args(Group):
+            documents[group] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
+            axis, length = self._axis(group, newest_day)
+            for name, (values, attributes) in self._coordinates(group).items():
+                dimensions = {name: length if name == axis else len(values)} if values.ndim else {}
+                documents[f"{group}/{name}"] = chunks.array_document(
+                    dimensions, values.shape, values.dtype.name, 0, attributes
+                )
+                path = f"{CUBE_FOLDER}/{group}/{name}/c" + "/0" * values.ndim
+                yield Output(path, chunks.encode(values, values.shape, 0))
+            for variable in VARIABLES:
+                if variable.group == group:
+                    documents[f"{group}/{variable.name}"] = self._document(variable, axis, length)
+        for name, document in documents.items():
+            yield Output(f"{CUBE_FOLDER}/{name}/zarr.json", chunks.as_json(document))
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {"canewatch_format": CUBE_FORMAT, "period": self.stream.period},
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": documents,
+            },
+        }
+        yield Output(f"{CUBE_FOLDER}/zarr.json", chunks.as_json(root))
+
+    def _axis(self, group: Group, newest_day: int) -> tuple[str, int]:
+        period = self.stream.calendar.period_of(newest_day)
+        last = {"daily": newest_day, "composites": period, "harvest": year_of(newest_day)}[group]
+        return "season" if group == "harvest" else "time", last - self.origin(group) + 1
+
+    def _coordinates(self, group: Group) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
+        grid, calendar = self.stream.grid, self.stream.calendar
+        crs = parse_crs(grid.crs)
+        axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
+        georeference = {
+            **crs.to_cf(),
+            "spatial_ref": crs.to_wkt(),
+            "GeoTransform": " ".join(map(repr, (grid.x0, grid.dx, 0.0, grid.y0, 0.0, grid.dy))),
+        }
+        coordinates = {
+            "x": (grid.x, axes["X"]),
+            "y": (grid.y, axes["Y"]),
+            "spatial_ref": (np.zeros((), np.int32), georeference),
+        }
+        # Written far into the future once; the array's shape says how much of it counts.
+        if group == "harvest":
+            seasons = np.arange(self.origin(group), _LAST_YEAR, dtype=np.int32)
+            return coordinates | {"season": (seasons, {"long_name": "year the season starts"})}
+        if group == "daily":
+            days = np.arange(self.origin(group), day_of(_LAST_YEAR, 1), dtype=np.int32)
+        else:
+            periods = range(self.origin(group), _LAST_YEAR * calendar.per_year)
+            days = np.fromiter(map(calendar.first_day, periods), np.int32)
+        units = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
+        return coordinates | {"time": (days - _UNIX_EPOCH, units)}
+
+    def _document(self, variable: Variable, axis: str, length: int) -> dict[str, Any]:
+        attributes = {
+            "long_name": variable.meaning,
+            "grid_mapping": "spatial_ref",
+            "coordinates": "spatial_ref",
+            **variable.attributes,
+        }
+        if "flag_values" not in attributes:  # there, the fill is a code like the others
+            attributes["_FillValue"] = variable.fill
+        if variable.scale:
+            attributes["scale_factor"] = variable.scale
+        height, width = self.stream.grid.shape
+        return chunks.array_document(
+            {axis: length, "y": height, "x": width},
+            (1, *self.stream.blocks.chunk_shape),
+            variable.dtype,
+            variable.fill,
+            attributes,
+        )

@@ -1,0 +1,126 @@
+"""The ledger's SQLite file: its tables, its format version and its transactions."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..config.errors import UserError
+
+LEDGER_FORMAT = 1
+
+_SCHEMA = """
+CREATE TABLE files (
+    name TEXT PRIMARY KEY,      -- from the inbox
+    signature TEXT NOT NULL,    -- size and mtime when last read; empty asks for another reading
+    state TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    attempts INTEGER NOT NULL,  -- readings in a row that crashed or hung
+    companions TEXT NOT NULL,   -- JSON: other paths that it needs, with their signatures
+    recorded REAL NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX files_by_state ON files (state, recorded);
+
+CREATE TABLE claims (           -- every scene that a file offered, whether or not it stands
+    stream TEXT, key TEXT, file TEXT, PRIMARY KEY (stream, key, file)
+) WITHOUT ROWID;
+
+CREATE TABLE scenes (
+    stream TEXT, key TEXT,
+    day INTEGER NOT NULL, last_day INTEGER NOT NULL, platform TEXT NOT NULL,
+    file TEXT NOT NULL,
+    path TEXT NOT NULL,
+    record TEXT NOT NULL,       -- JSON of a StoredScene
+    received REAL NOT NULL,
+    condition TEXT NOT NULL,    -- kept, damaged or pruned
+    PRIMARY KEY (stream, key)
+);
+CREATE INDEX scenes_by_day ON scenes (stream, day);
+CREATE INDEX scenes_by_last_day ON scenes (stream, last_day);
+CREATE INDEX scenes_by_file ON scenes (file);
+CREATE INDEX scenes_by_condition ON scenes (stream, condition, day);
+
+CREATE TABLE stale (
+    stream TEXT, product TEXT, period INTEGER, block INTEGER,
+    PRIMARY KEY (stream, product, period, block)
+) WITHOUT ROWID;
+
+CREATE TABLE outputs (
+    stream TEXT, product TEXT, period INTEGER, block INTEGER, path TEXT, checksum INTEGER NOT NULL,
+    PRIMARY KEY (stream, product, period, block, path)
+) WITHOUT ROWID;
+
+-- Folders to delete, from data/.
+CREATE TABLE litter (path TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+"""
+
+
+def refuse_newer(what: Path, found: int, known: int) -> None:
+    if found > known:
+        raise UserError(
+            f"{what} has format version {found}, and this canewatch reads up to {known}; "
+            "it was written by a newer release, so upgrade canewatch"
+        )
+
+
+class Database:
+    """One connection, for one thread. A ledger that is not there reads as an empty one."""
+
+    def __init__(self, path: Path, *, create: bool) -> None:
+        self._connect(path if create or path.exists() else ":memory:")
+        try:
+            if self._version(path) == 0:
+                if not create:  # the daemon may be making it this instant
+                    self.close()
+                    self._connect(":memory:")
+                self.run("PRAGMA journal_mode = WAL")
+                self._connection.executescript(
+                    f"BEGIN; {_SCHEMA} PRAGMA user_version = {LEDGER_FORMAT}; COMMIT;"
+                )
+            self.run("PRAGMA synchronous = FULL")
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self, path: Path | str) -> None:
+        self._connection = sqlite3.connect(path, timeout=60, isolation_level=None)
+
+    def _version(self, path: Path) -> int:
+        try:
+            version = self.value("PRAGMA user_version")
+        except sqlite3.OperationalError:
+            raise
+        except sqlite3.DatabaseError as error:
+            raise UserError(f"{path} is damaged ({error}); restore it from a backup") from None
+        refuse_newer(path, version, LEDGER_FORMAT)
+        return version
+
+    def run(self, sql: str, *values: Any) -> sqlite3.Cursor:
+        return self._connection.execute(sql, values)
+
+    def run_many(self, sql: str, rows: Any) -> None:
+        self._connection.executemany(sql, rows)
+
+    def column(self, sql: str, *values: Any) -> list[Any]:
+        return [row[0] for row in self.run(sql, *values)]
+
+    def value(self, sql: str, *values: Any) -> Any:
+        return next(iter(self.column(sql, *values)), None)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        if self._connection.in_transaction:
+            yield
+            return
+        self.run("BEGIN IMMEDIATE")
+        try:
+            yield
+            self._connection.commit()
+        except BaseException:
+            self._connection.rollback()
+            raise
+
+    def close(self) -> None:
+        self._connection.close()

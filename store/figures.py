@@ -1,0 +1,40 @@
+"""What all pictures share. Matplotlib is used without pyplot, so nothing is left open."""
+
+import io
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ..processors.grid import Grid, parse_crs
+
+
+def new_figure(width_inches: float, height_inches: float, title: str) -> Figure:
+    figure = Figure(figsize=(width_inches, height_inches), dpi=110, layout="constrained")
+    figure.suptitle(title, fontweight="bold", parse_math=False)
+    return figure
+
+
+def png(figure: Figure) -> bytes:
+    out = io.BytesIO()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a glyph in a name
+        figure.savefig(out, format="png", metadata={"Software": "canewatch"})
+    return out.getvalue()
+
+
+def draw_map(axes: Any, image: NDArray[Any], grid: Grid, **options: Any) -> Any:
+    """An image of the whole grid, with its width and the place of its centre."""
+    west, south, east, north = grid.bounds
+    lon, lat = grid.lonlat(np.array(grid.height / 2 - 0.5), np.array(grid.width / 2 - 0.5))
+    geographic = parse_crs(grid.crs).is_geographic
+    shrink = max(math.cos(math.radians(lat)), 0.1) if geographic else 1.0
+    extent = (west, east, south, north)
+    drawn = axes.imshow(image, extent=extent, interpolation="nearest", aspect=1 / shrink, **options)
+    axes.set(xticks=[], yticks=[], facecolor="#f4f4f4")
+    place = f"{abs(lat):.2f}°{'SN'[int(lat >= 0)]}, {abs(lon):.2f}°{'WE'[int(lon >= 0)]}"
+    kilometres = (east - west) * (111.32 * shrink if geographic else 0.001)
+    axes.set_xlabel(f"{kilometres:,.0f} km across, centred on {place}", fontsize=9)
+    return drawn

@@ -1,0 +1,76 @@
+"""Cloud-optimised GeoTIFFs, written block by block."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..processors.grid import Blocks
+from .files import scratch_path
+
+Colours = Mapping[int, tuple[int, int, int, int]]
+
+
+@dataclass(frozen=True)
+class Style:
+    bands: Sequence[str]
+    dtype: str = "float32"
+    nodata: float | None = np.nan
+    colours: Colours | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+def cog(
+    blocks: Blocks, style: Style, values: Callable[[int], NDArray[Any]], scratch: Path
+) -> bytes:
+    """`values` gives a block as (y, x) or (band, y, x)."""
+    import rasterio
+    import rasterio.shutil
+    from rasterio.io import MemoryFile
+    from rasterio.transform import Affine
+
+    grid, plain = blocks.grid, scratch_path(scratch)
+    profile = {
+        "driver": "GTiff",
+        "height": grid.height,
+        "width": grid.width,
+        "count": len(style.bands),
+        "dtype": style.dtype,
+        "nodata": style.nodata,
+        "crs": grid.crs,
+        "transform": Affine(grid.dx, 0, grid.x0, 0, grid.dy, grid.y0),
+        "tiled": True,
+        "interleave": "band",
+        "bigtiff": "if_safer",
+    }
+    try:
+        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20, GDAL_PAM_ENABLED=False), MemoryFile() as memory:
+            with rasterio.open(plain, "w", **profile) as dataset:
+                dataset.descriptions = tuple(style.bands)
+                dataset.update_tags(**style.tags)
+                if style.colours:
+                    dataset.write_colormap(1, style.colours)
+                for block in blocks.all:
+                    window = blocks.window(block)
+                    pixels = values(block).astype(style.dtype).reshape(-1, *window.shape)
+                    dataset.write(pixels, window=window.ranges)
+            options = {"compress": "deflate", "level": 1, "resampling": "nearest"}
+            rasterio.shutil.copy(plain, memory.name, driver="COG", bigtiff="if_safer", **options)
+            return memory.read()
+    finally:
+        plain.unlink(missing_ok=True)
+
+
+def same_pixels(one: bytes, other: bytes) -> bool:
+    """Another GDAL release may write other bytes for the same map."""
+    from rasterio.io import MemoryFile
+
+    with MemoryFile(one) as first, MemoryFile(other) as second:  # noqa: SIM117
+        with first.open() as a, second.open() as b:
+            return (a.shape, a.count) == (b.shape, b.count) and all(
+                np.array_equal(a.read(window=window), b.read(window=window), equal_nan=True)
+                for _, window in a.block_windows()
+            )

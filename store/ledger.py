@@ -1,0 +1,33 @@
+"""The ledger: which files were seen, which scenes stand, and which products are stale."""
+
+import json
+from pathlib import Path
+from typing import Any, Self
+
+from .database import Database
+from .ledger_files import Files
+from .ledger_products import Products
+from .ledger_scenes import Scenes
+
+LEDGER_FILE = "ledger.sqlite"
+
+
+class Ledger:
+    def __init__(self, data: Path, *, create: bool = False) -> None:
+        self.database = Database(data / LEDGER_FILE, create=create)
+        self.transaction = self.database.transaction
+        self.files = Files(self.database)
+        self.scenes = Scenes(self.database)
+        self.products = Products(self.database)
+
+    def fact(self, key: str) -> Any:
+        return json.loads(self.database.value("SELECT value FROM facts WHERE key=?", key) or "null")
+
+    def set_fact(self, key: str, value: Any) -> None:
+        self.database.run("REPLACE INTO facts VALUES (?, ?)", key, json.dumps(value))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()

@@ -1,0 +1,82 @@
+"""The ledger's record of every file that was seen in the inbox, and what became of it."""
+
+import json
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from .database import Database
+
+
+class State(StrEnum):
+    INGESTED = "ingested"
+    WAITING = "waiting"
+    SUPERSEDED = "superseded"
+    IGNORED = "ignored"
+    REJECTED = "rejected"
+
+
+@dataclass(frozen=True)
+class FileRecord:
+    name: str
+    signature: str
+    state: State
+    reason: str = ""
+    attempts: int = 0
+    companions: dict[str, str] = field(default_factory=dict)
+
+
+class Files:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def _select(self, condition: str, *values: object) -> list[FileRecord]:
+        rows = self._db.run(f"SELECT * FROM files WHERE {condition}", *values)
+        return [
+            FileRecord(name, signature, State(state), reason, attempts, json.loads(companions))
+            for name, signature, state, reason, attempts, companions, _ in rows
+        ]
+
+    def get(self, name: str) -> FileRecord | None:
+        return next(iter(self._select("name=?", name)), None)
+
+    def signature(self, name: str) -> str | None:
+        return self._db.value("SELECT signature FROM files WHERE name=?", name)
+
+    def in_state(self, state: State, limit: int = -1) -> list[FileRecord]:
+        """Newest first."""
+        return self._select("state=? ORDER BY recorded DESC LIMIT ?", state, limit)
+
+    def put(self, record: FileRecord) -> None:
+        self._db.run(
+            "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?)",
+            *(record.name, record.signature, record.state, record.reason, record.attempts),
+            json.dumps(record.companions),
+            time.time(),
+        )
+
+    def supersede(self, name: str, by: str) -> None:
+        self._db.run(
+            "UPDATE files SET state=?, reason=? WHERE name=? AND state=?",
+            *(State.SUPERSEDED, f"{by} stands instead", name, State.INGESTED),
+        )
+
+    def read_again(self, names: Iterable[str]) -> None:
+        sql = "UPDATE files SET signature='' WHERE name=?"
+        self._db.run_many(sql, ((name,) for name in names))
+
+    def read_all_again(self) -> None:
+        self._db.run("UPDATE files SET signature=''")
+
+    def forget_gone(self, present: set[str]) -> None:
+        """Files that gave no scene are on record only while they are in the inbox."""
+        states = State.IGNORED, State.REJECTED, State.WAITING
+        names = self._db.column("SELECT name FROM files WHERE state IN (?, ?, ?)", *states)
+        if gone := [(name,) for name in names if name not in present]:
+            with self._db.transaction():
+                self._db.run_many("DELETE FROM files WHERE name=?", gone)
+
+    def counts(self) -> dict[str, int]:
+        found = dict(self._db.run("SELECT state, count(*) FROM files GROUP BY state").fetchall())
+        return {state.value: found.get(state, 0) for state in State}

@@ -1,0 +1,57 @@
+"""The ledger's record of what is stale, and of the files that each cell of a product made."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .database import Database
+
+WHOLE_GRID = -1
+_CELL = "stream=? AND product=? AND period=? AND block=?"
+
+
+class Cell(NamedTuple):
+    """The unit of work. `period` is the product's own: a day, a period, a season or a year."""
+
+    stream: str
+    product: str
+    period: int
+    block: int
+
+
+class Products:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def mark(self, cells: Iterable[Cell]) -> None:
+        self._db.run_many("INSERT OR IGNORE INTO stale VALUES (?, ?, ?, ?)", cells)
+
+    def clear(self, cell: Cell) -> None:
+        self._db.run(f"DELETE FROM stale WHERE {_CELL}", *cell)
+
+    def stale(self, stream: str, product: str, limit: int = -1) -> list[Cell]:
+        sql = "SELECT * FROM stale WHERE stream=? AND product=? ORDER BY period, block LIMIT ?"
+        return [Cell(*row) for row in self._db.run(sql, stream, product, limit)]
+
+    def stale_count(self, stream: str) -> int:
+        return self._db.value("SELECT count(*) FROM stale WHERE stream=?", stream)
+
+    def outputs(self, cell: Cell) -> dict[str, int]:
+        sql = f"SELECT path, checksum FROM outputs WHERE {_CELL}"
+        return dict(self._db.run(sql, *cell).fetchall())
+
+    def set_outputs(self, cell: Cell, checksums: dict[str, int]) -> None:
+        self._db.run(f"DELETE FROM outputs WHERE {_CELL}", *cell)
+        rows = ((*cell, *output) for output in checksums.items())
+        self._db.run_many("INSERT INTO outputs VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def made(self, stream: str, product: str) -> list[Cell]:
+        """The cells that have files."""
+        sql = "SELECT DISTINCT period, block FROM outputs WHERE stream=? AND product=?"
+        return [Cell(stream, product, *row) for row in self._db.run(sql, stream, product)]
+
+    def maker_of(self, stream: str, path: str) -> Cell | None:
+        sql = "SELECT product, period, block FROM outputs WHERE stream=? AND path=?"
+        return next((Cell(stream, *row) for row in self._db.run(sql, stream, path)), None)
+
+    def paths(self, stream: str) -> set[str]:
+        return set(self._db.column("SELECT path FROM outputs WHERE stream=?", stream))

@@ -1,0 +1,103 @@
+"""The ledger's record of the scenes that stand in each stream."""
+
+import json
+import time
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+
+from ..processors.scenes import Identity, StoredScene, Version
+from .database import Database
+from .scenes import scene_path
+
+_LONGEST_COMPOSITE_DAYS = 31
+
+
+class Condition(StrEnum):
+    KEPT = "kept"
+    DAMAGED = "damaged"
+    PRUNED = "pruned"
+
+
+@dataclass(frozen=True)
+class Standing:
+    scene: StoredScene
+    file: str
+    condition: Condition
+
+
+def _scene(record: str) -> StoredScene:
+    fields = json.loads(record)
+    identity = fields["identity"] | {"version": Version(*fields["identity"]["version"])}
+    layers, blocks = tuple(fields["layers"]), tuple(fields["blocks"])
+    return StoredScene(Identity(**identity), layers, blocks, fields["digest"])
+
+
+class Scenes:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def _select(self, stream: str, condition: str, *values: object) -> list[Standing]:
+        sql = f"SELECT record, file, condition FROM scenes WHERE stream=? AND {condition}"
+        rows = self._db.run(sql, stream, *values)
+        return [Standing(_scene(record), file, Condition(state)) for record, file, state in rows]
+
+    def standing(self, stream: str, key: str) -> Standing | None:
+        return next(iter(self._select(stream, "key=?", key)), None)
+
+    def at_path(self, stream: str, path: str) -> Standing | None:
+        return next(iter(self._select(stream, "path=?", path)), None)
+
+    def in_condition(self, stream: str, condition: Condition) -> list[Standing]:
+        return self._select(stream, "condition=? ORDER BY day, key", condition)
+
+    def over(self, stream: str, days: range) -> list[StoredScene]:
+        """The kept scenes that cover any of these days."""
+        if not days:
+            return []
+        found = self._select(
+            stream,
+            "day BETWEEN ? AND ? AND condition=?",
+            *(days.start - _LONGEST_COMPOSITE_DAYS, days[-1], Condition.KEPT),
+        )
+        return [each.scene for each in found if each.scene.identity.days.stop > days.start]
+
+    def extent(self, stream: str) -> range:
+        """From the first scene's day to the newest's."""
+        first = self._db.value("SELECT min(day) FROM scenes WHERE stream=?", stream)
+        last = self._db.value("SELECT max(last_day) FROM scenes WHERE stream=?", stream)
+        return range(0) if first is None else range(first, last + 1)
+
+    def newest_by_platform(self, stream: str) -> dict[str, int]:
+        sql = "SELECT platform, max(day) FROM scenes WHERE stream=? GROUP BY platform"
+        return dict(self._db.run(sql, stream).fetchall())
+
+    def any_from(self, file: str) -> bool:
+        return bool(self._db.value("SELECT 1 FROM scenes WHERE file=? LIMIT 1", file))
+
+    def put(self, stream: str, scene: StoredScene, file: str) -> None:
+        identity = scene.identity
+        self._db.run(
+            "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(stream, identity.key, identity.day, identity.last_day, identity.platform, file),
+            *(scene_path(scene), json.dumps(asdict(scene)), time.time(), Condition.KEPT),
+        )
+
+    def set_condition(self, stream: str, key: str, condition: Condition) -> None:
+        self._db.run(
+            "UPDATE scenes SET condition=? WHERE stream=? AND key=?", condition, stream, key
+        )
+
+    def claim(self, stream: str, key: str, file: str) -> None:
+        self._db.run("INSERT OR IGNORE INTO claims VALUES (?, ?, ?)", stream, key, file)
+
+    def claimants(self, stream: str, key: str) -> list[str]:
+        return self._db.column("SELECT file FROM claims WHERE stream=? AND key=?", stream, key)
+
+    def add_litter(self, path: str) -> None:
+        self._db.run("INSERT OR IGNORE INTO litter VALUES (?)", path)
+
+    def drop_litter(self, path: str) -> None:
+        self._db.run("DELETE FROM litter WHERE path=?", path)
+
+    def litter(self) -> list[str]:
+        return self._db.column("SELECT path FROM litter")

@@ -1,0 +1,63 @@
+"""One daemon for each data folder, and one writer at a time. The kernel frees both on a kill."""
+
+import fcntl
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from ..config.errors import UserError
+
+_OWNER_FILE = "owner.lock"
+
+
+def _try_lock(file: IO[str], kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+@contextmanager
+def owning(data: Path, command: str) -> Iterator[None]:
+    """Held for as long as a command decides what the products are made with."""
+    data.mkdir(parents=True, exist_ok=True)
+    with (data / _OWNER_FILE).open("a+") as file:
+        for _ in range(10):  # `owner` holds the lock for an instant when it looks
+            if _try_lock(file, fcntl.LOCK_EX):
+                break
+            time.sleep(0.03)
+        else:
+            raise UserError(f"{data} is in use by {owner(data)}; stop that first")
+        # Written over the old text: truncating first would need a new block on a full disk.
+        text = f"canewatch {command}, pid {os.getpid()} on {socket.gethostname()}"
+        with (data / _OWNER_FILE).open("r+") as writer:
+            writer.write(text.ljust(200))
+        yield
+
+
+def owner(data: Path) -> str | None:
+    try:
+        with (data / _OWNER_FILE).open() as file:
+            return None if _try_lock(file, fcntl.LOCK_SH) else file.read().strip() or "canewatch"
+    except FileNotFoundError:
+        return None
+
+
+@contextmanager
+def writing(data: Path, *, wait: bool = True) -> Iterator[bool]:
+    """Held during each round of work, so that other commands can act between two rounds.
+
+    A command that waits holds the queue, which keeps a busy daemon from overtaking it.
+    """
+    with (data / "queue.lock").open("a") as queue, (data / "write.lock").open("a") as file:
+        if wait:
+            fcntl.flock(queue, fcntl.LOCK_EX)
+            fcntl.flock(file, fcntl.LOCK_EX)
+        held = wait or (_try_lock(queue, fcntl.LOCK_EX) and _try_lock(file, fcntl.LOCK_EX))
+        fcntl.flock(queue, fcntl.LOCK_UN)
+        yield held

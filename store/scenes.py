@@ -1,0 +1,104 @@
+"""Scenes as they came, unscreened, on the stream's grid: a Zarr array (layer, y, x) for each.
+
+Tiles, passes and versions of one day cannot share a slot of the cube and still be replaced or
+withdrawn one by one. A stored scene never changes; a better version gets a new folder.
+"""
+
+import hashlib
+import shutil
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ..processors.grid import Blocks
+from ..processors.layers import NODATA, Pixels
+from ..processors.periods import iso, year_of
+from ..processors.scenes import Identity, StoredScene
+from . import chunks
+from .files import move_into_place, read_if_present, sync_folder, write_synced
+
+SCENES_FOLDER = "scenes"
+
+
+def scene_path(scene: StoredScene) -> str:
+    identity = scene.identity
+    unique = hashlib.sha256(f"{identity.key} {tuple(identity.version)} {scene.digest}".encode())
+    name = f"{iso(identity.day)}.{identity.platform}.{unique.hexdigest()[:16]}.zarr"
+    return f"{SCENES_FOLDER}/{year_of(identity.day)}/{name}"
+
+
+def _chunk_name(blocks: Blocks, layer: int, block: int) -> str:
+    return "c.{}.{}.{}".format(layer, *blocks.position(block))
+
+
+def _digest(layers: Iterable[str], checksums: dict[str, int]) -> str:
+    return hashlib.sha256(repr((list(layers), sorted(checksums.items()))).encode()).hexdigest()[:32]
+
+
+class SceneWriter:
+    """Fills a scratch folder, which `SceneStore.adopt` later moves into place."""
+
+    def __init__(self, folder: Path, blocks: Blocks, layers: Iterable[str]) -> None:
+        folder.mkdir(parents=True)
+        self._folder, self._blocks, self._layers = folder, blocks, tuple(sorted(layers))
+        self._checksums: dict[str, int] = {}
+        self._written: set[int] = set()
+
+    def write(self, layer: str, block: int, pixels: Pixels) -> None:
+        name = _chunk_name(self._blocks, self._layers.index(layer), block)
+        content = chunks.encode(pixels, self._blocks.chunk_shape, NODATA)
+        write_synced(self._folder / name, content)
+        self._checksums[name] = chunks.checksum(content)
+        self._written.add(block)
+
+    def finish(self, identity: Identity) -> StoredScene:
+        digest = _digest(self._layers, self._checksums)
+        return StoredScene(identity, self._layers, tuple(sorted(self._written)), digest)
+
+
+@dataclass(frozen=True)
+class SceneStore:
+    folder: Path  # the stream's
+    blocks: Blocks
+
+    def adopt(self, scene: StoredScene, written: Path) -> None:
+        target = self.folder / scene_path(scene)
+        if target.exists():
+            if self.is_intact(scene):
+                return
+            shutil.rmtree(target)
+        height, width = self.blocks.grid.shape
+        document = chunks.array_document(
+            {"layer": len(scene.layers), "y": height, "x": width},
+            (1, *self.blocks.chunk_shape),
+            "int16",
+            NODATA,
+            {"layers": scene.layers, **asdict(scene.identity), "day": iso(scene.identity.day)},
+            separator=".",
+        )
+        write_synced(written / "zarr.json", chunks.as_json(document))
+        sync_folder(written)
+        move_into_place(written, target)
+
+    def read(
+        self, parts: Iterable[StoredScene], block: int, wanted: Iterable[str]
+    ) -> dict[str, Pixels]:
+        """The wanted layers of one observation, as far as it has them."""
+        layers, shape = {}, self.blocks.window(block).shape
+        for scene in parts:
+            if block not in scene.blocks:
+                continue
+            folder = self.folder / scene_path(scene)
+            for layer in set(wanted).intersection(scene.layers):
+                path = folder / _chunk_name(self.blocks, scene.layers.index(layer), block)
+                if (content := read_if_present(path)) is None:
+                    raise chunks.Damaged(path, "is missing")
+                layers[layer] = chunks.decode(
+                    content, path, "int16", self.blocks.chunk_shape, shape
+                )
+        return layers
+
+    def is_intact(self, scene: StoredScene) -> bool:
+        folder = self.folder / scene_path(scene)
+        found = {path.name: chunks.checksum(path.read_bytes()) for path in folder.glob("c.*")}
+        return _digest(scene.layers, found) == scene.digest

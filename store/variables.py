@@ -1,0 +1,32 @@
+"""The arrays of the cube: where each lies, how it is stored, and what it means."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ..processors.layers import INDEX_SCALE, NODATA
+
+Group = Literal["daily", "composites", "harvest"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    group: Group
+    name: str
+    meaning: str
+    dtype: str = "int16"
+    fill: int = NODATA
+    scale: float | None = 1 / INDEX_SCALE
+    attributes: dict[str, Any] = field(default_factory=dict, compare=False)
+
+
+def _harvest(name: str, meaning: str, scale: float | None = None) -> Variable:
+    return Variable("harvest", name, meaning, scale=scale)
+
+
+DAILY_NDVI = Variable("daily", "ndvi", "highest usable NDVI of the UTC day")
+NDVI_MAX = Variable("composites", "ndvi_max", "maximum value composite")
+NDVI_HARVEST = Variable("composites", "ndvi_harvest", "moving-window harvest composite")
+PERIOD = _harvest("period", "harvest period from ndvi_harvest; 0 is not harvested")
+PERIOD_MVC = _harvest("period_mvc", "harvest period from ndvi_max; 0 is not harvested")
+
+VARIABLES = (DAILY_NDVI, NDVI_MAX, NDVI_HARVEST, PERIOD, PERIOD_MVC)
