@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test check clean
+
+demo: $(READY)
+	$(BIN)/canewatch demo
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+check: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright
+
+# The constraints are the tested versions for Python 3.11; a later Python takes the newest.
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[all,dev]' \
+		$$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
+	touch $@
+
+clean:
+	rm -rf .venv build dist *.egg-info canewatch-demo

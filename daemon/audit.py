@@ -1,0 +1,131 @@
+"""`verify` and `rebuild`: holding what is stored against what the scenes give."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..store import chunks
+from ..store.cube import CUBE_FOLDER
+from ..store.files import read_if_present, remove_empty_parents
+from ..store.geotiff import same_pixels
+from ..store.ledger import Ledger
+from ..store.ledger_products import Cell
+from ..store.ledger_scenes import Condition
+from .engine import jobs_for
+from .pipeline import Pipeline
+from .products.graph import PRODUCTS, reached_by_cell
+from .products.product import Job
+from .repair import give_up_scene
+from .settings import all_cells, changed_products
+from .site import Site
+
+
+@dataclass
+class Audit:
+    problems: list[str]
+    checked: int = 0
+    pending: int = 0  # cells that are stale, and so cannot be judged yet
+
+
+def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
+    audit = Audit(list(_scene_problems(ledger, site)))
+    audit.problems += [f"{path} is not on record" for path in _stray_chunks(ledger, site)]
+    changed = changed_products(ledger, site)
+    if changed and ledger.scenes.extent(site.name):
+        audit.problems.append(f"the settings of {', '.join(changed)} changed since the last run")
+    cells = all_cells(ledger, site)
+    stale = {cell for product in PRODUCTS for cell in ledger.products.stale(site.name, product)}
+    for name, product in PRODUCTS.items():
+        own = sorted(cell for cell in cells if cell.product == name)
+        for cell in stale.intersection(own):
+            stale |= reached_by_cell(site.stream, cell)
+        checks = [
+            (cell, job, ledger.products.outputs(cell))
+            for cell, job in jobs_for(ledger, site, (cell for cell in own if cell not in stale))
+        ]
+        with ThreadPoolExecutor(workers if product.by_block else 1) as threads:
+            for problems in threads.map(lambda check: list(_cell_problems(*check)), checks):
+                audit.problems += problems
+        audit.checked += sum(len(recorded) for _, _, recorded in checks)
+    audit.pending = len(stale)
+    audit.problems = list(dict.fromkeys(audit.problems))
+    return audit
+
+
+def _scene_problems(ledger: Ledger, site: Site) -> Iterator[str]:
+    lost = ledger.scenes.in_condition(site.name, Condition.DAMAGED) + [
+        standing
+        for standing in ledger.scenes.in_condition(site.name, Condition.KEPT)
+        if not site.scenes.is_intact(standing.scene)
+    ]
+    for standing in lost:
+        yield f"the stored copy of {standing.file} is damaged; that file is needed again"
+
+
+def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
+    if ledger.products.stale_count(site.name):  # a killed run may have been ahead of its record
+        return []
+    recorded = ledger.products.paths(site.name)
+    return [
+        path
+        for path in sorted((site.folder / CUBE_FOLDER).glob("*/*/c/*/*/*"))
+        if path.relative_to(site.folder).as_posix() not in recorded
+    ]
+
+
+def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[str]:
+    folder, intact = job.site.folder, {}
+    for path, checksum in recorded.items():
+        content = read_if_present(folder / path)
+        if content is None:
+            yield f"{folder / path} is missing"
+        elif chunks.checksum(content) != checksum:
+            yield f"{folder / path} fails its checksum"
+        else:
+            intact[path] = content
+    try:
+        computed = dict(PRODUCTS[cell.product].compute(job))
+    except chunks.Damaged as damage:
+        yield str(damage)
+        return
+    for path in sorted(computed.keys() | recorded.keys()):
+        expected = path in computed and path in recorded
+        if not expected or not _same(folder / path, intact.get(path), computed[path]):
+            yield f"{folder / path} differs from what its inputs give"
+
+
+def _same(path: Path, stored: bytes | None, computed: bytes) -> bool:
+    """By content, since a newer library may encode or draw the same values differently."""
+    if stored is None or stored == computed or path.suffix == ".png" or path.name == "zarr.json":
+        return True
+    if path.suffix == ".tif":
+        return same_pixels(stored, computed)
+    return not path.suffix and chunks.unpack(stored, path) == chunks.unpack(computed, path)
+
+
+def rebuild(pipeline: Pipeline) -> list[str]:
+    """Recompute every product. Gives the files that must be delivered again."""
+    ledger, sites = pipeline.ledger, pipeline.sites.values()
+    for site in sites:
+        for standing in ledger.scenes.in_condition(site.name, Condition.KEPT):
+            if not site.scenes.is_intact(standing.scene):
+                give_up_scene(ledger, site, standing)
+        for path in _stray_chunks(ledger, site):
+            path.unlink()
+            remove_empty_parents(path, site.folder)
+    if _needed_files(pipeline):  # they may still be in the inbox
+        pipeline.read_everything()
+    with ledger.transaction():
+        for site in sites:
+            ledger.products.mark(all_cells(ledger, site))
+    pipeline.engine.update(scheduled=True)
+    return _needed_files(pipeline)
+
+
+def _needed_files(pipeline: Pipeline) -> list[str]:
+    scenes = pipeline.ledger.scenes
+    lost = [
+        each for name in pipeline.sites for each in scenes.in_condition(name, Condition.DAMAGED)
+    ]
+    return sorted({standing.file for standing in lost})

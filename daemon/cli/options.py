@@ -1,0 +1,27 @@
+"""What the commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...config.errors import UserError
+from ...config.station import Station
+
+DEFAULT_STATION = Path("station.toml")
+StationFile = Annotated[Path, typer.Option("--config", "-c", help="The station file.")]
+StreamName = Annotated[
+    str | None, typer.Option("--stream", help="The stream, if the station has several.")
+]
+
+
+def chosen_stream(station: Station, name: str | None) -> str:
+    """The named stream, or else the first."""
+    if name is not None and name not in station.streams:
+        raise UserError(f'--stream: there is no "{name}"; choose from {", ".join(station.streams)}')
+    return name or next(iter(station.streams))
+
+
+def shown(text: object) -> str:
+    """Users' text, with control characters made visible so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

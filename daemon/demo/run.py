@@ -1,0 +1,106 @@
+"""Starts the daemon, feeds it, and shows what comes of it."""
+
+import csv
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from ...config.errors import UserError
+from ...processors.grid import Grid
+from ...processors.simulation import Simulation
+from ...store.ledger import Ledger
+from ...store.ledger_files import State
+from .season import DAYS, YEAR, deliver_day, season_grid, write_land
+
+_SHAPE = (96, 96)
+_DAYS_AT_A_TIME = 8
+_MARK = "# Written by `canewatch demo`. Every scene here is simulated."
+_STATION = f"""{_MARK}
+inbox = "inbox"
+data = "data"
+settle_seconds = 0
+
+[streams.cane]
+title = "Simulated cane"
+sensor = "modis"
+grid = "cane.tif"
+mask = "cane.tif"
+zones = {{ path = "fields.geojson", id = "id", name = "name" }}
+"""
+
+
+def run_demo(folder: Path, seed: int) -> None:
+    console = Console(highlight=False, markup=False, soft_wrap=True)
+    _make_room(folder)
+    simulation, grid = Simulation(seed, _SHAPE), season_grid(_SHAPE)
+    write_land(folder, simulation, grid)
+    console.print(f"Feeding a simulated season of {len(simulation.fields)} fields to the daemon.")
+    with _daemon(folder) as daemon, Progress(console=console, transient=True) as progress:
+        delivered = 0
+        for number in progress.track(DAYS, description=f"Simulated days of {YEAR}"):
+            delivered += len(list(deliver_day(folder / "inbox", simulation, grid, number)))
+            if number % _DAYS_AT_A_TIME == 0:
+                _wait(folder, daemon, delivered, for_exports=False)
+        _wait(folder, daemon, delivered, for_exports=True)
+    _report(console, folder, simulation, grid)
+
+
+def _make_room(folder: Path) -> None:
+    """An earlier demo is replaced; anything else is left alone."""
+    from ...store.locks import owner
+
+    station = folder / "station.toml"
+    if station.is_file() and station.read_bytes().startswith(_MARK.encode()):
+        if running := owner(folder / "data"):
+            raise UserError(f"{folder} is in use by {running}; stop that first")
+        for name in ("inbox", "data"):
+            shutil.rmtree(folder / name, ignore_errors=True)
+    elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise UserError(f"{folder} is not empty; name a new folder for the demo")
+    (folder / "inbox").mkdir(parents=True, exist_ok=True)
+    station.write_text(_STATION)
+
+
+@contextmanager
+def _daemon(folder: Path) -> Iterator[subprocess.Popen[bytes]]:
+    command = [sys.executable, "-P", "-m", "canewatch.daemon", "run"]
+    with (folder / "daemon.log").open("w") as log:
+        daemon = subprocess.Popen(command, cwd=folder, stderr=log)
+    try:
+        yield daemon
+    finally:
+        daemon.terminate()
+        daemon.wait()
+
+
+def _wait(folder: Path, daemon: subprocess.Popen[bytes], files: int, *, for_exports: bool) -> None:
+    while daemon.poll() is None:
+        with Ledger(folder / "data") as ledger:
+            counts = ledger.files.counts()
+            read = sum(counts.values()) - counts[State.WAITING] >= files
+            if read and not (for_exports and ledger.products.stale_count("cane")):
+                return
+        time.sleep(0.05)
+    raise UserError(f"the daemon stopped; see {folder / 'daemon.log'}")
+
+
+def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) -> None:
+    season = folder / "data" / "cane" / "products" / "harvest" / str(YEAR)
+    with (season / "area.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["zone"] == "all"]
+    truth = (simulation.truth.cut_share * grid.hectares())[simulation.mask].sum()
+    console.print(f"\nSimulated harvest: {truth:,.0f} ha were cut inside the mask. Found:")
+    for method, total in {row["method"]: float(row["cumulative_ha"]) for row in rows}.items():
+        console.print(f"  {method:<7}{total:>9,.0f} ha  {total / truth - 1:+.1%}")
+    console.print(f"\nThe map         {season / 'map.png'}")
+    console.print(f"Maps and areas  {season}")
+    console.print(f"The cube        {folder / 'data' / 'cane' / 'cube.zarr'}")
+    console.print(f"The log         {folder / 'daemon.log'}")
+    console.print(f"\nTry: canewatch status -c {folder / 'station.toml'}")

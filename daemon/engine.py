@@ -1,0 +1,154 @@
+"""Brings stale cells up to date, product by product.
+
+A mark is cleared in the same transaction that marks whatever reads the cell, after its files are
+in place. So a kill at any instant leaves work that can simply be done again.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Protocol
+
+import numpy as np
+
+from ..store import chunks
+from ..store.files import remove_empty_parents, replace_if_different
+from ..store.ledger import Ledger
+from ..store.ledger_products import WHOLE_GRID, Cell
+from .log import log
+from .products.graph import PRODUCTS, reached_by_cell
+from .products.product import Job, Product
+from .repair import report_damage
+from .site import Site
+
+COMPUTING = "computing "
+_CELLS_IN_A_ROUND = 200
+
+
+@dataclass(frozen=True)
+class Task:
+    product: str
+    job: Job
+    previous: dict[str, int]  # the checksums of the files that it made last time
+
+
+@dataclass
+class Result:
+    checksums: dict[str, int] = field(default_factory=dict)
+    written: int = 0
+    valid_cells: int = 0
+    seconds: float = 0
+
+
+class Runner(Protocol):
+    def __call__(self, tasks: list[Task], /) -> Iterable[Result]:
+        """Perform the tasks, and give their results in order."""
+        ...
+
+
+def perform(task: Task) -> Result:
+    """Compute one cell and put its files in place. It never touches the ledger."""
+    started, result = time.perf_counter(), Result()
+    product, job, site = PRODUCTS[task.product], task.job, task.job.site
+    for path, content in product.compute(job):
+        result.checksums[path] = chunks.checksum(content)
+        result.written += replace_if_different(site.folder / path, content, site.scratch)
+    for path in task.previous.keys() - result.checksums.keys():
+        (site.folder / path).unlink(missing_ok=True)
+    if (variable := product.logged_share) and result.checksums:
+        values = site.cube.filled(variable, job.period, job.block)
+        result.valid_cells = int(np.count_nonzero(values != variable.fill))
+    result.seconds = time.perf_counter() - started
+    return result
+
+
+def on_threads(count: int) -> Runner:
+    def run(tasks: list[Task]) -> Iterator[Result]:
+        with ThreadPoolExecutor(count, "compute") as threads:
+            yield from threads.map(perform, tasks)
+
+    return run
+
+
+def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tuple[Cell, Job]]:
+    extent = ledger.scenes.extent(site.name)
+    for (name, period), alike in groupby(cells, key=lambda cell: (cell.product, cell.period)):
+        days = PRODUCTS[name].scene_days(site.stream, period, extent)
+        scenes = ledger.scenes.over(site.name, days)
+        for cell in alike:
+            here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]
+            yield cell, Job(site, period, cell.block, here, extent)
+
+
+@dataclass
+class Engine:
+    ledger: Ledger
+    sites: dict[str, Site]
+    runner: Runner
+    advanced: Callable[[str], None] = lambda activity: None
+
+    def update(self, *, scheduled: bool, interrupted: Callable[[], bool] = lambda: False) -> bool:
+        """True when all is done. Scheduled products are left stale unless asked for."""
+        while True:
+            try:
+                return all(
+                    self._update(site, product, interrupted)
+                    for product in PRODUCTS.values()
+                    for site in self.sites.values()
+                    if scheduled or not product.scheduled
+                )
+            except chunks.Damaged as damage:
+                report_damage(self.ledger, self.sites, damage)
+
+    def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
+        # What spans the grid is large, so it is done one at a time, and here.
+        count = _CELLS_IN_A_ROUND if product.by_block else 1
+        run = self.runner if product.by_block else lambda tasks: map(perform, tasks)
+        while cells := self.ledger.products.stale(site.name, product.name, count):
+            if interrupted():
+                return False
+            tasks = [
+                Task(product.name, job, self.ledger.products.outputs(cell))
+                for cell, job in jobs_for(self.ledger, site, cells)
+            ]
+            results = []
+            for result in run(tasks):
+                results.append(result)
+                self.advanced(COMPUTING + product.name)
+            self._record(site, cells, tasks, results)
+            self._log(site, product, cells, results)
+        return True
+
+    def _record(
+        self, site: Site, cells: list[Cell], tasks: list[Task], results: list[Result]
+    ) -> None:
+        products = self.ledger.products
+        with self.ledger.transaction():
+            for cell, task, result in zip(cells, tasks, results, strict=True):
+                # Held against the ledger, not the disk, which a killed run may have updated.
+                if result.checksums != task.previous:
+                    products.set_outputs(cell, result.checksums)
+                    products.mark(reached_by_cell(site.stream, cell))
+                products.clear(cell)
+                for path in task.previous.keys() - result.checksums.keys():
+                    remove_empty_parents(site.folder / path, site.folder)
+
+    def _log(self, site: Site, product: Product, cells: list[Cell], results: list[Result]) -> None:
+        for period, pairs in groupby(zip(cells, results, strict=True), lambda p: p[0].period):
+            blocks, done = zip(*((cell.block, result) for cell, result in pairs), strict=True)
+            facts: dict[str, object] = {"files": sum(result.written for result in done)}
+            if not facts["files"]:
+                continue
+            if product.logged_share:
+                size = sum(np.prod(site.stream.blocks.window(block).shape) for block in blocks)
+                facts["usable"] = round(sum(each.valid_cells for each in done) / int(size), 3)
+            log.info(
+                "product updated",
+                stream=site.name,
+                product=product.name,
+                period=product.label(site.stream, period),
+                **facts,
+                seconds=round(sum(result.seconds for result in done), 3),
+            )

@@ -1,0 +1,107 @@
+"""The way of a scene, assembled: inbox, intake and engine over one ledger."""
+
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..config.errors import UserError
+from ..config.station import Station
+from ..store import locks
+from ..store.ledger import Ledger
+from ..store.ledger_files import State
+from .engine import COMPUTING, Engine, on_threads
+from .inbox import Inbox
+from .intake import READING, Intake, arrival_order
+from .reader_pool import ReaderPool
+from .settings import adopt_settings
+from .site import Site, open_sites
+from .standing import sweep_litter
+
+# A backlog is read in batches, so that each composite is made once and not once for each day.
+_FILES_IN_A_BATCH = 128
+
+
+@dataclass
+class Pipeline:
+    station: Station
+    ledger: Ledger
+    sites: dict[str, Site]
+    readers: ReaderPool
+    advanced: Callable[[str], None] = lambda activity: None
+
+    def __post_init__(self) -> None:
+        station, self._batch_size = self.station, 0
+        self.inbox = Inbox(station.inbox, station.settle_seconds, self.ledger)
+        self.intake = Intake(station, self.ledger, self.sites, self.readers, self._advance)
+        self.engine = Engine(self.ledger, self.sites, on_threads(station.workers), self._advance)
+
+    def _advance(self, activity: str) -> None:
+        self.advanced(activity)
+
+    def remaining(self, activity: str) -> int:
+        """How many steps there are of an activity that has just begun."""
+        if activity == READING:
+            return self.inbox.backlog + self._batch_size
+        product = activity.removeprefix(COMPUTING)
+        return sum(len(self.ledger.products.stale(name, product)) for name in self.sites)
+
+    def prepare(self) -> None:
+        """Clear what a kill may have left, and take up changes to the station file."""
+        adopt_settings(self.ledger, self.station, self.sites)
+        for site in self.sites.values():
+            shutil.rmtree(site.scratch, ignore_errors=True)
+        sweep_litter(self.ledger, self.station.data)
+        # Since the last run, someone may have installed an extra or raised a limit.
+        files = self.ledger.files
+        refused = files.in_state(State.WAITING) + [
+            record for record in files.in_state(State.REJECTED) if "above limits." in record.reason
+        ]
+        with self.ledger.transaction():
+            files.read_again(record.name for record in refused)
+
+    def read_batch(self, cancelled: Callable[[], bool] = lambda: False) -> bool:
+        """Read the oldest settled files. False if there were none."""
+        batch = sorted(self.inbox.settled(), key=arrival_order)[:_FILES_IN_A_BATCH]
+        self._batch_size = len(batch)
+        if batch:
+            try:
+                self.intake.take(filter(self.inbox.claim, batch), cancelled)
+            finally:
+                self.inbox.look_at(str(arrival.path) for arrival in batch)
+            self.inbox.wake_companions()
+        return bool(batch)
+
+    def read_everything(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        """Read what is in the inbox now. A file that never settles is left for the next run."""
+        self.inbox.scan()
+        self.inbox.wake_companions()
+        patience = 3 * self.station.settle_seconds + 1
+        deadline = time.monotonic() + patience
+        while self.inbox.backlog and not cancelled() and time.monotonic() < deadline:
+            started = time.monotonic()
+            if self.read_batch(cancelled):
+                deadline += time.monotonic() - started
+            else:
+                time.sleep(min(self.inbox.seconds_to_next() or 0, 0.1))
+
+    def run_once(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        with locks.writing(self.station.data):
+            self.read_everything(cancelled)
+            self.engine.update(scheduled=True, interrupted=cancelled)
+
+
+@contextmanager
+def open_pipeline(station: Station, readers: ReaderPool, command: str) -> Iterator[Pipeline]:
+    """Nothing is written until the masks and zones have been read and found sound."""
+    sites = open_sites(station)
+    try:
+        station.data.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(f"data: {station.data} cannot be made: {error.strerror}") from None
+    with locks.owning(station.data, command), Ledger(station.data, create=True) as ledger:
+        pipeline = Pipeline(station, ledger, sites, readers)
+        with locks.writing(station.data):
+            pipeline.prepare()
+        yield pipeline

@@ -1,0 +1,132 @@
+"""A season's `area.csv` and `map.png`."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.stream import Stream
+from ...processors.composites import MAX_WINDOW_SPAN_DAYS
+from ...processors.grid import Floats
+from ...processors.periods import iso
+from ...readers.land import ALL_ZONES
+from ...store.area_table import MethodAreas, SeasonAreas
+from ...store.cube import Output
+from ...store.palettes import PERIOD_NODATA
+from ...store.variables import PERIOD, PERIOD_MVC
+from ..site import Site
+from .composites import DAILY, periods_with_windows_over, walk_windows
+from .periods import (
+    HARVEST_PERIODS,
+    has_season,
+    season_folder,
+    season_label,
+    season_settings,
+    within_crop,
+)
+from .product import EXTENT, Job, Product, same
+
+_PICTURE_CELLS = 1200
+
+
+def _settling_days(stream: Stream, season: int) -> range:
+    """While the newest scene lies in these days, the season's results are still moving."""
+    days = stream.seasons.whole_period_days(season)
+    return range(days.start, days.stop + MAX_WINDOW_SPAN_DAYS + 1)
+
+
+def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
+    return [s for s in stream.seasons.near(day) if day in _settling_days(stream, s)]
+
+
+def _first_open_window(job: Job, first_open_period: int) -> int:
+    """The earliest period in which a window could still confirm, anywhere in the crop."""
+    season, tomorrow = job.period, job.extent.stop
+    periods = job.stream.seasons.periods(season)
+    for period in periods_with_windows_over(job.stream, tomorrow):
+        if periods.start - 1 <= period < min(first_open_period, periods.stop):
+            for block in job.site.land.crop_blocks(season):
+                windows = walk_windows(job.site, period, block, job.extent)
+                if (windows.still_open(tomorrow) & job.site.land.crop(season, block)).any():
+                    return period
+    return first_open_period
+
+
+def _tally(job: Job) -> SeasonAreas:
+    site, season, calendar = job.site, job.period, job.stream.calendar
+    periods = job.stream.seasons.periods(season)
+    size = (len(site.land.zones) + 1, len(periods) + 1)
+    totals = {"modcsh": np.zeros(size), "mvc": np.zeros(size)}
+    for block in site.land.crop_blocks(season):
+        crop = site.land.crop(season, block)
+        hectares = job.stream.blocks.grid_of(block).hectares()[crop]
+        zones = site.land.zone_numbers(block)[crop]
+        for method, variable in (("modcsh", PERIOD), ("mvc", PERIOD_MVC)):
+            numbers = np.maximum(site.cube.filled(variable, season, block)[crop], 0)
+            totals[method] += _histogram(zones, numbers, hectares, size)
+    for total in totals.values():
+        total[0] = total.sum(axis=0)  # from "in no zone" to "all"
+    open_period = calendar.period_of(job.extent.stop)
+    first_provisional = {"modcsh": _first_open_window(job, open_period), "mvc": open_period}
+    return SeasonAreas(
+        zones=[(ALL_ZONES, ALL_ZONES), *((zone.id, zone.name) for zone in site.land.zones)],
+        periods=[calendar.days(period) for period in periods],
+        crop=totals["mvc"].sum(axis=1),
+        methods={
+            method: MethodAreas(total[:, 1:], max(first_provisional[method] - periods.start, 0))
+            for method, total in totals.items()
+        },
+    )
+
+
+def _histogram(
+    zones: NDArray[np.int32], periods: NDArray[np.integer], hectares: Floats, size: tuple[int, int]
+) -> Floats:
+    counted = np.bincount(zones * size[1] + periods, hectares, minlength=math.prod(size))
+    return counted.astype(np.float64).reshape(size)
+
+
+def _overview(site: Site, season: int) -> NDArray[np.uint8]:
+    """The period map at no more cells than a picture can show."""
+    blocks, grid = site.stream.blocks, site.stream.grid
+    step = math.ceil(max(grid.shape) / _PICTURE_CELLS)
+    image = np.full([math.ceil(size / step) for size in grid.shape], PERIOD_NODATA, np.uint8)
+    for block in site.land.crop_blocks(season):
+        row, col, _, _ = blocks.window(block)
+        part = within_crop(site, PERIOD, season, PERIOD_NODATA, block)
+        part = part[-row % step :: step, -col % step :: step]
+        top, left = math.ceil(row / step), math.ceil(col / step)
+        image[top : top + part.shape[0], left : left + part.shape[1]] = part
+    return image
+
+
+def _areas(job: Job) -> Iterator[Output]:
+    if not has_season(job.site, PERIOD, job.period):
+        return
+    from ...store.harvest_figure import harvest_figure
+
+    areas, folder = _tally(job), season_folder(job.period)
+    yield Output(f"{folder}/area.csv", areas.csv())
+    newest = min(job.extent[-1], areas.periods[-1][-1])
+    title = f"{job.site.title}: harvest {job.period}, to {iso(newest)}"
+    picture = harvest_figure(title, _overview(job.site, job.period), job.stream.grid, areas, newest)
+    yield Output(f"{folder}/map.png", picture)
+
+
+AREAS = Product(
+    "areas",
+    inputs={
+        HARVEST_PERIODS.name: same,
+        DAILY.name: _seasons_settling_on,
+        EXTENT: _seasons_settling_on,
+    },
+    compute=_areas,
+    label=season_label,
+    settings=lambda site: (
+        *(season_settings(site), site.land.zones_digest, site.title),
+        site.stream.harvest.model_dump(),
+    ),
+    by_block=False,
+    scheduled=True,
+)

@@ -1,0 +1,124 @@
+"""Daily values, the composites made of them, and the cube's metadata."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from ...config.stream import Stream
+from ...processors.composites import (
+    MAX_WINDOW_SPAN_DAYS,
+    HarvestWindows,
+    WindowRule,
+    maximum,
+    overlay,
+)
+from ...processors.layers import INDEX_SCALE, Pixels
+from ...processors.periods import iso, overlap
+from ...store.cube import Output
+from ...store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX, VARIABLES
+from ..site import Site
+from .observed import observe, overpasses, pooled, provided, screening_settings
+from .product import (
+    EXTENT,
+    OVERPASSES,
+    PROVIDED,
+    Job,
+    Product,
+    period_holding,
+    same,
+    the_only_one,
+)
+
+
+def period_label(stream: Stream, period: int) -> str:
+    return iso(stream.calendar.first_day(period))
+
+
+def period_days(stream: Stream, period: int, extent: range) -> range:
+    return stream.calendar.days(period)
+
+
+def daily_values(site: Site, days: range, block: int) -> Iterator[Pixels]:
+    for day in days:
+        if (values := site.cube.read(DAILY_NDVI, day, block)) is not None:
+            yield values
+
+
+def _daily(job: Job) -> Iterable[Output]:
+    seen = observe(job.site, pooled(job.stream, overpasses(job.scenes)), job.block)
+    return job.chunk(DAILY_NDVI, maximum((each.ndvi for each in seen), job.shape))
+
+
+def _ndvi_max(job: Job) -> Iterable[Output]:
+    calendar = job.stream.calendar
+    days = calendar.days(job.period)
+    highest = maximum(daily_values(job.site, days, job.block), job.shape)
+    composites = pooled(job.stream, provided(job.scenes))
+    on_other_periods = [s for s in composites if not calendar.is_period(s.identity.days)]
+    for each in observe(job.site, on_other_periods, job.block):
+        highest = maximum((highest, each.ndvi_within(days)), job.shape)
+    own = [s for s in composites if s.identity.day == days.start and s not in on_other_periods]
+    seen = sorted(observe(job.site, own, job.block), key=lambda each: each.identity.version.detail)
+    for _, alike in groupby(seen, key=lambda each: each.identity.version.detail):
+        highest = overlay(maximum((each.ndvi for each in alike), job.shape), highest)
+    return job.chunk(NDVI_MAX, highest)
+
+
+def walk_windows(site: Site, period: int, block: int, extent: range) -> HarvestWindows:
+    stream = site.stream
+    low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
+    rule = WindowRule(low, high, stream.harvest.window)
+    windows = HarvestWindows(rule, stream.calendar.days(period), stream.blocks.window(block).shape)
+    for day in overlap(windows.days, extent):
+        if not windows.pending(day):
+            break
+        if (values := site.cube.read(DAILY_NDVI, day, block)) is not None:
+            windows.feed(day, values)
+    return windows
+
+
+def _ndvi_harvest(job: Job) -> Iterable[Output]:
+    highest = job.cube.read(NDVI_MAX, job.period, job.block)
+    if highest is None:
+        return ()
+    windows = walk_windows(job.site, job.period, job.block, job.extent)
+    return job.chunk(NDVI_HARVEST, overlay(windows.first_values, highest))
+
+
+def periods_with_windows_over(stream: Stream, day: int) -> range:
+    return stream.calendar.periods_over(range(day - MAX_WINDOW_SPAN_DAYS, day + 1))
+
+
+DAILY = Product(
+    "daily",
+    inputs={OVERPASSES: same},
+    compute=_daily,
+    label=lambda stream, day: iso(day),
+    settings=screening_settings,
+    scene_days=lambda stream, day, extent: range(day, day + 1),
+    logged_share=DAILY_NDVI,
+)
+MAXIMUM = Product(
+    "ndvi_max",
+    inputs={DAILY.name: period_holding, PROVIDED: period_holding},
+    compute=_ndvi_max,
+    label=period_label,
+    settings=screening_settings,
+    scene_days=period_days,
+    logged_share=NDVI_MAX,
+)
+MOVING_WINDOW = Product(
+    "ndvi_harvest",
+    inputs={DAILY.name: periods_with_windows_over, MAXIMUM.name: same},
+    compute=_ndvi_harvest,
+    label=period_label,
+    settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
+    logged_share=NDVI_HARVEST,
+)
+METADATA = Product(
+    "cube_metadata",
+    inputs={EXTENT: the_only_one},
+    compute=lambda job: job.cube.metadata(job.extent[-1]) if job.extent else (),
+    label=lambda stream, _: "all",
+    settings=lambda site: [(variable.group, variable.name) for variable in VARIABLES],
+    by_block=False,
+)

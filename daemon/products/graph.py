@@ -1,0 +1,58 @@
+"""The products in the order of their dependencies, and what a change makes stale."""
+
+from collections.abc import Iterable, Iterator
+
+from ...config.stream import Stream
+from ...processors.scenes import StoredScene
+from ...store.ledger_products import WHOLE_GRID, Cell
+from .areas import AREAS
+from .composites import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
+from .latest import LATEST
+from .periods import HARVEST_PERIODS, PERIOD_MAPS
+from .product import EXTENT, OVERPASSES, PROVIDED
+
+PRODUCTS = {
+    product.name: product
+    for product in (
+        *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
+        *(LATEST, PERIOD_MAPS, AREAS),
+    )
+}
+
+
+def reached(
+    name: str, stream: Stream, changed: str, periods: Iterable[int], blocks: Iterable[int]
+) -> set[Cell]:
+    """The cells that read these periods and blocks of `changed`, a product or another input."""
+    periods, blocks = list(periods), list(blocks)
+    if WHOLE_GRID in blocks:
+        blocks = list(stream.blocks.all)
+    return {
+        Cell(name, product.name, period, block)
+        for product in PRODUCTS.values()
+        if (reach := product.inputs.get(changed))
+        for period in {own for period in periods for own in reach(stream, period)}
+        for block in (blocks if product.by_block else [WHOLE_GRID])
+    }
+
+
+def reached_by_cell(stream: Stream, cell: Cell) -> set[Cell]:
+    return reached(cell.stream, stream, cell.product, [cell.period], [cell.block])
+
+
+def reached_by_scene(name: str, stream: Stream, scene: StoredScene) -> set[Cell]:
+    kind = PROVIDED if scene.identity.composite_days else OVERPASSES
+    return reached(name, stream, kind, scene.identity.days, scene.blocks)
+
+
+def reached_by_extent(name: str, stream: Stream, old: range, new: range) -> set[Cell]:
+    return reached(name, stream, EXTENT, _days_crossed(old, new), [WHOLE_GRID])
+
+
+def _days_crossed(old: range, new: range) -> Iterator[int]:
+    if not (old and new):
+        yield from old or new
+        return
+    for before, after in ((old[0], new[0]), (old[-1], new[-1])):
+        if before != after:
+            yield from range(min(before, after), max(before, after) + 1)

@@ -1,0 +1,61 @@
+"""Stored scenes as screened observations: what the first products all start from."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from ...config.stream import Stream
+from ...processors.composites import pixel_days
+from ...processors.layers import NODATA, Pixels
+from ...processors.scenes import Identity, StoredScene, observations
+from ...processors.screening import Screen, usable_ndvi
+from ..site import Site
+
+_SCREENING_LAYERS = ("sky", "quality", "view_zenith", "solar_zenith", "doy")
+
+
+@dataclass(frozen=True)
+class Observed:
+    identity: Identity
+    layers: dict[str, Pixels]
+    ndvi: Pixels  # where it is usable
+
+    def ndvi_within(self, days: range) -> Pixels:
+        """Of a provider's composite, the pixels that were seen on these days."""
+        seen = pixel_days(self.layers.get("doy"), self.identity.days, self.ndvi.shape)
+        values = self.ndvi.copy()
+        values[(seen < days.start) | (seen >= days.stop)] = NODATA
+        return values
+
+
+def screen_for(stream: Stream, platform: str) -> Screen:
+    return Screen(stream.max_view_zenith, stream.max_solar_zenith)
+
+
+def screening_settings(site: Site) -> object:
+    stream = site.stream
+    return stream.platforms, stream.max_view_zenith, stream.max_solar_zenith
+
+
+def pooled(stream: Stream, scenes: Iterable[StoredScene]) -> list[StoredScene]:
+    """The scenes that may share a composite."""
+    return [scene for scene in scenes if scene.identity.platform in stream.platforms]
+
+
+def overpasses(scenes: Iterable[StoredScene]) -> list[StoredScene]:
+    return [scene for scene in scenes if not scene.identity.composite_days]
+
+
+def provided(scenes: Iterable[StoredScene]) -> list[StoredScene]:
+    return [scene for scene in scenes if scene.identity.composite_days]
+
+
+def observe(
+    site: Site, scenes: Iterable[StoredScene], block: int, also: Iterable[str] = ()
+) -> Iterator[Observed]:
+    for parts in observations(scene for scene in scenes if block in scene.blocks):
+        values = ("ndvi",) if any("ndvi" in part.layers for part in parts) else ("red", "nir")
+        layers = site.scenes.read(parts, block, (*values, *_SCREENING_LAYERS, *also))
+        if layers:
+            identity = parts[0].identity
+            screen = screen_for(site.stream, identity.platform)
+            yield Observed(identity, layers, usable_ndvi(layers, screen))

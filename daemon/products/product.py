@@ -1,0 +1,73 @@
+"""What a product is: its inputs, its settings and a pure function."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ...config.stream import Stream
+from ...processors.scenes import StoredScene
+from ...store.cube import Cube, Output
+from ...store.variables import Variable
+from ..site import Site
+
+# The inputs that are not products. Their changes are reported by day.
+OVERPASSES = "overpasses"
+PROVIDED = "provided composites"
+EXTENT = "extent"  # the first or the newest day has moved across this one
+
+
+@dataclass(frozen=True)
+class Job:
+    """One cell to compute, with everything it needs from the ledger."""
+
+    site: Site
+    period: int
+    block: int
+    scenes: list[StoredScene]
+    extent: range  # from the first scene's day to the newest's
+
+    @property
+    def stream(self) -> Stream:
+        return self.site.stream
+
+    @property
+    def cube(self) -> Cube:
+        return self.site.cube
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.stream.blocks.window(self.block).shape
+
+    def chunk(self, variable: Variable, values: NDArray[Any]) -> Iterable[Output]:
+        return self.cube.chunk(variable, self.period, self.block, values)
+
+
+# The product's own periods that a change in one period of an input can reach.
+Reach = Callable[[Stream, int], Iterable[int]]
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    inputs: Mapping[str, Reach]
+    compute: Callable[[Job], Iterable[Output]]
+    label: Callable[[Stream, int], str]
+    settings: Callable[[Site], object] = lambda site: None
+    scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
+    by_block: bool = True
+    scheduled: bool = False
+    logged_share: Variable | None = None  # the log says how much of it has a value
+
+
+def same(stream: Stream, period: int) -> Iterable[int]:
+    return (period,)
+
+
+def the_only_one(stream: Stream, period: int) -> Iterable[int]:
+    return (0,)
+
+
+def period_holding(stream: Stream, day: int) -> Iterable[int]:
+    return (stream.calendar.period_of(day),)

@@ -1,0 +1,32 @@
+"""The child process in which files are opened, since HDF libraries crash on damaged ones."""
+
+import ctypes
+import signal
+import sys
+from multiprocessing.connection import Connection
+
+_PR_SET_PDEATHSIG = 1
+
+
+def serve(connection: Connection) -> None:
+    """Call each function that comes, and send back its result or its exception."""
+    while True:
+        try:
+            function, argument = connection.recv()
+        except (EOFError, ConnectionError):
+            return
+        try:
+            result = function(argument)
+        except Exception as error:
+            result = error
+        connection.send(result)
+
+
+if __name__ == "__main__":
+    if sys.platform == "linux":  # a hung reader must not outlive a killed daemon
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # the daemon decides when we stop
+        signal.signal(stop, signal.SIG_IGN)
+    from . import staging  # noqa: F401 (loaded now, so that the first file does not wait for it)
+
+    serve(Connection(int(sys.argv[1])))

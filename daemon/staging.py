@@ -1,0 +1,178 @@
+"""A reader process's work: from a file to scenes on each stream's grid, in a scratch folder."""
+
+import errno
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numcodecs import Blosc
+
+from ..config.station import Limits
+from ..config.stream import Stream
+from ..processors.grid import Blocks, Grid, Window
+from ..processors.layers import NODATA, Pixels, empty
+from ..processors.periods import iso
+from ..processors.resample import Lookup, enclosing, lookup
+from ..processors.scenes import Identity, StoredScene
+from ..readers.formats import check_platform, open_scenes
+from ..readers.scene import Ignored, Layer, NotTaken, Rejected, Scene
+from ..store.ledger import Ledger
+from ..store.ledger_scenes import Condition
+from ..store.scenes import SceneWriter
+from .site import scratch_folder
+
+FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+_SAMPLE_CELLS = 20_000
+_INDEX_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    ticket: str  # names the scratch folders
+    data: Path
+    streams: dict[str, Stream]
+    limits: Limits
+
+
+@dataclass(frozen=True)
+class Staged:
+    scene: StoredScene
+    folder: Path
+    sample: dict[str, Pixels]  # the same few cells of each layer, for the log
+
+
+@dataclass
+class Offer:
+    """What a file holds for one stream."""
+
+    staged: list[Staged] = field(default_factory=list)
+    outranked: list[Identity] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Reading:
+    offers: dict[str, Offer | NotTaken]
+    seconds: float
+
+
+def stage(request: Request) -> Reading:
+    """Only a fault of the data folder is raised; the file's own faults are part of the result."""
+    started, offers = time.perf_counter(), {}
+    with Ledger(request.data) as ledger:
+        for name, stream in request.streams.items():
+            try:
+                with open_scenes(request.path, stream) as scenes:
+                    offers[name] = _offer(request, name, scenes, ledger)
+            except NotTaken as refusal:
+                offers[name] = refusal
+            except Exception as error:  # a library may raise anything at a damaged file
+                if isinstance(error, OSError) and _is_our_fault(error, request.data):
+                    raise
+                offers[name] = Rejected(f"it cannot be read: {type(error).__name__}: {error}")
+    return Reading(offers, time.perf_counter() - started)
+
+
+def _is_our_fault(error: OSError, data: Path) -> bool:
+    return error.errno in FULL_DISK or Path(str(error.filename)).is_relative_to(data)
+
+
+def wanted_layers(stream: Stream, layers: Iterable[str]) -> list[str]:
+    return [layer for layer in layers if layer not in ("blue", "mir")]
+
+
+def check_scene(stream: Stream, scene: Scene) -> None:
+    """Raises a kind of `NotTaken` if the stream has no place for the scene."""
+    check_platform(scene.identity, stream)
+    day = scene.identity.day
+    if day > datetime.now(UTC).toordinal() + 1:
+        raise Rejected(f"it is dated {iso(day)}, in the future; check its name and the clock")
+    if day < stream.calendar.first_day(stream.first_year * stream.calendar.per_year):
+        raise Rejected(f"it is dated {iso(day)}, before {stream.sensor} streams begin")
+
+
+def _offer(request: Request, name: str, scenes: list[Scene], ledger: Ledger) -> Offer:
+    stream, offer = request.streams[name], Offer()
+    reason = "it does not overlap the stream's grid"
+    for number, scene in enumerate(scenes):
+        check_scene(stream, scene)
+        layers = {key: scene.layers[key] for key in wanted_layers(stream, scene.layers)}
+        if not layers:
+            reason = f"the stream does not use {' or '.join(scene.layers)}"
+        blocks = {
+            block for layer in layers.values() for block in _lookups(layer.grid, stream.blocks)
+        }
+        if not blocks:
+            continue
+        standing = ledger.scenes.standing(name, scene.identity.key)
+        sound = standing and standing.condition != Condition.DAMAGED
+        if standing and sound and standing.scene.identity.version > scene.identity.version:
+            offer.outranked.append(scene.identity)  # and spared the decoding
+            continue
+        folder = scratch_folder(request.data, name) / request.ticket / str(number)
+        writer = SceneWriter(folder, stream.blocks, layers)
+        sample = {
+            key: _write_layer(writer, key, layer, stream.blocks, blocks, request.limits)
+            for key, layer in layers.items()
+        }
+        offer.staged.append(Staged(writer.finish(scene.identity), folder, sample))
+        offer.notes += [scene.note] if scene.note else []
+    if not (offer.staged or offer.outranked):
+        raise Ignored(reason)
+    return offer
+
+
+def _write_layer(
+    writer: SceneWriter, name: str, layer: Layer, blocks: Blocks, touched: set[int], limits: Limits
+) -> Pixels:
+    lookups = _lookups(layer.grid, blocks)
+    window = enclosing([packed.window for packed in lookups.values()] or [Window(0, 0, 1, 1)])
+    if (megapixels := window.height * window.width / 1e6) > limits.raster_megapixels:
+        raise Rejected(
+            f"{megapixels:,.1f} megapixels of it lie over the grid, "
+            f"above limits.raster_megapixels = {limits.raster_megapixels:g}"
+        )
+    source, sample = layer.read(window), []
+    step = 1 + blocks.grid.height * blocks.grid.width // _SAMPLE_CELLS
+    for block in sorted(touched):
+        if block in lookups:
+            found = lookups[block].unpacked()
+            row, col = found.window.row - window.row, found.window.col - window.col
+            pixels = found.apply(source[found.window._replace(row=row, col=col).slices], NODATA)
+        else:
+            pixels = empty(blocks.window(block).shape)
+        writer.write(name, block, pixels)
+        sample.append(pixels.flat[:: step | 1])  # odd, so as not to walk down one column
+    return np.concatenate(sample)
+
+
+@dataclass(frozen=True)
+class _PackedLookup:
+    """Reprojecting a grid takes seconds and its indices hundreds of megabytes, until packed."""
+
+    window: Window
+    indices: tuple[tuple[tuple[int, ...], bytes], ...]
+
+    def unpacked(self) -> Lookup:
+        rows, cols = (
+            np.frombuffer(_INDEX_CODEC.decode(packed), np.int32).reshape(shape)
+            for shape, packed in self.indices
+        )
+        return Lookup(self.window, rows, cols)
+
+
+@lru_cache(maxsize=24)
+def _lookups(source: Grid, blocks: Blocks) -> dict[int, _PackedLookup]:
+    return {
+        block: _PackedLookup(
+            found.window,
+            tuple((axis.shape, _INDEX_CODEC.encode(axis)) for axis in (found.rows, found.cols)),
+        )
+        for block in blocks.all
+        if (found := lookup(source, blocks.grid_of(block)))
+    }

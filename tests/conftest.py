@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from canewatch.daemon.log import configure_log
+from canewatch.daemon.reader_pool import ReaderPool
+from support.station import TrialStation
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _plain_log():
+    configure_log()
+
+
+@pytest.fixture(scope="session")
+def samples():
+    default = Path(__file__).parents[2] / "shared" / "samples"
+    folder = Path(os.environ.get("CANEWATCH_SAMPLES", default)).absolute()
+    if not folder.is_dir():
+        missing = pytest.fail if os.environ.get("CANEWATCH_REQUIRE_SAMPLES") else pytest.skip
+        missing(f"no real samples in {folder}; set CANEWATCH_SAMPLES to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def readers():
+    """Reader processes take half a second to start, so the tests share them."""
+    with ReaderPool(2) as pool:
+        yield pool
+
+
+@pytest.fixture
+def station(tmp_path, readers):
+    return TrialStation(tmp_path, readers)

@@ -1,0 +1,98 @@
+"""Real HDF4 granules and GeoTIFFs with values that a test chooses."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import rasterio
+
+from canewatch.daemon.demo.granules import granule_name, write_granule
+from canewatch.processors.grid import Grid, Window
+from canewatch.readers.polygons import affine
+
+GRID = Grid.modis_tile(13, 11).crop(Window(400, 2000, 8, 8))
+CLEAR, CLOUDY = 0b1000, 0b1001  # state_1km, over land
+FILL = -28672
+
+
+def on(day_of_year, year=2020):
+    return date(year, 1, 1) + timedelta(day_of_year - 1)
+
+
+def spread(values, shape, dtype=np.int16):
+    return np.broadcast_to(values, shape).astype(dtype)
+
+
+def bands(ndvi, shape):
+    """Red and NIR that sum to 0.4, so any NDVI in steps of 0.0005 is exact. NaN is fill."""
+    ndvi = np.broadcast_to(ndvi, shape)
+    nir = np.rint(2000 * (1 + ndvi))
+    return tuple(
+        np.where(np.isnan(ndvi), FILL, band).astype(np.int16) for band in (4000 - nir, nir)
+    )
+
+
+def granule(folder, product, day, datasets, grid=GRID, version="061.2020001000000"):
+    path = folder / granule_name(product, day, grid, version)
+    write_granule(path, grid, datasets)
+    return path
+
+
+def mod09gq(folder, day, ndvi, *, quality=0, grid=GRID, prefix="MOD", **naming):
+    red, nir = bands(ndvi, grid.shape)
+    datasets = {
+        "sur_refl_b01_1": red,
+        "sur_refl_b02_1": nir,
+        "QC_250m_1": spread(quality, grid.shape, np.uint16),
+    }
+    return granule(folder, f"{prefix}09GQ", day, datasets, grid, **naming)
+
+
+def mod09ga(
+    folder, day, ndvi, *, state=CLEAR, view=10, sun=30, blue=300, grid=GRID, prefix="MOD", **naming
+):
+    """`ndvi` is at 500 m; `state` and the angles, in degrees, are at 1 km."""
+    half, quarter = ((grid.height // step, grid.width // step) for step in (2, 4))
+    red, nir = bands(ndvi, half)
+    datasets = {
+        "sur_refl_b01_1": red,
+        "sur_refl_b02_1": nir,
+        "sur_refl_b03_1": spread(blue, half),
+        "sur_refl_b07_1": spread(900, half),
+        "QC_500m_1": spread(0, half, np.uint32),
+        "state_1km_1": spread(state, quarter, np.uint16),
+        "SensorZenith_1": spread(np.rint(np.multiply(view, 100)), quarter),
+        "SolarZenith_1": spread(np.rint(np.multiply(sun, 100)), quarter),
+    }
+    return granule(folder, f"{prefix}09GA", day, datasets, grid, **naming)
+
+
+def mod13q1(folder, day, ndvi, *, reliability=0, doy=None, grid=GRID, prefix="MOD", **naming):
+    stored = np.nan_to_num(np.rint(np.multiply(ndvi, 10_000)), nan=-3000)
+    datasets = {
+        "250m 16 days NDVI": spread(stored, grid.shape),
+        "250m 16 days pixel reliability": spread(reliability, grid.shape, np.int8),
+    }
+    if doy is not None:
+        datasets["250m 16 days composite day of the year"] = spread(doy, grid.shape)
+    return granule(folder, f"{prefix}13Q1", day, datasets, grid, **naming)
+
+
+def raster(path, values, grid=GRID, *, names=None, driver="GTiff", **profile):
+    """`values` is (y, x) or (band, y, x), in the type that the file is to have."""
+    values = np.asarray(values).reshape(-1, *grid.shape)
+    with rasterio.open(
+        path,
+        "w",
+        driver=driver,
+        height=grid.height,
+        width=grid.width,
+        count=len(values),
+        dtype=values.dtype,
+        crs=grid.crs,
+        transform=affine(grid),
+        **profile,
+    ) as dataset:
+        dataset.write(values)
+        if names:
+            dataset.descriptions = tuple(names)
+    return path
