@@ -34,8 +34,11 @@ class Table(BaseModel):
         return table
 
 
-def _beside_station_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
+def beside_station_file(path: Path, info: ValidationInfo) -> Path:
+    try:
+        return (info.context or {}).get("folder", Path()) / path.expanduser()
+    except RuntimeError:
+        raise mistake(f"{path.parts[0]} is nobody's home folder; write the full path") from None
 
 
 def _existing(path: Path) -> Path:
@@ -44,6 +47,6 @@ def _existing(path: Path) -> Path:
     return path
 
 
-StationPath = Annotated[Path, AfterValidator(_beside_station_file)]
+StationPath = Annotated[Path, AfterValidator(beside_station_file)]
 ExistingPath = Annotated[StationPath, AfterValidator(_existing)]
 Platform = Annotated[str, AfterValidator(platform_name)]

@@ -1,9 +1,11 @@
 """`[[streams.NAME.sources]]`: how a station's own rasters are named and what they hold."""
 
+import re
 from string import Formatter
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from trollsift import Parser
 
 from ..processors.periods import PeriodName
 from .fields import Platform, StationPath, Table, mistake
@@ -41,11 +43,18 @@ class Source(Table):
             parts = [part for part in Formatter().parse(pattern) if part[1] is not None]
         except ValueError as error:
             raise mistake(f"{error}; write fields like {{time:%Y%m%d}}") from None
+        if "*" in pattern:
+            raise mistake("takes no *; write a field such as {name} for a part that varies")
         for _, name, layout, _ in parts:
             if not (name or "").isidentifier():
                 raise mistake("every field needs a name, like {platform} or {tile}")
             if name == "time" and "%" not in (layout or ""):
                 raise mistake("{time} needs its layout, like {time:%Y%m%d}")
+        try:
+            Parser(pattern).parse("")
+        except (ValueError, re.error) as error:
+            if "does not match" not in str(error):
+                raise mistake(f"{error}; name each field once, like {{time:%Y%m%d}}") from None
         return pattern
 
     @model_validator(mode="after")

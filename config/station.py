@@ -1,7 +1,9 @@
 """The station file as a whole, and how its mistakes are reported."""
 
 import re
+import reprlib
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +14,14 @@ from .errors import UserError
 from .fields import StationPath, Table, mistake
 from .stream import Stream
 from .text import read_text
+
+# Pydantic names Python's types, which mean nothing to someone who is writing TOML.
+_KINDS = {
+    "path_type": "a path in quotes",
+    "tuple_type": "a list in [brackets]",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
 
 
 class Limits(Table):
@@ -54,13 +64,29 @@ class Station(Table):
 def load_station(path: Path) -> Station:
     if not path.is_file():
         raise UserError(f"{path}: no such station file; name one with -c, or run `canewatch init`")
+    text = read_text(path)
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
         return Station.model_validate(table, context={"folder": path.absolute().parent})
     except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path}: is not valid TOML: {error}") from None
+        raise UserError(f"{path}: is not valid TOML: {error}{_pasted(text, str(error))}") from None
     except ValidationError as error:
-        raise UserError(f"{path}: {_explain(error.errors()[0])}") from None
+        raise UserError(f"{path}: {_explain(_most_telling(error.errors()))}") from None
+
+
+def _pasted(text: str, error: str) -> str:
+    """A word processor's spaces and quotes look just like the right ones."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    odd = re.search("[\u00a0\u2018\u2019\u201c\u201d]", line)
+    return f"; replace the {unicodedata.name(odd[0]).lower()} with a plain one" if odd else ""
+
+
+def _most_telling(errors: list[ErrorDetails]) -> ErrorDetails:
+    """A key that takes a number or a table fails as both; a table's own error says more."""
+    first = errors[0]
+    is_table = first["type"] == "float_type" and isinstance(first["input"], dict)
+    return errors[1] if is_table and len(errors) > 1 else first
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -74,6 +100,8 @@ def _explain(error: ErrorDetails) -> str:
         cause = error["msg"]
     elif error["type"] == "missing":
         cause = "is required; add it"
+    elif error["type"] in _KINDS:
+        cause = f"should be {_KINDS[error['type']]}, not {reprlib.repr(error['input'])}"
     else:
         cause = re.sub(r"^\w+ should", "should", error["msg"]) + f", not {error['input']!r}"
     return f"{key.lstrip('.')}: {cause}"

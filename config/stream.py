@@ -13,7 +13,15 @@ from pydantic import (
 
 from ..processors.grid import Blocks, Grid
 from ..processors.periods import Calendar, PeriodName, Seasons
-from .fields import ExistingPath, Platform, StationPath, Table, mistake, suggestion
+from .fields import (
+    ExistingPath,
+    Platform,
+    StationPath,
+    Table,
+    beside_station_file,
+    mistake,
+    suggestion,
+)
 from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
 from .platforms import PLATFORMS, Sensor
 from .sources import Source
@@ -108,7 +116,7 @@ class Stream(Table):
     @classmethod
     def _resolve_grid(cls, given: Any, info: ValidationInfo) -> Grid:
         if isinstance(given, str):
-            path = (info.context or {}).get("folder", Path()) / Path(given).expanduser()
+            path = beside_station_file(Path(given), info)
             if not path.exists():
                 raise mistake(f"{path} does not exist; paths are relative to the station file")
             try:

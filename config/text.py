@@ -27,7 +27,10 @@ def read_text(path: Path) -> str:
     for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8" and not raw.decode(errors="ignore").isascii():
+                line = raw.count(b"\n", 0, error.start) + 1  # the code page would garble the rest
+                raise UserError(f"{path}: line {line}: mixes encodings; save it in UTF-8") from None
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
