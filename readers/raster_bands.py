@@ -20,6 +20,7 @@ from .scene import Rejected, Waiting
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
 # Numbers that providers use as fills, and that often lose their declaration on the way.
 _USUAL_FILLS = (-32768, -32767, -28672, -15000, -13000, -10000, -9999, -3000, -1000, 32767, 65535)
+_INDEX_FILLS = (-9999, -3000)  # these would pass for an index
 # No real scene stays at or below these stored values, but one in per cent or degrees does.
 _FAINTEST = {"nir": 100, "ndvi": 100, "solar_zenith": 180}
 _STRIP_CELLS = 2_000_000
@@ -119,6 +120,8 @@ def read_quantity(raster: Raster, band: int, window: Window, layer: str, given: 
         if layer == "view_zenith":  # signed by the side of the scan in some products
             missing |= values <= -9999
             stored = np.abs(stored)
+        if quantity is _INDEX:
+            missing |= np.isin(values, _INDEX_FILLS)
         valid = ~missing & (stored >= quantity.low) & (stored <= quantity.high)
         pixels[row : row + step] = np.where(valid, stored, NODATA)
         some = slice(None, None, 1 + values.size // 50_000)

@@ -16,6 +16,7 @@ _TIME = r"(?:[T ]+\d\d?:\d\d.*)?"
 _YEAR_FIRST = re.compile(r"[AX]?(\d{4})(?:[-/._](\d\d?)[-/._](\d\d?)|(\d\d)(\d\d))" + _TIME)
 _YEAR_AND_DAY = re.compile(r"[AX]?(\d{4})[-_.]?(\d{3})")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + _TIME)
+_COMMENT = re.compile(r"#(?!N/[AD]$|[A-ZÚ/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def read_rows(path: Path) -> list[Row]:
         rows = [Row(reader.line_num, [_trimmed(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise UserError(f"{path}: line {reader.line_num}: {error}") from None
-    return [row for row in rows if any(row.cells) and not row.cells[0].startswith("#")]
+    return [row for row in rows if any(row.cells) and not _COMMENT.match(row.cells[0])]
 
 
 def _trimmed(cell: str) -> str:
