@@ -33,6 +33,10 @@ class Task:
     job: Job
     previous: dict[str, int]  # the checksums of the files that it made last time
 
+    def obsolete(self, made: Iterable[str]) -> set[str]:
+        """Not only those on record: a killed run may have left files that the ledger lacks."""
+        return {*self.previous, *PRODUCTS[self.product].paths(self.job)}.difference(made)
+
 
 @dataclass
 class Result:
@@ -55,7 +59,7 @@ def perform(task: Task) -> Result:
     for path, content in product.compute(job):
         result.checksums[path] = chunks.checksum(content)
         result.written += replace_if_different(site.folder / path, content, site.scratch)
-    for path in task.previous.keys() - result.checksums.keys():
+    for path in task.obsolete(result.checksums):
         (site.folder / path).unlink(missing_ok=True)
     if (variable := product.logged_share) and result.checksums:
         values = site.cube.filled(variable, job.period, job.block)
@@ -132,7 +136,7 @@ class Engine:
                     products.set_outputs(cell, result.checksums)
                     products.mark(reached_by_cell(site.stream, cell))
                 products.clear(cell)
-                for path in task.previous.keys() - result.checksums.keys():
+                for path in task.obsolete(result.checksums):
                     remove_empty_parents(site.folder / path, site.folder)
 
     def _log(self, site: Site, product: Product, cells: list[Cell], results: list[Result]) -> None:

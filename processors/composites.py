@@ -89,7 +89,8 @@ class HarvestWindows:
         found = np.zeros(run.size, np.bool_)
         for back in range(1, length):
             start = self._offsets[(run - back) % length, np.arange(run.size)].astype(np.intp)
-            reachable = day - self._period.start - start <= MAX_WINDOW_SPAN_DAYS
+            earliest_end = day + length - back - 1  # a day gives one value at most
+            reachable = earliest_end - self._period.start - start <= MAX_WINDOW_SPAN_DAYS
             found |= (run >= back) & (start < len(self._period)) & reachable
         return found.reshape(self.first_values.shape) & (self.first_values == NODATA)
 

@@ -4,11 +4,13 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\n")
 
 
 def as_text(text: str) -> str:
     """A leading apostrophe keeps a user's text from being run as a formula."""
+    # csv may leave a carriage return unquoted, and it would start a new row.
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 

@@ -31,9 +31,10 @@ _PICTURE_CELLS = 1200
 
 
 def _settling_days(stream: Stream, season: int) -> range:
-    """While the newest scene lies in these days, the season's results are still moving."""
+    """The days that bear on what is provisional, from the period before the season onwards."""
     days = stream.seasons.whole_period_days(season)
-    return range(days.start, days.stop + MAX_WINDOW_SPAN_DAYS + 1)
+    before = stream.calendar.first_day(stream.seasons.periods(season).start - 1)
+    return range(before, days.stop + MAX_WINDOW_SPAN_DAYS + 1)
 
 
 def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
@@ -101,17 +102,22 @@ def _overview(site: Site, season: int) -> NDArray[np.uint8]:
     return image
 
 
+def _paths(job: Job) -> tuple[str, str]:
+    folder = season_folder(job.period)
+    return f"{folder}/area.csv", f"{folder}/map.png"
+
+
 def _areas(job: Job) -> Iterator[Output]:
     if not has_season(job.site, PERIOD, job.period):
         return
     from ...store.harvest_figure import harvest_figure
 
-    areas, folder = _tally(job), season_folder(job.period)
-    yield Output(f"{folder}/area.csv", areas.csv())
+    areas, (table_path, picture_path) = _tally(job), _paths(job)
+    yield Output(table_path, areas.csv())
     newest = min(job.extent[-1], areas.periods[-1][-1])
     title = f"{job.site.title}: harvest {job.period}, to {iso(newest)}"
     picture = harvest_figure(title, _overview(job.site, job.period), job.stream.grid, areas, newest)
-    yield Output(f"{folder}/map.png", picture)
+    yield Output(picture_path, picture)
 
 
 AREAS = Product(
@@ -122,6 +128,7 @@ AREAS = Product(
         EXTENT: _seasons_settling_on,
     },
     compute=_areas,
+    paths=_paths,
     label=season_label,
     settings=lambda site: (
         *(season_settings(site), site.land.zones_digest, site.title),

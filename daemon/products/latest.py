@@ -16,6 +16,8 @@ from .composites import DAILY, daily_values
 from .observed import observe, pooled, provided, screening_settings
 from .product import EXTENT, PROVIDED, Job, Product, the_only_one
 
+_PATH = "products/latest.tif"
+
 
 def _window(stream: Stream, period: int, extent: range) -> range:
     length = stream.latest_days or stream.calendar.usual_days
@@ -43,13 +45,14 @@ def _latest(job: Job) -> Iterator[Output]:
         return physical(maximum(values, job.stream.blocks.window(block).shape))
 
     style = Style(["ndvi"], tags={"start": iso(days[0]), "end": iso(days[-1])})
-    yield Output("products/latest.tif", cog(job.stream.blocks, style, highest, job.site.scratch))
+    yield Output(_PATH, cog(job.stream.blocks, style, highest, job.site.scratch))
 
 
 LATEST = Product(
     "latest",
     inputs=dict.fromkeys((DAILY.name, PROVIDED, EXTENT), the_only_one),
     compute=_latest,
+    paths=lambda job: [_PATH],
     label=lambda stream, _: "trailing window",
     settings=lambda site: (site.stream.latest_days, screening_settings(site)),
     scene_days=_window,

@@ -17,7 +17,7 @@ from ...store.palettes import PERIOD_NODATA, harvest_colours
 from ...store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..site import Site
 from .composites import MAXIMUM, MOVING_WINDOW
-from .product import Job, Product, same
+from .product import Job, Product, chunks_of, same
 
 
 def season_label(stream: Stream, season: int) -> str:
@@ -71,6 +71,10 @@ def _harvest_periods(job: Job) -> Iterator[Output]:
         yield from job.chunk(result, values)
 
 
+def _map_path(season: int, variable: Variable) -> str:
+    return f"{season_folder(season)}/{variable.name}.tif"
+
+
 def _period_maps(job: Job) -> Iterator[Output]:
     if not has_season(job.site, PERIOD, job.period):
         return
@@ -81,13 +85,14 @@ def _period_maps(job: Job) -> Iterator[Output]:
         style = Style([variable.meaning], "uint8", PERIOD_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, PERIOD_NODATA)
         content = cog(job.stream.blocks, style, values, job.site.scratch)
-        yield Output(f"{season_folder(job.period)}/{variable.name}.tif", content)
+        yield Output(_map_path(job.period, variable), content)
 
 
 HARVEST_PERIODS = Product(
     "harvest_periods",
     inputs={MAXIMUM.name: _seasons_using, MOVING_WINDOW.name: _seasons_using},
     compute=_harvest_periods,
+    paths=chunks_of(PERIOD, PERIOD_MVC),
     label=season_label,
     settings=lambda site: (season_settings(site), site.stream.harvest.threshold),
 )
@@ -95,6 +100,7 @@ PERIOD_MAPS = Product(
     "period_maps",
     inputs={HARVEST_PERIODS.name: same},
     compute=_period_maps,
+    paths=lambda job: [_map_path(job.period, variable) for variable in (PERIOD, PERIOD_MVC)],
     label=season_label,
     settings=season_settings,
     by_block=False,

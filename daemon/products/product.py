@@ -54,11 +54,17 @@ class Product:
     inputs: Mapping[str, Reach]
     compute: Callable[[Job], Iterable[Output]]
     label: Callable[[Stream, int], str]
+    # Every file that a cell may make or not, depending on its pixels.
+    paths: Callable[[Job], Iterable[str]]
     settings: Callable[[Site], object] = lambda site: None
     scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
     by_block: bool = True
     scheduled: bool = False
     logged_share: Variable | None = None  # the log says how much of it has a value
+
+
+def chunks_of(*variables: Variable) -> Callable[[Job], Iterable[str]]:
+    return lambda job: [job.cube.chunk_path(each, job.period, job.block) for each in variables]
 
 
 def same(stream: Stream, period: int) -> Iterable[int]:
