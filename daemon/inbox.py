@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..store.ledger import Ledger
-from ..store.ledger_files import State
 from .log import log
 
 
@@ -66,13 +65,14 @@ class Inbox:
                 self._notice(found, status)
 
     def wake_companions(self) -> None:
-        """Queue the files that were waiting for, or refused because of, another that changed."""
+        """Queue the files whose reading depended on another that has changed."""
         files = self._ledger.files
         names = [
             record.name
-            for record in files.in_state(State.WAITING) + files.in_state(State.REJECTED)
+            for record in files.with_companions()
             if any(signature_of(Path(path)) != was for path, was in record.companions.items())
         ]
+        names = [name for name in names if (self._folder / name).exists()]
         files.read_again(names)
         self.look_at(str(self._folder / name) for name in names)
 

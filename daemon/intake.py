@@ -23,7 +23,7 @@ from .products.observed import screen_for
 from .reader_pool import Failure, ReaderPool
 from .site import Site
 from .staging import Offer, Reading, Request, stage
-from .standing import admit, sweep_litter
+from .standing import admit, sweep_litter, withdraw_misread
 
 READING = "reading files"
 MAX_ATTEMPTS = 3
@@ -104,7 +104,10 @@ class Intake:
 
     def _record(self, arrival: Arrival, reading: Reading) -> None:
         offers = {name: each for name, each in reading.offers.items() if isinstance(each, Offer)}
+        unchanged = self.ledger.files.is_unchanged(arrival.name, arrival.signature)
         with admit(self.ledger, self.sites, arrival.name, offers) as rival:
+            for name, offer in offers.items() if unchanged else ():
+                withdraw_misread(self.ledger, self.sites[name], arrival.name, offer)
             record = self._verdict(arrival, reading, rival)
             self.ledger.files.put(record)
         if record.state not in (State.INGESTED, State.SUPERSEDED):
@@ -119,7 +122,10 @@ class Intake:
 
     def _verdict(self, arrival: Arrival, reading: Reading, rival: str | None) -> FileRecord:
         """A stream's complaint is shown even if another stream took the file."""
-        record = FileRecord(arrival.name, arrival.signature, State.INGESTED)
+        needs = {
+            str(p): signature_of(p) for each in reading.offers.values() for p in each.companions
+        }
+        record = FileRecord(arrival.name, arrival.signature, State.INGESTED, companions=needs)
         refusals = {name: no for name, no in reading.offers.items() if isinstance(no, NotTaken)}
         taken = len(refusals) < len(reading.offers)
         kinds = {Rejected: State.REJECTED, Waiting: State.WAITING}
@@ -128,9 +134,8 @@ class Intake:
                 reasons = {str(refusal) for refusal in found.values()}
                 if len(reasons) > 1 or taken:
                     reasons = {f"stream {name}: {refusal}" for name, refusal in found.items()}
-                needs = {str(p): signature_of(p) for no in found.values() for p in no.companions}
                 reason = printable("; ".join(sorted(reasons)))
-                return replace(record, state=state, reason=reason, companions=needs)
+                return replace(record, state=state, reason=reason)
         if not self.ledger.scenes.any_from(arrival.name):
             return replace(record, state=State.SUPERSEDED, reason=f"{rival} stands instead")
         return record
@@ -145,7 +150,7 @@ class Intake:
 
 
 def _summary(site: Site, offer: Offer) -> dict[str, object]:
-    identities = [staged.scene.identity for staged in offer.staged] + offer.outranked
+    identities = offer.identities
     days = sorted({identity.day for identity in identities})
     facts: dict[str, object] = {
         "stream": site.name,

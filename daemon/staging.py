@@ -53,6 +53,11 @@ class Offer:
     staged: list[Staged] = field(default_factory=list)
     outranked: list[Identity] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    companions: set[Path] = field(default_factory=set)
+
+    @property
+    def identities(self) -> list[Identity]:
+        return [staged.scene.identity for staged in self.staged] + self.outranked
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,7 @@ def _offer(request: Request, name: str, scenes: list[Scene], ledger: Ledger) -> 
     reason = "it does not overlap the stream's grid"
     for number, scene in enumerate(scenes):
         check_scene(stream, scene)
+        offer.companions.update(scene.companions)
         layers = {key: scene.layers[key] for key in wanted_layers(stream, scene.layers)}
         if not layers:
             reason = f"the stream does not use {' or '.join(scene.layers)}"

@@ -63,7 +63,7 @@ def admit(
                 for site, staged, old in winners:
                     if site.name == name:
                         _replace(ledger, site, staged.scene, file, old)
-            for identity in [staged.scene.identity for staged in offer.staged] + offer.outranked:
+            for identity in offer.identities:
                 ledger.scenes.claim(name, identity.key, file)
                 standing = ledger.scenes.standing(name, identity.key)
                 rival = standing.file if standing and standing.file != file else rival
@@ -83,6 +83,23 @@ def _replace(
         if _rank(scene) < _rank(old.scene):  # another file may now be the better one
             ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
     ledger.scenes.drop_litter(f"{site.name}/{scene_path(scene)}")
+
+
+def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
+    """Any other version that is still in the inbox is read again, to stand in their place."""
+    with ledger.transaction(), moving_extent(ledger, site):
+        for scene in scenes:
+            ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
+            ledger.scenes.remove(site.name, scene.identity.key)
+            ledger.scenes.add_litter(f"{site.name}/{scene_path(scene)}")
+            ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
+
+
+def withdraw_misread(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
+    """What the same file no longer gives, since its dates or its sources entry were corrected."""
+    offered = {identity.key for identity in offer.identities}
+    given = [standing.scene for standing in ledger.scenes.from_file(site.name, file)]
+    withdraw(ledger, site, [scene for scene in given if scene.identity.key not in offered])
 
 
 def sweep_litter(ledger: Ledger, data: Path) -> None:

@@ -20,6 +20,7 @@ class Scene:
     identity: Identity
     layers: Mapping[str, Layer]
     note: str = ""
+    companions: tuple[Path, ...] = ()  # other files that were read to make it
 
 
 class NotTaken(Exception):

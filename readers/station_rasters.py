@@ -17,7 +17,7 @@ from trollsift import Parser
 
 from ..config.errors import UserError
 from ..config.platforms import platform_name
-from ..config.sources import Source, SourceLayer, Stack
+from ..config.sources import Source, SourceLayer
 from ..config.stream import Stream
 from ..processors.periods import Calendar, calendar_of
 from ..processors.scenes import Identity
@@ -31,7 +31,9 @@ def match_source(source: Source, path: Path) -> dict[str, Any] | None:
     depth = source.pattern.count("/") + 1
     try:
         return Parser(source.pattern).parse("/".join(path.parts[-depth:]))
-    except ValueError:
+    except ValueError as error:
+        if "%" in source.pattern and re.search("out of range|does not match format", str(error)):
+            raise Rejected(f"the date in its name is impossible: {error}") from None
         return None
 
 
@@ -40,8 +42,10 @@ def open_source(
     path: Path, source: Source, fields: dict[str, Any], stream: Stream
 ) -> Iterator[list[Scene]]:
     with opened(path) as raster:
+        companions = ()
         if source.stack:
-            dates = _stack_dates(path, source.stack, raster)
+            companions = (source.stack.dates, path.with_name(source.stack.dates.name))
+            dates = _stack_dates(companions, raster)
             bands = [{source.stack.layer: number} for number in range(1, len(dates) + 1)]
         else:
             dates, bands = [fields["time"]], [_band_numbers(raster, source)]
@@ -52,6 +56,7 @@ def open_source(
             Scene(
                 replace(identity, day=day, composite_days=_span(source, calendar, day)),
                 dict(_layer(raster, source, name, number) for name, number in layers.items()),
+                companions=companions,
             )
             for day, layers in zip(days, bands, strict=True)
         ]
@@ -126,11 +131,10 @@ def _plain(title: str) -> str:
     return re.sub(r"[\s-]+", "_", title.strip().lower())
 
 
-def _stack_dates(path: Path, stack: Stack, raster: Raster) -> list[date]:
-    places = (stack.dates, path.with_name(stack.dates.name))
+def _stack_dates(places: tuple[Path, ...], raster: Raster) -> list[date]:
     found = next((place for place in places if place.is_file()), None)
     if found is None:
-        raise Waiting(f"its list of dates, {stack.dates}, is not there yet", *places)
+        raise Waiting(f"its list of dates, {places[0]}, is not there yet", *places)
     try:
         dates = read_date_list(found)
     except UserError as error:

@@ -13,7 +13,7 @@ LEDGER_FORMAT = 1
 _SCHEMA = """
 CREATE TABLE files (
     name TEXT PRIMARY KEY,      -- from the inbox
-    signature TEXT NOT NULL,    -- size and mtime when last read; empty asks for another reading
+    signature TEXT NOT NULL,    -- size and mtime; after a ? if it is to be read again
     state TEXT NOT NULL,
     reason TEXT NOT NULL,
     attempts INTEGER NOT NULL,  -- readings in a row that crashed or hung
@@ -21,6 +21,7 @@ CREATE TABLE files (
     recorded REAL NOT NULL
 ) WITHOUT ROWID;
 CREATE INDEX files_by_state ON files (state, recorded);
+CREATE INDEX files_with_companions ON files (name) WHERE companions != '{}';
 
 CREATE TABLE claims (           -- every scene that a file offered, whether or not it stands
     stream TEXT, key TEXT, file TEXT, PRIMARY KEY (stream, key, file)
@@ -38,7 +39,7 @@ CREATE TABLE scenes (
 );
 CREATE INDEX scenes_by_day ON scenes (stream, day);
 CREATE INDEX scenes_by_last_day ON scenes (stream, last_day);
-CREATE INDEX scenes_by_file ON scenes (file);
+CREATE INDEX scenes_by_file ON scenes (file, stream);
 CREATE INDEX scenes_by_condition ON scenes (stream, condition, day);
 
 CREATE TABLE stale (

@@ -48,6 +48,12 @@ class Files:
         """Newest first."""
         return self._select("state=? ORDER BY recorded DESC LIMIT ?", state, limit)
 
+    def with_companions(self) -> list[FileRecord]:
+        return self._select("companions != '{}'")
+
+    def is_unchanged(self, name: str, signature: str) -> bool:
+        return (self.signature(name) or "").lstrip("?") == signature
+
     def put(self, record: FileRecord) -> None:
         self._db.run(
             "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?)",
@@ -63,11 +69,11 @@ class Files:
         )
 
     def read_again(self, names: Iterable[str]) -> None:
-        sql = "UPDATE files SET signature='' WHERE name=?"
+        sql = "UPDATE files SET signature='?' || ltrim(signature, '?') WHERE name=?"
         self._db.run_many(sql, ((name,) for name in names))
 
     def read_all_again(self) -> None:
-        self._db.run("UPDATE files SET signature=''")
+        self._db.run("UPDATE files SET signature='?' || ltrim(signature, '?')")
 
     def forget_gone(self, present: set[str]) -> None:
         """Files that gave no scene are on record only while they are in the inbox."""

@@ -47,6 +47,9 @@ class Scenes:
     def at_path(self, stream: str, path: str) -> Standing | None:
         return next(iter(self._select(stream, "path=?", path)), None)
 
+    def from_file(self, stream: str, file: str) -> list[Standing]:
+        return self._select(stream, "file=?", file)
+
     def in_condition(self, stream: str, condition: Condition) -> list[Standing]:
         return self._select(stream, "condition=? ORDER BY day, key", condition)
 
@@ -81,6 +84,9 @@ class Scenes:
             *(stream, identity.key, identity.day, identity.last_day, identity.platform, file),
             *(scene_path(scene), json.dumps(asdict(scene)), time.time(), Condition.KEPT),
         )
+
+    def remove(self, stream: str, key: str) -> None:
+        self._db.run("DELETE FROM scenes WHERE stream=? AND key=?", stream, key)
 
     def set_condition(self, stream: str, key: str, condition: Condition) -> None:
         self._db.run(
