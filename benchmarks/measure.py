@@ -1,0 +1,50 @@
+"""Wall time and peak memory of a command, summed over all of its processes."""
+
+import platform
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+CANEWATCH = [sys.executable, "-P", "-m", "canewatch.daemon"]
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def resident_megabytes(pid: int) -> float:
+    """Shared libraries count once for each process, so this errs on the high side."""
+    total = 0
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+    return total / 1e6
+
+
+def measured(command: list[str], folder: Path) -> Cost:
+    """Runs in `folder`, with its output in `output.log` there."""
+    started, peak = time.perf_counter(), 0.0
+    with (folder / "output.log").open("a") as log:
+        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+    while process.poll() is None:
+        peak = max(peak, resident_megabytes(process.pid))
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.05)
+    if process.returncode:
+        raise SystemExit(f"{command} failed; see {folder / 'output.log'}")
+    return Cost(time.perf_counter() - started, peak)
+
+
+def machine() -> str:
+    memory = psutil.virtual_memory().total / 2**30
+    python = platform.python_version()
+    return f"{psutil.cpu_count()} cores ({platform.machine()}), {memory:.0f} GiB, Python {python}"

@@ -1,0 +1,71 @@
+"""Whole simulated MODIS tiles, as real granules, for the speed and memory benchmarks."""
+
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from canewatch.daemon.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.processors.grid import Blocks, Grid, Window
+from canewatch.processors.periods import day_of
+from canewatch.processors.simulation import Simulation
+from canewatch.store.geotiff import Style, cog
+
+YEAR = 2024
+PATCH = 480
+_NOISE = 25  # in stored units; fresh for every pixel, so that no compressor gains from the repeats
+_CROP_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One simulated patch, mirrored and repeated. Crop patches are scattered over the tile."""
+
+    h: int = 13
+    v: int = 11
+    patches: tuple[int, int] = (10, 10)
+
+    @property
+    def grid(self) -> Grid:
+        height, width = (count * PATCH for count in self.patches)
+        return Grid.modis_tile(self.h, self.v).crop(Window(0, 0, height, width))
+
+    @cached_property
+    def _simulation(self) -> Simulation:
+        return Simulation(seed=self.v, shape=(PATCH, PATCH))
+
+    def _repeated(self, patch: NDArray[Any]) -> NDArray[Any]:
+        sizes = zip(self.patches, patch.shape, strict=True)
+        return np.pad(patch, [(0, (count - 1) * size) for count, size in sizes], "symmetric")
+
+    def write_mask(self, path: Path) -> float:
+        """Gives the share of the tile that is crop."""
+        cane, count = self._simulation.mask, self.patches[0] * self.patches[1]
+        chosen = np.random.default_rng(0).permutation(count) < count * _CROP_SHARE / cane.mean()
+        mask = self._repeated(cane) & chosen.reshape(self.patches).repeat(PATCH, 0).repeat(PATCH, 1)
+        style = Style(["simulated cane mask"], "uint8", None)
+        path.write_bytes(cog(Blocks(self.grid, 4800), style, lambda _: mask, path.parent))
+        return float(mask.mean())
+
+    def write_day(self, folder: Path, number: int) -> list[Path]:
+        """The MOD09GQ and MOD09GA of a day of the year, unless they are there already."""
+        day = date.fromordinal(day_of(YEAR, number))
+        paths = [folder / granule_name(f"MOD{code}", day, self.grid) for code in ("09GQ", "09GA")]
+        if all(path.exists() for path in paths):
+            return paths
+        if (seen := self._simulation.observe(number)) is None:
+            return []
+        rng = np.random.default_rng([self.v, number])
+        layers = {field.name: self._repeated(getattr(seen, field.name)) for field in fields(seen)}
+        for band in (layers[name] for name in ("red", "nir", "blue", "mir")):
+            band += rng.integers(-_NOISE, _NOISE + 1, band.shape, np.int16) * (band > 0)
+        folder.mkdir(parents=True, exist_ok=True)
+        whole = overpass_datasets(replace(seen, **layers))
+        for path, datasets in zip(paths, whole.values(), strict=True):
+            write_granule(path.with_suffix(".part"), self.grid, datasets)
+            path.with_suffix(".part").replace(path)
+        return paths
