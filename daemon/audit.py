@@ -1,11 +1,13 @@
 """`verify` and `rebuild`: holding what is stored against what the scenes give."""
 
+import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..store import chunks
+from ..store.checkpoints import CACHE_FOLDER
 from ..store.cube import CUBE_FOLDER
 from ..store.files import read_if_present, remove_empty_parents
 from ..store.geotiff import same_pixels
@@ -41,7 +43,7 @@ def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
         for cell in stale.intersection(own):
             stale |= reached_by_cell(site.stream, cell)
         checks = [
-            (cell, job, ledger.products.outputs(cell))
+            (cell, replace(job, may_use_cache=False), ledger.products.outputs(cell))
             for cell, job in jobs_for(ledger, site, (cell for cell in own if cell not in stale))
         ]
         with ThreadPoolExecutor(workers if product.by_block else 1) as threads:
@@ -108,6 +110,7 @@ def rebuild(pipeline: Pipeline) -> list[str]:
     """Recompute every product. Gives the files that must be delivered again."""
     ledger, sites = pipeline.ledger, pipeline.sites.values()
     for site in sites:
+        shutil.rmtree(site.folder / CACHE_FOLDER, ignore_errors=True)
         for standing in ledger.scenes.in_condition(site.name, Condition.KEPT):
             if not site.scenes.is_intact(standing.scene):
                 give_up_scene(ledger, site, standing)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -64,6 +65,11 @@ class StoredScene:
     layers: tuple[str, ...]
     blocks: tuple[int, ...]
     digest: str
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Differs for any other scene or version, and sorts by date."""
+        return f"{self.identity.key} {tuple(self.identity.version)} {self.digest}"
 
 
 def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:

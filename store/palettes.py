@@ -4,16 +4,25 @@ import numpy as np
 
 from .geotiff import Colours
 
-PERIOD_NODATA = 255
+PERIOD_NODATA = PERCENT_NODATA = 255
+DAY_NODATA = 65535
 STANDING = (190, 222, 180, 255)
 OUTSIDE = (0, 0, 0, 0)
 
 
-def harvest_colours(first: int, last: int, nodata: int) -> Colours:
-    """Pale green for standing crop, and a ramp from the first value of a season to its last."""
+def ramp(name: str, values: range, ends: tuple[float, float] = (0, 1)) -> Colours:
     from matplotlib import colormaps
 
-    ramp = colormaps["plasma"](np.linspace(0, 0.95, last - first + 1), bytes=True).tolist()
-    return {0: STANDING, nodata: OUTSIDE} | {
-        first + step: (red, green, blue, 255) for step, (red, green, blue, _) in enumerate(ramp)
-    }
+    colours = colormaps[name](np.linspace(*ends, len(values)), bytes=True).tolist()
+    return {value: (r, g, b, 255) for value, (r, g, b, _) in zip(values, colours, strict=True)}
+
+
+def harvest_colours(first: int, last: int, nodata: int) -> Colours:
+    """Pale green for standing crop, and a ramp from the first value of a season to its last."""
+    season = ramp("plasma", range(first, last + 1), (0, 0.95))
+    beyond = {value: season[min(max(value, first), last)] for value in range(1, last + 100)}
+    return {**beyond, 0: STANDING, nodata: OUTSIDE}
+
+
+def percent_colours() -> Colours:
+    return {**ramp("YlOrRd", range(1, 101)), 0: STANDING, PERCENT_NODATA: OUTSIDE}

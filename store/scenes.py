@@ -22,7 +22,7 @@ SCENES_FOLDER = "scenes"
 
 def scene_path(scene: StoredScene) -> str:
     identity = scene.identity
-    unique = hashlib.sha256(f"{identity.key} {tuple(identity.version)} {scene.digest}".encode())
+    unique = hashlib.sha256(scene.fingerprint.encode())
     name = f"{iso(identity.day)}.{identity.platform}.{unique.hexdigest()[:16]}.zarr"
     return f"{SCENES_FOLDER}/{year_of(identity.day)}/{name}"
 

@@ -19,8 +19,8 @@ class Variable:
     attributes: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
-def _harvest(name: str, meaning: str, scale: float | None = None) -> Variable:
-    return Variable("harvest", name, meaning, scale=scale)
+def _harvest(name: str, meaning: str) -> Variable:
+    return Variable("harvest", name, meaning, scale=None)
 
 
 DAILY_NDVI = Variable("daily", "ndvi", "highest usable NDVI of the UTC day")
@@ -29,4 +29,11 @@ NDVI_HARVEST = Variable("composites", "ndvi_harvest", "moving-window harvest com
 PERIOD = _harvest("period", "harvest period from ndvi_harvest; 0 is not harvested")
 PERIOD_MVC = _harvest("period_mvc", "harvest period from ndvi_max; 0 is not harvested")
 
-VARIABLES = (DAILY_NDVI, NDVI_MAX, NDVI_HARVEST, PERIOD, PERIOD_MVC)
+DAY = _harvest("day", "day of the season's year on which it was cut; 0 is not harvested")
+EARLIEST = _harvest("day_earliest", "first day on which the cut can lie")
+LATEST = _harvest("day_latest", "last day on which the cut can lie")
+CONFIDENCE = _harvest("confidence", "confidence in the cut, per cent")
+SHARE = _harvest("share", "share of the pixel that was cut, per cent")
+CALL_VARIABLES = (DAY, EARLIEST, LATEST, CONFIDENCE, SHARE)  # as the detector gives them
+
+VARIABLES = (DAILY_NDVI, NDVI_MAX, NDVI_HARVEST, PERIOD, PERIOD_MVC, *CALL_VARIABLES)

@@ -10,7 +10,7 @@ import typer
 
 from ...config.errors import UserError
 from ..log import configure_log
-from . import looking, running, starting, upkeep
+from . import alerting, analysis, looking, running, starting, upkeep
 
 app = typer.Typer(
     help="Turns arriving MODIS and AVHRR scenes into composites, harvest maps and alerts.",
@@ -19,12 +19,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    *(starting.demo, starting.init, running.run),
-    *(looking.status, looking.inspect),
-    *(upkeep.verify, upkeep.rebuild),
-):
-    app.command()(command)
+for module in (starting, running, looking, alerting, analysis, upkeep):
+    for command in module.COMMANDS:
+        app.command()(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -58,3 +58,6 @@ def inspect(
                 print(f"  {key:<13}{shown(value)}")
             taken |= "usable" in facts
     raise typer.Exit(0 if taken else 1)
+
+
+COMMANDS = (status, inspect)

@@ -88,3 +88,6 @@ def run(
                     pipeline.run_once(signals.stopping)
                 outcome = "stopped early" if signals.stopping() else "up to date"
                 log.info(outcome, **pipeline.ledger.files.counts())
+
+
+COMMANDS = (run,)

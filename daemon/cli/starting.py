@@ -94,3 +94,6 @@ def _modis_cells_around(polygons: Path) -> Grid:
     bounds = (math.floor(west), math.floor(south), math.ceil(east), math.ceil(north))
     west, south, east, north = (edge * step for edge in bounds)
     return Grid.from_bounds(MODIS_SINUSOIDAL, (west, south, east, north), cell)
+
+
+COMMANDS = (demo, init)

@@ -62,3 +62,6 @@ def rebuild(config: StationFile = DEFAULT_STATION) -> None:
         print("\n".join(f"  {shown(name)}" for name in needed))
         raise typer.Exit(1)
     print("Rebuilt.")
+
+
+COMMANDS = (verify, rebuild)

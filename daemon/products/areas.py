@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 
 from ...config.stream import Stream
 from ...processors.composites import MAX_WINDOW_SPAN_DAYS
+from ...processors.detector import TAIL_DAYS
 from ...processors.grid import Floats
-from ...processors.periods import iso
+from ...processors.periods import day_of, iso
 from ...readers.land import ALL_ZONES
 from ...store.area_table import MethodAreas, SeasonAreas
 from ...store.cube import Output
 from ...store.palettes import PERIOD_NODATA
-from ...store.variables import PERIOD, PERIOD_MVC
+from ...store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
 from ..site import Site
 from .composites import DAILY, periods_with_windows_over, walk_windows
+from .detection import DETECTION
+from .looks import watched_days
 from .periods import (
     HARVEST_PERIODS,
     has_season,
@@ -34,7 +37,7 @@ def _settling_days(stream: Stream, season: int) -> range:
     """The days that bear on what is provisional, from the period before the season onwards."""
     days = stream.seasons.whole_period_days(season)
     before = stream.calendar.first_day(stream.seasons.periods(season).start - 1)
-    return range(before, days.stop + MAX_WINDOW_SPAN_DAYS + 1)
+    return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
 
 
 def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
@@ -58,7 +61,10 @@ def _tally(job: Job) -> SeasonAreas:
     site, season, calendar = job.site, job.period, job.stream.calendar
     periods = job.stream.seasons.periods(season)
     size = (len(site.land.zones) + 1, len(periods) + 1)
-    totals = {"modcsh": np.zeros(size), "mvc": np.zeros(size)}
+    totals = {"modcsh": np.zeros(size), "mvc": np.zeros(size), "daily": np.zeros(size)}
+    first_days = [calendar.first_day(period) - day_of(season, 0) for period in periods]
+    # A call can be overturned for TAIL_DAYS, and a part-cut pixel can gain all season.
+    open_call = calendar.period_of(job.extent.stop - TAIL_DAYS)
     for block in site.land.crop_blocks(season):
         crop = site.land.crop(season, block)
         hectares = job.stream.blocks.grid_of(block).hectares()[crop]
@@ -66,10 +72,20 @@ def _tally(job: Job) -> SeasonAreas:
         for method, variable in (("modcsh", PERIOD), ("mvc", PERIOD_MVC)):
             numbers = np.maximum(site.cube.filled(variable, season, block)[crop], 0)
             totals[method] += _histogram(zones, numbers, hectares, size)
+        day, share = (site.cube.filled(variable, season, block)[crop] for variable in (DAY, SHARE))
+        numbers, share = np.searchsorted(first_days, day, "right"), np.maximum(share, 0) / 100
+        totals["daily"] += _histogram(zones, numbers, hectares * share, size)
+        in_part = numbers[(share > 0) & (share < 1)]
+        if in_part.size and job.extent.stop < watched_days(job.stream, season).stop:
+            open_call = min(open_call, periods[in_part.min() - 1])
     for total in totals.values():
         total[0] = total.sum(axis=0)  # from "in no zone" to "all"
     open_period = calendar.period_of(job.extent.stop)
-    first_provisional = {"modcsh": _first_open_window(job, open_period), "mvc": open_period}
+    first_provisional = {
+        "modcsh": _first_open_window(job, open_period),
+        "mvc": open_period,
+        "daily": open_call,
+    }
     return SeasonAreas(
         zones=[(ALL_ZONES, ALL_ZONES), *((zone.id, zone.name) for zone in site.land.zones)],
         periods=[calendar.days(period) for period in periods],
@@ -108,7 +124,7 @@ def _paths(job: Job) -> tuple[str, str]:
 
 
 def _areas(job: Job) -> Iterator[Output]:
-    if not has_season(job.site, PERIOD, job.period):
+    if not any(has_season(job.site, variable, job.period) for variable in (PERIOD, DAY)):
         return
     from ...store.harvest_figure import harvest_figure
 
@@ -124,6 +140,7 @@ AREAS = Product(
     "areas",
     inputs={
         HARVEST_PERIODS.name: same,
+        DETECTION.name: same,
         DAILY.name: _seasons_settling_on,
         EXTENT: _seasons_settling_on,
     },

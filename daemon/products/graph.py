@@ -7,6 +7,7 @@ from ...processors.scenes import StoredScene
 from ...store.ledger_products import WHOLE_GRID, Cell
 from .areas import AREAS
 from .composites import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
+from .detection import DAY_MAPS, DETECTION
 from .latest import LATEST
 from .periods import HARVEST_PERIODS, PERIOD_MAPS
 from .product import EXTENT, OVERPASSES, PROVIDED
@@ -14,8 +15,9 @@ from .product import EXTENT, OVERPASSES, PROVIDED
 PRODUCTS = {
     product.name: product
     for product in (
+        DETECTION,  # first, since alerts wait for nothing else
         *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
-        *(LATEST, PERIOD_MAPS, AREAS),
+        *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
     )
 }
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...config.stream import Stream
 from ...processors.composites import pixel_days
 from ...processors.layers import NODATA, Pixels
@@ -50,11 +53,18 @@ def provided(scenes: Iterable[StoredScene]) -> list[StoredScene]:
 
 
 def observe(
-    site: Site, scenes: Iterable[StoredScene], block: int, also: Iterable[str] = ()
+    site: Site,
+    scenes: Iterable[StoredScene],
+    block: int,
+    also: Iterable[str] = (),
+    cells: NDArray[np.intp] | None = None,
 ) -> Iterator[Observed]:
+    """Each observation of a block, or of just these cells of it, counted row by row."""
     for parts in observations(scene for scene in scenes if block in scene.blocks):
         values = ("ndvi",) if any("ndvi" in part.layers for part in parts) else ("red", "nir")
         layers = site.scenes.read(parts, block, (*values, *_SCREENING_LAYERS, *also))
+        if cells is not None:
+            layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         if layers:
             identity = parts[0].identity
             screen = screen_for(site.stream, identity.platform)

@@ -27,6 +27,7 @@ class Job:
     block: int
     scenes: list[StoredScene]
     extent: range  # from the first scene's day to the newest's
+    may_use_cache: bool = True
 
     @property
     def stream(self) -> Stream:

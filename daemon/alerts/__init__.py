@@ -1,0 +1,1 @@
+"""Alerts: raising them, writing them down and delivering them."""

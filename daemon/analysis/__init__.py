@@ -1,0 +1,1 @@
+"""Looking into stored results: profiles and validation."""

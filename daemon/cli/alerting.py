@@ -1,0 +1,3 @@
+"""`canewatch alerts`."""
+
+COMMANDS = ()

@@ -1,0 +1,3 @@
+"""Commands for the analyst."""
+
+COMMANDS = ()

@@ -1,0 +1,141 @@
+"""The detector's calls for each season, in the cube and as GeoTIFFs."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.stream import Stream
+from ...processors import detector
+from ...processors.layers import NODATA, Booleans
+from ...processors.neighbours import with_neighbours
+from ...processors.periods import day_of, iso, overlap
+from ...processors.scenes import StoredScene
+from ...store.checkpoints import CACHE_FOLDER, Checkpoints
+from ...store.cube import Output
+from ...store.geotiff import Style, cog
+from ...store.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
+from ...store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE, Variable
+from ..site import Site
+from .looks import looks_by_day, rule_for, watched_days
+from .observed import pooled, screening_settings
+from .periods import has_season, season_folder, season_label, season_settings, within_crop
+from .product import OVERPASSES, PROVIDED, Job, Product, chunks_of, same
+
+# The state is saved after the newest two days, for the next day and for a repeat of this one, and
+# at milestones, for a late scene.
+_MILESTONE_DAYS = 64
+
+
+def _settings(site: Site) -> object:
+    harvest = site.stream.harvest
+    own = detector.REVISION, harvest.threshold, harvest.harvested_ndvi
+    return own, season_settings(site), screening_settings(site)
+
+
+def _seasons_watching(stream: Stream, day: int) -> Iterable[int]:
+    return [season for season in stream.seasons.near(day) if day in watched_days(stream, season)]
+
+
+def _checkpoint_names(site: Site, scenes: list[StoredScene], days: range) -> dict[int, str]:
+    """For the state after each day on which something was seen: a hash of all that led to it."""
+    running, names = hashlib.sha256(repr(_settings(site)).encode()), {}
+    waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
+    for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
+        while waiting and waiting[-1].identity.day <= day:
+            running.update(waiting.pop().fingerprint.encode())
+        names[day] = f"{iso(day)}.{running.hexdigest()[:20]}"
+    return names
+
+
+def _final_state(job: Job, scenes: list[StoredScene], cells: NDArray[np.intp]) -> NDArray[Any]:
+    site, season = job.site, job.period
+    days, rule = watched_days(job.stream, season), rule_for(job.stream, season)
+    saved = Checkpoints(site.folder / CACHE_FOLDER / f"{season}.{job.block}")
+    names = _checkpoint_names(site, scenes, days)
+    state, start = detector.fresh_state(cells.size), days.start
+    present = saved.names() if job.may_use_cache else set()
+    for day in reversed(names):
+        if names[day] in present:
+            if saved.load(names[day], state):
+                start = day + 1
+                break
+            state[:] = 0
+    worth_saving = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
+    is_live = job.may_use_cache and job.extent.stop <= days.stop
+    keep = {*worth_saving, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
+    remaining = range(start, max(names) + 1)
+    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
+        for look in looks:
+            detector.advance(state, look, rule)
+        if day in keep:
+            saved.save(names[day], state)
+    if job.may_use_cache:
+        saved.keep_only({names[day] for day in keep})
+    return state
+
+
+def calls_on_block(state: NDArray[Any], rule: detector.Rule, where: Booleans) -> detector.Calls:
+    """The final calls of the pixels that `where` marks; 0 elsewhere."""
+    tentative = [np.zeros(where.shape, np.int16) for _ in detector.Calls._fields]
+    for layer, values in zip(tentative, detector.calls(state, rule), strict=True):
+        layer[where] = values
+    return with_neighbours(detector.Calls(*tentative))
+
+
+def _detect(job: Job) -> Iterator[Output]:
+    season, scenes = job.period, pooled(job.stream, job.scenes)
+    in_season = job.stream.seasons.days(season)
+    if job.block not in job.site.land.crop_blocks(season):
+        return
+    if not any(overlap(scene.identity.days, in_season) for scene in scenes):
+        return
+    crop = job.site.land.crop(season, job.block)
+    state = _final_state(job, scenes, np.flatnonzero(crop))
+    found = calls_on_block(state, rule_for(job.stream, season), crop)
+    for variable, values in zip(CALL_VARIABLES, found, strict=True):
+        yield from job.chunk(variable, np.where(crop, values, np.int16(NODATA)))
+
+
+def _map_path(season: int, variable: Variable) -> str:
+    return f"{season_folder(season)}/{variable.name}.tif"
+
+
+def _day_maps(job: Job) -> Iterator[Output]:
+    if not has_season(job.site, DAY, job.period):
+        return
+    rule = rule_for(job.stream, job.period)
+    for variable in CALL_VARIABLES:
+        if variable in (CONFIDENCE, SHARE):
+            style = Style([variable.meaning], "uint8", PERCENT_NODATA, percent_colours())
+        else:
+            colours = harvest_colours(rule.first_day, rule.last_day, DAY_NODATA)
+            tags = {"day_1": iso(day_of(job.period, 1))}
+            style = Style([variable.meaning], "uint16", DAY_NODATA, colours, tags)
+        values = partial(within_crop, job.site, variable, job.period, int(style.nodata or 0))
+        content = cog(job.stream.blocks, style, values, job.site.scratch)
+        yield Output(_map_path(job.period, variable), content)
+
+
+DETECTION = Product(
+    "detection",
+    inputs={OVERPASSES: _seasons_watching, PROVIDED: _seasons_watching},
+    compute=_detect,
+    paths=chunks_of(*CALL_VARIABLES),
+    label=season_label,
+    settings=_settings,
+    scene_days=lambda stream, season, extent: watched_days(stream, season),
+)
+DAY_MAPS = Product(
+    "day_maps",
+    inputs={DETECTION.name: same},
+    compute=_day_maps,
+    paths=lambda job: [_map_path(job.period, variable) for variable in CALL_VARIABLES],
+    label=season_label,
+    settings=season_settings,
+    by_block=False,
+    scheduled=True,
+)
