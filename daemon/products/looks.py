@@ -69,5 +69,6 @@ def _from_composite(seen: Observed, day: int, new_year: int) -> list[Look]:
         return [Look(day - new_year, ndvi, seen.layers, from_composite=True)] if today.any() else []
     if day != days[-1]:
         return []
-    middle = days[(len(days) - 1) // 2]
-    return [Look(middle - new_year, seen.ndvi, seen.layers, True, slack=len(days) // 2)]
+    # While NDVI falls, a maximum is the period's first clear view.
+    likeliest, first, last = (days[index] - new_year for index in (len(days) // 8, 0, -1))
+    return [Look(likeliest, seen.ndvi, seen.layers, True, (first, last))]

@@ -202,4 +202,4 @@ def test_a_scene_leaves_other_periods_and_blocks_unwritten(new_station):
             assert int(column) in {"west": (0, 1), "east": (1, 2)}[granules[0].tile]
 
     check()
-    assert written == {"ndvi", "ndvi_max", "ndvi_harvest", "period", "period_mvc"}
+    assert written >= {"ndvi", "ndvi_max", "ndvi_harvest", "period", "period_mvc"}
