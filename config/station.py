@@ -10,6 +10,7 @@ from typing import Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
+from .alerts import Delivery
 from .errors import UserError
 from .fields import StationPath, Table, mistake
 from .stream import Stream
@@ -40,6 +41,7 @@ class Station(Table):
     polling: bool = False
     workers: int = Field(2, ge=1, le=256)
     limits: Limits = Limits.model_validate({})
+    alerts: Delivery = Delivery.model_validate({})
     streams: dict[str, Stream] = Field(min_length=1)
 
     @field_validator("streams")

@@ -1,7 +1,8 @@
 """`[streams.NAME]`: one sensor on one grid."""
 
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -13,6 +14,7 @@ from pydantic import (
 
 from ..processors.grid import Blocks, Grid
 from ..processors.periods import Calendar, PeriodName, Seasons
+from .alerts import Alerting
 from .fields import (
     ExistingPath,
     Platform,
@@ -24,7 +26,9 @@ from .fields import (
 )
 from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
 from .platforms import PLATFORMS, Sensor
+from .satellites import Calibration, History, LastResort
 from .sources import Source
+from .swath import Swath
 
 DayOfYear = Annotated[int, Field(ge=1, le=366)]
 Ndvi = Annotated[float, Field(ge=-1, le=1)]
@@ -67,10 +71,18 @@ class Stream(Table):
     platforms: tuple[Platform, ...] = Field((), min_length=1)
     max_view_zenith: float = Field(65, gt=0, le=90)
     max_solar_zenith: float = Field(80, gt=0, le=90)
+    level: Literal["surface", "toa"] | None = None
+    export_composites: bool = True
     keep_days: int = Field(400, ge=1)
     latest_days: int | None = Field(None, ge=1, le=64)
     block_size: int = Field(960, ge=4, le=2400)
     harvest: Harvest = Harvest.model_validate({})
+    alerts: Alerting = Alerting.model_validate({})
+    history: History = History.model_validate({})
+    primary_from: dict[Platform, date] = Field(default_factory=dict)
+    intercalibration: dict[Platform, Calibration] = Field(default_factory=dict)
+    last_resort: LastResort | None = None
+    swath: Swath = Swath.model_validate({})
     sources: tuple[Source, ...] = ()
 
     @property
@@ -89,6 +101,17 @@ class Stream(Table):
     def first_year(self) -> int:
         """Where the cube's time axes begin."""
         return 1978 if self.sensor == "avhrr" else 2000
+
+    def primary_on(self, day: int) -> str:
+        """It changes only between periods, so that no composite mixes two satellites."""
+        start = date.fromordinal(self.calendar.first_day(self.calendar.period_of(day)))
+        begun = [(since, name) for name, since in self.primary_from.items() if since <= start]
+        return max(begun)[1] if begun else self.platforms[0]
+
+    def pools(self, platform: str, day: int) -> bool:
+        """Whether this platform's scenes of this day may share a composite."""
+        alike = self.sensor != "avhrr" or platform in self.intercalibration
+        return platform in self.platforms and (alike or platform == self.primary_on(day))
 
     def masks(self) -> dict[int | None, Path]:
         """The mask files that exist, by season; under None if one serves all seasons."""
@@ -141,10 +164,16 @@ class Stream(Table):
             if platform not in known:
                 message = f'"{platform}" carries no {self.sensor}; {suggestion(platform, known)}'
                 raise mistake(message, "platforms")
-        for number, source in enumerate(self.sources):
-            if source.platform and source.platform not in self.platforms:
-                message = f'"{source.platform}" is not among the stream\'s platforms; add it there'
-                raise mistake(message, f"sources[{number}].platform")
+        named = {f"sources[{n}].platform": each.platform for n, each in enumerate(self.sources)}
+        for table in ("primary_from", "intercalibration"):
+            named |= {f"{table}.{platform}": platform for platform in getattr(self, table)}
+        for key, platform in named.items():
+            if platform and platform not in self.platforms:
+                raise mistake(
+                    f'"{platform}" is not among the stream\'s platforms; add it there', key
+                )
+        if self.last_resort and self.sensor != "avhrr":
+            raise mistake("is for AVHRR; this sensor's platforms are pooled anyway", "last_resort")
         if self.mask and not self.masks():
             message = f"{self.mask} does not exist; paths are relative to the station file"
             raise mistake(message, "mask")

@@ -14,9 +14,12 @@ from typing import Protocol
 import numpy as np
 
 from ..store import chunks
+from ..store.alert_journal import append_new_alerts
 from ..store.files import remove_empty_parents, replace_if_different
 from ..store.ledger import Ledger
 from ..store.ledger_products import WHOLE_GRID, Cell
+from .alerts.product import ALERTS
+from .alerts.raising import Raiser
 from .log import log
 from .products.graph import PRODUCTS, reached_by_cell
 from .products.product import Job, Product
@@ -90,6 +93,7 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
 class Engine:
     ledger: Ledger
     sites: dict[str, Site]
+    raisers: dict[str, Raiser]
     runner: Runner
     advanced: Callable[[str], None] = lambda activity: None
 
@@ -107,6 +111,8 @@ class Engine:
                 report_damage(self.ledger, self.sites, damage)
 
     def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
+        if product is ALERTS:
+            return self._alert(site, interrupted)
         # What spans the grid is large, so it is done one at a time, and here.
         count = _CELLS_IN_A_ROUND if product.by_block else 1
         run = self.runner if product.by_block else lambda tasks: map(perform, tasks)
@@ -123,6 +129,15 @@ class Engine:
                 self.advanced(COMPUTING + product.name)
             self._record(site, cells, tasks, results)
             self._log(site, product, cells, results)
+        return True
+
+    def _alert(self, site: Site, interrupted: Callable[[], bool]) -> bool:
+        for cell in self.ledger.products.stale(site.name, ALERTS.name):
+            if interrupted():
+                return False
+            self.raisers[site.name].settle(cell)
+            self.advanced(COMPUTING + ALERTS.name)
+        append_new_alerts(self.ledger, site.data)
         return True
 
     def _record(

@@ -11,6 +11,7 @@ from ..config.station import Station
 from ..store import locks
 from ..store.ledger import Ledger
 from ..store.ledger_files import State
+from .alerts.raising import Raiser
 from .engine import COMPUTING, Engine, on_threads
 from .inbox import Inbox
 from .intake import READING, Intake, arrival_order
@@ -35,7 +36,9 @@ class Pipeline:
         station, self._batch_size = self.station, 0
         self.inbox = Inbox(station.inbox, station.settle_seconds, self.ledger)
         self.intake = Intake(station, self.ledger, self.sites, self.readers, self._advance)
-        self.engine = Engine(self.ledger, self.sites, on_threads(station.workers), self._advance)
+        raisers = {name: Raiser(station, self.ledger, site) for name, site in self.sites.items()}
+        runner = on_threads(station.workers)
+        self.engine = Engine(self.ledger, self.sites, raisers, runner, self._advance)
 
     def _advance(self, activity: str) -> None:
         self.advanced(activity)

@@ -52,6 +52,26 @@ CREATE TABLE outputs (
     PRIMARY KEY (stream, product, period, block, path)
 ) WITHOUT ROWID;
 
+CREATE TABLE alerts (           -- history: rows are only ever added
+    number INTEGER PRIMARY KEY,
+    line TEXT NOT NULL,         -- JSON, as in alerts.jsonl
+    blocks TEXT NOT NULL,       -- JSON: where it claims pixels
+    backfill INTEGER NOT NULL,
+    area_ha REAL
+);
+
+CREATE TABLE alerted_pixels (
+    stream TEXT, season INTEGER, block INTEGER,
+    raster BLOB NOT NULL,       -- packed Claims
+    PRIMARY KEY (stream, season, block)
+);
+
+CREATE TABLE receivers (
+    name TEXT PRIMARY KEY,
+    through INTEGER NOT NULL,   -- the number of the last alert delivered
+    failures INTEGER NOT NULL, next_attempt REAL NOT NULL, error TEXT NOT NULL
+) WITHOUT ROWID;
+
 -- Folders to delete, from data/.
 CREATE TABLE litter (path TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -110,9 +130,13 @@ class Database:
     def value(self, sql: str, *values: Any) -> Any:
         return next(iter(self.column(sql, *values)), None)
 
+    @property
+    def in_transaction(self) -> bool:
+        return self._connection.in_transaction
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        if self._connection.in_transaction:
+        if self.in_transaction:
             yield
             return
         self.run("BEGIN IMMEDIATE")

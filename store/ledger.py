@@ -1,10 +1,11 @@
-"""The ledger: which files were seen, which scenes stand, and which products are stale."""
+"""The ledger: which files were seen, which scenes stand, what is stale and what was alerted."""
 
 import json
 from pathlib import Path
 from typing import Any, Self
 
 from .database import Database
+from .ledger_alerts import Alerts
 from .ledger_files import Files
 from .ledger_products import Products
 from .ledger_scenes import Scenes
@@ -19,6 +20,7 @@ class Ledger:
         self.files = Files(self.database)
         self.scenes = Scenes(self.database)
         self.products = Products(self.database)
+        self.alerts = Alerts(self.database)
 
     def fact(self, key: str) -> Any:
         return json.loads(self.database.value("SELECT value FROM facts WHERE key=?", key) or "null")

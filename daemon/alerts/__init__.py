@@ -1,1 +1,1 @@
-"""Alerts: raising them, writing them down and delivering them."""
+"""Alerts: raised from the detector's calls, kept in the ledger, and sent from there."""

@@ -1,3 +1,100 @@
 """`canewatch alerts`."""
 
-COMMANDS = ()
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...config.errors import UserError
+from ...config.station import Station, load_station
+from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream, shown
+
+
+def alerts(
+    config: StationFile = DEFAULT_STATION,
+    stream: StreamName = None,
+    season: Annotated[int | None, typer.Option(help="Only this season.")] = None,
+    zone: Annotated[str | None, typer.Option(help="Only the zone with this id.")] = None,
+    since: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Only cuts from this day on.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print lines of JSON.")] = False,
+    geojson: Annotated[
+        Path | None, typer.Option(help="Write the alerts that stand to this file; - prints them.")
+    ] = None,
+    test: Annotated[bool, typer.Option("--test", help="Send each receiver a test.")] = False,
+) -> None:
+    """List alerts, export them as GeoJSON, or send a test message."""
+    from ...store.ledger import Ledger
+    from ..alerts.digest import describe
+
+    station = load_station(config)
+    name = chosen_stream(station, stream)
+    if test:
+        _send_test(station, name)
+        return
+    with Ledger(station.data) as ledger:
+        history, waiting = ledger.alerts.after(0), ledger.alerts.undelivered()
+        errors = {receiver: ledger.alerts.progress(receiver).error for receiver in waiting}
+    wanted = {"stream": stream, "season": season, "zone": zone}
+    first_day = since.date().isoformat() if since else ""
+    lines = [
+        line
+        for _, line, _ in history
+        if all(value in (None, line[key]) for key, value in wanted.items())
+        and (line["harvest_date"] or line["raised"]) >= first_day
+    ]
+    if geojson:
+        _export(lines, geojson)
+    elif as_json:
+        for line in lines:
+            print(json.dumps(line))
+    else:
+        for line in lines:
+            print(f"{line['id']}  {line['kind']:<10}  {line['stream']}  {shown(describe(line))}")
+        print(f"{len(lines):,} alert{'s' * (len(lines) != 1)}.")
+        for receiver, count in waiting.items():
+            print(f"{receiver}: {count:,} to send. {errors[receiver]}".rstrip())
+
+
+def _export(lines: list[dict[str, Any]], path: Path) -> None:
+    retracted = {line["retracts"] for line in lines}
+    features = [
+        {
+            "type": "Feature",
+            "id": line["id"],
+            "geometry": {"type": "Point", "coordinates": [line["lon"], line["lat"]]},
+            "properties": line,
+        }
+        for line in lines
+        if line["kind"] == "harvest" and line["id"] not in retracted
+    ]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    if path == Path("-"):
+        print(text)
+        return
+    try:
+        path.write_text(text + "\n")
+    except OSError as error:
+        raise UserError(f"--geojson: {path} cannot be written: {error.strerror}") from None
+    print(f"Wrote {len(features):,} alerts to {shown(path)}.")
+
+
+def _send_test(station: Station, stream: str) -> None:
+    from ..alerts.lines import new_line, now
+    from ..alerts.receivers import open_receivers
+
+    if not (receivers := open_receivers(station.alerts)):
+        raise UserError("alerts: there is no receiver; add webhook_url or notify_urls to [alerts]")
+    message = f"This is a test, sent at {now():%Y-%m-%d %H:%M:%S} UTC. Alerts will arrive here."
+    line = new_line(0, kind="test", stream=stream, message=message)
+    causes = {receiver.name: receiver.attempt([line]) for receiver in receivers}
+    for name, cause in causes.items():
+        print(f"{name}: failed: {cause}" if cause else f"{name}: sent")
+    if any(causes.values()):
+        raise typer.Exit(1)
+
+
+COMMANDS = (alerts,)

@@ -77,15 +77,21 @@ def run(
             raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
         with ReaderPool(station.workers) as readers:
             readers.warm_up()
+            from ..alerts.courier import Courier
+            from ..alerts.receivers import open_receivers
             from ..pipeline import open_pipeline
             from ..service import Service
 
+            receivers = open_receivers(station.alerts)
             with open_pipeline(station, readers, "run") as pipeline:
+                courier = Courier(station, pipeline.ledger, receivers)
                 if not once:
-                    Service(pipeline, signals.stopping).run()
+                    with courier.running():
+                        Service(pipeline, signals.stopping).run()
                     return
                 with progress_bar(pipeline):
                     pipeline.run_once(signals.stopping)
+                courier.deliver_once(signals.stopping)
                 outcome = "stopped early" if signals.stopping() else "up to date"
                 log.info(outcome, **pipeline.ledger.files.counts())
 

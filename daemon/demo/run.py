@@ -17,10 +17,15 @@ from ...processors.grid import Grid
 from ...processors.simulation import Simulation
 from ...store.ledger import Ledger
 from ...store.ledger_files import State
+from ..alerts.digest import describe
+from ..alerts.product import ALERTS
+from ..products.detection import DETECTION
+from ..products.graph import PRODUCTS
 from .season import DAYS, YEAR, deliver_day, season_grid, write_land
 
 _SHAPE = (96, 96)
 _DAYS_AT_A_TIME = 8
+_ALERTS_SHOWN = 2  # of each batch
 _MARK = "# Written by `canewatch demo`. Every scene here is simulated."
 _STATION = f"""{_MARK}
 inbox = "inbox"
@@ -43,12 +48,14 @@ def run_demo(folder: Path, seed: int) -> None:
     write_land(folder, simulation, grid)
     console.print(f"Feeding a simulated season of {len(simulation.fields)} fields to the daemon.")
     with _daemon(folder) as daemon, Progress(console=console, transient=True) as progress:
-        delivered = 0
+        delivered = announced = 0
         for number in progress.track(DAYS, description=f"Simulated days of {YEAR}"):
             delivered += len(list(deliver_day(folder / "inbox", simulation, grid, number)))
             if number % _DAYS_AT_A_TIME == 0:
                 _wait(folder, daemon, delivered, for_exports=False)
+                announced = _announce(console, folder, announced)
         _wait(folder, daemon, delivered, for_exports=True)
+        _announce(console, folder, announced)
     _report(console, folder, simulation, grid)
 
 
@@ -85,10 +92,35 @@ def _wait(folder: Path, daemon: subprocess.Popen[bytes], files: int, *, for_expo
         with Ledger(folder / "data") as ledger:
             counts = ledger.files.counts()
             read = sum(counts.values()) - counts[State.WAITING] >= files
-            if read and not (for_exports and ledger.products.stale_count("cane")):
+            awaited = PRODUCTS if for_exports else (DETECTION.name, ALERTS.name)
+            if read and not any(ledger.products.stale("cane", name, 1) for name in awaited):
                 return
         time.sleep(0.05)
     raise UserError(f"the daemon stopped; see {folder / 'daemon.log'}")
+
+
+def _announce(console: Console, folder: Path, announced: int) -> int:
+    """Shows the alerts after this number, and gives the number of the last."""
+    with Ledger(folder / "data") as ledger:
+        alerts = ledger.alerts.after(announced)
+    for alert in alerts[:_ALERTS_SHOWN]:
+        console.print(f"Alert  {describe(alert.line)}")
+    if len(alerts) > _ALERTS_SHOWN:
+        console.print(f"       and {len(alerts) - _ALERTS_SHOWN} more")
+    return announced + len(alerts)
+
+
+def _report_alerts(console: Console, folder: Path) -> None:
+    with Ledger(folder / "data") as ledger:
+        lines = [alert.line for alert in ledger.alerts.after(0)]
+    raised, retracted = (
+        [line["area_ha"] for line in lines if line["kind"] == kind]
+        for kind in ("harvest", "retraction")
+    )
+    console.print(
+        f"Simulated alerts: {len(raised)} for {sum(raised):,.0f} ha, "
+        f"of which {len(retracted)} for {sum(retracted):,.0f} ha were retracted."
+    )
 
 
 def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) -> None:
@@ -99,8 +131,10 @@ def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) 
     console.print(f"\nSimulated harvest: {truth:,.0f} ha were cut inside the mask. Found:")
     for method, total in {row["method"]: float(row["cumulative_ha"]) for row in rows}.items():
         console.print(f"  {method:<7}{total:>9,.0f} ha  {total / truth - 1:+.1%}")
+    _report_alerts(console, folder)
     console.print(f"\nThe map         {season / 'map.png'}")
     console.print(f"Maps and areas  {season}")
+    console.print(f"The alerts      {folder / 'data' / 'alerts.jsonl'}")
     console.print(f"The cube        {folder / 'data' / 'cane' / 'cube.zarr'}")
     console.print(f"The log         {folder / 'daemon.log'}")
     console.print(f"\nTry: canewatch status -c {folder / 'station.toml'}")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.ledger_products import WHOLE_GRID, Cell
+from ..alerts.product import ALERTS
 from .areas import AREAS
 from .composites import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
 from .detection import DAY_MAPS, DETECTION
@@ -16,6 +17,7 @@ PRODUCTS = {
     product.name: product
     for product in (
         DETECTION,  # first, since alerts wait for nothing else
+        ALERTS,
         *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
         *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
     )

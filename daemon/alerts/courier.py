@@ -1,0 +1,104 @@
+"""Carries alerts from the ledger to the receivers, each on a thread that ingestion never awaits.
+
+An alert counts as delivered only after the answer, so a kill can repeat one but cannot lose it.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from ...config.station import Station
+from ...store.ledger import Ledger
+from ...store.ledger_alerts import Progress
+from ..log import log
+from .receivers import Receiver
+
+_POLL_SECONDS = 0.5
+_LONGEST_BACKOFF_SECONDS = 3600
+_GRACE_SECONDS = 1  # at a stop, for an answer that is on its way
+
+
+class Courier:
+    def __init__(self, station: Station, ledger: Ledger, receivers: list[Receiver]) -> None:
+        """To be made before any alert is raised, since a new receiver starts from here."""
+        self._data, self._settings, self._receivers = station.data, station.alerts, receivers
+        self._stop = threading.Event()
+        ledger.alerts.set_receivers([receiver.name for receiver in receivers])
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        threads = self._start(self._serve)
+        try:
+            yield
+        finally:
+            self._finish(threads, _GRACE_SECONDS)
+
+    def deliver_once(self, cancelled: Callable[[], bool] = lambda: False) -> None:
+        """One attempt, whatever the back-off, that ends within twice the timeout."""
+        threads, deadline = self._start(self._drain), time.monotonic() + self._timeout
+        while any(thread.is_alive() for thread in threads) and not cancelled():
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.02)
+        self._finish(threads, _GRACE_SECONDS if cancelled() else self._timeout)
+
+    @property
+    def _timeout(self) -> float:
+        return self._settings.timeout_seconds
+
+    def _start(self, work: Callable[[Receiver], None]) -> list[threading.Thread]:
+        threads = [
+            threading.Thread(target=work, args=(receiver,), name=receiver.name, daemon=True)
+            for receiver in self._receivers
+        ]
+        for thread in threads:
+            thread.start()
+        return threads
+
+    def _finish(self, threads: list[threading.Thread], seconds: float) -> None:
+        self._stop.set()
+        deadline = time.monotonic() + seconds
+        for thread in threads:
+            thread.join(max(0, deadline - time.monotonic()))
+
+    def _drain(self, receiver: Receiver) -> None:
+        with Ledger(self._data) as ledger:
+            while not self._stop.is_set() and self._deliver(ledger, receiver):
+                pass
+
+    def _serve(self, receiver: Receiver) -> None:
+        while not self._stop.is_set():
+            try:
+                with Ledger(self._data) as ledger:
+                    self._follow(ledger, receiver)
+            except Exception as error:
+                log.error("delivery paused", receiver=receiver.name, cause=type(error).__name__)
+                self._stop.wait(self._settings.retry_seconds)
+
+    def _follow(self, ledger: Ledger, receiver: Receiver) -> None:
+        # A restart is how a mended address takes effect, so it ends a back-off.
+        retry_now = ledger.alerts.progress(receiver.name).failures > 0
+        longest = max(receiver.pause, _LONGEST_BACKOFF_SECONDS)  # more: the clock was set back
+        while not self._stop.is_set():
+            wait = ledger.alerts.progress(receiver.name).next_attempt - time.time()
+            is_due, retry_now = retry_now or not 0 < wait <= longest, False
+            if not (is_due and self._deliver(ledger, receiver)):
+                self._stop.wait(_POLL_SECONDS)
+
+    def _deliver(self, ledger: Ledger, receiver: Receiver) -> bool:
+        """True if a batch went."""
+        through, failures, _, _ = ledger.alerts.progress(receiver.name)
+        if not (alerts := ledger.alerts.to_send(through, receiver.batch)):
+            return False
+        if cause := receiver.attempt([alert.line for alert in alerts]):
+            backoff = self._settings.retry_seconds * 2 ** min(failures, 30)
+            wait = min(backoff, _LONGEST_BACKOFF_SECONDS)
+            progress = Progress(through, failures + 1, time.time() + wait, cause)
+            action = "nothing is lost; check the receiver with `canewatch alerts --test`"
+            log.warning("alerts not delivered", receiver=receiver.name, cause=cause, action=action)
+        else:
+            progress = Progress(alerts[-1].number, 0, time.time() + receiver.pause, "")
+            log.info("alerts delivered", receiver=receiver.name, alerts=len(alerts))
+        ledger.alerts.set_progress(receiver.name, progress)
+        return not cause

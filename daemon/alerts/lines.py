@@ -1,0 +1,47 @@
+"""What an alert says, and the alerts that are about the station and not about the crop."""
+
+import hashlib
+import json
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from ...store.alert_journal import append_new_alerts
+from ...store.ledger import Ledger
+from ...store.ledger_alerts import Alert, Line
+
+# Every line has every key, so that the file loads as a table.
+_KEYS = (
+    *("id", "kind", "stream", "season", "zone", "zone_name", "harvest_date", "earliest", "latest"),
+    *("area_ha", "confidence", "lon", "lat", "retracts", "message", "backfill", "raised"),
+)
+
+
+def now() -> datetime:
+    return datetime.fromtimestamp(time.time(), UTC)
+
+
+def new_line(number: int, **facts: Any) -> Line:
+    """The number tells a cut that is alerted again, after a retraction, from its first alert."""
+    line = dict.fromkeys(_KEYS) | {"backfill": False} | facts
+    identity = hashlib.sha256(json.dumps([number, facts]).encode()).hexdigest()[:16]
+    return line | {"id": identity, "raised": f"{now():%Y-%m-%dT%H:%M:%SZ}"}
+
+
+def retraction_of(alert: Alert, number: int) -> Alert:
+    facts = alert.line | {"kind": "retraction", "retracts": alert.line["id"]}
+    return Alert(number, new_line(number, **facts), [])
+
+
+def raise_notice(
+    ledger: Ledger, data: Path, kind: Literal["outage", "recovery"], stream: str, message: str
+) -> Line:
+    """Call it inside the transaction that notes the change, and a kill cannot double it."""
+    with ledger.transaction():
+        number = ledger.alerts.last_number() + 1
+        line = new_line(number, kind=kind, stream=stream, message=message)
+        ledger.alerts.add([Alert(number, line, [])])
+    if not ledger.database.in_transaction:  # else the engine's next round writes it
+        append_new_alerts(ledger, data)
+    return line

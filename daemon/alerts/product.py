@@ -1,0 +1,20 @@
+"""The alerts' place among the products, from which they get their stale marks.
+
+They are history, and not a function of the scenes: so they have no files to verify or rebuild,
+and the engine hands their marks to a `Raiser`.
+"""
+
+from ..products.detection import DETECTION
+from ..products.periods import season_label
+from ..products.product import EXTENT, OVERPASSES, Product, same
+
+ALERTS = Product(
+    "alerts",
+    # The rest of a cut is alerted once enough days have passed, even if no call has changed.
+    inputs={DETECTION.name: same, EXTENT: DETECTION.inputs[OVERPASSES]},
+    compute=lambda job: (),
+    paths=lambda job: (),
+    label=season_label,
+    settings=lambda site: (site.stream.alerts, site.land.zones_digest),
+    by_block=False,
+)

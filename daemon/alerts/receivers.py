@@ -1,0 +1,134 @@
+"""The webhook and apprise. Their addresses are secrets, so no library's message is passed on."""
+
+import hmac
+import json
+import logging
+import queue
+import threading
+import time
+import urllib.request
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+from urllib.error import HTTPError, URLError
+from urllib.parse import urlsplit
+
+from ...config.alerts import Delivery, Secret
+from ...config.errors import UserError
+from ...store.ledger_alerts import Line
+from .digest import digest
+
+_ALERTS_IN_A_POST = 200
+
+
+class Refused(Exception):
+    """With a cause in our own words, which is safe to show."""
+
+
+@dataclass(frozen=True)
+class Receiver:
+    name: str
+    send: Callable[[list[Line]], None] = field(repr=False)
+    timeout: float
+    batch: int = -1  # all that wait
+    pause: float = 0  # seconds after each delivery
+
+    def attempt(self, lines: list[Line]) -> str:
+        """Why it failed, or nothing. A receiver that answers drop by drop is left behind."""
+        outcome = queue.SimpleQueue[str]()
+        threading.Thread(target=lambda: outcome.put(self._send(lines)), daemon=True).start()
+        try:
+            return outcome.get(timeout=self.timeout)
+        except queue.Empty:
+            return f"no answer in {self.timeout:g} s"
+
+    def _send(self, lines: list[Line]) -> str:
+        try:
+            self.send(lines)
+        except Refused as refusal:
+            return str(refusal)
+        except Exception as error:
+            return type(error.reason if isinstance(error, URLError) else error).__name__
+        return ""
+
+
+def open_receivers(settings: Delivery) -> list[Receiver]:
+    receivers, timeout = [], settings.timeout_seconds
+    if settings.webhook_url and settings.webhook_key:
+        url = _webhook_url(settings.webhook_url)
+        key = settings.webhook_key.reveal("alerts.webhook_key").encode()
+        post = partial(_post, url, key, timeout)
+        receivers.append(Receiver("webhook", post, timeout, batch=_ALERTS_IN_A_POST))
+    if settings.notify_urls:
+        pause = 60 * settings.digest_minutes
+        for number, service in enumerate(_services(settings.notify_urls), start=1):
+            notify = partial(_notify, service)
+            receivers.append(Receiver(f"notify-{number}", notify, timeout, pause=pause))
+    return receivers
+
+
+def _webhook_url(secret: Secret) -> str:
+    url = secret.reveal("alerts.webhook_url")
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        usable = usable and not parts.username and url.isascii() and len(url.split()) == 1
+    except ValueError:
+        usable = False
+    if not usable:
+        raise UserError(
+            f"alerts.webhook_url: {secret.place} must hold one http:// or https:// address, "
+            "in ASCII and without a user name"
+        )
+    return url
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        return None
+
+
+def _post(url: str, key: bytes, timeout: float, lines: list[Line]) -> None:
+    body, stamp = json.dumps({"alerts": lines}).encode(), str(int(time.time()))
+    signature = hmac.new(key, stamp.encode() + b"." + body, "sha256").hexdigest()
+    headers = {
+        "Content-Type": "application/json",
+        "User-Agent": "canewatch",
+        "X-Canewatch-Timestamp": stamp,
+        "X-Canewatch-Signature": f"sha256={signature}",
+    }
+    request = urllib.request.Request(url, body, headers)
+    try:
+        urllib.request.build_opener(_NoRedirects).open(request, timeout=timeout).close()
+    except HTTPError as answer:
+        answer.close()
+        raise Refused(f"HTTP {answer.code}") from None
+
+
+def _services(secret: Secret) -> Iterator[Any]:
+    """One for each address, so that a dead one does not make the others hear things twice."""
+    key = "alerts.notify_urls"
+    try:
+        import apprise
+    except ImportError:
+        raise UserError(f"{key}: needs apprise; pip install 'canewatch[notify]'") from None
+    for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):  # they log addresses
+        logger = logging.getLogger(name)
+        logger.propagate, logger.handlers = False, [logging.NullHandler()]
+    asset = apprise.AppriseAsset(async_mode=False, http_redirects=False)
+    for number, url in enumerate(secret.reveal(key).split(), start=1):
+        service = apprise.Apprise(asset=asset)
+        try:
+            understood = service.add(url)
+        except Exception:
+            understood = False
+        if not understood:
+            raise UserError(f"{key}: address {number} in {secret.place} is not one apprise knows")
+        yield service
+
+
+def _notify(service: Any, lines: list[Line]) -> None:
+    title, body = digest(lines)
+    if body and not service.notify(title=title, body=body, body_format="text"):
+        raise Refused("the service refused the message, or cannot be reached")

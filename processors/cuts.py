@@ -1,0 +1,135 @@
+"""Gathers newly cut pixels into cuts, and judges which of those deserve an alert."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+Column = NDArray[Any]
+
+SAME_CUT_DAYS = 7  # between two adjacent pixels
+LONGEST_CUT_DAYS = 14
+_FIELD_HECTARES = 400  # the pixels of a zone up to this size belong together without touching
+_MOST_OF_A_ZONE = 0.6
+# What follows an alert for the same cut waits until the work there is over, unless it is large.
+_SEQUEL_SHARE, _SEQUEL_DAYS, _LARGE_SEQUEL = 0.25, 10, 8
+
+
+@dataclass(frozen=True)
+class CutPixels:
+    """Pixels that are cut and in no alert yet, a column for each fact."""
+
+    row: Column
+    col: Column
+    zone: Column  # 0 outside every zone
+    day: Column
+    earliest: Column
+    latest: Column
+    confidence: Column
+    share: Column
+    hectares: Column  # of the part that is cut
+    continues: Column  # whether it carries on a cut that has an alert
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __getitem__(self, which: Column) -> Self:
+        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    pixels: CutPixels
+    label: Column  # for each pixel, its cut, counted from 0
+
+    def total(self, values: Column) -> Column:
+        return np.bincount(self.label, values)
+
+    def mean(self, values: Column) -> Column:
+        """Weighted by area."""
+        return self.total(values * self.pixels.hectares) / self.total(self.pixels.hectares)
+
+    def zones(self) -> Column:
+        return np.rint(self.mean(self.pixels.zone)).astype(np.intp)
+
+
+def cuts_to_alert(
+    pixels: CutPixels, zone_hectares: Column, min_hectares: float, today: int
+) -> Iterator[Cuts]:
+    """In rounds, until none is left: so asking again about the same calls gives nothing.
+
+    `zone_hectares` is each zone's crop, and infinite for zone 0.
+    """
+    pixels = pixels[np.argsort(_places(pixels))]
+    while len(pixels):
+        cuts = Cuts(pixels, _label(pixels, zone_hectares[pixels.zone] <= _FIELD_HECTARES))
+        needed = np.minimum(min_hectares, _MOST_OF_A_ZONE * zone_hectares[cuts.zones()])
+        is_sequel = cuts.mean(pixels.continues) >= _SEQUEL_SHARE
+        needed[is_sequel & (today - cuts.mean(pixels.day) < _SEQUEL_DAYS)] = (
+            _LARGE_SEQUEL * min_hectares
+        )
+        chosen = (cuts.total(pixels.hectares) >= needed)[cuts.label]
+        if not chosen.any():
+            return
+        yield Cuts(pixels[chosen], np.unique(cuts.label[chosen], return_inverse=True)[1])
+        pixels = pixels[~chosen]
+
+
+def _places(pixels: CutPixels) -> Column:
+    return (pixels.row.astype(np.int64) << 32) + pixels.col
+
+
+def _label(pixels: CutPixels, in_field: Column) -> Column:
+    one, other = np.concatenate([*_adjacent(pixels), _in_turn(pixels, in_field)], axis=1)
+    day, zone = pixels.day, pixels.zone
+    linked = (zone[one] == zone[other]) & (np.abs(day[one] - day[other]) <= SAME_CUT_DAYS)
+    label = _components(len(pixels), one[linked], other[linked])
+    # A chain of neighbours, each cut a little after the last, can run through a whole season.
+    start = np.full(label.max() + 1, day.max())
+    np.minimum.at(start, label, day)
+    stage = (day - start[label]) // LONGEST_CUT_DAYS
+    linked &= stage[one] == stage[other]
+    return _components(len(pixels), one[linked], other[linked]) if stage.any() else label
+
+
+def _adjacent(pixels: CutPixels) -> Iterator[Column]:
+    """Pairs that touch at a side or a corner. The pixels are in the order of their places."""
+    places, row = _places(pixels), 1 << 32
+    for step in (1, row - 1, row, row + 1):
+        found = np.minimum(np.searchsorted(places, places + step), len(places) - 1)
+        touching = np.flatnonzero(places[found] == places + step)
+        yield np.stack([touching, found[touching]])
+
+
+def _in_turn(pixels: CutPixels, which: Column) -> Column:
+    """Pairs that follow each other in the order of zone and day."""
+    chosen = np.flatnonzero(which)
+    order = chosen[np.lexsort((pixels.day[chosen], pixels.zone[chosen]))]
+    return np.stack([order[:-1], order[1:]])
+
+
+def _components(count: int, one: Column, other: Column) -> Column:
+    links = coo_array((np.ones(len(one), np.bool_), (one, other)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def beside_same_cut(
+    rows: Column, cols: Column, claimed: Column, day: Column, zone: Column
+) -> Column:
+    """Whether each of these pixels touches a claimed one of its own zone and about its date."""
+    height, width = day.shape
+    own_day, own_zone, found = day[rows, cols], zone[rows, cols], np.zeros(len(rows), np.bool_)
+    for near_rows in np.clip([rows - 1, rows, rows + 1], 0, height - 1):
+        for near_cols in np.clip([cols - 1, cols, cols + 1], 0, width - 1):
+            there = near_rows * width + near_cols
+            alike = np.abs(day.take(there) - own_day) <= SAME_CUT_DAYS
+            found |= alike & (claimed.take(there) > 0) & (zone.take(there) == own_zone)
+    return found

@@ -1,0 +1,59 @@
+"""`alerts.jsonl`: each of the ledger's alerts, appended once."""
+
+import fcntl
+import json
+import os
+from pathlib import Path
+from typing import BinaryIO
+
+from .files import sync_folder
+from .ledger import Ledger
+
+JOURNAL_FILE = "alerts.jsonl"
+_WRITTEN = "alerts written"
+_TAIL_BYTES = 2**20
+
+
+def append_new_alerts(ledger: Ledger, data: Path) -> None:
+    """The file is opened anew each time, so it may be rotated or deleted at will."""
+    path = data / JOURNAL_FILE
+    if path.exists() and ledger.alerts.last_number() == (ledger.fact(_WRITTEN) or 0):
+        return
+    with path.open("a+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        if not (pending := ledger.alerts.after(ledger.fact(_WRITTEN) or 0)):
+            return
+        lines = [json.dumps(alert.line, ensure_ascii=False).encode() + b"\n" for alert in pending]
+        _mend_last_line(file)
+        file.write(b"".join(lines[_already_written(data, lines) :]))
+        file.flush()
+        os.fsync(file.fileno())
+        sync_folder(data)
+        ledger.set_fact(_WRITTEN, pending[-1].number)
+
+
+def _tail(file: BinaryIO) -> bytes:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+    return file.read()
+
+
+def _mend_last_line(file: BinaryIO) -> None:
+    if torn := _tail(file).rpartition(b"\n")[2]:
+        try:
+            json.loads(torn)
+        except ValueError:
+            file.truncate(file.tell() - len(torn))
+        else:
+            file.write(b"\n")
+            file.flush()
+
+
+def _already_written(data: Path, lines: list[bytes]) -> int:
+    """A killed run may have been ahead of its record, in a file that has been rotated since."""
+    counts, written = {line[:-1]: count for count, line in enumerate(lines, start=1)}, 0
+    for path in filter(Path.is_file, data.glob("alerts*jsonl*")):
+        if os.access(path, os.R_OK):
+            with path.open("rb") as file:
+                last_lines = _tail(file).rsplit(b"\n", 2)[-2:]
+            written = max(written, *(counts.get(line, 0) for line in last_lines))
+    return written

@@ -1,0 +1,89 @@
+"""The ledger's history of alerts, and how far each receiver has got through it."""
+
+import json
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from .database import Database
+
+Line = dict[str, Any]  # as in alerts.jsonl
+
+
+class Alert(NamedTuple):
+    number: int
+    line: Line
+    blocks: list[int]  # where it claims pixels
+
+
+class Progress(NamedTuple):
+    through: int  # the number of the last alert that the receiver took
+    failures: int  # in a row
+    next_attempt: float
+    error: str
+
+
+class Alerts:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def _select(self, condition: str, *values: object) -> list[Alert]:
+        rows = self._db.run(f"SELECT number, line, blocks FROM alerts WHERE {condition}", *values)
+        return [
+            Alert(number, json.loads(line), json.loads(blocks)) for number, line, blocks in rows
+        ]
+
+    def last_number(self) -> int:
+        return self._db.value("SELECT max(number) FROM alerts") or 0
+
+    def add(self, alerts: Iterable[Alert]) -> None:
+        rows = (
+            (number, json.dumps(line), json.dumps(blocks), line["backfill"], line["area_ha"])
+            for number, line, blocks in alerts
+        )
+        self._db.run_many("INSERT INTO alerts VALUES (?, ?, ?, ?, ?)", rows)
+
+    def get(self, number: int) -> Alert:
+        return self._select("number=?", number)[0]
+
+    def hectares(self, numbers: list[int]) -> list[float]:
+        """In ascending order of number."""
+        sql = "SELECT area_ha FROM alerts WHERE number IN (SELECT value FROM json_each(?))"
+        return self._db.column(f"{sql} ORDER BY number", json.dumps(numbers))
+
+    def after(self, number: int, limit: int = -1) -> list[Alert]:
+        return self._select("number>? ORDER BY number LIMIT ?", number, limit)
+
+    def recent(self, limit: int) -> list[Line]:
+        """Newest first."""
+        return [alert.line for alert in self._select("1 ORDER BY number DESC LIMIT ?", limit)]
+
+    def claims(self, stream: str, season: int, block: int) -> bytes | None:
+        sql = "SELECT raster FROM alerted_pixels WHERE stream=? AND season=? AND block=?"
+        return self._db.value(sql, stream, season, block)
+
+    def set_claims(self, stream: str, season: int, block: int, raster: bytes) -> None:
+        sql = "REPLACE INTO alerted_pixels VALUES (?, ?, ?, ?)"
+        self._db.run(sql, stream, season, block, raster)
+
+    def set_receivers(self, names: list[str]) -> None:
+        """A new receiver starts with the next alert; one that is gone is forgotten."""
+        with self._db.transaction():
+            sql = "DELETE FROM receivers WHERE name NOT IN (SELECT value FROM json_each(?))"
+            self._db.run(sql, json.dumps(names))
+            rows = [(name, self.last_number()) for name in names]
+            self._db.run_many("INSERT OR IGNORE INTO receivers VALUES (?, ?, 0, 0, '')", rows)
+
+    def progress(self, receiver: str) -> Progress:
+        row = self._db.run("SELECT * FROM receivers WHERE name=?", receiver).fetchone()
+        return Progress(*row[1:])
+
+    def set_progress(self, receiver: str, progress: Progress) -> None:
+        self._db.run("REPLACE INTO receivers VALUES (?, ?, ?, ?, ?)", receiver, *progress)
+
+    def to_send(self, through: int, limit: int) -> list[Alert]:
+        return self._select("number>? AND NOT backfill ORDER BY number LIMIT ?", through, limit)
+
+    def undelivered(self) -> dict[str, int]:
+        """How many alerts wait for each receiver."""
+        waiting = "SELECT count(*) FROM alerts WHERE number>through AND NOT backfill"
+        return dict(self._db.run(f"SELECT name, ({waiting}) FROM receivers").fetchall())

@@ -1,0 +1,163 @@
+import json
+
+import numpy as np
+import pytest
+import shapely
+
+from canewatch.daemon.alerts.lines import raise_notice
+from canewatch.processors.grid import LONLAT, Window
+from canewatch.readers.polygons import reproject_shapes
+from canewatch.store.alert_journal import append_new_alerts
+from canewatch.store.ledger import Ledger
+from support import files
+from support.alerts import call, deliver_cut, journal
+from support.reference import HECTARES
+
+
+@pytest.fixture
+def day():
+    return np.zeros(files.GRID.shape, np.int16)
+
+
+def zones(station, **windows):
+    features = []
+    for name, window in windows.items():
+        box = shapely.box(*files.GRID.crop(Window(*window)).bounds)
+        geometry = shapely.geometry.mapping(reproject_shapes(box, files.GRID.crs, LONLAT))
+        properties = {"id": name, "name": f"São {name}"}
+        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
+    collection = {"type": "FeatureCollection", "features": features}
+    (station.folder / "zones.geojson").write_text(json.dumps(collection))
+    station.configure('zones = "zones.geojson"')
+
+
+def pixels(lines):
+    return [round(line["area_ha"] / HECTARES) for line in lines]
+
+
+def test_a_cut_is_alerted_once_whatever_is_done_afterwards(station):
+    deliver_cut(station)
+    station.run()
+    [alert] = journal(station)
+    assert (alert["kind"], alert["season"], alert["zone"]) == ("harvest", 2020, None)
+    assert (alert["harvest_date"], pixels([alert])) == (str(files.on(150)), [32])
+    assert files.GRID.cell_at(alert["lon"], alert["lat"])[0] in (1, 2)
+    assert station.command("rebuild").code == station.command("verify").code == 0
+    away = station.inbox.rename(station.folder / "away")
+    station.inbox.mkdir()
+    station.run()
+    away.replace(station.inbox)
+    station.run()
+    zones(station, farm=(0, 0, 8, 8))
+    station.run()
+    files.raster(station.folder / "mask.tif", np.eye(8, dtype=np.uint8))
+    for stream in ('mask = "mask.tif"', ""):
+        station.configure(stream)
+        station.run()
+    assert journal(station) == [alert]
+
+
+def test_reprocessed_scenes_retract_an_alert(station):
+    deliver_cut(station)
+    station.run()
+    for number in range(150, 160):
+        for write in (files.mod09gq, files.mod09ga):
+            write(station.inbox, files.on(number), 0.8, version="061.2020300000000")
+    station.run()
+    alert, retraction = journal(station)
+    assert (retraction["kind"], retraction["retracts"]) == ("retraction", alert["id"])
+    assert retraction["id"] != alert["id"]
+    assert retraction["backfill"]
+
+
+def test_clouds_that_wait_for_their_mask_raise_nothing(station):
+    deliver_cut(station, range(135, 150))
+    for number in range(150, 155):
+        levels = {"sur_refl_b01_1": 2500, "sur_refl_b02_1": 4200}  # the NDVI of a cut field
+        cloud = {name: files.spread(level, (8, 8)) for name, level in levels.items()}
+        cloud["QC_250m_1"] = files.spread(0, (8, 8), np.uint16)
+        files.granule(station.inbox, "MOD09GQ", files.on(number), cloud)
+        station.run()
+    assert station.status()["scenes"]["rejected"] == 0
+    assert journal(station) == []
+
+
+def test_patches_cross_blocks_but_not_weeks(station, day):
+    station.configure("block_size = 4")
+    day[3:5, 3:5], day[3:5, 5:8], day[0, 0] = 150, 180, 150
+    assert pixels(call(station, day)) == [4, 6]
+
+
+def test_a_chain_of_cuts_is_not_one_patch(station, day):
+    day[:] = 150 + 5 * np.arange(8)
+    assert pixels(call(station, day)) == [24, 24, 16]
+
+
+def test_doubtful_pixels_wait(station, day):
+    day[:2] = 150
+    assert call(station, day, confidence=94) == []
+    assert pixels(call(station, day, share=75, confidence=95)) == [12]
+
+
+def test_a_neighbours_edge_waits_for_its_own_field(station, day):
+    zones(station, west=(0, 0, 8, 4), east=(0, 4, 8, 4))
+    day[:, :5] = 150
+    first = call(station, day, share=np.where(np.arange(8) == 4, 40, 100))
+    day[:, 4:] = 190
+    lines = first + call(station, day)
+    assert [line["zone_name"] for line in lines] == ["São west", "São east"]
+    assert pixels(lines) == [32, 32]
+
+
+def test_a_tiny_zone_and_crop_outside_every_zone_are_alerted(station, day):
+    zones(station, plot=(0, 0, 1, 1))
+    day[0, :4] = 150
+    lines = call(station, day)
+    assert ([line["zone"] for line in lines], pixels(lines)) == (["plot", None], [1, 3])
+
+
+def test_a_field_cut_over_days_gets_two_alerts(station, day):
+    lines = []
+    for row in range(4):
+        day[row, :4] = 150 + row
+        lines += call(station, day)
+    assert pixels(lines) == [4]
+    files.mod09gq(station.inbox, files.on(70, 2021), 0.8)  # time passes, and no call changes
+    station.run()
+    assert pixels(call(station, day)) == [12]
+
+
+def test_a_retraction_needs_most_of_the_area_and_frees_the_pixels(station, day):
+    day[0] = 150
+    [alert] = call(station, day)
+    assert call(station, day * (np.arange(8) < 4)) == []
+    assert call(station, day * (np.arange(8) < 1))[0]["retracts"] == alert["id"]
+    [again] = call(station, day)
+    assert pixels([again]) == [8]
+    assert again["id"] != alert["id"]
+    exported = json.loads(station.command("alerts", "--geojson", "-").out)
+    assert [feature["id"] for feature in exported["features"]] == [again["id"]]
+    assert "3 alerts." in station.command("alerts").out
+    assert station.command("alerts", "--json", "--season", 2021).out == ""
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+def test_the_journal_survives_a_kill_at_any_byte(tmp_path, rotated):
+    path = tmp_path / "alerts.jsonl"
+    with Ledger(tmp_path, create=True) as ledger:
+        for kind in ("outage", "recovery"):
+            raise_notice(ledger, tmp_path, kind, "cane", "São João")
+        whole = path.read_bytes()
+        first = whole.index(b"\n")
+        for size in (0, 9, whole.index(b"\xc3") + 1, first, first + 1, first + 9, len(whole)):
+            ledger.set_fact("alerts written", 0)
+            path.write_bytes(whole[:size])
+            old = b""
+            if rotated and whole[:size].endswith(b"\n"):
+                old = path.replace(tmp_path / "alerts.jsonl.1").read_bytes()
+            append_new_alerts(ledger, tmp_path)
+            assert old + path.read_bytes() == whole
+            (tmp_path / "alerts.jsonl.1").unlink(missing_ok=True)
+        path.unlink()
+        newest = raise_notice(ledger, tmp_path, "outage", "cane", "again")
+        assert json.loads(path.read_bytes()) == newest == ledger.alerts.recent(1)[0]

@@ -1,0 +1,131 @@
+import hmac
+import json
+import logging
+import sys
+
+import pytest
+
+from canewatch.daemon.alerts.digest import digest
+from canewatch.daemon.alerts.lines import new_line, raise_notice
+from canewatch.store.ledger import Ledger
+from support.alerts import deliver_cut, journal, receiver
+from support.station import eventually
+
+WEBHOOK = '[alerts]\nwebhook_url = { env = "HOOK" }\nwebhook_key = { file = "key" }\n'
+NOTIFY = '[alerts]\nnotify_urls = { env = "NOTIFY" }\n'
+NO_BACKFILL = "backfill_days = 99999\n"
+
+
+@pytest.fixture
+def server(station, monkeypatch):
+    with receiver() as server:
+        monkeypatch.setenv("no_proxy", "*")
+        monkeypatch.setenv("HOOK", f"http://127.0.0.1:{server.server_port}/hush")
+        monkeypatch.setenv("NOTIFY", f"json://127.0.0.1:{server.server_port}/hush")
+        (station.folder / "key").write_text("hush-key\n")
+        yield server
+
+
+def undelivered(station):
+    with Ledger(station.data) as ledger:
+        return ledger.alerts.undelivered()
+
+
+def test_a_kill_while_the_receiver_hangs_loses_nothing(station, server):
+    station.configure(top=WEBHOOK + NO_BACKFILL + "timeout_seconds = 600")
+    server.status = None
+    deliver_cut(station)
+    with station.daemon():
+        eventually(lambda: server.requests)
+        deliver_cut(station, [160])
+        eventually(lambda: station.status()["scenes"]["ingested"] == 42)
+    with station.daemon() as daemon:
+        eventually(lambda: len(server.requests) == 2)
+        daemon.terminate()
+        assert daemon.wait(90) == 0
+    server.status = 204
+    for _ in range(2):
+        assert station.command("run", "--once").code == 0
+    _, headers, body = server.requests[-1]
+    assert len(server.requests) == 3
+    assert json.loads(body)["alerts"] == journal(station) != []
+    signed = headers["X-Canewatch-Timestamp"].encode() + b"." + body
+    expected = hmac.new(b"hush-key", signed, "sha256").hexdigest()
+    assert headers["X-Canewatch-Signature"] == f"sha256={expected}"
+
+
+def test_the_daemon_retries(station, server):
+    station.configure(top=WEBHOOK + "retry_seconds = 0.1")
+    server.status = 503
+    with station.daemon():
+        eventually(lambda: undelivered(station))
+        with Ledger(station.data) as ledger:
+            raise_notice(ledger, station.data, "outage", "cane", "No scenes")
+        eventually(lambda: server.requests)
+        server.status = 200
+        eventually(lambda: undelivered(station) == {"webhook": 0})
+    assert "HTTP 503" in station.log.read_text()
+
+
+def test_a_backfill_is_written_but_not_sent(station, server):
+    station.configure(top=WEBHOOK)
+    deliver_cut(station, range(144, 156))
+    assert station.command("run", "--once").code == 0
+    assert [line["backfill"] for line in journal(station)] == [True]
+    assert server.requests == []
+
+
+@pytest.mark.parametrize("table", [WEBHOOK, NOTIFY])
+@pytest.mark.parametrize("status", [302, 500, None])
+def test_a_failure_keeps_the_alert_and_the_secret(station, server, caplog, table, status):
+    caplog.set_level(logging.DEBUG)
+    station.configure(top=table + f"timeout_seconds = {10 if status else 0.2}")
+    station.command("run", "--once")
+    with Ledger(station.data) as ledger:
+        raise_notice(ledger, station.data, "outage", "cane", "No scenes")
+    server.status = status
+    outcome = station.command("run", "--once")
+    assert (outcome.code, list(undelivered(station).values())) == (0, [1])
+    assert [path for path, _, _ in eventually(lambda: server.requests)] == ["/hush"]
+    assert "hush" not in outcome.err + station.command("alerts").out + caplog.text
+    assert not any(b"hush" in path.read_bytes() for path in station.data.glob("ledger*"))
+
+
+def test_a_test_message_goes_through_apprise(station, server):
+    station.configure(top=NOTIFY)
+    assert station.command("alerts", "--test").out == "notify-1: sent\n"
+    assert "This is a test" in json.loads(server.requests[0][2])["message"]
+    server.status = 500
+    assert station.command("alerts", "--test").code == 1
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [
+        ('notify_urls = "json://127.0.0.1/hush"', "alerts.notify_urls"),
+        ('notify_urls = { env = "json://127.0.0.1/hush" }', "alerts.notify_urls"),
+        ('notify_urls = { env = "NOT_SET" }', "NOT_SET"),
+        ('notify_urls = { file = "key" }', "address 1"),
+        ('webhook_url = { env = "HOOK" }', "alerts.webhook_key"),
+        ('webhook_url = { file = "key" }\nwebhook_key = { file = "key" }', "alerts.webhook_url"),
+    ],
+)
+def test_a_wrong_setting_is_named_without_its_secret(station, server, setting, named):
+    station.configure(top=f"[alerts]\n{setting}")
+    outcome = station.command("alerts", "--test")
+    assert (outcome.code, named in outcome.err, "hush" in outcome.err) == (2, True, False)
+
+
+def test_a_missing_extra_is_named(station, server, monkeypatch):
+    monkeypatch.setitem(sys.modules, "apprise", None)
+    station.configure(top=NOTIFY)
+    assert "canewatch[notify]" in station.command("alerts", "--test").err
+
+
+def test_a_digest_is_short_and_keeps_names_inert():
+    cut = {"kind": "harvest", "stream": "cane", "area_ha": 10, "lon": -48, "lat": -21, "zone": "1"}
+    name = "<b>@everyone\n[x](y)"
+    title, body = digest([new_line(n, **cut, zone_name=name) for n in range(40)])
+    assert title == "canewatch: 400 ha cut in 40 places"
+    assert len(body.splitlines()) == 27
+    assert not set("<@[") & set(body)

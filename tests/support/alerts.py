@@ -1,0 +1,75 @@
+"""Cuts that a test draws, and a receiver on loopback."""
+
+import json
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+
+from canewatch.daemon.alerts.product import ALERTS
+from canewatch.store.ledger_products import WHOLE_GRID, Cell
+from canewatch.store.variables import CALL_VARIABLES
+from support import files
+
+
+def journal(station, name="alerts.jsonl"):
+    return [json.loads(line) for line in (station.data / name).read_bytes().splitlines()]
+
+
+def deliver_cut(station, days=range(140, 160), **naming):
+    """The northern half of the grid is cut on day 150."""
+    for day in days:
+        for write, side in ((files.mod09gq, 8), (files.mod09ga, 4)):
+            ndvi = np.full((side, side), 0.8)
+            ndvi[: side // 2] = 0.25 if day >= 150 else 0.8
+            write(station.inbox, files.on(day), ndvi, **naming)
+
+
+def call(station, day, share=100, confidence=99):
+    """Puts these calls in the cube as the detector would, and gives the lines that they add."""
+    with station.pipeline() as pipeline:
+        site, before = pipeline.sites["cane"], pipeline.ledger.alerts.last_number()
+        pipeline.engine.update(scheduled=False)
+        layers = day, day - 1, day + 1, confidence, share
+        for variable, values in zip(CALL_VARIABLES, layers, strict=True):
+            for block in site.stream.blocks.all:
+                part = np.where(day > 0, values, 0)[site.stream.blocks.window(block).slices]
+                for path, content in site.cube.chunk(variable, 2020, block, part):
+                    (site.folder / path).parent.mkdir(parents=True, exist_ok=True)
+                    (site.folder / path).write_bytes(content)
+        pipeline.ledger.products.mark([Cell("cane", ALERTS.name, 2020, WHOLE_GRID)])
+        pipeline.engine.update(scheduled=False)
+    return journal(station)[before:]
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        status = self.server.status
+        self.server.requests.append((self.path, self.headers, body))
+        if status is None:
+            self.server.closing.wait()
+            return
+        self.send_response(status)
+        self.send_header("Location", "/elsewhere")
+        self.send_header("Content-Length", "0")
+        self.end_headers()
+
+    do_GET = do_POST
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def receiver():
+    """Answers with its `status`, or hangs if that is None."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
+        server.status, server.requests, server.closing = 200, [], threading.Event()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.closing.set()
+            server.shutdown()
