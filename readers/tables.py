@@ -1,4 +1,4 @@
-"""Rows and dates from text that a spreadsheet or a script saved."""
+"""Rows, dates and numbers from text that a spreadsheet or a script saved."""
 
 import csv
 import re
@@ -12,10 +12,23 @@ from ..config.errors import UserError
 from ..config.text import read_text
 
 DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal["comma", "point"]
+_NUMBERS: dict[DecimalMark, re.Pattern[str]] = {
+    "comma": re.compile(r"[-+]?([1-9]\d{0,2}(\.\d{3})+|\d+|(?=,\d))(,\d*)?([eE][-+]?\d\d?)?"),
+    "point": re.compile(r"[-+]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][-+]?\d\d?)?"),
+}
 _TIME = r"(?:[T ]+\d\d?:\d\d.*)?"
 _YEAR_FIRST = re.compile(r"[AX]?(\d{4})(?:[-/._](\d\d?)[-/._](\d\d?)|(\d\d)(\d\d))" + _TIME)
 _YEAR_AND_DAY = re.compile(r"[AX]?(\d{4})[-_.]?(\d{3})")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + _TIME)
+_MONTH_NAMED = re.compile(
+    r"(\d\d?)[-/ ](?:de )?([a-zç]{3})[a-zç]*\.?[-/ ](?:de )?(\d{4}|\d\d)", re.I
+)
+_MONTH_NAMES = (
+    "jan feb mar apr may jun jul aug sep oct nov dec",
+    "jan fev mar abr mai jun jul ago set out nov dez",
+)
+_MONTHS = {name: n for names in _MONTH_NAMES for n, name in enumerate(names.split(), start=1)}
 _COMMENT = re.compile(r"#(?!N/[AD]$|[A-ZÚ/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 
 
@@ -26,7 +39,11 @@ class Row:
 
 
 def read_rows(path: Path) -> list[Row]:
-    """The rows that hold anything, trimmed. The delimiter is the one most lines agree on."""
+    return read_delimited(path)[0]
+
+
+def read_delimited(path: Path) -> tuple[list[Row], str]:
+    """The rows that hold anything, trimmed, and the delimiter that most lines agree on."""
     lines = read_text(path).split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])
     if declared:
@@ -44,7 +61,8 @@ def read_rows(path: Path) -> list[Row]:
         rows = [Row(reader.line_num, [_trimmed(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise UserError(f"{path}: line {reader.line_num}: {error}") from None
-    return [row for row in rows if any(row.cells) and not _COMMENT.match(row.cells[0])]
+    rows = [row for row in rows if any(row.cells) and not _COMMENT.match(row.cells[0])]
+    return rows, reader.dialect.delimiter
 
 
 def _trimmed(cell: str) -> str:
@@ -63,8 +81,15 @@ def date_order(texts: Sequence[str]) -> DateOrder | None:
     return "mdy" if any(second > 12 for _, second in pairs) else None
 
 
+def needs_order(text: str) -> bool:
+    """Whether day and month could be taken for each other."""
+    return bool((match := _YEAR_LAST.fullmatch(text)) and int(match[1]) != int(match[2]))
+
+
 def parse_date(text: str, order: DateOrder | None) -> date:
     """ValueError says what is wrong with the text."""
+    if (match := _MONTH_NAMED.fullmatch(text)) and (month := _MONTHS.get(match[2].lower())):
+        return parse_date(f"{match[1]}/{month}/{match[3]}", "dmy")
     try:
         if match := _YEAR_FIRST.fullmatch(text):
             year, month, day = (int(number) for number in match.groups() if number)
@@ -113,3 +138,18 @@ def read_date_list(path: Path) -> list[date]:
             raise UserError(f"{path}: line {line}: {found} is already on line {dates[found]}")
         dates[found] = line
     return list(dates)
+
+
+def number_readings(text: str) -> dict[DecimalMark, float]:
+    """What the text means under each decimal mark that it allows: 1.234 has two meanings."""
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text).replace("\u2212", "-")
+    plain = {"comma": text.replace(".", "").replace(",", "."), "point": text.replace(",", "")}
+    return {mark: float(plain[mark]) for mark, form in _NUMBERS.items() if form.fullmatch(text)}
+
+
+def decimal_mark(texts: Sequence[str]) -> DecimalMark | None:
+    """The mark that the numbers themselves prove, if they agree."""
+    proven: set[DecimalMark] = {
+        mark for found in map(number_readings, texts) if len(found) == 1 for mark in found
+    }
+    return proven.pop() if len(proven) == 1 else None
