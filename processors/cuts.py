@@ -16,7 +16,7 @@ LONGEST_CUT_DAYS = 14
 _FIELD_HECTARES = 400  # the pixels of a zone up to this size belong together without touching
 _MOST_OF_A_ZONE = 0.6
 # What follows an alert for the same cut waits until the work there is over, unless it is large.
-_SEQUEL_SHARE, _SEQUEL_DAYS, _LARGE_SEQUEL = 0.25, 10, 8
+_SEQUEL_SHARE, _SEQUEL_DAYS, _LARGE_SEQUEL = 0.25, 14, 16
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,6 @@ def beside_same_cut(
     for near_rows in np.clip([rows - 1, rows, rows + 1], 0, height - 1):
         for near_cols in np.clip([cols - 1, cols, cols + 1], 0, width - 1):
             there = near_rows * width + near_cols
-            alike = np.abs(day.take(there) - own_day) <= SAME_CUT_DAYS
+            alike = np.abs(day.take(there) - own_day) <= LONGEST_CUT_DAYS
             found |= alike & (claimed.take(there) > 0) & (zone.take(there) == own_zone)
     return found

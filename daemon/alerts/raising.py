@@ -86,8 +86,10 @@ class Raiser:
         if season not in self._zone_hectares:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
         today = self.ledger.scenes.extent(site.name).stop - 1 - day_of(season, 0)
-        smallest = site.stream.alerts.min_area_ha
-        return cuts_to_alert(fresh, self._zone_hectares[season], smallest, today)
+        wanted = site.stream.alerts
+        # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
+        lasting = fresh[today - fresh.latest >= wanted.wait_days]
+        return cuts_to_alert(lasting, self._zone_hectares[season], wanted.min_area_ha, today)
 
     def _raise(self, season: int, cuts: Cuts) -> int:
         first, pixels = self.ledger.alerts.last_number() + 1, cuts.pixels

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -15,7 +16,10 @@ from support.reference import HECTARES
 
 
 @pytest.fixture
-def day():
+def day(station):
+    """An empty map of calls, at a station whose newest scene is of day 200."""
+    files.mod09gq(station.inbox, files.on(200), 0.8)
+    station.run()
     return np.zeros(files.GRID.shape, np.int16)
 
 
@@ -83,7 +87,9 @@ def test_clouds_that_wait_for_their_mask_raise_nothing(station):
 
 
 def test_patches_cross_blocks_but_not_weeks(station, day):
+    shutil.rmtree(station.data)
     station.configure("block_size = 4")
+    station.run()
     day[3:5, 3:5], day[3:5, 5:8], day[0, 0] = 150, 180, 150
     assert pixels(call(station, day)) == [4, 6]
 
@@ -95,8 +101,8 @@ def test_a_chain_of_cuts_is_not_one_patch(station, day):
 
 def test_doubtful_pixels_wait(station, day):
     day[:2] = 150
-    assert call(station, day, confidence=94) == []
-    assert pixels(call(station, day, share=75, confidence=95)) == [12]
+    assert call(station, day, confidence=98) == []
+    assert pixels(call(station, day, share=75)) == [12]
 
 
 def test_a_neighbours_edge_waits_for_its_own_field(station, day):
@@ -119,7 +125,7 @@ def test_a_tiny_zone_and_crop_outside_every_zone_are_alerted(station, day):
 def test_a_field_cut_over_days_gets_two_alerts(station, day):
     lines = []
     for row in range(4):
-        day[row, :4] = 150 + row
+        day[row, :4] = 190 + row
         lines += call(station, day)
     assert pixels(lines) == [4]
     files.mod09gq(station.inbox, files.on(70, 2021), 0.8)  # time passes, and no call changes
