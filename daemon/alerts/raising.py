@@ -88,7 +88,7 @@ class Raiser:
         today = self.ledger.scenes.extent(site.name).stop - 1 - day_of(season, 0)
         wanted = site.stream.alerts
         # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
-        lasting = fresh[today - fresh.latest >= wanted.wait_days]
+        lasting = fresh[fresh.latest <= today - wanted.wait_days]
         return cuts_to_alert(lasting, self._zone_hectares[season], wanted.min_area_ha, today)
 
     def _raise(self, season: int, cuts: Cuts) -> int:

@@ -130,7 +130,7 @@ def test_a_field_cut_over_days_gets_two_alerts(station, day):
     assert pixels(lines) == [4]
     files.mod09gq(station.inbox, files.on(70, 2021), 0.8)  # time passes, and no call changes
     station.run()
-    assert pixels(call(station, day)) == [12]
+    assert pixels(journal(station)) == [4, 12]
 
 
 def test_a_retraction_needs_most_of_the_area_and_frees_the_pixels(station, day):
