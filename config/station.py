@@ -27,6 +27,7 @@ _KINDS = {
 
 class Limits(Table):
     file_megabytes: float = Field(4096, gt=0)
+    unpacked_megabytes: float = Field(4096, gt=0)
     raster_megapixels: float = Field(2000, gt=0)
     reader_seconds: float = Field(600, gt=0)
     reader_megabytes: float = Field(4096, gt=0)

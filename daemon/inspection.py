@@ -1,17 +1,19 @@
 """`inspect`: what a file is taken for. It runs in a reader process, like any other reading."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
+from ..config.station import Limits
 from ..config.stream import Stream
 from ..processors.grid import MODIS_SINUSOIDAL, Grid, Window, parse_crs
 from ..processors.layers import NODATA, Pixels, empty
 from ..processors.periods import iso
 from ..processors.resample import lookup
 from ..processors.screening import Screen, screened, usable_ndvi
+from ..readers.archives import Room
 from ..readers.formats import open_scenes
 from ..readers.scene import Ignored, Layer, NotTaken, Scene
 from .staging import check_scene
@@ -23,6 +25,7 @@ _MAX_CELLS_ACROSS = 2400
 class Question:
     path: Path
     stream: Stream | None
+    limits: Limits = field(default_factory=lambda: Limits.model_validate({}))
 
 
 def describe_grid(grid: Grid) -> str:
@@ -45,7 +48,7 @@ def grid_of_scene(path: Path) -> Grid:
 def inspect_file(question: Question) -> dict[str, str]:
     stream = question.stream
     try:
-        with open_scenes(question.path, stream) as scenes:
+        with open_scenes(question.path, stream, Room(question.limits.unpacked_megabytes)) as scenes:
             facts = _identity(scenes)
             try:
                 for scene in scenes if stream else ():

@@ -12,8 +12,7 @@ from ..config.station import Station
 from ..processors.layers import NODATA
 from ..processors.periods import iso
 from ..processors.screening import screened, usable_ndvi
-from ..readers.formats import passed_over
-from ..readers.granule_names import parse_granule_name
+from ..readers.formats import identity_by_name, passed_over
 from ..readers.scene import Ignored, NotTaken, Rejected, Waiting
 from ..store.ledger import Ledger
 from ..store.ledger_files import FileRecord, State
@@ -36,13 +35,10 @@ _ACTIONS = {
 
 def arrival_order(arrival: Arrival) -> tuple[int, int, str]:
     """By date where the name gives one, so that a batch holds whole days."""
-    try:
-        granule = parse_granule_name(arrival.path.name)
-    except NotTaken:
-        granule = None
-    if granule is None:
+    identity = identity_by_name(arrival.path.name)
+    if identity is None:
         return 0, 0, arrival.name
-    return granule.identity.day, -granule.identity.version.detail, arrival.name
+    return identity.day, -identity.version.detail, arrival.name
 
 
 @dataclass

@@ -18,6 +18,7 @@ from ..processors.layers import NODATA, Pixels, empty
 from ..processors.periods import iso
 from ..processors.resample import Lookup, enclosing, lookup
 from ..processors.scenes import Identity, StoredScene
+from ..readers.archives import Room
 from ..readers.formats import check_platform, open_scenes
 from ..readers.scene import Ignored, Layer, NotTaken, Rejected, Scene
 from ..store.ledger import Ledger
@@ -71,20 +72,23 @@ def stage(request: Request) -> Reading:
     started, offers = time.perf_counter(), {}
     with Ledger(request.data) as ledger:
         for name, stream in request.streams.items():
+            unpacked = scratch_folder(request.data, name) / request.ticket / "unpacked"
+            room = Room(request.limits.unpacked_megabytes, unpacked)
             try:
-                with open_scenes(request.path, stream) as scenes:
+                with open_scenes(request.path, stream, room) as scenes:
                     offers[name] = _offer(request, name, scenes, ledger)
             except NotTaken as refusal:
                 offers[name] = refusal
             except Exception as error:  # a library may raise anything at a damaged file
-                if isinstance(error, OSError) and _is_our_fault(error, request.data):
+                if isinstance(error, OSError) and _is_our_fault(error, request.data, unpacked):
                     raise
                 offers[name] = Rejected(f"it cannot be read: {type(error).__name__}: {error}")
     return Reading(offers, time.perf_counter() - started)
 
 
-def _is_our_fault(error: OSError, data: Path) -> bool:
-    return error.errno in FULL_DISK or Path(str(error.filename)).is_relative_to(data)
+def _is_our_fault(error: OSError, data: Path, unpacked: Path) -> bool:
+    path = Path(str(error.filename))
+    return error.errno in FULL_DISK or (path.is_relative_to(data) and unpacked not in path.parents)
 
 
 def wanted_layers(stream: Stream, layers: Iterable[str]) -> list[str]:
@@ -130,7 +134,15 @@ def _offer(request: Request, name: str, scenes: list[Scene], ledger: Ledger) -> 
         offer.notes += [scene.note] if scene.note else []
     if not (offer.staged or offer.outranked):
         raise Ignored(reason)
+    offer.staged = _best_of_each(offer.staged)
     return offer
+
+
+def _best_of_each(staged: list[Staged]) -> list[Staged]:
+    """An archive may hold several versions of a scene, like the bands of MOD09GQ and MOD09GA."""
+    ranked = sorted(staged, key=lambda each: (each.scene.identity.version, each.scene.digest))
+    best = {each.scene.identity.key: each for each in ranked}
+    return [each for each in staged if best[each.scene.identity.key] is each]
 
 
 def _write_layer(
@@ -142,6 +154,11 @@ def _write_layer(
         raise Rejected(
             f"{megapixels:,.1f} megapixels of it lie over the grid, "
             f"above limits.raster_megapixels = {limits.raster_megapixels:g}"
+        )
+    if window.height * window.width * np.dtype(np.int16).itemsize > limits.reader_megabytes * 2**20:
+        raise Rejected(
+            f"{megapixels:,.1f} megapixels of it lie over the grid, "
+            f"too many for limits.reader_megabytes = {limits.reader_megabytes:g}"
         )
     source, sample = layer.read(window), []
     step = 1 + blocks.grid.height * blocks.grid.width // _SAMPLE_CELLS

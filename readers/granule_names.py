@@ -3,17 +3,27 @@
 import re
 from calendar import isleap
 from dataclasses import dataclass
+from datetime import date
 
 from ..processors.periods import day_of
 from ..processors.scenes import Identity, Version
 from .modis_products import MODIS_PRODUCTS, LandProduct
 from .scene import Ignored, Rejected
+from .viirs_products import VIIRS_PRODUCTS
 
-_PLATFORMS = {"MOD": ("modis", "terra"), "MYD": ("modis", "aqua")}
+_PLATFORMS = {
+    "MOD": ("modis", "terra"),
+    "MYD": ("modis", "aqua"),
+    "VNP": ("viirs", "snpp"),
+    "VJ1": ("viirs", "noaa20"),
+    "VJ2": ("viirs", "noaa21"),
+}
+_PRODUCTS = {"modis": MODIS_PRODUCTS, "viirs": VIIRS_PRODUCTS}
+PRODUCT_PATTERN = rf"(?P<prefix>{'|'.join(_PLATFORMS)})(?P<code>\d\d[A-Z0-9]{{0,6}})"
 _NAME = re.compile(
-    r"(?P<prefix>MOD|MYD)(?P<code>\w{2,8})\.A(?P<year>\d{4})(?P<day>\d{3})"
+    PRODUCT_PATTERN + r"(?P<nrt_product>_NRT)?\.A(?P<year>\d{4})(?P<day>\d{3})"
     r"\.(?P<tile>h\d\dv\d\d)\.(?P<collection>\d{3})(?:\.(?P<produced>\d{13}))?(?P<nrt>\.NRT)?"
-    r"(?:[^.]*|\..*)\.hdf",
+    r"(?:[^.]*|\..*)\.(?:hdf|h5|he5)",
     re.IGNORECASE | re.ASCII,
 )
 
@@ -30,14 +40,24 @@ def checked_day(year: int, day_of_year: int) -> int:
     return day_of(year, day_of_year)
 
 
+def named_day(found: dict[str, str]) -> int:
+    """From the `date`, or else the `year` and `day`, that a pattern found in a name."""
+    if "date" not in found:
+        return checked_day(int(found["year"]), int(found["day"]))
+    try:
+        return date.fromisoformat(found["date"]).toordinal()
+    except ValueError:
+        raise Rejected(f"its name gives {found['date']}, which is not a date") from None
+
+
 def identify(
     prefix: str, code: str, day: int, tile: str, collection: int, produced: int, standard: bool
 ) -> GranuleName:
-    product = MODIS_PRODUCTS.get(code)
-    if product is None:
-        known = ", ".join(prefix + code for code in MODIS_PRODUCTS)
-        raise Ignored(f"{prefix}{code} is not a product that canewatch reads; it reads {known}")
     sensor, platform = _PLATFORMS[prefix]
+    product = _PRODUCTS[sensor].get(code)
+    if product is None:
+        known = ", ".join(prefix + code for code in _PRODUCTS[sensor])
+        raise Ignored(f"{prefix}{code} is not a product that canewatch reads; it reads {known}")
     identity = Identity(
         product=prefix + code,
         sensor=sensor,
@@ -63,5 +83,5 @@ def parse_granule_name(name: str) -> GranuleName | None:
         match["tile"].lower(),
         int(match["collection"]),
         int(match["produced"] or 0),
-        standard=not match["nrt"],
+        standard=not (match["nrt"] or match["nrt_product"]),
     )

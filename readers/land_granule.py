@@ -11,6 +11,8 @@ from .encoding import Decoder
 from .granule_names import GranuleName
 from .scene import Layer, Rejected, Scene
 
+_MOST_CELLS = 16 * 4800**2  # more than one tile, since a mosaic may keep a tile's name
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -28,6 +30,7 @@ def granule_scenes(
             grid = next((grid for grid in grids if grid.shape == dataset.shape), None)
             if grid is None:
                 raise Rejected(f"{title} has the shape {dataset.shape}, which fits no grid of it")
+            _check_size(title, grid)
             parts.setdefault(field.part, {})[field.layer] = _layer(grid, dataset, field.decode)
     _check_layers(name, {layer for part in parts.values() for layer in part})
     if "bands" in parts:
@@ -41,6 +44,11 @@ def granule_scenes(
 
 def _layer(grid: Grid, dataset: Dataset, decode: Decoder) -> Layer:
     return Layer(grid, lambda window: decode(dataset.read(window)))
+
+
+def _check_size(title: str, grid: Grid) -> None:
+    if grid.height * grid.width > _MOST_CELLS:
+        raise Rejected(f"{title} claims {grid.height:,} x {grid.width:,} cells, which is absurd")
 
 
 def _check_layers(name: GranuleName, layers: set[str]) -> None:

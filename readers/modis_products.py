@@ -93,6 +93,33 @@ def _vegetation_indices(prefix: str, detail: int) -> LandProduct:
 
 
 MODIS_PRODUCTS = {
+    "09Q1": LandProduct(
+        "09-8day",
+        4800,
+        8,
+        {
+            "sur_refl_b01": Field("bands", "red", REFLECTANCE),
+            "sur_refl_b02": Field("bands", "nir", REFLECTANCE),
+            "sur_refl_qc_250m": Field("bands", "quality", _QC_250M),
+            "sur_refl_state_250m": Field("sky", "sky", _STATE),
+        },
+    ),
+    "09A1": LandProduct(
+        "09-8day",
+        2400,
+        8,
+        {
+            "sur_refl_b01": Field("bands", "red", REFLECTANCE),
+            "sur_refl_b02": Field("bands", "nir", REFLECTANCE),
+            "sur_refl_qc_500m": Field("bands", "quality", _QC_500M),
+            "sur_refl_state_500m": Field("sky", "sky", _STATE),
+            "sur_refl_b03": Field("view", "blue", REFLECTANCE),
+            "sur_refl_b07": Field("view", "mir", REFLECTANCE),
+            "sur_refl_vzen": Field("view", "view_zenith", ANGLE),
+            "sur_refl_szen": Field("view", "solar_zenith", ANGLE),
+            "sur_refl_day_of_year": Field("view", "doy", DAY),
+        },
+    ),
     "09GQ": LandProduct(
         "09G",
         4800,

@@ -24,6 +24,8 @@ _INDEX_FILLS = (-9999, -3000)  # these would pass for an index
 # No real scene stays at or below these stored values, but one in per cent or degrees does.
 _FAINTEST = {"nir": 100, "ndvi": 100, "solar_zenith": 180}
 _STRIP_CELLS = 2_000_000
+_MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
+_MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ QUANTITIES = {
 class Raster:
     dataset: Any
     grid: Grid
+    headers: tuple[Path, ...] = ()  # of an ENVI file, which changes its meaning with them
 
     def raw(self, band: int, window: Window) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         """A band's numbers, and where the file says that they are missing."""
@@ -73,13 +76,14 @@ def opened(path: Path) -> Iterator[Raster]:
     headers = [path.with_suffix(".hdr"), path.with_name(path.name + ".hdr")]
     try:
         with open_raster(path) as dataset:
-            _check_length(path, dataset)
+            _check_size(dataset)
+            _check_length(path, dataset, headers)
             try:
                 grid = grid_of_dataset(dataset)
             except ValueError as error:
                 sidecars = [path.with_name(path.name + ".aux.xml"), path.with_suffix(".tfw")]
                 raise Rejected(f"it {error}", *headers, *sidecars) from None
-            yield Raster(dataset, grid)
+            yield Raster(dataset, grid, tuple(headers) if dataset.driver == "ENVI" else ())
     except RasterioError as error:
         if path.suffix.lower() in _RAW_SUFFIXES and not any(map(Path.exists, headers)):
             raise Waiting(f"its ENVI header {headers[0].name} has not come", *headers) from None
@@ -87,14 +91,44 @@ def opened(path: Path) -> Iterator[Raster]:
         raise Rejected(f"the raster is truncated or damaged ({cause})", *headers) from None
 
 
-def _check_length(path: Path, dataset: Any) -> None:
+def _check_size(dataset: Any) -> None:
+    height, width = dataset.shape
+    block = max((rows * cols for rows, cols in dataset.block_shapes), default=0)
+    if height * width > _MOST_CELLS or block > _MOST_BLOCK_CELLS:
+        raise Rejected(f"it claims {height:,} x {width:,} cells, in blocks of {block:,}: absurd")
+
+
+def _check_length(path: Path, dataset: Any, headers: list[Path]) -> None:
     """GDAL would pad a short ENVI file with zeros."""
     if dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression", "0") == "0":
         cells = dataset.count * dataset.height * dataset.width
         expected = cells * np.dtype(dataset.dtypes[0]).itemsize
         expected += int(dataset.tags(ns="ENVI").get("header_offset", 0))
         if (size := path.stat().st_size) < expected:
-            raise Rejected(f"it is truncated: {size:,} of the {expected:,} bytes its header says")
+            reason = f"it is truncated: {size:,} of the {expected:,} bytes its header says"
+            raise Rejected(reason, *headers)
+
+
+def as_stored(values: NDArray[Any], layer: str) -> NDArray[Any]:
+    """A product's own integers, from a copy that may hold them as floats, scaled or not.
+
+    NaN becomes a number that is out of every layer's range.
+    """
+    if np.issubdtype(values.dtype, np.integer):
+        return values
+    factor = 1
+    if quantity := QUANTITIES.get(layer):
+        positive = values[values > 0]  # which leaves out the products' fills
+        largest_scaled = min(quantity.high / quantity.stored_per_unit, 90)
+        typical = np.median(positive) if positive.size else _typical_negative(values)
+        factor = quantity.stored_per_unit if typical <= largest_scaled else 1
+    stored = np.nan_to_num(np.rint(values.astype(np.float64) * factor), nan=NODATA)
+    return np.clip(stored, NODATA, 2**32).astype(np.int64)
+
+
+def _typical_negative(values: NDArray[Any]) -> float:
+    negative = values[values < 0]
+    return -float(negative.max()) if negative.size else 0
 
 
 def read_cloud(raster: Raster, band: int, window: Window) -> Pixels:

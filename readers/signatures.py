@@ -6,13 +6,14 @@ from .scene import Rejected
 
 HDF4 = b"\x0e\x03\x13\x01"
 HDF5 = b"\x89HDF"
+GZIP = b"\x1f\x8b"
 _KINDS = {
     HDF4: "an HDF4 file",
     HDF5: "an HDF5 or NetCDF-4 file",
     b"II*\0": "a TIFF file",
     b"MM\0*": "a TIFF file",
     b"PK\x03\x04": "a zip archive",
-    b"\x1f\x8b": "a gzip file",
+    GZIP: "a gzip file",
 }
 
 

@@ -56,7 +56,7 @@ def open_source(
             Scene(
                 replace(identity, day=day, composite_days=_span(source, calendar, day)),
                 dict(_layer(raster, source, name, number) for name, number in layers.items()),
-                companions=companions,
+                companions=(*companions, *raster.headers),
             )
             for day, layers in zip(days, bands, strict=True)
         ]
