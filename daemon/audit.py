@@ -87,7 +87,7 @@ def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[s
         else:
             intact[path] = content
     try:
-        computed = dict(PRODUCTS[cell.product].compute(job))
+        computed = {output.path: output.content for output in PRODUCTS[cell.product].compute(job)}
     except chunks.Damaged as damage:
         yield str(damage)
         return

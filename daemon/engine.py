@@ -20,6 +20,7 @@ from ..store.ledger import Ledger
 from ..store.ledger_products import WHOLE_GRID, Cell
 from .alerts.product import ALERTS
 from .alerts.raising import Raiser
+from .levels import scenes_in_use
 from .log import log
 from .products.graph import PRODUCTS, reached_by_cell
 from .products.product import Job, Product
@@ -59,14 +60,12 @@ def perform(task: Task) -> Result:
     """Compute one cell and put its files in place. It never touches the ledger."""
     started, result = time.perf_counter(), Result()
     product, job, site = PRODUCTS[task.product], task.job, task.job.site
-    for path, content in product.compute(job):
+    for path, content, valid_cells in product.compute(job):
+        result.valid_cells = result.valid_cells or valid_cells
         result.checksums[path] = chunks.checksum(content)
         result.written += replace_if_different(site.folder / path, content, site.scratch)
     for path in task.obsolete(result.checksums):
         (site.folder / path).unlink(missing_ok=True)
-    if (variable := product.logged_share) and result.checksums:
-        values = site.cube.filled(variable, job.period, job.block)
-        result.valid_cells = int(np.count_nonzero(values != variable.fill))
     result.seconds = time.perf_counter() - started
     return result
 
@@ -83,7 +82,7 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
     extent = ledger.scenes.extent(site.name)
     for (name, period), alike in groupby(cells, key=lambda cell: (cell.product, cell.period)):
         days = PRODUCTS[name].scene_days(site.stream, period, extent)
-        scenes = ledger.scenes.over(site.name, days)
+        scenes = scenes_in_use(ledger, site.name, site.stream, days)
         for cell in alike:
             here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]
             yield cell, Job(site, period, cell.block, here, extent)
@@ -148,7 +147,7 @@ class Engine:
             for cell, task, result in zip(cells, tasks, results, strict=True):
                 # Held against the ledger, not the disk, which a killed run may have updated.
                 if result.checksums != task.previous:
-                    products.set_outputs(cell, result.checksums)
+                    products.set_outputs(cell, result.checksums, result.valid_cells)
                     products.mark(reached_by_cell(site.stream, cell))
                 products.clear(cell)
                 for path in task.obsolete(result.checksums):
@@ -160,7 +159,7 @@ class Engine:
             facts: dict[str, object] = {"files": sum(result.written for result in done)}
             if not facts["files"]:
                 continue
-            if product.logged_share:
+            if product.logs_share:
                 size = sum(np.prod(site.stream.blocks.window(block).shape) for block in blocks)
                 facts["usable"] = round(sum(each.valid_cells for each in done) / int(size), 3)
             log.info(

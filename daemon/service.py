@@ -14,6 +14,7 @@ from .watcher import Watcher
 _SCAN_SHARE = 0.004
 # Arrivals go before products, but a backlog that never ends must not starve them.
 _MAX_DEFERRAL_SECONDS = 600
+_EXPORT_REST = 2  # times as long as exports took, so that heavy ones gather several scenes
 _RETRY_SECONDS = 10
 
 
@@ -27,7 +28,7 @@ class Service:
         self._schedule = Schedule(intervals, self._wakeup.set)
         self._products_due = self._exports_due = True
         self._caught_up = time.monotonic()
-        self._resume_at = 0.0
+        self._resume_at = self._exports_rest_until = 0.0
 
     def run(self) -> None:
         log.info("started", inbox=str(self._station.inbox), data=str(self._station.data))
@@ -62,7 +63,8 @@ class Service:
         pipeline = self._pipeline
         if self._schedule.take("scan"):
             self._scan()
-        self._exports_due |= self._schedule.take("export")
+        if time.monotonic() >= self._exports_rest_until:
+            self._exports_due |= self._schedule.take("export")
         pipeline.inbox.look_at(self._watcher.hints())
         if pipeline.read_batch(self._stopping):
             self._products_due = True
@@ -71,9 +73,14 @@ class Service:
             return True
         if self._products_due or self._exports_due:
             interrupted = self._stopping if overdue else self._has_more_urgent_work
-            if not pipeline.engine.update(scheduled=self._exports_due, interrupted=interrupted):
+            if not pipeline.engine.update(scheduled=False, interrupted=interrupted):
                 return True
-            self._products_due = self._exports_due = False
+            started, self._products_due = time.monotonic(), False
+            if self._exports_due:
+                if not pipeline.engine.update(scheduled=True, interrupted=interrupted):
+                    return True
+                rest = min(_EXPORT_REST * (time.monotonic() - started), _MAX_DEFERRAL_SECONDS)
+                self._exports_due, self._exports_rest_until = False, time.monotonic() + rest
         self._caught_up = time.monotonic()
         return False
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
@@ -40,7 +41,6 @@ def check_layout(ledger: Ledger, data: Path, name: str, stream: Stream) -> None:
         "grid": stream.grid.matches(Grid(**stored["grid"])),
         "sensor": stream.sensor == stored["sensor"],
         "block_size": stream.block_size == stored["block_size"],
-        "period": stream.period == stored["period"],
     }
     if changed := [key for key, unchanged in same.items() if not unchanged]:
         raise UserError(
@@ -84,6 +84,14 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
     )
 
 
+def _start_products_afresh(ledger: Ledger, site: Site) -> None:
+    """With other periods, every slot of the composites means something else."""
+    for folder in (CUBE_FOLDER, "products"):
+        shutil.rmtree(site.folder / folder, ignore_errors=True)
+    ledger.products.forget(site.name)
+    ledger.set_fact(f"settings:{site.name}", {})
+
+
 def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> None:
     """Mark whatever a changed setting affects, in one transaction with noting the change."""
     for site in sites.values():
@@ -97,6 +105,9 @@ def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> 
             if not ledger.scenes.extent(site.name) and ledger.fact(f"layout:{site.name}") != layout:
                 ledger.set_fact(f"layout:{site.name}", layout)
                 ledger.files.read_all_again()  # what was off the old grid may be on this one
+            elif (stored := ledger.fact(f"layout:{site.name}"))["period"] != stream.period:
+                _start_products_afresh(ledger, site)
+                ledger.set_fact(f"layout:{site.name}", stored | {"period": stream.period})
             changed = changed_products(ledger, site)
             if changed and ledger.scenes.extent(site.name):
                 log.info("settings changed", stream=site.name, recomputing=",".join(changed))

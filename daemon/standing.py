@@ -10,6 +10,7 @@ from ..store.files import remove_empty_parents
 from ..store.ledger import Ledger
 from ..store.ledger_scenes import Condition, Standing
 from ..store.scenes import scene_path
+from .levels import level_left_out
 from .products.graph import reached_by_extent, reached_by_scene
 from .site import Site
 from .staging import Offer
@@ -29,12 +30,16 @@ def _replaces(scene: StoredScene, file: str, old: Standing | None) -> bool:
 
 
 @contextmanager
-def moving_extent(ledger: Ledger, site: Site) -> Iterator[None]:
-    """Marks what depends on the first and newest day, if the scenes changed inside move them."""
-    before = ledger.scenes.extent(site.name)
+def changing_scenes(ledger: Ledger, site: Site) -> Iterator[None]:
+    """Marks what depends on the stream's scenes as a whole: their span of days, and their level."""
+    name, stream = site.name, site.stream
+    before, left_out = ledger.scenes.extent(name), level_left_out(ledger, name, stream)
     yield
-    after = ledger.scenes.extent(site.name)
-    ledger.products.mark(reached_by_extent(site.name, site.stream, before, after))
+    after = ledger.scenes.extent(name)
+    ledger.products.mark(reached_by_extent(name, stream, before, after))
+    if level_left_out(ledger, name, stream) != left_out and ledger.scenes.has_level(name, "toa"):
+        for scene in ledger.scenes.over(name, after):
+            ledger.products.mark(reached_by_scene(name, stream, scene))
 
 
 @contextmanager
@@ -59,7 +64,7 @@ def admit(
         site.scenes.adopt(staged.scene, staged.folder)
     with ledger.transaction():
         for name, offer in offers.items():
-            with moving_extent(ledger, sites[name]):
+            with changing_scenes(ledger, sites[name]):
                 for site, staged, old in winners:
                     if site.name == name:
                         _replace(ledger, site, staged.scene, file, old)
@@ -87,7 +92,7 @@ def _replace(
 
 def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
     """Any other version that is still in the inbox is read again, to stand in their place."""
-    with ledger.transaction(), moving_extent(ledger, site):
+    with ledger.transaction(), changing_scenes(ledger, site):
         for scene in scenes:
             ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
             ledger.scenes.remove(site.name, scene.identity.key)

@@ -30,6 +30,7 @@ class Output(NamedTuple):
 
     path: str
     content: bytes
+    valid_cells: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,9 @@ class Cube:
     def holds(self, variable: Variable, when: int, block: int) -> bool:
         return (self.folder / self.chunk_path(variable, when, block)).exists()
 
+    def holds_any(self, variable: Variable, when: int) -> bool:
+        return any(self.holds(variable, when, block) for block in self.stream.blocks.all)
+
     def read(self, variable: Variable, when: int, block: int) -> NDArray[Any] | None:
         path = self.folder / self.chunk_path(variable, when, block)
         if (content := read_if_present(path)) is None:
@@ -68,10 +72,10 @@ class Cube:
         self, variable: Variable, when: int, block: int, values: NDArray[Any]
     ) -> Iterator[Output]:
         """The chunk for these values, or nothing if they are all missing."""
-        if (values != variable.fill).any():
+        if valid := int(np.count_nonzero(values != variable.fill)):
             stored = values.astype(variable.dtype, copy=False)
             content = chunks.encode(stored, self.stream.blocks.chunk_shape, variable.fill)
-            yield Output(self.chunk_path(variable, when, block), content)
+            yield Output(self.chunk_path(variable, when, block), content, valid)
 
     def metadata(self, newest_day: int) -> Iterator[Output]:
         """Everything but the pixels. The root comes last, as it is what xarray reads."""

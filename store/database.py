@@ -30,6 +30,7 @@ CREATE TABLE claims (           -- every scene that a file offered, whether or n
 CREATE TABLE scenes (
     stream TEXT, key TEXT,
     day INTEGER NOT NULL, last_day INTEGER NOT NULL, platform TEXT NOT NULL,
+    level TEXT NOT NULL,
     file TEXT NOT NULL,
     path TEXT NOT NULL,
     record TEXT NOT NULL,       -- JSON of a StoredScene
@@ -39,6 +40,8 @@ CREATE TABLE scenes (
 );
 CREATE INDEX scenes_by_day ON scenes (stream, day);
 CREATE INDEX scenes_by_last_day ON scenes (stream, last_day);
+CREATE INDEX scenes_by_level ON scenes (stream, level);
+CREATE INDEX scenes_by_platform ON scenes (stream, platform, day);
 CREATE INDEX scenes_by_file ON scenes (file, stream);
 CREATE INDEX scenes_by_condition ON scenes (stream, condition, day);
 
@@ -49,6 +52,7 @@ CREATE TABLE stale (
 
 CREATE TABLE outputs (
     stream TEXT, product TEXT, period INTEGER, block INTEGER, path TEXT, checksum INTEGER NOT NULL,
+    valid_cells INTEGER NOT NULL,
     PRIMARY KEY (stream, product, period, block, path)
 ) WITHOUT ROWID;
 

@@ -21,6 +21,7 @@ class Style:
     nodata: float | None = np.nan
     colours: Colours | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
+    scale: float | None = None
 
 
 def cog(
@@ -51,6 +52,8 @@ def cog(
             with rasterio.open(plain, "w", **profile) as dataset:
                 dataset.descriptions = tuple(style.bands)
                 dataset.update_tags(**style.tags)
+                if style.scale:
+                    dataset.scales = (style.scale,) * len(style.bands)
                 if style.colours:
                     dataset.write_colormap(1, style.colours)
                 for block in blocks.all:

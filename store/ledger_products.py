@@ -39,10 +39,18 @@ class Products:
         sql = f"SELECT path, checksum FROM outputs WHERE {_CELL}"
         return dict(self._db.run(sql, *cell).fetchall())
 
-    def set_outputs(self, cell: Cell, checksums: dict[str, int]) -> None:
+    def set_outputs(self, cell: Cell, checksums: dict[str, int], valid_cells: int) -> None:
         self._db.run(f"DELETE FROM outputs WHERE {_CELL}", *cell)
-        rows = ((*cell, *output) for output in checksums.items())
-        self._db.run_many("INSERT INTO outputs VALUES (?, ?, ?, ?, ?, ?)", rows)
+        rows = ((*cell, *output, valid_cells) for output in checksums.items())
+        self._db.run_many("INSERT INTO outputs VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def valid_cells(self, stream: str, product: str, periods: range) -> dict[int, int]:
+        """For each of these periods that has any."""
+        sql = """SELECT period, sum(cells) FROM (
+            SELECT period, max(valid_cells) AS cells FROM outputs
+            WHERE stream=? AND product=? AND period>=? AND period<? GROUP BY period, block
+        ) GROUP BY period"""
+        return dict(self._db.run(sql, stream, product, periods.start, periods.stop).fetchall())
 
     def made(self, stream: str, product: str) -> list[Cell]:
         """The cells that have files."""
@@ -55,3 +63,7 @@ class Products:
 
     def paths(self, stream: str) -> set[str]:
         return set(self._db.column("SELECT path FROM outputs WHERE stream=?", stream))
+
+    def forget(self, stream: str) -> None:
+        for table in ("outputs", "stale"):
+            self._db.run(f"DELETE FROM {table} WHERE stream=?", stream)

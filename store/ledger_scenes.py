@@ -74,14 +74,19 @@ class Scenes:
         sql = "SELECT platform, max(day) FROM scenes WHERE stream=? GROUP BY platform"
         return dict(self._db.run(sql, stream).fetchall())
 
+    def has_level(self, stream: str, level: str) -> bool:
+        sql = "SELECT 1 FROM scenes WHERE stream=? AND level=? LIMIT 1"
+        return bool(self._db.value(sql, stream, level))
+
     def any_from(self, file: str) -> bool:
         return bool(self._db.value("SELECT 1 FROM scenes WHERE file=? LIMIT 1", file))
 
     def put(self, stream: str, scene: StoredScene, file: str) -> None:
         identity = scene.identity
         self._db.run(
-            "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            *(stream, identity.key, identity.day, identity.last_day, identity.platform, file),
+            "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            *(stream, identity.key, identity.day, identity.last_day, identity.platform),
+            *(identity.level, file),
             *(scene_path(scene), json.dumps(asdict(scene)), time.time(), Condition.KEPT),
         )
 

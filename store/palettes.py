@@ -2,12 +2,19 @@
 
 import numpy as np
 
+from ..processors.fills import FillSource
 from .geotiff import Colours
 
 PERIOD_NODATA = PERCENT_NODATA = 255
 DAY_NODATA = 65535
 STANDING = (190, 222, 180, 255)
 OUTSIDE = (0, 0, 0, 0)
+FILL_SOURCE_COLOURS: Colours = {
+    FillSource.NONE: OUTSIDE,
+    FillSource.OBSERVED: STANDING,
+    FillSource.HISTORICAL_MEAN: (49, 130, 189, 255),
+    FillSource.OTHER_SATELLITE: (230, 85, 13, 255),
+}
 
 
 def ramp(name: str, values: range, ends: tuple[float, float] = (0, 1)) -> Colours:

@@ -41,6 +41,7 @@ class Curve:
     label: str
     colour: str
     index: str = "ndvi"  # the column that holds its values
+    dashed: bool = False
 
 
 @dataclass(frozen=True)

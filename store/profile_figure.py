@@ -63,6 +63,7 @@ def _draw_composites(axes: Any, profile: Profile) -> None:
                 [(entry.latest or entry.date) + _DAY for entry in entries],
                 color=curve.colour,
                 lw=max(4 - 2.5 * order, 1),
+                ls="--" if curve.dashed else "-",
                 label=curve.label,
             )
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ..processors.fills import FillSource
 from ..processors.layers import INDEX_SCALE, NODATA
 
 Group = Literal["daily", "composites", "harvest"]
@@ -26,6 +27,20 @@ def _harvest(name: str, meaning: str) -> Variable:
 DAILY_NDVI = Variable("daily", "ndvi", "highest usable NDVI of the UTC day")
 NDVI_MAX = Variable("composites", "ndvi_max", "maximum value composite")
 NDVI_HARVEST = Variable("composites", "ndvi_harvest", "moving-window harvest composite")
+NDVI_FILLED = Variable("composites", "ndvi_filled", "ndvi_max, with its gaps filled")
+FILL_SOURCE = Variable(
+    "composites",
+    "fill_source",
+    "where ndvi_filled comes from",
+    dtype="uint8",
+    fill=FillSource.NONE.value,
+    scale=None,
+    attributes={
+        "flag_values": [source.value for source in FillSource],
+        "flag_meanings": " ".join(source.name.lower() for source in FillSource),
+    },
+)
+ANOMALY = Variable("composites", "ndvi_anomaly", "ndvi_max less its mean in the other years")
 PERIOD = _harvest("period", "harvest period from ndvi_harvest; 0 is not harvested")
 PERIOD_MVC = _harvest("period_mvc", "harvest period from ndvi_max; 0 is not harvested")
 
@@ -36,4 +51,8 @@ CONFIDENCE = _harvest("confidence", "confidence in the cut, per cent")
 SHARE = _harvest("share", "share of the pixel that was cut, per cent")
 CALL_VARIABLES = (DAY, EARLIEST, LATEST, CONFIDENCE, SHARE)  # as the detector gives them
 
-VARIABLES = (DAILY_NDVI, NDVI_MAX, NDVI_HARVEST, PERIOD, PERIOD_MVC, *CALL_VARIABLES)
+VARIABLES = (
+    DAILY_NDVI,
+    *(NDVI_MAX, NDVI_HARVEST, NDVI_FILLED, FILL_SOURCE, ANOMALY),
+    *(PERIOD, PERIOD_MVC, *CALL_VARIABLES),
+)

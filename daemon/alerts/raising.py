@@ -35,7 +35,8 @@ class Raiser:
     def settle(self, cell: Cell) -> None:
         """The alerts, the pixels that they claim and the cleared mark are one transaction."""
         season, site = cell.period, self.site
-        blocks = [block for block in site.stream.blocks.all if site.cube.holds(DAY, season, block)]
+        watched = site.stream.blocks.all if site.stream.alerts.enabled else ()
+        blocks = [block for block in watched if site.cube.holds(DAY, season, block)]
         surveys, retracted, raised = self._survey(season, blocks), [], 0
         with self.ledger.transaction():
             if surveys:

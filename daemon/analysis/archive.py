@@ -12,6 +12,7 @@ from ...readers.land import Land
 from ...store import chunks
 from ...store.ledger import Ledger
 from ...store.ledger_scenes import Condition
+from ..levels import scenes_in_use
 from ..products.observed import pooled
 from ..site import Site
 
@@ -64,7 +65,10 @@ def consult(station: Station, name: str, question: Callable[[Archive], T]) -> T:
             gone = [
                 each.scene for state in lost for each in ledger.scenes.in_condition(name, state)
             ]
-            kept, stale = ledger.scenes.over(name, extent), ledger.products.stale_count(name)
+            kept, stale = (
+                scenes_in_use(ledger, name, stream, extent),
+                ledger.products.stale_count(name),
+            )
         if not extent:
             raise UserError(f"stream {name} holds no scenes yet; run `canewatch run --once` first")
         try:

@@ -23,6 +23,7 @@ from .archive import Archive
 CURVES = (
     (variables.NDVI_MAX, Curve("Maximum composite", "#e08214")),
     (variables.NDVI_HARVEST, Curve("Harvest composite", "#7b3294")),
+    (variables.NDVI_FILLED, Curve("Maximum, with fills", "#3182bd", dashed=True)),
 )
 _BANDS = ("evi", "red", "nir", "blue", "mir")
 _ANGLES = ("view_zenith", "solar_zenith")

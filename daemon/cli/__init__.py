@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for module in (starting, running, looking, alerting, analysis, upkeep):
     for command in module.COMMANDS:
-        app.command()(command)
+        app.command(context_settings=analysis.PARSING.get(command))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -85,6 +85,32 @@ def profile(
         print(found.csv(), end="")
 
 
+def intercalibrate(
+    platform: Annotated[str, typer.Argument(help="The satellite to bring into line.")],
+    config: StationFile = DEFAULT_STATION,
+    stream: StreamName = None,
+    against: Annotated[str | None, typer.Option(help="By default, the first platform.")] = None,
+) -> None:
+    """Estimate a gain and an offset from pixels that two satellites saw clear on the same day."""
+    from ...config.platforms import platform_name
+    from ..analysis import intercalibration
+    from ..analysis.archive import consult
+
+    station = load_station(config)
+    name = chosen_stream(station, stream)
+    known = station.streams[name].platforms
+    other, reference = platform_name(platform), platform_name(against or known[0])
+    if other == reference or not {other, reference} <= set(known):
+        raise UserError(f"PLATFORM and --against must be two of {', '.join(known)}")
+    line, days = consult(
+        station, name, lambda archive: intercalibration.intercalibrate(archive, other, reference)
+    )
+    print(f"# {other} against {reference}: {line.pairs:,} pixels on {days} days")
+    print(f"# r = {line.r:.3f}, RMSE {line.rmse:.4f}")
+    print(f"[streams.{name}.intercalibration]")
+    print(f"{other} = {{ gain = {line.gain:.4f}, offset = {line.offset:.4f} }}")
+
+
 def _check_plot(path: Path) -> None:
     if path.suffix.lower() != ".png":
         raise UserError(f"--plot: {shown(path)} must end in .png")
@@ -102,6 +128,6 @@ def _save(figure: "Figure", path: Path) -> None:
     print(f"Plot: {shown(path)}", file=sys.stderr)
 
 
-COMMANDS = (validate, profile)
+COMMANDS = (validate, profile, intercalibrate)
 # Without this, the parser takes a negative coordinate for an option.
 PARSING: dict[Callable[..., None], dict[str, Any]] = {profile: {"ignore_unknown_options": True}}

@@ -27,6 +27,10 @@ def status(
     for name, stream in report["streams"].items():
         newest = ", ".join(f"{platform} {day}" for platform, day in stream["newest"].items())
         print(f"Stream    {name}: newest {newest or 'none yet'}; {stream['stale']} cells stale")
+        shares = (f"{day} {share:.0%}" for day, share in stream["observed"].items())
+        print(f"  observed: {', '.join(shares)}")
+        for advice in stream["advice"]:
+            print(f"  advice: {advice}")
     for state in ("rejected", "waiting"):
         for entry in report[state][:10]:
             print(f"{state.title():<9} {shown(entry['file'])}: {shown(entry['reason'])}")
@@ -50,7 +54,7 @@ def inspect(
     taken = False
     with ReaderPool(1) as readers:
         for name, stream in station.streams.items() if station else [(None, None)]:
-            [(_, facts)] = readers.map(inspect_file, [Question(file.absolute(), stream)], limits)
+            [(_, facts)] = readers.map(inspect_file, [Question(file.absolute(), stream, limits)], limits)
             if not isinstance(facts, dict):
                 facts = {"rejected": facts.reason if isinstance(facts, Failure) else repr(facts)}
             print(shown(file.name) + (f", for stream {name}" if name else ""))

@@ -21,9 +21,11 @@ from ..alerts.digest import describe
 from ..alerts.product import ALERTS
 from ..products.detection import DETECTION
 from ..products.graph import PRODUCTS
+from . import avhrr
 from .season import DAYS, YEAR, deliver_day, season_grid, write_land
 
 _SHAPE = (96, 96)
+_STREAMS = ("cane", "regional")
 _DAYS_AT_A_TIME = 8
 _ALERTS_SHOWN = 2  # of each batch
 _MARK = "# Written by `canewatch demo`. Every scene here is simulated."
@@ -48,9 +50,11 @@ def run_demo(folder: Path, seed: int) -> None:
     write_land(folder, simulation, grid)
     console.print(f"Feeding a simulated season of {len(simulation.fields)} fields to the daemon.")
     with _daemon(folder) as daemon, Progress(console=console, transient=True) as progress:
-        delivered = announced = 0
+        last_year = Simulation(seed + 1, _SHAPE)
+        delivered, announced = avhrr.deliver_last_year(folder / "inbox", last_year, grid), 0
         for number in progress.track(DAYS, description=f"Simulated days of {YEAR}"):
             delivered += len(list(deliver_day(folder / "inbox", simulation, grid, number)))
+            delivered += avhrr.deliver_pass(folder / "inbox", simulation, grid, number)
             if number % _DAYS_AT_A_TIME == 0:
                 _wait(folder, daemon, delivered, for_exports=False)
                 announced = _announce(console, folder, announced)
@@ -72,7 +76,7 @@ def _make_room(folder: Path) -> None:
     elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise UserError(f"{folder} is not empty; name a new folder for the demo")
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
-    station.write_text(_STATION)
+    station.write_text(_STATION + avhrr.STREAM)
 
 
 @contextmanager
@@ -93,7 +97,8 @@ def _wait(folder: Path, daemon: subprocess.Popen[bytes], files: int, *, for_expo
             counts = ledger.files.counts()
             read = sum(counts.values()) - counts[State.WAITING] >= files
             awaited = PRODUCTS if for_exports else (DETECTION.name, ALERTS.name)
-            if read and not any(ledger.products.stale("cane", name, 1) for name in awaited):
+            cells = (ledger.products.stale(s, name, 1) for s in _STREAMS for name in awaited)
+            if read and not any(cells):
                 return
         time.sleep(0.05)
     raise UserError(f"the daemon stopped; see {folder / 'daemon.log'}")
@@ -136,5 +141,6 @@ def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) 
     console.print(f"Maps and areas  {season}")
     console.print(f"The alerts      {folder / 'data' / 'alerts.jsonl'}")
     console.print(f"The cube        {folder / 'data' / 'cane' / 'cube.zarr'}")
+    console.print(f"AVHRR, filled   {folder / 'data' / 'regional' / 'products' / 'composites'}")
     console.print(f"The log         {folder / 'daemon.log'}")
     console.print(f"\nTry: canewatch status -c {folder / 'station.toml'}")

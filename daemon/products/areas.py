@@ -22,7 +22,6 @@ from .detection import DETECTION
 from .looks import watched_days
 from .periods import (
     HARVEST_PERIODS,
-    has_season,
     season_folder,
     season_label,
     season_settings,
@@ -124,7 +123,7 @@ def _paths(job: Job) -> tuple[str, str]:
 
 
 def _areas(job: Job) -> Iterator[Output]:
-    if not any(has_season(job.site, variable, job.period) for variable in (PERIOD, DAY)):
+    if not any(job.cube.holds_any(variable, job.period) for variable in (PERIOD, DAY)):
         return
     from ...store.harvest_figure import harvest_figure
 

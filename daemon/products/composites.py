@@ -97,7 +97,7 @@ DAILY = Product(
     label=lambda stream, day: iso(day),
     settings=screening_settings,
     scene_days=lambda stream, day, extent: range(day, day + 1),
-    logged_share=DAILY_NDVI,
+    logs_share=True,
 )
 MAXIMUM = Product(
     "ndvi_max",
@@ -107,7 +107,7 @@ MAXIMUM = Product(
     label=period_label,
     settings=screening_settings,
     scene_days=period_days,
-    logged_share=NDVI_MAX,
+    logs_share=True,
 )
 MOVING_WINDOW = Product(
     "ndvi_harvest",
@@ -116,7 +116,7 @@ MOVING_WINDOW = Product(
     paths=chunks_of(NDVI_HARVEST),
     label=period_label,
     settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
-    logged_share=NDVI_HARVEST,
+    logs_share=True,
 )
 METADATA = Product(
     "cube_metadata",

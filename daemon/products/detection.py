@@ -22,7 +22,7 @@ from ...store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE, Variable
 from ..site import Site
 from .looks import looks_by_day, rule_for, watched_days
 from .observed import pooled, screening_settings
-from .periods import has_season, season_folder, season_label, season_settings, within_crop
+from .periods import season_folder, season_label, season_settings, within_crop
 from .product import OVERPASSES, PROVIDED, Job, Product, chunks_of, same
 
 # The state is saved after the newest two days, for the next day and for a repeat of this one, and
@@ -105,7 +105,7 @@ def _map_path(season: int, variable: Variable) -> str:
 
 
 def _day_maps(job: Job) -> Iterator[Output]:
-    if not has_season(job.site, DAY, job.period):
+    if not job.cube.holds_any(DAY, job.period):
         return
     rule = rule_for(job.stream, job.period)
     for variable in CALL_VARIABLES:

@@ -7,8 +7,10 @@ from ...processors.scenes import StoredScene
 from ...store.ledger_products import WHOLE_GRID, Cell
 from ..alerts.product import ALERTS
 from .areas import AREAS
+from .composite_maps import COMPOSITE_MAPS
 from .composites import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
 from .detection import DAY_MAPS, DETECTION
+from .fills import FILLS
 from .latest import LATEST
 from .periods import HARVEST_PERIODS, PERIOD_MAPS
 from .product import EXTENT, OVERPASSES, PROVIDED
@@ -20,6 +22,7 @@ PRODUCTS = {
         ALERTS,
         *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
         *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
+        *(FILLS, *COMPOSITE_MAPS),
     )
 }
 

@@ -31,17 +31,19 @@ class Observed:
 
 
 def screen_for(stream: Stream, platform: str) -> Screen:
-    return Screen(stream.max_view_zenith, stream.max_solar_zenith)
+    line = stream.intercalibration.get(platform)
+    calibration = (line.gain, line.offset) if line else ()
+    return Screen(stream.max_view_zenith, stream.max_solar_zenith, *calibration)
 
 
 def screening_settings(site: Site) -> object:
-    stream = site.stream
-    return stream.platforms, stream.max_view_zenith, stream.max_solar_zenith
+    keys = {"platforms", "primary_from", "intercalibration", "level"}
+    return site.stream.model_dump(include=keys | {"max_view_zenith", "max_solar_zenith"})
 
 
 def pooled(stream: Stream, scenes: Iterable[StoredScene]) -> list[StoredScene]:
     """The scenes that may share a composite."""
-    return [scene for scene in scenes if scene.identity.platform in stream.platforms]
+    return [scene for scene in scenes if stream.pools(scene.identity.platform, scene.identity.day)]
 
 
 def overpasses(scenes: Iterable[StoredScene]) -> list[StoredScene]:

@@ -32,10 +32,6 @@ def season_settings(site: Site) -> object:
     return site.stream.harvest.first_day, site.stream.harvest.last_day, site.land.mask_digest
 
 
-def has_season(site: Site, variable: Variable, season: int) -> bool:
-    return any(site.cube.holds(variable, season, block) for block in site.stream.blocks.all)
-
-
 def within_crop(
     site: Site, variable: Variable, season: int, nodata: int, block: int
 ) -> NDArray[Any]:
@@ -76,7 +72,7 @@ def _map_path(season: int, variable: Variable) -> str:
 
 
 def _period_maps(job: Job) -> Iterator[Output]:
-    if not has_season(job.site, PERIOD, job.period):
+    if not job.cube.holds_any(PERIOD, job.period):
         return
     periods = job.stream.seasons.periods(job.period)
     colours = harvest_colours(1, len(periods), PERIOD_NODATA)

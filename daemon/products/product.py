@@ -61,7 +61,7 @@ class Product:
     scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
     by_block: bool = True
     scheduled: bool = False
-    logged_share: Variable | None = None  # the log says how much of it has a value
+    logs_share: bool = False  # of its first variable that has a value
 
 
 def chunks_of(*variables: Variable) -> Callable[[Job], Iterable[str]]:

@@ -150,7 +150,6 @@ def test_a_profile_outside_the_mask_is_drawn_and_one_off_the_grid_refused(mill):
     assert "off the grid" in canewatch("profile", *options, 0, 0).err
 
 
-@pytest.mark.xfail(reason="the command line does not apply analysis.PARSING yet", strict=True)
 def test_negative_coordinates_are_plain_arguments(mill):
     after = canewatch("profile", *lonlat(3, 1), "-c", mill.file)
     assert after.code == 0

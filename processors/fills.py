@@ -1,0 +1,41 @@
+"""Filling a composite's gaps with the mean of the same period in other years."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .composites import overlay
+from .layers import NODATA, Pixels
+
+
+class FillSource(IntEnum):
+    NONE = 0
+    OBSERVED = 1
+    HISTORICAL_MEAN = 2
+    OTHER_SATELLITE = 3
+
+
+def mean_of_observed(composites: Iterable[Pixels], shape: tuple[int, int]) -> Pixels:
+    total, count = np.zeros(shape, np.int32), np.zeros(shape, np.int16)
+    for values in composites:
+        observed = values != NODATA
+        total += values * observed
+        count += observed
+    return np.where(count > 0, np.rint(total / np.maximum(count, 1)), NODATA).astype(np.int16)
+
+
+def fill(
+    observed: Pixels, mean: Pixels, other_satellite: Pixels
+) -> tuple[Pixels, NDArray[np.uint8]]:
+    """The first of the three that has a value, and which one that was."""
+    source = np.zeros(observed.shape, np.uint8)
+    source[other_satellite != NODATA] = FillSource.OTHER_SATELLITE
+    source[mean != NODATA] = FillSource.HISTORICAL_MEAN
+    source[observed != NODATA] = FillSource.OBSERVED
+    return overlay(observed, overlay(mean, other_satellite)), source
+
+
+def anomaly(observed: Pixels, mean: Pixels) -> Pixels:
+    return np.where((observed != NODATA) & (mean != NODATA), observed - mean, np.int16(NODATA))

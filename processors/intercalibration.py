@@ -1,0 +1,37 @@
+"""The line that takes one satellite's NDVI to another's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .grid import Floats
+
+_OUTLIER_DEVIATIONS = 3.0
+_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Line:
+    gain: float
+    offset: float
+    r: float
+    rmse: float
+    pairs: int
+
+
+def fit_line(other: Floats, reference: Floats) -> Line:
+    """The reduced major axis, as both are noisy and least squares would flatten the gain.
+
+    Pairs far off the line, which hold an unflagged cloud or a shifted edge, are left out.
+    """
+    x, y = other, reference
+    gain, offset = 1.0, float(np.median(reference - other))
+    for _ in range(_ROUNDS):
+        residual = reference - (gain * other + offset)
+        distance = np.abs(residual - np.median(residual))
+        kept = distance <= _OUTLIER_DEVIATIONS * 1.4826 * np.median(distance) + 1e-4
+        x, y = other[kept], reference[kept]
+        gain = float(y.std() / max(x.std(), 1e-9))
+        offset = float(y.mean() - gain * x.mean())
+    r = float(np.mean((x - x.mean()) * (y - y.mean())) / max(x.std() * y.std(), 1e-12))
+    return Line(gain, offset, r, float(np.sqrt(np.mean((y - gain * x - offset) ** 2))), x.size)
