@@ -31,6 +31,7 @@ class Score:
 
     def __init__(self) -> None:
         self.totals, self.delays, self.per_field = Counter(), [], Counter()
+        self.first_delays = []
 
     def add_season(self, simulation: Simulation) -> None:
         self.totals["truth"] += (simulation.truth.cut_share * GRID.hectares())[
@@ -51,6 +52,8 @@ class Score:
             self.totals["early"] += 1
         else:
             self.per_field[simulation.seed, field.id] += 1
+            if self.per_field[simulation.seed, field.id] == 1:
+                self.first_delays.append(today - field.last_cut_day)
             self.delays.append(today - np.nanmedian(simulation.truth.cut_day[pixels]))
 
     def __str__(self) -> str:
@@ -60,6 +63,7 @@ class Score:
             f"{totals['alerts']} alerts, area {area:.1%} of truth, "
             f"retracted {totals['retraction'] / totals['harvest']:.2%}, "
             f"median delay {np.nanmedian(self.delays):.0f} days, "
+            f"first alert {np.median(self.first_delays):.0f} days after the field is finished, "
             f"{len(counts)} of {totals['cut fields']} cut fields, "
             f"{counts.mean():.2f} alerts a field ({np.mean(counts > 2):.1%} above two), "
             f"{totals['standing']} on standing fields, {totals['early']} before the field's cut"

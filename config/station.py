@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from .alerts import Delivery
 from .errors import UserError
 from .fields import StationPath, Table, mistake
+from .http import Http
 from .stream import Stream
 from .text import read_text
 
@@ -41,6 +42,8 @@ class Station(Table):
     export_seconds: float = Field(5, gt=0, le=86_400)
     polling: bool = False
     workers: int = Field(2, ge=1, le=256)
+    min_free_megabytes: float = Field(500, ge=0)
+    http: Http | None = None
     limits: Limits = Limits.model_validate({})
     alerts: Delivery = Delivery.model_validate({})
     streams: dict[str, Stream] = Field(min_length=1)

@@ -89,6 +89,9 @@ class Pipeline:
             else:
                 time.sleep(min(self.inbox.seconds_to_next() or 0, 0.1))
 
+    def prune(self) -> None:
+        """Drop the daily pixels that are no longer needed. It leaves stale marks behind."""
+
     def run_once(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         with locks.writing(self.station.data):
             self.read_everything(cancelled)

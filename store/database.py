@@ -35,7 +35,7 @@ CREATE TABLE scenes (
     path TEXT NOT NULL,
     record TEXT NOT NULL,       -- JSON of a StoredScene
     received REAL NOT NULL,
-    condition TEXT NOT NULL,    -- kept, damaged or pruned
+    condition TEXT NOT NULL,    -- a Condition
     PRIMARY KEY (stream, key)
 );
 CREATE INDEX scenes_by_day ON scenes (stream, day);
@@ -54,6 +54,14 @@ CREATE TABLE outputs (
     stream TEXT, product TEXT, period INTEGER, block INTEGER, path TEXT, checksum INTEGER NOT NULL,
     valid_cells INTEGER NOT NULL,
     PRIMARY KEY (stream, product, period, block, path)
+) WITHOUT ROWID;
+
+CREATE TABLE frozen (           -- made from days that have since been pruned
+    stream TEXT, product TEXT, period INTEGER, PRIMARY KEY (stream, product, period)
+) WITHOUT ROWID;
+
+CREATE TABLE withdrawn (
+    stream TEXT, fingerprint TEXT, file TEXT NOT NULL, PRIMARY KEY (stream, fingerprint)
 ) WITHOUT ROWID;
 
 CREATE TABLE alerts (           -- history: rows are only ever added

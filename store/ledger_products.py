@@ -67,3 +67,14 @@ class Products:
     def forget(self, stream: str) -> None:
         for table in ("outputs", "stale"):
             self._db.run(f"DELETE FROM {table} WHERE stream=?", stream)
+
+    def frozen(self, stream: str, product: str) -> list[int]:
+        sql = "SELECT period FROM frozen WHERE stream=? AND product=? ORDER BY period"
+        return self._db.column(sql, stream, product)
+
+    def freeze(self, stream: str, product: str, period: int) -> None:
+        self._db.run("INSERT OR IGNORE INTO frozen VALUES (?, ?, ?)", stream, product, period)
+
+    def unfreeze(self, stream: str, product: str, period: int) -> None:
+        sql = "DELETE FROM frozen WHERE stream=? AND product=? AND period=?"
+        self._db.run(sql, stream, product, period)

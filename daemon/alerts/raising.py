@@ -49,11 +49,18 @@ class Raiser:
             facts = {"raised": raised, "retracted": len(retracted)}
             log.info("alerts", stream=site.name, season=season, **facts)
 
+    def _today(self, season: int) -> int:
+        """The newest scene's day of the season's year, kept within what a map can hold."""
+        newest = self.ledger.scenes.extent(self.site.name).stop - 1
+        return max(min(newest - day_of(season, 0), 30_000), 0)
+
     def _survey(self, season: int, blocks: Iterable[int]) -> dict[int, Survey]:
-        site, hectares = self.site, self._hectares
+        site, hectares, today = self.site, self._hectares, self._today(season)
         packed = {block: self.ledger.alerts.claims(site.name, season, block) for block in blocks}
         with ThreadPoolExecutor(self.station.workers, "survey") as threads:
-            found = threads.map(lambda b: survey(site, season, b, packed[b], hectares), packed)
+            found = threads.map(
+                lambda b: survey(site, season, b, packed[b], hectares, today), packed
+            )
             return dict(zip(packed, found, strict=True))
 
     def _overturned(self, surveys: list[Survey]) -> list[Alert]:
@@ -86,8 +93,7 @@ class Raiser:
         site = self.site
         if season not in self._zone_hectares:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
-        today = self.ledger.scenes.extent(site.name).stop - 1 - day_of(season, 0)
-        wanted = site.stream.alerts
+        today, wanted = self._today(season), site.stream.alerts
         # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
         lasting = fresh[fresh.latest <= today - wanted.wait_days]
         return cuts_to_alert(lasting, self._zone_hectares[season], wanted.min_area_ha, today)

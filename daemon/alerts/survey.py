@@ -9,6 +9,9 @@ from ...store.alert_claims import Claims
 from ...store.variables import CONFIDENCE, DAY, EARLIEST, LATEST, SHARE
 from ..site import Site
 
+# Composites give too few looks to be very sure, so there time must stand in for them.
+_LASTING_CONFIDENCE, _LASTING_DAYS = 85, 16
+
 
 class Survey(NamedTuple):
     fresh: CutPixels
@@ -17,7 +20,9 @@ class Survey(NamedTuple):
     lost_hectares: Column
 
 
-def survey(site: Site, season: int, block: int, packed: bytes | None, hectares: Column) -> Survey:
+def survey(
+    site: Site, season: int, block: int, packed: bytes | None, hectares: Column, today: int
+) -> Survey:
     """`hectares` are those of the whole grid's cells."""
     window, wanted = site.stream.blocks.window(block), site.stream.alerts
     claims, hectares = Claims.unpack(packed, window.shape), hectares[window.slices]
@@ -29,7 +34,9 @@ def survey(site: Site, season: int, block: int, packed: bytes | None, hectares: 
     # A pixel that has left the mask has no value, which overturns nothing.
     lost = np.divmod(np.flatnonzero((day == 0) & ~is_free), window.width)
     # One that is cut only in part is likely to be a neighbour's edge, and waits for its own field.
-    is_cut = (confidence >= wanted.min_confidence) & (share >= wanted.min_share) & (day > 0)
+    has_lasted = (confidence >= _LASTING_CONFIDENCE) & (latest <= today - _LASTING_DAYS)
+    is_sure = (confidence >= wanted.min_confidence) | has_lasted
+    is_cut = is_sure & (share >= wanted.min_share) & (day > 0)
     rows, cols = here = np.divmod(np.flatnonzero(is_cut & is_free), window.width)
     zones, continues = site.land.zone_numbers(block), np.zeros(len(rows), np.bool_)
     if packed:
