@@ -9,7 +9,7 @@ from pathlib import Path
 from ..store import chunks
 from ..store.checkpoints import CACHE_FOLDER
 from ..store.cube import CUBE_FOLDER
-from ..store.files import read_if_present, remove_empty_parents
+from ..store.files import remove_empty_parents
 from ..store.geotiff import same_pixels
 from ..store.ledger import Ledger
 from ..store.ledger_products import Cell
@@ -17,8 +17,8 @@ from ..store.ledger_scenes import Condition
 from .engine import jobs_for
 from .pipeline import Pipeline
 from .products.graph import PRODUCTS, reached_by_cell
-from .products.product import Job
-from .repair import give_up_scene
+from .products.product import Frozen, Job
+from .repair import damaged_outputs, give_up_scene
 from .settings import all_cells, changed_products
 from .site import Site
 
@@ -77,15 +77,11 @@ def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
 
 
 def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[str]:
-    folder, intact = job.site.folder, {}
-    for path, checksum in recorded.items():
-        content = read_if_present(folder / path)
-        if content is None:
-            yield f"{folder / path} is missing"
-        elif chunks.checksum(content) != checksum:
-            yield f"{folder / path} fails its checksum"
-        else:
-            intact[path] = content
+    folder = job.site.folder
+    damage = {each.path: str(each) for each in damaged_outputs(folder, recorded)}
+    yield from damage.values()
+    if job.is_frozen:
+        return
     try:
         computed = {output.path: output.content for output in PRODUCTS[cell.product].compute(job)}
     except chunks.Damaged as damage:
@@ -93,13 +89,14 @@ def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[s
         return
     for path in sorted(computed.keys() | recorded.keys()):
         expected = path in computed and path in recorded
-        if not expected or not _same(folder / path, intact.get(path), computed[path]):
+        if not expected or not (folder / path in damage or _same(folder / path, computed[path])):
             yield f"{folder / path} differs from what its inputs give"
 
 
-def _same(path: Path, stored: bytes | None, computed: bytes) -> bool:
+def _same(path: Path, computed: bytes) -> bool:
     """By content, since a newer library may encode or draw the same values differently."""
-    if stored is None or stored == computed or path.suffix == ".png" or path.name == "zarr.json":
+    stored = path.read_bytes()
+    if stored == computed or path.suffix == ".png" or path.name == "zarr.json":
         return True
     if path.suffix == ".tif":
         return same_pixels(stored, computed)
@@ -132,3 +129,17 @@ def _needed_files(pipeline: Pipeline) -> list[str]:
         each for name in pipeline.sites for each in scenes.in_condition(name, Condition.DAMAGED)
     ]
     return sorted({standing.file for standing in lost})
+
+
+def lost_frozen_periods(ledger: Ledger, site: Site) -> list[str]:
+    """Frozen results that are damaged, and that only a thaw can make again."""
+    return sorted(
+        {
+            f"{name} {product.label(site.stream, cell.period)}"
+            for name, product in PRODUCTS.items()
+            if product.frozen in (Frozen.FINAL, Frozen.RAISABLE)
+            for cell in ledger.products.made(site.name, name)
+            if ledger.products.is_frozen(site.name, name, cell.period)
+            and any(damaged_outputs(site.folder, ledger.products.outputs(cell)))
+        }
+    )

@@ -23,8 +23,8 @@ from .alerts.raising import Raiser
 from .levels import scenes_in_use
 from .log import log
 from .products.graph import PRODUCTS, reached_by_cell
-from .products.product import Job, Product
-from .repair import report_damage
+from .products.product import Frozen, Job, Product
+from .repair import damaged_outputs, report_damage
 from .site import Site
 
 COMPUTING = "computing "
@@ -40,6 +40,14 @@ class Task:
     def obsolete(self, made: Iterable[str]) -> set[str]:
         """Not only those on record: a killed run may have left files that the ledger lacks."""
         return {*self.previous, *PRODUCTS[self.product].paths(self.job)}.difference(made)
+
+    def is_left_alone(self) -> bool:
+        if not self.job.is_frozen:
+            return False
+        kind, folder = PRODUCTS[self.product].frozen, self.job.site.folder
+        if kind == Frozen.RAISABLE:  # without its stored self, it would pass for whole and not be
+            return not all((folder / path).exists() for path in self.previous)
+        return kind == Frozen.FINAL or not any(damaged_outputs(folder, self.previous))
 
 
 @dataclass
@@ -58,6 +66,8 @@ class Runner(Protocol):
 
 def perform(task: Task) -> Result:
     """Compute one cell and put its files in place. It never touches the ledger."""
+    if task.is_left_alone():
+        return Result(task.previous)
     started, result = time.perf_counter(), Result()
     product, job, site = PRODUCTS[task.product], task.job, task.job.site
     for path, content, valid_cells in product.compute(job):
@@ -83,9 +93,10 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
     for (name, period), alike in groupby(cells, key=lambda cell: (cell.product, cell.period)):
         days = PRODUCTS[name].scene_days(site.stream, period, extent)
         scenes = scenes_in_use(ledger, site.name, site.stream, days)
+        is_frozen = ledger.products.is_frozen(site.name, name, period)
         for cell in alike:
             here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]
-            yield cell, Job(site, period, cell.block, here, extent)
+            yield cell, Job(site, period, cell.block, here, extent, is_frozen)
 
 
 @dataclass

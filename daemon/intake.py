@@ -23,6 +23,7 @@ from .reader_pool import Failure, ReaderPool
 from .site import Site
 from .staging import Offer, Reading, Request, stage
 from .standing import admit, sweep_litter, withdraw_misread
+from .withdrawal import WITHDRAWN
 
 READING = "reading files"
 MAX_ATTEMPTS = 3
@@ -99,6 +100,9 @@ class Intake:
         self._log_refusal(arrival, record)
 
     def _record(self, arrival: Arrival, reading: Reading) -> None:
+        reading = replace(
+            reading, offers={n: self._allowed(n, o) for n, o in reading.offers.items()}
+        )
         offers = {name: each for name, each in reading.offers.items() if isinstance(each, Offer)}
         unchanged = self.ledger.files.is_unchanged(arrival.name, arrival.signature)
         with admit(self.ledger, self.sites, arrival.name, offers) as rival:
@@ -115,6 +119,12 @@ class Intake:
             seconds = round(reading.seconds, 3)
             log.info(f"scene {record.state}", file=arrival.name, **facts, seconds=seconds)
         self.advanced(READING)
+
+    def _allowed(self, stream: str, offer: Offer | NotTaken) -> Offer | NotTaken:
+        if isinstance(offer, NotTaken):
+            return offer
+        staged = [s for s in offer.staged if not self.ledger.scenes.is_barred(stream, s.scene)]
+        return Ignored(WITHDRAWN) if offer.staged and not staged else replace(offer, staged=staged)
 
     def _verdict(self, arrival: Arrival, reading: Reading, rival: str | None) -> FileRecord:
         """A stream's complaint is shown even if another stream took the file."""

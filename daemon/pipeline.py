@@ -11,6 +11,7 @@ from ..config.station import Station
 from ..store import locks
 from ..store.ledger import Ledger
 from ..store.ledger_files import State
+from . import retention
 from .alerts.raising import Raiser
 from .engine import COMPUTING, Engine, on_threads
 from .inbox import Inbox
@@ -74,6 +75,9 @@ class Pipeline:
             finally:
                 self.inbox.look_at(str(arrival.path) for arrival in batch)
             self.inbox.wake_companions()
+            for site in self.sites.values():
+                retention.finish_thaws(self.ledger, site)
+                retention.note_late_scenes(self.ledger, site)
         return bool(batch)
 
     def read_everything(self, cancelled: Callable[[], bool] = lambda: False) -> None:
@@ -91,11 +95,16 @@ class Pipeline:
 
     def prune(self) -> None:
         """Drop the daily pixels that are no longer needed. It leaves stale marks behind."""
+        for site in self.sites.values():
+            retention.prune(self.ledger, site)
+        sweep_litter(self.ledger, self.station.data)
 
     def run_once(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         with locks.writing(self.station.data):
             self.read_everything(cancelled)
-            self.engine.update(scheduled=True, interrupted=cancelled)
+            if self.engine.update(scheduled=True, interrupted=cancelled):
+                self.prune()
+                self.engine.update(scheduled=True, interrupted=cancelled)
 
 
 @contextmanager

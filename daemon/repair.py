@@ -1,11 +1,23 @@
 """What happens when a stored file turns out to be damaged."""
 
-from ..store.chunks import Damaged
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..store.chunks import Damaged, checksum
+from ..store.files import read_if_present
 from ..store.ledger import Ledger
 from ..store.ledger_scenes import Condition, Standing
 from .log import log
 from .products.graph import reached_by_scene
 from .site import Site
+
+
+def damaged_outputs(folder: Path, recorded: dict[str, int]) -> Iterator[Damaged]:
+    for path, expected in recorded.items():
+        if (content := read_if_present(folder / path)) is None:
+            yield Damaged(folder / path, "is missing")
+        elif checksum(content) != expected:
+            yield Damaged(folder / path)
 
 
 def give_up_scene(ledger: Ledger, site: Site, standing: Standing) -> None:

@@ -18,7 +18,9 @@ from ..store.ledger import Ledger
 from ..store.ledger_products import Cell
 from ..store.ledger_scenes import Condition
 from .log import log
+from .products.composites import MAXIMUM
 from .products.graph import PRODUCTS, reached_by_cell, reached_by_extent, reached_by_scene
+from .retention import frozen_note
 from .site import Site
 from .staging import wanted_layers
 
@@ -42,6 +44,8 @@ def check_layout(ledger: Ledger, data: Path, name: str, stream: Stream) -> None:
         "sensor": stream.sensor == stored["sensor"],
         "block_size": stream.block_size == stored["block_size"],
     }
+    if stream.period != stored["period"] and ledger.products.frozen(name, MAXIMUM.name):
+        same["period"] = False
     if changed := [key for key, unchanged in same.items() if not unchanged]:
         raise UserError(
             f"streams.{name}.{changed[0]}: differs from the one that {data / name} was made with. "
@@ -110,7 +114,9 @@ def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> 
                 ledger.set_fact(f"layout:{site.name}", stored | {"period": stream.period})
             changed = changed_products(ledger, site)
             if changed and ledger.scenes.extent(site.name):
-                log.info("settings changed", stream=site.name, recomputing=",".join(changed))
+                facts = {"recomputing": ",".join(changed)}
+                facts |= {"note": note} if (note := frozen_note(ledger, site)) else {}
+                log.info("settings changed", stream=site.name, **facts)
                 ledger.products.mark(c for c in all_cells(ledger, site) if c.product in changed)
             ledger.set_fact(f"settings:{site.name}", _product_settings(site))
         if ledger.fact("reading") != reading:

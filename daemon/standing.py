@@ -24,6 +24,8 @@ def _rank(scene: StoredScene) -> tuple[object, ...]:
 def _replaces(scene: StoredScene, file: str, old: Standing | None) -> bool:
     if old is None or old.condition == Condition.DAMAGED:
         return True
+    if old.condition == Condition.WANTED and _rank(scene) >= _rank(old.scene):
+        return True
     if file == old.file:  # written over, so this is a correction
         return scene != old.scene
     return _rank(scene) > _rank(old.scene)

@@ -1,6 +1,7 @@
 """Saved states of a running computation. They only save time: any of them may be deleted."""
 
-from collections.abc import Collection
+import shutil
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,12 @@ CACHE_FOLDER = "cache"
 def _sum_of_words(state: NDArray[Any]) -> bytes:
     """Enough to catch a file torn by a power cut, and as fast as memory."""
     return int(state.view(np.uint32).sum(dtype=np.uint64)).to_bytes(8, "little")
+
+
+def drop_season_caches(stream_folder: Path, is_over: Callable[[int], bool]) -> None:
+    for folder in (stream_folder / CACHE_FOLDER).glob("[0-9]*.[0-9]*"):
+        if is_over(int(folder.stem)):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,14 @@ class Files:
     def get(self, name: str) -> FileRecord | None:
         return next(iter(self._select("name=?", name)), None)
 
+    def named(self, given: str) -> list[str]:
+        """The file of this name, or else those whose name ends in it or that it ends in."""
+        ends = "substr('/' || name, -length(?1) - 1) = '/' || ?1"
+        within = "substr(?1, -length(name) - 1) = '/' || name"
+        names = self._db.column(f"SELECT name FROM files WHERE {ends} OR {within}", given)
+        inside = [name for name in names if len(name) <= len(given)]
+        return [max(inside, key=len)] if inside else names
+
     def signature(self, name: str) -> str | None:
         return self._db.value("SELECT signature FROM files WHERE name=?", name)
 

@@ -72,6 +72,10 @@ class Products:
         sql = "SELECT period FROM frozen WHERE stream=? AND product=? ORDER BY period"
         return self._db.column(sql, stream, product)
 
+    def is_frozen(self, stream: str, product: str, period: int) -> bool:
+        sql = "SELECT 1 FROM frozen WHERE stream=? AND product=? AND period=?"
+        return bool(self._db.value(sql, stream, product, period))
+
     def freeze(self, stream: str, product: str, period: int) -> None:
         self._db.run("INSERT OR IGNORE INTO frozen VALUES (?, ?, ?)", stream, product, period)
 

@@ -16,6 +16,7 @@ class Condition(StrEnum):
     KEPT = "kept"
     DAMAGED = "damaged"
     PRUNED = "pruned"
+    WANTED = "wanted"  # pruned, and asked for again by a thaw
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,15 @@ class Scenes:
         )
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]
 
+    def kept_overpasses(self, stream: str, before: int) -> list[StoredScene]:
+        single = "json_extract(record, '$.identity.composite_days') = 0"
+        found = self._select(stream, f"condition=? AND day<? AND {single}", Condition.KEPT, before)
+        return [each.scene for each in found]
+
+    def last_received(self, stream: str, days: range) -> float:
+        sql = "SELECT max(received) FROM scenes WHERE stream=? AND day>=? AND day<?"
+        return self._db.value(sql, stream, days.start, days.stop) or 0.0
+
     def extent(self, stream: str) -> range:
         """From the first scene's day to the newest's."""
         first = self._db.value("SELECT min(day) FROM scenes WHERE stream=?", stream)
@@ -103,6 +113,17 @@ class Scenes:
 
     def claimants(self, stream: str, key: str) -> list[str]:
         return self._db.column("SELECT file FROM claims WHERE stream=? AND key=?", stream, key)
+
+    def bar(self, stream: str, scene: StoredScene, file: str) -> None:
+        """By its pixels, so that a copy is barred too and a corrected version is not."""
+        self._db.run("REPLACE INTO withdrawn VALUES (?, ?, ?)", stream, scene.fingerprint, file)
+
+    def is_barred(self, stream: str, scene: StoredScene) -> bool:
+        sql = "SELECT 1 FROM withdrawn WHERE stream=? AND fingerprint=?"
+        return bool(self._db.value(sql, stream, scene.fingerprint))
+
+    def readmit(self, file: str) -> None:
+        self._db.run("DELETE FROM withdrawn WHERE file=?", file)
 
     def add_litter(self, path: str) -> None:
         self._db.run("INSERT OR IGNORE INTO litter VALUES (?)", path)

@@ -61,3 +61,11 @@ def writing(data: Path, *, wait: bool = True) -> Iterator[bool]:
         held = wait or (_try_lock(queue, fcntl.LOCK_EX) and _try_lock(file, fcntl.LOCK_EX))
         fcntl.flock(queue, fcntl.LOCK_UN)
         yield held
+
+
+@contextmanager
+def backing_up(data: Path) -> Iterator[None]:
+    with (data / "backup.lock").open("a") as file:
+        if not _try_lock(file, fcntl.LOCK_EX):
+            raise UserError(f"another backup of {data} is under way")
+        yield

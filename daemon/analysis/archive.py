@@ -61,7 +61,7 @@ def consult(station: Station, name: str, question: Callable[[Archive], T]) -> T:
     for _ in range(_ATTEMPTS):
         with Ledger(station.data) as ledger:
             extent = ledger.scenes.extent(name)
-            lost = (Condition.PRUNED, Condition.DAMAGED)
+            lost = (Condition.PRUNED, Condition.WANTED, Condition.DAMAGED)
             gone = [
                 each.scene for state in lost for each in ledger.scenes.in_condition(name, state)
             ]

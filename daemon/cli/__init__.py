@@ -10,7 +10,7 @@ import typer
 
 from ...config.errors import UserError
 from ..log import configure_log
-from . import alerting, analysis, looking, running, starting, upkeep
+from . import alerting, analysis, correcting, looking, running, starting, upkeep
 
 app = typer.Typer(
     help="Turns arriving MODIS and AVHRR scenes into composites, harvest maps and alerts.",
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (starting, running, looking, alerting, analysis, upkeep):
+for module in (starting, running, looking, alerting, analysis, upkeep, correcting):
     for command in module.COMMANDS:
         app.command(context_settings=analysis.PARSING.get(command))(command)
 

@@ -1,5 +1,8 @@
 """Commands that check and mend what is stored."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from ...config.errors import UserError
@@ -47,6 +50,7 @@ def rebuild(config: StationFile = DEFAULT_STATION) -> None:
     from .. import audit
     from ..pipeline import open_pipeline
     from ..reader_pool import ReaderPool
+    from ..retention import frozen_note
 
     station = load_station(config)
     require_data(station)
@@ -57,11 +61,36 @@ def rebuild(config: StationFile = DEFAULT_STATION) -> None:
         progress_bar(pipeline),
     ):
         needed = audit.rebuild(pipeline)
+        lost = {n: audit.lost_frozen_periods(pipeline.ledger, s) for n, s in pipeline.sites.items()}
+        for name, site in pipeline.sites.items():
+            if note := frozen_note(pipeline.ledger, site):
+                print(f"{name}: {note}.")
+            if lost[name]:
+                print(f"{name}: these are frozen and damaged: {', '.join(lost[name])}.")
+                print("Restore a backup, or run `canewatch thaw SEASON`, which names the files.")
     if needed:
         print("Rebuilt without these files, whose stored copies are damaged. Deliver them again:")
         print("\n".join(f"  {shown(name)}" for name in needed))
+    if needed or any(lost.values()):
         raise typer.Exit(1)
     print("Rebuilt.")
 
 
-COMMANDS = (verify, rebuild)
+def backup(
+    target: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that is not there yet.")],
+    config: StationFile = DEFAULT_STATION,
+) -> None:
+    """Copy the data folder as it is at one instant, also while the daemon runs."""
+    from ...store.backup import back_up
+
+    station, target = load_station(config), target.resolve()
+    require_data(station)
+    if target.exists() or not target.parent.is_dir():
+        raise UserError(f"{target}: name a new folder inside one that exists")
+    if any(target.is_relative_to(folder.resolve()) for folder in (station.data, station.inbox)):
+        raise UserError(f"{target}: must lie outside the data folder and the inbox")
+    back_up(station.data, target)
+    print(f"Backed up to {target}. To restore, put it in the place of {station.data}.")
+
+
+COMMANDS = (verify, rebuild, backup)

@@ -27,7 +27,7 @@ from .periods import (
     season_settings,
     within_crop,
 )
-from .product import EXTENT, Job, Product, same
+from .product import EXTENT, Frozen, Job, Product, same
 
 _PICTURE_CELLS = 1200
 
@@ -152,4 +152,5 @@ AREAS = Product(
     ),
     by_block=False,
     scheduled=True,
+    frozen=Frozen.MENDABLE,
 )

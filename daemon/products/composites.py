@@ -21,6 +21,7 @@ from .product import (
     EXTENT,
     OVERPASSES,
     PROVIDED,
+    Frozen,
     Job,
     Product,
     chunks_of,
@@ -53,6 +54,8 @@ def _ndvi_max(job: Job) -> Iterable[Output]:
     calendar = job.stream.calendar
     days = calendar.days(job.period)
     highest = maximum(daily_values(job.site, days, job.block), job.shape)
+    if job.is_frozen:
+        highest = maximum((highest, job.cube.filled(NDVI_MAX, job.period, job.block)), job.shape)
     composites = pooled(job.stream, provided(job.scenes))
     on_other_periods = [s for s in composites if not calendar.is_period(s.identity.days)]
     for each in observe(job.site, on_other_periods, job.block):
@@ -107,6 +110,7 @@ MAXIMUM = Product(
     label=period_label,
     settings=screening_settings,
     scene_days=period_days,
+    frozen=Frozen.RAISABLE,
     logs_share=True,
 )
 MOVING_WINDOW = Product(
@@ -116,6 +120,7 @@ MOVING_WINDOW = Product(
     paths=chunks_of(NDVI_HARVEST),
     label=period_label,
     settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
+    frozen=Frozen.FINAL,
     logs_share=True,
 )
 METADATA = Product(

@@ -23,7 +23,7 @@ from ..site import Site
 from .looks import looks_by_day, rule_for, watched_days
 from .observed import pooled, screening_settings
 from .periods import season_folder, season_label, season_settings, within_crop
-from .product import OVERPASSES, PROVIDED, Job, Product, chunks_of, same
+from .product import OVERPASSES, PROVIDED, Frozen, Job, Product, chunks_of, same
 
 # The state is saved after the newest two days, for the next day and for a repeat of this one, and
 # at milestones, for a late scene.
@@ -128,6 +128,7 @@ DETECTION = Product(
     label=season_label,
     settings=_settings,
     scene_days=lambda stream, season, extent: watched_days(stream, season),
+    frozen=Frozen.FINAL,
 )
 DAY_MAPS = Product(
     "day_maps",
@@ -138,4 +139,5 @@ DAY_MAPS = Product(
     settings=season_settings,
     by_block=False,
     scheduled=True,
+    frozen=Frozen.MENDABLE,
 )

@@ -17,7 +17,7 @@ from ...store.palettes import PERIOD_NODATA, harvest_colours
 from ...store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..site import Site
 from .composites import MAXIMUM, MOVING_WINDOW
-from .product import Job, Product, chunks_of, same
+from .product import Frozen, Job, Product, chunks_of, same
 
 
 def season_label(stream: Stream, season: int) -> str:
@@ -91,6 +91,7 @@ HARVEST_PERIODS = Product(
     paths=chunks_of(PERIOD, PERIOD_MVC),
     label=season_label,
     settings=lambda site: (season_settings(site), site.stream.harvest.threshold),
+    frozen=Frozen.MENDABLE,
 )
 PERIOD_MAPS = Product(
     "period_maps",
@@ -101,4 +102,5 @@ PERIOD_MAPS = Product(
     settings=season_settings,
     by_block=False,
     scheduled=True,
+    frozen=Frozen.MENDABLE,
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.cube import Cube, Output
+from ...store.ledger_products import WHOLE_GRID
 from ...store.variables import Variable
 from ..site import Site
 
@@ -16,6 +18,15 @@ from ..site import Site
 OVERPASSES = "overpasses"
 PROVIDED = "provided composites"
 EXTENT = "extent"  # the first or the newest day has moved across this one
+
+
+class Frozen(Enum):
+    """What becomes of a cell once days that it was made from have been pruned."""
+
+    NEVER = "follows its inputs as before"
+    FINAL = "stays as it is"
+    MENDABLE = "stays as it is, but is made again if damaged"
+    RAISABLE = "is computed on top of its stored self"
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,7 @@ class Job:
     block: int
     scenes: list[StoredScene]
     extent: range  # from the first scene's day to the newest's
+    is_frozen: bool = False
     may_use_cache: bool = True
 
     @property
@@ -62,6 +74,10 @@ class Product:
     by_block: bool = True
     scheduled: bool = False
     logs_share: bool = False  # of its first variable that has a value
+    frozen: Frozen = Frozen.NEVER
+
+    def blocks(self, stream: Stream) -> Iterable[int]:
+        return stream.blocks.all if self.by_block else [WHOLE_GRID]
 
 
 def chunks_of(*variables: Variable) -> Callable[[Job], Iterable[str]]:
