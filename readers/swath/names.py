@@ -1,0 +1,126 @@
+"""What the name of a level 1b file says."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from ...config.platforms import PLATFORMS, platform_name
+from ...processors.scenes import Identity, Version
+from ..scene import Rejected
+
+Format = Literal["aapp", "eps", "noaa", "modis"]
+
+GEOLOCATION = "geolocation"
+KILOMETRE = "1KM"
+MODIS_SPLIT = {KILOMETRE: 1, "HKM": 2, "QKM": 4}
+
+_MODIS_CONTENTS = {
+    **dict.fromkeys(("1000m", "021km", "l1b_lac"), KILOMETRE),
+    **dict.fromkeys(("500m", "02hkm", "l1b_hkm"), "HKM"),
+    **dict.fromkeys(("250m", "02qkm", "l1b_qkm"), "QKM"),
+    **dict.fromkeys(("geo", "03"), GEOLOCATION),
+}
+_MODIS_LETTERS = {"t": "terra", "a": "aqua"}
+_NOAA_CODES = {
+    "TN": "tirosn",
+    "NA": "noaa6",
+    "NC": "noaa7",
+    "NE": "noaa8",
+    "NF": "noaa9",
+    "NG": "noaa10",
+    "NH": "noaa11",
+    "ND": "noaa12",
+    "NI": "noaa13",
+    "NJ": "noaa14",
+    "NK": "noaa15",
+    "NL": "noaa16",
+    "NM": "noaa17",
+    "NN": "noaa18",
+    "NP": "noaa19",
+    "M1": "metopb",
+    "M2": "metopa",
+    "M3": "metopc",
+}
+_MOD = r"(?P<by>M[OY]D)(?P<holds>02[1HQ]KM|03)"
+_PATTERNS: tuple[tuple[Format, str, str], ...] = (
+    ("aapp", r"hrpt_(?P<by>[\w-]+)_(?P<start>\d{8}_\d{4})_\d+\.l1b", "%Y%m%d_%H%M"),
+    (
+        "eps",
+        r"AVHR_xxx_1B_(?P<by>M0\d)_(?P<start>\d{12})\d\dZ_\d{14}Z_\w_\w_(?P<made>\d{14})Z(\.nat)?",
+        "%Y%m%d%H%M",
+    ),
+    (
+        "noaa",
+        r"(\d+\.)?\w{3}\.(?P<holds>[GL]HRR|HRPT|FRAC)\.(?P<by>\w\w)\.D(?P<start>\d{5}\.S\d{4})"
+        r"\.E\d{4}\.B\d{7}\.\w\w",
+        "%y%j.S%H%M",
+    ),
+    (
+        "modis",
+        r"(?P<by>[ta])1\.(?P<start>\d{5}\.\d{4})\.(?P<holds>(25|50|100)0m|geo)\.hdf",
+        "%y%j.%H%M",
+    ),
+    (
+        "modis",
+        _MOD + r"\.A(?P<start>\d{7}\.\d{4})(\.(?P<collection>\d{3}))?(\.(?P<made>\d{13}))?"
+        r"(?P<hasty>\.NRT)?\.hdf",
+        "%Y%j.%H%M",
+    ),
+    ("modis", _MOD + r"\.(?P<start>\d{9})\d\d\.hdf", "%y%j%H%M"),
+    ("modis", r"(?P<by>[TA])(?P<start>\d{11})\d\d\.(?P<holds>L1B_([QH]KM|LAC)|GEO)", "%Y%j%H%M"),
+)
+
+
+@dataclass(frozen=True)
+class PassName:
+    format: Format
+    platform: str
+    start: datetime
+    holds: str  # a MODIS resolution, GEOLOCATION, or NOAA's kind of transfer
+    version: Version
+
+    @property
+    def identity(self) -> Identity:
+        return self.identity_at(self.start)
+
+    def identity_at(self, overhead: datetime) -> Identity:
+        """An orbit's file may begin an hour or more before the satellite is over the grid."""
+        sensor = "modis" if self.format == "modis" else "avhrr"
+        return Identity(
+            product=f"{sensor.upper()} level 1b",
+            sensor=sensor,
+            platform=self.platform,
+            day=overhead.toordinal(),
+            minute=overhead.hour * 60 + overhead.minute,
+            family="level1b",
+            part=f"{self.start:%H%M}",  # two granules can be overhead within one minute
+            level="toa",
+            version=self.version,
+        )
+
+
+def parse_pass_name(name: str) -> PassName | None:
+    for format, pattern, time_format in _PATTERNS:
+        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+            return _named(format, match.groupdict(""), time_format)
+    return None
+
+
+def _named(format: Format, fields: dict[str, str], time_format: str) -> PassName:
+    try:
+        start = datetime.strptime(fields["start"], time_format)
+    except ValueError:
+        raise Rejected(f"{fields['start']} in its name is no date and time") from None
+    by, holds = fields["by"], fields.get("holds", "").upper()
+    platform = platform_name(_NOAA_CODES.get(by.upper()) or _MODIS_LETTERS.get(by.lower(), by))
+    if platform not in PLATFORMS["modis" if format == "modis" else "avhrr"]:
+        raise Rejected(f"{by} in its name is no known satellite")
+    if format == "modis":
+        holds = _MODIS_CONTENTS[holds.lower()]
+        detail = 1354 * MODIS_SPLIT.get(holds, 0)  # pixels along a scan
+    else:
+        detail = 409 if holds == "GHRR" else 2048
+    collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
+    version = Version(detail, not fields.get("hasty"), collection, made)
+    return PassName(format, platform, start, holds, version)

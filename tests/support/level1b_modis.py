@@ -1,0 +1,64 @@
+"""Small MODIS level 1b and geolocation files, whose scans overlap as they do away from nadir."""
+
+import numpy as np
+from pyhdf.SD import SD, SDC
+
+from support.level1b import LAT, LON, planck
+
+SCANS, COLUMNS, SUN = 10, 100, 35
+_TYPES = {"float32": SDC.FLOAT32, "int16": SDC.INT16, "uint16": SDC.UINT16, "uint8": SDC.UINT8}
+_REFLECTIVE = {1: "EV_250_Aggr1km_RefSB", 2: "EV_250_Aggr500_RefSB", 4: "EV_250_RefSB"}
+_EMISSIVE = [*range(20, 26), *range(27, 37)]
+
+
+def _places(split):
+    scan, line = np.divmod(np.arange(SCANS * 10 * split)[:, None], 10 * split)
+    along = 10 * (scan + 0.5 - SCANS / 2) + 1.1 * ((line + 0.5) / split - 5)
+    across = 1.1 * (np.arange(COLUMNS * split) / split - COLUMNS / 2)
+    place = (across - 1j * along) * np.exp(-0.2j) / 111.195
+    return LON + place.real / np.cos(np.radians(LAT)), LAT + place.imag
+
+
+def _write(path, datasets):
+    file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
+    for name, (values, attributes) in datasets.items():
+        dataset = file.create(name, _TYPES[values.dtype.name], values.shape)
+        dataset[:] = values
+        for key, value in attributes.items():
+            setattr(dataset, key, value)
+        dataset.endaccess()
+    file.end()
+    return path
+
+
+def _bands(name, quantity, bands, values, scale):
+    counts = np.rint(np.array(values) / scale + 300).astype(np.uint16)
+    attributes = {
+        "band_names": ",".join(map(str, bands)),
+        f"{quantity}_scales": [scale] * len(bands),
+        f"{quantity}_offsets": [300.0] * len(bands),
+    }
+    return {name: (counts, attributes), f"{name}_Uncert_Indexes": (np.ones(counts.shape, "u1"), {})}
+
+
+def geolocation(path):
+    lon, lat = _places(1)
+    datasets = {
+        "Longitude": lon.astype(np.float32),
+        "Latitude": lat.astype(np.float32),
+        "SensorZenith": np.full(lon.shape, 2000, np.int16),
+        "SolarZenith": np.full(lon.shape, SUN * 100, np.int16),
+    }
+    return _write(path, {name: (values, {}) for name, values in datasets.items()})
+
+
+def level1b(path, ground, split=1):
+    red, nir, kelvin = ground.seen(*_places(split))
+    lit = np.array([red, nir]) * np.cos(np.radians(SUN))
+    datasets = _bands(_REFLECTIVE[split], "reflectance", [1, 2], lit, 4e-5)
+    if split == 1:
+        radiances = np.zeros((len(_EMISSIVE), *kelvin.shape))
+        for band, wavenumber in {31: 908.1, 32: 831.5}.items():
+            radiances[_EMISSIVE.index(band)] = planck(kelvin, wavenumber) * wavenumber**2 / 1e7
+        datasets |= _bands("EV_1KM_Emissive", "radiance", _EMISSIVE, radiances, 8e-4)
+    return _write(path, datasets)
