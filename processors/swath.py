@@ -12,7 +12,7 @@ from .layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Pixels,
 from .swath_geometry import Footprints, Scanner
 
 LAYERS = ("red", "nir", "sky", "view_zenith", "solar_zenith")
-NIGHT_ZENITH = 85  # beyond it, dividing by the sun's cosine amplifies only noise
+NIGHT_ZENITH = 80  # in twilight, dividing by the sun's cosine gives no true reflectance
 _ANGLE_RANGE = (0, 180 * ANGLE_SCALE)
 
 
