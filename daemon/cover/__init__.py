@@ -1,0 +1,1 @@
+"""The `subpixel` commands: from files to the land-cover methods and back."""

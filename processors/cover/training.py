@@ -1,0 +1,127 @@
+"""From cells whose shares are known to a model, and how well that model does on others."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..grid import Floats, Grid
+from ..layers import Booleans, Pixels
+from .model import METHODS, Method, Model, centres, estimate, usable_cells
+from .overlay import ClassMap, Overlay, Registration, cell_metres, register
+from .regression import Regressor, neighbourhoods
+from .signatures import Labels, Signatures, group_means
+from .units import Units, band_ranges
+
+FEWEST_CELLS = 50
+STRIP_ROWS = 8
+_MOST_REGRESSION_CELLS = 40_000
+
+
+class Untrainable(Exception):
+    """Why a class map and a scene give no model."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The usable cells that the class map covers whole, row by row."""
+
+    grid: Grid
+    where: Booleans
+    surroundings: Pixels
+    shares: Floats
+    registration: Registration
+
+
+@dataclass(frozen=True)
+class Score:
+    clusters: Labels  # as estimated, for each cell
+    agreement: float
+    class_rmse: Floats
+    confusion: Labels  # (true cluster, estimated cluster)
+
+    @classmethod
+    def of(cls, labels: Labels, shares: Floats, clusters: Labels, estimated: Floats) -> Self:
+        confusion = np.zeros((labels.max() + 1,) * 2, int)
+        np.add.at(confusion, (labels, clusters), 1)
+        rmse = np.sqrt(np.square(estimated - shares).mean(axis=0))
+        return cls(clusters, float(np.mean(clusters == labels)), rmse, confusion)
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.square(self.class_rmse).mean()))
+
+
+@dataclass(frozen=True)
+class Training:
+    model: Model
+    cells: Cells
+    labels: Labels  # each cell's true cluster
+    fitted: dict[Method, Score]  # on the cells that the model learnt from, as published
+    held_out: dict[Method, Score]
+
+
+def gather(fine: ClassMap, grid: Grid, bands: Pixels, reach: int) -> Cells:
+    """`reach` is the largest shift to look for, in cells."""
+    usable = usable_cells(bands)
+    rows, cols = np.nonzero(usable)
+    overlay = Overlay(fine, grid, rows, cols)
+    shares, registration = overlay.shares(), Registration(note="not measured")
+    covered = np.isfinite(shares[:, 0])
+    if reach and covered.sum() >= FEWEST_CELLS:
+        red_and_nir = bands[:2, usable].T[covered].astype(float)  # the others are coarser on MODIS
+        registration = register(fine, grid, rows[covered], cols[covered], red_and_nir, reach)
+        shares = overlay.shares(registration.rows, registration.cols)
+        covered = np.isfinite(shares[:, 0])
+    if covered.sum() < FEWEST_CELLS:
+        raise Untrainable(
+            f"covers only {covered.sum()} clear cells of the scene whole, and {FEWEST_CELLS} are "
+            "needed; use a larger class map, or a scene with less cloud over it"
+        )
+    where = np.zeros_like(usable)
+    where[usable] = covered
+    return Cells(grid, where, neighbourhoods(bands, usable, where), shares[covered], registration)
+
+
+def train(fine: ClassMap, cells: Cells, labels: Labels, units: Units, seed: int) -> Training:
+    if not labels.any():
+        raise Untrainable("gives nearly every cell the same shares, so there is nothing to learn")
+
+    def fit(chosen: Booleans) -> Model:
+        surroundings, shares = cells.surroundings[chosen], cells.shares[chosen]
+        bands = centres(surroundings)
+        some = np.random.default_rng(seed).permutation(len(shares))[:_MOST_REGRESSION_CELLS]
+        return Model(
+            fine.classes,
+            fine.names,
+            cell_metres(cells.grid),
+            units,
+            band_ranges(bands),
+            group_means(shares, labels[chosen]),
+            Signatures.of(bands, labels[chosen]),
+            Regressor.fit(surroundings[some], shares[some], seed),
+        )
+
+    model, odd = fit(np.ones(len(labels), bool)), _odd_strips(cells.where)
+    halves = [(half, fit(~half)) for half in (odd, ~odd)]
+
+    def held_out(method: Method) -> Score:
+        clusters, shares = np.empty_like(labels), np.empty_like(cells.shares)
+        for half, blind in halves:
+            found, shares[half] = estimate(blind, method, cells.surroundings[half])
+            clusters[half] = np.unique(labels[~half])[found]  # a half may lack some clusters
+        return Score.of(labels, cells.shares, clusters, shares)
+
+    def fitted(method: Method) -> Score:
+        return Score.of(labels, cells.shares, *estimate(model, method, cells.surroundings))
+
+    return Training(
+        model, cells, labels, {m: fitted(m) for m in METHODS}, {m: held_out(m) for m in METHODS}
+    )
+
+
+def _odd_strips(where: Booleans) -> Booleans:
+    """Neighbours resemble each other, so cells are held out in strips, or else in two halves."""
+    rows = np.nonzero(where)[0]
+    odd = (rows - rows[0]) // STRIP_ROWS % 2 == 1
+    return odd if 0.25 < odd.mean() < 0.75 else np.arange(len(rows)) >= len(rows) / 2
