@@ -13,8 +13,9 @@ from pydantic import (
 )
 
 from ..processors.grid import Blocks, Grid
-from ..processors.periods import Calendar, PeriodName, Seasons
+from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
 from .alerts import Alerting
+from .cover import Cover
 from .fields import (
     ExistingPath,
     Platform,
@@ -25,6 +26,7 @@ from .fields import (
     suggestion,
 )
 from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
+from .harmonics import Harmonics
 from .platforms import PLATFORMS, Sensor
 from .satellites import Calibration, History, LastResort
 from .sources import Source
@@ -80,6 +82,8 @@ class Stream(Table):
     harvest: Harvest = Harvest.model_validate({})
     alerts: Alerting = Alerting.model_validate({})
     history: History = History.model_validate({})
+    harmonics: Harmonics | None = None
+    cover: Cover | None = None
     primary_from: dict[Platform, date] = Field(default_factory=dict)
     intercalibration: dict[Platform, Calibration] = Field(default_factory=dict)
     last_resort: LastResort | None = None
@@ -93,6 +97,21 @@ class Stream(Table):
     @property
     def seasons(self) -> Seasons:
         return Seasons(self.calendar, self.harvest.first_day, self.harvest.last_day)
+
+    @property
+    def crop_years(self) -> CropYears:
+        return CropYears(self.calendar, self.harmonics.first_month if self.harmonics else 10)
+
+    @property
+    def has_daily_evi(self) -> bool:
+        return self.harmonics is not None and self.harmonics.index == "evi"
+
+    @property
+    def unused_bands(self) -> tuple[str, ...]:
+        """These are neither decoded nor kept."""
+        if self.cover:
+            return ()
+        return ("mir",) if self.has_daily_evi else ("blue", "mir")
 
     @property
     def blocks(self) -> Blocks:
@@ -175,6 +194,9 @@ class Stream(Table):
                 )
         if self.last_resort and self.sensor != "avhrr":
             raise mistake("is for AVHRR; this sensor's platforms are pooled anyway", "last_resort")
+        if (fit := self.harmonics) and 2 * fit.frequencies + 1 + fit.dod > self.calendar.per_year:
+            message = f"is too many for {self.calendar.per_year} periods a year; lower it or dod"
+            raise mistake(message, "harmonics.frequencies")
         if self.mask and not self.masks():
             message = f"{self.mask} does not exist; paths are relative to the station file"
             raise mistake(message, "mask")

@@ -89,9 +89,7 @@ def on_grid(layer: Layer, grid: Grid, window: Window | None = None) -> Pixels:
 
 def _usable(scenes: list[Scene], stream: Stream | None) -> dict[str, str]:
     full = stream.grid if stream else finest_grid(scenes)
-    step = -(-max(full.shape) // _MAX_CELLS_ACROSS)
-    height, width = (-(-size // step) for size in full.shape)
-    grid = Grid(full.crs, full.x0, full.y0, full.dx * step, full.dy * step, height, width)
+    grid = full.coarsened(-(-max(full.shape) // _MAX_CELLS_ACROSS))
     if not lookup(finest_grid(scenes), grid):
         raise Ignored("it does not overlap the stream's grid")
     screen = Screen(stream.max_view_zenith, stream.max_solar_zenith) if stream else Screen(65, 80)

@@ -20,6 +20,17 @@ def maximum(values: Iterable[Pixels], shape: tuple[int, ...]) -> Pixels:
     return highest
 
 
+def companion_of_maximum(
+    pairs: Iterable[tuple[Pixels, Pixels | None]], shape: tuple[int, ...]
+) -> tuple[Pixels, Pixels]:
+    """The maximum of the first of each pair, and the second that came with it. The first wins a tie."""
+    highest, companion = empty(shape), empty(shape)
+    for value, other in pairs:
+        np.copyto(companion, NODATA if other is None else other, where=value > highest)
+        np.maximum(highest, value, out=highest)
+    return highest, companion
+
+
 def overlay(preferred: Pixels, fallback: Pixels) -> Pixels:
     return np.where(preferred != NODATA, preferred, fallback)
 

@@ -32,6 +32,14 @@ class Window(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.row, self.row + self.height), slice(self.col, self.col + self.width)
 
+    def part_on(self, other: "Window") -> tuple[slice, slice]:
+        """The cells of this window that lie on another, counted from its own corner."""
+        rows, cols = (
+            slice(max(its.start - own.start, 0), max(min(its.stop, own.stop) - own.start, 0))
+            for own, its in zip(self.slices, other.slices, strict=True)
+        )
+        return rows, cols
+
     @property
     def ranges(self) -> tuple[tuple[int, int], tuple[int, int]]:
         """As rasterio takes a window."""
@@ -116,6 +124,10 @@ class Grid:
         x0, y0 = self.x0 + window.col * self.dx, self.y0 + window.row * self.dy
         return Grid(self.crs, x0, y0, self.dx, self.dy, window.height, window.width)
 
+    def coarsened(self, step: int) -> "Grid":
+        height, width = (math.ceil(size / step) for size in self.shape)
+        return Grid(self.crs, self.x0, self.y0, self.dx * step, self.dy * step, height, width)
+
     def matches(self, other: "Grid") -> bool:
         """The same cells, to within a hundredth of one."""
         return (
@@ -187,6 +199,13 @@ class Blocks:
 
     def position(self, block: int) -> tuple[int, int]:
         return divmod(block, self.across)
+
+    def around(self, block: int) -> list[int]:
+        """The block itself, and those that touch it."""
+        row, col = self.position(block)
+        cols = range(max(col - 1, 0), min(col + 2, self.across))
+        near = (r * self.across + c for r in (row - 1, row, row + 1) for c in cols)
+        return [each for each in near if each in self.all]
 
     def holding(self, row: int, col: int) -> int:
         return row // self.size * self.across + col // self.size

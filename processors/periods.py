@@ -130,3 +130,34 @@ class Seasons:
         """Every season that could be touched by this day, for the caller to narrow."""
         year = year_of(day)
         return range(year - 2, year + 2)
+
+
+@dataclass(frozen=True)
+class CropYears:
+    """A year of periods from the first that starts in a given month, named by that year."""
+
+    calendar: Calendar
+    first_month: int
+
+    @property
+    def _first_index(self) -> int:
+        """Judged in a common year, so that every crop year has the same periods."""
+        eve = date(2001, self.first_month, 1).toordinal() - 1
+        return self.calendar.period_of(eve) + 1 - 2001 * self.calendar.per_year
+
+    def periods(self, year: int) -> range:
+        first = year * self.calendar.per_year + self._first_index
+        return range(first, first + self.calendar.per_year)
+
+    def year_of(self, period: int) -> int:
+        return (period - self._first_index) // self.calendar.per_year
+
+    def days(self, year: int) -> range:
+        periods = self.periods(year)
+        return range(self.calendar.first_day(periods.start), self.calendar.first_day(periods.stop))
+
+    @property
+    def day_of_phase_zero(self) -> float:
+        """The day of a common year at the middle of the first period."""
+        days = self.calendar.days(self.periods(2001).start)
+        return (days[0] + days[-1]) / 2 - day_of(2001, 0)

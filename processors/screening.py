@@ -70,3 +70,17 @@ def usable_ndvi(observation: Observation, screen: Screen) -> Pixels:
         adjusted = np.clip(adjusted, -INDEX_SCALE, INDEX_SCALE)
         values = np.where(values == NODATA, NODATA, adjusted).astype(np.int16)
     return screened(values, observation, screen)
+
+
+def usable_evi(observation: Observation, screen: Screen) -> Pixels | None:
+    """A provider's own EVI stands; otherwise it comes from the bands, if blue is among them."""
+    if "evi" in observation:
+        return screened(observation["evi"].copy(), observation, screen)
+    if not {"red", "nir", "blue"} <= observation.keys():
+        return None
+    red, nir, blue = (observation[band].astype(np.float64) for band in ("red", "nir", "blue"))
+    divisor = nir + 6 * red - 7.5 * blue + INDEX_SCALE
+    values = np.rint(2.5 * INDEX_SCALE * (nir - red) / np.maximum(divisor, 1))
+    present = (red != NODATA) & (nir != NODATA) & (blue != NODATA)
+    valid = present & (divisor > 0) & (np.abs(values) <= INDEX_SCALE)
+    return screened(np.where(valid, values, NODATA).astype(np.int16), observation, screen)

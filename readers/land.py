@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..config.errors import UserError
 from ..config.grids import grid_of_dataset, open_raster
 from ..config.stream import Stream, Zones
-from ..processors.grid import Blocks, Grid
+from ..processors.grid import Blocks, Floats, Grid
 from ..processors.layers import Booleans
 from ..processors.resample import lookup
 
@@ -58,6 +58,8 @@ class _Packed:
 class Land:
     """Reads and checks everything at once, so that a bad file is named before any work."""
 
+    is_fixed = True
+
     def __init__(self, stream: Stream, key: str) -> None:
         self._stream = stream
         self._masks = {
@@ -79,6 +81,10 @@ class Land:
     def crop(self, season: int, block: int) -> Booleans:
         mask = self._mask_for(season)
         return mask[block] if mask else np.ones(self._stream.blocks.window(block).shape, np.bool_)
+
+    def weight(self, season: int, block: int) -> Floats:
+        """How much of each cell counts, where it is crop."""
+        return np.broadcast_to(1.0, self._stream.blocks.window(block).shape)
 
     def crop_blocks(self, season: int) -> Iterable[int]:
         mask = self._mask_for(season)

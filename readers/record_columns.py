@@ -37,6 +37,7 @@ _PORTUGUESE = {
     ),
     "area": _keys("área colhida,área cortada,área referência"),
     "season": _keys("safra,ano safra,ano"),
+    "rain": _keys("chuva,chuva mm,precipitação,precipitação mm"),
 }
 _ENGLISH = {
     "lon": _keys("longitude,lon,long,lng,x"),
@@ -45,6 +46,7 @@ _ENGLISH = {
     "zone": _keys("zone,zone id,field,field id,id,farm,municipality,zone name,name"),
     "area": _keys("harvested area,harvested_ha,reference area,reference_ha,area,hectares,ha"),
     "season": _keys("season,year"),
+    "rain": _keys("mm,rain,rain mm,rainfall,rainfall mm,precipitation,precipitation mm"),
 }
 
 

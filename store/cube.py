@@ -7,22 +7,23 @@ empty one has no file.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..config.stream import Stream
-from ..processors.grid import parse_crs
+from ..processors.grid import Window, parse_crs
 from ..processors.periods import day_of, year_of
 from . import chunks
 from .files import read_if_present
-from .variables import VARIABLES, Group, Variable
+from .variables import Group, Variable, variables_of
 
 CUBE_FORMAT = 1
 CUBE_FOLDER = "cube.zarr"
 _UNIX_EPOCH = day_of(1970, 1)
 _LAST_YEAR = 2150
+_YEAR_AXES = {"harvest": "season", "harmonics": "year"}
 
 
 class Output(NamedTuple):
@@ -37,12 +38,13 @@ class Output(NamedTuple):
 class Cube:
     folder: Path  # the stream's
     stream: Stream
+    classes: tuple[tuple[int, str], ...] = ()  # of its land cover model
 
     def origin(self, group: Group) -> int:
-        """The day, period or season in slot 0."""
+        """The day, period or year in slot 0."""
         year = self.stream.first_year
         per_year = self.stream.calendar.per_year
-        return {"daily": day_of(year, 1), "composites": year * per_year, "harvest": year - 1}[group]
+        return {"daily": day_of(year, 1), "composites": year * per_year}.get(group, year - 1)
 
     def chunk_path(self, variable: Variable, when: int, block: int) -> str:
         row, col = self.stream.blocks.position(block)
@@ -68,6 +70,17 @@ class Cube:
         shape = self.stream.blocks.window(block).shape
         return np.full(shape, variable.fill, variable.dtype) if values is None else values
 
+    def with_halo(self, variable: Variable, when: int, block: int, halo: int) -> NDArray[Any]:
+        """A block with this many more cells on each side, which are missing off the grid."""
+        blocks = self.stream.blocks
+        row, col, height, width = blocks.window(block)
+        wide = Window(row - halo, col - halo, height + 2 * halo, width + 2 * halo)
+        values = np.full(wide.shape, variable.fill, variable.dtype)
+        for near in blocks.around(block):
+            there = blocks.window(near)
+            values[wide.part_on(there)] = self.filled(variable, when, near)[there.part_on(wide)]
+        return values
+
     def chunk(
         self, variable: Variable, when: int, block: int, values: NDArray[Any]
     ) -> Iterator[Output]:
@@ -80,7 +93,8 @@ class Cube:
     def metadata(self, newest_day: int) -> Iterator[Output]:
         """Everything but the pixels. The root comes last, as it is what xarray reads."""
         documents: dict[str, Any] = {}
-        for group in get_args(Group):
+        variables = variables_of(self.stream, self.classes)
+        for group in dict[Group, None].fromkeys(variable.group for variable in variables):
             documents[group] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
             axis, length = self._axis(group, newest_day)
             for name, (values, attributes) in self._coordinates(group).items():
@@ -90,7 +104,7 @@ class Cube:
                 )
                 path = f"{CUBE_FOLDER}/{group}/{name}/c" + "/0" * values.ndim
                 yield Output(path, chunks.encode(values, values.shape, 0))
-            for variable in VARIABLES:
+            for variable in variables:
                 if variable.group == group:
                     documents[f"{group}/{variable.name}"] = self._document(variable, axis, length)
         for name, document in documents.items():
@@ -109,8 +123,8 @@ class Cube:
 
     def _axis(self, group: Group, newest_day: int) -> tuple[str, int]:
         period = self.stream.calendar.period_of(newest_day)
-        last = {"daily": newest_day, "composites": period, "harvest": year_of(newest_day)}[group]
-        return "season" if group == "harvest" else "time", last - self.origin(group) + 1
+        last = {"daily": newest_day, "composites": period}.get(group, year_of(newest_day))
+        return _YEAR_AXES.get(group, "time"), last - self.origin(group) + 1
 
     def _coordinates(self, group: Group) -> dict[str, tuple[NDArray[Any], dict[str, Any]]]:
         grid, calendar = self.stream.grid, self.stream.calendar
@@ -127,9 +141,9 @@ class Cube:
             "spatial_ref": (np.zeros((), np.int32), georeference),
         }
         # Written far into the future once; the array's shape says how much of it counts.
-        if group == "harvest":
-            seasons = np.arange(self.origin(group), _LAST_YEAR, dtype=np.int32)
-            return coordinates | {"season": (seasons, {"long_name": "year the season starts"})}
+        if axis := _YEAR_AXES.get(group):
+            years = np.arange(self.origin(group), _LAST_YEAR, dtype=np.int32)
+            return coordinates | {axis: (years, {"long_name": "the year in which it starts"})}
         if group == "daily":
             days = np.arange(self.origin(group), day_of(_LAST_YEAR, 1), dtype=np.int32)
         else:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..processors.fills import FillSource
+from ..processors.hls import rgb
 from .geotiff import Colours
+from .harmonic_year import month_hues
 
 PERIOD_NODATA = PERCENT_NODATA = 255
 DAY_NODATA = 65535
@@ -33,3 +35,11 @@ def harvest_colours(first: int, last: int, nodata: int) -> Colours:
 
 def percent_colours() -> Colours:
     return {**ramp("YlOrRd", range(1, 101)), 0: STANDING, PERCENT_NODATA: OUTSIDE}
+
+
+def month_colours() -> Colours:
+    """The hues of the HLS picture's month wheel."""
+    edges = np.array(month_hues())
+    wheel = np.rint(255 * rgb((edges[:-1] + edges[1:]) / 2, np.full(12, 0.5), np.full(12, 0.9)))
+    months = enumerate(wheel.T.astype(int).tolist(), start=1)
+    return {0: OUTSIDE} | {month: (r, g, b, 255) for month, (r, g, b) in months}

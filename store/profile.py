@@ -18,6 +18,7 @@ class Entry:
     unusable: str | None = None
     platform: str | None = None
     evi: float | None = None
+    fit: float | None = None
     red: float | None = None
     nir: float | None = None
     blue: float | None = None
@@ -42,6 +43,7 @@ class Curve:
     colour: str
     index: str = "ndvi"  # the column that holds its values
     dashed: bool = False
+    joined: bool = False  # a smooth series, and not a value for each period
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def profile_figure(profile: Profile) -> Figure:
     series.set(ylabel="NDVI", ylim=(min(0, max(series.get_ylim()[0], -0.3)), 1))
     odds.set(ylabel="Probability\nof a new cut", ylim=(-0.06, 1.06), yticks=(0, 0.5, 1))
     if series.get_legend_handles_labels()[0]:
-        series.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False)
+        series.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
     for axes in (series, odds, calls):
         axes.grid(alpha=0.25, axis="x" if axes is calls else "both")
     calls.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=14))
@@ -56,7 +56,11 @@ def _draw_observations(axes: Any, entries: list[Entry]) -> None:
 def _draw_composites(axes: Any, profile: Profile) -> None:
     """Each is thinner than the one before, so that equal values both show."""
     for order, (name, curve) in enumerate(profile.curves.items()):
-        if entries := profile.of(name):
+        if (entries := profile.of(name)) and curve.joined:
+            middles = [each.date + ((each.latest or each.date) - each.date) / 2 for each in entries]
+            values = [getattr(entry, curve.index) for entry in entries]
+            axes.plot(middles, values, color=curve.colour, lw=1.5, label=curve.label)
+        elif entries:
             axes.hlines(
                 [getattr(entry, curve.index) for entry in entries],
                 [entry.date for entry in entries],

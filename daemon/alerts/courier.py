@@ -73,7 +73,8 @@ class Courier:
                 with Ledger(self._data) as ledger:
                     self._follow(ledger, receiver)
             except Exception as error:
-                log.error("delivery paused", receiver=receiver.name, cause=type(error).__name__)
+                cause, action = type(error).__name__, "nothing is lost; check the data disk"
+                log.error("delivery paused", receiver=receiver.name, cause=cause, action=action)
                 self._stop.wait(self._settings.retry_seconds)
 
     def _follow(self, ledger: Ledger, receiver: Receiver) -> None:

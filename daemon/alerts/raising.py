@@ -91,7 +91,7 @@ class Raiser:
 
     def _cuts(self, season: int, fresh: CutPixels) -> Iterator[Cuts]:
         site = self.site
-        if season not in self._zone_hectares:
+        if season not in self._zone_hectares or not site.land.is_fixed:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
         today, wanted = self._today(season), site.stream.alerts
         # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.

@@ -8,13 +8,12 @@ from ...config.errors import UserError
 from ...config.station import Station
 from ...processors.periods import overlap
 from ...processors.scenes import StoredScene
-from ...readers.land import Land
 from ...store import chunks
 from ...store.ledger import Ledger
 from ...store.ledger_scenes import Condition
 from ..levels import scenes_in_use
 from ..products.observed import pooled
-from ..site import Site
+from ..site import Site, open_site
 
 _ATTEMPTS = 3
 T = TypeVar("T")
@@ -56,7 +55,7 @@ class Archive:
 def consult(station: Station, name: str, question: Callable[[Archive], T]) -> T:
     """A running daemon may replace a scene while it is read; then the question is asked again."""
     stream = station.streams[name]
-    site = Site(name, stream, station.data, Land(stream, f"streams.{name}"))
+    site = open_site(station, name)
     damage = None
     for _ in range(_ATTEMPTS):
         with Ledger(station.data) as ledger:

@@ -30,12 +30,16 @@ def estimates(
 ) -> Iterator[tuple[Trial, Estimate]]:
     site = archive.site
     hectares = site.stream.blocks.grid_of(block).hectares().ravel()
+    weight = site.land.weight(season, block).ravel()
     for trial, day in _published(site, season, block, thresholds):
-        yield trial, Estimate(day, hectares * (day > 0))
+        yield trial, Estimate(day, hectares * weight * (day > 0))
     for threshold, (day, share) in _detected(archive, season, block, thresholds).items():
         called = day.ravel() > 0
         days = np.where(called, day.ravel().astype(np.int64) + day_of(season, 0), 0)
-        yield Trial("daily", threshold), Estimate(days, hectares * called * share.ravel() / 100)
+        yield (
+            Trial("daily", threshold),
+            Estimate(days, hectares * called * np.minimum(share.ravel() / 100, weight)),
+        )
 
 
 def _published(

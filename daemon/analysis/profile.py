@@ -24,6 +24,8 @@ CURVES = (
     (variables.NDVI_MAX, Curve("Maximum composite", "#e08214")),
     (variables.NDVI_HARVEST, Curve("Harvest composite", "#7b3294")),
     (variables.NDVI_FILLED, Curve("Maximum, with fills", "#3182bd", dashed=True)),
+    (variables.EVI, Curve("EVI composite", "#01665e", "evi")),
+    (variables.FITTED, Curve("Harmonic fit", "#c51b7d", "fit", joined=True)),
 )
 _BANDS = ("evi", "red", "nir", "blue", "mir")
 _ANGLES = ("view_zenith", "solar_zenith")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,8 @@ from ...store.area_table import MethodAreas, SeasonAreas
 from ...store.cube import Output
 from ...store.palettes import PERIOD_NODATA
 from ...store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
-from ..site import Site
 from .composites import DAILY, periods_with_windows_over, walk_windows
+from .cover import CROP
 from .detection import DETECTION
 from .looks import watched_days
 from .periods import (
@@ -67,10 +68,11 @@ def _tally(job: Job) -> SeasonAreas:
     for block in site.land.crop_blocks(season):
         crop = site.land.crop(season, block)
         hectares = job.stream.blocks.grid_of(block).hectares()[crop]
+        weighted = hectares * site.land.weight(season, block)[crop]
         zones = site.land.zone_numbers(block)[crop]
         for method, variable in (("modcsh", PERIOD), ("mvc", PERIOD_MVC)):
             numbers = np.maximum(site.cube.filled(variable, season, block)[crop], 0)
-            totals[method] += _histogram(zones, numbers, hectares, size)
+            totals[method] += _histogram(zones, numbers, weighted, size)
         day, share = (site.cube.filled(variable, season, block)[crop] for variable in (DAY, SHARE))
         numbers, share = np.searchsorted(first_days, day, "right"), np.maximum(share, 0) / 100
         totals["daily"] += _histogram(zones, numbers, hectares * share, size)
@@ -103,20 +105,6 @@ def _histogram(
     return counted.astype(np.float64).reshape(size)
 
 
-def _overview(site: Site, season: int) -> NDArray[np.uint8]:
-    """The period map at no more cells than a picture can show."""
-    blocks, grid = site.stream.blocks, site.stream.grid
-    step = math.ceil(max(grid.shape) / _PICTURE_CELLS)
-    image = np.full([math.ceil(size / step) for size in grid.shape], PERIOD_NODATA, np.uint8)
-    for block in site.land.crop_blocks(season):
-        row, col, _, _ = blocks.window(block)
-        part = within_crop(site, PERIOD, season, PERIOD_NODATA, block)
-        part = part[-row % step :: step, -col % step :: step]
-        top, left = math.ceil(row / step), math.ceil(col / step)
-        image[top : top + part.shape[0], left : left + part.shape[1]] = part
-    return image
-
-
 def _paths(job: Job) -> tuple[str, str]:
     folder = season_folder(job.period)
     return f"{folder}/area.csv", f"{folder}/map.png"
@@ -131,7 +119,9 @@ def _areas(job: Job) -> Iterator[Output]:
     yield Output(table_path, areas.csv())
     newest = min(job.extent[-1], areas.periods[-1][-1])
     title = f"{job.site.title}: harvest {job.period}, to {iso(newest)}"
-    picture = harvest_figure(title, _overview(job.site, job.period), job.stream.grid, areas, newest)
+    periods = partial(within_crop, job.site, PERIOD, job.period, PERIOD_NODATA)
+    overview = job.site.overview(periods, _PICTURE_CELLS)
+    picture = harvest_figure(title, overview, job.stream.grid, areas, newest)
     yield Output(picture_path, picture)
 
 
@@ -140,6 +130,7 @@ AREAS = Product(
     inputs={
         HARVEST_PERIODS.name: same,
         DETECTION.name: same,
+        CROP.name: same,
         DAILY.name: _seasons_settling_on,
         EXTENT: _seasons_settling_on,
     },

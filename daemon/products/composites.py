@@ -8,15 +8,16 @@ from ...processors.composites import (
     MAX_WINDOW_SPAN_DAYS,
     HarvestWindows,
     WindowRule,
+    companion_of_maximum,
     maximum,
     overlay,
 )
 from ...processors.layers import INDEX_SCALE, Pixels
 from ...processors.periods import iso, overlap
 from ...store.cube import Output
-from ...store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX, VARIABLES
+from ...store.variables import DAILY_EVI, DAILY_NDVI, NDVI_HARVEST, NDVI_MAX, variables_of
 from ..site import Site
-from .observed import observe, overpasses, pooled, provided, screening_settings
+from .observed import evi_layers, observe, overpasses, pooled, provided, screening_settings
 from .product import (
     EXTENT,
     OVERPASSES,
@@ -46,8 +47,13 @@ def daily_values(site: Site, days: range, block: int) -> Iterator[Pixels]:
 
 
 def _daily(job: Job) -> Iterable[Output]:
-    seen = observe(job.site, pooled(job.stream, overpasses(job.scenes)), job.block)
-    return job.chunk(DAILY_NDVI, maximum((each.ndvi for each in seen), job.shape))
+    stream, scenes = job.stream, pooled(job.stream, overpasses(job.scenes))
+    if not stream.has_daily_evi:
+        seen = observe(job.site, scenes, job.block)
+        return job.chunk(DAILY_NDVI, maximum((each.ndvi for each in seen), job.shape))
+    seen = observe(job.site, scenes, job.block, evi_layers(stream))
+    ndvi, evi = companion_of_maximum(((each.ndvi, each.evi(stream)) for each in seen), job.shape)
+    return *job.chunk(DAILY_NDVI, ndvi), *job.chunk(DAILY_EVI, evi)
 
 
 def _ndvi_max(job: Job) -> Iterable[Output]:
@@ -59,7 +65,7 @@ def _ndvi_max(job: Job) -> Iterable[Output]:
     composites = pooled(job.stream, provided(job.scenes))
     on_other_periods = [s for s in composites if not calendar.is_period(s.identity.days)]
     for each in observe(job.site, on_other_periods, job.block):
-        highest = maximum((highest, each.ndvi_within(days)), job.shape)
+        highest = maximum((highest, each.within(days)), job.shape)
     own = [s for s in composites if s.identity.day == days.start and s not in on_other_periods]
     seen = sorted(observe(job.site, own, job.block), key=lambda each: each.identity.version.detail)
     for _, alike in groupby(seen, key=lambda each: each.identity.version.detail):
@@ -96,9 +102,9 @@ DAILY = Product(
     "daily",
     inputs={OVERPASSES: same},
     compute=_daily,
-    paths=chunks_of(DAILY_NDVI),
+    paths=chunks_of(DAILY_NDVI, DAILY_EVI),
     label=lambda stream, day: iso(day),
-    settings=screening_settings,
+    settings=lambda site: (screening_settings(site), site.stream.has_daily_evi),
     scene_days=lambda stream, day, extent: range(day, day + 1),
     logs_share=True,
 )
@@ -129,6 +135,9 @@ METADATA = Product(
     compute=lambda job: job.cube.metadata(job.extent[-1]) if job.extent else (),
     paths=lambda job: (),
     label=lambda stream, _: "all",
-    settings=lambda site: [(variable.group, variable.name) for variable in VARIABLES],
+    settings=lambda site: [
+        (each.group, each.name, each.meaning)
+        for each in variables_of(site.stream, site.cube.classes)
+    ],
     by_block=False,
 )

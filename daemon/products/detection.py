@@ -20,6 +20,7 @@ from ...store.geotiff import Style, cog
 from ...store.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
 from ...store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE, Variable
 from ..site import Site
+from .cover import CROP
 from .looks import looks_by_day, rule_for, watched_days
 from .observed import pooled, screening_settings
 from .periods import season_folder, season_label, season_settings, within_crop
@@ -40,9 +41,13 @@ def _seasons_watching(stream: Stream, day: int) -> Iterable[int]:
     return [season for season in stream.seasons.near(day) if day in watched_days(stream, season)]
 
 
-def _checkpoint_names(site: Site, scenes: list[StoredScene], days: range) -> dict[int, str]:
+def _checkpoint_names(
+    site: Site, scenes: list[StoredScene], days: range, cells: NDArray[np.intp]
+) -> dict[int, str]:
     """For the state after each day on which something was seen: a hash of all that led to it."""
     running, names = hashlib.sha256(repr(_settings(site)).encode()), {}
+    if not site.land.is_fixed:
+        running.update(cells)
     waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
     for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
         while waiting and waiting[-1].identity.day <= day:
@@ -55,7 +60,7 @@ def _final_state(job: Job, scenes: list[StoredScene], cells: NDArray[np.intp]) -
     site, season = job.site, job.period
     days, rule = watched_days(job.stream, season), rule_for(job.stream, season)
     saved = Checkpoints(site.folder / CACHE_FOLDER / f"{season}.{job.block}")
-    names = _checkpoint_names(site, scenes, days)
+    names = _checkpoint_names(site, scenes, days, cells)
     state, start = detector.fresh_state(cells.size), days.start
     present = saved.names() if job.may_use_cache else set()
     for day in reversed(names):
@@ -96,6 +101,9 @@ def _detect(job: Job) -> Iterator[Output]:
     crop = job.site.land.crop(season, job.block)
     state = _final_state(job, scenes, np.flatnonzero(crop))
     found = calls_on_block(state, rule_for(job.stream, season), crop)
+    if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
+        most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)
+        found = found._replace(share=np.minimum(found.share, most))
     for variable, values in zip(CALL_VARIABLES, found, strict=True):
         yield from job.chunk(variable, np.where(crop, values, np.int16(NODATA)))
 
@@ -122,7 +130,7 @@ def _day_maps(job: Job) -> Iterator[Output]:
 
 DETECTION = Product(
     "detection",
-    inputs={OVERPASSES: _seasons_watching, PROVIDED: _seasons_watching},
+    inputs={OVERPASSES: _seasons_watching, PROVIDED: _seasons_watching, CROP.name: same},
     compute=_detect,
     paths=chunks_of(*CALL_VARIABLES),
     label=season_label,
@@ -132,7 +140,7 @@ DETECTION = Product(
 )
 DAY_MAPS = Product(
     "day_maps",
-    inputs={DETECTION.name: same},
+    inputs={DETECTION.name: same, CROP.name: same},
     compute=_day_maps,
     paths=lambda job: [_map_path(job.period, variable) for variable in CALL_VARIABLES],
     label=season_label,

@@ -10,7 +10,7 @@ from ...config.stream import Stream
 from ...processors.composites import pixel_days
 from ...processors.layers import NODATA, Pixels
 from ...processors.scenes import Identity, StoredScene, observations
-from ...processors.screening import Screen, usable_ndvi
+from ...processors.screening import Screen, usable_evi, usable_ndvi
 from ..site import Site
 
 _SCREENING_LAYERS = ("sky", "quality", "view_zenith", "solar_zenith", "doy")
@@ -22,10 +22,16 @@ class Observed:
     layers: dict[str, Pixels]
     ndvi: Pixels  # where it is usable
 
+    def evi(self, stream: Stream) -> Pixels | None:
+        return usable_evi(self.layers, screen_for(stream, self.identity.platform))
+
     def ndvi_within(self, days: range) -> Pixels:
-        """Of a provider's composite, the pixels that were seen on these days."""
+        return self.within(days)
+
+    def within(self, days: range, values: Pixels | None = None) -> Pixels:
+        """Of a provider's composite, the NDVI, or other values, that were seen on these days."""
         seen = pixel_days(self.layers.get("doy"), self.identity.days, self.ndvi.shape)
-        values = self.ndvi.copy()
+        values = (self.ndvi if values is None else values).copy()
         values[(seen < days.start) | (seen >= days.stop)] = NODATA
         return values
 
@@ -34,6 +40,10 @@ def screen_for(stream: Stream, platform: str) -> Screen:
     line = stream.intercalibration.get(platform)
     calibration = (line.gain, line.offset) if line else ()
     return Screen(stream.max_view_zenith, stream.max_solar_zenith, *calibration)
+
+
+def evi_layers(stream: Stream) -> tuple[str, ...]:
+    return ("evi", "red", "nir", "blue") if stream.has_daily_evi else ("evi",)
 
 
 def screening_settings(site: Site) -> object:

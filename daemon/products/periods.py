@@ -17,6 +17,7 @@ from ...store.palettes import PERIOD_NODATA, harvest_colours
 from ...store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..site import Site
 from .composites import MAXIMUM, MOVING_WINDOW
+from .cover import CROP
 from .product import Frozen, Job, Product, chunks_of, same
 
 
@@ -86,7 +87,7 @@ def _period_maps(job: Job) -> Iterator[Output]:
 
 HARVEST_PERIODS = Product(
     "harvest_periods",
-    inputs={MAXIMUM.name: _seasons_using, MOVING_WINDOW.name: _seasons_using},
+    inputs={MAXIMUM.name: _seasons_using, MOVING_WINDOW.name: _seasons_using, CROP.name: same},
     compute=_harvest_periods,
     paths=chunks_of(PERIOD, PERIOD_MVC),
     label=season_label,
@@ -95,7 +96,7 @@ HARVEST_PERIODS = Product(
 )
 PERIOD_MAPS = Product(
     "period_maps",
-    inputs={HARVEST_PERIODS.name: same},
+    inputs={HARVEST_PERIODS.name: same, CROP.name: same},
     compute=_period_maps,
     paths=lambda job: [_map_path(job.period, variable) for variable in (PERIOD, PERIOD_MVC)],
     label=season_label,

@@ -72,12 +72,18 @@ class Product:
     settings: Callable[[Site], object] = lambda site: None
     scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
     by_block: bool = True
+    reads_neighbours: bool = False  # a few cells of the blocks around its own
     scheduled: bool = False
     logs_share: bool = False  # of its first variable that has a value
     frozen: Frozen = Frozen.NEVER
 
     def blocks(self, stream: Stream) -> Iterable[int]:
         return stream.blocks.all if self.by_block else [WHOLE_GRID]
+
+    def blocks_reading(self, stream: Stream, changed: Iterable[int]) -> Iterable[int]:
+        if self.reads_neighbours:
+            return {near for block in changed for near in stream.blocks.around(block)}
+        return changed if self.by_block else [WHOLE_GRID]
 
 
 def chunks_of(*variables: Variable) -> Callable[[Job], Iterable[str]]:

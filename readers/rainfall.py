@@ -1,0 +1,74 @@
+"""Each crop year's rainfall, from rasters or from a table of gauges, at the size of a picture."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from ..config.errors import UserError
+from ..config.grids import grid_of_dataset, open_raster
+from ..config.stream import Stream
+from ..processors.grid import Floats, Grid
+from ..processors.resample import lookup
+from .gauges import read_gauges
+
+_CELLS_ACROSS = 200
+
+
+def read_rainfall(stream: Stream, key: str) -> dict[int, Floats]:
+    """Millimetres by crop year. A year that lacks a month is left out, or it would look dry."""
+    table = stream.harmonics
+    if table is None or not (table.rain_rasters or table.rain_gauges):
+        return {}
+    grid = stream.grid.coarsened(math.ceil(max(stream.grid.shape) / _CELLS_ACROSS))
+    if table.rain_gauges:
+        return dict(_from_gauges(table.rain_gauges, table.first_month, grid))
+    found = {}
+    for year in range(stream.first_year - 1, 2100):
+        paths = _rasters_of(str(table.rain_rasters), year, table.first_month)
+        if all(path.is_file() for path in paths):
+            found[year] = np.sum([_on_grid(path, grid, key) for path in paths], axis=0)
+    if not found:
+        raise UserError(f"{key}.rain_rasters: no whole crop year fits {table.rain_rasters}")
+    return found
+
+
+def _rasters_of(pattern: str, year: int, first_month: int) -> list[Path]:
+    months = range(first_month - 1, first_month + 11) if "{month}" in pattern else [0]
+    return [
+        Path(pattern.replace("{year}", str(year + n // 12)).replace("{month}", f"{n % 12 + 1:02}"))
+        for n in months
+    ]
+
+
+def _on_grid(path: Path, grid: Grid, key: str) -> Floats:
+    try:
+        with open_raster(path) as dataset:
+            if (found := lookup(grid_of_dataset(dataset), grid)) is None:
+                raise ValueError("does not overlap the grid")
+            values = dataset.read(1, window=found.window.ranges, masked=True).astype(np.float64)
+            values = values.filled(np.nan) * dataset.scales[0] + dataset.offsets[0]
+    except (OSError, ValueError) as error:
+        raise UserError(f"{key}.rain_rasters: {path}: {error}") from None
+    return found.apply(np.where(values >= 0, values, np.nan), np.nan)
+
+
+def _from_gauges(path: Path, first_month: int, grid: Grid) -> Iterator[tuple[int, Floats]]:
+    from ..processors.rain import inverse_distance
+
+    totals, months = defaultdict(float), defaultdict(set)
+    for lon, lat, when, millimetres in read_gauges(path):
+        is_date = isinstance(when, date)
+        gauge = (when.year - (when.month < first_month) if is_date else when, lon, lat)
+        totals[gauge] += millimetres
+        months[gauge].update([when.month] if is_date else range(1, 13))
+    whole = sorted(gauge for gauge in totals if len(months[gauge]) == 12)
+    if not whole:
+        raise UserError(f"{path}: no gauge has a value in each month of a crop year")
+    lon, lat = grid.lonlat(*np.indices(grid.shape, np.float64))
+    for year in dict.fromkeys(gauge[0] for gauge in whole):
+        gauges = [(*gauge[1:], totals[gauge]) for gauge in whole if gauge[0] == year]
+        yield year, inverse_distance(np.array(gauges), lon, lat)
