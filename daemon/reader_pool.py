@@ -83,6 +83,11 @@ class ReaderPool:
     def warm_up(self) -> None:
         self._idle += [_Child() for _ in range(self._size - len(self._idle))]
 
+    def resize(self, size: int) -> None:
+        self._size = size
+        while len(self._idle) > size:
+            self._idle.pop().end()
+
     def _take(self) -> _Child:
         while self._idle:
             child = self._idle.pop()

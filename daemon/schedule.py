@@ -16,10 +16,10 @@ class Schedule:
         defaults = {"coalesce": True, "misfire_grace_time": None}
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
         for job, interval in seconds.items():
-            self._scheduler.add_job(self._raise, "interval", [job], id=job, seconds=interval)
+            self._scheduler.add_job(self.make_due, "interval", [job], id=job, seconds=interval)
         self._scheduler.start()
 
-    def _raise(self, job: str) -> None:
+    def make_due(self, job: str) -> None:
         self._due.add(job)
         self._wake()
 

@@ -5,9 +5,13 @@ import time
 from collections.abc import Callable
 
 from ..store import locks
+from .disk import Pause, as_far_as_room_allows, lack_of_room, require_room
 from .log import log
+from .outages import check_outages, in_outage
 from .pipeline import Pipeline
+from .pulse import Pulse
 from .schedule import Schedule
+from .summary import summarise_if_due
 from .watcher import Watcher
 
 # A scan of a very full inbox is spaced out to cost no more than this share of a core.
@@ -16,31 +20,59 @@ _SCAN_SHARE = 0.004
 _MAX_DEFERRAL_SECONDS = 600
 _EXPORT_REST = 2  # times as long as exports took, so that heavy ones gather several scenes
 _RETRY_SECONDS = 10
+_PAUSE_SECONDS = 2
+_CHORE_SECONDS = {"prune": 3600.0, "make room": 300.0, "outages": 60.0, "summary": 60.0}
+
+
+def make_room(pipeline: Pipeline, interrupted: Callable[[], bool]) -> None:
+    """Finish what has been read, which lets old days go, and drop them."""
+    with as_far_as_room_allows():
+        pipeline.engine.update(scheduled=True, interrupted=interrupted)
+    with as_far_as_room_allows():
+        pipeline.prune()
+        pipeline.engine.update(scheduled=True, interrupted=interrupted)
 
 
 class Service:
-    def __init__(self, pipeline: Pipeline, stopping: Callable[[], bool]) -> None:
-        self._pipeline, self._stopping = pipeline, stopping
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        stopping: Callable[[], bool],
+        pulse: Pulse,
+        pause: Pause,
+        *,
+        prepared: bool = True,
+    ) -> None:
+        self._pipeline, self._stopping, self._prepared = pipeline, stopping, prepared
+        self._pulse, self._pause = pulse, pause
         self._station = station = pipeline.station
         self._wakeup = threading.Event()
         self._watcher = Watcher(station.inbox, self._wakeup.set)
         intervals = {"scan": station.scan_seconds, "export": station.export_seconds}
-        self._schedule = Schedule(intervals, self._wakeup.set)
+        self._schedule = Schedule(intervals | _CHORE_SECONDS, self._wakeup.set)
         self._products_due = self._exports_due = True
-        self._caught_up = time.monotonic()
+        self._caught_up = self._inbox_was_empty = time.monotonic()
         self._resume_at = self._exports_rest_until = 0.0
+        self._failed = False
+        pipeline.advanced = self._beat
 
     def run(self) -> None:
-        log.info("started", inbox=str(self._station.inbox), data=str(self._station.data))
-        try:
-            while not self._stopping():
-                self._wakeup.clear()
-                if time.monotonic() < self._resume_at or not self._guarded_round():
-                    self._sleep()
-        finally:
-            self._schedule.stop()
-            self._watcher.stop()
-        log.info("stopped")
+        """Until `stopping` says so. It can be run again."""
+        while not self._stopping():
+            self._wakeup.clear()
+            if time.monotonic() >= self._resume_at:
+                if self._guarded_round():
+                    continue
+            elif not self._failed:  # work that only fails must starve the watchdog
+                self._beat("paused")
+            self._sleep()
+
+    def close(self) -> None:
+        self._schedule.stop()
+        self._watcher.stop()
+
+    def _beat(self, activity: str) -> None:
+        self._pulse.beat(activity, self._pipeline.inbox.backlog, self._pause.reason)
 
     def _sleep(self) -> None:
         """In short steps, since a signal handler cannot safely set an event."""
@@ -49,40 +81,101 @@ class Service:
         time.sleep(0.01)  # a file that is being written sends a storm of events
 
     def _guarded_round(self) -> bool:
+        self._failed = False
         try:
             with locks.writing(self._station.data, wait=False) as held:
-                return held and self._round()
+                if not held:
+                    self._beat("waiting for another command")
+                    self._products_due = True  # it may leave stale marks
+                return held and self._round_or_pause()
         except Exception:
             action = "nothing is lost, and the work is tried again; report this if it stays"
             log.exception("work failed", action=action)
+            self._failed = self._products_due = True
             self._resume_at = time.monotonic() + _RETRY_SECONDS
             return False
+
+    def _round_or_pause(self) -> bool:
+        started = time.monotonic()
+        try:
+            more = self._round()
+        except Exception as error:
+            if not (cause := lack_of_room(error)):
+                raise
+        else:
+            if not self._stopping():  # a round that was cut short proves nothing
+                self._pause.end()
+            if not more:
+                self._beat("idle")
+            return more
+        # An attempt that reads a large file only to fail is not made again at once.
+        rest = min(_PAUSE_SECONDS + time.monotonic() - started, _MAX_DEFERRAL_SECONDS)
+        self._pause.begin(cause)
+        self._beat("paused")
+        if self._prepared and self._schedule.take("make room"):
+            make_room(self._pipeline, self._stopping)
+        self._products_due = self._exports_due = True
+        self._resume_at = time.monotonic() + rest
+        return False
 
     def _round(self) -> bool:
         """Do what is due. True if there may be more."""
         pipeline = self._pipeline
+        if not self._prepared:
+            pipeline.prepare()
+            self._prepared = True
+        if self._schedule.take("summary"):
+            summarise_if_due(pipeline.ledger, self._station)
         if self._schedule.take("scan"):
             self._scan()
         if time.monotonic() >= self._exports_rest_until:
             self._exports_due |= self._schedule.take("export")
         pipeline.inbox.look_at(self._watcher.hints())
-        if pipeline.read_batch(self._stopping):
+        require_room(self._station)
+        if pipeline.read_batch(self._must_stop_reading):
             self._products_due = True
+            if any(in_outage(pipeline.ledger, name) for name in pipeline.sites):
+                self._schedule.make_due("outages")
         overdue = time.monotonic() - self._caught_up > _MAX_DEFERRAL_SECONDS
         if pipeline.inbox.settled() and not overdue:
             return True
-        if self._products_due or self._exports_due:
-            interrupted = self._stopping if overdue else self._has_more_urgent_work
-            if not pipeline.engine.update(scheduled=False, interrupted=interrupted):
-                return True
-            started, self._products_due = time.monotonic(), False
-            if self._exports_due:
-                if not pipeline.engine.update(scheduled=True, interrupted=interrupted):
-                    return True
-                rest = min(_EXPORT_REST * (time.monotonic() - started), _MAX_DEFERRAL_SECONDS)
-                self._exports_due, self._exports_rest_until = False, time.monotonic() + rest
+        if not self._compute(self._stopping if overdue else self._has_more_urgent_work):
+            return True
         self._caught_up = time.monotonic()
-        return False
+        return self._do_chores()
+
+    def _compute(self, interrupted: Callable[[], bool]) -> bool:
+        """True when all that is due is done."""
+        engine = self._pipeline.engine
+        if not (self._products_due or self._exports_due):
+            return True
+        if not engine.update(scheduled=False, interrupted=interrupted):
+            return False
+        started, self._products_due = time.monotonic(), False
+        if self._exports_due:
+            if not engine.update(scheduled=True, interrupted=interrupted):
+                return False
+            rest = min(_EXPORT_REST * (time.monotonic() - started), _MAX_DEFERRAL_SECONDS)
+            self._exports_due, self._exports_rest_until = False, time.monotonic() + rest
+        return True
+
+    def _do_chores(self) -> bool:
+        """They wait for files that are settling, though not for ever. True if they made work."""
+        if not self._pipeline.inbox.backlog:
+            self._inbox_was_empty = time.monotonic()
+        elif time.monotonic() - self._inbox_was_empty < _MAX_DEFERRAL_SECONDS:
+            return False
+        if self._schedule.take("outages"):
+            check_outages(self._pipeline.ledger, self._station)
+        if not self._schedule.take("prune"):
+            return False
+        self._pipeline.prune()
+        self._products_due = True
+        return True
+
+    def _must_stop_reading(self) -> bool:
+        require_room(self._station)  # one batch can be larger than the reserve
+        return self._stopping()
 
     def _has_more_urgent_work(self) -> bool:
         self._pipeline.inbox.look_at(self._watcher.hints())

@@ -1,6 +1,7 @@
 """A reader process's work: from a file to scenes on each stream's grid, in a scratch folder."""
 
 import errno
+import sqlite3
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -24,9 +25,9 @@ from ..readers.scene import Ignored, Layer, NotTaken, Rejected, Scene
 from ..store.ledger import Ledger
 from ..store.ledger_scenes import Condition
 from ..store.scenes import SceneWriter
+from .disk import DiskFull, lack_of_room, try_writing
 from .site import scratch_folder
 
-FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _SAMPLE_CELLS = 20_000
 _INDEX_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
 
@@ -77,18 +78,31 @@ def stage(request: Request) -> Reading:
             try:
                 with open_scenes(request.path, stream, room) as scenes:
                     offers[name] = _offer(request, name, scenes, ledger)
-            except NotTaken as refusal:
-                offers[name] = refusal
             except Exception as error:  # a library may raise anything at a damaged file
-                if isinstance(error, OSError) and _is_our_fault(error, request.data, unpacked):
-                    raise
-                offers[name] = Rejected(f"it cannot be read: {type(error).__name__}: {error}")
+                offers[name] = _refusal(error, request.data, unpacked)
     return Reading(offers, time.perf_counter() - started)
 
 
-def _is_our_fault(error: OSError, data: Path, unpacked: Path) -> bool:
+def _refusal(error: Exception, data: Path, unpacked: Path) -> NotTaken:
+    """Raises instead if the file is not to blame."""
+    if cause := lack_of_room(error):
+        raise DiskFull(cause)
+    if _is_our_fault(error, data, unpacked):
+        raise error
+    if not isinstance(error, NotTaken):
+        error = Rejected(f"it cannot be read: {type(error).__name__}: {error}")
+    if isinstance(error, Rejected):
+        try_writing(data)  # a library that cannot write does not always say why
+    return error
+
+
+def _is_our_fault(error: Exception, data: Path, unpacked: Path) -> bool:
+    if not isinstance(error, OSError):
+        return isinstance(error, sqlite3.Error)
     path = Path(str(error.filename))
-    return error.errno in FULL_DISK or (path.is_relative_to(data) and unpacked not in path.parents)
+    return error.errno == errno.EROFS or (
+        path.is_relative_to(data) and unpacked not in path.parents
+    )
 
 
 def wanted_layers(stream: Stream, layers: Iterable[str]) -> list[str]:

@@ -45,9 +45,10 @@ def named_day(found: dict[str, str]) -> int:
     if "date" not in found:
         return checked_day(int(found["year"]), int(found["day"]))
     try:
-        return date.fromisoformat(found["date"]).toordinal()
+        named = date.fromisoformat(found["date"])
     except ValueError:
         raise Rejected(f"its name gives {found['date']}, which is not a date") from None
+    return checked_day(named.year, named.timetuple().tm_yday)
 
 
 def identify(

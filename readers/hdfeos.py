@@ -29,6 +29,8 @@ def _grid(group: str) -> Grid:
     if not (sound and 0 < min(width, height) <= max(width, height) < 2**31):
         raise Rejected("its StructMetadata.0 gives impossible corners or sizes")
     dx, dy = (east - west) / width, (south - north) / height
+    if not (dx and dy):
+        raise Rejected("its StructMetadata.0 gives cells of no size")
     return Grid(MODIS_SINUSOIDAL, west, north, dx, dy, height, width)
 
 

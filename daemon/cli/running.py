@@ -2,38 +2,21 @@
 
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ...config.errors import UserError
-from ...config.station import load_station
+from ...config.station import Station, load_station
 from ..log import LogFormat, configure_log, log
+from ..signals import Signals
 from .options import DEFAULT_STATION, StationFile
 
 if TYPE_CHECKING:
     from ..pipeline import Pipeline
-
-
-class Signals:
-    """Notes the signals that have come. The work in hand decides when it is safe to heed them."""
-
-    def __init__(self) -> None:
-        self.received: set[int] = set()
-
-    def stopping(self) -> bool:
-        return signal.SIGTERM in self.received or signal.SIGINT in self.received
-
-    @contextmanager
-    def catching(self, *numbers: signal.Signals) -> Iterator[None]:
-        before = {n: signal.signal(n, lambda got, _: self.received.add(got)) for n in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+    from ..reader_pool import ReaderPool
 
 
 @contextmanager
@@ -68,7 +51,8 @@ def run(
 ) -> None:
     """Watch the inbox and keep every product current."""
     signals = Signals()
-    with signals.catching(signal.SIGTERM, signal.SIGINT):
+    reload = () if once else (signal.SIGHUP,)
+    with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
         from ..reader_pool import ReaderPool
 
         configure_log(log_format)
@@ -77,23 +61,50 @@ def run(
             raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
         with ReaderPool(station.workers) as readers:
             readers.warm_up()
-            from ..alerts.courier import Courier
-            from ..alerts.receivers import open_receivers
-            from ..pipeline import open_pipeline
-            from ..service import Service
+            from ..disk import DiskFull, lack_of_room
+            from ..lifecycle import Daemon
 
-            receivers = open_receivers(station.alerts)
-            with open_pipeline(station, readers, "run") as pipeline:
-                courier = Courier(station, pipeline.ledger, receivers)
-                if not once:
-                    with courier.running():
-                        Service(pipeline, signals.stopping).run()
-                    return
-                with progress_bar(pipeline):
-                    pipeline.run_once(signals.stopping)
-                courier.deliver_once(signals.stopping)
-                outcome = "stopped early" if signals.stopping() else "up to date"
-                log.info(outcome, **pipeline.ledger.files.counts())
+            if not once:
+                Daemon(config, station, readers, signals).run()
+                return
+            try:
+                _run_once(station, readers, signals.stopping)
+            except Exception as error:
+                if cause := lack_of_room(error):
+                    raise DiskFull(f"the disk is full ({cause})") from None
+                raise
+
+
+def _run_once(station: Station, readers: "ReaderPool", stopping: Callable[[], bool]) -> None:
+    from ...store import locks
+    from ..alerts.courier import Courier
+    from ..alerts.receivers import open_receivers
+    from ..disk import lack_of_room, require_room
+    from ..outages import check_outages
+    from ..pipeline import open_pipeline
+    from ..service import make_room
+
+    def cancelled() -> bool:
+        require_room(station)
+        return stopping()
+
+    receivers = open_receivers(station.alerts)
+    with open_pipeline(station, readers, "run") as pipeline:
+        courier = Courier(station, pipeline.ledger, receivers)
+        try:
+            require_room(station)
+            with progress_bar(pipeline):
+                pipeline.run_once(cancelled)
+        except Exception as error:
+            if lack_of_room(error):  # so that the next run may fare better
+                with locks.writing(station.data):
+                    make_room(pipeline, stopping)
+            raise
+        if not stopping():
+            with locks.writing(station.data):
+                check_outages(pipeline.ledger, station)
+        courier.deliver_once(stopping)
+        log.info("stopped early" if stopping() else "up to date", **pipeline.ledger.files.counts())
 
 
 COMMANDS = (run,)

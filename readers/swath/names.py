@@ -7,6 +7,7 @@ from typing import Literal
 
 from ...config.platforms import PLATFORMS, platform_name
 from ...processors.scenes import Identity, Version
+from ..granule_names import checked_day
 from ..scene import Rejected
 
 Format = Literal["aapp", "eps", "noaa", "modis"]
@@ -102,7 +103,7 @@ class PassName:
 
 def parse_pass_name(name: str) -> PassName | None:
     for format, pattern, time_format in _PATTERNS:
-        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+        if match := re.fullmatch(pattern, name, re.IGNORECASE | re.ASCII):
             return _named(format, match.groupdict(""), time_format)
     return None
 
@@ -112,6 +113,7 @@ def _named(format: Format, fields: dict[str, str], time_format: str) -> PassName
         start = datetime.strptime(fields["start"], time_format)
     except ValueError:
         raise Rejected(f"{fields['start']} in its name is no date and time") from None
+    checked_day(start.year, start.timetuple().tm_yday)
     by, holds = fields["by"], fields.get("holds", "").upper()
     platform = platform_name(_NOAA_CODES.get(by.upper()) or _MODIS_LETTERS.get(by.lower(), by))
     if platform not in PLATFORMS["modis" if format == "modis" else "avhrr"]:

@@ -1,0 +1,104 @@
+"""The daemon from start to stop: what runs beside its loop, and how settings are reloaded."""
+
+import time
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from ..config.errors import UserError
+from ..config.station import Station, load_station
+from .alerts.courier import Courier
+from .alerts.receivers import open_receivers
+from .disk import Pause, lack_of_room
+from .log import log
+from .notify import notify, notify_reloading
+from .pipeline import Pipeline, open_pipeline
+from .pulse import Pulse
+from .reader_pool import ReaderPool
+from .service import Service
+from .settings import check_layout
+from .signals import Signals
+from .site import open_sites
+
+_RETRY_SECONDS = 2
+
+
+class Daemon:
+    def __init__(self, file: Path, station: Station, readers: ReaderPool, signals: Signals) -> None:
+        self._file, self._station, self._readers, self._signals = file, station, readers, signals
+        self._receivers = open_receivers(station.alerts)
+        self._pulse, self._pause, self._server = Pulse(), Pause(), ExitStack()
+
+    def run(self) -> None:
+        while not self._signals.stopping():
+            try:
+                self._serve()
+            except Exception as error:  # a disk can be too full even to open the ledger
+                if not (cause := lack_of_room(error)):
+                    raise
+                self._pause.begin(cause)
+                self._pulse.beat("paused", paused=self._pause.reason)
+                self._pulse.ready()
+                time.sleep(_RETRY_SECONDS)
+        log.info("stopped")
+
+    def _serve(self) -> None:
+        station = self._station
+        with (
+            open_pipeline(station, self._readers, "run") as first,
+            self._pulse.reporting(station.data),
+            self._server,
+        ):
+            self._serve_http(station)
+            log.info("started", inbox=str(station.inbox), data=str(station.data))
+            pipeline: Pipeline | None = first
+            while pipeline:
+                pipeline = self._work(pipeline, prepared=pipeline is first)
+
+    def _work(self, pipeline: Pipeline, *, prepared: bool) -> Pipeline | None:
+        """Until a stop, or a reload that gives the next pipeline."""
+        signals, courier = self._signals, Courier(self._station, pipeline.ledger, self._receivers)
+        service = Service(pipeline, signals.pending, self._pulse, self._pause, prepared=prepared)
+        with closing(service), courier.running():
+            while not signals.stopping():
+                self._pulse.ready()
+                service.run()
+                if signals.take_reload() and (reloaded := self._reload(pipeline)):
+                    return reloaded
+            notify(STOPPING=1, STATUS="stopping")
+        return None
+
+    def _reload(self, old: Pipeline) -> Pipeline | None:
+        """Nothing is changed until all has been read and found sound."""
+        notify_reloading()
+        try:
+            station = load_station(self._file)
+            if station.data != old.station.data:
+                raise UserError("data: a running daemon keeps its folder; restart it instead")
+            sites, receivers = open_sites(station), open_receivers(station.alerts)
+            for name, stream in station.streams.items():
+                check_layout(old.ledger, station.data, name, stream)
+            pipeline = replace(old, station=station, sites=sites)
+            self._move_server(station)
+        except Exception as error:  # a library may raise anything at a damaged mask
+            action = "mend it and reload again; until then the old settings go on"
+            log.error("settings not reloaded", cause=str(error), action=action)
+            return None
+        self._station, self._receivers = station, receivers
+        self._readers.resize(station.workers)
+        log.info("settings reloaded", file=str(self._file))
+        return pipeline
+
+    def _move_server(self, station: Station) -> None:
+        self._server.close()  # first, since the new one may want the same port
+        try:
+            self._serve_http(station)
+        except Exception:
+            self._serve_http(self._station)
+            raise
+
+    def _serve_http(self, station: Station) -> None:
+        if station.http:
+            from .web import serving
+
+            self._server.enter_context(serving(station))
