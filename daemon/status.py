@@ -1,69 +1,106 @@
-"""How the station is doing, from the ledger alone, whether or not the daemon runs."""
+"""How the station is doing, whether or not the daemon runs. Nothing heavy is imported here."""
 
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from ..config.station import Station
-from ..config.stream import Stream
-from ..processors.periods import iso
 from ..store import locks
+from ..store.heartbeat import read_heartbeat
 from ..store.ledger import Ledger
 from ..store.ledger_files import State
-from .levels import level_left_out
+from .inbox import printable, signature_of
+from .status_disk import disk_status, is_full
+from .status_streams import stream_status
+from .status_verdict import verdict
 
-_PERIODS_SHOWN = 6
-_LOW_SHARE, _LOW_PERIODS = 0.7, 3
-_LONGER = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
-
-
-def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
-    """Each recent period's share of cells with an observed value, and what to make of it."""
-    extent, calendar = ledger.scenes.extent(name), stream.calendar
-    periods = calendar.periods_over(extent)[-_PERIODS_SHOWN:]
-    counts = ledger.products.valid_cells(name, "ndvi_max", periods)
-    shares = {p: counts.get(p, 0) / (stream.grid.height * stream.grid.width) for p in periods}
-    closed = [share for p, share in shares.items() if calendar.days(p).stop <= extent.stop]
-    advice = []
-    is_low = len(closed) >= _LOW_PERIODS and max(closed[-_LOW_PERIODS:]) < _LOW_SHARE
-    if is_low and stream.period != "month":
-        advice.append(
-            f"under {_LOW_SHARE:.0%} was observed in each of the last {_LOW_PERIODS} periods; "
-            f'a longer period, such as "{_LONGER.get(stream.period, "month")}", leaves fewer gaps'
-        )
-    if all(ledger.scenes.has_level(name, level) for level in ("surface", "toa")):
-        advice.append(
-            f"its {level_left_out(ledger, name, stream)} scenes are left out, as surface and "
-            "top-of-atmosphere NDVI differ; give them a stream of their own with `level`"
-        )
-    observed = {iso(calendar.first_day(p)): round(share, 3) for p, share in shares.items()}
-    return {"observed": observed, "advice": advice}
+_FILES_LISTED = 100
+_INBOX_ENTRIES_WALKED = 5000
+# On top of the time that reading one file may take.
+_STUCK_AFTER_SECONDS = 300
 
 
-def station_status(station: Station) -> dict[str, Any]:
+def daemon_status(station: Station) -> dict[str, Any]:
+    """`state` is stopped, busy (with no heartbeat, as in a rebuild), paused, stuck or alive."""
+    blank = dict.fromkeys(("activity", "paused", "quiet_seconds", "backlog"))
+    if not (owner := locks.owner(station.data)):
+        return {"state": "stopped", "owner": None, **blank}
+    beat = read_heartbeat(station.data)
+    if not beat or beat.time < (station.data / "owner.lock").stat().st_mtime:  # an earlier run's
+        return {"state": "busy", "owner": owner, **blank}
+    quiet = max(time.time() - beat.time, 0)
+    is_silent = quiet > station.limits.reader_seconds + _STUCK_AFTER_SECONDS
+    # A full disk keeps the daemon from writing why it has paused.
+    paused = beat.paused or ("the disk is full" if is_silent and is_full(station) else None)
+    return {
+        "state": "paused" if paused else "stuck" if is_silent else "alive",
+        "owner": owner,
+        "activity": beat.activity,
+        "paused": paused,
+        "quiet_seconds": round(quiet, 1),
+        "backlog": beat.backlog,
+    }
+
+
+def _entries(inbox: Path) -> Iterator[os.DirEntry[str]]:
+    """Folders go by name, the last first, since a dated inbox has its news there."""
+    folders = [str(inbox)]
+    while folders:
+        found = []
+        with suppress(OSError), os.scandir(folders.pop()) as entries:
+            for entry in entries:
+                yield entry
+                if entry.is_dir() and not entry.name.startswith("."):
+                    found.append(entry.path)
+        folders += sorted(found)
+
+
+def _unread_files(inbox: Path, ledger: Ledger) -> dict[str, Any]:
+    entries, prefix = _entries(inbox), len(str(inbox / "_")) - 1
+    unread = sum(
+        signature_of(Path(entry.path)) != ledger.files.signature(printable(entry.path[prefix:]))
+        for entry in islice(entries, _INBOX_ENTRIES_WALKED)
+        if not os.path.isdir(entry)  # noqa: PTH112 (unlike the entry's own, it never raises)
+    )
+    return {"files": unread, "exact": next(entries, None) is None}
+
+
+def _receivers(ledger: Ledger) -> dict[str, Any]:
+    return {
+        name: {"undelivered": count, "error": progress.error if progress.failures else None}
+        for name, count in ledger.alerts.undelivered().items()
+        for progress in [ledger.alerts.progress(name)]
+    }
+
+
+def station_status(station: Station, *, every_rejection: bool = False) -> dict[str, Any]:
+    daemon = daemon_status(station)
+    owner, backlog = daemon.pop("owner"), daemon.pop("backlog")
+    limits = dict.fromkeys((State.REJECTED, State.WAITING, State.IGNORED), _FILES_LISTED)
+    if every_rejection:
+        limits[State.REJECTED] = -1
     with Ledger(station.data) as ledger:
-        owner = locks.owner(station.data)
-        return {
+        report = {
             "running": bool(owner),
             "owner": owner,
+            "daemon": daemon,
+            "backlog": {"files": backlog, "exact": True}
+            if daemon["state"] == "alive"
+            else _unread_files(station.inbox, ledger),
             "scenes": ledger.files.counts(),
             **{
                 state.value: [
                     {"file": record.name, "reason": record.reason}
                     for record in ledger.files.in_state(state, limit)
                 ]
-                for state, limit in (
-                    (State.REJECTED, -1),
-                    (State.WAITING, 100),
-                    (State.IGNORED, 100),
-                )
+                for state, limit in limits.items()
             },
-            "streams": {
-                name: {
-                    "newest": {
-                        p: iso(d) for p, d in ledger.scenes.newest_by_platform(name).items()
-                    },
-                    **_observed(ledger, name, station.streams[name]),
-                    "stale": ledger.products.stale_count(name),
-                }
-                for name in station.streams
-            },
+            "receivers": _receivers(ledger),
+            "disk": disk_status(station, ledger),
+            "streams": {name: stream_status(station, ledger, name) for name in station.streams},
         }
+    return verdict(report) | report

@@ -1,6 +1,7 @@
 """Commands that only look."""
 
 import json
+import sqlite3
 from pathlib import Path
 from typing import Annotated
 
@@ -14,26 +15,28 @@ from .options import DEFAULT_STATION, StationFile, shown
 def status(
     config: StationFile = DEFAULT_STATION,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Print one line; exit 0 ok, 1 warning or 2 critical.")
+    ] = False,
 ) -> None:
     """Say how the station is doing, whether or not the daemon runs."""
     from ..status import station_status
+    from ..status_verdict import Health
+    from ..status_words import lines, one_line
 
-    report = station_status(load_station(config))
+    try:
+        report = station_status(load_station(config), every_rejection=as_json)
+    except (UserError, OSError, sqlite3.Error) as error:
+        if not check:
+            raise
+        print(shown(f"CRITICAL: the status cannot be read: {error}"))
+        raise typer.Exit(Health.CRITICAL.value) from None
     if as_json:
         print(json.dumps(report, indent=2))
-        return
-    print(f"Daemon    {report['owner'] or 'not running'}")
-    print("Files     " + ", ".join(f"{n} {state}" for state, n in report["scenes"].items()))
-    for name, stream in report["streams"].items():
-        newest = ", ".join(f"{platform} {day}" for platform, day in stream["newest"].items())
-        print(f"Stream    {name}: newest {newest or 'none yet'}; {stream['stale']} cells stale")
-        shares = (f"{day} {share:.0%}" for day, share in stream["observed"].items())
-        print(f"  observed: {', '.join(shares)}")
-        for advice in stream["advice"]:
-            print(f"  advice: {advice}")
-    for state in ("rejected", "waiting"):
-        for entry in report[state][:10]:
-            print(f"{state.title():<9} {shown(entry['file'])}: {shown(entry['reason'])}")
+    else:
+        print("\n".join(map(shown, [one_line(report)] if check else lines(report))))
+    if check:
+        raise typer.Exit(Health[report["health"].upper()].value)
 
 
 def inspect(
@@ -54,7 +57,9 @@ def inspect(
     taken = False
     with ReaderPool(1) as readers:
         for name, stream in station.streams.items() if station else [(None, None)]:
-            [(_, facts)] = readers.map(inspect_file, [Question(file.absolute(), stream, limits)], limits)
+            [(_, facts)] = readers.map(
+                inspect_file, [Question(file.absolute(), stream, limits)], limits
+            )
             if not isinstance(facts, dict):
                 facts = {"rejected": facts.reason if isinstance(facts, Failure) else repr(facts)}
             print(shown(file.name) + (f", for stream {name}" if name else ""))

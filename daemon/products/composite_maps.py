@@ -7,15 +7,16 @@ from ...processors.periods import iso, year_of
 from ...store.cube import Output
 from ...store.geotiff import Style, cog
 from ...store.palettes import FILL_SOURCE_COLOURS
+from ...store.qgis_style import ANOMALY_RAMP, NDVI_RAMP, qml
 from ...store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_HARVEST, NDVI_MAX, Variable
 from .composites import MAXIMUM, MOVING_WINDOW, period_label
 from .fills import FILLS
 from .product import Job, Product, same
 
 
-def _path(job: Job, variable: Variable) -> str:
+def _path(job: Job, variable: Variable, suffix: str = "tif") -> str:
     day = job.stream.calendar.first_day(job.period)
-    return f"products/composites/{year_of(day)}/{iso(day)}.{variable.name}.tif"
+    return f"products/composites/{year_of(day)}/{iso(day)}.{variable.name}.{suffix}"
 
 
 def _maps(variables: tuple[Variable, ...], job: Job) -> Iterator[Output]:
@@ -32,6 +33,9 @@ def _maps(variables: tuple[Variable, ...], job: Job) -> Iterator[Output]:
             )
             values = partial(job.cube.filled, variable, job.period)
             yield Output(_path(job, variable), cog(blocks, style, values, job.site.scratch))
+            if not style.colours:
+                ramp = ANOMALY_RAMP if variable is ANOMALY else NDVI_RAMP
+                yield Output(_path(job, variable, "qml"), qml(ramp))
 
 
 def maps_of(source: Product, *variables: Variable) -> Product:
@@ -39,7 +43,7 @@ def maps_of(source: Product, *variables: Variable) -> Product:
         f"{source.name}_maps",
         inputs={source.name: same},
         compute=partial(_maps, variables),
-        paths=lambda job: [_path(job, variable) for variable in variables],
+        paths=lambda job: [_path(job, each, end) for each in variables for end in ("tif", "qml")],
         label=period_label,
         settings=lambda site: site.stream.export_composites,
         by_block=False,

@@ -7,6 +7,7 @@ from ...processors.scenes import StoredScene
 from ...store.ledger_products import WHOLE_GRID, Cell
 from ..alerts.product import ALERTS
 from .areas import AREAS
+from .catalogue import CATALOGUE
 from .composite_maps import COMPOSITE_MAPS
 from .composites import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
 from .detection import DAY_MAPS, DETECTION
@@ -23,6 +24,7 @@ PRODUCTS = {
         *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
         *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
         *(FILLS, *COMPOSITE_MAPS),
+        *CATALOGUE,  # last, since it lists what the others made
     )
 }
 

@@ -12,11 +12,12 @@ from ...processors.layers import physical
 from ...processors.periods import iso
 from ...store.cube import Output
 from ...store.geotiff import Style, cog
+from ...store.qgis_style import NDVI_RAMP, qml
 from .composites import DAILY, daily_values
 from .observed import observe, pooled, provided, screening_settings
 from .product import EXTENT, PROVIDED, Job, Product, the_only_one
 
-_PATH = "products/latest.tif"
+_PATH, _STYLE_PATH = "products/latest.tif", "products/latest.qml"
 
 
 def _window(stream: Stream, period: int, extent: range) -> range:
@@ -46,13 +47,14 @@ def _latest(job: Job) -> Iterator[Output]:
 
     style = Style(["ndvi"], tags={"start": iso(days[0]), "end": iso(days[-1])})
     yield Output(_PATH, cog(job.stream.blocks, style, highest, job.site.scratch))
+    yield Output(_STYLE_PATH, qml(NDVI_RAMP))
 
 
 LATEST = Product(
     "latest",
     inputs=dict.fromkeys((DAILY.name, PROVIDED, EXTENT), the_only_one),
     compute=_latest,
-    paths=lambda job: [_PATH],
+    paths=lambda job: [_PATH, _STYLE_PATH],
     label=lambda stream, _: "trailing window",
     settings=lambda site: (site.stream.latest_days, screening_settings(site)),
     scene_days=_window,

@@ -1,0 +1,77 @@
+"""The status as Prometheus gauges. What is unknown is left out, not given as 0."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
+
+from ..status_verdict import Health
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_MEANINGS = {
+    "health": "0 ok, 1 warning, 2 critical",
+    "daemon_state": "1 for the state that the daemon is in",
+    "quiet_seconds": "Time since work last advanced",
+    "backlog_files": "Files not yet read",
+    "files": "Files on record",
+    "undelivered_alerts": "Alerts that wait for a receiver",
+    "disk_free_bytes": "Free space under the data folder",
+    "disk_left_seconds": "Time until ingestion pauses, at the recent growth",
+    "newest_scene_timestamp_seconds": "Start of the newest scene's day",
+    "outage": "1 while scenes have stopped coming",
+    "missing_days": "Recent days without a scene",
+    "scenes_without_cloud_flags": "Recent daily scenes without cloud flags",
+    "late_scenes": "Scenes that came for a frozen period",
+    "damaged_files": "Files whose stored scene is damaged",
+    "stale_cells": "Cells of products still to compute",
+    "crop_hectares": "Masked area in the newest season",
+    "harvested_hectares": "Area cut in the newest season",
+}
+Sample = tuple[str, float | None, dict[str, str]]
+
+
+def _of_stream(stream: dict[str, Any]) -> Iterator[Sample]:
+    for platform, day in stream["newest"].items():
+        start = datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp()
+        yield "newest_scene_timestamp_seconds", start, {"platform": platform}
+    yield "outage", stream["outage"], {}
+    yield "missing_days", len(stream["missing_days"]), {}
+    yield "scenes_without_cloud_flags", stream["without_cloud_flags"], {}
+    yield "late_scenes", stream["late_scenes"], {}
+    yield "damaged_files", len(stream["damaged"]), {}
+    yield "stale_cells", stream["stale"], {}
+    if harvest := stream["harvest"]:
+        yield "crop_hectares", harvest["crop_ha"], {}
+        for method, hectares in harvest["harvested_ha"].items():
+            yield "harvested_hectares", hectares, {"method": method}
+
+
+def _samples(report: dict[str, Any]) -> Iterator[Sample]:
+    daemon, disk = report["daemon"], report["disk"]
+    yield "health", Health[report["health"].upper()], {}
+    for state in ("alive", "busy", "paused", "stuck", "stopped"):
+        yield "daemon_state", state == daemon["state"], {"state": state}
+    yield "quiet_seconds", daemon["quiet_seconds"], {}
+    yield "backlog_files", report["backlog"]["files"], {}
+    yield "disk_free_bytes", disk["free_bytes"], {}
+    yield "disk_left_seconds", disk["days_left"] and disk["days_left"] * 86_400, {}
+    for state, count in report["scenes"].items():
+        yield "files", count, {"state": state}
+    for name, receiver in report["receivers"].items():
+        yield "undelivered_alerts", receiver["undelivered"], {"receiver": name}
+    for name, stream in report["streams"].items():
+        for metric, value, labels in _of_stream(stream):
+            yield metric, value, {"stream": name, **labels}
+
+
+def metrics(report: dict[str, Any]) -> bytes:
+    registry, gauges = CollectorRegistry(), dict[str, Gauge]()
+    ProcessCollector(registry=registry)
+    for name, value, labels in _samples(report):
+        if value is None:
+            continue
+        if name not in gauges:
+            gauges[name] = Gauge(f"canewatch_{name}", _MEANINGS[name], labels, registry=registry)
+        (gauges[name].labels(**labels) if labels else gauges[name]).set(value)
+    return generate_latest(registry)

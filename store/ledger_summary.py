@@ -1,0 +1,38 @@
+"""What `status` asks the ledger. Each answer comes from an index, however long the history."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable
+
+from .database import Database
+from .ledger_scenes import Condition
+
+_LONGEST_COMPOSITE_DAYS = 31
+
+
+class Summary:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+    def scenes_by_day(self, stream: str, days: range) -> Counter[int]:
+        """A provider's composite counts on each day that it covers."""
+        sql = """SELECT day, last_day, count(*) FROM scenes
+            WHERE stream=? AND day>=? AND day<? GROUP BY day, last_day"""
+        rows = self._db.run(sql, stream, days.start - _LONGEST_COMPOSITE_DAYS, days.stop)
+        counts = Counter[int]()
+        for first, last, count in rows:
+            counts.update({day: count for day in range(first, last + 1) if day in days})
+        return counts
+
+    def damaged_files(self, stream: str) -> list[str]:
+        sql = "SELECT file FROM scenes WHERE stream=? AND condition=? ORDER BY day"
+        return list(dict.fromkeys(self._db.column(sql, stream, Condition.DAMAGED)))
+
+    def has_pruned(self, stream: str) -> bool:
+        sql = "SELECT 1 FROM scenes WHERE stream=? AND condition=? LIMIT 1"
+        return bool(self._db.value(sql, stream, Condition.PRUNED))
+
+    def output_paths(self, stream: str, products: Iterable[str], periods: range) -> list[str]:
+        sql = """SELECT path FROM outputs WHERE stream=?
+            AND product IN (SELECT value FROM json_each(?)) AND period>=? AND period<?"""
+        return self._db.column(sql, stream, json.dumps([*products]), periods.start, periods.stop)
