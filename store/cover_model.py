@@ -1,4 +1,4 @@
-"""A land-cover model's file: a NumPy archive of plain arrays and a JSON header. It holds no code."""
+"""A land-cover model's file: a NumPy archive of plain arrays and a JSON header, and no code."""
 
 import io
 import json

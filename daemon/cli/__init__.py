@@ -10,7 +10,7 @@ import typer
 
 from ...config.errors import UserError
 from ..log import configure_log
-from . import alerting, analysis, correcting, looking, running, starting, upkeep
+from . import alerting, analysis, correcting, looking, running, starting, subpixel, upkeep
 
 app = typer.Typer(
     help="Turns arriving MODIS and AVHRR scenes into composites, harvest maps and alerts.",
@@ -22,6 +22,7 @@ app = typer.Typer(
 for module in (starting, running, looking, alerting, analysis, upkeep, correcting):
     for command in module.COMMANDS:
         app.command(context_settings=analysis.PARSING.get(command))(command)
+app.add_typer(subpixel.app, name="subpixel")
 
 
 def _print_version(asked: bool) -> None:

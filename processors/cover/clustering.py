@@ -19,8 +19,8 @@ class Clustering:
     most_clusters: int = 20
     iterations: int = 10
     fewest_members: int = 10  # twice what a covariance of four bands needs
-    split_deviation: float = 0.12  # of one class's share within a cluster
-    merge_distance: float = 0.12  # between two centres
+    split_deviation: float = 0.15  # of one class's share within a cluster
+    merge_distance: float = 0.2  # between two centres
 
 
 def cluster(shares: Floats, settings: Clustering, seed: int) -> Labels:

@@ -1,7 +1,7 @@
 """From cells whose shares are known to a model, and how well that model does on others."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
@@ -35,21 +35,31 @@ class Cells:
 
 @dataclass(frozen=True)
 class Score:
-    clusters: Labels  # as estimated, for each cell
-    agreement: float
-    class_rmse: Floats
-    confusion: Labels  # (true cluster, estimated cluster)
+    truth: Labels  # each cell's cluster in the class map
+    clusters: Labels  # as estimated
+    errors: Floats  # (cell, class), of the shares
 
-    @classmethod
-    def of(cls, labels: Labels, shares: Floats, clusters: Labels, estimated: Floats) -> Self:
-        confusion = np.zeros((labels.max() + 1,) * 2, int)
-        np.add.at(confusion, (labels, clusters), 1)
-        rmse = np.sqrt(np.square(estimated - shares).mean(axis=0))
-        return cls(clusters, float(np.mean(clusters == labels)), rmse, confusion)
+    def among(self, cells: Booleans) -> "Score":
+        return Score(self.truth[cells], self.clusters[cells], self.errors[cells])
+
+    @property
+    def agreement(self) -> float:
+        return float(np.mean(self.clusters == self.truth))
 
     @property
     def rmse(self) -> float:
-        return float(np.sqrt(np.square(self.class_rmse).mean()))
+        return float(np.sqrt(np.square(self.errors).mean()))
+
+    @property
+    def class_rmse(self) -> Floats:
+        return np.sqrt(np.square(self.errors).mean(axis=0))
+
+    @cached_property
+    def confusion(self) -> Labels:
+        """(true cluster, estimated cluster)."""
+        counts = np.zeros((max(self.truth.max(), self.clusters.max()) + 1,) * 2, int)
+        np.add.at(counts, (self.truth, self.clusters), 1)
+        return counts
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,7 @@ class Training:
     model: Model
     cells: Cells
     labels: Labels  # each cell's true cluster
+    odd: Booleans  # the half of the cells that is held out first
     fitted: dict[Method, Score]  # on the cells that the model learnt from, as published
     held_out: dict[Method, Score]
 
@@ -110,13 +121,19 @@ def train(fine: ClassMap, cells: Cells, labels: Labels, units: Units, seed: int)
         for half, blind in halves:
             found, shares[half] = estimate(blind, method, cells.surroundings[half])
             clusters[half] = np.unique(labels[~half])[found]  # a half may lack some clusters
-        return Score.of(labels, cells.shares, clusters, shares)
+        return Score(labels, clusters, shares - cells.shares)
 
     def fitted(method: Method) -> Score:
-        return Score.of(labels, cells.shares, *estimate(model, method, cells.surroundings))
+        clusters, shares = estimate(model, method, cells.surroundings)
+        return Score(labels, clusters, shares - cells.shares)
 
     return Training(
-        model, cells, labels, {m: fitted(m) for m in METHODS}, {m: held_out(m) for m in METHODS}
+        model,
+        cells,
+        labels,
+        odd,
+        {m: fitted(m) for m in METHODS},
+        {m: held_out(m) for m in METHODS},
     )
 
 

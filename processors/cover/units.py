@@ -44,27 +44,24 @@ def band_ranges(sample: Floats) -> Floats:
     return np.percentile(sample, [0.5, 99.5], axis=0)
 
 
+def familiar_share(ranges: Floats, sample: Floats) -> float:
+    """How much of a (cell, band) sample lies within the ranges, give or take a tenth."""
+    low, high = ranges
+    margin = (high - low) / 10
+    return float(((sample >= low - margin) & (sample <= high + margin)).all(axis=1).mean())
+
+
 def mismatch(ranges: Floats, sample: Floats) -> str | None:
     """Why a (cell, band) sample is plainly not of the kind that `ranges` came from.
 
     A wider scene holds covers that the training area lacks, so a few familiar cells suffice.
     """
-    low, high = ranges
-
-    def share_within(cells: Floats, lowest: Floats, highest: Floats) -> float:
-        return float(((cells >= lowest) & (cells <= highest)).all(axis=1).mean())
-
-    margin = (high - low) / 10
-    fits = {
-        order: share_within(sample[:, order], low - margin, high + margin)
-        for order in permutations(range(len(BANDS)))
-    }
-    best = max(fits, key=fits.__getitem__)
-    if fits[best] > max(0.5, 4 * fits[tuple(sorted(best))]):
+    fits = [familiar_share(ranges, sample[:, order]) for order in permutations(range(len(BANDS)))]
+    if max(fits) > max(0.5, 4 * fits[0]):
         return f"its bands seem to be in another order than {', '.join(BANDS)}"
-    too_bright = share_within(sample, low - np.abs(high), high + 1.5 * np.abs(high)) < 0.05
-    too_dark = (np.percentile(sample, 99.5, axis=0) < low / 2).sum() >= len(BANDS) / 2
-    too_flat = np.abs(sample).max() < np.abs(high).max() / 20
-    return (
-        "its units or bands differ from the model's" if too_bright or too_dark or too_flat else None
-    )
+    (low, high), (darkest, brightest) = ranges, band_ranges(sample)
+    too_bright = darkest > high + np.abs(high)
+    too_dark = (brightest < low - np.abs(low) / 2) | (brightest.max() < high.max() / 50)
+    if odd := [band for band, off in zip(BANDS, too_bright | too_dark, strict=True) if off]:
+        return f"its units or bands differ from the model's, in {', '.join(odd)}"
+    return None
