@@ -28,7 +28,7 @@ from .repair import damaged_outputs, report_damage
 from .site import Site
 
 COMPUTING = "computing "
-_CELLS_IN_A_ROUND = 200
+_BLOCKS_IN_A_ROUND = 100  # for each thread
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,9 @@ def perform(task: Task) -> Result:
 
 def on_threads(count: int) -> Runner:
     def run(tasks: list[Task]) -> Iterator[Result]:
+        if len(tasks) == 1:
+            yield perform(tasks[0])
+            return
         with ThreadPoolExecutor(count, "compute") as threads:
             yield from threads.map(perform, tasks)
 
@@ -106,6 +109,7 @@ class Engine:
     raisers: dict[str, Raiser]
     runner: Runner
     advanced: Callable[[str], None] = lambda activity: None
+    width: int = 1  # how many tasks the runner performs at once
 
     def update(self, *, scheduled: bool, interrupted: Callable[[], bool] = lambda: False) -> bool:
         """True when all is done. Scheduled products are left stale unless asked for."""
@@ -123,9 +127,8 @@ class Engine:
     def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
         if product is ALERTS:
             return self._alert(site, interrupted)
-        # What spans the grid is large, so it is done one at a time, and here.
-        count = _CELLS_IN_A_ROUND if product.by_block else 1
-        run = self.runner if product.by_block else lambda tasks: map(perform, tasks)
+        # What spans the grid is slow, so its rounds are short and an arrival need not wait.
+        count = self.width * (_BLOCKS_IN_A_ROUND if product.by_block else 1)
         while cells := self.ledger.products.stale(site.name, product.name, count):
             if interrupted():
                 return False
@@ -134,7 +137,7 @@ class Engine:
                 for cell, job in jobs_for(self.ledger, site, cells)
             ]
             results = []
-            for result in run(tasks):
+            for result in self.runner(tasks):
                 results.append(result)
                 self.advanced(COMPUTING + product.name)
             self._record(site, cells, tasks, results)

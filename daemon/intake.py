@@ -19,7 +19,7 @@ from ..store.ledger_files import FileRecord, State
 from .inbox import Arrival, printable, signature_of
 from .log import log
 from .products.observed import screen_for
-from .reader_pool import Failure, ReaderPool
+from .reader_pool import Failure, Readers
 from .site import Site
 from .staging import Offer, Reading, Request, stage
 from .standing import admit, sweep_litter, withdraw_misread
@@ -47,7 +47,7 @@ class Intake:
     station: Station
     ledger: Ledger
     sites: dict[str, Site]
-    readers: ReaderPool
+    readers: Readers
     advanced: Callable[[str], None] = lambda activity: None
 
     def take(self, arrivals: Iterable[Arrival], cancelled: Callable[[], bool]) -> None:
@@ -59,10 +59,7 @@ class Intake:
                 self._record(arrival, Reading({"": refusal}, 0))
             else:
                 waiting[uuid.uuid4().hex] = arrival
-        requests = [
-            Request(arrival.path, ticket, station.data, station.streams, station.limits)
-            for ticket, arrival in waiting.items()
-        ]
+        requests = (self._request(ticket, arrival) for ticket, arrival in waiting.items())
         try:
             for request, answer in self.readers.map(stage, requests, station.limits, cancelled):
                 arrival = waiting[request.ticket]
@@ -77,6 +74,18 @@ class Intake:
                 for ticket in waiting:
                     shutil.rmtree(site.scratch / ticket, ignore_errors=True)
         sweep_litter(self.ledger, station.data)
+
+    def _request(self, ticket: str, arrival: Arrival) -> Request:
+        station, standing = self.station, {}
+        if named := identity_by_name(arrival.path.name):
+            standing = {
+                (name, scene.identity.key): scene.identity.version
+                for name in self.sites
+                for scene in self.ledger.scenes.over(name, range(named.day, named.day + 1))
+            }
+        return Request(
+            arrival.path, ticket, station.data, station.streams, station.limits, standing
+        )
 
     def _refusal(self, arrival: Arrival) -> NotTaken | None:
         limit = self.station.limits.file_megabytes

@@ -13,16 +13,16 @@ from ..store.ledger import Ledger
 from ..store.ledger_files import State
 from . import retention
 from .alerts.raising import Raiser
-from .engine import COMPUTING, Engine, on_threads
+from .engine import COMPUTING, Engine, Runner, on_threads
 from .inbox import Inbox
 from .intake import READING, Intake, arrival_order
-from .reader_pool import ReaderPool
+from .reader_pool import ReaderPool, Readers
 from .settings import adopt_settings
 from .site import Site, open_sites
 from .standing import sweep_litter
 
 # A backlog is read in batches, so that each composite is made once and not once for each day.
-_FILES_IN_A_BATCH = 128
+_FILES_IN_A_BATCH = 64  # for each reader
 
 
 @dataclass
@@ -39,7 +39,13 @@ class Pipeline:
         self.intake = Intake(station, self.ledger, self.sites, self.readers, self._advance)
         raisers = {name: Raiser(station, self.ledger, site) for name, site in self.sites.items()}
         runner = on_threads(station.workers)
-        self.engine = Engine(self.ledger, self.sites, raisers, runner, self._advance)
+        self.engine = Engine(
+            self.ledger, self.sites, raisers, runner, self._advance, station.workers
+        )
+
+    def spread_over(self, readers: Readers, runner: Runner, width: int) -> None:
+        """Have other machines read and compute, `width` tasks at a time."""
+        self.intake.readers, self.engine.runner, self.engine.width = readers, runner, width
 
     def _advance(self, activity: str) -> None:
         self.advanced(activity)
@@ -67,7 +73,9 @@ class Pipeline:
 
     def read_batch(self, cancelled: Callable[[], bool] = lambda: False) -> bool:
         """Read the oldest settled files. False if there were none."""
-        batch = sorted(self.inbox.settled(), key=arrival_order)[:_FILES_IN_A_BATCH]
+        batch = sorted(self.inbox.settled(), key=arrival_order)[
+            : _FILES_IN_A_BATCH * self.engine.width
+        ]
         self._batch_size = len(batch)
         if batch:
             try:

@@ -6,12 +6,12 @@ import socket
 import subprocess
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from multiprocessing.connection import Connection, wait
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import psutil
 
@@ -28,6 +28,18 @@ class Failure:
     """The reader gave no answer, which need not be the file's fault."""
 
     reason: str
+
+
+class Readers(Protocol):
+    def map(
+        self,
+        function: Callable[[Any], Any],
+        arguments: Iterable[Any],
+        limits: Limits,
+        cancelled: Callable[[], bool] = ...,
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each argument with its result, exception or `Failure`, as they finish."""
+        ...
 
 
 class _Child:
@@ -103,14 +115,15 @@ class ReaderPool:
         limits: Limits,
         cancelled: Callable[[], bool] = lambda: False,
     ) -> Iterator[tuple[Any, Any]]:
-        """Each argument with its result, exception or `Failure`, as they finish."""
-        queue, busy = deque(arguments), dict[_Child, Any]()
+        queue, busy = iter(arguments), dict[_Child, Any]()
         try:
-            while (queue or busy) and not cancelled():
-                while queue and len(busy) < self._size:
+            while not cancelled():
+                for argument in islice(queue, self._size - len(busy)):
                     child = self._take()
-                    busy[child] = queue.popleft()
-                    child.begin(function, busy[child])
+                    busy[child] = argument
+                    child.begin(function, argument)
+                if not busy:
+                    return
                 wait([child.connection for child in busy], _CHECK_SECONDS)
                 for child in list(busy):
                     if (answer := child.answer(limits)) is None:

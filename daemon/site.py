@@ -18,17 +18,13 @@ from ..processors.grid import Floats, Window
 from ..readers.land import Land
 from ..readers.rainfall import read_rainfall
 from ..store.cube import Cube
+from ..store.files import scratch_folder
 from ..store.scenes import SceneStore
 from ..store.variables import Variable, share_of
 from .cover_land import CoverLand, crop_class
 
 if TYPE_CHECKING:
     from ..processors.cover import Model
-
-
-def scratch_folder(data: Path, stream: str) -> Path:
-    """Beside the cube, since a rename cannot cross file systems. Emptied at each start."""
-    return data / stream / "scratch"
 
 
 @dataclass(frozen=True)

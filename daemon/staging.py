@@ -1,9 +1,9 @@
 """A reader process's work: from a file to scenes on each stream's grid, in a scratch folder."""
 
 import errno
-import sqlite3
 import time
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -18,15 +18,13 @@ from ..processors.grid import Blocks, Grid, Window
 from ..processors.layers import NODATA, Pixels, empty
 from ..processors.periods import iso
 from ..processors.resample import Lookup, enclosing, lookup
-from ..processors.scenes import Identity, StoredScene
+from ..processors.scenes import Identity, StoredScene, Version
 from ..readers.archives import Room
 from ..readers.formats import check_platform, open_scenes
 from ..readers.scene import Ignored, Layer, NotTaken, Rejected, Scene
-from ..store.ledger import Ledger
-from ..store.ledger_scenes import Condition
+from ..store.files import scratch_folder
 from ..store.scenes import SceneWriter
 from .disk import DiskFull, lack_of_room, try_writing
-from .site import scratch_folder
 
 _SAMPLE_CELLS = 20_000
 _INDEX_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
@@ -39,6 +37,8 @@ class Request:
     data: Path
     streams: dict[str, Stream]
     limits: Limits
+    # By stream and key, what stands on the file's day: a poorer version needs no decoding.
+    standing: Mapping[tuple[str, str], Version] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,16 @@ class Reading:
 def stage(request: Request) -> Reading:
     """Only a fault of the data folder is raised; the file's own faults are part of the result."""
     started, offers = time.perf_counter(), {}
-    with Ledger(request.data) as ledger:
-        for name, stream in request.streams.items():
-            unpacked = scratch_folder(request.data, name) / request.ticket / "unpacked"
-            room = Room(request.limits.unpacked_megabytes, unpacked)
-            try:
-                with open_scenes(request.path, stream, room) as scenes:
-                    offers[name] = _offer(request, name, scenes, ledger)
-            except Exception as error:  # a library may raise anything at a damaged file
-                offers[name] = _refusal(error, request.data, unpacked)
+    for name, stream in request.streams.items():
+        # Its own for each attempt, since a cluster repeats the work of a worker that died.
+        folder = scratch_folder(request.data, name) / request.ticket / uuid.uuid4().hex
+        unpacked = folder / "unpacked"
+        room = Room(request.limits.unpacked_megabytes, unpacked)
+        try:
+            with open_scenes(request.path, stream, room) as scenes:
+                offers[name] = _offer(request, name, scenes, folder)
+        except Exception as error:  # a library may raise anything at a damaged file
+            offers[name] = _refusal(error, request.data, unpacked)
     return Reading(offers, time.perf_counter() - started)
 
 
@@ -98,7 +99,7 @@ def _refusal(error: Exception, data: Path, unpacked: Path) -> NotTaken:
 
 def _is_our_fault(error: Exception, data: Path, unpacked: Path) -> bool:
     if not isinstance(error, OSError):
-        return isinstance(error, sqlite3.Error)
+        return False
     path = Path(str(error.filename))
     return error.errno == errno.EROFS or (
         path.is_relative_to(data) and unpacked not in path.parents
@@ -106,7 +107,7 @@ def _is_our_fault(error: Exception, data: Path, unpacked: Path) -> bool:
 
 
 def wanted_layers(stream: Stream, layers: Iterable[str]) -> list[str]:
-    return [layer for layer in layers if layer not in ("blue", "mir")]
+    return [layer for layer in layers if layer not in stream.unused_bands]
 
 
 def check_scene(stream: Stream, scene: Scene) -> None:
@@ -119,7 +120,7 @@ def check_scene(stream: Stream, scene: Scene) -> None:
         raise Rejected(f"it is dated {iso(day)}, before {stream.sensor} streams begin")
 
 
-def _offer(request: Request, name: str, scenes: list[Scene], ledger: Ledger) -> Offer:
+def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> Offer:
     stream, offer = request.streams[name], Offer()
     reason = "it does not overlap the stream's grid"
     for number, scene in enumerate(scenes):
@@ -133,12 +134,11 @@ def _offer(request: Request, name: str, scenes: list[Scene], ledger: Ledger) -> 
         }
         if not blocks:
             continue
-        standing = ledger.scenes.standing(name, scene.identity.key)
-        sound = standing and standing.condition != Condition.DAMAGED
-        if standing and sound and standing.scene.identity.version > scene.identity.version:
-            offer.outranked.append(scene.identity)  # and spared the decoding
+        standing = request.standing.get((name, scene.identity.key))
+        if standing and standing > scene.identity.version:
+            offer.outranked.append(scene.identity)
             continue
-        folder = scratch_folder(request.data, name) / request.ticket / str(number)
+        folder = scratch / str(number)
         writer = SceneWriter(folder, stream.blocks, layers)
         sample = {
             key: _write_layer(writer, key, layer, stream.blocks, blocks, request.limits)

@@ -23,7 +23,7 @@ def maximum(values: Iterable[Pixels], shape: tuple[int, ...]) -> Pixels:
 def companion_of_maximum(
     pairs: Iterable[tuple[Pixels, Pixels | None]], shape: tuple[int, ...]
 ) -> tuple[Pixels, Pixels]:
-    """The maximum of the first of each pair, and the second that came with it. The first wins a tie."""
+    """The maximum of each pair's first, and the second that came with it. Ties keep the old."""
     highest, companion = empty(shape), empty(shape)
     for value, other in pairs:
         np.copyto(companion, NODATA if other is None else other, where=value > highest)

@@ -1,4 +1,4 @@
-"""The HLS picture of a year: hue for the annual phase, lightness its amplitude, saturation the mean."""
+"""The HLS picture: hue is the annual phase, lightness its amplitude, saturation the mean."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -1,5 +1,7 @@
 """Rainfall between gauges."""
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -14,8 +16,8 @@ def _on_sphere(lon: Floats, lat: Floats) -> Floats:
 
 
 def inverse_distance(gauges: Floats, lon: Floats, lat: Floats) -> Floats:
-    """`gauges` has a row of longitude, latitude and amount for each. Weights go by 1 / distance²."""
-    nearest = list(range(1, min(_NEAREST_GAUGES, len(gauges)) + 1))
+    """`gauges` has a row of longitude, latitude and amount for each. Weights are 1 / distance²."""
+    nearest: Any = list(range(1, min(_NEAREST_GAUGES, len(gauges)) + 1))
     places = np.nan_to_num(_on_sphere(lon, lat))
     distance, index = KDTree(_on_sphere(gauges[:, 0], gauges[:, 1])).query(places, nearest)
     weights = 1 / np.maximum(distance, 1e-9) ** 2

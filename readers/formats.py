@@ -68,7 +68,7 @@ def _open_file(path: Path, names: list[Path], stream: Stream | None) -> Opening:
         return opening
     from .swath import open_pass
 
-    if opening := open_pass(path, stream):
+    if opening := open_pass(path, stream, names[-1].parent):
         return opening
     raise Ignored(UNKNOWN)
 

@@ -37,12 +37,13 @@ class _Packed:
     def __init__(self, blocks: Blocks, dtype: type, make: Callable[[Grid], NDArray[Any]]) -> None:
         self._blocks, self._dtype = blocks, dtype
         self._packed: dict[int, bytes] = {}
-        self.digest = hashlib.sha256()
+        digest = hashlib.sha256()
         for block in blocks.all:
             values = np.ascontiguousarray(make(blocks.grid_of(block)), dtype)
             if values.any():
                 self._packed[block] = bytes(LZ4().encode(values))
-                self.digest.update(b"%d:" % block + self._packed[block])
+                digest.update(b"%d:" % block + self._packed[block])
+        self.digest = digest.hexdigest()
 
     @property
     def occupied(self) -> list[int]:
@@ -98,11 +99,11 @@ class Land:
 
     @property
     def mask_digest(self) -> str:
-        return repr({season: mask.digest.hexdigest() for season, mask in self._masks.items()})
+        return repr({season: mask.digest for season, mask in self._masks.items()})
 
     @property
     def zones_digest(self) -> str:
-        return repr((self.zones, self._zone_numbers and self._zone_numbers.digest.hexdigest()))
+        return repr((self.zones, self._zone_numbers and self._zone_numbers.digest))
 
 
 def _read_mask(path: Path, blocks: Blocks, key: str) -> _Packed:

@@ -94,7 +94,8 @@ class Cube:
         """Everything but the pixels. The root comes last, as it is what xarray reads."""
         documents: dict[str, Any] = {}
         variables = variables_of(self.stream, self.classes)
-        for group in dict[Group, None].fromkeys(variable.group for variable in variables):
+        groups: set[Group] = {variable.group for variable in variables}
+        for group in sorted(groups):
             documents[group] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
             axis, length = self._axis(group, newest_day)
             for name, (values, attributes) in self._coordinates(group).items():

@@ -2,6 +2,7 @@
 
 import io
 import math
+import threading
 import warnings
 from typing import Any
 
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..processors.grid import Grid, parse_crs
+
+_DRAWING = threading.Lock()  # Matplotlib shares its text parser between figures
 
 
 def new_figure(width_inches: float, height_inches: float, title: str) -> Figure:
@@ -20,7 +23,10 @@ def new_figure(width_inches: float, height_inches: float, title: str) -> Figure:
 
 def png(figure: Figure) -> bytes:
     out = io.BytesIO()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a glyph in a name
+    with (
+        _DRAWING,
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):  # a glyph in a name
         figure.savefig(out, format="png", metadata={"Software": "canewatch"})
     return out.getvalue()
 

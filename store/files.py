@@ -28,6 +28,11 @@ def write_synced(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
+def scratch_folder(data: Path, stream: str) -> Path:
+    """Beside the cube, since a rename cannot cross file systems. Emptied at each start."""
+    return data / stream / "scratch"
+
+
 def scratch_path(scratch: Path) -> Path:
     scratch.mkdir(parents=True, exist_ok=True)
     return scratch / uuid.uuid4().hex

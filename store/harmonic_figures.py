@@ -83,7 +83,7 @@ def sheet_figure(
         _draw_year(axes, view, scale, grid)
         axes.set_title(view.label, fontsize=10)
         if millimetres is not None and np.isfinite(millimetres).any():
-            norm = Normalize(np.nanmin(amounts), np.nanmax(amounts))
+            norm = Normalize(float(np.nanmin(amounts)), float(np.nanmax(amounts)))
             drawn = draw_map(beside, millimetres, grid, cmap="YlGnBu", norm=norm)
             beside.set_title(f"rain: {np.nanmean(millimetres):,.0f} mm", fontsize=10)
     if drawn:

@@ -10,6 +10,10 @@ from ...config.station import Station
 
 DEFAULT_STATION = Path("station.toml")
 StationFile = Annotated[Path, typer.Option("--config", "-c", help="The station file.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on the Dask cluster that has this scheduler."),
+]
 StreamName = Annotated[
     str | None, typer.Option("--stream", help="The stream, if the station has several.")
 ]

@@ -12,7 +12,7 @@ from ...config.errors import UserError
 from ...config.station import Station, load_station
 from ..log import LogFormat, configure_log, log
 from ..signals import Signals
-from .options import DEFAULT_STATION, StationFile
+from .options import DEFAULT_STATION, Scheduler, StationFile
 
 if TYPE_CHECKING:
     from ..pipeline import Pipeline
@@ -48,8 +48,11 @@ def run(
         bool, typer.Option("--once", help="Take what is in the inbox, update everything, and exit.")
     ] = False,
     log_format: Annotated[LogFormat, typer.Option(help="Plain lines, or JSON.")] = "plain",
+    scheduler: Scheduler = None,
 ) -> None:
     """Watch the inbox and keep every product current."""
+    if scheduler and not once:
+        raise UserError("--scheduler: is for a backfill; add --once")
     signals = Signals()
     reload = () if once else (signal.SIGHUP,)
     with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
@@ -68,17 +71,20 @@ def run(
                 Daemon(config, station, readers, signals).run()
                 return
             try:
-                _run_once(station, readers, signals.stopping)
+                _run_once(station, readers, signals.stopping, scheduler)
             except Exception as error:
                 if cause := lack_of_room(error):
                     raise DiskFull(f"the disk is full ({cause})") from None
                 raise
 
 
-def _run_once(station: Station, readers: "ReaderPool", stopping: Callable[[], bool]) -> None:
+def _run_once(
+    station: Station, readers: "ReaderPool", stopping: Callable[[], bool], scheduler: str | None
+) -> None:
     from ...store import locks
     from ..alerts.courier import Courier
     from ..alerts.receivers import open_receivers
+    from ..cluster import working_on
     from ..disk import lack_of_room, require_room
     from ..outages import check_outages
     from ..pipeline import open_pipeline
@@ -93,7 +99,7 @@ def _run_once(station: Station, readers: "ReaderPool", stopping: Callable[[], bo
         courier = Courier(station, pipeline.ledger, receivers)
         try:
             require_room(station)
-            with progress_bar(pipeline):
+            with working_on(scheduler, pipeline), progress_bar(pipeline):
                 pipeline.run_once(cancelled)
         except Exception as error:
             if lack_of_room(error):  # so that the next run may fare better

@@ -8,7 +8,7 @@ import typer
 from ...config.errors import UserError
 from ...config.station import Station, load_station
 from ...store import locks
-from .options import DEFAULT_STATION, StationFile, shown
+from .options import DEFAULT_STATION, Scheduler, StationFile, shown
 from .running import progress_bar
 
 _PROBLEMS_SHOWN = 40
@@ -45,9 +45,10 @@ def verify(config: StationFile = DEFAULT_STATION) -> None:
         raise typer.Exit(1)
 
 
-def rebuild(config: StationFile = DEFAULT_STATION) -> None:
+def rebuild(config: StationFile = DEFAULT_STATION, scheduler: Scheduler = None) -> None:
     """Recompute every product from the stored scenes. Exits 1 if some scenes are needed again."""
     from .. import audit
+    from ..cluster import working_on
     from ..pipeline import open_pipeline
     from ..reader_pool import ReaderPool
     from ..retention import frozen_note
@@ -58,6 +59,7 @@ def rebuild(config: StationFile = DEFAULT_STATION) -> None:
         ReaderPool(station.workers) as readers,
         open_pipeline(station, readers, "rebuild") as pipeline,
         locks.writing(station.data),
+        working_on(scheduler, pipeline),
         progress_bar(pipeline),
     ):
         needed = audit.rebuild(pipeline)

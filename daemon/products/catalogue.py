@@ -16,7 +16,9 @@ from ...store.cube import Output
 from ...store.files import read_if_present, replace_if_different
 from .areas import AREAS
 from .composite_maps import COMPOSITE_MAPS
+from .cover import SHARE_MAPS
 from .detection import DAY_MAPS
+from .harmonic_maps import HARMONIC_MAPS
 from .latest import LATEST
 from .periods import PERIOD_MAPS, season_label
 from .product import EXTENT, Job, Product, same, the_only_one
@@ -45,7 +47,12 @@ class Series:
 
 
 SERIES = (
-    Series("composites", COMPOSITE_MAPS, lambda stream, period: stream.calendar.days(period)),
+    Series("harmonics", (HARMONIC_MAPS,), lambda stream, year: stream.crop_years.days(year)),
+    Series(
+        "composites",
+        (*COMPOSITE_MAPS, SHARE_MAPS),
+        lambda stream, period: stream.calendar.days(period),
+    ),
     Series("harvest", (PERIOD_MAPS, DAY_MAPS, AREAS), lambda stream, at: stream.seasons.days(at)),
 )
 

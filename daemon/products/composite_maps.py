@@ -8,8 +8,17 @@ from ...store.cube import Output
 from ...store.geotiff import Style, cog
 from ...store.palettes import FILL_SOURCE_COLOURS
 from ...store.qgis_style import ANOMALY_RAMP, NDVI_RAMP, qml
-from ...store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_HARVEST, NDVI_MAX, Variable
+from ...store.variables import (
+    ANOMALY,
+    EVI,
+    FILL_SOURCE,
+    NDVI_FILLED,
+    NDVI_HARVEST,
+    NDVI_MAX,
+    Variable,
+)
 from .composites import MAXIMUM, MOVING_WINDOW, period_label
+from .evi import EVI_COMPOSITE
 from .fills import FILLS
 from .product import Job, Product, same
 
@@ -54,5 +63,6 @@ def maps_of(source: Product, *variables: Variable) -> Product:
 COMPOSITE_MAPS = (
     maps_of(MAXIMUM, NDVI_MAX),
     maps_of(MOVING_WINDOW, NDVI_HARVEST),
+    maps_of(EVI_COMPOSITE, EVI),
     maps_of(FILLS, NDVI_FILLED, FILL_SOURCE, ANOMALY),
 )

@@ -47,7 +47,7 @@ def _checkpoint_names(
     """For the state after each day on which something was seen: a hash of all that led to it."""
     running, names = hashlib.sha256(repr(_settings(site)).encode()), {}
     if not site.land.is_fixed:
-        running.update(cells)
+        running.update(cells.data)
     waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
     for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
         while waiting and waiting[-1].identity.day <= day:

@@ -10,8 +10,12 @@ from .areas import AREAS
 from .catalogue import CATALOGUE
 from .composite_maps import COMPOSITE_MAPS
 from .composites import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
+from .cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
 from .detection import DAY_MAPS, DETECTION
+from .evi import EVI_COMPOSITE
 from .fills import FILLS
+from .harmonic_maps import HARMONIC_MAPS, HARMONIC_SHEET
+from .harmonics import HARMONICS
 from .latest import LATEST
 from .periods import HARVEST_PERIODS, PERIOD_MAPS
 from .product import EXTENT, OVERPASSES, PROVIDED
@@ -19,11 +23,13 @@ from .product import EXTENT, OVERPASSES, PROVIDED
 PRODUCTS = {
     product.name: product
     for product in (
-        DETECTION,  # first, since alerts wait for nothing else
+        *(BAND_COMPOSITE, SHARES, CROP),
+        DETECTION,  # the first that follows an arrival, since alerts wait for nothing else
         ALERTS,
         *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
         *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
-        *(FILLS, *COMPOSITE_MAPS),
+        *(EVI_COMPOSITE, FILLS, *COMPOSITE_MAPS, SHARE_MAPS),
+        *(HARMONICS, HARMONIC_MAPS, HARMONIC_SHEET),
         *CATALOGUE,  # last, since it lists what the others made
     )
 }
@@ -41,7 +47,7 @@ def reached(
         for product in PRODUCTS.values()
         if (reach := product.inputs.get(changed))
         for period in {own for period in periods for own in reach(stream, period)}
-        for block in (blocks if product.by_block else [WHOLE_GRID])
+        for block in product.blocks_reading(stream, blocks)
     }
 
 

@@ -1,7 +1,7 @@
 """Each crop year's harmonic maps and picture, and the sheet of all years."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -76,7 +76,7 @@ def _year_maps(job: Job) -> Iterator[Output]:
         now[0::2], now[1::2] = now[0::2] - before[0::2], phase_change(now[1::2], before[1::2])
         return now
 
-    maps = {
+    maps: dict[str, tuple[Style, Callable[[int], np.ndarray]]] = {
         name: (Style([each.name for each in bands], tags=tags), partial(_bands, job, bands, year))
         for name, bands in (("terms.tif", variables.terms), ("variance.tif", variables.shares))
     }

@@ -45,7 +45,7 @@ def _series(job: Job, variable: Variable) -> Pixels:
     return series
 
 
-def _peak_month(stream: Stream, fit: hants.Fit, frequencies: int) -> hants.Doubles:
+def _peak_month(stream: Stream, fit: hants.Fit, frequencies: int) -> np.ndarray:
     steps = hants.design(np.arange(_PEAK_STEPS), _PEAK_STEPS, frequencies)
     days = (stream.crop_years.day_of_phase_zero + 5 * np.arange(_PEAK_STEPS) - 0.5) % 365
     months = np.searchsorted(_MONTH_ENDS, days, "right") + 1

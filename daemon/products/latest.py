@@ -39,7 +39,7 @@ def _latest(job: Job) -> Iterator[Output]:
     def highest(block: int) -> NDArray[Any]:
         onwards = range(days.start, days.stop + 31)
         given = (
-            each.ndvi if each.identity.last_day == days[-1] else each.ndvi_within(onwards)
+            each.ndvi if each.identity.last_day == days[-1] else each.within(onwards)
             for each in observe(job.site, composites, block)
         )
         values = chain(daily_values(job.site, days, block), given)

@@ -25,9 +25,6 @@ class Observed:
     def evi(self, stream: Stream) -> Pixels | None:
         return usable_evi(self.layers, screen_for(stream, self.identity.platform))
 
-    def ndvi_within(self, days: range) -> Pixels:
-        return self.within(days)
-
     def within(self, days: range, values: Pixels | None = None) -> Pixels:
         """Of a provider's composite, the NDVI, or other values, that were seen on these days."""
         seen = pixel_days(self.layers.get("doy"), self.identity.days, self.ndvi.shape)

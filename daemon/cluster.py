@@ -1,0 +1,159 @@
+"""Backfills and rebuilds on a Dask cluster whose workers see the same inbox and data folder.
+
+Workers run the same functions as the daemon does, one task for each file and each cell, so every
+chunk has one writer. The ledger stays here: they neither read nor write it.
+"""
+
+import pickle
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ..config.errors import UserError
+from ..config.station import Limits
+from ..store.files import scratch_path
+from .engine import Result, Task, perform
+from .pipeline import Pipeline
+from .reader_pool import Failure, ReaderPool
+from .site import Site
+
+_WAIT_SECONDS = 60  # for a worker, at the start and whenever all have gone
+_POLL_SECONDS = 0.5
+_on_worker = threading.local()
+
+
+@lru_cache(maxsize=8)
+def _site_at(path: Path) -> Site:
+    return pickle.loads(path.read_bytes())
+
+
+def _perform(site: Path, task: Task) -> Result:
+    return perform(replace(task, job=replace(task.job, site=_site_at(site))))
+
+
+def _read(function: Callable[[Any], Any], argument: Any, limits: Limits) -> Any:
+    """In a child of the worker, so that a file which crashes its reader costs no worker."""
+    if not hasattr(_on_worker, "readers"):
+        _on_worker.readers = ReaderPool(1)
+    [(_, answer)] = _on_worker.readers.map(function, [argument], limits)
+    return answer
+
+
+def _obstacle(release: str, paths: list[Path]) -> str | None:
+    if version("canewatch") != release:
+        return f"has canewatch {version('canewatch')}, not {release}"
+    return next((f"cannot see {path}" for path in paths if not path.exists()), None)
+
+
+class Cluster:
+    """Stands in for the pipeline's reader processes and for its threads."""
+
+    def __init__(self, client: Any, pipeline: Pipeline) -> None:
+        self._client, self._sites = client, {}
+        # Masks and zones can be large, so they go once, by way of the shared disk.
+        for name, site in pipeline.sites.items():
+            self._sites[name] = scratch_path(site.scratch)
+            self._sites[name].write_bytes(pickle.dumps(site))
+        self._await_workers()
+        self.width = sum(client.nthreads().values())
+        paths = list(self._sites.values())
+        paths += [pipeline.station.inbox] if pipeline.station.inbox.exists() else []
+        for worker, obstacle in client.run(_obstacle, version("canewatch"), paths).items():
+            if obstacle:
+                raise UserError(f"--scheduler: the worker at {worker} {obstacle}")
+
+    def close(self) -> None:
+        for path in self._sites.values():
+            path.unlink(missing_ok=True)
+
+    def _await_workers(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+        except TimeoutError:
+            raise ConnectionError(
+                "the cluster has no workers; start one with `dask worker`"
+            ) from None
+
+    def _finished(self, futures: Iterable[Any], cancelled: Callable[[], bool]) -> set[Any]:
+        """At least one, unless the work is cancelled."""
+        from distributed import wait
+
+        while not cancelled():
+            try:
+                outcome: Any = wait(list(futures), _POLL_SECONDS, "FIRST_COMPLETED")
+                return outcome.done
+            except TimeoutError:
+                self._await_workers()
+        return set()
+
+    def map(
+        self,
+        function: Callable[[Any], Any],
+        arguments: Iterable[Any],
+        limits: Limits,
+        cancelled: Callable[[], bool] = lambda: False,
+    ) -> Iterator[tuple[Any, Any]]:
+        from distributed import KilledWorker
+
+        queue, busy = iter(arguments), dict[Any, Any]()
+        while True:
+            for argument in islice(queue, self.width + 1 - len(busy)):
+                busy[self._client.submit(_read, function, argument, limits, pure=False)] = argument
+            if not busy or not (done := self._finished(busy, cancelled)):
+                return
+            for future in done:
+                try:
+                    answer = future.result()
+                except KilledWorker:
+                    answer = Failure("every worker that read it died")
+                yield busy.pop(future), answer
+
+    def run(self, tasks: list[Task]) -> Iterator[Result]:
+        from distributed import wait
+
+        futures = [
+            self._client.submit(
+                _perform,
+                self._sites[task.job.site.name],
+                replace(task, job=replace(task.job, site=None)),
+                pure=False,
+            )
+            for task in tasks
+        ]
+        for future in futures:
+            if not future.done():
+                self._finished([future], lambda: False)
+            if future.status == "error":
+                wait(futures)  # none may still be writing when the work is begun again
+            yield future.result()
+
+
+@contextmanager
+def working_on(address: str | None, pipeline: Pipeline) -> Iterator[None]:
+    """Without an address, the pipeline works on this machine as ever."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise UserError("--scheduler: needs Dask; install canewatch's `cluster` extra") from None
+    try:
+        client = Client(address, timeout=15, set_as_default=True)
+    except (OSError, ValueError) as error:
+        raise UserError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        cluster = Cluster(client, pipeline)
+        pipeline.spread_over(cluster, cluster.run, cluster.width)
+        try:
+            yield
+        except KilledWorker as error:
+            raise ConnectionError(f"workers keep dying; check their memory ({error})") from None
+        finally:
+            cluster.close()

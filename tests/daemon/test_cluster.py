@@ -1,0 +1,71 @@
+"""A real scheduler and real worker processes, on loopback."""
+
+import json
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from support.files import mod09ga, mod09gq, on
+from support.station import COMMAND, TrialStation, eventually
+
+DASK = [sys.executable, "-P", "-m", "dask"]
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def start(tmp_path):
+    with ExitStack() as stack:
+
+        def started(*command, log="dask.log"):
+            file = stack.enter_context((tmp_path / log).open("a"))
+            process = subprocess.Popen(command, stdout=file, stderr=file, cwd=tmp_path)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        yield started
+
+
+def test_a_backfill_and_a_rebuild_survive_a_killed_worker(station, start, tmp_path, readers):
+    start(*DASK, "scheduler", "--port", "0", "--scheduler-file", "scheduler.json", *LOCAL)
+    text = eventually(lambda: "".join(p.read_text() for p in tmp_path.glob("scheduler.json")))
+    address = json.loads(text)["address"]
+    workers = [
+        start(*DASK, "worker", address, "--no-nanny", "--nthreads", "1", *LOCAL) for _ in "abc"
+    ]
+    eventually(lambda: (tmp_path / "dask.log").read_text().count("Registered to") == 3)
+
+    local, random = TrialStation(tmp_path / "local", readers), np.random.default_rng(0)
+    for day in range(100, 140, 2):
+        mod09gq(local.inbox, on(day), np.where(random.random((8, 8)) < (day - 110) / 10, 0.3, 0.8))
+        mod09ga(local.inbox, on(day), 0.5)
+    (local.inbox / "MOD09GQ.A2020001.h13v11.061.2020001000000.hdf").write_text("<html>")
+    shutil.copytree(local.inbox, station.inbox, dirs_exist_ok=True)
+    for each in (local, station):
+        each.configure("block_size = 4")
+    local.run()
+
+    for victim, command, midway in (
+        (workers[0], ["run", "--once"], "scene ingested"),
+        (workers[1], ["rebuild"], "product=detection"),
+    ):
+        station.log.unlink(missing_ok=True)
+        options = "-c", station.file, "--scheduler", address
+        coordinator = start(*COMMAND, *command, *options, log=station.log.name)
+        eventually(lambda: midway in station.log.read_text())  # noqa: B023
+        victim.kill()
+        assert coordinator.poll() is None
+        assert coordinator.wait(300) == 0, station.log.read_text()
+        assert station.stored() == local.stored()
+        assert station.status()["scenes"] == local.status()["scenes"]
+        for folder in (station.data / "cane/cube.zarr", station.products):
+            shutil.rmtree(folder)
+
+
+def test_a_cluster_is_for_backfills_only(station):
+    refused = station.command("run", "--scheduler", "tcp://127.0.0.1:1")
+    assert (refused.code, "--once" in refused.err) == (2, True)
