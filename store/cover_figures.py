@@ -26,7 +26,7 @@ def shares_figure(model: Model, method: Method, grid: Grid, shares: Floats) -> F
     largest = np.sort(np.argsort(-np.nansum(shares, axis=(1, 2)))[:_MOST_PANELS])
     across = math.ceil(math.sqrt(len(largest)))
     figure = new_figure(13, 7, f"Land-cover shares, by {method}")
-    left, right = figure.subfigures(1, 2).tolist()
+    left, right = np.ravel(np.array(figure.subfigures(1, 2)))
     colours = class_colours(model.names)
     _draw(left.subplots(), _painted(np.moveaxis(shares, 0, -1) @ colours), grid)
     left.axes[0].set_title("Colours mixed by share")

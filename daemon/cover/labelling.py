@@ -93,7 +93,7 @@ def _samples(image: Image, blocks: Blocks, burner: Burner) -> tuple[Floats, Labe
         if (burnt := burner.burn(blocks.grid_of(block))).any():
             bands = image.read(blocks.window(block))
             inside = (burnt != _NO_CLASS) & np.isfinite(bands[0])
-            points.append(bands[:, inside].T)
+            points.append(bands[:, inside].T.astype(np.float64))
             truth.append(burnt[inside])
     return np.concatenate(points), np.concatenate(truth)
 

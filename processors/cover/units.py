@@ -57,7 +57,9 @@ def mismatch(ranges: Floats, sample: Floats) -> str | None:
     A wider scene holds covers that the training area lacks, so a few familiar cells suffice.
     """
     fits = [familiar_share(ranges, sample[:, order]) for order in permutations(range(len(BANDS)))]
-    if max(fits) > max(0.5, 4 * fits[0]):
+    given, best = fits[0], max(fits)
+    # Water is dark in every band, so a wet scene fits in part whatever the order.
+    if best > max(0.5, 4 * given) or best > max(0.9, given + 0.2):
         return f"its bands seem to be in another order than {', '.join(BANDS)}"
     (low, high), (darkest, brightest) = ranges, band_ranges(sample)
     too_bright = darkest > high + np.abs(high)
