@@ -25,6 +25,7 @@ from .scenes import BLOCK, CoarseScene, open_scene
 
 _PICTURE_CELLS = 800
 _CELL_TOLERANCE = 1.3
+_SHARE_STEPS = 1024
 
 
 def apply(model: Model, method: Method, paths: Sequence[Path], out: Path) -> list[str]:
@@ -74,7 +75,7 @@ class _Maps:
         few = shares[:, -window.row % step :: step, -window.col % step :: step]
         place = Window(math.ceil(window.row / step), math.ceil(window.col / step), *few.shape[1:])
         self.overview[:, *place.slices] = few
-        return shares
+        return _rounded(shares) if self._method == "regression" else shares
 
     def clusters_of(self, block: int) -> NDArray[np.uint8]:
         return self.clusters[self.blocks.window(block).slices]
@@ -90,6 +91,11 @@ class _Maps:
         )
         padding = (0, 0), (HALO - up, HALO - down), (HALO - before, HALO - after)
         return self._units.encode(np.pad(self._scene.read(wider), padding, constant_values=np.nan))
+
+
+def _rounded(shares: Floats) -> Floats:
+    """Still summing to one. A file is built in memory, and meaningless digits do not compress."""
+    return np.diff(np.rint(shares.cumsum(axis=0) * _SHARE_STEPS), axis=0, prepend=0) / _SHARE_STEPS
 
 
 def _shares_style(model: Model, method: Method) -> Style:

@@ -67,7 +67,7 @@ def test_blocks_and_the_form_of_reflectance_change_nothing(model, tmp_path, monk
     scene = raster(tmp_path / "scene.tif", BANDS[::-1] / 10_000, COARSE, names=names)
     assert apply(model, tmp_path, scene).code == 0
     expected = shares(load_model(model), "regression", BANDS)
-    np.testing.assert_array_equal(read(tmp_path / "proportions.tif"), expected)
+    np.testing.assert_allclose(read(tmp_path / "proportions.tif"), expected, atol=1e-3)
 
 
 def test_granules_come_in_either_order_and_lose_their_clouds(model, tmp_path):
