@@ -1,0 +1,125 @@
+"""Eight simulated years through the daemon, with kills, held against a clean run: docs/soak.md."""
+
+import argparse
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from measure import CANEWATCH, machine
+from soak_checks import alert_counts, check_claims, check_journal, check_store, stored
+from soak_runs import LOG_FILE, Sample, killed_run, measured_run
+from soak_scenes import ARCHIVE_SCENES, Batch, deliver, deliveries, lay_out
+
+# By how much the last tenth may exceed the first.
+CPU_GROWTH, MEMORY_GROWTH, MORE_OPEN_FILES = 0.25, 0.10, 2
+
+
+class Tenth(NamedTuple):
+    cpu_milliseconds: float  # for each file
+    megabytes: float
+    open_files: int
+
+
+def tenths(samples: list[Sample]) -> Iterator[Tenth]:
+    for tenth in range(10):
+        # The first batch pays for imports, which would flatter every later tenth.
+        part = samples[max(tenth * len(samples) // 10, 1) : (tenth + 1) * len(samples) // 10]
+        yield Tenth(
+            1000 * sum(each.cpu_seconds for each in part) / sum(each.files for each in part),
+            max(each.megabytes for each in part),
+            max(each.open_files for each in part),
+        )
+
+
+def check_level(first: Tenth, last: Tenth) -> Iterator[str]:
+    if last.cpu_milliseconds > first.cpu_milliseconds * (1 + CPU_GROWTH):
+        yield f"CPU time for a scene grew {last.cpu_milliseconds / first.cpu_milliseconds - 1:.0%}"
+    if last.megabytes > first.megabytes * (1 + MEMORY_GROWTH):
+        yield f"memory grew {last.megabytes / first.megabytes - 1:.0%}"
+    if last.open_files > first.open_files + MORE_OPEN_FILES:
+        yield f"open files grew from {first.open_files} to {last.open_files}"
+
+
+def clean_run(folder: Path, batches: list[Batch]) -> Path:
+    deliver(folder, {name: content for batch in batches for name, content in batch.items()})
+    with (folder / LOG_FILE).open("w") as log:
+        command = [*CANEWATCH, "run", "--once", "-c", folder / "station.toml"]
+        subprocess.run(command, stdout=log, stderr=log, check=True)
+    return folder
+
+
+def check_run(
+    folder: Path, clean: Path, scenes: int, journals: set[bytes] | None = None
+) -> list[str]:
+    complaints = (
+        *check_store(folder, stored(clean), scenes),
+        *check_journal(folder, journals or ()),
+        *check_claims(folder, clean),
+    )
+    print(f"{folder.name} run: {len(complaints)} complaints; alerts {dict(alert_counts(folder))}")
+    return [f"{folder.name} run: {complaint}" for complaint in complaints]
+
+
+def soak(
+    folder: Path,
+    scenes: int,
+    kills: int,
+    seed: int,
+    runs: tuple[str, ...] = ("killed", "unkilled"),
+    settings: str = "",
+) -> list[str]:
+    """Gives what went wrong."""
+    plan = deliveries(scenes, kills, seed)
+    print(f"{scenes} scenes in {sum(map(len, plan.batches))} deliveries: {dict(plan.mishaps)}")
+
+    def killed() -> list[str]:
+        station = lay_out(folder / "killed", settings)
+        made = killed_run(station, plan.batches, seed)
+        print(f"kills: {dict(made.phases)}")
+        return check_run(station, clean.result(), scenes, made.journals)
+
+    def unkilled() -> list[str]:
+        station = lay_out(folder / "unkilled", settings)
+        pairs = [one | other for one, other in pairwise([*plan.batches, {}])][::2]  # for speed
+        rows = list(tenths(measured_run(station, pairs)))
+        print("| Tenth | CPU ms for a scene | Memory, MB | Open files |\n|---|---|---|---|")
+        for number, (cpu, megabytes, open_files) in enumerate(rows, start=1):
+            print(f"| {number} | {cpu:.1f} | {megabytes:.0f} | {open_files} |")
+        return [*check_level(rows[0], rows[-1]), *check_run(station, clean.result(), scenes)]
+
+    with ThreadPoolExecutor() as threads:
+        clean = threads.submit(clean_run, lay_out(folder / "clean", settings), plan.batches)
+        started = [threads.submit(run) for run in (killed, unkilled) if run.__name__ in runs]
+        complaints = [complaint for run in started for complaint in run.result()]
+    station = clean.result()
+    print(f"clean run: {len(stored(station))} files; alerts {dict(alert_counts(station))}")
+    return complaints
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenes", type=int, default=ARCHIVE_SCENES)
+    parser.add_argument("--kills", type=int, default=200, help="and batches; at least 40")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", choices=("killed", "unkilled"))
+    parser.add_argument("--no-history", action="store_true", help="no means of other years")
+    options = parser.parse_args()
+    runs = (options.only,) if options.only else ("killed", "unkilled")
+    settings = "[streams.cane.history]\nfirst_year = 2100\n" if options.no_history else ""
+    folder, started = Path(tempfile.mkdtemp(prefix="soak-")), time.monotonic()
+    print(f"{machine()}; working in {folder}, which is kept if the soak fails")
+    complaints = soak(folder, options.scenes, options.kills, options.seed, runs, settings)
+    print(f"{'Failed' if complaints else 'Passed'} in {time.monotonic() - started:.0f} s")
+    if complaints:
+        raise SystemExit("\n".join(complaints))
+    shutil.rmtree(folder)
+
+
+if __name__ == "__main__":
+    main()

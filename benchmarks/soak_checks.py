@@ -1,0 +1,143 @@
+"""What must hold after a soak. Each check yields its complaints."""
+
+import json
+import subprocess
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import CANEWATCH
+from numpy.typing import NDArray
+from soak_runs import LOG_FILE
+from soak_scenes import STREAM
+
+from canewatch.config.station import load_station
+from canewatch.daemon.site import Site, open_sites
+from canewatch.processors.periods import day_of
+from canewatch.store.alert_claims import Claims
+from canewatch.store.alert_journal import JOURNAL_FILE
+from canewatch.store.ledger import Ledger
+from canewatch.store.ledger_alerts import Line
+from canewatch.store.ledger_scenes import Condition
+from canewatch.store.variables import CONFIDENCE, DAY, LATEST, SHARE
+
+_AREA_ROUNDING = 0.011
+
+
+def stored(folder: Path) -> dict[str, bytes]:
+    root = folder / "data" / STREAM
+    return {
+        path.relative_to(root).as_posix(): path.read_bytes()
+        for part in ("cube.zarr", "products", "scenes")
+        for path in (root / part).rglob("*")
+        if path.is_file()
+    }
+
+
+def check_store(folder: Path, clean: dict[str, bytes], scenes: int) -> Iterator[str]:
+    own = stored(folder)
+    if paths := sorted(path for path in own | clean if own.get(path) != clean.get(path)):
+        yield f"{len(paths)} files differ from the clean run's, such as {paths[:5]}"
+    with Ledger(folder / "data") as ledger:
+        if (kept := len(ledger.scenes.in_condition(STREAM, Condition.KEPT))) != scenes:
+            yield f"{kept} scenes stand, not {scenes}"
+    command = [*CANEWATCH, "verify", "-c", folder / "station.toml"]
+    verify = subprocess.run(command, capture_output=True, text=True)
+    if verify.returncode:
+        yield f"verify failed: {(verify.stdout + verify.stderr)[-500:]}"
+    if "work failed" in (folder / LOG_FILE).read_text():
+        yield f"work failed and was tried again; see {LOG_FILE}"
+
+
+def alert_lines(folder: Path) -> dict[int, Line]:
+    with Ledger(folder / "data") as ledger:
+        return {alert.number: alert.line for alert in ledger.alerts.after(0)}
+
+
+def check_journal(folder: Path, earlier: Iterable[bytes] = ()) -> Iterator[str]:
+    """`earlier` are what the file held at other times."""
+    journal = (folder / "data" / JOURNAL_FILE).read_bytes()
+    if not all(journal.startswith(each) for each in earlier):
+        yield "lines that were in alerts.jsonl at a kill have changed or gone"
+    try:
+        lines = [json.loads(line) for line in journal.removesuffix(b"\n").split(b"\n")]
+    except ValueError:
+        yield "alerts.jsonl is empty or has a torn line"
+        return
+    if not journal.endswith(b"\n") or lines != list(alert_lines(folder).values()):
+        yield "alerts.jsonl differs from the ledger"
+    if len({line["id"] for line in lines}) != len(lines):
+        yield "an id is doubled"
+    standing = set()
+    for line in lines:
+        if line["kind"] == "harvest":
+            standing.add(line["id"])
+        elif line["kind"] == "retraction":
+            if line["retracts"] not in standing:
+                yield f"retraction {line['id']} names no standing alert"
+            standing.discard(line["retracts"])
+
+
+def _due(site: Site, season: int, block: int, today: int) -> NDArray[np.bool_]:
+    """The rule of docs/alerts.md. A pixel is over `min_area_ha`, so it needs no neighbours."""
+    wanted = site.stream.alerts
+    day, latest, confidence, share = (
+        site.cube.filled(variable, season, block) for variable in (DAY, LATEST, CONFIDENCE, SHARE)
+    )
+    is_sure = (confidence >= wanted.min_confidence) | ((confidence >= 85) & (latest <= today - 16))
+    has_waited = (latest <= today - wanted.wait_days) & (day <= today - 14)
+    return (day > 0) & is_sure & (share >= wanted.min_share) & has_waited
+
+
+def _pixels(folder: Path) -> dict[str, NDArray[Any]]:
+    """Columns, with a row for each pixel in each season."""
+    site = open_sites(load_station(folder / "station.toml"))[STREAM]
+    blocks, hectares, parts = site.stream.blocks, site.stream.grid.hectares(), []
+    with Ledger(folder / "data") as ledger:
+        extent = ledger.scenes.extent(STREAM)
+        for season in sorted({s for day in extent for s in site.stream.seasons.near(day)}):
+            for block in blocks.all:
+                window = blocks.window(block)
+                claims = Claims.unpack(ledger.alerts.claims(STREAM, season, block), window.shape)
+                part = {
+                    "alert": claims.alert,
+                    "hectares": hectares[window.slices] * claims.share / 100,
+                    "called": site.cube.filled(DAY, season, block) > 0,
+                    "due": _due(site, season, block, extent[-1] - day_of(season, 0)),
+                }
+                parts.append(part)
+    return {key: np.concatenate([part[key].ravel() for part in parts]) for key in parts[0]}
+
+
+def check_claims(folder: Path, clean: Path) -> Iterator[str]:
+    """A pixel has room for one claim, so a second alert for it leaves the first short of area."""
+    pixels, lines = _pixels(folder), alert_lines(folder)
+    due, claimed = _pixels(clean)["due"], pixels["alert"] > 0
+    if not due.any():
+        yield "no pixel is due an alert, so nothing was tested"
+    if lost := np.count_nonzero(due & ~claimed):
+        yield f"{lost} pixels that are cut in the clean run are in no alert"
+    retracted = {line["retracts"] for line in lines.values()}
+    standing = {
+        number: line
+        for number, line in lines.items()
+        if line["kind"] == "harvest" and line["id"] not in retracted
+    }
+    if strays := set(pixels["alert"][claimed].tolist()) - standing.keys():
+        yield f"pixels are claimed by alerts that do not stand: {sorted(strays)}"
+    for number, line in standing.items():
+        own = pixels["alert"] == number
+        if abs((area := pixels["hectares"][own].sum()) - line["area_ha"]) > _AREA_ROUNDING:
+            yield f"alert {line['id']} says {line['area_ha']} ha and claims {area:.2f}"
+        if 2 * pixels["hectares"][own & ~pixels["called"]].sum() > area + 2 * _AREA_ROUNDING:
+            yield f"alert {line['id']} is mostly no longer called, and was not retracted"
+
+
+def alert_counts(folder: Path) -> Counter[str]:
+    pixels = _pixels(folder)
+    counts = Counter(line["kind"] for line in alert_lines(folder).values())
+    counts["pixels due"] = int(pixels["due"].sum())
+    counts["pixels claimed"] = int(np.count_nonzero(pixels["alert"]))
+    return counts
