@@ -2,7 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test check clean
+.PHONY: demo test check bench clean
+
+# Tests start many processes, each five times slower without bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 demo: $(READY)
 	$(BIN)/canewatch demo
@@ -15,10 +18,13 @@ check: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py
+
 # The constraints are the tested versions for Python 3.11; a later Python takes the newest.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[all,dev]' \
+	$(BIN)/python -m pip install --quiet --editable '.[all,dev]' \
 		$$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 	touch $@
 

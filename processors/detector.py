@@ -84,8 +84,10 @@ def explain(state: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def advance(state: NDArray[Any], look: Look, rule: Rule) -> None:
-    absent = empty(look.ndvi.shape)
-    red, nir, view, sky = (look.layers.get(k, absent) for k in ("red", "nir", "view_zenith", "sky"))
+    red, nir, view, sky = (
+        look.layers[name] if name in look.layers else empty(look.ndvi.shape)
+        for name in ("red", "nir", "view_zenith", "sky")
+    )
     when = When(look.day, *(look.between or (look.day, look.day)))
     _advance(state, when, look.from_composite, look.ndvi, red, nir, view, sky, rule)
 

@@ -53,4 +53,4 @@ def empty(shape: tuple[int, ...]) -> Pixels:
 
 
 def physical(pixels: Pixels, scale: int = INDEX_SCALE) -> NDArray[np.float32]:
-    return np.where(pixels == NODATA, np.nan, pixels / scale).astype(np.float32)
+    return np.where(pixels == NODATA, np.float32(np.nan), pixels / np.float32(scale))

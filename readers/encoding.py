@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..processors.layers import NODATA, Flag, Pixels
 
+_STRIP_ROWS = 64  # so that what is worked on stays in the cache
 Decoder = Callable[[NDArray[Any]], Pixels]
 Words = NDArray[np.uint16]
 
@@ -25,9 +26,11 @@ class InRange:
     high: int
 
     def __call__(self, raw: NDArray[Any]) -> Pixels:
-        invalid = (raw < self.low) | (raw > self.high)
         pixels = raw.astype(np.int16, copy=False)
-        np.copyto(pixels, NODATA, where=invalid)
+        for row in range(0, len(raw), _STRIP_ROWS):
+            strip = raw[row : row + _STRIP_ROWS]
+            if strip.min() < self.low or strip.max() > self.high:
+                pixels[row : row + _STRIP_ROWS][(strip < self.low) | (strip > self.high)] = NODATA
         return pixels
 
 
@@ -54,6 +57,7 @@ class Flags:
     def __call__(self, raw: NDArray[Any]) -> Pixels:
         words = raw.astype(np.uint16, copy=False)
         pixels = np.empty(words.shape, np.int16)
-        for row in range(0, len(words), 64):  # `take` widens its indices, so keep them in cache
-            np.take(self._table, words[row : row + 64], out=pixels[row : row + 64], mode="wrap")
+        for row in range(0, len(words), _STRIP_ROWS):
+            strip = slice(row, row + _STRIP_ROWS)
+            np.take(self._table, words[strip], out=pixels[strip], mode="wrap")
         return pixels

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ..processors.grid import Blocks
 from .files import scratch_path
 
+_TILE_CELLS = 512
 Colours = Mapping[int, tuple[int, int, int, int]]
 
 
@@ -24,6 +26,13 @@ class Style:
     scale: float | None = None
 
 
+@lru_cache(maxsize=16)
+def _crs(text: str) -> Any:
+    from rasterio.crs import CRS
+
+    return CRS.from_user_input(text)
+
+
 def cog(
     blocks: Blocks, style: Style, values: Callable[[int], NDArray[Any]], scratch: Path
 ) -> bytes:
@@ -34,6 +43,7 @@ def cog(
     from rasterio.transform import Affine
 
     grid, plain = blocks.grid, scratch_path(scratch)
+    tile = min(_TILE_CELLS, max(128, 1 << (max(grid.shape) - 1).bit_length()))
     profile = {
         "driver": "GTiff",
         "height": grid.height,
@@ -41,9 +51,11 @@ def cog(
         "count": len(style.bands),
         "dtype": style.dtype,
         "nodata": style.nodata,
-        "crs": grid.crs,
+        "crs": _crs(grid.crs),
         "transform": Affine(grid.dx, 0, grid.x0, 0, grid.dy, grid.y0),
         "tiled": True,
+        "blockxsize": tile,
+        "blockysize": tile,
         "interleave": "band",
         "bigtiff": "if_safer",
     }
@@ -58,9 +70,12 @@ def cog(
                     dataset.write_colormap(1, style.colours)
                 for block in blocks.all:
                     window = blocks.window(block)
-                    pixels = values(block).astype(style.dtype).reshape(-1, *window.shape)
+                    pixels = (
+                        values(block).astype(style.dtype, copy=False).reshape(-1, *window.shape)
+                    )
                     dataset.write(pixels, window=window.ranges)
-            options = {"compress": "deflate", "level": 1, "resampling": "nearest"}
+            options = {"compress": "deflate", "level": 1, "resampling": "nearest", "blocksize": tile}
+            options["num_threads"] = 2 if max(grid.shape) > tile else 1
             rasterio.shutil.copy(plain, memory.name, driver="COG", bigtiff="if_safer", **options)
             return memory.read()
     finally:

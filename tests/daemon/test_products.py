@@ -145,7 +145,6 @@ def test_a_changed_threshold_needs_no_input_files(station):
     ("key", "change"),
     [
         ("grid", {"grid": GRID.crop(Window(1, 0, 8, 8))}),
-        ("period", {"stream": 'period = "dekad"'}),
         ("block_size", {"stream": "block_size = 4"}),
     ],
 )

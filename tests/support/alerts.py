@@ -35,7 +35,7 @@ def call(station, day, share=100, confidence=99):
         for variable, values in zip(CALL_VARIABLES, layers, strict=True):
             for block in site.stream.blocks.all:
                 part = np.where(day > 0, values, 0)[site.stream.blocks.window(block).slices]
-                for path, content in site.cube.chunk(variable, 2020, block, part):
+                for path, content, _ in site.cube.chunk(variable, 2020, block, part):
                     (site.folder / path).parent.mkdir(parents=True, exist_ok=True)
                     (site.folder / path).write_bytes(content)
         pipeline.ledger.products.mark([Cell("cane", ALERTS.name, 2020, WHOLE_GRID)])

@@ -1,0 +1,102 @@
+"""A station for the speed benchmarks, fed from a shelf of simulated granules."""
+
+import os
+import subprocess
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from measure import CANEWATCH, Cost, measured
+from tiles import YEAR, Tile
+
+from canewatch.config.template import toml_grid
+from canewatch.daemon.products.graph import PRODUCTS
+from canewatch.processors.grid import Grid
+from canewatch.store.ledger import Ledger
+
+PROMPT = [name for name, product in PRODUCTS.items() if not product.scheduled]
+
+
+def _write_days(tile: Tile, folder: Path, days: list[int]) -> dict[int, list[Path]]:
+    return {day: tile.write_day(folder, day) for day in days}
+
+
+class Shelf:
+    """Granules take far longer to make than to read, so they are kept between runs."""
+
+    def __init__(self, root: Path, tile: Tile, days: Iterable[int]) -> None:
+        self.tile, days = tile, list(days)
+        self.folder = root / "h{}v{}-{}x{}".format(tile.h, tile.v, *tile.patches)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with ProcessPoolExecutor(2) as processes:
+            halves = processes.map(partial(_write_days, tile, self.folder), (days[::2], days[1::2]))
+            self.days = {day: paths for half in halves for day, paths in half.items() if paths}
+        self.mask = self.folder / "cane.tif"
+        if not self.mask.exists():
+            tile.write_mask(self.mask)
+
+
+class BenchStation:
+    def __init__(self, folder: Path, grid: Grid, mask: Path | None) -> None:
+        self.folder, self.inbox, self.data = folder, folder / "inbox", folder / "data"
+        self.inbox.mkdir(parents=True)
+        self.files = 0
+        stream = f'sensor = "modis"\ngrid = {toml_grid(grid)}\n' + (f'mask = "{mask}"' * bool(mask))
+        top = 'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\nexport_seconds = 3600\n'
+        (folder / "station.toml").write_text(f"{top}[streams.cane]\n{stream}\n")
+
+    def deliver(self, shelf: Shelf, days: Iterable[int], year: int = YEAR) -> int:
+        """Gives the number of days that had a scene."""
+        found = [day for day in days if day in shelf.days]
+        for path in (path for day in found for path in shelf.days[day]):
+            os.link(path, self.inbox / path.name.replace(f".A{YEAR}", f".A{year}"))
+            self.files += 1
+        return len(found)
+
+    def run_once(self) -> Cost:
+        return measured([*CANEWATCH, "run", "--once"], self.folder)
+
+    @contextmanager
+    def daemon(self) -> Iterator[subprocess.Popen[bytes]]:
+        with (self.folder / "output.log").open("a") as log:
+            process = subprocess.Popen([*CANEWATCH, "run"], cwd=self.folder, stderr=log)
+        try:
+            yield process
+        finally:
+            process.terminate()
+            process.wait()
+
+    def wait_for(self, products: Iterable[str] = PRODUCTS) -> None:
+        """Until every file is read, and none of these products is stale."""
+        deadline = time.monotonic() + 1200
+        with Ledger(self.data) as ledger:
+            while sum(ledger.files.counts().values()) < self.files or any(
+                ledger.products.stale("cane", name, 1) for name in products
+            ):
+                if time.monotonic() > deadline:
+                    raise SystemExit(f"the daemon is stuck; see {self.folder / 'output.log'}")
+                time.sleep(0.01)
+
+    def live_days(self, shelf: Shelf, days: Iterable[int]) -> list[tuple[float, float]]:
+        """For each day given to a running daemon: seconds to its alerts, and to its composites.
+
+        The first day only warms the daemon up, and is left out.
+        """
+        times = []
+        with self.daemon():
+            time.sleep(5)  # for the look at the exports with which it starts
+            for day in days:
+                started = time.perf_counter()
+                if self.deliver(shelf, [day]):
+                    self.wait_for(("detection", "alerts"))
+                    alerted = time.perf_counter() - started
+                    self.wait_for(PROMPT)
+                    times.append((alerted, time.perf_counter() - started))
+        return times[1:]
+
+    def megabytes(self, *folders: str) -> float:
+        paths = (path for folder in folders for path in (self.data / "cane" / folder).rglob("*"))
+        return sum(path.stat().st_size for path in paths if path.is_file()) / 1e6
