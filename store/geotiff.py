@@ -74,7 +74,12 @@ def cog(
                         values(block).astype(style.dtype, copy=False).reshape(-1, *window.shape)
                     )
                     dataset.write(pixels, window=window.ranges)
-            options = {"compress": "deflate", "level": 1, "resampling": "nearest", "blocksize": tile}
+            options = {
+                "compress": "deflate",
+                "level": 1,
+                "resampling": "nearest",
+                "blocksize": tile,
+            }
             options["num_threads"] = 2 if max(grid.shape) > tile else 1
             rasterio.shutil.copy(plain, memory.name, driver="COG", bigtiff="if_safer", **options)
             return memory.read()

@@ -23,9 +23,12 @@ class YearView:
     mean: Floats
     amplitude: Floats
     hue: Floats
+    began_late: bool  # the stream's first scene lies inside it
 
     @property
     def label(self) -> str:
         first, last = (date.fromordinal(self.days[end]) for end in (0, -20))
         name = f"{first:%Y}" if first.year == last.year else f"{first:%Y}/{last:%y}"
-        return name + (" (provisional)" if self.is_provisional else "")
+        if self.is_provisional:
+            return f"{name} (provisional)"
+        return f"{name} (part of the year)" if self.began_late else name

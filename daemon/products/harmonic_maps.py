@@ -44,7 +44,11 @@ def _view(job: Job, variables: HarmonicVariables, year: int, cells: int) -> Year
     days = job.stream.crop_years.days(year)
     indices = [name for name, code in (("EVI", 1), ("NDVI", 0)) if (is_evi == code).any()]
     is_open = job.extent.stop < days.stop
-    return YearView(days, is_open, " and ".join(indices), mean, amplitude, _hue(job, phase))
+    began_late = (
+        job.stream.calendar.period_of(job.extent[0]) > job.stream.crop_years.periods(year)[0]
+    )
+    index = " and ".join(indices)
+    return YearView(days, is_open, index, mean, amplitude, _hue(job, phase), began_late)
 
 
 def _scale(views: list[YearView]) -> Scale:
