@@ -9,7 +9,7 @@ from pathlib import Path
 from ..store import chunks
 from ..store.checkpoints import CACHE_FOLDER
 from ..store.cube import CUBE_FOLDER
-from ..store.files import remove_empty_parents
+from ..store.files import consume, remove_empty_parents
 from ..store.geotiff import same_pixels
 from ..store.ledger import Ledger
 from ..store.ledger_products import Cell
@@ -83,7 +83,9 @@ def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[s
     if job.is_frozen:
         return
     try:
-        computed = {output.path: output.content for output in PRODUCTS[cell.product].compute(job)}
+        computed = {
+            output.path: consume(output.content) for output in PRODUCTS[cell.product].compute(job)
+        }
     except chunks.Damaged as damage:
         yield str(damage)
         return

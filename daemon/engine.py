@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import groupby
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from ..store import chunks
 from ..store.alert_journal import append_new_alerts
-from ..store.files import remove_empty_parents, replace_if_different
+from ..store.files import move_if_different, remove_empty_parents, replace_if_different
 from ..store.ledger import Ledger
 from ..store.ledger_products import WHOLE_GRID, Cell
 from .alerts.product import ALERTS
@@ -72,8 +73,12 @@ def perform(task: Task) -> Result:
     product, job, site = PRODUCTS[task.product], task.job, task.job.site
     for path, content, valid_cells in product.compute(job):
         result.valid_cells = result.valid_cells or valid_cells
-        result.checksums[path] = chunks.checksum(content)
-        result.written += replace_if_different(site.folder / path, content, site.scratch)
+        if isinstance(content, Path):
+            result.checksums[path] = chunks.file_checksum(content)
+            result.written += move_if_different(content, site.folder / path)
+        else:
+            result.checksums[path] = chunks.checksum(content)
+            result.written += replace_if_different(site.folder / path, content, site.scratch)
     for path in task.obsolete(result.checksums):
         (site.folder / path).unlink(missing_ok=True)
     result.seconds = time.perf_counter() - started

@@ -86,6 +86,8 @@ class Inbox:
 
     def claim(self, arrival: Arrival) -> bool:
         """Take a file off the queue. False if it changed or went, and so is not to be read yet."""
+        if self._pending.get(arrival.name, (None,))[0] != arrival:
+            return False
         del self._pending[arrival.name]
         if signature_of(arrival.path) == arrival.signature:
             return True

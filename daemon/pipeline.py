@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from ..store.ledger_files import State
 from . import retention
 from .alerts.raising import Raiser
 from .engine import COMPUTING, Engine, Runner, on_threads
-from .inbox import Inbox
+from .inbox import Arrival, Inbox
 from .intake import READING, Intake, arrival_order
 from .reader_pool import ReaderPool, Readers
 from .settings import adopt_settings
@@ -35,6 +36,7 @@ class Pipeline:
 
     def __post_init__(self) -> None:
         station, self._batch_size = self.station, 0
+        self._queue = deque[Arrival]()
         self.inbox = Inbox(station.inbox, station.settle_seconds, self.ledger)
         self.intake = Intake(station, self.ledger, self.sites, self.readers, self._advance)
         raisers = {name: Raiser(station, self.ledger, site) for name, site in self.sites.items()}
@@ -73,9 +75,10 @@ class Pipeline:
 
     def read_batch(self, cancelled: Callable[[], bool] = lambda: False) -> bool:
         """Read the oldest settled files. False if there were none."""
-        batch = sorted(self.inbox.settled(), key=arrival_order)[
-            : _FILES_IN_A_BATCH * self.engine.width
-        ]
+        if not self._queue:  # sorted once, as a backlog may hold 100,000 files
+            self._queue = deque(sorted(self.inbox.settled(), key=arrival_order))
+        size = min(_FILES_IN_A_BATCH * self.engine.width, len(self._queue))
+        batch = [self._queue.popleft() for _ in range(size)]
         self._batch_size = len(batch)
         if batch:
             try:

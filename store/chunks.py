@@ -33,6 +33,17 @@ def checksum(content: bytes) -> int:
     return google_crc32c.value(content[-4:] + content[:-4]) if content else 0
 
 
+def file_checksum(path: Path) -> int:
+    """The same, for a file too large to hold in memory."""
+    with path.open("rb") as file:
+        left = file.seek(max(path.stat().st_size - 4, 0))
+        running = google_crc32c.value(file.read())
+        file.seek(0)
+        while piece := file.read(min(left, 2**22)):
+            running, left = google_crc32c.extend(running, piece), left - len(piece)
+    return running
+
+
 def encode(values: NDArray[Any], chunk_shape: tuple[int, ...], fill: float) -> bytes:
     if values.shape != chunk_shape:
         padding = [(0, full - size) for full, size in zip(chunk_shape, values.shape, strict=True)]

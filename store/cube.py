@@ -30,7 +30,7 @@ class Output(NamedTuple):
     """A file that a product makes, with its path from the stream's folder."""
 
     path: str
-    content: bytes
+    content: bytes | Path  # or a scratch file that holds it, which is then used up
     valid_cells: int = 0
 
 

@@ -1,5 +1,6 @@
 """Writing so that a reader, or a power cut, finds either the old file or the new one."""
 
+import filecmp
 import os
 import uuid
 from contextlib import suppress
@@ -49,6 +50,28 @@ def read_if_present(path: Path) -> bytes | None:
         return path.read_bytes()
     except FileNotFoundError:
         return None
+
+
+def consume(content: bytes | Path) -> bytes:
+    """A scratch file's bytes, in place of the file."""
+    if not isinstance(content, Path):
+        return content
+    try:
+        return content.read_bytes()
+    finally:
+        content.unlink()
+
+
+def move_if_different(source: Path, path: Path) -> bool:
+    try:
+        if path.exists() and filecmp.cmp(source, path, shallow=False):
+            return False
+        with source.open("rb") as file:
+            os.fsync(file.fileno())
+        move_into_place(source, path)
+        return True
+    finally:
+        source.unlink(missing_ok=True)
 
 
 def replace_if_different(path: Path, content: bytes, scratch: Path) -> bool:

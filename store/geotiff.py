@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..processors.grid import Blocks
-from .files import scratch_path
+from .files import consume, scratch_path
 
 _TILE_CELLS = 512
 Colours = Mapping[int, tuple[int, int, int, int]]
@@ -36,13 +36,19 @@ def _crs(text: str) -> Any:
 def cog(
     blocks: Blocks, style: Style, values: Callable[[int], NDArray[Any]], scratch: Path
 ) -> bytes:
-    """`values` gives a block as (y, x) or (band, y, x)."""
+    """For a map that is small enough to hold in memory."""
+    return consume(cog_file(blocks, style, values, scratch))
+
+
+def cog_file(
+    blocks: Blocks, style: Style, values: Callable[[int], NDArray[Any]], scratch: Path
+) -> Path:
+    """A new file in `scratch`. `values` gives a block as (y, x) or (band, y, x)."""
     import rasterio
     import rasterio.shutil
-    from rasterio.io import MemoryFile
     from rasterio.transform import Affine
 
-    grid, plain = blocks.grid, scratch_path(scratch)
+    grid, plain, target = blocks.grid, scratch_path(scratch), scratch_path(scratch)
     tile = min(_TILE_CELLS, max(128, 1 << (max(grid.shape) - 1).bit_length()))
     profile = {
         "driver": "GTiff",
@@ -60,7 +66,7 @@ def cog(
         "bigtiff": "if_safer",
     }
     try:
-        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20, GDAL_PAM_ENABLED=False), MemoryFile() as memory:
+        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20, GDAL_PAM_ENABLED=False):
             with rasterio.open(plain, "w", **profile) as dataset:
                 dataset.descriptions = tuple(style.bands)
                 dataset.update_tags(**style.tags)
@@ -81,8 +87,11 @@ def cog(
                 "blocksize": tile,
             }
             options["num_threads"] = 2 if max(grid.shape) > tile else 1
-            rasterio.shutil.copy(plain, memory.name, driver="COG", bigtiff="if_safer", **options)
-            return memory.read()
+            rasterio.shutil.copy(plain, target, driver="COG", bigtiff="if_safer", **options)
+            return target
+    except BaseException:
+        target.unlink(missing_ok=True)
+        raise
     finally:
         plain.unlink(missing_ok=True)
 

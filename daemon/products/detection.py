@@ -16,7 +16,7 @@ from ...processors.periods import day_of, iso, overlap
 from ...processors.scenes import StoredScene
 from ...store.checkpoints import CACHE_FOLDER, Checkpoints
 from ...store.cube import Output
-from ...store.geotiff import Style, cog
+from ...store.geotiff import Style, cog_file
 from ...store.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
 from ...store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE, Variable
 from ..site import Site
@@ -124,7 +124,7 @@ def _day_maps(job: Job) -> Iterator[Output]:
             tags = {"day_1": iso(day_of(job.period, 1))}
             style = Style([variable.meaning], "uint16", DAY_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, int(style.nodata or 0))
-        content = cog(job.stream.blocks, style, values, job.site.scratch)
+        content = cog_file(job.stream.blocks, style, values, job.site.scratch)
         yield Output(_map_path(job.period, variable), content)
 
 

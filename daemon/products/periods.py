@@ -12,7 +12,7 @@ from ...processors.harvest import harvest_period
 from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...store.cube import Output
-from ...store.geotiff import Style, cog
+from ...store.geotiff import Style, cog_file
 from ...store.palettes import PERIOD_NODATA, harvest_colours
 from ...store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..site import Site
@@ -81,7 +81,7 @@ def _period_maps(job: Job) -> Iterator[Output]:
     for variable in (PERIOD, PERIOD_MVC):
         style = Style([variable.meaning], "uint8", PERIOD_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, PERIOD_NODATA)
-        content = cog(job.stream.blocks, style, values, job.site.scratch)
+        content = cog_file(job.stream.blocks, style, values, job.site.scratch)
         yield Output(_map_path(job.period, variable), content)
 
 

@@ -101,7 +101,7 @@ def test_a_chain_of_cuts_is_not_one_patch(station, day):
 
 def test_doubtful_pixels_wait(station, day):
     day[:2] = 150
-    assert call(station, day, confidence=98) == []
+    assert call(station, day, confidence=84) == []
     assert pixels(call(station, day, share=75)) == [12]
 
 

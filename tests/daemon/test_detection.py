@@ -81,3 +81,12 @@ def test_real_crops_are_cut_and_real_forest_is_not(station, samples):
     )
     assert np.mean(cut[False]) >= 0.95
     assert np.mean(cut[True]) <= 0.05
+
+
+def test_composites_alone_raise_an_alert_once_the_cut_has_lasted(station):
+    journal = station.data / "alerts.jsonl"
+    for first, ndvi in ((97, 0.8), (113, 0.8), (129, 0.25), (145, 0.25), (161, 0.25)):
+        assert not journal.exists() or first > 145 or not journal.read_text()
+        mod13q1(station.inbox, on(first), ndvi)
+        station.run()
+    assert journal.read_text().count('"kind": "harvest"') == 1
