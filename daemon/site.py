@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..config.errors import UserError
 from ..config.station import Station
 from ..config.stream import Stream
-from ..processors.grid import Floats, Window
+from ..processors.grid import Floats
 from ..readers.land import Land
 from ..readers.rainfall import read_rainfall
 from ..store.cube import Cube
@@ -67,6 +67,7 @@ class Site:
 def _model_for(stream: Stream, key: str) -> "Model | None":
     if stream.cover is None:
         return None
+    from ..processors.cover.overlay import cell_metres
     from ..store.cover_model import load_model
 
     model, grid = load_model(stream.cover.model), stream.grid
@@ -74,9 +75,7 @@ def _model_for(stream: Stream, key: str) -> "Model | None":
         raise UserError(
             f"{key}.cover.model: was not trained on reflectance; train it on a MODIS pair"
         )
-    metres = 100 * math.sqrt(
-        grid.crop(Window(grid.height // 2, grid.width // 2, 1, 1)).hectares()[0, 0]
-    )
+    metres = cell_metres(grid)
     if not 2 / 3 < metres / model.cell_metres < 3 / 2:
         raise UserError(
             f"{key}.cover.model: was trained on cells of {model.cell_metres:.0f} m, and the "

@@ -18,12 +18,12 @@ from ...store.checkpoints import CACHE_FOLDER, Checkpoints
 from ...store.cube import Output
 from ...store.geotiff import Style, cog_file
 from ...store.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
-from ...store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE, Variable
+from ...store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
 from ..site import Site
 from .cover import CROP
 from .looks import looks_by_day, rule_for, watched_days
 from .observed import pooled, screening_settings
-from .periods import season_folder, season_label, season_settings, within_crop
+from .periods import season_label, season_map_path, season_settings, within_crop
 from .product import OVERPASSES, PROVIDED, Frozen, Job, Product, chunks_of, same
 
 # The state is saved after the newest two days, for the next day and for a repeat of this one, and
@@ -108,10 +108,6 @@ def _detect(job: Job) -> Iterator[Output]:
         yield from job.chunk(variable, np.where(crop, values, np.int16(NODATA)))
 
 
-def _map_path(season: int, variable: Variable) -> str:
-    return f"{season_folder(season)}/{variable.name}.tif"
-
-
 def _day_maps(job: Job) -> Iterator[Output]:
     if not job.cube.holds_any(DAY, job.period):
         return
@@ -125,7 +121,7 @@ def _day_maps(job: Job) -> Iterator[Output]:
             style = Style([variable.meaning], "uint16", DAY_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, int(style.nodata or 0))
         content = cog_file(job.stream.blocks, style, values, job.site.scratch)
-        yield Output(_map_path(job.period, variable), content)
+        yield Output(season_map_path(job.period, variable), content)
 
 
 DETECTION = Product(
@@ -142,7 +138,7 @@ DAY_MAPS = Product(
     "day_maps",
     inputs={DETECTION.name: same, CROP.name: same},
     compute=_day_maps,
-    paths=lambda job: [_map_path(job.period, variable) for variable in CALL_VARIABLES],
+    paths=lambda job: [season_map_path(job.period, variable) for variable in CALL_VARIABLES],
     label=season_label,
     settings=season_settings,
     by_block=False,

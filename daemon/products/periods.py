@@ -68,7 +68,7 @@ def _harvest_periods(job: Job) -> Iterator[Output]:
         yield from job.chunk(result, values)
 
 
-def _map_path(season: int, variable: Variable) -> str:
+def season_map_path(season: int, variable: Variable) -> str:
     return f"{season_folder(season)}/{variable.name}.tif"
 
 
@@ -82,7 +82,7 @@ def _period_maps(job: Job) -> Iterator[Output]:
         style = Style([variable.meaning], "uint8", PERIOD_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, PERIOD_NODATA)
         content = cog_file(job.stream.blocks, style, values, job.site.scratch)
-        yield Output(_map_path(job.period, variable), content)
+        yield Output(season_map_path(job.period, variable), content)
 
 
 HARVEST_PERIODS = Product(
@@ -98,7 +98,7 @@ PERIOD_MAPS = Product(
     "period_maps",
     inputs={HARVEST_PERIODS.name: same, CROP.name: same},
     compute=_period_maps,
-    paths=lambda job: [_map_path(job.period, variable) for variable in (PERIOD, PERIOD_MVC)],
+    paths=lambda job: [season_map_path(job.period, variable) for variable in (PERIOD, PERIOD_MVC)],
     label=season_label,
     settings=season_settings,
     by_block=False,
