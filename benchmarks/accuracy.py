@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from canewatch.daemon.products.detection import calls_on_block
 from canewatch.processors import detector
 from canewatch.processors.composites import HarvestWindows, WindowRule, maximum, overlay
 from canewatch.processors.harvest import harvest_period
 from canewatch.processors.layers import NODATA, Booleans, Pixels
+from canewatch.processors.neighbours import with_neighbours
 from canewatch.processors.screening import Screen, usable_ndvi
 from canewatch.processors.simulation import Simulation
 from canewatch.readers.modis_products import MODIS_PRODUCTS, REFLECTANCE
@@ -89,10 +89,10 @@ def composite_looks(days: Days, mask: Booleans) -> Iterator[detector.Look]:
 
 def detected(looks: Iterator[detector.Look], mask: Booleans, cut_day: NDArray) -> Estimate:
     state, prompt = detector.fresh_state(int(mask.sum())), np.zeros(mask.shape, bool)
-    calls = calls_on_block(state, RULE, mask)
+    calls = with_neighbours(detector.calls(state, RULE), mask)
     for look in looks:
         detector.advance(state, look, RULE)
-        calls = calls_on_block(state, RULE, mask)
+        calls = with_neighbours(detector.calls(state, RULE), mask)
         prompt = np.where(look.day <= np.rint(cut_day) + 5, calls.day > 0, prompt)
     bounded = (calls.earliest <= np.rint(cut_day)) & (np.rint(cut_day) <= calls.latest)
     return Estimate(1.0 * calls.day, calls.share / 100, prompt, bounded)

@@ -2,6 +2,7 @@
 
 import shutil
 import uuid
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -52,17 +53,24 @@ class Intake:
 
     def take(self, arrivals: Iterable[Arrival], cancelled: Callable[[], bool]) -> None:
         """Files that are left unrecorded, or are to be tried again, turn up in the next look."""
-        station, waiting = self.station, {}
-        # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ stands.
-        for arrival in sorted(arrivals, key=lambda arrival: arrival_order(arrival)[1]):
+        by_detail = defaultdict[int, dict[str, Arrival]](dict)
+        for arrival in arrivals:
             if refusal := self._refusal(arrival):
                 self._record(arrival, Reading({"": refusal}, 0))
             else:
-                waiting[uuid.uuid4().hex] = arrival
-        requests = (self._request(ticket, arrival) for ticket, arrival in waiting.items())
+                by_detail[arrival_order(arrival)[1]][uuid.uuid4().hex] = arrival
+        # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ stands.
+        for detail in sorted(by_detail):
+            self._read(by_detail[detail], cancelled)
+        sweep_litter(self.ledger, self.station.data)
+
+    def _read(self, by_ticket: dict[str, Arrival], cancelled: Callable[[], bool]) -> None:
+        requests = (self._request(ticket, arrival) for ticket, arrival in by_ticket.items())
         try:
-            for request, answer in self.readers.map(stage, requests, station.limits, cancelled):
-                arrival = waiting[request.ticket]
+            for request, answer in self.readers.map(
+                stage, requests, self.station.limits, cancelled
+            ):
+                arrival = by_ticket[request.ticket]
                 if isinstance(answer, Exception):
                     raise answer
                 if isinstance(answer, Failure):
@@ -71,9 +79,8 @@ class Intake:
                     self._record(arrival, answer)
         finally:
             for site in self.sites.values():
-                for ticket in waiting:
+                for ticket in by_ticket:
                     shutil.rmtree(site.scratch / ticket, ignore_errors=True)
-        sweep_litter(self.ledger, station.data)
 
     def _request(self, ticket: str, arrival: Arrival) -> Request:
         station, standing = self.station, {}

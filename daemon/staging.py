@@ -6,28 +6,20 @@ import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
-
-import numpy as np
-from numcodecs import Blosc
 
 from ..config.station import Limits
 from ..config.stream import Stream
-from ..processors.grid import Blocks, Grid, Window
-from ..processors.layers import NODATA, Pixels, empty
+from ..processors.layers import Pixels
 from ..processors.periods import iso
-from ..processors.resample import Lookup, enclosing, lookup
 from ..processors.scenes import Identity, StoredScene, Version
 from ..readers.archives import Room
 from ..readers.formats import check_platform, open_scenes
-from ..readers.scene import Ignored, Layer, NotTaken, Rejected, Scene
+from ..readers.scene import Ignored, NotTaken, Rejected, Scene
 from ..store.files import scratch_folder
 from ..store.scenes import SceneWriter
 from .disk import DiskFull, lack_of_room, try_writing
-
-_SAMPLE_CELLS = 20_000
-_INDEX_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
+from .scene_writing import blocks_under, write_layers
 
 
 @dataclass(frozen=True)
@@ -129,10 +121,7 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
         layers = {key: scene.layers[key] for key in wanted_layers(stream, scene.layers)}
         if not layers:
             reason = f"the stream does not use {' or '.join(scene.layers)}"
-        blocks = {
-            block for layer in layers.values() for block in _lookups(layer.grid, stream.blocks)
-        }
-        if not blocks:
+        if not blocks_under(layers, stream.blocks):
             continue
         standing = request.standing.get((name, scene.identity.key))
         if standing and standing > scene.identity.version:
@@ -140,10 +129,7 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
             continue
         folder = scratch / str(number)
         writer = SceneWriter(folder, stream.blocks, layers)
-        sample = {
-            key: _write_layer(writer, key, layer, stream.blocks, blocks, request.limits)
-            for key, layer in layers.items()
-        }
+        sample = write_layers(writer, layers, stream.blocks, request.limits)
         offer.staged.append(Staged(writer.finish(scene.identity), folder, sample))
         offer.notes += [scene.note] if scene.note else []
     if not (offer.staged or offer.outranked):
@@ -157,59 +143,3 @@ def _best_of_each(staged: list[Staged]) -> list[Staged]:
     ranked = sorted(staged, key=lambda each: (each.scene.identity.version, each.scene.digest))
     best = {each.scene.identity.key: each for each in ranked}
     return [each for each in staged if best[each.scene.identity.key] is each]
-
-
-def _write_layer(
-    writer: SceneWriter, name: str, layer: Layer, blocks: Blocks, touched: set[int], limits: Limits
-) -> Pixels:
-    lookups = _lookups(layer.grid, blocks)
-    window = enclosing([packed.window for packed in lookups.values()] or [Window(0, 0, 1, 1)])
-    if (megapixels := window.height * window.width / 1e6) > limits.raster_megapixels:
-        raise Rejected(
-            f"{megapixels:,.1f} megapixels of it lie over the grid, "
-            f"above limits.raster_megapixels = {limits.raster_megapixels:g}"
-        )
-    if window.height * window.width * np.dtype(np.int16).itemsize > limits.reader_megabytes * 2**20:
-        raise Rejected(
-            f"{megapixels:,.1f} megapixels of it lie over the grid, "
-            f"too many for limits.reader_megabytes = {limits.reader_megabytes:g}"
-        )
-    source, sample = layer.read(window), []
-    step = 1 + blocks.grid.height * blocks.grid.width // _SAMPLE_CELLS
-    for block in sorted(touched):
-        if block in lookups:
-            found = lookups[block].unpacked()
-            row, col = found.window.row - window.row, found.window.col - window.col
-            pixels = found.apply(source[found.window._replace(row=row, col=col).slices], NODATA)
-        else:
-            pixels = empty(blocks.window(block).shape)
-        writer.write(name, block, pixels)
-        sample.append(pixels.flat[:: step | 1])  # odd, so as not to walk down one column
-    return np.concatenate(sample)
-
-
-@dataclass(frozen=True)
-class _PackedLookup:
-    """Reprojecting a grid takes seconds and its indices hundreds of megabytes, until packed."""
-
-    window: Window
-    indices: tuple[tuple[tuple[int, ...], bytes], ...]
-
-    def unpacked(self) -> Lookup:
-        rows, cols = (
-            np.frombuffer(_INDEX_CODEC.decode(packed), np.int32).reshape(shape)
-            for shape, packed in self.indices
-        )
-        return Lookup(self.window, rows, cols)
-
-
-@lru_cache(maxsize=24)
-def _lookups(source: Grid, blocks: Blocks) -> dict[int, _PackedLookup]:
-    return {
-        block: _PackedLookup(
-            found.window,
-            tuple((axis.shape, _INDEX_CODEC.encode(axis)) for axis in (found.rows, found.cols)),
-        )
-        for block in blocks.all
-        if (found := lookup(source, blocks.grid_of(block)))
-    }

@@ -31,6 +31,7 @@ LayerName = Literal[
     "quality",  # Flag bits about the bands themselves
     "doy",  # the day of the year on which a composite's pixel was seen
 ]
+ANCILLARY = ("sky", "quality", "view_zenith", "solar_zenith", "doy")
 Observation = Mapping[str, Pixels]
 
 

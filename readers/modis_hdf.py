@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..processors.grid import Window
 from ..processors.periods import iso
 from . import signatures
 from .granule_names import GranuleName
+from .hdf4_deflate import inflate
 from .hdfeos import inventory_value, parse_grids
 from .land_granule import Dataset, granule_scenes
 from .scene import Rejected, Scene
@@ -29,7 +31,8 @@ def open_hdf4(path: Path, name: GranuleName) -> Iterator[list[Scene]]:
         _check_inventory(_text(file, "CoreMetadata.0"), name)
         grids = parse_grids(_text(file, "StructMetadata.0"))
         datasets = {
-            title: _dataset(file, title, tuple(info[1])) for title, info in file.datasets().items()
+            title: Dataset(tuple(info[1]), partial(_read, path, file, title))
+            for title, info in file.datasets().items()
         }
         yield granule_scenes(name, datasets, grids)
     except HDF4Error as error:
@@ -47,17 +50,16 @@ def _text(file: SD, attribute: str) -> str:
     return str(found.get())
 
 
-def _dataset(file: SD, title: str, shape: tuple[int, ...]) -> Dataset:
-    def read(window: Window) -> NDArray[Any]:
-        dataset = file.select(title)
-        try:
-            return dataset.get(start=(window.row, window.col), count=window.shape)
-        except ValueError as error:  # how pyhdf reports a failed SDreaddata
-            raise HDF4Error(f"{title}: {error}") from None
-        finally:
-            dataset.endaccess()
-
-    return Dataset(shape, read)
+def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
+    dataset = file.select(title)
+    try:
+        if (values := inflate(path, dataset, window)) is not None:
+            return values
+        return dataset.get(start=(window.row, window.col), count=window.shape)
+    except (HDF4Error, ValueError) as error:  # the second is how pyhdf reports a failed read
+        raise HDF4Error(f"{title}: {error}") from None
+    finally:
+        dataset.endaccess()
 
 
 def _check_inventory(core_metadata: str, name: GranuleName) -> None:

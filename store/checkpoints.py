@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 CACHE_FOLDER = "cache"
 
 
-def _sum_of_words(state: NDArray[Any]) -> bytes:
-    """Enough to catch a file torn by a power cut, and as fast as memory."""
-    return int(state.view(np.uint32).sum(dtype=np.uint64)).to_bytes(8, "little")
+def _seal(name: str, state: NDArray[Any]) -> bytes:
+    """Enough to catch a file that is torn or still holds another state, and as fast as memory."""
+    total = int(state.view(np.uint32).sum(dtype=np.uint32))
+    return total.to_bytes(4, "little") + name.encode()
 
 
 def drop_season_caches(stream_folder: Path, is_over: Callable[[int], bool]) -> None:
@@ -28,21 +30,34 @@ class Checkpoints:
     """A name must be a hash of everything that went into its state."""
 
     folder: Path
-
-    def names(self) -> set[str]:
-        return {path.name for path in self.folder.glob("*")}
+    wanted: Collection[str]
 
     def load(self, name: str, into: NDArray[Any]) -> bool:
-        with (self.folder / name).open("rb", buffering=0) as file:
-            whole = file.readinto(into.view(np.uint8).data) == into.nbytes
-            return whole and file.read() == _sum_of_words(into)
+        try:
+            with (self.folder / name).open("rb", buffering=0) as file:
+                whole = file.readinto(into.view(np.uint8).data) == into.nbytes
+                is_sound = whole and file.read() == _seal(name, into)
+        except FileNotFoundError:
+            return False
+        if not is_sound:
+            into[:] = 0
+        return is_sound
 
     def save(self, name: str, state: NDArray[Any]) -> None:
+        """Over an unwanted one if it can, which is several times as fast as a new file."""
+        path = self.folder / name
         self.folder.mkdir(parents=True, exist_ok=True)
-        with (self.folder / name).open("wb") as file:
+        with suppress(ValueError, FileNotFoundError):
+            max(self._unwanted()).replace(path)
+        path.touch()
+        with path.open("r+b") as file:
             file.write(state.view(np.uint8).data)
-            file.write(_sum_of_words(state))
+            file.write(_seal(name, state))
+            file.truncate()
 
-    def keep_only(self, names: Collection[str]) -> None:
-        for name in self.names().difference(names):
-            (self.folder / name).unlink(missing_ok=True)
+    def tidy(self) -> None:
+        for path in self._unwanted():
+            path.unlink(missing_ok=True)
+
+    def _unwanted(self) -> list[Path]:
+        return [path for path in self.folder.glob("*") if path.name not in self.wanted]

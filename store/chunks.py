@@ -44,11 +44,18 @@ def file_checksum(path: Path) -> int:
     return running
 
 
-def encode(values: NDArray[Any], chunk_shape: tuple[int, ...], fill: float) -> bytes:
+def encode(
+    values: NDArray[Any], chunk_shape: tuple[int, ...], fill: float, *, is_noisy: bool = True
+) -> bytes:
+    """Noise packs best bit by bit, and anything else unpacks faster byte by byte.
+
+    Blosc notes which in each chunk, so a reader need not know.
+    """
     if values.shape != chunk_shape:
         padding = [(0, full - size) for full, size in zip(chunk_shape, values.shape, strict=True)]
         values = np.pad(values, padding, constant_values=fill)
-    packed = blosc.compress(np.ascontiguousarray(values), b"lz4", _LEVEL, blosc.BITSHUFFLE)
+    shuffle = blosc.BITSHUFFLE if is_noisy else blosc.SHUFFLE
+    packed = blosc.compress(np.ascontiguousarray(values), b"lz4", _LEVEL, shuffle)
     return packed + google_crc32c.value(packed).to_bytes(4, "little")
 
 

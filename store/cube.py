@@ -87,7 +87,8 @@ class Cube:
         """The chunk for these values, or nothing if they are all missing."""
         if valid := int(np.count_nonzero(values != variable.fill)):
             stored = values.astype(variable.dtype, copy=False)
-            content = chunks.encode(stored, self.stream.blocks.chunk_shape, variable.fill)
+            shape, is_measured = self.stream.blocks.chunk_shape, variable.scale is not None
+            content = chunks.encode(stored, shape, variable.fill, is_noisy=is_measured)
             yield Output(self.chunk_path(variable, when, block), content, valid)
 
     def metadata(self, newest_day: int) -> Iterator[Output]:

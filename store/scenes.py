@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ..processors.grid import Blocks
-from ..processors.layers import NODATA, Pixels
+from ..processors.layers import ANCILLARY, NODATA, Pixels
 from ..processors.periods import iso, year_of
 from ..processors.scenes import Identity, StoredScene
 from . import chunks
@@ -46,7 +46,9 @@ class SceneWriter:
 
     def write(self, layer: str, block: int, pixels: Pixels) -> None:
         name = _chunk_name(self._blocks, self._layers.index(layer), block)
-        content = chunks.encode(pixels, self._blocks.chunk_shape, NODATA)
+        content = chunks.encode(
+            pixels, self._blocks.chunk_shape, NODATA, is_noisy=layer not in ANCILLARY
+        )
         write_synced(self._folder / name, content)
         self._checksums[name] = chunks.checksum(content)
         self._written.add(block)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from ...processors import detector
 from ...processors.grid import Floats
 from ...processors.harvest import harvest_period
+from ...processors.neighbours import with_neighbours
 from ...processors.periods import day_of
 from ...store.validation import Trial
 from ...store.variables import DAY, NDVI_HARVEST, NDVI_MAX, SHARE
-from ..products.detection import calls_on_block
 from ..products.looks import looks_by_day, rule_for, watched_days
 from ..site import Site
 from .archive import Archive
@@ -71,5 +71,7 @@ def _detected(
         for look in looks:
             for state, rule in runs.values():
                 detector.advance(state, look, rule)
-    found = {t: calls_on_block(state, rule, crop) for t, (state, rule) in runs.items()}
+    found = {
+        t: with_neighbours(detector.calls(state, rule), crop) for t, (state, rule) in runs.items()
+    }
     return {threshold: (calls.day, calls.share) for threshold, calls in found.items()}

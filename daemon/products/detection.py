@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...config.stream import Stream
 from ...processors import detector
-from ...processors.layers import NODATA, Booleans
+from ...processors.layers import NODATA
 from ...processors.neighbours import with_neighbours
 from ...processors.periods import day_of, iso, overlap
 from ...processors.scenes import StoredScene
@@ -59,19 +59,17 @@ def _checkpoint_names(
 def _final_state(job: Job, scenes: list[StoredScene], cells: NDArray[np.intp]) -> NDArray[Any]:
     site, season = job.site, job.period
     days, rule = watched_days(job.stream, season), rule_for(job.stream, season)
-    saved = Checkpoints(site.folder / CACHE_FOLDER / f"{season}.{job.block}")
     names = _checkpoint_names(site, scenes, days, cells)
-    state, start = detector.fresh_state(cells.size), days.start
-    present = saved.names() if job.may_use_cache else set()
-    for day in reversed(names):
-        if names[day] in present:
-            if saved.load(names[day], state):
-                start = day + 1
-                break
-            state[:] = 0
-    worth_saving = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
+    milestones = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
     is_live = job.may_use_cache and job.extent.stop <= days.stop
-    keep = {*worth_saving, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
+    keep = {*milestones, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
+    folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}"
+    saved, state = (
+        Checkpoints(folder, {names[day] for day in keep}),
+        detector.fresh_state(cells.size),
+    )
+    newest_first = reversed(names) if job.may_use_cache else ()
+    start = next((day + 1 for day in newest_first if saved.load(names[day], state)), days.start)
     remaining = range(start, max(names) + 1)
     for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
         for look in looks:
@@ -79,16 +77,8 @@ def _final_state(job: Job, scenes: list[StoredScene], cells: NDArray[np.intp]) -
         if day in keep:
             saved.save(names[day], state)
     if job.may_use_cache:
-        saved.keep_only({names[day] for day in keep})
+        saved.tidy()
     return state
-
-
-def calls_on_block(state: NDArray[Any], rule: detector.Rule, where: Booleans) -> detector.Calls:
-    """The final calls of the pixels that `where` marks; 0 elsewhere."""
-    tentative = [np.zeros(where.shape, np.int16) for _ in detector.Calls._fields]
-    for layer, values in zip(tentative, detector.calls(state, rule), strict=True):
-        layer[where] = values
-    return with_neighbours(detector.Calls(*tentative))
 
 
 def _detect(job: Job) -> Iterator[Output]:
@@ -100,12 +90,12 @@ def _detect(job: Job) -> Iterator[Output]:
         return
     crop = job.site.land.crop(season, job.block)
     state = _final_state(job, scenes, np.flatnonzero(crop))
-    found = calls_on_block(state, rule_for(job.stream, season), crop)
+    found = with_neighbours(detector.calls(state, rule_for(job.stream, season)), crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)
         found = found._replace(share=np.minimum(found.share, most))
     for variable, values in zip(CALL_VARIABLES, found, strict=True):
-        yield from job.chunk(variable, np.where(crop, values, np.int16(NODATA)))
+        yield from job.chunk(variable, values)
 
 
 def _day_maps(job: Job) -> Iterator[Output]:

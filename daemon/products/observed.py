@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from ...config.stream import Stream
 from ...processors.composites import pixel_days
-from ...processors.layers import NODATA, Pixels
+from ...processors.layers import ANCILLARY, NODATA, Pixels
 from ...processors.scenes import Identity, StoredScene, observations
 from ...processors.screening import Screen, usable_evi, usable_ndvi
 from ..site import Site
-
-_SCREENING_LAYERS = ("sky", "quality", "view_zenith", "solar_zenith", "doy")
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ def observe(
     """Each observation of a block, or of just these cells of it, counted row by row."""
     for parts in observations(scene for scene in scenes if block in scene.blocks):
         values = ("ndvi",) if any("ndvi" in part.layers for part in parts) else ("red", "nir")
-        layers = site.scenes.read(parts, block, (*values, *_SCREENING_LAYERS, *also))
+        layers = site.scenes.read(parts, block, (*values, *ANCILLARY, *also))
         if cells is not None:
             layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         if layers:

@@ -23,8 +23,8 @@ def call(*spans, flags=True, bands=True):
         layers = {name: np.array([value * 1e4], np.int16) for name, value in given.items()}
         ndvi = np.array([1e4 * (nir - red) / (nir + red)], np.int16)
         detector.advance(state, detector.Look(day, ndvi, layers), RULE)
-    alone = detector.Calls(*(layer[None] for layer in detector.calls(state, RULE)))
-    return detector.Calls(*(int(layer[0, 0]) for layer in with_neighbours(alone)))
+    alone = with_neighbours(detector.calls(state, RULE), np.ones((1, 1), bool))
+    return detector.Calls(*(layer.item() for layer in alone))
 
 
 @pytest.mark.parametrize("ground", [ASH, STRAW])
@@ -88,7 +88,8 @@ def test_without_a_cloud_mask_a_pixel_that_often_dips_needs_more_proof():
 
 def calls_on_a_row(day, earliest, latest, confidence):
     layers = (day, earliest, latest, confidence, [100] * len(day))
-    return with_neighbours(detector.Calls(*(np.array([row], np.int16) for row in layers)))
+    own = detector.Calls(*np.array(layers, np.int16))
+    return with_neighbours(own, np.ones((1, len(day)), bool))
 
 
 def test_neighbours_sharpen_a_date_within_its_bounds_but_not_across_weeks():
