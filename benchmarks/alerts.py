@@ -92,7 +92,7 @@ def feed(seed: int, folder: Path, readers: ReaderPool, scores: dict[str, Score])
             pipeline.engine.update(scheduled=False, interrupted=has_alerted)
             for alert in ledger.alerts.after(seen):
                 seen, stream = alert.number, alert.line["stream"]
-                claims = Claims.unpack(ledger.alerts.claims(stream, YEAR, 0), SHAPE)
+                claims = Claims(ledger.alerts.claims(stream, YEAR, 0), SHAPE)
                 scores[stream].add(simulation, today, alert.line, claims.alert == seen)
             for path in delivered:
                 path.unlink()

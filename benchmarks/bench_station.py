@@ -15,6 +15,7 @@ from tiles import YEAR, Tile
 from canewatch.config.template import toml_grid
 from canewatch.daemon.products.graph import PRODUCTS
 from canewatch.processors.grid import Grid
+from canewatch.store.alert_journal import last_written
 from canewatch.store.ledger import Ledger
 
 PROMPT = [name for name, product in PRODUCTS.items() if not product.scheduled]
@@ -51,10 +52,15 @@ class BenchStation:
     def deliver(self, shelf: Shelf, days: Iterable[int], year: int = YEAR) -> int:
         """Gives the number of days that had a scene."""
         found = [day for day in days if day in shelf.days]
-        for path in (path for day in found for path in shelf.days[day]):
-            os.link(path, self.inbox / path.name.replace(f".A{YEAR}", f".A{year}"))
-            self.files += 1
+        for day in found:
+            self.deliver_as(shelf, day, day, year)
         return len(found)
+
+    def deliver_as(self, shelf: Shelf, shelved: int, day: int, year: int = YEAR) -> None:
+        for path in shelf.days[shelved]:
+            name = path.name.replace(f".A{YEAR}{shelved:03}", f".A{year}{day:03}")
+            os.link(path, self.inbox / name)
+            self.files += 1
 
     def run_once(self) -> Cost:
         return measured([*CANEWATCH, "run", "--once"], self.folder)
@@ -69,12 +75,14 @@ class BenchStation:
             process.terminate()
             process.wait()
 
-    def wait_for(self, products: Iterable[str] = PRODUCTS) -> None:
-        """Until every file is read, and none of these products is stale."""
+    def wait_for(self, products: Iterable[str]) -> None:
+        """Until every file is read, these products are current and the alerts are written."""
         deadline = time.monotonic() + 1200
         with Ledger(self.data) as ledger:
-            while sum(ledger.files.counts().values()) < self.files or any(
-                ledger.products.stale("cane", name, 1) for name in products
+            while (
+                sum(ledger.files.counts().values()) < self.files
+                or any(ledger.products.stale("cane", name, 1) for name in products)
+                or last_written(ledger) < ledger.alerts.last_number()
             ):
                 if time.monotonic() > deadline:
                     raise SystemExit(f"the daemon is stuck; see {self.folder / 'output.log'}")

@@ -100,7 +100,7 @@ def _pixels(folder: Path) -> dict[str, NDArray[Any]]:
         for season in sorted({s for day in extent for s in site.stream.seasons.near(day)}):
             for block in blocks.all:
                 window = blocks.window(block)
-                claims = Claims.unpack(ledger.alerts.claims(STREAM, season, block), window.shape)
+                claims = Claims(ledger.alerts.claims(STREAM, season, block), window.shape)
                 part = {
                     "alert": claims.alert,
                     "hectares": hectares[window.slices] * claims.share / 100,

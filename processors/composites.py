@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from .layers import NODATA, Booleans, Pixels, empty
 from .periods import day_of, year_of
 
 MAX_WINDOW_SPAN_DAYS = 32
+Counts = NDArray[np.uint8]
 
 
 def maximum(values: Iterable[Pixels], shape: tuple[int, ...]) -> Pixels:
@@ -67,11 +70,11 @@ class HarvestWindows:
     def __init__(self, rule: WindowRule, period: range, shape: tuple[int, int]) -> None:
         self._rule, self._period = rule, period
         self.first_values = empty(shape)
-        # Each pixel's newest run of values in range, as a ring of the last `length`.
+        # Each pixel's last values in range, the newest last, and how many of them are in its run.
         self._values = np.zeros((rule.length, self.first_values.size), np.int16)
         self._offsets = np.zeros((rule.length, self.first_values.size), np.uint8)
         self._run = np.zeros(self.first_values.size, np.uint8)
-        self._open = 0
+        self._is_open = False
 
     @property
     def days(self) -> range:
@@ -79,64 +82,65 @@ class HarvestWindows:
 
     def pending(self, day: int) -> bool:
         """Whether a value on this day could still confirm a window."""
-        return day in self._period or (day in self.days and self._open > 0)
+        return day in self._period or (day in self.days and self._is_open)
 
     def feed(self, day: int, values: Pixels) -> None:
-        self._open = _advance(
-            values.ravel(),
-            day - self._period.start,
-            len(self._period),
-            self._rule.low,
-            self._rule.high,
-            self._values,
-            self._offsets,
-            self._run,
-            self.first_values.ravel(),
-        )
+        offset, found = day - self._period.start, self.first_values.ravel()
+        values, rule = values.ravel(), self._rule
+        joins = _extend_runs(values, rule.low, rule.high, day in self._period, found, self._run)
+        offsets = np.full(joins.shape, offset, np.uint8)
+        for older, newer in (
+            *pairwise([*self._values, values]),
+            *pairwise([*self._offsets, offsets]),
+        ):
+            _copy_where(older, newer, joins)
+        oldest = self._values[0], self._offsets[0]
+        _confirm(*oldest, offset, len(self._period), rule.length, joins, found, self._run)
+        self._is_open = bool(self._run.any())
 
     def still_open(self, day: int) -> Booleans:
         """Pixels with a window begun in the period that values from this day on could confirm."""
-        run, length = self._run.astype(np.intp), self._rule.length
-        found = np.zeros(run.size, np.bool_)
-        for back in range(1, length):
-            start = self._offsets[(run - back) % length, np.arange(run.size)].astype(np.intp)
-            earliest_end = day + length - back - 1  # a day gives one value at most
-            reachable = earliest_end - self._period.start - start <= MAX_WINDOW_SPAN_DAYS
-            found |= (run >= back) & (start < len(self._period)) & reachable
-        return found.reshape(self.first_values.shape) & (self.first_values == NODATA)
+        found = np.zeros(self._run.size, np.bool_)
+        for back in range(1, self._rule.length):
+            start = self._offsets[-back].astype(np.int16)
+            earliest_end = day + self._rule.length - back - 1  # a day gives one value at most
+            reachable = earliest_end - self._period.start - MAX_WINDOW_SPAN_DAYS <= start
+            found |= (self._run >= back) & (start < len(self._period)) & reachable
+        return found.reshape(self.first_values.shape)
+
+
+# These loops do without branches, so that they are vectorised.
 
 
 @kernel
-def _advance(
-    today: Pixels,
-    offset: int,
-    period_length: int,
-    low: int,
-    high: int,
-    values: Pixels,
-    offsets: NDArray[np.uint8],
-    runs: NDArray[np.uint8],
-    first_values: Pixels,
-) -> int:
-    length = values.shape[0]
-    in_period = offset < period_length
-    open_runs = 0
+def _extend_runs(
+    today: Pixels, low: int, high: int, may_start: bool, found: Pixels, runs: Counts
+) -> Booleans:
+    """Gives the pixels whose value joins a run. Any other value ends one."""
+    joins = np.empty(today.size, np.bool_)
     for i in range(today.size):
-        value, run = today[i], np.uint32(runs[i])
-        if low <= value <= high and (in_period or run) and first_values[i] == NODATA:
-            values[run % length, i] = value
-            offsets[run % length, i] = offset
-            run += 1
-            if run >= length:
-                start = offsets[run % length, i]
-                if start >= period_length:
-                    run = 0
-                elif offset - start <= MAX_WINDOW_SPAN_DAYS:
-                    first_values[i] = values[run % length, i]
-                    run = 0
-            runs[i] = run
-        else:
-            run = run if value == NODATA else 0
-            runs[i] = run
-        open_runs += run > 0
-    return int(open_runs)
+        in_range = (today[i] >= np.int16(low)) & (today[i] <= np.int16(high))
+        joins[i] = in_range & (may_start | (runs[i] > 0)) & (found[i] == NODATA)
+        runs[i] = (runs[i] + joins[i]) * (joins[i] | (today[i] == NODATA))
+    return joins
+
+
+@kernel
+def _copy_where(target: NDArray[Any], source: NDArray[Any], where: Booleans) -> None:
+    for i in range(target.size):
+        target[i] ^= (target[i] ^ source[i]) * where[i]
+
+
+@kernel
+def _confirm(
+    first_values: Pixels, first_offsets: Counts, offset: int, period_length: int, length: int,
+    joins: Booleans, found: Pixels, runs: Counts,
+) -> None:  # fmt: skip
+    earliest = np.uint8(max(offset - MAX_WINDOW_SPAN_DAYS, 0))
+    for i in range(runs.size):
+        is_full = joins[i] & (runs[i] >= np.uint8(length))
+        is_too_late = is_full & (first_offsets[i] >= np.uint8(period_length))
+        confirms = is_full & ~is_too_late & (first_offsets[i] >= earliest)
+        kept, taken = found[i], first_values[i]
+        found[i] = taken if confirms else kept
+        runs[i] *= ~(confirms | is_too_late)

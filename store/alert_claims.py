@@ -1,28 +1,19 @@
 """Which alert, if any, has counted each pixel of a block."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
-from numcodecs import Zstd
-from numpy.typing import NDArray
+from numcodecs import LZ4
 
-_CODEC = Zstd(level=-1, checksum=True)
+_CODEC = LZ4()
 
 
-@dataclass(frozen=True)
 class Claims:
-    alert: NDArray[np.uint32]  # its number; 0 is none
-    share: NDArray[np.uint8]  # per cent of the pixel, as it was counted
-
-    @classmethod
-    def unpack(cls, packed: bytes | None, shape: tuple[int, int]) -> Self:
+    def __init__(self, packed: bytes | None, shape: tuple[int, int]) -> None:
         size = shape[0] * shape[1]
-        raw = np.zeros(5 * size, np.uint8)
+        self._raw = np.zeros(5 * size, np.uint8)
         if packed:
-            _CODEC.decode(packed, out=raw)
-        return cls(raw[: 4 * size].view("<u4").reshape(shape), raw[4 * size :].reshape(shape))
+            _CODEC.decode(packed, out=self._raw)
+        self.alert = self._raw[: 4 * size].view("<u4").reshape(shape)  # its number; 0 is none
+        self.share = self._raw[4 * size :].reshape(shape)  # per cent of the pixel, as counted
 
     def pack(self) -> bytes:
-        raw = np.concatenate([self.alert.ravel().view(np.uint8), self.share.ravel()])
-        return bytes(_CODEC.encode(raw))
+        return bytes(_CODEC.encode(self._raw))

@@ -12,24 +12,28 @@ from .ledger import Ledger
 JOURNAL_FILE = "alerts.jsonl"
 _WRITTEN = "alerts written"
 _TAIL_BYTES = 2**20
+_LINES_AT_ONCE = 10_000
+
+
+def last_written(ledger: Ledger) -> int:
+    return ledger.fact(_WRITTEN) or 0
 
 
 def append_new_alerts(ledger: Ledger, data: Path) -> None:
     """The file is opened anew each time, so it may be rotated or deleted at will."""
     path = data / JOURNAL_FILE
-    if path.exists() and ledger.alerts.last_number() == (ledger.fact(_WRITTEN) or 0):
+    if path.exists() and ledger.alerts.last_number() == last_written(ledger):
         return
     with path.open("a+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        if not (pending := ledger.alerts.after(ledger.fact(_WRITTEN) or 0)):
-            return
-        lines = [json.dumps(alert.line, ensure_ascii=False).encode() + b"\n" for alert in pending]
-        _mend_last_line(file)
-        file.write(b"".join(lines[_already_written(data, lines) :]))
-        file.flush()
-        os.fsync(file.fileno())
-        sync_folder(data)
-        ledger.set_fact(_WRITTEN, pending[-1].number)
+        while pending := ledger.alerts.texts_after(last_written(ledger), _LINES_AT_ONCE):
+            lines = [text.encode() + b"\n" for text in pending.values()]
+            _mend_last_line(file)
+            file.write(b"".join(lines[_already_written(data, lines) :]))
+            file.flush()
+            os.fsync(file.fileno())
+            sync_folder(data)
+            ledger.set_fact(_WRITTEN, max(pending))
 
 
 def _tail(file: BinaryIO) -> bytes:

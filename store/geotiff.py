@@ -13,6 +13,11 @@ from ..processors.grid import Blocks
 from .files import consume, scratch_path
 
 _TILE_CELLS = 512
+_GDAL_SETTINGS: dict[str, Any] = {
+    "GDAL_CACHEMAX": 64 * 2**20,
+    "GDAL_PAM_ENABLED": False,
+    "COG_TMP_COMPRESSION": "NONE",  # else overviews are compressed twice
+}
 Colours = Mapping[int, tuple[int, int, int, int]]
 
 
@@ -66,7 +71,7 @@ def cog_file(
         "bigtiff": "if_safer",
     }
     try:
-        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20, GDAL_PAM_ENABLED=False):
+        with rasterio.Env(**_GDAL_SETTINGS):
             with rasterio.open(plain, "w", **profile) as dataset:
                 dataset.descriptions = tuple(style.bands)
                 dataset.update_tags(**style.tags)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .database import Database
 
 Line = dict[str, Any]  # as in alerts.jsonl
+_text = json.JSONEncoder(ensure_ascii=False).encode
 
 
 class Alert(NamedTuple):
@@ -37,7 +38,7 @@ class Alerts:
 
     def add(self, alerts: Iterable[Alert]) -> None:
         rows = (
-            (number, json.dumps(line), json.dumps(blocks), line["backfill"], line["area_ha"])
+            (number, _text(line), json.dumps(blocks), line["backfill"], line["area_ha"])
             for number, line, blocks in alerts
         )
         self._db.run_many("INSERT INTO alerts VALUES (?, ?, ?, ?, ?)", rows)
@@ -52,6 +53,11 @@ class Alerts:
 
     def after(self, number: int, limit: int = -1) -> list[Alert]:
         return self._select("number>? ORDER BY number LIMIT ?", number, limit)
+
+    def texts_after(self, number: int, limit: int) -> dict[int, str]:
+        """Lines of JSON, by number."""
+        sql = "SELECT number, line FROM alerts WHERE number>? ORDER BY number LIMIT ?"
+        return dict(self._db.run(sql, number, limit).fetchall())
 
     def recent(self, limit: int) -> list[Line]:
         """Newest first."""

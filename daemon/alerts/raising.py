@@ -1,16 +1,15 @@
 """Raises and retracts a stream's harvest alerts."""
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
 from ...config.station import Station
 from ...processors.cuts import Column, CutPixels, Cuts, cuts_to_alert
 from ...processors.periods import day_of, iso
-from ...store.alert_claims import Claims
 from ...store.ledger import Ledger
 from ...store.ledger_alerts import Alert, Line
 from ...store.ledger_products import Cell
@@ -18,7 +17,9 @@ from ...store.variables import DAY
 from ..log import log
 from ..site import Site
 from .lines import new_line, now, retraction_of
-from .survey import Survey, survey, zone_hectares
+from .survey import Survey, zone_hectares
+
+_PIXELS_AT_ONCE = 1_000_000
 
 
 @dataclass
@@ -37,16 +38,14 @@ class Raiser:
         season, site = cell.period, self.site
         watched = site.stream.blocks.all if site.stream.alerts.enabled else ()
         blocks = [block for block in watched if site.cube.holds(DAY, season, block)]
-        surveys, retracted, raised = self._survey(season, blocks), [], 0
+        today, threads = self._today(season), self.station.workers
+        survey = Survey(self.ledger, site, season, today, self._hectares, threads)
         with self.ledger.transaction():
-            if surveys:
-                retracted = self._overturned(list(surveys.values()))
-                surveys |= self._survey(season, self._retract(season, retracted))
-                fresh = CutPixels.joined([each.fresh for each in surveys.values()])
-                raised = sum(self._raise(season, cuts) for cuts in self._cuts(season, fresh))
+            retracted = self._retract(survey, blocks) if blocks else 0
+            raised = self._raise(survey, blocks) if blocks else 0
             self.ledger.products.clear(cell)
         if raised or retracted:
-            facts = {"raised": raised, "retracted": len(retracted)}
+            facts = {"raised": raised, "retracted": retracted}
             log.info("alerts", stream=site.name, season=season, **facts)
 
     def _today(self, season: int) -> int:
@@ -54,64 +53,37 @@ class Raiser:
         newest = self.ledger.scenes.extent(self.site.name).stop - 1
         return max(min(newest - day_of(season, 0), 30_000), 0)
 
-    def _survey(self, season: int, blocks: Iterable[int]) -> dict[int, Survey]:
-        site, hectares, today = self.site, self._hectares, self._today(season)
-        packed = {block: self.ledger.alerts.claims(site.name, season, block) for block in blocks}
-        with ThreadPoolExecutor(self.station.workers, "survey") as threads:
-            found = threads.map(
-                lambda b: survey(site, season, b, packed[b], hectares, today), packed
-            )
-            return dict(zip(packed, found, strict=True))
-
-    def _overturned(self, surveys: list[Survey]) -> list[Alert]:
+    def _retract(self, survey: Survey, blocks: list[int]) -> int:
         """The alerts of which most is no longer called."""
-        owners = np.concatenate([each.lost_alerts for each in surveys])
+        alerts, (owners, hectares) = self.ledger.alerts, survey.lost(blocks)
         numbers, owner = np.unique(owners, return_inverse=True)
-        lost = np.bincount(owner, np.concatenate([each.lost_hectares for each in surveys]))
-        whole = np.array(self.ledger.alerts.hectares(numbers.tolist()))
+        lost, whole = np.bincount(owner, hectares), np.array(alerts.hectares(numbers.tolist()))
         rounding = 0.01  # of a line's area, by which exactly half must not become most
-        return [self.ledger.alerts.get(n) for n in numbers[2 * lost > whole + rounding].tolist()]
+        overturned = [alerts.get(n) for n in numbers[2 * lost > whole + rounding].tolist()]
+        first = alerts.last_number() + 1
+        alerts.add(retraction_of(each, number) for number, each in enumerate(overturned, first))
+        survey.free(overturned)
+        return len(overturned)
 
-    def _retract(self, season: int, alerts: list[Alert]) -> set[int]:
-        """Gives the blocks in which pixels were freed."""
-        first = self.ledger.alerts.last_number() + 1
-        self.ledger.alerts.add(retraction_of(each, n) for n, each in enumerate(alerts, first))
-        blocks = {block for alert in alerts for block in alert.blocks}
-        for block in blocks:
-            claims = self._claims(season, block)
-            numbers = [alert.number for alert in alerts if block in alert.blocks]
-            freed = np.isin(claims.alert, numbers, kind="sort")
-            claims.alert[freed], claims.share[freed] = 0, 0
-            self.ledger.alerts.set_claims(self.site.name, season, block, claims.pack())
-        return blocks
-
-    def _claims(self, season: int, block: int) -> Claims:
-        packed = self.ledger.alerts.claims(self.site.name, season, block)
-        return Claims.unpack(packed, self.site.stream.blocks.window(block).shape)
-
-    def _cuts(self, season: int, fresh: CutPixels) -> Iterator[Cuts]:
-        site = self.site
+    def _raise(self, survey: Survey, blocks: list[int]) -> int:
+        site, season, before = self.site, survey.season, self.ledger.alerts.last_number()
         if season not in self._zone_hectares or not site.land.is_fixed:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
-        today, wanted = self._today(season), site.stream.alerts
-        # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
-        lasting = fresh[fresh.latest <= today - wanted.wait_days]
-        return cuts_to_alert(lasting, self._zone_hectares[season], wanted.min_area_ha, today)
+        fresh = survey.fresh(blocks)
+        if sum(map(len, fresh)) > _PIXELS_AT_ONCE:
+            # A backfill goes block by block first, as its cuts would not fit in memory.
+            while fresh:
+                self._raise_among(survey, fresh.pop(0))
+            fresh = survey.fresh(blocks)
+        self._raise_among(survey, CutPixels.joined(fresh))
+        return self.ledger.alerts.last_number() - before
 
-    def _raise(self, season: int, cuts: Cuts) -> int:
-        first, pixels = self.ledger.alerts.last_number() + 1, cuts.pixels
-        blocks, lines = self.site.stream.blocks, self._lines(season, cuts, first)
-        alerts = [Alert(number, line, []) for number, line in enumerate(lines, first)]
-        holding = pixels.row // blocks.size * blocks.across + pixels.col // blocks.size
-        for block in np.unique(holding).tolist():
-            claims, here = self._claims(season, block), np.flatnonzero(holding == block)
-            cells = pixels.row[here] % blocks.size, pixels.col[here] % blocks.size
-            claims.alert[cells], claims.share[cells] = first + cuts.label[here], pixels.share[here]
-            self.ledger.alerts.set_claims(self.site.name, season, block, claims.pack())
-            for label in np.unique(cuts.label[here]).tolist():
-                alerts[label].blocks.append(block)
-        self.ledger.alerts.add(alerts)
-        return len(alerts)
+    def _raise_among(self, survey: Survey, fresh: CutPixels) -> None:
+        zones, least = self._zone_hectares[survey.season], self.site.stream.alerts.min_area_ha
+        for cuts in cuts_to_alert(fresh, zones, least, survey.today):
+            first = self.ledger.alerts.last_number() + 1
+            lines, places = self._lines(survey.season, cuts, first), survey.claim(cuts, first)
+            self.ledger.alerts.add(map(Alert, count(first), lines, places))
 
     def _lines(self, season: int, cuts: Cuts, first: int) -> Iterator[Line]:
         site, pixels = self.site, cuts.pixels

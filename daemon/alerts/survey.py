@@ -1,53 +1,115 @@
-"""Holds the detector's calls on a block against the pixels that alerts have claimed."""
+"""Holds the detector's calls against the pixels that alerts have claimed, block by block."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from ...processors.cuts import Column, CutPixels, beside_same_cut
+from ...processors.cuts import Column, CutPixels, Cuts, beside_same_cut
 from ...store.alert_claims import Claims
-from ...store.variables import CONFIDENCE, DAY, EARLIEST, LATEST, SHARE
+from ...store.ledger import Ledger
+from ...store.ledger_alerts import Alert
+from ...store.variables import CALL_VARIABLES, DAY
 from ..site import Site
 
 # Composites give too few looks to be very sure, so there time must stand in for them.
 _LASTING_CONFIDENCE, _LASTING_DAYS = 85, 16
+Found = TypeVar("Found")
 
 
-class Survey(NamedTuple):
-    fresh: CutPixels
-    # For each claimed pixel that is no longer called:
-    lost_alerts: Column
-    lost_hectares: Column
+@dataclass(frozen=True)
+class Survey:
+    ledger: Ledger
+    site: Site
+    season: int
+    today: int  # the newest scene's day of the season's year
+    hectares: Column  # of the whole grid's cells
+    threads: int
 
+    def lost(self, blocks: list[int]) -> tuple[Column, Column]:
+        """For each claimed pixel that is no longer called: its alert, and its hectares."""
+        alerts, hectares = zip(*self._on_each(blocks, self._lost), strict=True)
+        return np.concatenate(alerts), np.concatenate(hectares)
 
-def survey(
-    site: Site, season: int, block: int, packed: bytes | None, hectares: Column, today: int
-) -> Survey:
-    """`hectares` are those of the whole grid's cells."""
-    window, wanted = site.stream.blocks.window(block), site.stream.alerts
-    claims, hectares = Claims.unpack(packed, window.shape), hectares[window.slices]
-    day, earliest, latest, confidence, share = (
-        site.cube.filled(variable, season, block)
-        for variable in (DAY, EARLIEST, LATEST, CONFIDENCE, SHARE)
-    )
-    is_free = claims.alert == 0
-    # A pixel that has left the mask has no value, which overturns nothing.
-    lost = np.divmod(np.flatnonzero((day == 0) & ~is_free), window.width)
-    # One that is cut only in part is likely to be a neighbour's edge, and waits for its own field.
-    has_lasted = (confidence >= _LASTING_CONFIDENCE) & (latest <= today - _LASTING_DAYS)
-    is_sure = (confidence >= wanted.min_confidence) | has_lasted
-    is_cut = is_sure & (share >= wanted.min_share) & (day > 0)
-    rows, cols = here = np.divmod(np.flatnonzero(is_cut & is_free), window.width)
-    zones, continues = site.land.zone_numbers(block), np.zeros(len(rows), np.bool_)
-    if packed:
-        continues = beside_same_cut(rows, cols, claims.alert, day, zones)
-    fresh = CutPixels(
-        *(rows + window.row, cols + window.col),
-        *(layer[here] for layer in (zones, day, earliest, latest, confidence, share)),
-        hectares=hectares[here] * share[here] / 100,
-        continues=continues,
-    )
-    return Survey(fresh, claims.alert[lost], hectares[lost] * claims.share[lost] / 100)
+    def fresh(self, blocks: list[int]) -> list[CutPixels]:
+        """For each block, the pixels that are surely cut and that no alert has claimed."""
+        return self._on_each(blocks, self._fresh)
+
+    def free(self, alerts: list[Alert]) -> None:
+        def free(block: int, claims: Claims) -> None:
+            numbers = [alert.number for alert in alerts if block in alert.blocks]
+            freed = np.isin(claims.alert, numbers, kind="sort")
+            claims.alert[freed], claims.share[freed] = 0, 0
+
+        self._change(sorted({block for alert in alerts for block in alert.blocks}), free)
+
+    def claim(self, cuts: Cuts, first_number: int) -> list[list[int]]:
+        """For alerts that are numbered like the cuts. Gives the blocks in which each lies."""
+        blocks, pixels = self.site.stream.blocks, cuts.pixels
+        holding = pixels.row // blocks.size * blocks.across + pixels.col // blocks.size
+
+        def claim(block: int, claims: Claims) -> None:
+            here = np.flatnonzero(holding == block)
+            cells = pixels.row[here] % blocks.size, pixels.col[here] % blocks.size
+            claims.alert[cells] = first_number + cuts.label[here]
+            claims.share[cells] = pixels.share[here]
+
+        touched = np.unique(holding).tolist()
+        self._change(touched, claim)
+        places: list[list[int]] = [[] for _ in range(cuts.label.max() + 1)]
+        for block in touched:
+            for label in np.unique(cuts.label[holding == block]).tolist():
+                places[label].append(block)
+        return places
+
+    def _on_each(self, blocks: Iterable[int], work: Callable[[int, Claims], Found]) -> list[Found]:
+        site = self.site
+        packed = {
+            block: self.ledger.alerts.claims(site.name, self.season, block) for block in blocks
+        }
+
+        def on_block(block: int) -> Found:
+            return work(block, Claims(packed[block], site.stream.blocks.window(block).shape))
+
+        with ThreadPoolExecutor(self.threads, "survey") as threads:
+            return list(threads.map(on_block, packed))
+
+    def _change(self, blocks: list[int], change: Callable[[int, Claims], None]) -> None:
+        def changed(block: int, claims: Claims) -> bytes:
+            change(block, claims)
+            return claims.pack()
+
+        for block, packed in zip(blocks, self._on_each(blocks, changed), strict=True):
+            self.ledger.alerts.set_claims(self.site.name, self.season, block, packed)
+
+    def _lost(self, block: int, claims: Claims) -> tuple[Column, Column]:
+        window = self.site.stream.blocks.window(block)
+        # A pixel that has left the mask has no value, which overturns nothing.
+        is_standing = self.site.cube.filled(DAY, self.season, block) == 0
+        lost = np.divmod(np.flatnonzero(is_standing & (claims.alert > 0)), window.width)
+        return claims.alert[lost], self.hectares[window.slices][lost] * claims.share[lost] / 100
+
+    def _fresh(self, block: int, claims: Claims) -> CutPixels:
+        site, today = self.site, self.today
+        window, wanted = site.stream.blocks.window(block), site.stream.alerts
+        calls = [site.cube.filled(variable, self.season, block) for variable in CALL_VARIABLES]
+        day, _, latest, confidence, share = calls
+        has_lasted = (confidence >= _LASTING_CONFIDENCE) & (latest <= today - _LASTING_DAYS)
+        is_sure = (confidence >= wanted.min_confidence) | has_lasted
+        # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
+        has_waited = latest <= today - wanted.wait_days
+        # One that is cut only in part is likely to be a neighbour's edge, and waits for its field.
+        is_cut = is_sure & has_waited & (share >= wanted.min_share) & (day > 0)
+        rows, cols = here = np.divmod(np.flatnonzero(is_cut & (claims.alert == 0)), window.width)
+        zones = site.land.zone_numbers(block)
+        return CutPixels(
+            *((rows + window.row).astype(np.int32), (cols + window.col).astype(np.int32)),
+            *(layer[here] for layer in (zones, *calls)),
+            hectares=self.hectares[window.slices][here] * share[here] / 100,
+            continues=beside_same_cut(rows, cols, claims.alert, day, zones),
+        )
 
 
 def zone_hectares(site: Site, season: int, hectares: Column) -> Column:

@@ -94,6 +94,17 @@ def test_patches_cross_blocks_but_not_weeks(station, day):
     assert pixels(call(station, day)) == [4, 6]
 
 
+def test_a_large_backfill_goes_block_by_block_and_misses_nothing(station, day, monkeypatch):
+    monkeypatch.setattr("canewatch.daemon.alerts.raising._PIXELS_AT_ONCE", 5)
+    monkeypatch.setattr("canewatch.store.alert_journal._LINES_AT_ONCE", 2)
+    shutil.rmtree(station.data)
+    station.configure("block_size = 4")
+    station.run()
+    day[0, :], day[6, 3:5] = 150, 180  # each half of the second is too small by itself
+    assert pixels(call(station, day)) == [4, 4, 2]
+    assert call(station, day) == []
+
+
 def test_a_chain_of_cuts_is_not_one_patch(station, day):
     day[:] = 150 + 5 * np.arange(8)
     assert pixels(call(station, day)) == [24, 24, 16]
