@@ -18,7 +18,7 @@ from canewatch.daemon.log import configure_log
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.reader_pool import ReaderPool
 from canewatch.processors.simulation import Simulation
-from canewatch.store.alert_claims import Claims
+from canewatch.store.ledger.claims import Claims
 
 SHAPE = (96, 96)
 GRID = season_grid(SHAPE)

@@ -16,11 +16,11 @@ from soak_scenes import STREAM
 from canewatch.config.station import load_station
 from canewatch.daemon.site import Site, open_sites
 from canewatch.processors.periods import day_of
-from canewatch.store.alert_claims import Claims
 from canewatch.store.alert_journal import JOURNAL_FILE
 from canewatch.store.ledger import Ledger
-from canewatch.store.ledger_alerts import Line
-from canewatch.store.ledger_scenes import Condition
+from canewatch.store.ledger.alerts import Line
+from canewatch.store.ledger.claims import Claims
+from canewatch.store.ledger.scenes import Condition
 from canewatch.store.variables import CONFIDENCE, DAY, LATEST, SHARE
 
 _AREA_ROUNDING = 0.011

@@ -25,7 +25,7 @@ from canewatch.processors.cover import BANDS, METHODS
 from canewatch.processors.cover.overlay import footprint
 from canewatch.processors.grid import Blocks, Grid
 from canewatch.readers.polygons import affine
-from canewatch.store.geotiff import Style, cog
+from canewatch.store.geotiff import Style, write_cog
 
 TILE = Grid.modis_tile(13, 9)
 BLUR_METRES = 75  # the sigma of the sensor's blur, before the average over a cell
@@ -70,8 +70,7 @@ def with_500_m_bands(bands: NDArray[Any]) -> NDArray[Any]:
 
 
 def train(work: Path, grid: Grid, bands: NDArray[Any], *options: str) -> dict[str, Any]:
-    content = cog(Blocks(grid, 4800), Style(BANDS), lambda _: bands, work)
-    (work / "coarse.tif").write_bytes(content)
+    write_cog(work / "coarse.tif", Blocks(grid, 4800), Style(BANDS), lambda _: bands)
     arguments = ["--classes", "classes.tif", "--out", "model", *options, "coarse.tif"]
     measured([*CANEWATCH, "subpixel", "train", *arguments], work)
     return json.loads((work / "model.report.json").read_text())

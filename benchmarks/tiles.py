@@ -13,7 +13,7 @@ from canewatch.daemon.demo.granules import granule_name, overpass_datasets, writ
 from canewatch.processors.grid import Blocks, Grid, Window
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation import Simulation
-from canewatch.store.geotiff import Style, cog
+from canewatch.store.geotiff import Style, write_cog
 
 YEAR = 2024
 PATCH = 480
@@ -48,7 +48,7 @@ class Tile:
         chosen = np.random.default_rng(0).permutation(count) < count * _CROP_SHARE / cane.mean()
         mask = self._repeated(cane) & chosen.reshape(self.patches).repeat(PATCH, 0).repeat(PATCH, 1)
         style = Style(["simulated cane mask"], "uint8", None)
-        path.write_bytes(cog(Blocks(self.grid, 4800), style, lambda _: mask, path.parent))
+        write_cog(path, Blocks(self.grid, 4800), style, lambda _: mask)
         return float(mask.mean())
 
     def write_day(self, folder: Path, number: int) -> list[Path]:

@@ -9,14 +9,14 @@ from pathlib import Path
 from ..store import chunks
 from ..store.checkpoints import CACHE_FOLDER
 from ..store.cube import CUBE_FOLDER
-from ..store.files import consume, remove_empty_parents
+from ..store.files import remove_empty_parents
 from ..store.geotiff import same_pixels
 from ..store.ledger import Ledger
-from ..store.ledger_products import Cell
-from ..store.ledger_scenes import Condition
+from ..store.ledger.products import Cell
+from ..store.ledger.scenes import Condition
 from .engine import jobs_for
 from .pipeline import Pipeline
-from .products.graph import PRODUCTS, reached_by_cell
+from .products.graph import PRODUCTS, with_downstream
 from .products.product import Frozen, Job
 from .repair import damaged_outputs, give_up_scene
 from .settings import all_cells, changed_products
@@ -37,13 +37,12 @@ def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
     if changed and ledger.scenes.extent(site.name):
         audit.problems.append(f"the settings of {', '.join(changed)} changed since the last run")
     cells = all_cells(ledger, site)
-    stale = {cell for product in PRODUCTS for cell in ledger.products.stale(site.name, product)}
+    marked = (cell for product in PRODUCTS for cell in ledger.products.stale(site.name, product))
+    stale = with_downstream(site.stream, marked)
     for name, product in PRODUCTS.items():
         own = sorted(cell for cell in cells if cell.product == name)
-        for cell in stale.intersection(own):
-            stale |= reached_by_cell(site.stream, cell)
         checks = [
-            (cell, replace(job, may_use_cache=False), ledger.products.outputs(cell))
+            (cell, replace(job, is_audit=True), ledger.products.outputs(cell))
             for cell, job in jobs_for(ledger, site, (cell for cell in own if cell not in stale))
         ]
         with ThreadPoolExecutor(workers if product.by_block else 1) as threads:
@@ -78,30 +77,32 @@ def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
 
 def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[str]:
     folder = job.site.folder
-    damage = {each.path: str(each) for each in damaged_outputs(folder, recorded)}
-    yield from damage.values()
+    damaged = {each.path: str(each) for each in damaged_outputs(folder, recorded)}
+    yield from damaged.values()
     if job.is_frozen:
         return
+    differing = set(recorded)
     try:
-        computed = {
-            output.path: consume(output.content) for output in PRODUCTS[cell.product].compute(job)
-        }
+        for path, content, _ in PRODUCTS[cell.product].compute(job):
+            if path in recorded and (folder / path in damaged or _same(folder / path, content)):
+                differing.remove(path)
+            else:
+                differing.add(path)
+            if isinstance(content, Path):
+                content.unlink()
     except chunks.Damaged as damage:
         yield str(damage)
         return
-    for path in sorted(computed.keys() | recorded.keys()):
-        expected = path in computed and path in recorded
-        if not expected or not (folder / path in damage or _same(folder / path, computed[path])):
-            yield f"{folder / path} differs from what its inputs give"
+    yield from (f"{folder / path} differs from what its inputs give" for path in sorted(differing))
 
 
-def _same(path: Path, computed: bytes) -> bool:
+def _same(path: Path, computed: bytes | Path) -> bool:
     """By content, since a newer library may encode or draw the same values differently."""
+    if isinstance(computed, Path):
+        return same_pixels(path, computed)
     stored = path.read_bytes()
     if stored == computed or path.suffix == ".png" or path.name == "zarr.json":
         return True
-    if path.suffix == ".tif":
-        return same_pixels(stored, computed)
     return not path.suffix and chunks.unpack(stored, path) == chunks.unpack(computed, path)
 
 

@@ -18,7 +18,7 @@ from ..store import chunks
 from ..store.alert_journal import append_new_alerts
 from ..store.files import move_if_different, remove_empty_parents, replace_if_different
 from ..store.ledger import Ledger
-from ..store.ledger_products import WHOLE_GRID, Cell
+from ..store.ledger.products import WHOLE_GRID, Cell
 from .alerts.product import ALERTS
 from .alerts.raising import Raiser
 from .levels import scenes_in_use

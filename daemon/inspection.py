@@ -8,14 +8,14 @@ import numpy as np
 
 from ..config.station import Limits
 from ..config.stream import Stream
-from ..processors.grid import MODIS_SINUSOIDAL, Grid, Window, parse_crs
-from ..processors.layers import NODATA, Pixels, empty
+from ..processors.grid import MODIS_SINUSOIDAL, Grid, parse_crs
+from ..processors.layers import NODATA
 from ..processors.periods import iso
 from ..processors.resample import lookup
 from ..processors.screening import Screen, screened, usable_ndvi
 from ..readers.archives import Room
 from ..readers.formats import open_scenes
-from ..readers.scene import Ignored, Layer, NotTaken, Scene
+from ..readers.scene import Ignored, NotTaken, Scene
 from .staging import check_scene
 
 _MAX_CELLS_ACROSS = 2400
@@ -81,12 +81,6 @@ def _identity(scenes: list[Scene]) -> dict[str, str]:
     } | ({"note": scenes[0].note} if scenes[0].note else {})
 
 
-def on_grid(layer: Layer, grid: Grid, window: Window | None = None) -> Pixels:
-    target = grid.crop(window or grid.whole)
-    found = lookup(layer.grid, target)
-    return found.apply(layer.read(found.window), NODATA) if found else empty(target.shape)
-
-
 def _usable(scenes: list[Scene], stream: Stream | None) -> dict[str, str]:
     full = stream.grid if stream else finest_grid(scenes)
     grid = full.coarsened(-(-max(full.shape) // _MAX_CELLS_ACROSS))
@@ -95,7 +89,7 @@ def _usable(scenes: list[Scene], stream: Stream | None) -> dict[str, str]:
     screen = Screen(stream.max_view_zenith, stream.max_solar_zenith) if stream else Screen(65, 80)
     valid = usable = cells = 0
     for _, parts in groupby(scenes, key=lambda scene: scene.identity.observation):
-        layers = {k: on_grid(layer, grid) for part in parts for k, layer in part.layers.items()}
+        layers = {k: layer.on(grid) for part in parts for k, layer in part.layers.items()}
         bands = {name: layers[name] for name in ("ndvi", "red", "nir") if name in layers}
         has_ndvi = "ndvi" in bands or len(bands) == 2
         values = usable_ndvi(bands, screen) if has_ndvi else next(iter(layers.values())).copy()

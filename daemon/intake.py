@@ -16,7 +16,7 @@ from ..processors.screening import screened, usable_ndvi
 from ..readers.formats import identity_by_name, passed_over
 from ..readers.scene import Ignored, NotTaken, Rejected, Waiting
 from ..store.ledger import Ledger
-from ..store.ledger_files import FileRecord, State
+from ..store.ledger.files import FileRecord, State
 from .inbox import Arrival, printable, signature_of
 from .log import log
 from .products.observed import screen_for

@@ -11,7 +11,7 @@ from ..config.errors import UserError
 from ..config.station import Station
 from ..store import locks
 from ..store.ledger import Ledger
-from ..store.ledger_files import State
+from ..store.ledger.files import State
 from . import retention
 from .alerts.raising import Raiser
 from .engine import COMPUTING, Engine, Runner, on_threads

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..store.chunks import Damaged, checksum
-from ..store.files import read_if_present
+from ..store.chunks import Damaged, file_checksum
 from ..store.ledger import Ledger
-from ..store.ledger_scenes import Condition, Standing
+from ..store.ledger.scenes import Condition, Standing
 from .log import log
 from .products.graph import reached_by_scene
 from .site import Site
@@ -14,9 +13,9 @@ from .site import Site
 
 def damaged_outputs(folder: Path, recorded: dict[str, int]) -> Iterator[Damaged]:
     for path, expected in recorded.items():
-        if (content := read_if_present(folder / path)) is None:
+        if not (folder / path).exists():
             yield Damaged(folder / path, "is missing")
-        elif checksum(content) != expected:
+        elif file_checksum(folder / path) != expected:
             yield Damaged(folder / path)
 
 

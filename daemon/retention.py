@@ -9,12 +9,12 @@ from ..processors.periods import iso, overlap
 from ..processors.scenes import StoredScene
 from ..store.checkpoints import drop_season_caches
 from ..store.ledger import Ledger
-from ..store.ledger_products import Cell
-from ..store.ledger_scenes import Condition
+from ..store.ledger.products import Cell
+from ..store.ledger.scenes import Condition
 from ..store.scenes import scene_path
 from .log import log
 from .products.composites import MAXIMUM
-from .products.graph import PRODUCTS, reached_by_cell, reached_by_scene
+from .products.graph import PRODUCTS, reached_by_cell, reached_by_scene, with_downstream
 from .products.looks import watched_days
 from .products.product import Frozen
 from .site import Site
@@ -49,9 +49,7 @@ def _may_prune(ledger: Ledger, site: Site, days: range, newest: int) -> bool:
 def _made_from(site: Site, scenes: Iterable[StoredScene]) -> set[Cell]:
     """The cells that would change if these scenes were gone, of the products that can freeze."""
     cells = {cell for scene in scenes for cell in reached_by_scene(site.name, site.stream, scene)}
-    for product in PRODUCTS:
-        for cell in [cell for cell in cells if cell.product == product]:
-            cells |= reached_by_cell(site.stream, cell)
+    cells = with_downstream(site.stream, cells)
     return {cell for cell in cells if PRODUCTS[cell.product].frozen != Frozen.NEVER}
 
 

@@ -13,13 +13,13 @@ from ..config.station import Station
 from ..config.stream import Stream
 from ..processors.grid import Grid
 from ..store.cube import CUBE_FOLDER, CUBE_FORMAT
-from ..store.database import refuse_newer
 from ..store.ledger import Ledger
-from ..store.ledger_products import Cell
-from ..store.ledger_scenes import Condition
+from ..store.ledger.database import refuse_newer
+from ..store.ledger.products import Cell
+from ..store.ledger.scenes import Condition
 from .log import log
 from .products.composites import MAXIMUM
-from .products.graph import PRODUCTS, reached_by_cell, reached_by_extent, reached_by_scene
+from .products.graph import PRODUCTS, reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
 from .site import Site
 from .staging import wanted_layers
@@ -60,9 +60,7 @@ def all_cells(ledger: Ledger, site: Site) -> set[Cell]:
         cells |= reached_by_scene(site.name, site.stream, standing.scene)
     for product in PRODUCTS:
         cells.update(ledger.products.made(site.name, product))
-        for cell in [cell for cell in cells if cell.product == product]:
-            cells |= reached_by_cell(site.stream, cell)
-    return cells
+    return with_downstream(site.stream, cells)
 
 
 def changed_products(ledger: Ledger, site: Site) -> list[str]:

@@ -21,7 +21,7 @@ from ..store.cube import Cube
 from ..store.files import scratch_folder
 from ..store.scenes import SceneStore
 from ..store.variables import Variable, share_of
-from .cover_land import CoverLand, crop_class
+from .cover.land import CoverLand, crop_class
 
 if TYPE_CHECKING:
     from ..processors.cover import Model

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..processors.scenes import StoredScene
 from ..store.files import remove_empty_parents
 from ..store.ledger import Ledger
-from ..store.ledger_scenes import Condition, Standing
+from ..store.ledger.scenes import Condition, Standing
 from ..store.scenes import scene_path
 from .levels import level_left_out
 from .products.graph import reached_by_extent, reached_by_scene

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from ..config.station import Station
 from ..store.ledger import Ledger
-from ..store.ledger_files import State
+from ..store.ledger.files import State
 from .alerts.lines import now
 from .disk import free_megabytes
 from .log import log

@@ -2,8 +2,8 @@
 
 from ..config.errors import UserError
 from ..store.ledger import Ledger
-from ..store.ledger_files import FileRecord, State
-from ..store.ledger_scenes import Condition
+from ..store.ledger.files import FileRecord, State
+from ..store.ledger.scenes import Condition
 from .products.composites import MAXIMUM
 from .site import Site
 from .standing import sweep_litter, withdraw

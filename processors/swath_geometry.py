@@ -35,15 +35,15 @@ def cell_positions(grid: Grid, most: int | None = None) -> Floats:
     return positions(*grid.lonlat(*np.meshgrid(rows, cols, indexing="ij")))
 
 
-def cell_metres(grid: Grid) -> tuple[float, float]:
-    """The height and width of the middle cell."""
+def cell_sides(grid: Grid) -> tuple[float, float]:
+    """The height and width of the middle cell, in metres."""
     corner = cell_positions(grid.crop(Window(grid.height // 2, grid.width // 2, 2, 2)))
     return math.dist(corner[0, 0], corner[1, 0]), math.dist(corner[0, 0], corner[0, 1])
 
 
 def with_cells_of(metres: float, grid: Grid) -> Grid:
     """The same area in cells that are square on the ground."""
-    down, across = (metres / side for side in cell_metres(grid))
+    down, across = (metres / side for side in cell_sides(grid))
     height, width = math.ceil(grid.height / down), math.ceil(grid.width / across)
     return replace(grid, dx=grid.dx * across, dy=grid.dy * down, height=height, width=width)
 

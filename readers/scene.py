@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..processors.grid import Grid, Window
-from ..processors.layers import Pixels
+from ..processors.layers import NODATA, Pixels, empty
+from ..processors.resample import lookup
 from ..processors.scenes import Identity
 
 
@@ -13,6 +14,10 @@ from ..processors.scenes import Identity
 class Layer:
     grid: Grid
     read: Callable[[Window], Pixels]
+
+    def on(self, grid: Grid) -> Pixels:
+        found = lookup(self.grid, grid)
+        return found.apply(self.read(found.window), NODATA) if found else empty(grid.shape)
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from ..processors.cover.model import MOST_CLASSES, MOST_CLUSTERS, Model
 from ..processors.cover.regression import LEAF, NEIGHBOURHOOD, Regressor
 from ..processors.cover.signatures import Signatures
 from ..processors.cover.units import BANDS, Units
-from .database import refuse_newer
 from .files import replace_if_different
+from .ledger.database import refuse_newer
 
 MODEL_FORMAT = 1
 _MOST_BYTES = 256 * 2**20

@@ -52,16 +52,6 @@ def read_if_present(path: Path) -> bytes | None:
         return None
 
 
-def consume(content: bytes | Path) -> bytes:
-    """A scratch file's bytes, in place of the file."""
-    if not isinstance(content, Path):
-        return content
-    try:
-        return content.read_bytes()
-    finally:
-        content.unlink()
-
-
 def move_if_different(source: Path, path: Path) -> bool:
     try:
         if path.exists() and filecmp.cmp(source, path, shallow=False):

@@ -1,5 +1,6 @@
 """Cloud-optimised GeoTIFFs, written block by block."""
 
+import filecmp
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..processors.grid import Blocks
-from .files import consume, scratch_path
+from .files import make_folder, move_if_different, scratch_path
 
 _TILE_CELLS = 512
 _GDAL_SETTINGS: dict[str, Any] = {
@@ -18,6 +19,7 @@ _GDAL_SETTINGS: dict[str, Any] = {
     "GDAL_PAM_ENABLED": False,
     "COG_TMP_COMPRESSION": "NONE",  # else overviews are compressed twice
 }
+BlockValues = Callable[[int], NDArray[Any]]
 Colours = Mapping[int, tuple[int, int, int, int]]
 
 
@@ -38,16 +40,13 @@ def _crs(text: str) -> Any:
     return CRS.from_user_input(text)
 
 
-def cog(
-    blocks: Blocks, style: Style, values: Callable[[int], NDArray[Any]], scratch: Path
-) -> bytes:
-    """For a map that is small enough to hold in memory."""
-    return consume(cog_file(blocks, style, values, scratch))
+def write_cog(path: Path, blocks: Blocks, style: Style, values: BlockValues) -> None:
+    """For a map outside the data folder. It replaces any old one atomically."""
+    make_folder(path.parent)
+    move_if_different(cog_file(blocks, style, values, path.parent), path)
 
 
-def cog_file(
-    blocks: Blocks, style: Style, values: Callable[[int], NDArray[Any]], scratch: Path
-) -> Path:
+def cog_file(blocks: Blocks, style: Style, values: BlockValues, scratch: Path) -> Path:
     """A new file in `scratch`. `values` gives a block as (y, x) or (band, y, x)."""
     import rasterio
     import rasterio.shutil
@@ -101,13 +100,14 @@ def cog_file(
         plain.unlink(missing_ok=True)
 
 
-def same_pixels(one: bytes, other: bytes) -> bool:
+def same_pixels(one: Path, other: Path) -> bool:
     """Another GDAL release may write other bytes for the same map."""
-    from rasterio.io import MemoryFile
+    import rasterio
 
-    with MemoryFile(one) as first, MemoryFile(other) as second:  # noqa: SIM117
-        with first.open() as a, second.open() as b:
-            return (a.shape, a.count) == (b.shape, b.count) and all(
-                np.array_equal(a.read(window=window), b.read(window=window), equal_nan=True)
-                for _, window in a.block_windows()
-            )
+    if filecmp.cmp(one, other, shallow=False):
+        return True
+    with rasterio.Env(**_GDAL_SETTINGS), rasterio.open(one) as a, rasterio.open(other) as b:
+        return (a.shape, a.count) == (b.shape, b.count) and all(
+            np.array_equal(a.read(window=window), b.read(window=window), equal_nan=True)
+            for _, window in a.block_windows()
+        )

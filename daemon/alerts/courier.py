@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 from ...config.station import Station
 from ...store.ledger import Ledger
-from ...store.ledger_alerts import Progress
+from ...store.ledger.alerts import Progress
 from ..log import log
 from .receivers import Receiver
 

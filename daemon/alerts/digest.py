@@ -1,6 +1,6 @@
 """Alerts in words, for e-mail, chat and the terminal."""
 
-from ...store.ledger_alerts import Line
+from ...store.ledger.alerts import Line
 
 _LISTED = 25  # of each kind
 # Chat services read these as links, mentions or markup, so names get their full-width twins.

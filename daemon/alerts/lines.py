@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
-from ...store.ledger_alerts import Alert, Line
+from ...store.ledger.alerts import Alert, Line
 
 # Every line has every key, so that the file loads as a table.
 _KEYS = (

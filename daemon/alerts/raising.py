@@ -11,8 +11,8 @@ from ...config.station import Station
 from ...processors.cuts import Column, CutPixels, Cuts, cuts_to_alert
 from ...processors.periods import day_of, iso
 from ...store.ledger import Ledger
-from ...store.ledger_alerts import Alert, Line
-from ...store.ledger_products import Cell
+from ...store.ledger.alerts import Alert, Line
+from ...store.ledger.products import Cell
 from ...store.variables import DAY
 from ..log import log
 from ..site import Site

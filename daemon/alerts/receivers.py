@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 from ...config.alerts import Delivery, Secret
 from ...config.errors import UserError
-from ...store.ledger_alerts import Line
+from ...store.ledger.alerts import Line
 from .digest import digest
 
 _ALERTS_IN_A_POST = 200

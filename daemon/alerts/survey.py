@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from ...processors.cuts import Column, CutPixels, Cuts, beside_same_cut
-from ...store.alert_claims import Claims
 from ...store.ledger import Ledger
-from ...store.ledger_alerts import Alert
+from ...store.ledger.alerts import Alert
+from ...store.ledger.claims import Claims
 from ...store.variables import CALL_VARIABLES, DAY
 from ..site import Site
 

@@ -10,7 +10,7 @@ from ...processors.periods import overlap
 from ...processors.scenes import StoredScene
 from ...store import chunks
 from ...store.ledger import Ledger
-from ...store.ledger_scenes import Condition
+from ...store.ledger.scenes import Condition
 from ..levels import scenes_in_use
 from ..products.observed import pooled
 from ..site import Site, open_site

@@ -39,7 +39,7 @@ def validate(
     Exits 1 if no record could be compared.
     """
     from ...readers.records import read_records
-    from ...store.validation_figure import validation_figure
+    from ...store.figures.validation import validation_figure
     from ..analysis import validation
     from ..analysis.archive import consult
     from ..analysis.validation_text import report
@@ -78,7 +78,7 @@ def profile(
     for note in found.notes:
         print(note, file=sys.stderr)
     if plot:
-        from ...store.profile_figure import profile_figure
+        from ...store.figures.profile import profile_figure
 
         _save(profile_figure(found), plot)
     else:
@@ -119,7 +119,7 @@ def _check_plot(path: Path) -> None:
 
 
 def _save(figure: "Figure", path: Path) -> None:
-    from ...store.figures import png
+    from ...store.figures.canvas import png
 
     try:
         path.write_bytes(png(figure))

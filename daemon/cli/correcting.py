@@ -12,7 +12,7 @@ from ...config.errors import UserError
 from ...config.station import load_station
 from ...store import locks
 from ...store.ledger import Ledger
-from ...store.ledger_files import State
+from ...store.ledger.files import State
 from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream, shown
 from .upkeep import require_data
 

@@ -20,9 +20,9 @@ def status(
     ] = False,
 ) -> None:
     """Say how the station is doing, whether or not the daemon runs."""
-    from ..status import station_status
-    from ..status_verdict import Health
-    from ..status_words import lines, one_line
+    from ..status.report import station_status
+    from ..status.verdict import Health
+    from ..status.words import lines, one_line
 
     try:
         report = station_status(load_station(config), every_rejection=as_json)

@@ -14,8 +14,7 @@ from ...processors.grid import Blocks, Floats
 from ...readers.images import CLASS_TAG, Image, open_image
 from ...readers.polygons import Burner, Features, read_features
 from ...store.cover_colours import class_colours, colour_table
-from ...store.files import make_folder, replace_if_different
-from ...store.geotiff import Style, cog
+from ...store.geotiff import Style, write_cog
 from .report import table
 
 _BLOCK = 1024
@@ -43,11 +42,7 @@ def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[
 
         colours = colour_table(list(names), class_colours(list(names.values())))
         tags = {CLASS_TAG.format(value): name for value, name in names.items()}
-        make_folder(out.parent)
-        content = cog(
-            blocks, Style(["class"], "uint8", _NO_CLASS, colours, tags), classified, out.parent
-        )
-    replace_if_different(out, content, out.parent)
+        write_cog(out, blocks, Style(["class"], "uint8", _NO_CLASS, colours, tags), classified)
     right = classes[signatures.likeliest(points)] == truth
     rows = [
         (

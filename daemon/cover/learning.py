@@ -14,9 +14,9 @@ from ...processors.cover.overlay import cell_metres, footprint
 from ...processors.cover.training import Training, Untrainable, gather, train
 from ...processors.cover.units import Units
 from ...readers.images import read_class_map
-from ...store.cover_figures import clusters_figure, disagreement_figure
 from ...store.cover_model import save_model
-from ...store.figures import png
+from ...store.figures.canvas import png
+from ...store.figures.cover import clusters_figure, disagreement_figure
 from ...store.files import replace_if_different
 from . import report
 from .scenes import open_scene

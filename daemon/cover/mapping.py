@@ -16,10 +16,10 @@ from ...processors.grid import Blocks, Floats, Window
 from ...processors.layers import Pixels
 from ...readers.images import CLASS_TAG
 from ...store.cover_colours import cluster_colours, cluster_names, colour_table
-from ...store.cover_figures import shares_figure
-from ...store.figures import png
-from ...store.files import make_folder, replace_if_different
-from ...store.geotiff import Style, cog
+from ...store.figures.canvas import png
+from ...store.figures.cover import shares_figure
+from ...store.files import replace_if_different
+from ...store.geotiff import Style, write_cog
 from .report import describe_units, table
 from .scenes import BLOCK, CoarseScene, open_scene
 
@@ -34,12 +34,11 @@ def apply(model: Model, method: Method, paths: Sequence[Path], out: Path) -> lis
         _check_cells(model, scene)
         units = _units(model, scene)
         maps = _Maps(model, method, scene, units)
-        make_folder(out)
         for name, style, values in (
             ("proportions.tif", _shares_style(model, method), maps.compute),
             ("clusters.tif", _clusters_style(model, method), maps.clusters_of),
         ):
-            replace_if_different(out / name, cog(maps.blocks, style, values, out), out)
+            write_cog(out / name, maps.blocks, style, values)
     figure = shares_figure(model, method, scene.grid, maps.overview)
     replace_if_different(out / "map.png", png(figure), out)
     usable = np.count_nonzero(maps.clusters)
@@ -94,7 +93,7 @@ class _Maps:
 
 
 def _rounded(shares: Floats) -> Floats:
-    """Still summing to one. A file is built in memory, and meaningless digits do not compress."""
+    """Still summing to one. Meaningless digits would not compress."""
     return np.diff(np.rint(shares.cumsum(axis=0) * _SHARE_STEPS), axis=0, prepend=0) / _SHARE_STEPS
 
 

@@ -18,7 +18,7 @@ from ...processors.screening import Screen, screened
 from ...readers.formats import identity_by_name, open_scenes
 from ...readers.images import Image, open_image
 from ...readers.scene import NotTaken, Scene
-from ..inspection import finest_grid, on_grid
+from ..inspection import finest_grid
 from ..reader_pool import Failure, ReaderPool
 
 BLOCK = 512
@@ -103,9 +103,9 @@ def _decode(job: tuple[str, Sequence[Path], Path]) -> Grid:
             grid = finest_grid(scenes)
             bands = np.empty((len(BANDS), *grid.shape), np.int16)
             for index, band in enumerate(BANDS):
-                bands[index] = on_grid(layers[band], grid)
+                bands[index] = layers[band].on(grid)
             for key in layers.keys() & _SCREENING_LAYERS:
-                screened(bands[0], {key: on_grid(layers[key], grid)}, _SCREEN)
+                screened(bands[0], {key: layers[key].on(grid)}, _SCREEN)
     except NotTaken as refusal:
         raise UserError(f"{name}: {refusal}") from None
     np.save(decoded, bands)

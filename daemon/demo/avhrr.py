@@ -12,7 +12,7 @@ from ...processors.layers import NODATA
 from ...processors.periods import Calendar, day_of, iso
 from ...processors.screening import ndvi
 from ...processors.simulation import Overpass, Simulation
-from ...store.geotiff import Style, cog
+from ...store.geotiff import Style, cog_file
 from .season import YEAR
 
 STREAM = """
@@ -46,9 +46,7 @@ def _at_one_km(seen: Overpass) -> NDArray[np.int16]:
 def _deliver(path: Path, grid: Grid, names: list[str], values: NDArray[Any]) -> None:
     coarse = Grid(grid.crs, grid.x0, grid.y0, 4 * grid.dx, 4 * grid.dy, *values.shape[1:])
     style, folder = Style(names, "int16", NODATA, tags={"comment": "Simulated"}), path.parents[1]
-    partial = folder / f"{path.name}.part"
-    partial.write_bytes(cog(Blocks(coarse, max(coarse.shape)), style, lambda _: values, folder))
-    partial.replace(path)
+    cog_file(Blocks(coarse, max(coarse.shape)), style, lambda _: values, folder).replace(path)
 
 
 def deliver_pass(inbox: Path, simulation: Simulation, grid: Grid, number: int) -> int:

@@ -16,7 +16,7 @@ from ...config.errors import UserError
 from ...processors.grid import Grid
 from ...processors.simulation import Simulation
 from ...store.ledger import Ledger
-from ...store.ledger_files import State
+from ...store.ledger.files import State
 from ..alerts.digest import describe
 from ..alerts.product import ALERTS
 from ..products.detection import DETECTION

@@ -12,7 +12,7 @@ from ...processors.grid import LONLAT, Blocks, Grid, Window
 from ...processors.periods import day_of
 from ...processors.simulation import Simulation
 from ...readers.polygons import affine, reproject_shapes
-from ...store.geotiff import Style, cog
+from ...store.geotiff import Style, write_cog
 from .granules import granule_name, overpass_datasets, write_granule
 
 YEAR = 2024
@@ -27,7 +27,7 @@ def season_grid(shape: tuple[int, int]) -> Grid:
 def write_land(folder: Path, simulation: Simulation, grid: Grid) -> None:
     style = Style(["simulated cane mask"], "uint8", None)
     blocks = Blocks(grid, max(grid.shape))
-    (folder / "cane.tif").write_bytes(cog(blocks, style, lambda _: simulation.mask, folder))
+    write_cog(folder / "cane.tif", blocks, style, lambda _: simulation.mask)
     features = []
     for outline, number in shapes(simulation.field_ids, simulation.mask, transform=affine(grid)):
         polygon = reproject_shapes(shapely.geometry.shape(outline), grid.crs, LONLAT)

@@ -113,7 +113,7 @@ def _paths(job: Job) -> tuple[str, str]:
 def _areas(job: Job) -> Iterator[Output]:
     if not any(job.cube.holds_any(variable, job.period) for variable in (PERIOD, DAY)):
         return
-    from ...store.harvest_figure import harvest_figure
+    from ...store.figures.harvest import harvest_figure
 
     areas, (table_path, picture_path) = _tally(job), _paths(job)
     yield Output(table_path, areas.csv())

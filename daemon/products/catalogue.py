@@ -132,7 +132,7 @@ def _root(job: Job) -> Iterable[Output]:
     if collections := _found(job.site.data, "child", f"*/{_COLLECTION}"):
         links = [("root", ROOT), *collections]
         content = stac.catalogue(ROOT, "canewatch", "The products of a canewatch station", links)
-    if not job.may_use_cache:  # an audit, which writes nothing
+    if job.is_audit:
         if read_if_present(path) != content:
             raise Damaged(path, "differs from what its inputs give")
     elif content:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...config.stream import Stream
 from ...processors import detector
-from ...processors.layers import NODATA
+from ...processors.layers import NODATA, Booleans
 from ...processors.neighbours import with_neighbours
 from ...processors.periods import day_of, iso, overlap
 from ...processors.scenes import StoredScene
@@ -42,12 +42,11 @@ def _seasons_watching(stream: Stream, day: int) -> Iterable[int]:
 
 
 def _checkpoint_names(
-    site: Site, scenes: list[StoredScene], days: range, cells: NDArray[np.intp]
+    site: Site, scenes: list[StoredScene], days: range, crop: Booleans
 ) -> dict[int, str]:
     """For the state after each day on which something was seen: a hash of all that led to it."""
     running, names = hashlib.sha256(repr(_settings(site)).encode()), {}
-    if not site.land.is_fixed:
-        running.update(cells.data)
+    running.update(np.packbits(crop).data)
     waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
     for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
         while waiting and waiting[-1].identity.day <= day:
@@ -56,19 +55,19 @@ def _checkpoint_names(
     return names
 
 
-def _final_state(job: Job, scenes: list[StoredScene], cells: NDArray[np.intp]) -> NDArray[Any]:
-    site, season = job.site, job.period
+def _final_state(job: Job, scenes: list[StoredScene], crop: Booleans) -> NDArray[Any]:
+    site, season, cells = job.site, job.period, np.flatnonzero(crop)
     days, rule = watched_days(job.stream, season), rule_for(job.stream, season)
-    names = _checkpoint_names(site, scenes, days, cells)
+    names = _checkpoint_names(site, scenes, days, crop)
     milestones = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
-    is_live = job.may_use_cache and job.extent.stop <= days.stop
+    is_live = not job.is_audit and job.extent.stop <= days.stop
     keep = {*milestones, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
     folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}"
     saved, state = (
         Checkpoints(folder, {names[day] for day in keep}),
         detector.fresh_state(cells.size),
     )
-    newest_first = reversed(names) if job.may_use_cache else ()
+    newest_first = () if job.is_audit else reversed(names)
     start = next((day + 1 for day in newest_first if saved.load(names[day], state)), days.start)
     remaining = range(start, max(names) + 1)
     for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
@@ -76,7 +75,7 @@ def _final_state(job: Job, scenes: list[StoredScene], cells: NDArray[np.intp]) -
             detector.advance(state, look, rule)
         if day in keep:
             saved.save(names[day], state)
-    if job.may_use_cache:
+    if not job.is_audit:
         saved.tidy()
     return state
 
@@ -89,7 +88,7 @@ def _detect(job: Job) -> Iterator[Output]:
     if not any(overlap(scene.identity.days, in_season) for scene in scenes):
         return
     crop = job.site.land.crop(season, job.block)
-    state = _final_state(job, scenes, np.flatnonzero(crop))
+    state = _final_state(job, scenes, crop)
     found = with_neighbours(detector.calls(state, rule_for(job.stream, season)), crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
-from ...store.ledger_products import WHOLE_GRID, Cell
+from ...store.ledger.products import WHOLE_GRID, Cell
 from ..alerts.product import ALERTS
 from .areas import AREAS
 from .catalogue import CATALOGUE
@@ -53,6 +53,15 @@ def reached(
 
 def reached_by_cell(stream: Stream, cell: Cell) -> set[Cell]:
     return reached(cell.stream, stream, cell.product, [cell.period], [cell.block])
+
+
+def with_downstream(stream: Stream, changed: Iterable[Cell]) -> set[Cell]:
+    """These cells, and all that read them however indirectly."""
+    cells = set(changed)
+    for product in PRODUCTS:
+        for cell in [cell for cell in cells if cell.product == product]:
+            cells |= reached_by_cell(stream, cell)
+    return cells
 
 
 def reached_by_scene(name: str, stream: Stream, scene: StoredScene) -> set[Cell]:

@@ -64,7 +64,7 @@ def _year_maps(job: Job) -> Iterator[Output]:
     variables, year = _variables(job), job.period
     if variables is None or not job.cube.holds_any(variables.terms[0], year):
         return
-    from ...store.harmonic_figures import year_figure
+    from ...store.figures.harmonics import year_figure
 
     view = _view(job, variables, year, _PICTURE_CELLS)
     scale, waves = _scale([view]), variables.terms[1:]
@@ -99,7 +99,7 @@ def _sheet(job: Job) -> Iterator[Output]:
         return
     near = range(year_of(job.extent[0]) - 1, year_of(job.extent[-1]) + 1)
     if years := [year for year in near if job.cube.holds_any(variables.terms[0], year)]:
-        from ...store.harmonic_figures import sheet_figure
+        from ...store.figures.harmonics import sheet_figure
 
         views = [_view(job, variables, year, _SHEET_CELLS) for year in years]
         rain = [job.site.rainfall.get(year) for year in years]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.cube import Cube, Output
-from ...store.ledger_products import WHOLE_GRID
+from ...store.ledger.products import WHOLE_GRID
 from ...store.variables import Variable
 from ..site import Site
 
@@ -39,7 +39,7 @@ class Job:
     scenes: list[StoredScene]
     extent: range  # from the first scene's day to the newest's
     is_frozen: bool = False
-    may_use_cache: bool = True
+    is_audit: bool = False  # it must trust no cache, and change nothing
 
     @property
     def stream(self) -> Stream:

@@ -6,7 +6,7 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector, generate_latest
 
-from ..status_verdict import Health
+from ..status.verdict import Health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _MEANINGS = {

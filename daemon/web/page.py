@@ -10,12 +10,12 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...config.station import Station
 from ...store.ledger import Ledger
-from ...store.ledger_summary import Summary
+from ...store.ledger.summary import Summary
 from ...store.progress import newest_progress
 from ..alerts.lines import now
-from ..status import station_status
-from ..status_streams import today
-from ..status_words import counted, station_rows, stream_rows
+from ..status.report import station_status
+from ..status.streams import today
+from ..status.words import counted, station_rows, stream_rows
 from . import charts
 from .harvest_map import harvest_map
 

@@ -5,7 +5,7 @@ from http import HTTPStatus
 
 from ...config.station import Station
 from ...store.progress import newest_progress
-from ..status import daemon_status, station_status
+from ..status.report import daemon_status, station_status
 from .harvest_map import harvest_map
 from .metrics import CONTENT_TYPE, metrics
 from .page import STYLE_HASH, map_address, page

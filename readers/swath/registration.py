@@ -20,7 +20,7 @@ from ...processors.layers import physical
 from ...processors.screening import Screen, usable_ndvi
 from ...processors.shift import Shift, Unmeasurable, measure_shift
 from ...processors.swath import Pass
-from ...processors.swath_geometry import cell_metres, tiles, with_cells_of
+from ...processors.swath_geometry import cell_sides, tiles, with_cells_of
 from ..scene import Rejected, Waiting
 
 _CHIP_CELLS = 256
@@ -44,7 +44,7 @@ def register(swath: Pass, grid: Grid, settings: Swath, limits: CloudLimits) -> R
     # Looking well beyond the limit tells a pass that is far off from one that cannot be matched.
     reach = math.ceil(4 * settings.max_shift)
     with _reference(settings.reference) as reference:
-        metres = max(swath.pixel_metres, *cell_metres(grid_of_dataset(reference)))
+        metres = max(swath.pixel_metres, *cell_sides(grid_of_dataset(reference)))
         pixels = with_cells_of(metres, grid)
         try:
             shift = measure_shift(_chips(swath, reference, pixels, reach, limits), reach)

@@ -1,4 +1,5 @@
 import json
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -153,3 +154,9 @@ def test_a_stray_byte_in_utf_8_is_named_rather_than_garbling_the_rest(tmp_path):
     outcome = canewatch("status", "-c", path)
     assert outcome.code == 2
     assert "line 7: mixes encodings" in outcome.err
+
+
+@pytest.mark.parametrize("sensor", ["modis", "avhrr"])
+def test_the_example_stations_load(sensor):
+    station = load_station(files("canewatch.config") / "examples" / f"sao-paulo-{sensor}.toml")
+    assert next(iter(station.streams.values())).sensor == sensor

@@ -5,13 +5,12 @@ from contextlib import contextmanager
 
 import pytest
 
-from canewatch.daemon import status
 from canewatch.daemon.alerts.lines import raise_notice
 from canewatch.store import locks
 from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
-from canewatch.store.ledger_alerts import Progress
-from canewatch.store.ledger_scenes import Condition
+from canewatch.store.ledger.alerts import Progress
+from canewatch.store.ledger.scenes import Condition
 from support.files import mod09ga, mod09gq, on
 
 
@@ -90,7 +89,7 @@ def test_gaps_flags_progress_and_troubles_are_told(station):
 
 
 def test_the_walk_of_the_inbox_ends_even_in_a_loop(station, monkeypatch):
-    monkeypatch.setattr(status, "_INBOX_ENTRIES_WALKED", 5)
+    monkeypatch.setattr("canewatch.daemon.status.report._INBOX_ENTRIES_WALKED", 5)
     (station.inbox / "loop").symlink_to(station.inbox)
     for number in range(9):
         (station.inbox / f"{number}.hdf").touch()

@@ -18,7 +18,7 @@ from canewatch.daemon.web import server, serving
 from canewatch.store import locks
 from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
-from canewatch.store.ledger_alerts import Alert
+from canewatch.store.ledger.alerts import Alert
 from support.files import mod09gq, on
 from support.station import eventually
 

@@ -103,6 +103,28 @@ def test_a_suspicion_needs_two_witnesses():
     assert calls_on_a_row([150] * 4, *bounds, [99, 9, 99, 9]).day.tolist() == [[150, 150, 150, 0]]
 
 
+def test_neighbours_are_polled_as_a_plain_loop_would():
+    random = np.random.default_rng(0)
+    crop = random.random((12, 40)) < 0.8
+    day = random.integers(140, 170, crop.shape) * (random.random(crop.shape) < 0.8) * crop
+    earliest, latest = (day + sign * random.integers(0, 9, crop.shape) for sign in (-1, 1))
+    confidence = random.integers(1, 100, crop.shape) * (day > 0)
+    own = np.array([day, earliest, latest, confidence, day], np.int16)
+    found = with_neighbours(detector.Calls._make(layer[crop] for layer in own), crop, -1).day
+    assert ((found == -1) == ~crop).all()
+    rows, cols = np.indices(crop.shape)
+    for here in zip(*np.nonzero(crop), strict=True):
+        down, across, apart = rows - here[0], cols - here[1], (day - day[here]) / 14
+        near = (abs(down) <= 2) & (abs(across) <= 2) & (confidence >= 50) & (abs(apart) < 1)
+        distance = down**2 + across**2
+        if confidence[here] >= 50 or (near & (distance <= 2) & (abs(apart) < 0.5)).sum() >= 2:
+            weights = near * (1 - apart**2) / ((1 + distance) * (4 + latest - earliest))
+            mean = np.clip(np.average(day, weights=weights), earliest[here], latest[here])
+            assert abs(found[here] - mean) < 0.501
+        else:
+            assert found[here] == 0
+
+
 def test_an_unusable_look_changes_nothing():
     state = detector.fresh_state(1)
     detector.advance(state, detector.Look(100, np.array([NODATA], np.int16), {}), RULE)

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.inspection import on_grid
 from canewatch.processors.grid import Grid
 from canewatch.processors.layers import physical
 from canewatch.processors.screening import Screen, usable_ndvi
@@ -56,7 +55,7 @@ def record(station, path):
 
 def read(path, stream):
     with open_pass(path, stream) as (scene,):
-        layers = {name: on_grid(layer, stream.grid) for name, layer in scene.layers.items()}
+        layers = {name: layer.on(stream.grid) for name, layer in scene.layers.items()}
     return physical(usable_ndvi(layers, Screen(42, 70))), scene.note
 
 

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 
 from canewatch.daemon.alerts.product import ALERTS
-from canewatch.store.ledger_products import WHOLE_GRID, Cell
+from canewatch.store.ledger.products import WHOLE_GRID, Cell
 from canewatch.store.variables import CALL_VARIABLES
 from support import files
 

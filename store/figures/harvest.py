@@ -8,10 +8,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import StrMethodFormatter
 from numpy.typing import NDArray
 
-from ..processors.grid import Grid
-from .area_table import SeasonAreas
-from .figures import draw_map, new_figure, png
-from .palettes import PERIOD_NODATA, harvest_colours
+from ...processors.grid import Grid
+from ..area_table import SeasonAreas
+from ..palettes import PERIOD_NODATA, harvest_colours
+from .canvas import draw_map, new_figure, png
 
 METHOD_LINES = {
     "daily": ("Daily detector", "#1b7837"),

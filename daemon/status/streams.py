@@ -4,14 +4,14 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from ..config.station import Station
-from ..config.stream import Stream
-from ..processors.periods import iso
-from ..processors.scenes import observations
-from ..store.ledger import Ledger
-from ..store.ledger_summary import Summary
-from ..store.progress import Progress, newest_progress
-from .levels import level_left_out
+from ...config.station import Station
+from ...config.stream import Stream
+from ...processors.periods import iso
+from ...processors.scenes import observations
+from ...store.ledger import Ledger
+from ...store.ledger.summary import Summary
+from ...store.progress import Progress, newest_progress
+from ..levels import level_left_out
 
 RECENT_DAYS = 30
 _PERIODS_SHOWN = 6

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any
 
-from .status_words import counted, duration
+from .words import counted, duration
 
 _DISK_WARNING_DAYS, _DISK_CRITICAL_DAYS = 30, 3
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..config.errors import UserError
+from ...config.errors import UserError
 
 LEDGER_FORMAT = 1
 

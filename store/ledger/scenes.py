@@ -5,9 +5,9 @@ import time
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 
-from ..processors.scenes import Identity, StoredScene, Version
+from ...processors.scenes import Identity, StoredScene, Version
+from ..scenes import scene_path
 from .database import Database
-from .scenes import scene_path
 
 _LONGEST_COMPOSITE_DAYS = 31
 

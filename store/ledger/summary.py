@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from .database import Database
-from .ledger_scenes import Condition
+from .scenes import Condition
 
 _LONGEST_COMPOSITE_DAYS = 31
 

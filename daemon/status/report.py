@@ -1,4 +1,4 @@
-"""How the station is doing, whether or not the daemon runs. Nothing heavy is imported here."""
+"""The status as one document, which is what `status --json` prints."""
 
 import os
 import time
@@ -8,15 +8,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..config.station import Station
-from ..store import locks
-from ..store.heartbeat import read_heartbeat
-from ..store.ledger import Ledger
-from ..store.ledger_files import State
-from .inbox import printable, signature_of
-from .status_disk import disk_status, is_full
-from .status_streams import stream_status
-from .status_verdict import verdict
+from ...config.station import Station
+from ...store import locks
+from ...store.heartbeat import read_heartbeat
+from ...store.ledger import Ledger
+from ...store.ledger.files import State
+from ..inbox import printable, signature_of
+from .disk import disk_status, is_full
+from .streams import stream_status
+from .verdict import verdict
 
 _FILES_LISTED = 100
 _INBOX_ENTRIES_WALKED = 5000

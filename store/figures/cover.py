@@ -10,11 +10,11 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..processors.cover import METHODS, Method, Model
-from ..processors.cover.training import Training
-from ..processors.grid import Floats, Grid
-from .cover_colours import class_colours, cluster_colours, cluster_names
-from .figures import draw_map, new_figure
+from ...processors.cover import METHODS, Method, Model
+from ...processors.cover.training import Training
+from ...processors.grid import Floats, Grid
+from ..cover_colours import class_colours, cluster_colours, cluster_names
+from .canvas import draw_map, new_figure
 
 _BLANK = (0.957, 0.957, 0.957)
 _AGREES, _DISAGREES = (0.75, 0.84, 0.9), (0.8, 0.2, 0.1)

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..processors.grid import Grid, parse_crs
+from ...processors.grid import Grid, parse_crs
 
 _DRAWING = threading.Lock()  # Matplotlib shares its text parser between figures
 

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 
-from ..processors.grid import Floats, Grid
-from ..processors.hls import LIGHTNESS, SATURATION, Scale, rgb
-from .figures import draw_map, new_figure, png
-from .harmonic_year import YearView, month_hues
+from ...processors.grid import Floats, Grid
+from ...processors.hls import LIGHTNESS, SATURATION, Scale, rgb
+from ..harmonic_year import YearView, month_hues
+from .canvas import draw_map, new_figure, png
 
 
 def _draw_year(axes: Any, view: YearView, scale: Scale, grid: Grid) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from .figures import new_figure
-from .harvest_figure import METHOD_LINES
-from .profile import COMPOSITE_PIXEL, DETECTOR, OBSERVATION, Entry, Profile
+from ..profile import COMPOSITE_PIXEL, DETECTOR, OBSERVATION, Entry, Profile
+from .canvas import new_figure
+from .harvest import METHOD_LINES
 
 _DAY = timedelta(1)
 _DETECTOR_COLOUR = METHOD_LINES["daily"][1]

@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Any, Self
 
+from .alerts import Alerts
 from .database import Database
-from .ledger_alerts import Alerts
-from .ledger_files import Files
-from .ledger_products import Products
-from .ledger_scenes import Scenes
+from .files import Files
+from .products import Products
+from .scenes import Scenes
 
 LEDGER_FILE = "ledger.sqlite"
 

@@ -6,9 +6,9 @@ from typing import Any
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from .figures import new_figure
-from .harvest_figure import METHOD_LINES
-from .validation import Trial, Validation
+from ..validation import Trial, Validation
+from .canvas import new_figure
+from .harvest import METHOD_LINES
 
 _MARGIN_DAYS = 16
 

@@ -1,12 +1,12 @@
 """A stream's crop as its land cover model sees it, within any mask that the station file gives."""
 
-from ..config.errors import UserError
-from ..config.stream import Stream
-from ..processors.grid import Floats
-from ..processors.layers import Booleans
-from ..readers.land import Land
-from ..store.cube import Cube
-from ..store.variables import CROP_SHARE
+from ...config.errors import UserError
+from ...config.stream import Stream
+from ...processors.grid import Floats
+from ...processors.layers import Booleans
+from ...readers.land import Land
+from ...store.cube import Cube
+from ...store.variables import CROP_SHARE
 
 
 def crop_class(

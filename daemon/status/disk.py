@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..config.station import Station
-from ..store.ledger import Ledger
-from ..store.ledger_summary import Summary
-from ..store.scenes import scene_path
+from ...config.station import Station
+from ...store.ledger import Ledger
+from ...store.ledger.summary import Summary
+from ...store.scenes import scene_path
 
 _MEASURED_DAYS, _FEWEST_DAYS = 32, 7
 _SAMPLE = 61  # a prime, so that it does not keep in step with the files of a day

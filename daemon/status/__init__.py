@@ -1,0 +1,1 @@
+"""How the station is doing, whether or not the daemon runs. Nothing heavy is imported here."""

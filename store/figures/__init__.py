@@ -1,0 +1,1 @@
+"""The PNG pictures, a module for each kind."""
