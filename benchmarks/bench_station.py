@@ -6,10 +6,11 @@ import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from measure import CANEWATCH, Cost, measured
+from measure import CANEWATCH, Cost, cpu_seconds, measured, peak_megabytes
 from tiles import YEAR, Tile
 
 from canewatch.config.template import toml_grid
@@ -40,13 +41,21 @@ class Shelf:
             tile.write_mask(self.mask)
 
 
+@dataclass(frozen=True)
+class LiveDay:
+    to_alerts: float
+    to_composites: float
+    cpu_seconds: float  # until every export is made
+    megabytes: float
+
+
 class BenchStation:
     def __init__(self, folder: Path, grid: Grid, mask: Path | None) -> None:
         self.folder, self.inbox, self.data = folder, folder / "inbox", folder / "data"
         self.inbox.mkdir(parents=True)
         self.files = 0
         stream = f'sensor = "modis"\ngrid = {toml_grid(grid)}\n' + (f'mask = "{mask}"' * bool(mask))
-        top = 'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\nexport_seconds = 3600\n'
+        top = 'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n'
         (folder / "station.toml").write_text(f"{top}[streams.cane]\n{stream}\n")
 
     def deliver(self, shelf: Shelf, days: Iterable[int], year: int = YEAR) -> int:
@@ -62,8 +71,11 @@ class BenchStation:
             os.link(path, self.inbox / name)
             self.files += 1
 
-    def run_once(self) -> Cost:
-        return measured([*CANEWATCH, "run", "--once"], self.folder)
+    def command(self, *arguments: str) -> Cost:
+        return measured([*CANEWATCH, *arguments], self.folder)
+
+    def run_once(self, *options: str) -> Cost:
+        return self.command("run", "--once", *options)
 
     @contextmanager
     def daemon(self) -> Iterator[subprocess.Popen[bytes]]:
@@ -88,22 +100,21 @@ class BenchStation:
                     raise SystemExit(f"the daemon is stuck; see {self.folder / 'output.log'}")
                 time.sleep(0.01)
 
-    def live_days(self, shelf: Shelf, days: Iterable[int]) -> list[tuple[float, float]]:
-        """For each day given to a running daemon: seconds to its alerts, and to its composites.
-
-        The first day only warms the daemon up, and is left out.
-        """
-        times = []
-        with self.daemon():
-            time.sleep(5)  # for the look at the exports with which it starts
+    def live_days(self, shelf: Shelf, days: Iterable[int]) -> list[LiveDay]:
+        """Gives each day to a daemon at rest. The first only warms it up, and is left out."""
+        found = []
+        with self.daemon() as process:
             for day in days:
-                started = time.perf_counter()
+                started, used = time.perf_counter(), cpu_seconds(process.pid)
                 if self.deliver(shelf, [day]):
                     self.wait_for(("detection", "alerts"))
                     alerted = time.perf_counter() - started
                     self.wait_for(PROMPT)
-                    times.append((alerted, time.perf_counter() - started))
-        return times[1:]
+                    composed = time.perf_counter() - started
+                    self.wait_for(PRODUCTS)
+                    used = cpu_seconds(process.pid) - used
+                    found.append(LiveDay(alerted, composed, used, peak_megabytes(process.pid)))
+        return found[1:]
 
     def megabytes(self, *folders: str) -> float:
         paths = (path for folder in folders for path in (self.data / "cane" / folder).rglob("*"))

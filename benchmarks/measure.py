@@ -4,6 +4,7 @@ import platform
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,31 +18,50 @@ CANEWATCH = [sys.executable, "-P", "-m", "canewatch.daemon"]
 class Cost:
     seconds: float
     megabytes: float
+    cpu_seconds: float  # of the command's own process
+
+
+def _summed(pid: int, measure: Callable[[psutil.Process], float]) -> float:
+    total = 0.0
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.Error, OSError):
+                total += measure(process)
+    return total
 
 
 def resident_megabytes(pid: int) -> float:
     """Shared libraries count once for each process, so this errs on the high side."""
-    total = 0
-    with suppress(psutil.Error):
-        parent = psutil.Process(pid)
-        for process in (parent, *parent.children(recursive=True)):
-            with suppress(psutil.Error):
-                total += process.memory_info().rss
-    return total / 1e6
+    return _summed(pid, lambda process: process.memory_info().rss) / 1e6
+
+
+def peak_megabytes(pid: int) -> float:
+    """Higher still, since the processes need not have peaked together."""
+
+    def kibibytes(process: psutil.Process) -> int:
+        return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+
+    return _summed(pid, kibibytes) * 1024 / 1e6
+
+
+def cpu_seconds(pid: int) -> float:
+    return _summed(pid, lambda process: sum(process.cpu_times()[:2]))
 
 
 def measured(command: list[str], folder: Path) -> Cost:
     """Runs in `folder`, with its output in `output.log` there."""
-    started, peak = time.perf_counter(), 0.0
+    started, peak, used = time.perf_counter(), 0.0, 0.0
     with (folder / "output.log").open("a") as log:
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
     while process.poll() is None:
         peak = max(peak, resident_megabytes(process.pid))
+        used = sum(psutil.Process(process.pid).cpu_times()[:2])
         with suppress(subprocess.TimeoutExpired):
             process.wait(0.05)
     if process.returncode:
         raise SystemExit(f"{command} failed; see {folder / 'output.log'}")
-    return Cost(time.perf_counter() - started, peak)
+    return Cost(time.perf_counter() - started, peak, used)
 
 
 def machine() -> str:

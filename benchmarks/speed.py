@@ -1,30 +1,36 @@
 """Whole simulated tiles: decoding, an xarray script and canewatch, timed in one run.
 
-It needs about 25 GB of disk, and the machine to itself.
+It needs about 45 GB of disk, and the machine to itself.
 """
 
 import argparse
+import json
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
+from contextlib import ExitStack
+from dataclasses import astuple, replace
 from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-import psutil
 import rasterio
 import xarray
-from bench_station import BenchStation, Shelf
-from measure import CANEWATCH, machine, measured
+from bench_station import BenchStation, LiveDay, Shelf
+from measure import cpu_seconds, machine, measured, peak_megabytes
 from tiles import YEAR, Tile
 from xarray_script import decode
 
+from canewatch.processors.grid import Grid
+
 BACKLOG = range(97, 125)
 DAY_BY_DAY = range(118, 124)  # the middle of a period, where the script's day costs its average
-EARLY, LATE = range(125, 130), range(321, 326)
-BETWEEN = range(141, 321, 16)  # enough for a season's cuts to be called
+EARLY, LATE = range(125, 133), range(321, 329)
+# Granules take long to make, so each of these also stands for the days around it.
+BETWEEN = range(141, 321, 16)
+SAO_PAULO = Grid.from_bounds("EPSG:4326", (-53.2, -25.4, -44.1, -19.7), 0.0025)
 
 
 def decoding_seconds(shelf: Shelf, days: range) -> float:
@@ -44,66 +50,95 @@ def check_equal(station: BenchStation, script: Path) -> None:
         np.testing.assert_array_equal(one.read(), other.read())
 
 
-def tile(shelves: Path, work: Path) -> None:
-    shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
-    tenth = Shelf(shelves, Tile(patches=(2, 5)), BACKLOG)
-    costs = []
-    for name, each in (("warm-up", tenth), ("tenth", tenth), ("tile", shelf)):
-        station = BenchStation(work / name, each.tile.grid, each.mask)
-        days, decoding = station.deliver(each, BACKLOG), decoding_seconds(each, BACKLOG)
-        costs.append(station.run_once())
-    day = costs[2].seconds / days
-    print(f"Decoding: {decoding:.2f} s a day")
-    print(f"Backlog of {days} days: {day:.2f} s a day, {day / decoding:.2f}x decoding, ", end="")
-    print(f"{costs[2].megabytes:.0f} MB; {costs[2].seconds / costs[1].seconds:.1f}x a tenth's time")
-    daily = station.megabytes("scenes", "cube.zarr/daily") / days
-    period = station.megabytes("cube.zarr/composites", "products/composites") / 2
-    print(f"Stored: {daily:.0f} MB a day, {period:.0f} MB a period")
+def backlog(station: BenchStation, shelf: Shelf) -> tuple[float, float, float]:
+    """Seconds a day for canewatch and for decoding, which is timed on both sides of it; and MB."""
+    days, before = station.deliver(shelf, BACKLOG), decoding_seconds(shelf, BACKLOG)
+    cost = station.run_once()
+    return cost.seconds / days, fmean((before, decoding_seconds(shelf, BACKLOG))), cost.megabytes
 
-    (script := work / "script").mkdir()
-    shutil.copy(shelf.mask, script)
+
+def xarray_script(shelf: Shelf, folder: Path, decoding: float, ours: float) -> None:
+    folder.mkdir()
+    shutil.copy(shelf.mask, folder)
     command = [sys.executable, str(Path(__file__).with_name("xarray_script.py")), str(shelf.folder)]
     for label, span, option in (
         ("in one batch", range(BACKLOG[0], DAY_BY_DAY[0]), []),
         ("day by day", range(DAY_BY_DAY[0], BACKLOG.stop), ["--daily"]),
     ):
-        cost = measured([*command, str(span[0]), str(span[-1]), *option], script)
+        cost = measured([*command, str(span[0]), str(span[-1]), *option], folder)
         theirs = cost.seconds / sum(number in shelf.days for number in span)
         print(f"xarray script {label}: {theirs:.2f} s a day, {theirs / decoding:.1f}x ", end="")
-        print(f"decoding, {theirs / day:.1f}x canewatch's backlog day, {cost.megabytes:.0f} MB")
-    check_equal(station, script)
+        print(f"decoding, {theirs / ours:.1f}x canewatch's backlog day, {cost.megabytes:.0f} MB")
+
+
+def live(label: str, station: BenchStation, shelf: Shelf, days: range) -> None:
+    before, found = decoding_seconds(shelf, days), station.live_days(shelf, days)
+    decoding = fmean((before, decoding_seconds(shelf, days)))
+    alerts, typical = [day.to_alerts for day in found], median_day(found)
+    print(f"File to alerts, {label}: {typical.to_alerts:.2f} s, ", end="")
+    print(f"{typical.to_alerts / decoding:.2f}x decoding ({decoding:.2f} s); ", end="")
+    print(f"{min(alerts) / decoding:.2f}x to {max(alerts) / decoding:.2f}x in {len(found)} days")
+    print(f"  to composites {typical.to_composites:.1f} s; with every export ", end="")
+    print(f"{typical.cpu_seconds:.1f} core-seconds and {found[-1].megabytes:.0f} MB")
+
+
+def median_day(days: list[LiveDay]) -> LiveDay:
+    return LiveDay(*map(median, zip(*map(astuple, days), strict=True)))
+
+
+def tile(shelves: Path, work: Path) -> None:
+    shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
+    tenth = Shelf(shelves, Tile(patches=(2, 5)), BACKLOG)
+    for name in ("warm-up", "tenth"):
+        small, _, _ = backlog(BenchStation(work / name, tenth.tile.grid, tenth.mask), tenth)
+    station = BenchStation(work / "tile", shelf.tile.grid, shelf.mask)
+    day, decoding, peak = backlog(station, shelf)
+    print(f"Decoding: {decoding:.2f} s a day")
+    print(f"Backlog: {day:.2f} s a day, {day / decoding:.2f}x decoding, {peak:.0f} MB; ", end="")
+    print(f"{day / small:.1f}x the time for a tenth of the area")
+    daily = station.megabytes("scenes", "cube.zarr/daily") / (station.files / 2)
+    period = station.megabytes("cube.zarr/composites", "products/composites") / 2
+    print(f"Stored: {daily:.0f} MB a day, {period:.0f} MB a period")
+    xarray_script(shelf, work / "script", decoding, day)
+    check_equal(station, work / "script")
     print("Its composites and period map equal canewatch's")
 
-    for label, before, live in (("early", (), EARLY), ("late", BETWEEN, LATE)):
-        station.deliver(shelf, before)
-        peak, times = station.run_once().megabytes, station.live_days(shelf, live)
-        alerted, composed = map(median, zip(*times, strict=True))
-        ratio = alerted / decoding_seconds(shelf, live)
-        print(f"File to alerts, {label}: {alerted:.2f} s, {ratio:.2f}x decoding; ", end="")
-        print(f"to composites {composed:.1f} s; catching up before it {peak:.0f} MB")
+    live("early", station, shelf, EARLY)
+    season, shelved = range(EARLY.stop, LATE.start), [d for d in BETWEEN if d in shelf.days]
+    for number in season:
+        station.deliver_as(shelf, min(shelved, key=lambda each: abs(each - number)), number)
+    cost, decoding = station.run_once(), decoding_seconds(shelf, BETWEEN)
+    day = cost.seconds / len(season)
+    print(f"Backlog of {len(season)} days: {day:.2f} s a day, ", end="")
+    print(f"{day / decoding:.2f}x decoding, {cost.megabytes:.0f} MB")
+    live("late", station, shelf, LATE)
     print(f"Saved detector states: {station.megabytes('cache'):.0f} MB")
 
 
 def two_tiles(shelves: Path, work: Path) -> None:
     north, south = (Shelf(shelves, Tile(v=v), range(111, 115)) for v in (10, 11))
-    both = replace(north.tile.grid, height=9600)
-    station = BenchStation(work / "two", both, south.mask)
-    for shelf in (north, south):
-        station.deliver(shelf, shelf.days)
-    print(f"Two whole tiles on one grid: {station.run_once().megabytes:.0f} MB")
+    grids = {"both whole": replace(north.tile.grid, height=9600), "São Paulo in degrees": SAO_PAULO}
+    for name, grid in grids.items():
+        station = BenchStation(work / name, grid, None)
+        for shelf in (north, south):
+            station.deliver(shelf, shelf.days)
+        print(f"Two tiles without a mask, {name}: {station.run_once().megabytes:.0f} MB")
 
 
 def history(shelves: Path, work: Path) -> None:
-    past, live = range(1, 366, 4), range(100, 120)
-    shelf, seconds = Shelf(shelves, Tile(patches=(1, 1)), [*past, *live]), []
+    past, days = range(1, 366, 4), range(100, 120)
+    shelf, found = Shelf(shelves, Tile(patches=(1, 1)), [*past, *days]), []
     for years in (1, 10):
         station = BenchStation(work / f"{years}-years", shelf.tile.grid, shelf.mask)
         for year in range(YEAR - years, YEAR):
             station.deliver(shelf, past, year)
         station.run_once()
-        seconds.append(fmean(sorted(whole for _, whole in station.live_days(shelf, live))[2:-2]))
-    one, ten = seconds
-    print(f"A scene after 1 year: {one:.3f} s; after 10 years: {ten:.3f} s, {ten / one - 1:+.0%}")
+        found.append(median_day(station.live_days(shelf, days)))
+    for measure in ("to_composites", "cpu_seconds"):
+        one, ten = (getattr(day, measure) for day in found)
+        print(
+            f"A scene's {measure}: {one:.3f} after 1 year, {ten:.3f} after 10, {ten / one - 1:+.0%}"
+        )
 
 
 def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
@@ -113,16 +148,44 @@ def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
     station.run_once()
     with station.daemon() as process:
         time.sleep(30)
-        family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
-        before = sum(sum(each.cpu_times()[:2]) for each in family)
+        before = cpu_seconds(process.pid)
         time.sleep(seconds)  # long enough to hold a scan
-        used = sum(sum(each.cpu_times()[:2]) for each in family) - before
-        status = measured([*CANEWATCH, "status"], station.folder).seconds
-    print(f"Idle with 100,000 files: {used / seconds:.2%} of a core; status in {status:.2f} s")
+        share = (cpu_seconds(process.pid) - before) / seconds
+        running = station.command("status").seconds
+    print(f"Idle with 100,000 files: {share:.2%} of a core; status in {running:.2f} s, ", end="")
+    print(f"and {station.command('status').seconds:.2f} s without the daemon")
+
+
+def cluster(shelves: Path, work: Path) -> None:
+    shelf, note = Shelf(shelves, Tile(), BACKLOG), work / "scheduler.json"
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(*arguments: str) -> int:
+            command = [sys.executable, "-P", "-m", "dask", *arguments, "--scheduler-file", note]
+            process = subprocess.Popen([*command, *loopback], cwd=work, stderr=subprocess.DEVNULL)
+            stack.enter_context(process)
+            stack.callback(process.terminate)
+            time.sleep(8)
+            return process.pid
+
+        start("scheduler", "--port", "0")
+        for count in (1, 2):
+            worker = start("worker", "--no-nanny", "--nthreads", "1")
+            station = BenchStation(work / f"{count}-workers", shelf.tile.grid, shelf.mask)
+            days = station.deliver(shelf, BACKLOG)
+            cost = station.run_once("--scheduler", json.loads(note.read_text())["address"])
+            print(
+                f"Backlog on {count} of Dask's workers: {cost.seconds / days:.2f} s a day; ", end=""
+            )
+            print(f"coordinator {cost.cpu_seconds / days:.2f} core-seconds a day; ", end="")
+            print(
+                f"newest worker {cpu_seconds(worker) / days:.2f}, {peak_megabytes(worker):.0f} MB"
+            )
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (tile, two_tiles, history, idle)}
+    parts = {part.__name__: part for part in (tile, two_tiles, history, idle, cluster)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--shelves", type=Path, default=Path("build/granules"))
