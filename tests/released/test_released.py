@@ -1,0 +1,42 @@
+"""What users stored with a release opens, whole, in this one. Never make an archive again."""
+
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from canewatch.processors.cover import shares
+from canewatch.store.cover_model import load_model
+from support.alerts import deliver_cut, journal
+from support.cover import BANDS, SHARES
+from support.files import on
+
+RELEASED = ["cube-1.ledger-1.model-1.tar.xz"]
+
+
+@pytest.fixture(params=RELEASED)
+def kept(request, station):
+    with tarfile.open(Path(__file__).with_name(request.param)) as archive:
+        archive.extractall(station.folder, filter="data")
+    return station
+
+
+def test_a_station_goes_on_without_its_input_files(kept):
+    (alert,), days = journal(kept), kept.map("harvest/2020/day.tif")
+    assert (days[:, 0] > 0).tolist() == [True] * 4 + [False] * 4
+    deliver_cut(kept, [161])
+    kept.run()
+    for command in ("verify", "rebuild", "verify"):
+        assert kept.command(command).code == 0
+        assert journal(kept) == [alert]
+        assert (kept.map("harvest/2020/day.tif") == days).all()
+        for first_day, north in ((129, 0.8), (145, 0.25), (161, 0.25)):
+            values = kept.composite("ndvi_harvest", on(first_day))[:, 0]
+            assert values == pytest.approx([north] * 4 + [0.8] * 4, abs=1e-3)
+    assert kept.status()["scenes"]["ingested"] == 22
+
+
+def test_a_model_still_gives_its_shares(kept):
+    found = shares(load_model(kept.folder / "cover.model"), "regression", BANDS)
+    assert np.abs(found - SHARES).mean() < 0.02
