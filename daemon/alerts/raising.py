@@ -19,7 +19,7 @@ from ..site import Site
 from .lines import new_line, now, retraction_of
 from .survey import Survey, zone_hectares
 
-_PIXELS_AT_ONCE = 1_000_000
+_PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
 
 
 @dataclass
@@ -69,13 +69,13 @@ class Raiser:
         site, season, before = self.site, survey.season, self.ledger.alerts.last_number()
         if season not in self._zone_hectares or not site.land.is_fixed:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
-        fresh = survey.fresh(blocks)
-        if sum(map(len, fresh)) > _PIXELS_AT_ONCE:
-            # A backfill goes block by block first, as its cuts would not fit in memory.
-            while fresh:
+        fresh, is_backfill = list[CutPixels](), False
+        for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            fresh += survey.fresh(blocks[first : first + _BLOCKS_AT_ONCE])
+            is_backfill |= sum(map(len, fresh)) > _PIXELS_AT_ONCE
+            while is_backfill and fresh:  # block by block, as its cuts would not fit in memory
                 self._raise_among(survey, fresh.pop(0))
-            fresh = survey.fresh(blocks)
-        self._raise_among(survey, CutPixels.joined(fresh))
+        self._raise_among(survey, CutPixels.joined(survey.fresh(blocks) if is_backfill else fresh))
         return self.ledger.alerts.last_number() - before
 
     def _raise_among(self, survey: Survey, fresh: CutPixels) -> None:

@@ -1,6 +1,7 @@
 """`canewatch alerts`."""
 
 import json
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ import typer
 
 from ...config.errors import UserError
 from ...config.station import Station, load_station
+from ...store.ledger import Ledger
 from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream, shown
 
 
@@ -27,36 +29,39 @@ def alerts(
     test: Annotated[bool, typer.Option("--test", help="Send each receiver a test.")] = False,
 ) -> None:
     """List alerts, export them as GeoJSON, or send a test message."""
-    from ...store.ledger import Ledger
-    from ..alerts.digest import describe
-
     station = load_station(config)
     name = chosen_stream(station, stream)
     if test:
         _send_test(station, name)
         return
-    with Ledger(station.data) as ledger:
-        history, waiting = ledger.alerts.after(0), ledger.alerts.undelivered()
-        errors = {receiver: ledger.alerts.progress(receiver).error for receiver in waiting}
     wanted = {"stream": stream, "season": season, "zone": zone}
     first_day = since.date().isoformat() if since else ""
-    lines = [
-        line
-        for _, line, _ in history
-        if all(value in (None, line[key]) for key, value in wanted.items())
-        and (line["harvest_date"] or line["raised"]) >= first_day
-    ]
-    if geojson:
-        _export(lines, geojson)
-    elif as_json:
-        for line in lines:
-            print(json.dumps(line))
-    else:
-        for line in lines:
-            print(f"{line['id']}  {line['kind']:<10}  {line['stream']}  {shown(describe(line))}")
-        print(f"{len(lines):,} alert{'s' * (len(lines) != 1)}.")
-        for receiver, count in waiting.items():
-            print(f"{receiver}: {count:,} to send. {errors[receiver]}".rstrip())
+    with Ledger(station.data) as ledger:
+        lines = (
+            line
+            for line in ledger.alerts.lines()
+            if all(value in (None, line[key]) for key, value in wanted.items())
+            and (line["harvest_date"] or line["raised"]) >= first_day
+        )
+        if geojson:
+            _export(list(lines), geojson)
+        elif as_json:
+            for line in lines:
+                print(json.dumps(line))
+        else:
+            _list(lines, ledger)
+
+
+def _list(lines: Iterable[dict[str, Any]], ledger: Ledger) -> None:
+    from ..alerts.digest import describe
+
+    count = 0
+    for line in lines:
+        print(f"{line['id']}  {line['kind']:<10}  {line['stream']}  {shown(describe(line))}")
+        count += 1
+    print(f"{count:,} alert{'s' * (count != 1)}.")
+    for receiver, waiting in ledger.alerts.undelivered().items():
+        print(f"{receiver}: {waiting:,} to send. {ledger.alerts.progress(receiver).error}".rstrip())
 
 
 def _export(lines: list[dict[str, Any]], path: Path) -> None:

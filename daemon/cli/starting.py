@@ -32,7 +32,7 @@ def init(
     ] = None,
     scene: Annotated[
         Path | None,
-        typer.Option("--scene", "--from", help="A granule or raster that gives the grid."),
+        typer.Option(help="A granule or raster that gives the grid."),
     ] = None,
     sensor: Sensor = "modis",
 ) -> None:

@@ -117,7 +117,7 @@ def _announce(console: Console, folder: Path, announced: int) -> int:
 
 def _report_alerts(console: Console, folder: Path) -> None:
     with Ledger(folder / "data") as ledger:
-        lines = [alert.line for alert in ledger.alerts.after(0)]
+        lines = list(ledger.alerts.lines())
     raised, retracted = (
         [line["area_ha"] for line in lines if line["kind"] == kind]
         for kind in ("harvest", "retraction")

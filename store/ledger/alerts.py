@@ -1,12 +1,13 @@
 """The ledger's history of alerts, and how far each receiver has got through it."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from .database import Database
 
 Line = dict[str, Any]  # as in alerts.jsonl
+_PAGE = 10_000
 _text = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -58,6 +59,13 @@ class Alerts:
         """Lines of JSON, by number."""
         sql = "SELECT number, line FROM alerts WHERE number>? ORDER BY number LIMIT ?"
         return dict(self._db.run(sql, number, limit).fetchall())
+
+    def lines(self) -> Iterator[Line]:
+        """All, a page at a time: years of them may not fit in memory, and a reader may be slow."""
+        number = 0
+        while page := self.texts_after(number, _PAGE):
+            yield from map(json.loads, page.values())
+            number = max(page)
 
     def recent(self, limit: int) -> list[Line]:
         """Newest first."""

@@ -27,7 +27,7 @@ def test_init_writes_a_station_that_runs(station, tmp_path, model):
     options = {
         "mask": ["--mask", raster(tmp_path / "cana ç.tif", np.ones(GRID.shape, np.uint8))],
         "polygons": ["--mask", polygons(tmp_path / "cane.geojson")],
-        "granule": ["--from", scene],
+        "granule": ["--scene", scene],
         "nothing": [],
     }[model]
     station.file.unlink()
