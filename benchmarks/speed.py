@@ -122,23 +122,22 @@ def two_tiles(shelves: Path, work: Path) -> None:
         station = BenchStation(work / name, grid, None)
         for shelf in (north, south):
             station.deliver(shelf, shelf.days)
-        print(f"Two tiles without a mask, {name}: {station.run_once().megabytes:.0f} MB")
+        print(f"Two tiles without a mask, {name}: {station.run_once().megabytes:.0f} MB; ", end="")
+        days = station.live_days(Shelf(shelves, south.tile, range(115, 119)), range(115, 119))
+        print(f"day by day {days[-1].megabytes:.0f} MB")
 
 
 def history(shelves: Path, work: Path) -> None:
     past, days = range(1, 366, 4), range(100, 120)
-    shelf, found = Shelf(shelves, Tile(patches=(1, 1)), [*past, *days]), []
-    for years in (1, 10):
+    shelf = Shelf(shelves, Tile(patches=(1, 1)), [*past, *days])
+    for years in (1, 10, 20):
         station = BenchStation(work / f"{years}-years", shelf.tile.grid, shelf.mask)
         for year in range(YEAR - years, YEAR):
             station.deliver(shelf, past, year)
         station.run_once()
-        found.append(median_day(station.live_days(shelf, days)))
-    for measure in ("to_composites", "cpu_seconds"):
-        one, ten = (getattr(day, measure) for day in found)
-        print(
-            f"A scene's {measure}: {one:.3f} after 1 year, {ten:.3f} after 10, {ten / one - 1:+.0%}"
-        )
+        day = median_day(station.live_days(shelf, days))
+        print(f"With {years} years stored: {day.to_composites:.3f} s to composites; ", end="")
+        print(f"with every export {day.cpu_seconds:.2f} core-seconds")
 
 
 def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
