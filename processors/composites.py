@@ -1,6 +1,6 @@
 """The maximum value composite, and the moving-window harvest composite (MODCSH)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -36,6 +36,14 @@ def companion_of_maximum(
 
 def overlay(preferred: Pixels, fallback: Pixels) -> Pixels:
     return np.where(preferred != NODATA, preferred, fallback)
+
+
+def finest_over(provided: Sequence[tuple[int, Pixels]], fallback: Pixels) -> Pixels:
+    """Providers' composites, each with its detail, stand where they have a value: finest first."""
+    for level in sorted({detail for detail, _ in provided}):
+        alike = (values for detail, values in provided if detail == level)
+        fallback = overlay(maximum(alike, fallback.shape), fallback)
+    return fallback
 
 
 def pixel_days(doy: Pixels | None, days: range, shape: tuple[int, ...]) -> NDArray[np.int32]:

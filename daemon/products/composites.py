@@ -1,7 +1,6 @@
 """Daily values, the composites made of them, and the cube's metadata."""
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 from ...config.stream import Stream
 from ...processors.composites import (
@@ -9,6 +8,7 @@ from ...processors.composites import (
     HarvestWindows,
     WindowRule,
     companion_of_maximum,
+    finest_over,
     maximum,
     overlay,
 )
@@ -67,10 +67,8 @@ def _ndvi_max(job: Job) -> Iterable[Output]:
     for each in observe(job.site, on_other_periods, job.block):
         highest = maximum((highest, each.within(days)), job.shape)
     own = [s for s in composites if s.identity.day == days.start and s not in on_other_periods]
-    seen = sorted(observe(job.site, own, job.block), key=lambda each: each.identity.version.detail)
-    for _, alike in groupby(seen, key=lambda each: each.identity.version.detail):
-        highest = overlay(maximum((each.ndvi for each in alike), job.shape), highest)
-    return job.chunk(NDVI_MAX, highest)
+    seen = [(each.identity.version.detail, each.ndvi) for each in observe(job.site, own, job.block)]
+    return job.chunk(NDVI_MAX, finest_over(seen, highest))
 
 
 def walk_windows(site: Site, period: int, block: int, extent: range) -> HarvestWindows:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...processors.composites import companion_of_maximum, maximum, overlay
+from ...processors.composites import companion_of_maximum, finest_over, overlay
 from ...processors.layers import NODATA, Pixels
 from ...store.cube import Output
 from ...store.variables import DAILY_EVI, DAILY_NDVI, EVI
@@ -35,9 +35,7 @@ def _evi(job: Job) -> Iterable[Output]:
         elif seen.identity.day == days.start:
             own.append((seen.identity.version.detail, evi))
     _, best = companion_of_maximum((*others, *_daily_pairs(job, days)), job.shape)
-    for detail in sorted({detail for detail, _ in own}):
-        best = overlay(maximum((evi for d, evi in own if d == detail), job.shape), best)
-    return job.chunk(EVI, best)
+    return job.chunk(EVI, finest_over(own, best))
 
 
 EVI_COMPOSITE = Product(
