@@ -18,7 +18,7 @@ def alerts(
     config: StationFile = DEFAULT_STATION,
     stream: StreamName = None,
     season: Annotated[int | None, typer.Option(help="Only this season.")] = None,
-    zone: Annotated[str | None, typer.Option(help="Only the zone with this id.")] = None,
+    zone: Annotated[str | None, typer.Option(help="Only the zone with this id or name.")] = None,
     since: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Only cuts from this day on.")
     ] = None,
@@ -34,13 +34,14 @@ def alerts(
     if test:
         _send_test(station, name)
         return
-    wanted = {"stream": stream, "season": season, "zone": zone}
+    wanted = {"stream": stream, "season": season}
     first_day = since.date().isoformat() if since else ""
     with Ledger(station.data) as ledger:
         lines = (
             line
             for line in ledger.alerts.lines()
             if all(value in (None, line[key]) for key, value in wanted.items())
+            and (zone is None or zone in (line["zone"], line["zone_name"]))
             and (line["harvest_date"] or line["raised"]) >= first_day
         )
         if geojson:

@@ -143,4 +143,5 @@ def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) 
     console.print(f"The cube        {folder / 'data' / 'cane' / 'cube.zarr'}")
     console.print(f"AVHRR, filled   {folder / 'data' / 'regional' / 'products' / 'composites'}")
     console.print(f"The log         {folder / 'daemon.log'}")
-    console.print(f"\nTry: canewatch status -c {folder / 'station.toml'}")
+    command = "canewatch" if shutil.which("canewatch") else sys.argv[0]  # as after `make demo`
+    console.print(f"\nTry: {command} status -c {folder / 'station.toml'}")

@@ -124,6 +124,8 @@ def test_a_neighbours_edge_waits_for_its_own_field(station, day):
     lines = first + call(station, day)
     assert [line["zone_name"] for line in lines] == ["São west", "São east"]
     assert pixels(lines) == [32, 32]
+    for zone in ("east", "São east"):
+        assert json.loads(station.command("alerts", "--json", "--zone", zone).out) == lines[1]
 
 
 def test_a_tiny_zone_and_crop_outside_every_zone_are_alerted(station, day):
