@@ -4,8 +4,8 @@ import platform
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,6 +62,20 @@ def measured(command: list[str], folder: Path) -> Cost:
     if process.returncode:
         raise SystemExit(f"{command} failed; see {folder / 'output.log'}")
     return Cost(time.perf_counter() - started, peak, used)
+
+
+@contextmanager
+def reporting_steal() -> Iterator[None]:
+    """A virtual machine's host may withhold its cores, which slows two threads more than one."""
+
+    def stolen_and_used() -> tuple[float, float]:
+        times = psutil.cpu_times()
+        return getattr(times, "steal", 0), times.user + times.system
+
+    before = stolen_and_used()
+    yield
+    stolen, used = (now - then for now, then in zip(stolen_and_used(), before, strict=True))
+    print(f"  the host withheld {stolen / (stolen + used):.0%} of the CPU time that was asked for")
 
 
 def machine() -> str:

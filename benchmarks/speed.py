@@ -19,7 +19,7 @@ import numpy as np
 import rasterio
 import xarray
 from bench_station import BenchStation, LiveDay, Shelf
-from measure import cpu_seconds, machine, measured, peak_megabytes
+from measure import cpu_seconds, machine, measured, peak_megabytes, reporting_steal
 from tiles import YEAR, Tile
 from xarray_script import decode
 
@@ -71,6 +71,7 @@ def xarray_script(shelf: Shelf, folder: Path, decoding: float, ours: float) -> N
         print(f"decoding, {theirs / ours:.1f}x canewatch's backlog day, {cost.megabytes:.0f} MB")
 
 
+@reporting_steal()
 def live(label: str, station: BenchStation, shelf: Shelf, days: range) -> None:
     before, found = decoding_seconds(shelf, days), station.live_days(shelf, days)
     decoding = fmean((before, decoding_seconds(shelf, days)))
@@ -86,16 +87,28 @@ def median_day(days: list[LiveDay]) -> LiveDay:
     return LiveDay(*map(median, zip(*map(astuple, days), strict=True)))
 
 
+@reporting_steal()
+def mid_season(station: BenchStation, shelf: Shelf) -> None:
+    season, shelved = range(EARLY.stop, LATE.start), [d for d in BETWEEN if d in shelf.days]
+    for number in season:
+        station.deliver_as(shelf, min(shelved, key=lambda each: abs(each - number)), number)
+    cost, decoding = station.run_once(), decoding_seconds(shelf, BETWEEN)
+    day = cost.seconds / len(season)
+    print(f"Backlog of {len(season)} days: {day:.2f} s a day, ", end="")
+    print(f"{day / decoding:.2f}x decoding, {cost.megabytes:.0f} MB")
+
+
 def tile(shelves: Path, work: Path) -> None:
     shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
     tenth = Shelf(shelves, Tile(patches=(2, 5)), BACKLOG)
     for name in ("warm-up", "tenth"):
         small, _, _ = backlog(BenchStation(work / name, tenth.tile.grid, tenth.mask), tenth)
     station = BenchStation(work / "tile", shelf.tile.grid, shelf.mask)
-    day, decoding, peak = backlog(station, shelf)
-    print(f"Decoding: {decoding:.2f} s a day")
-    print(f"Backlog: {day:.2f} s a day, {day / decoding:.2f}x decoding, {peak:.0f} MB; ", end="")
-    print(f"{day / small:.1f}x the time for a tenth of the area")
+    with reporting_steal():
+        day, decoding, peak = backlog(station, shelf)
+        print(f"Decoding: {decoding:.2f} s a day")
+        print(f"Backlog: {day:.2f} s a day, {day / decoding:.2f}x decoding, ", end="")
+        print(f"{peak:.0f} MB; {day / small:.1f}x the time for a tenth of the area")
     daily = station.megabytes("scenes", "cube.zarr/daily") / (station.files / 2)
     period = station.megabytes("cube.zarr/composites", "products/composites") / 2
     print(f"Stored: {daily:.0f} MB a day, {period:.0f} MB a period")
@@ -104,13 +117,7 @@ def tile(shelves: Path, work: Path) -> None:
     print("Its composites and period map equal canewatch's")
 
     live("early", station, shelf, EARLY)
-    season, shelved = range(EARLY.stop, LATE.start), [d for d in BETWEEN if d in shelf.days]
-    for number in season:
-        station.deliver_as(shelf, min(shelved, key=lambda each: abs(each - number)), number)
-    cost, decoding = station.run_once(), decoding_seconds(shelf, BETWEEN)
-    day = cost.seconds / len(season)
-    print(f"Backlog of {len(season)} days: {day:.2f} s a day, ", end="")
-    print(f"{day / decoding:.2f}x decoding, {cost.megabytes:.0f} MB")
+    mid_season(station, shelf)
     live("late", station, shelf, LATE)
     print(f"Saved detector states: {station.megabytes('cache'):.0f} MB")
 
@@ -140,6 +147,10 @@ def history(shelves: Path, work: Path) -> None:
         print(f"with every export {day.cpu_seconds:.2f} core-seconds")
 
 
+def status_seconds(station: BenchStation) -> float:
+    return median(station.command("status").seconds for _ in range(9))
+
+
 def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
     station = BenchStation(work / "idle", Tile().grid, None)
     for number in range(100_000):
@@ -150,9 +161,9 @@ def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
         before = cpu_seconds(process.pid)
         time.sleep(seconds)  # long enough to hold a scan
         share = (cpu_seconds(process.pid) - before) / seconds
-        running = station.command("status").seconds
+        running = status_seconds(station)
     print(f"Idle with 100,000 files: {share:.2%} of a core; status in {running:.2f} s, ", end="")
-    print(f"and {station.command('status').seconds:.2f} s without the daemon")
+    print(f"and {status_seconds(station):.2f} s without the daemon")
 
 
 def cluster(shelves: Path, work: Path) -> None:
