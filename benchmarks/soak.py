@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
+from statistics import median_high
 from typing import NamedTuple
 
 from measure import CANEWATCH, machine
@@ -33,7 +34,8 @@ def tenths(samples: list[Sample]) -> Iterator[Tenth]:
         yield Tenth(
             1000 * sum(each.cpu_seconds for each in part) / sum(each.files for each in part),
             max(each.megabytes for each in part),
-            max(each.open_files for each in part),
+            # A sample may catch a chore with files open; a leak would raise them all.
+            median_high(each.open_files for each in part),
         )
 
 
@@ -95,8 +97,9 @@ def soak(
 
     with ThreadPoolExecutor() as threads:
         clean = threads.submit(clean_run, lay_out(folder / "clean", settings), plan.batches)
-        started = [threads.submit(run) for run in (killed, unkilled) if run.__name__ in runs]
-        complaints = [complaint for run in started for complaint in run.result()]
+        complaints = killed() if "killed" in runs else []
+    if "unkilled" in runs:  # alone, since other work would make its first tenths look dearer
+        complaints += unkilled()
     station = clean.result()
     print(f"clean run: {len(stored(station))} files; alerts {dict(alert_counts(station))}")
     return complaints
