@@ -61,7 +61,7 @@ class Tile:
             return []
         rng = np.random.default_rng([self.v, number])
         layers = {field.name: self._repeated(getattr(seen, field.name)) for field in fields(seen)}
-        for band in (layers[name] for name in ("red", "nir", "blue", "mir")):
+        for band in (layers[name] for name in ("red", "nir", "blue", "swir", "mir")):
             band += rng.integers(-_NOISE, _NOISE + 1, band.shape, np.int16) * (band > 0)
         folder.mkdir(parents=True, exist_ok=True)
         whole = overpass_datasets(replace(seen, **layers))

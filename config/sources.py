@@ -11,7 +11,17 @@ from ..processors.periods import PeriodName
 from .fields import Platform, StationPath, Table, mistake
 
 SourceLayer = Literal[
-    "red", "nir", "blue", "mir", "ndvi", "evi", "view_zenith", "solar_zenith", "cloud", "doy"
+    "red",
+    "nir",
+    "blue",
+    "swir",
+    "mir",
+    "ndvi",
+    "evi",
+    "view_zenith",
+    "solar_zenith",
+    "cloud",
+    "doy",
 ]
 
 

@@ -107,13 +107,6 @@ class Stream(Table):
         return self.harmonics is not None and self.harmonics.index == "evi"
 
     @property
-    def unused_bands(self) -> tuple[str, ...]:
-        """These are neither decoded nor kept."""
-        if self.cover:
-            return ()
-        return ("mir",) if self.has_daily_evi else ("blue", "mir")
-
-    @property
     def blocks(self) -> Blocks:
         return Blocks(self.grid, self.block_size)
 

@@ -22,7 +22,6 @@ from .products.composites import MAXIMUM
 from .products.graph import PRODUCTS, reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
 from .site import Site
-from .staging import wanted_layers
 
 
 def _fingerprint(settings: object) -> str:
@@ -78,7 +77,6 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
         [
             (
                 *(name, stream.sensor, sorted(stream.platforms)),
-                wanted_layers(stream, ("blue", "mir")),
                 [source.model_dump(exclude={"stack": {"dates"}}) for source in stream.sources],
             )
             for name, stream in sorted(streams)

@@ -3,7 +3,7 @@
 import errno
 import time
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -98,10 +98,6 @@ def _is_our_fault(error: Exception, data: Path, unpacked: Path) -> bool:
     )
 
 
-def wanted_layers(stream: Stream, layers: Iterable[str]) -> list[str]:
-    return [layer for layer in layers if layer not in stream.unused_bands]
-
-
 def check_scene(stream: Stream, scene: Scene) -> None:
     """Raises a kind of `NotTaken` if the stream has no place for the scene."""
     check_platform(scene.identity, stream)
@@ -114,26 +110,22 @@ def check_scene(stream: Stream, scene: Scene) -> None:
 
 def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> Offer:
     stream, offer = request.streams[name], Offer()
-    reason = "it does not overlap the stream's grid"
     for number, scene in enumerate(scenes):
         check_scene(stream, scene)
         offer.companions.update(scene.companions)
-        layers = {key: scene.layers[key] for key in wanted_layers(stream, scene.layers)}
-        if not layers:
-            reason = f"the stream does not use {' or '.join(scene.layers)}"
-        if not blocks_under(layers, stream.blocks):
+        if not blocks_under(scene.layers, stream.blocks):
             continue
         standing = request.standing.get((name, scene.identity.key))
         if standing and standing > scene.identity.version:
             offer.outranked.append(scene.identity)
             continue
         folder = scratch / str(number)
-        writer = SceneWriter(folder, stream.blocks, layers)
-        sample = write_layers(writer, layers, stream.blocks, request.limits)
+        writer = SceneWriter(folder, stream.blocks, scene.layers)
+        sample = write_layers(writer, scene.layers, stream.blocks, request.limits)
         offer.staged.append(Staged(writer.finish(scene.identity), folder, sample))
         offer.notes += [scene.note] if scene.note else []
     if not (offer.staged or offer.outranked):
-        raise Ignored(reason)
+        raise Ignored("it does not overlap the stream's grid")
     offer.staged = _best_of_each(offer.staged)
     return offer
 

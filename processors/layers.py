@@ -22,7 +22,8 @@ LayerName = Literal[
     "red",
     "nir",
     "blue",
-    "mir",
+    "swir",  # 1.6 µm
+    "mir",  # 2.1 µm
     "ndvi",
     "evi",
     "view_zenith",
@@ -31,6 +32,7 @@ LayerName = Literal[
     "quality",  # Flag bits about the bands themselves
     "doy",  # the day of the year on which a composite's pixel was seen
 ]
+EXTRA_BANDS = ("blue", "swir", "mir")  # welcome, but a scene counts without them
 ANCILLARY = ("sky", "quality", "view_zenith", "solar_zenith", "doy")
 Observation = Mapping[str, Pixels]
 

@@ -7,18 +7,17 @@ from datetime import date
 
 from ..processors.periods import day_of
 from ..processors.scenes import Identity, Version
-from .modis_products import MODIS_PRODUCTS, LandProduct
+from .modis_products import AQUA_PRODUCTS, MODIS_PRODUCTS, LandProduct
 from .scene import Ignored, Rejected
 from .viirs_products import VIIRS_PRODUCTS
 
 _PLATFORMS = {
-    "MOD": ("modis", "terra"),
-    "MYD": ("modis", "aqua"),
-    "VNP": ("viirs", "snpp"),
-    "VJ1": ("viirs", "noaa20"),
-    "VJ2": ("viirs", "noaa21"),
+    "MOD": ("modis", "terra", MODIS_PRODUCTS),
+    "MYD": ("modis", "aqua", AQUA_PRODUCTS),
+    "VNP": ("viirs", "snpp", VIIRS_PRODUCTS),
+    "VJ1": ("viirs", "noaa20", VIIRS_PRODUCTS),
+    "VJ2": ("viirs", "noaa21", VIIRS_PRODUCTS),
 }
-_PRODUCTS = {"modis": MODIS_PRODUCTS, "viirs": VIIRS_PRODUCTS}
 PRODUCT_PATTERN = rf"(?P<prefix>{'|'.join(_PLATFORMS)})(?P<code>\d\d[A-Z0-9]{{0,6}})"
 _NAME = re.compile(
     PRODUCT_PATTERN + r"(?P<nrt_product>_NRT)?\.A(?P<year>\d{4})(?P<day>\d{3})"
@@ -54,10 +53,10 @@ def named_day(found: dict[str, str]) -> int:
 def identify(
     prefix: str, code: str, day: int, tile: str, collection: int, produced: int, standard: bool
 ) -> GranuleName:
-    sensor, platform = _PLATFORMS[prefix]
-    product = _PRODUCTS[sensor].get(code)
+    sensor, platform, products = _PLATFORMS[prefix]
+    product = products.get(code)
     if product is None:
-        known = ", ".join(prefix + code for code in _PRODUCTS[sensor])
+        known = ", ".join(prefix + code for code in products)
         raise Ignored(f"{prefix}{code} is not a product that canewatch reads; it reads {known}")
     identity = Identity(
         product=prefix + code,

@@ -34,6 +34,7 @@ _SHORT_NAMES = {
     "b1red": "red",
     "b2nir": "nir",
     "b3blue": "blue",
+    "b6swir": "swir",
     "b7swir": "mir",
     "viqa": "quality",
     "rely": "sky",

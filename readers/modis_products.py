@@ -1,7 +1,7 @@
 """The MODIS land products: one table of layers, valid ranges and flags for each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -114,6 +114,7 @@ MODIS_PRODUCTS = {
             "sur_refl_qc_500m": Field("bands", "quality", _QC_500M),
             "sur_refl_state_500m": Field("sky", "sky", _STATE),
             "sur_refl_b03": Field("view", "blue", REFLECTANCE),
+            "sur_refl_b06": Field("view", "swir", REFLECTANCE),
             "sur_refl_b07": Field("view", "mir", REFLECTANCE),
             "sur_refl_vzen": Field("view", "view_zenith", ANGLE),
             "sur_refl_szen": Field("view", "solar_zenith", ANGLE),
@@ -139,6 +140,7 @@ MODIS_PRODUCTS = {
             "sur_refl_b02_1": Field("bands", "nir", REFLECTANCE),
             "QC_500m_1": Field("bands", "quality", _QC_500M),
             "sur_refl_b03_1": Field("sky", "blue", REFLECTANCE),
+            "sur_refl_b06_1": Field("sky", "swir", REFLECTANCE),
             "sur_refl_b07_1": Field("sky", "mir", REFLECTANCE),
             "state_1km_1": Field("sky", "sky", _STATE),
             "SensorZenith_1": Field("sky", "view_zenith", ANGLE),
@@ -149,3 +151,12 @@ MODIS_PRODUCTS = {
     "13A1": _vegetation_indices("500m", 2400),
     "13A2": _vegetation_indices("1 km", 1200),
 }
+
+
+def _without_swir(product: LandProduct) -> LandProduct:
+    fields = {title: field for title, field in product.fields.items() if field.layer != "swir"}
+    return replace(product, fields=fields)
+
+
+# Most of Aqua's detectors for band 6 are dead.
+AQUA_PRODUCTS = {code: _without_swir(product) for code, product in MODIS_PRODUCTS.items()}

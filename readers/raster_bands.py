@@ -39,7 +39,7 @@ _REFLECTANCE = Quantity(INDEX_SCALE, *REFLECTANCE_RANGE)
 _INDEX = Quantity(INDEX_SCALE, -INDEX_SCALE, INDEX_SCALE)
 _ANGLE = Quantity(ANGLE_SCALE, 0, 180 * ANGLE_SCALE)
 QUANTITIES = {
-    **dict.fromkeys(("red", "nir", "blue", "mir"), _REFLECTANCE),
+    **dict.fromkeys(("red", "nir", "blue", "swir", "mir"), _REFLECTANCE),
     **dict.fromkeys(("ndvi", "evi"), _INDEX),
     **dict.fromkeys(("view_zenith", "solar_zenith"), _ANGLE),
     "doy": Quantity(1, 1, 366),

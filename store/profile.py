@@ -33,6 +33,7 @@ class Entry:
     latest: datetime.date | None = None
     confidence: int | None = None
     share: int | None = None
+    swir: float | None = None  # last, since scripts may count the columns
 
 
 @dataclass(frozen=True)

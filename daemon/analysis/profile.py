@@ -27,7 +27,7 @@ CURVES = (
     (variables.EVI, Curve("EVI composite", "#01665e", "evi")),
     (variables.FITTED, Curve("Harmonic fit", "#c51b7d", "fit", joined=True)),
 )
-_BANDS = ("evi", "red", "nir", "blue", "mir")
+_BANDS = ("evi", "red", "nir", "blue", "swir", "mir")
 _ANGLES = ("view_zenith", "solar_zenith")
 
 

@@ -71,6 +71,7 @@ def overpass_datasets(seen: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
         "09GA": {
             **{name: _halved(band) for name, band in fine.items()},
             "sur_refl_b03_1": seen.blue,
+            "sur_refl_b06_1": seen.swir,
             "sur_refl_b07_1": seen.mir,
             "QC_500m_1": np.full(seen.blue.shape, 1 << 30, np.uint32),
             "state_1km_1": seen.state,
