@@ -34,7 +34,10 @@ class _Strip(NamedTuple):
 
 def inflate(path: Path, dataset: SDS, window: Window) -> NDArray[Any] | None:
     """None if the dataset is stored in any other way, which the library must then read."""
-    _, _, (height, width), code, _ = dataset.info()
+    _, _, sizes, code, _ = dataset.info()
+    height, width = (
+        sizes if isinstance(sizes, list) else (sizes, 1)
+    )  # flat: a single column
     strips = _strips(dataset, height, width, window) if code in _TYPES else None
     if not strips:
         return None
@@ -63,7 +66,7 @@ def _strips(dataset: SDS, height: int, width: int, window: Window) -> list[_Stri
     ):
         return None
     rows, cols = definition[:2] if is_chunked else (height, width)
-    if cols != width or height > rows * _MOST_CHUNKS:
+    if (cols != width and width > 1) or height > rows * _MOST_CHUNKS:
         return None
     strips = [
         _Strip(range(n * rows, (n + 1) * rows), _extents(handle, n if is_chunked else None))

@@ -1,23 +1,16 @@
 """From the datasets of a tiled land granule to its scenes, whatever the container."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
-from numpy.typing import NDArray
-
-from ..processors.grid import Grid, Window
+from ..processors.grid import Grid
+from .dataset import Dataset
 from .encoding import Decoder
 from .granule_names import GranuleName
+from .own_observations import NUMBERS, OwnObservations
 from .scene import Layer, Rejected, Scene
 
 _MOST_CELLS = 16 * 4800**2  # more than one tile, since a mosaic may keep a tile's name
-
-
-@dataclass(frozen=True)
-class Dataset:
-    shape: tuple[int, ...]
-    read: Callable[[Window], NDArray[Any]]
 
 
 def granule_scenes(
@@ -25,18 +18,19 @@ def granule_scenes(
 ) -> list[Scene]:
     """A scene for each part. Subsets may lack layers, but not all that give a value."""
     parts: dict[str, dict[str, Layer]] = {}
+    own, with_own_flags = OwnObservations(datasets), set[str]()
     for title, field in name.product.fields.items():
         if dataset := datasets.get(title):
-            grid = next((grid for grid in grids if grid.shape == dataset.shape), None)
-            if grid is None:
-                raise Rejected(f"{title} has the shape {dataset.shape}, which fits no grid of it")
-            _check_size(title, grid)
-            parts.setdefault(field.part, {})[field.layer] = _layer(grid, dataset, field.decode)
+            layer = _layer(_grid_of(title, dataset, grids), dataset, field.decode)
+            if own.cover(title):
+                layer = Layer(_grid_of(NUMBERS, datasets[NUMBERS], grids), own.reader(title, field))
+                with_own_flags.add(field.part)
+            parts.setdefault(field.part, {})[field.layer] = layer
     _check_layers(name, {layer for part in parts.values() for layer in part})
     if "bands" in parts:
         _check_resolution(name, next(iter(parts["bands"].values())).grid)
     return [
-        Scene(replace(name.identity, part=part), layers)
+        Scene(replace(name.identity, part=part), layers, own_flags=part in with_own_flags)
         for part, layers in parts.items()
         if part != "bands" or {"red", "nir"} <= layers.keys()
     ]
@@ -46,9 +40,13 @@ def _layer(grid: Grid, dataset: Dataset, decode: Decoder) -> Layer:
     return Layer(grid, lambda window: decode(dataset.read(window)))
 
 
-def _check_size(title: str, grid: Grid) -> None:
+def _grid_of(title: str, dataset: Dataset, grids: list[Grid]) -> Grid:
+    grid = next((grid for grid in grids if grid.shape == dataset.shape), None)
+    if grid is None:
+        raise Rejected(f"{title} has the shape {dataset.shape}, which fits no grid of it")
     if grid.height * grid.width > _MOST_CELLS:
         raise Rejected(f"{title} claims {grid.height:,} x {grid.width:,} cells, which is absurd")
+    return grid
 
 
 def _check_layers(name: GranuleName, layers: set[str]) -> None:

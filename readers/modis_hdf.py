@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from pyhdf.error import HDF4Error
 from pyhdf.SD import SD
@@ -13,10 +14,11 @@ from pyhdf.SD import SD
 from ..processors.grid import Window
 from ..processors.periods import iso
 from . import signatures
+from .dataset import Dataset
 from .granule_names import GranuleName
 from .hdf4_deflate import inflate
 from .hdfeos import inventory_value, parse_grids
-from .land_granule import Dataset, granule_scenes
+from .land_granule import granule_scenes
 from .scene import Rejected, Scene
 
 
@@ -55,7 +57,9 @@ def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
     try:
         if (values := inflate(path, dataset, window)) is not None:
             return values
-        return dataset.get(start=(window.row, window.col), count=window.shape)
+        rank = dataset.info()[1]
+        values = dataset.get(start=(window.row, window.col)[:rank], count=window.shape[:rank])
+        return np.reshape(values, window.shape)
     except (HDF4Error, ValueError) as error:  # the second is how pyhdf reports a failed read
         raise HDF4Error(f"{title}: {error}") from None
     finally:

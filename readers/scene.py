@@ -26,6 +26,7 @@ class Scene:
     layers: Mapping[str, Layer]
     note: str = ""
     companions: tuple[Path, ...] = ()  # other files that were read to make it
+    own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
 
 
 class NotTaken(Exception):

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
+from ..processors.grid import Window
 from . import signatures
+from .dataset import Dataset
 from .granule_names import GranuleName
 from .hdfeos import parse_grids
-from .land_granule import Dataset, granule_scenes
+from .land_granule import granule_scenes
 from .scene import Rejected, Scene
 
 _METADATA = "HDFEOS INFORMATION/StructMetadata.0"
@@ -38,8 +42,11 @@ def _struct_metadata(file: h5py.File) -> str:
 
 def _datasets(file: Any) -> dict[str, Dataset]:
     """Grids are found by listing them, since their names differ between collections."""
-    return {
-        title: Dataset(field.shape, lambda window, field=field: field[window.slices])
-        for grid in file.get("HDFEOS/GRIDS", {}).values()
-        for title, field in grid.get("Data Fields", {}).items()
-    }
+    fields = {title: file[title] for title in file if title.endswith("_c")}  # later observations
+    for grid in file.get("HDFEOS/GRIDS", {}).values():
+        fields.update(grid.get("Data Fields", {}))
+    return {title: Dataset(field.shape, partial(_read, field)) for title, field in fields.items()}
+
+
+def _read(field: Any, window: Window) -> NDArray[Any]:
+    return field[window.slices[: field.ndim]].reshape(window.shape)

@@ -14,6 +14,7 @@ from ...processors.simulation import Overpass
 
 _TYPES = {
     "int8": SDC.INT8,
+    "uint8": SDC.UINT8,
     "int16": SDC.INT16,
     "uint16": SDC.UINT16,
     "uint32": SDC.UINT32,
@@ -50,9 +51,9 @@ def struct_metadata(grid: Grid, shapes: list[tuple[int, ...]]) -> str:
 def write_granule(
     path: Path, grid: Grid, datasets: Mapping[str, NDArray[Any]], comment: str = "Simulated"
 ) -> None:
-    """Each dataset covers the whole of `grid`, at whatever resolution its shape implies."""
+    """Each image covers the whole of `grid`, at whatever resolution its shape implies."""
     file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
-    shapes = [values.shape for values in datasets.values()]
+    shapes = [values.shape for values in datasets.values() if values.ndim == 2]
     file.attr("StructMetadata.0").set(SDC.CHAR8, struct_metadata(grid, shapes))
     file.attr("comment").set(SDC.CHAR8, comment)
     for name, values in datasets.items():

@@ -3,7 +3,6 @@
 import gzip
 import zipfile
 
-import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from canewatch.processors.periods import iso
 from canewatch.readers.formats import identity_by_name
 from canewatch.readers.polygons import affine
 from canewatch.store.ledger import Ledger
-from support.files import CLEAR, CLOUDY, GRID, granule, mod09ga, mod09gq, on, raster, spread
+from support.files import CLEAR, CLOUDY, GRID, granule, mod09ga, mod09gq, on, raster, spread, viirs
 from support.station import TrialStation
 
 DEGREES = Grid(LONLAT, -48.0, -21.0, 0.05, -0.05, 4, 4)
@@ -232,21 +231,6 @@ def test_a_raster_of_absurd_size(station):
         path, "w", count=1, dtype="int16", tiled=True, sparse_ok=True, **size, **place
     ).close()
     assert "absurd" in fate(station, path)
-
-
-def viirs(path, datasets):
-    west, south, east, north = GRID.bounds
-    text = ""
-    with h5py.File(path, "w") as file:
-        for title, values in datasets.items():
-            file[f"HDFEOS/GRIDS/Grid_{len(values)}/Data Fields/{title}"] = values
-        for number, size in enumerate((4, 2), 1):
-            text += (
-                f"GROUP=GRID_{number}\nXDim={size}\nYDim={size}\nProjection=HE5_GCTP_SNSOID\n"
-                f"UpperLeftPointMtrs=({west},{north})\nLowerRightMtrs=({east},{south})\n"
-                f"END_GROUP=GRID_{number}\n"
-            )
-        file["HDFEOS INFORMATION/StructMetadata.0"] = np.bytes_(text)
 
 
 def test_viirs_daily(station):

@@ -26,10 +26,13 @@ def test_the_real_daily_granule_gives_its_check_values(samples):
     assert (identity.platform, iso(identity.day)) == ("terra", "2008-10-22")
     assert np.count_nonzero(pixels["red"] != NODATA) == 14_643
     assert (pixels["red"][28, 2295], pixels["nir"][28, 2295]) == (6492, 5593)
-    assert (pixels["view_zenith"][14, 1147], pixels["solar_zenith"][14, 1147]) == (1264, 8443)
-    assert pixels["sky"][14, 1147] == Flag.CLOUD | Flag.SNOW | Flag.BESIDE_CLOUD  # state 13312
+    first, second = (28, 2294), (28, 2295)  # of two observations of the 1 km cell [14, 1147]
+    assert (pixels["view_zenith"][first], pixels["solar_zenith"][first]) == (1264, 8443)
+    assert pixels["sky"][first] == Flag.CLOUD | Flag.SNOW | Flag.BESIDE_CLOUD  # state 13312
+    assert (pixels["view_zenith"][second], pixels["solar_zenith"][second]) == (1547, 8062)
+    assert [pixels[band][second] for band in ("blue", "swir", "mir")] == [8164, 1729, 1291]
     assert grids["red"].matches(Grid.modis_tile(14, 17, 2400))
-    assert grids["sky"].matches(Grid.modis_tile(14, 17, 1200))
+    assert grids["sky"].matches(Grid.modis_tile(14, 17, 2400))
 
 
 def test_the_real_subset_gives_its_check_values(samples):

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+import h5py
 import numpy as np
 import rasterio
 
@@ -48,9 +49,20 @@ def mod09gq(folder, day, ndvi, *, quality=0, grid=GRID, prefix="MOD", **naming):
 
 
 def mod09ga(
-    folder, day, ndvi, *, state=CLEAR, view=10, sun=30, blue=300, grid=GRID, prefix="MOD", **naming
+    folder,
+    day,
+    ndvi,
+    *,
+    state=CLEAR,
+    view=10,
+    sun=30,
+    blue=300,
+    more=(),
+    grid=GRID,
+    prefix="MOD",
+    **naming,
 ):
-    """`ndvi` is at 500 m; `state` and the angles, in degrees, are at 1 km."""
+    """`ndvi` is at 500 m; `state` and the angles, in degrees, are at 1 km. `more` are datasets."""
     half, quarter = ((grid.height // step, grid.width // step) for step in (2, 4))
     red, nir = bands(ndvi, half)
     datasets = {
@@ -63,7 +75,18 @@ def mod09ga(
         "SensorZenith_1": spread(np.rint(np.multiply(view, 100)), quarter),
         "SolarZenith_1": spread(np.rint(np.multiply(sun, 100)), quarter),
     }
-    return granule(folder, f"{prefix}09GA", day, datasets, grid, **naming)
+    return granule(folder, f"{prefix}09GA", day, datasets | dict(more), grid, **naming)
+
+
+def later_observations():
+    """For a MOD09GA. Its cells hold 2, 0, 3 and 1 observations."""
+    return {
+        "num_observations_1km": np.int8([[2, -1], [3, 1]]),
+        "iobs_res_1": np.uint8([[0, 1, 255, 255], [1, 0, 255, 255], [0, 1, 0, 0], [2, 2, 0, 0]]),
+        "state_1km_c": np.uint16([CLEAR, CLOUDY, CLEAR]),
+        "SensorZenith_c": np.int16([2000, 3000, 7000]),
+        "SolarZenith_c": np.int16([3100, 3200, 3300]),
+    }
 
 
 def mod13q1(folder, day, ndvi, *, reliability=0, doy=None, grid=GRID, prefix="MOD", **naming):
@@ -75,6 +98,21 @@ def mod13q1(folder, day, ndvi, *, reliability=0, doy=None, grid=GRID, prefix="MO
     if doy is not None:
         datasets["250m 16 days composite day of the year"] = spread(doy, grid.shape)
     return granule(folder, f"{prefix}13Q1", day, datasets, grid, **naming)
+
+
+def viirs(path, datasets):
+    west, south, east, north = GRID.bounds
+    text = ""
+    with h5py.File(path, "w") as file:
+        for title, values in datasets.items():
+            file[f"HDFEOS/GRIDS/Grid_{len(values)}/Data Fields/{title}"] = values
+        for number, size in enumerate((4, 2), 1):
+            text += (
+                f"GROUP=GRID_{number}\nXDim={size}\nYDim={size}\nProjection=HE5_GCTP_SNSOID\n"
+                f"UpperLeftPointMtrs=({west},{north})\nLowerRightMtrs=({east},{south})\n"
+                f"END_GROUP=GRID_{number}\n"
+            )
+        file["HDFEOS INFORMATION/StructMetadata.0"] = np.bytes_(text)
 
 
 def raster(path, values, grid=GRID, *, names=None, driver="GTiff", **profile):
