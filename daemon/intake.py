@@ -21,6 +21,7 @@ from .inbox import Arrival, printable, signature_of
 from .log import log
 from .products.observed import screen_for
 from .reader_pool import Failure, Readers
+from .rereading import is_withdrawn
 from .site import Site
 from .staging import Offer, Reading, Request, stage
 from .standing import admit, sweep_litter, withdraw_misread
@@ -139,7 +140,7 @@ class Intake:
     def _allowed(self, stream: str, offer: Offer | NotTaken) -> Offer | NotTaken:
         if isinstance(offer, NotTaken):
             return offer
-        staged = [s for s in offer.staged if not self.ledger.scenes.is_barred(stream, s.scene)]
+        staged = [s for s in offer.staged if not is_withdrawn(self.ledger, stream, s)]
         return Ignored(WITHDRAWN) if offer.staged and not staged else replace(offer, staged=staged)
 
     def _verdict(self, arrival: Arrival, reading: Reading, rival: str | None) -> FileRecord:

@@ -90,7 +90,9 @@ def note_late_scenes(ledger: Ledger, site: Site) -> None:
     if frozen := set(ledger.products.frozen(site.name, MAXIMUM.name)):
         calendar = site.stream.calendar
         scenes = ledger.scenes.kept_overpasses(site.name, calendar.first_day(max(frozen) + 1))
-        late = sum(calendar.period_of(scene.identity.day) in frozen for scene in scenes)
+        # An extra band in a file of its own changes no composite, so it has not come too late.
+        days = [scene.identity.day for scene in scenes if scene.essential_layers]
+        late = sum(calendar.period_of(day) in frozen for day in days)
     else:
         late = 0
     if (late or None) != ledger.fact(f"late:{site.name}"):

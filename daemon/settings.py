@@ -23,6 +23,8 @@ from .products.graph import PRODUCTS, reached_by_extent, reached_by_scene, with_
 from .retention import frozen_note
 from .site import Site
 
+_READING_REVISION = 2  # raised when files give more than before, so that the inbox is read again
+
 
 def _fingerprint(settings: object) -> str:
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
@@ -76,7 +78,7 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
     return _fingerprint(
         [
             (
-                *(name, stream.sensor, sorted(stream.platforms)),
+                *(_READING_REVISION, name, stream.sensor, sorted(stream.platforms)),
                 [source.model_dump(exclude={"stack": {"dates"}}) for source in stream.sources],
             )
             for name, stream in sorted(streams)

@@ -3,8 +3,8 @@
 import errno
 import time
 import uuid
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from ..readers.archives import Room
 from ..readers.formats import check_platform, open_scenes
 from ..readers.scene import Ignored, NotTaken, Rejected, Scene
 from ..store.files import scratch_folder
-from ..store.scenes import SceneWriter
+from ..store.scenes import Checksums, SceneWriter
 from .disk import DiskFull, lack_of_room, try_writing
 from .scene_writing import blocks_under, write_layers
 
@@ -38,6 +38,11 @@ class Staged:
     scene: StoredScene
     folder: Path
     sample: dict[str, Pixels]  # the same few cells of each layer, for the log
+    checksums: Checksums
+
+    def without(self, bands: Collection[str]) -> StoredScene:
+        layers = tuple(layer for layer in self.scene.layers if layer not in bands)
+        return replace(self.scene, layers=layers, digest=self.checksums.digest(layers))
 
 
 @dataclass
@@ -122,7 +127,8 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
         folder = scratch / str(number)
         writer = SceneWriter(folder, stream.blocks, scene.layers)
         sample = write_layers(writer, scene.layers, stream.blocks, request.limits)
-        offer.staged.append(Staged(writer.finish(scene.identity), folder, sample))
+        stored = writer.finish(scene.identity, scene.own_flags)
+        offer.staged.append(Staged(stored, folder, sample, writer.checksums))
         offer.notes += [scene.note] if scene.note else []
     if not (offer.staged or offer.outranked):
         raise Ignored("it does not overlap the stream's grid")
@@ -132,6 +138,6 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
 
 def _best_of_each(staged: list[Staged]) -> list[Staged]:
     """An archive may hold several versions of a scene, like the bands of MOD09GQ and MOD09GA."""
-    ranked = sorted(staged, key=lambda each: (each.scene.identity.version, each.scene.digest))
+    ranked = sorted(staged, key=lambda each: each.scene.rank)
     best = {each.scene.identity.key: each for each in ranked}
     return [each for each in staged if best[each.scene.identity.key] is each]

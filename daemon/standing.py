@@ -12,23 +12,23 @@ from ..store.ledger.scenes import Condition, Standing
 from ..store.scenes import scene_path
 from .levels import level_left_out
 from .products.graph import reached_by_extent, reached_by_scene
+from .rereading import aliases, as_read_for, standing_versions
 from .site import Site
-from .staging import Offer
+from .staging import Offer, Staged
 
 
-def _rank(scene: StoredScene) -> tuple[object, ...]:
-    """The digest breaks a tie, since the order of arrival must not."""
-    return scene.identity.version, scene.digest
-
-
-def _replaces(scene: StoredScene, file: str, old: Standing | None) -> bool:
-    if old is None or old.condition == Condition.DAMAGED:
+def _replaces(staged: Staged, file: str, old: Standing) -> bool:
+    scene = staged.scene
+    if old.condition == Condition.DAMAGED:
         return True
-    if old.condition == Condition.WANTED and _rank(scene) >= _rank(old.scene):
+    if old.condition == Condition.PRUNED:  # more bands alone are no reason to bring it back
+        scene = as_read_for(staged, old.scene)
+    is_renamed = scene.identity.key != old.scene.identity.key
+    if (old.condition == Condition.WANTED or is_renamed) and scene.rank >= old.scene.rank:
         return True
     if file == old.file:  # written over, so this is a correction
         return scene != old.scene
-    return _rank(scene) > _rank(old.scene)
+    return scene.rank > old.scene.rank
 
 
 @contextmanager
@@ -56,9 +56,9 @@ def admit(
     winners, rival = [], None
     for name, offer in offers.items():
         for staged in offer.staged:
-            old = ledger.scenes.standing(name, staged.scene.identity.key)
-            if _replaces(staged.scene, file, old):
-                winners.append((sites[name], staged, old))
+            olds = standing_versions(ledger, name, staged.scene.identity)
+            if all(_replaces(staged, file, old) for old in olds):
+                winners.append((sites[name], staged, olds))
     with ledger.transaction():
         for site, staged, _ in winners:
             ledger.scenes.add_litter(f"{site.name}/{scene_path(staged.scene)}")
@@ -67,27 +67,30 @@ def admit(
     with ledger.transaction():
         for name, offer in offers.items():
             with changing_scenes(ledger, sites[name]):
-                for site, staged, old in winners:
+                for site, staged, olds in winners:
                     if site.name == name:
-                        _replace(ledger, site, staged.scene, file, old)
+                        _replace(ledger, site, staged.scene, file, olds)
             for identity in offer.identities:
                 ledger.scenes.claim(name, identity.key, file)
-                standing = ledger.scenes.standing(name, identity.key)
-                rival = standing.file if standing and standing.file != file else rival
+                for standing in standing_versions(ledger, name, identity):
+                    ledger.scenes.claim(name, standing.scene.identity.key, file)
+                    rival = standing.file if standing.file != file else rival
         yield rival
 
 
 def _replace(
-    ledger: Ledger, site: Site, scene: StoredScene, file: str, old: Standing | None
+    ledger: Ledger, site: Site, scene: StoredScene, file: str, olds: list[Standing]
 ) -> None:
+    for old in olds:
+        ledger.scenes.remove(site.name, old.scene.identity.key)
     ledger.scenes.put(site.name, scene, file)
     ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
-    if old:
+    for old in olds:
         ledger.products.mark(reached_by_scene(site.name, site.stream, old.scene))
         ledger.scenes.add_litter(f"{site.name}/{scene_path(old.scene)}")
         if not ledger.scenes.any_from(old.file):
             ledger.files.supersede(old.file, by=file)
-        if _rank(scene) < _rank(old.scene):  # another file may now be the better one
+        if scene.rank < old.scene.rank:  # another file may now be the better one
             ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
     ledger.scenes.drop_litter(f"{site.name}/{scene_path(scene)}")
 
@@ -104,7 +107,7 @@ def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
 
 def withdraw_misread(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
     """What the same file no longer gives, since its dates or its sources entry were corrected."""
-    offered = {identity.key for identity in offer.identities}
+    offered = {alias.key for identity in offer.identities for alias in aliases(identity)}
     given = [standing.scene for standing in ledger.scenes.from_file(site.name, file)]
     withdraw(ledger, site, [scene for scene in given if scene.identity.key not in offered])
 

@@ -6,7 +6,11 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
+from .layers import EXTRA_BANDS
 from .periods import day_of, iso, year_of
+
+STATION_FAMILY = "station"
+OWN_FLAGS_MARK = " own flags"  # at the end of a fingerprint
 
 
 class Version(NamedTuple):
@@ -56,6 +60,17 @@ class Identity:
     def key(self) -> str:
         return f"{self.observation} {self.part}"
 
+    @property
+    def versioned_key(self) -> str:
+        return f"{self.key} {tuple(self.version)}"
+
+
+def station_part(layers: Iterable[str], pattern: str) -> str:
+    """The same with and without the extra bands, so that adding them makes no second scene."""
+    names = sorted(layers)
+    essential = [name for name in names if name not in EXTRA_BANDS]
+    return f"{'+'.join(essential or names[:1])} {pattern}"
+
 
 @dataclass(frozen=True)
 class StoredScene:
@@ -65,18 +80,29 @@ class StoredScene:
     layers: tuple[str, ...]
     blocks: tuple[int, ...]
     digest: str
+    own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
+
+    @property
+    def rank(self) -> tuple[Version, int, bool, str]:
+        """The greater stands. The digest breaks a tie, since the order of arrival must not."""
+        extra_bands = sum(band in self.layers for band in EXTRA_BANDS)
+        return self.identity.version, extra_bands, self.own_flags, self.digest
+
+    @property
+    def essential_layers(self) -> set[str]:
+        return set(self.layers).difference(EXTRA_BANDS)
 
     @cached_property
     def fingerprint(self) -> str:
         """Differs for any other scene or version, and sorts by date."""
-        return f"{self.identity.key} {tuple(self.identity.version)} {self.digest}"
+        return f"{self.identity.versioned_key} {self.digest}{OWN_FLAGS_MARK * self.own_flags}"
 
 
 def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
     """Group scenes into observations, in an order that does not depend on their arrival.
 
-    Scenes of one date, platform and tile merge, unless they hold the same layer. Tiles stay
-    apart, and are mosaicked by the maximum that is taken over all observations anyway.
+    Scenes of one date, platform and tile merge, unless they hold the same essential layer. Tiles
+    stay apart, and are mosaicked by the maximum that is taken over all observations anyway.
     """
     groups: list[list[StoredScene]] = []
     ordered = sorted(scenes, key=lambda scene: scene.identity.key)
@@ -84,7 +110,7 @@ def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
         merged: list[list[StoredScene]] = []
         for scene in parts:
             for group in merged:
-                if not any(set(scene.layers) & set(other.layers) for other in group):
+                if not any(scene.essential_layers & other.essential_layers for other in group):
                     group.append(scene)
                     break
             else:

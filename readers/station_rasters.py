@@ -20,7 +20,7 @@ from ..config.platforms import platform_name
 from ..config.sources import Source, SourceLayer
 from ..config.stream import Stream
 from ..processors.periods import Calendar, calendar_of
-from ..processors.scenes import Identity
+from ..processors.scenes import STATION_FAMILY, Identity, station_part
 from .raster_bands import Raster, Scaling, opened, read_cloud, read_quantity
 from .scene import Layer, Rejected, Scene, Waiting
 from .tables import read_date_list
@@ -51,7 +51,7 @@ def open_source(
             dates, bands = [fields["time"]], [_band_numbers(raster, source)]
         days = [when.toordinal() for when in dates]
         calendar = Calendar(source.period) if source.period else calendar_of(days, stream.calendar)
-        identity = _identity(source, fields, stream, sorted(bands[0]))
+        identity = _identity(source, fields, stream, list(bands[0]))
         yield [
             Scene(
                 replace(identity, day=day, composite_days=_span(source, calendar, day)),
@@ -76,8 +76,8 @@ def _identity(
         day=0,
         minute=when.hour * 60 + when.minute if timed and when else None,
         tile="-".join(str(fields[name]) for name in others),
-        family="station",
-        part=f"{'+'.join(layers)} {source.pattern}",
+        family=STATION_FAMILY,
+        part=station_part(layers, source.pattern),
         level=source.level or "",
     )
     return replace(identity, version=identity.version._replace(produced=int(version or 0)))

@@ -35,14 +35,28 @@ def _digest(layers: Iterable[str], checksums: dict[str, int]) -> str:
     return hashlib.sha256(repr((list(layers), sorted(checksums.items()))).encode()).hexdigest()[:32]
 
 
+@dataclass(frozen=True)
+class Checksums:
+    blocks: Blocks
+    by_layer: dict[str, dict[int, int]]  # and then by block
+
+    def digest(self, layers: tuple[str, ...]) -> str:
+        """Of a scene that holds just these layers."""
+        named = {
+            _chunk_name(self.blocks, number, block): checksum
+            for number, layer in enumerate(layers)
+            for block, checksum in self.by_layer[layer].items()
+        }
+        return _digest(layers, named)
+
+
 class SceneWriter:
     """Fills a scratch folder, which `SceneStore.adopt` later moves into place."""
 
     def __init__(self, folder: Path, blocks: Blocks, layers: Iterable[str]) -> None:
         folder.mkdir(parents=True)
         self._folder, self._blocks, self._layers = folder, blocks, tuple(sorted(layers))
-        self._checksums: dict[str, int] = {}
-        self._written: set[int] = set()
+        self.checksums = Checksums(blocks, {layer: {} for layer in self._layers})
 
     def write(self, layer: str, block: int, pixels: Pixels) -> None:
         name = _chunk_name(self._blocks, self._layers.index(layer), block)
@@ -50,12 +64,12 @@ class SceneWriter:
             pixels, self._blocks.chunk_shape, NODATA, is_noisy=layer not in ANCILLARY
         )
         write_synced(self._folder / name, content)
-        self._checksums[name] = chunks.checksum(content)
-        self._written.add(block)
+        self.checksums.by_layer[layer][block] = chunks.checksum(content)
 
-    def finish(self, identity: Identity) -> StoredScene:
-        digest = _digest(self._layers, self._checksums)
-        return StoredScene(identity, self._layers, tuple(sorted(self._written)), digest)
+    def finish(self, identity: Identity, own_flags: bool = False) -> StoredScene:
+        written = sorted({block for each in self.checksums.by_layer.values() for block in each})
+        digest = self.checksums.digest(self._layers)
+        return StoredScene(identity, self._layers, tuple(written), digest, own_flags)
 
 
 @dataclass(frozen=True)

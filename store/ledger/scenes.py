@@ -5,7 +5,7 @@ import time
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 
-from ...processors.scenes import Identity, StoredScene, Version
+from ...processors.scenes import OWN_FLAGS_MARK, Identity, StoredScene, Version
 from ..scenes import scene_path
 from .database import Database
 
@@ -30,7 +30,8 @@ def _scene(record: str) -> StoredScene:
     fields = json.loads(record)
     identity = fields["identity"] | {"version": Version(*fields["identity"]["version"])}
     layers, blocks = tuple(fields["layers"]), tuple(fields["blocks"])
-    return StoredScene(Identity(**identity), layers, blocks, fields["digest"])
+    own_flags = fields.get("own_flags", False)
+    return StoredScene(Identity(**identity), layers, blocks, fields["digest"], own_flags)
 
 
 class Scenes:
@@ -54,14 +55,15 @@ class Scenes:
     def in_condition(self, stream: str, condition: Condition) -> list[Standing]:
         return self._select(stream, "condition=? ORDER BY day, key", condition)
 
-    def over(self, stream: str, days: range) -> list[StoredScene]:
-        """The kept scenes that cover any of these days."""
+    def over(self, stream: str, days: range, *, pruned_too: bool = False) -> list[StoredScene]:
+        """The kept scenes that cover any of these days. A pruned one has no pixels to read."""
         if not days:
             return []
         found = self._select(
             stream,
-            "day BETWEEN ? AND ? AND condition=?",
-            *(days.start - _LONGEST_COMPOSITE_DAYS, days[-1], Condition.KEPT),
+            f"day BETWEEN ? AND ? AND condition {'!=' if pruned_too else '='} ?",
+            *(days.start - _LONGEST_COMPOSITE_DAYS, days[-1]),
+            Condition.DAMAGED if pruned_too else Condition.KEPT,
         )
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]
 
@@ -121,6 +123,12 @@ class Scenes:
     def is_barred(self, stream: str, scene: StoredScene) -> bool:
         sql = "SELECT 1 FROM withdrawn WHERE stream=? AND fingerprint=?"
         return bool(self._db.value(sql, stream, scene.fingerprint))
+
+    def is_barred_without_own_flags(self, stream: str, identity: Identity) -> bool:
+        """Whether this version is barred, whatever its pixels, as read with first flags."""
+        sql = """SELECT 1 FROM withdrawn
+            WHERE stream=? AND instr(fingerprint, ?)=1 AND NOT instr(fingerprint, ?)"""
+        return bool(self._db.value(sql, stream, identity.versioned_key, OWN_FLAGS_MARK))
 
     def readmit(self, file: str) -> None:
         self._db.run("DELETE FROM withdrawn WHERE file=?", file)
