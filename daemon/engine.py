@@ -99,8 +99,11 @@ def on_threads(count: int) -> Runner:
 def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tuple[Cell, Job]]:
     extent = ledger.scenes.extent(site.name)
     for (name, period), alike in groupby(cells, key=lambda cell: (cell.product, cell.period)):
-        days = PRODUCTS[name].scene_days(site.stream, period, extent)
-        scenes = scenes_in_use(ledger, site.name, site.stream, days)
+        product = PRODUCTS[name]
+        days = product.scene_days(site.stream, period, extent)
+        scenes = scenes_in_use(
+            ledger, site.name, site.stream, days, pruned_too=product.counts_pruned
+        )
         is_frozen = ledger.products.is_frozen(site.name, name, period)
         for cell in alike:
             here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]

@@ -11,6 +11,9 @@ def level_left_out(ledger: Ledger, name: str, stream: Stream) -> str:
     return "toa" if level == "surface" else "surface"
 
 
-def scenes_in_use(ledger: Ledger, name: str, stream: Stream, days: range) -> list[StoredScene]:
+def scenes_in_use(
+    ledger: Ledger, name: str, stream: Stream, days: range, *, pruned_too: bool = False
+) -> list[StoredScene]:
     left_out = level_left_out(ledger, name, stream)
-    return [scene for scene in ledger.scenes.over(name, days) if scene.identity.level != left_out]
+    scenes = ledger.scenes.over(name, days, pruned_too=pruned_too)
+    return [scene for scene in scenes if scene.identity.level != left_out]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.stream import Stream
+from ...processors.cloud_flags import count_flags
 from ...processors.composites import MAX_WINDOW_SPAN_DAYS
 from ...processors.detector import TAIL_DAYS
 from ...processors.grid import Floats
@@ -15,12 +16,13 @@ from ...processors.periods import day_of, iso
 from ...readers.land import ALL_ZONES
 from ...store.area_table import MethodAreas, SeasonAreas
 from ...store.cube import Output
-from ...store.palettes import PERIOD_NODATA
+from ...store.palettes import DAY_NODATA, PERIOD_NODATA
 from ...store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
 from .composites import DAILY, periods_with_windows_over, walk_windows
 from .cover import CROP
 from .detection import DETECTION
 from .looks import watched_days
+from .observed import pooled, screening_settings
 from .periods import (
     HARVEST_PERIODS,
     season_folder,
@@ -28,9 +30,10 @@ from .periods import (
     season_settings,
     within_crop,
 )
-from .product import EXTENT, Frozen, Job, Product, same
+from .product import EXTENT, OVERPASSES, PROVIDED, Frozen, Job, Product, same
 
 _PICTURE_CELLS = 1200
+_PICTURE_REVISION = 2  # raised when it is drawn otherwise, so that stored ones are drawn again
 
 
 def _settling_days(stream: Stream, season: int) -> range:
@@ -42,6 +45,10 @@ def _settling_days(stream: Stream, season: int) -> range:
 
 def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
     return [s for s in stream.seasons.near(day) if day in _settling_days(stream, s)]
+
+
+def _seasons_holding(stream: Stream, day: int) -> Iterable[int]:
+    return [s for s in stream.seasons.near(day) if day in stream.seasons.whole_period_days(s)]
 
 
 def _first_open_window(job: Job, first_open_period: int) -> int:
@@ -110,19 +117,28 @@ def _paths(job: Job) -> tuple[str, str]:
     return f"{folder}/area.csv", f"{folder}/map.png"
 
 
+def _picture(job: Job, areas: SeasonAreas) -> bytes:
+    from ...store.figures.harvest import SeasonMaps, harvest_figure
+
+    site, season = job.site, job.period
+    newest = min(job.extent[-1], areas.periods[-1][-1])
+    title = f"{site.title}: harvest {season}, to {iso(newest)}"
+    days, periods = (
+        site.overview(partial(within_crop, site, variable, season, nodata), _PICTURE_CELLS)
+        for variable, nodata in ((DAY, DAY_NODATA), (PERIOD, PERIOD_NODATA))
+    )
+    maps = SeasonMaps(days, periods, job.stream.grid, job.stream.seasons.days(season))
+    flags = count_flags(pooled(job.stream, job.scenes))
+    caution = flags.caution if flags.is_mostly_unflagged else None
+    return harvest_figure(title, maps, areas, newest, caution)
+
+
 def _areas(job: Job) -> Iterator[Output]:
     if not any(job.cube.holds_any(variable, job.period) for variable in (PERIOD, DAY)):
         return
-    from ...store.figures.harvest import harvest_figure
-
     areas, (table_path, picture_path) = _tally(job), _paths(job)
     yield Output(table_path, areas.csv())
-    newest = min(job.extent[-1], areas.periods[-1][-1])
-    title = f"{job.site.title}: harvest {job.period}, to {iso(newest)}"
-    periods = partial(within_crop, job.site, PERIOD, job.period, PERIOD_NODATA)
-    overview = job.site.overview(periods, _PICTURE_CELLS)
-    picture = harvest_figure(title, overview, job.stream.grid, areas, newest)
-    yield Output(picture_path, picture)
+    yield Output(picture_path, _picture(job, areas))
 
 
 AREAS = Product(
@@ -133,14 +149,18 @@ AREAS = Product(
         CROP.name: same,
         DAILY.name: _seasons_settling_on,
         EXTENT: _seasons_settling_on,
+        OVERPASSES: _seasons_holding,
+        PROVIDED: _seasons_holding,
     },
     compute=_areas,
     paths=_paths,
     label=season_label,
     settings=lambda site: (
         *(season_settings(site), site.land.zones_digest, site.title),
-        site.stream.harvest.model_dump(),
+        *(site.stream.harvest.model_dump(), screening_settings(site), _PICTURE_REVISION),
     ),
+    scene_days=lambda stream, season, extent: stream.seasons.whole_period_days(season),
+    counts_pruned=True,
     by_block=False,
     scheduled=True,
     frozen=Frozen.MENDABLE,

@@ -71,6 +71,7 @@ class Product:
     paths: Callable[[Job], Iterable[str]]
     settings: Callable[[Site], object] = lambda site: None
     scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
+    counts_pruned: bool = False  # it reads no scene's pixels, so pruned ones are given too
     by_block: bool = True
     reads_neighbours: bool = False  # a few cells of the blocks around its own
     scheduled: bool = False

@@ -6,12 +6,13 @@ from typing import Any
 
 from ...config.station import Station
 from ...config.stream import Stream
+from ...processors.cloud_flags import count_flags, has_cloud_flags
 from ...processors.periods import iso
 from ...processors.scenes import observations
 from ...store.ledger import Ledger
 from ...store.ledger.summary import Summary
 from ...store.progress import Progress, newest_progress
-from ..levels import level_left_out
+from ..levels import level_left_out, scenes_in_use
 
 RECENT_DAYS = 30
 _PERIODS_SHOWN = 6
@@ -49,7 +50,17 @@ def today() -> int:
 def _without_cloud_flags(ledger: Ledger, name: str, days: range) -> int:
     """Such as a MOD09GQ whose MOD09GA has not come."""
     daily = [scene for scene in ledger.scenes.over(name, days) if not scene.identity.composite_days]
-    return sum(not any("sky" in part.layers for part in parts) for parts in observations(daily))
+    return sum(not has_cloud_flags(parts) for parts in observations(daily))
+
+
+def _unflagged_season(
+    ledger: Ledger, name: str, stream: Stream, season: int
+) -> dict[str, int] | None:
+    """As the season's picture counts them."""
+    days = stream.seasons.whole_period_days(season)
+    scenes = scenes_in_use(ledger, name, stream, days, pruned_too=True)
+    flags = count_flags(s for s in scenes if stream.pools(s.identity.platform, s.identity.day))
+    return {"season": season, **flags._asdict()} if flags.is_mostly_unflagged else None
 
 
 def _harvest(progress: Progress) -> dict[str, Any]:
@@ -61,7 +72,7 @@ def _harvest(progress: Progress) -> dict[str, Any]:
 
 def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
     summary, extent = Summary(ledger.database), ledger.scenes.extent(name)
-    recent = extent[-RECENT_DAYS:]
+    stream, recent = station.streams[name], extent[-RECENT_DAYS:]
     covered = summary.scenes_by_day(name, recent)
     progress = newest_progress(station.data / name)
     return {
@@ -71,7 +82,8 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
         "without_cloud_flags": _without_cloud_flags(ledger, name, recent),
         "outage": bool(ledger.fact(f"outage:{name}")),
         "harvest": progress and _harvest(progress),
-        **_observed(ledger, name, station.streams[name]),
+        "unflagged_season": progress and _unflagged_season(ledger, name, stream, progress.season),
+        **_observed(ledger, name, stream),
         "stale": ledger.products.stale_count(name),
         "frozen_seasons": ledger.products.frozen(name, "harvest_periods"),
         "late_scenes": ledger.fact(f"late:{name}") or 0,

@@ -5,6 +5,8 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
+from ...processors.cloud_flags import FlagCount
+
 Row = tuple[str, str]  # a label and its text
 
 
@@ -77,6 +79,8 @@ def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
     if harvest := stream["harvest"]:
         cut = f"{harvest['harvested_ha'].get('daily', 0):,.0f} of {harvest['crop_ha']:,.0f} ha"
         yield "harvest", f"{cut} ({harvest['share']:.0%}) in season {harvest['season']}"
+    if season := stream["unflagged_season"]:
+        yield "caution", FlagCount(season["scenes"], season["without_cloud_flags"]).caution
     if observed := stream["observed"]:
         yield "observed", ", ".join(f"{day} {share:.0%}" for day, share in observed.items())
     if stream["stale"]:

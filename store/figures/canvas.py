@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...processors.grid import Grid, parse_crs
 
+NO_CROP = "#f4f4f4"  # what shows where a map is transparent
 _DRAWING = threading.Lock()  # Matplotlib shares its text parser between figures
 
 
@@ -39,7 +40,7 @@ def draw_map(axes: Any, image: NDArray[Any], grid: Grid, **options: Any) -> Any:
     shrink = max(math.cos(math.radians(lat)), 0.1) if geographic else 1.0
     extent = (west, east, south, north)
     drawn = axes.imshow(image, extent=extent, interpolation="nearest", aspect=1 / shrink, **options)
-    axes.set(xticks=[], yticks=[], facecolor="#f4f4f4")
+    axes.set(xticks=[], yticks=[], facecolor=NO_CROP)
     place = f"{abs(lat):.2f}°{'SN'[int(lat >= 0)]}, {abs(lon):.2f}°{'WE'[int(lon >= 0)]}"
     kilometres = (east - west) * (111.32 * shrink if geographic else 0.001)
     axes.set_xlabel(f"{kilometres:,.0f} km across, centred on {place}", fontsize=9)
