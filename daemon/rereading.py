@@ -13,6 +13,8 @@ from ..store.ledger import Ledger
 from ..store.ledger.scenes import Standing
 from .staging import Staged
 
+_ONCE_LISTED = ["blue", "cloud", "mir"]
+
 
 def _choices(names: list[str]) -> Iterator[tuple[str, ...]]:
     for count in range(len(names) + 1):
@@ -20,11 +22,11 @@ def _choices(names: list[str]) -> Iterator[tuple[str, ...]]:
 
 
 def aliases(identity: Identity) -> list[Identity]:
-    """Itself, and its names in releases that listed blue and MIR in a station raster's part."""
+    """Itself, and its names in releases that listed more bands in a station raster's part."""
     if identity.family != STATION_FAMILY:
         return [identity]
     listed, pattern = identity.part.split(" ", 1)
-    layers = [sorted({*listed.split("+"), *more}) for more in _choices(["blue", "mir"])]
+    layers = [sorted({*listed.split("+"), *more}) for more in _choices(_ONCE_LISTED)]
     parts = {
         f"{'+'.join(each)} {pattern}"
         for each in layers

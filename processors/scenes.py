@@ -66,9 +66,9 @@ class Identity:
 
 
 def station_part(layers: Iterable[str], pattern: str) -> str:
-    """The same with and without the extra bands, so that adding them makes no second scene."""
+    """The same with and without cloud and the extra bands, so adding them makes no second scene."""
     names = sorted(layers)
-    essential = [name for name in names if name not in EXTRA_BANDS]
+    essential = [name for name in names if name not in ("cloud", *EXTRA_BANDS)]
     return f"{'+'.join(essential or names[:1])} {pattern}"
 
 
@@ -83,10 +83,10 @@ class StoredScene:
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
 
     @property
-    def rank(self) -> tuple[Version, int, bool, str]:
+    def rank(self) -> tuple[Version, bool, int, bool, str]:
         """The greater stands. The digest breaks a tie, since the order of arrival must not."""
         extra_bands = sum(band in self.layers for band in EXTRA_BANDS)
-        return self.identity.version, extra_bands, self.own_flags, self.digest
+        return self.identity.version, "sky" in self.layers, extra_bands, self.own_flags, self.digest
 
     @property
     def essential_layers(self) -> set[str]:

@@ -35,9 +35,7 @@ class _Strip(NamedTuple):
 def inflate(path: Path, dataset: SDS, window: Window) -> NDArray[Any] | None:
     """None if the dataset is stored in any other way, which the library must then read."""
     _, _, sizes, code, _ = dataset.info()
-    height, width = (
-        sizes if isinstance(sizes, list) else (sizes, 1)
-    )  # flat: a single column
+    height, width = sizes if isinstance(sizes, list) else (sizes, 1)  # flat: a single column
     strips = _strips(dataset, height, width, window) if code in _TYPES else None
     if not strips:
         return None

@@ -41,6 +41,7 @@ def harvest_figure(
     title: str, maps: SeasonMaps, areas: SeasonAreas, newest_day: int, caution: str | None
 ) -> bytes:
     figure = new_figure(15, 6.2, title)
+    figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
     layout: Any = [["days", "periods", "curve"], ["scale", "scale", "key"]]
     axes = figure.subplot_mosaic(layout, width_ratios=(1, 1, 1.05), height_ratios=(24, 1))
     new_year = day_of(year_of(maps.season_days.start), 0)

@@ -125,6 +125,15 @@ def test_bands_that_are_added_to_a_source_make_no_second_scene(station, fresh, f
     assert station.stored() == fresh.stored()
 
 
+@pytest.mark.parametrize("folder", ["", "again"])
+def test_a_cloud_band_that_is_added_later_leaves_no_unscreened_scene(earlier, folder):
+    earlier.configure(files.source(f"{files.WITHOUT_SWIR}, cloud = 4"))
+    files.own_raster(folder_in_inbox(earlier, folder), files.KEPT_DAYS[0], (400, 500, 4500, 1, 900))
+    earlier.run()
+    rasters = [scene for scene in scenes(earlier) if scene.identity.family == "station"]
+    assert ["sky" in scene.layers for scene in rasters] == [True, False]
+
+
 @pytest.mark.parametrize("fuller_first", [True, False])
 def test_more_bands_and_own_flags_win_whatever_the_order_and_the_hash(station, fuller_first):
     """On Aqua, which has no SWIR, only the flags tell the two granules apart."""
