@@ -6,8 +6,8 @@
 """
 
 from .landscape import Field
-from .season import Simulation
+from .season import Satellites, Simulation
 from .sensor import Overpass
 from .truth import Truth
 
-__all__ = ["Field", "Overpass", "Simulation", "Truth"]
+__all__ = ["Field", "Overpass", "Satellites", "Simulation", "Truth"]

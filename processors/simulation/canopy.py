@@ -10,21 +10,23 @@ from numpy.typing import NDArray
 from .landscape import FIRST_CUT_DAY, LAST_CUT_DAY, NEVER, Cover, Landscape
 from .lattice import CELL_M, NIR, RED, Floats, texture
 
-# Spectra: red, NIR, blue, MIR (2.1 µm).
-CANE_LEAVES = np.array([0.024, 0.420, 0.016, 0.055])
-FOREST_LEAVES = np.array([0.020, 0.310, 0.013, 0.045])
-DRY_LEAVES = np.array([0.125, 0.250, 0.060, 0.170])
-STRAW = np.array([0.185, 0.310, 0.095, 0.230])
-ASH = np.array([0.072, 0.108, 0.045, 0.140])
-RED_SOIL = np.array([0.125, 0.205, 0.048, 0.200])
+# Spectra: red, NIR, blue, 1.6 µm, 2.1 µm. Cane leaves, dry leaves and straw are set so that their
+# mixtures give what Sentinel-2 saw of real cane (docs/detector.md). The others are plausible.
+CANE_LEAVES = np.array([0.022, 0.400, 0.026, 0.172, 0.072])
+DRY_LEAVES = np.array([0.108, 0.205, 0.052, 0.285, 0.170])
+STRAW = np.array([0.200, 0.325, 0.094, 0.490, 0.335])
+FOREST_LEAVES = np.array([0.020, 0.310, 0.013, 0.140, 0.045])
+ASH = np.array([0.072, 0.108, 0.045, 0.160, 0.140])
+RED_SOIL = np.array([0.125, 0.205, 0.048, 0.280, 0.200])
 
+STRAW_BRIGHTNESS = (0.85, 1.15)
 SOIL_BRIGHTNESS = (0.7, 1.35)  # from dark clay to pale sand
 ASH_FADING_DAYS = 20.0
 STRAW_FADING_DAYS = 150.0
 STUBBLE_GREEN_COVER_BURNT = (0.0, 0.07)  # weeds, tops and missed stalks
-STUBBLE_GREEN_COVER_GREEN = (0.02, 0.14)
-STANDING_NDVI = (0.77, 0.89)
-BROWNING_NDVI = (0.03, 0.27)  # lost at the height of the dry season
+STUBBLE_GREEN_COVER_GREEN = (0.0, 0.12)
+STANDING_NDVI = (0.79, 0.90)
+BROWNING_NDVI = (0.18, 0.52)  # lost at the height of the dry season
 DRIEST_DAY = (240.0, 270.0)
 DRYING_DAYS, GREENING_DAYS = 55.0, 28.0  # the drought builds slowly, and the rains end it fast
 
@@ -34,14 +36,14 @@ WINTER_GROWTH_RATE = 0.35
 HALF_CLOSED_GROWTH_DAYS = (38.0, 62.0)
 RATOON_CYCLE_DAYS = (335, 395)  # between last year's cut and this year's
 
-PASTURE_NDVI, PASTURE_BROWNING_NDVI = (0.60, 0.76), (0.18, 0.32)
+PASTURE_NDVI, PASTURE_BROWNING_NDVI = (0.60, 0.76), (0.20, 0.40)
 FOREST_NDVI, FOREST_BROWNING_NDVI = (0.83, 0.88), (0.02, 0.10)
 SUMMER_CROP_PEAK_DAY, SECOND_CROP_DELAY_DAYS = (5.0, 40.0), 115.0
 SECOND_CROP_SHARE = 0.5
 CROP_HALF_SEASON_DAYS = 42.0
 
 VIGOUR_PATCH_M = 150.0
-VIGOUR_EFFECT = np.array([-0.05, 0.035, -0.04, -0.04])  # relative, per standard deviation
+VIGOUR_EFFECT = np.array([-0.05, 0.035, -0.04, -0.02, -0.04])  # relative, per standard deviation
 
 YEAR_DAYS = 365
 
@@ -49,7 +51,7 @@ YEAR_DAYS = 365
 class Canopy:
     """Draws each parcel's character once; `reflectance` is then a pure function of the day."""
 
-    def __init__(self, rng: np.random.Generator, landscape: Landscape) -> None:
+    def __init__(self, rng: np.random.Generator, landscape: Landscape, drought: float) -> None:
         keys = landscape.parcel.astype(np.int64) * (NEVER + 1) + landscape.cut_day
         strips, strip_of_cell = np.unique(keys, return_inverse=True)
         self._strip_of_cell = strip_of_cell.reshape(keys.shape)
@@ -61,6 +63,8 @@ class Canopy:
         cover = landscape.cover[parcel]
         self._is_cane, self._is_crop = cover == Cover.CANE, cover == Cover.ANNUAL_CROP
         self._burnt = np.isin(parcel, [field.id for field in landscape.fields if field.burnt])
+        straw = by_parcel(STRAW_BRIGHTNESS)[:, None] * STRAW
+        self._fresh_residue = np.where(self._burnt[:, None], ASH, straw)
         wild = [cover == Cover.PASTURE, cover == Cover.FOREST]
 
         self._leaves = np.where((cover == Cover.FOREST)[:, None], FOREST_LEAVES, CANE_LEAVES)
@@ -68,7 +72,7 @@ class Canopy:
         self._lush_ndvi = np.select(
             wild, [by_parcel(PASTURE_NDVI), by_parcel(FOREST_NDVI)], by_parcel(STANDING_NDVI)
         )
-        self._browning_ndvi = np.select(
+        self._browning_ndvi = drought * np.select(
             wild,
             [by_parcel(PASTURE_BROWNING_NDVI), by_parcel(FOREST_BROWNING_NDVI)],
             by_parcel(BROWNING_NDVI),
@@ -120,8 +124,7 @@ class Canopy:
     def _residue(self, days_since_cut: Floats) -> Floats:
         """Ash or straw, giving way to the soil beneath."""
         fading_days = np.where(self._burnt, ASH_FADING_DAYS, STRAW_FADING_DAYS)
-        fresh = np.where(self._burnt[:, None], ASH, STRAW)
-        return _mix(self._soil, fresh, np.exp(-days_since_cut / fading_days))
+        return _mix(self._soil, self._fresh_residue, np.exp(-days_since_cut / fading_days))
 
     def _ratoon_closure(self, day: int, last_cut_day: Floats) -> Floats:
         """An S-curve from the stubble to a closed canopy, flat at first while the buds sprout."""

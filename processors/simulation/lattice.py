@@ -12,7 +12,7 @@ CELLS_PER_PIXEL = 4  # along each side; the ground is finer than the pixels, so 
 CELL_M = PIXEL_M / CELLS_PER_PIXEL
 CELL_HA = CELL_M**2 / 10_000
 
-RED, NIR, BLUE, MIR = range(4)  # the order of every spectrum in this package
+RED, NIR, BLUE, SWIR, MIR = range(5)  # the order of every spectrum in this package
 
 
 def blocks(image: NDArray, side: int) -> NDArray:

@@ -19,8 +19,8 @@ PARALLEL_KM = 2 * np.pi * EARTH_RADIUS_KM * np.cos(LATITUDE)
 TRACK_SPACING_KM = PARALLEL_KM / ORBITS_PER_REPEAT
 
 # Weights of the Ross-Li kernels relative to the isotropic term, typical of farmland, by band.
-VOLUME_SCATTERING = np.array([0.34, 0.50, 0.48, 0.24])
-GEOMETRIC_SCATTERING = np.array([0.13, 0.10, 0.10, 0.15])
+VOLUME_SCATTERING = np.array([0.34, 0.50, 0.48, 0.30, 0.24])
+GEOMETRIC_SCATTERING = np.array([0.13, 0.10, 0.10, 0.13, 0.15])
 REFERENCE_SOLAR_ZENITH = np.radians(40.0)  # under which the canopy's spectra hold at nadir
 
 

@@ -1,5 +1,7 @@
 """One season over one area: the landscape, its weather and the satellites, put together."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,19 +14,41 @@ from .truth import MASK_CANE_SHARE, Truth, largest_field
 from .weather import LAST_DAY, Weather
 
 
+class Satellites:
+    """Terra and Aqua over a year of weather, to observe any ground with."""
+
+    def __init__(self, rng: np.random.Generator, seed: int, shape: Shape) -> None:
+        self._weather, self._seed, self._shape = Weather(rng, shape), seed, shape
+
+    def observe(self, day: int, platform: str, ground: Callable[[int], Floats]) -> Overpass | None:
+        """`ground` gives a day's reflectance as (band, cell row, cell column)."""
+        if not 1 <= day <= LAST_DAY:
+            raise ValueError(f"day must be 1 to {LAST_DAY}, not {day}")
+        if platform not in PLATFORMS:
+            raise ValueError(f"platform must be {' or '.join(PLATFORMS)}, not {platform!r}")
+        satellite = PLATFORMS[platform]
+        view = Geometry.of(satellite, day, self._shape)
+        if not view.in_swath.any():
+            return None
+        rng = np.random.default_rng([self._seed, day, satellite.number])
+        sky = self._weather.sky(rng, day, satellite, view)
+        return measure(rng, ground(day), sky, view)
+
+
 class Simulation:
     """A cane season on `shape` (rows, cols) pixels of 250 m. Time is the day of the year.
 
     Everything follows from the seed and the shape: days may be observed in any order, or twice.
+    `drought` scales the browning: 1 is a dry season like the real sample's, and 0 keeps cane green.
     """
 
-    def __init__(self, seed: int, shape: Shape = (96, 96)) -> None:
+    def __init__(self, seed: int, shape: Shape = (96, 96), drought: float = 1) -> None:
         if any(size <= 0 or size % PIXELS_PER_KM_CELL for size in shape):
             raise ValueError(f"shape must be positive multiples of 4, not {shape}")
         land_rng, canopy_rng, weather_rng = np.random.default_rng(seed).spawn(3)
         landscape = build_landscape(land_rng, shape)
-        self._canopy = Canopy(canopy_rng, landscape)
-        self._weather = Weather(weather_rng, shape)
+        self._canopy = Canopy(canopy_rng, landscape, drought)
+        self._satellites = Satellites(weather_rng, seed, shape)
 
         self.seed = seed
         self.shape = shape
@@ -39,14 +63,4 @@ class Simulation:
 
     def observe(self, day: int, platform: str = "terra") -> Overpass | None:
         """What "terra" or "aqua" records on a day; None if its swath misses the whole area."""
-        if not 1 <= day <= LAST_DAY:
-            raise ValueError(f"day must be 1 to {LAST_DAY}, not {day}")
-        if platform not in PLATFORMS:
-            raise ValueError(f"platform must be {' or '.join(PLATFORMS)}, not {platform!r}")
-        satellite = PLATFORMS[platform]
-        view = Geometry.of(satellite, day, self.shape)
-        if not view.in_swath.any():
-            return None
-        rng = np.random.default_rng([self.seed, day, satellite.number])
-        sky = self._weather.sky(rng, day, satellite, view)
-        return measure(rng, self._canopy.reflectance(day), sky, view)
+        return self._satellites.observe(day, platform, self._canopy.reflectance)

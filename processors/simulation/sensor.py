@@ -15,6 +15,7 @@ from .lattice import (
     PIXEL_M,
     PIXELS_PER_KM_CELL,
     RED,
+    SWIR,
     Floats,
     block_mean,
 )
@@ -32,15 +33,15 @@ GEOLOCATION_ERROR_M = 50.0  # standard deviation on each axis
 # turns while a detector integrates, a triangle twice as wide along the scan; both with the optics.
 SPREAD_ALONG_TRACK, SPREAD_ALONG_SCAN = 0.34, 0.45
 
-# By band: red, NIR, blue, MIR.
-BAND_PIXELS = (1, 1, 2, 2)
-CLOUD_REFLECTANCE = (0.56, 0.60, 0.55, 0.30)
-SKYLIGHT_SHARE = (0.42, 0.34, 0.55, 0.22)  # of the brightness that remains in full shadow
-AEROSOL_EFFECT = (1.0, 0.4, 1.7, 0.1)
-NOISE_REFLECTANCE = (0.002, 0.004, 0.003, 0.003)
+# By band: red, NIR, blue, 1.6 µm, 2.1 µm.
+BAND_PIXELS = (1, 1, 2, 2, 2)
+CLOUD_REFLECTANCE = (0.56, 0.60, 0.55, 0.42, 0.30)
+SKYLIGHT_SHARE = (0.42, 0.34, 0.55, 0.25, 0.22)  # of the brightness that remains in full shadow
+AEROSOL_EFFECT = (1.0, 0.4, 1.7, 0.15, 0.1)
+NOISE_REFLECTANCE = (0.002, 0.004, 0.003, 0.004, 0.003)
 
 # The cloud mask judges a 1 km cell by its mean opacity, so small clouds and edges get through.
-MIXED_OPACITY, CLOUDY_OPACITY, SHADOW_OPACITY = 0.13, 0.30, 0.35
+MIXED_OPACITY, CLOUDY_OPACITY, SHADOW_OPACITY = 0.05, 0.20, 0.35
 OPACITY_MISJUDGEMENT = 0.4  # standard deviation of the logarithm
 FALSE_CLOUD_SHARE = 0.01
 
@@ -52,6 +53,7 @@ class Overpass:
     red: NDArray[np.int16]  # 250 m, reflectance x 10,000; -28672 outside the swath
     nir: NDArray[np.int16]
     blue: NDArray[np.int16]  # 500 m
+    swir: NDArray[np.int16]
     mir: NDArray[np.int16]
     state: NDArray[np.uint16]  # 1 km, bits of state_1km; 65535 outside the swath
     view_zenith: NDArray[np.int16]  # 1 km, degrees x 100; -32767 outside the swath
@@ -96,6 +98,7 @@ def measure(rng: np.random.Generator, ground: Floats, sky: Sky, view: Geometry) 
         red=layer(RED),
         nir=layer(NIR),
         blue=layer(BLUE),
+        swir=layer(SWIR),
         mir=layer(MIR),
         state=np.where(in_swath, _state(rng, sky), STATE_FILL).astype(np.uint16),
         view_zenith=angle(view.view_zenith),

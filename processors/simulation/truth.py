@@ -20,6 +20,7 @@ class Truth:
     cane_share: Floats
     cut_share: Floats  # cut at any time in the season
     cut_day: Floats  # area-weighted mean of the first day seen cut; NaN if nothing is cut
+    half_cut_day: NDArray[np.int32]  # by which half of its cane is cut, or NEVER
     pure: NDArray[np.bool_]  # at least 95% in one cane field
     _cell_cut_days: NDArray[np.int32] = field(repr=False)  # (rows, cols, cells of the pixel)
 
@@ -29,10 +30,13 @@ class Truth:
         is_cut = cut_days != NEVER
         cut_cells = np.where(is_cut.any(axis=-1), is_cut.sum(axis=-1), np.nan)
         _, field_share = largest_field(landscape)
+        is_cane = blocks(landscape.field_id > 0, CELLS_PER_PIXEL)
+        middle = np.maximum(is_cane.sum(axis=-1, keepdims=True) - 1, 0) // 2
         return cls(
-            cane_share=blocks(landscape.field_id > 0, CELLS_PER_PIXEL).mean(axis=-1),
+            cane_share=is_cane.mean(axis=-1),
             cut_share=is_cut.mean(axis=-1),
             cut_day=cut_days.sum(axis=-1, where=is_cut) / cut_cells,
+            half_cut_day=np.take_along_axis(np.sort(cut_days), middle, axis=-1)[..., 0],
             pure=field_share >= PURE_FIELD_SHARE,
             _cell_cut_days=cut_days,
         )

@@ -14,7 +14,7 @@ from .lattice import PIXEL_M, Floats, Shape, correlate, texture
 from .orbit import PLATFORMS, Geometry, Platform
 
 LAST_DAY = 366
-MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.50, 0.12
+MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.45, 0.12
 WETTEST_DAY = 15
 REGIONAL_VARIANCE_SHARE = 0.65
 DAY_TO_DAY_CORRELATION = 0.65  # of the regional part
@@ -26,10 +26,10 @@ OPAQUE_MOISTURE = 0.70  # from there up to full opacity
 CLOUD_HEIGHT_M = (1000.0, 3500.0)
 MARGIN_PIXELS = 32  # so that shadows also come from clouds outside the area
 
-VEIL_DAY_SHARE = 0.25  # overpasses with cirrus or smoke too thin for the cloud mask
-VEIL_OPACITY = 0.05
+VEIL_DAY_SHARE = 0.12  # overpasses with cirrus or smoke too thin for the cloud mask
+VEIL_OPACITY = 0.035
 HAZE_SIZE_M = 5000.0
-AEROSOL_ERROR = 0.004  # in red reflectance, at unit air mass
+AEROSOL_ERROR = 0.003  # in red reflectance, at unit air mass
 SMOKIEST_DAY, SMOKE_SEASON_DAYS = 250, 35.0  # the burning season doubles that error
 
 
