@@ -63,6 +63,6 @@ class Delivery(Table):
 class Alerting(Table):
     enabled: bool = True
     min_area_ha: float = Field(10, gt=0)
-    min_confidence: int = Field(99, ge=50, le=99)
+    min_confidence: int = Field(90, ge=50, le=99)
     wait_days: int = Field(3, ge=0, le=60)
     min_share: int = Field(70, ge=1, le=100)

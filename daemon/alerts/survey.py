@@ -7,15 +7,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...config.alerts import Alerting
 from ...processors.cuts import Column, CutPixels, Cuts, beside_same_cut
+from ...processors.detector import Calls, near_share
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert
 from ...store.ledger.claims import Claims
 from ...store.variables import CALL_VARIABLES, DAY
 from ..site import Site
 
-# Composites give too few looks to be very sure, so there time must stand in for them.
-_LASTING_CONFIDENCE, _LASTING_DAYS = 85, 16
+# Only the middle of a field is rightly surer than this, so no more is asked of any pixel.
+_MOST_ASKED_CONFIDENCE = 95
+# A call that no look has overturned in this long is as sure as it will get.
+_LASTING_CONFIDENCE, _LASTING_DAYS = 50, 16
 Found = TypeVar("Found")
 
 
@@ -94,22 +98,30 @@ class Survey:
     def _fresh(self, block: int, claims: Claims) -> CutPixels:
         site, today = self.site, self.today
         window, wanted = site.stream.blocks.window(block), site.stream.alerts
-        calls = [site.cube.filled(variable, self.season, block) for variable in CALL_VARIABLES]
-        day, _, latest, confidence, share = calls
-        has_lasted = (confidence >= _LASTING_CONFIDENCE) & (latest <= today - _LASTING_DAYS)
-        is_sure = (confidence >= wanted.min_confidence) | has_lasted
-        # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
-        has_waited = latest <= today - wanted.wait_days
-        # One that is cut only in part is likely to be a neighbour's edge, and waits for its field.
-        is_cut = is_sure & has_waited & (share >= wanted.min_share) & (day > 0)
-        rows, cols = here = np.divmod(np.flatnonzero(is_cut & (claims.alert == 0)), window.width)
+        calls = Calls._make(site.cube.filled(each, self.season, block) for each in CALL_VARIABLES)
+        cells = np.flatnonzero((calls.day > 0) & (claims.alert == 0))
+        cells = cells[
+            _deserve_alerts(Calls._make(each.take(cells) for each in calls), wanted, today)
+        ]
+        rows, cols = here = np.divmod(cells, window.width)
         zones = site.land.zone_numbers(block)
         return CutPixels(
             *((rows + window.row).astype(np.int32), (cols + window.col).astype(np.int32)),
             *(layer[here] for layer in (zones, *calls)),
-            hectares=self.hectares[window.slices][here] * share[here] / 100,
-            continues=beside_same_cut(rows, cols, claims.alert, day, zones),
+            hectares=self.hectares[window.slices][here] * calls.share[here] / 100,
+            continues=beside_same_cut(rows, cols, claims.alert, calls.day, zones),
         )
+
+
+def _deserve_alerts(calls: Calls, wanted: Alerting, today: int) -> Column:
+    # After months of cloud the date is in doubt, and the cut need not be.
+    least = _LASTING_CONFIDENCE * near_share(calls.earliest, calls.latest)
+    has_lasted = (calls.confidence >= least) & (calls.latest <= today - _LASTING_DAYS)
+    is_sure = calls.confidence >= min(wanted.min_confidence, _MOST_ASKED_CONFIDENCE)
+    # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
+    has_waited = calls.latest <= today - wanted.wait_days
+    # One that is cut only in part is likely to be a neighbour's edge, and waits for its field.
+    return (is_sure | has_lasted) & has_waited & (calls.share >= wanted.min_share)
 
 
 def zone_hectares(site: Site, season: int, hectares: Column) -> Column:

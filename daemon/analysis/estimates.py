@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ...processors import detector
 from ...processors.grid import Floats
 from ...processors.harvest import harvest_period
-from ...processors.neighbours import with_neighbours
 from ...processors.periods import day_of
 from ...store.validation import Trial
 from ...store.variables import DAY, NDVI_HARVEST, NDVI_MAX, SHARE
@@ -71,7 +70,5 @@ def _detected(
         for look in looks:
             for state, rule in runs.values():
                 detector.advance(state, look, rule)
-    found = {
-        t: with_neighbours(detector.calls(state, rule), crop) for t, (state, rule) in runs.items()
-    }
+    found = {t: detector.calls(state, rule, crop) for t, (state, rule) in runs.items()}
     return {threshold: (calls.day, calls.share) for threshold, calls in found.items()}

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ...config.stream import Stream
 from ...processors import detector
 from ...processors.layers import NODATA, Booleans
-from ...processors.neighbours import with_neighbours
 from ...processors.periods import day_of, iso, overlap
 from ...processors.scenes import StoredScene
 from ...store.checkpoints import CACHE_FOLDER, Checkpoints
@@ -89,7 +88,7 @@ def _detect(job: Job) -> Iterator[Output]:
         return
     crop = job.site.land.crop(season, job.block)
     state = _final_state(job, scenes, crop)
-    found = with_neighbours(detector.calls(state, rule_for(job.stream, season)), crop, NODATA)
+    found = detector.calls(state, rule_for(job.stream, season), crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)
         found = found._replace(share=np.minimum(found.share, most))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...config.stream import Stream
 from ...processors.composites import pixel_days
-from ...processors.detector import LEAD_DAYS, TAIL_DAYS, Look, Rule
+from ...processors.detector import BANDS, LEAD_DAYS, TAIL_DAYS, Look, Rule, rule_of, undated_look
 from ...processors.layers import NODATA
 from ...processors.periods import day_of
 from ...processors.scenes import StoredScene
@@ -23,13 +23,9 @@ def watched_days(stream: Stream, season: int) -> range:
 
 def rule_for(stream: Stream, season: int, threshold: float | None = None) -> Rule:
     days, new_year = stream.seasons.days(season), day_of(season, 0)
-    low, high = stream.harvest.harvested_ndvi
-    return Rule(
-        first_day=days[0] - new_year,
-        last_day=days[-1] - new_year,
-        threshold=threshold or stream.harvest.threshold,
-        bare=(low + high) / 2,
-        green=high + 0.02,
+    threshold = threshold or stream.harvest.threshold
+    return rule_of(
+        days[0] - new_year, days[-1] - new_year, threshold, stream.harvest.harvested_ndvi
     )
 
 
@@ -49,7 +45,7 @@ def looks_by_day(
     composites: list[Observed] = []
     for day in days:
         looks = []
-        for seen in observe(site, starting.get(day, ()), block, ("red", "nir"), cells):
+        for seen in observe(site, starting.get(day, ()), block, BANDS, cells):
             if seen.identity.composite_days:
                 composites.append(seen)
             else:
@@ -69,6 +65,6 @@ def _from_composite(seen: Observed, day: int, new_year: int) -> list[Look]:
         return [Look(day - new_year, ndvi, seen.layers, from_composite=True)] if today.any() else []
     if day != days[-1]:
         return []
-    # While NDVI falls, a maximum is the period's first clear view.
-    likeliest, first, last = (days[index] - new_year for index in (len(days) // 8, 0, -1))
-    return [Look(likeliest, seen.ndvi, seen.layers, True, (first, last))]
+    return [
+        undated_look(range(days.start - new_year, days.stop - new_year), seen.ndvi, seen.layers)
+    ]

@@ -38,7 +38,7 @@ def test_fields_are_about_90_ha_and_cut_over_several_days_of_the_season(simulati
     assert np.mean([field.area_ha for field in simulation.fields]) == pytest.approx(90, abs=10)
     assert all(97 <= field.first_cut_day <= field.last_cut_day <= 352 for field in cut)
     assert 3 <= np.median([field.last_cut_day - field.first_cut_day for field in cut]) <= 8
-    assert 0.4 < np.mean([field.burnt for field in cut]) < 0.7
+    assert 0.2 < np.mean([field.burnt for field in cut]) < 0.5
 
 
 def test_four_percent_of_the_cane_is_left_standing(simulation):
@@ -99,6 +99,30 @@ def test_a_cut_shows_fully_in_pure_pixels_and_less_when_mixed_or_oblique(simulat
     assert np.nanmedian(ndvi[after & truth.pure & (zenith > 55)]) > cut + 0.05
 
 
+def test_straw_is_bright_ash_is_dark_and_standing_cane_browns(simulation, season):
+    """Against the medians of real cane: red 0.19 and 1.6 µm 0.47 once cut, and NDVI from 0.45."""
+    truth, burnt = simulation.truth, [field.id for field in simulation.fields if field.burnt]
+    is_burnt = np.isin(simulation.field_ids, burnt)
+    straw, ash, standing = [], [], []
+    for day, seen in season.items():
+        ndvi, swir = clear_ndvi(seen), seen.swir.repeat(2, axis=0).repeat(2, axis=1)
+        good = truth.pure & np.isfinite(ndvi) & (at_250m(seen.view_zenith) < 2000)
+        age, bands = day - truth.cut_day, np.stack([seen.red, seen.nir, swir], axis=-1) / 1e4
+        straw.extend(bands[good & (age > 3) & (age < 10) & ~is_burnt])
+        ash.extend(bands[good & (age > 3) & (age < 10) & is_burnt])
+        standing.extend(ndvi[good & (age > -15) & (age < -5) & (day > 145)])
+    assert np.median(straw, axis=0) == pytest.approx((0.19, 0.33, 0.47), rel=0.2)
+    assert np.median(ash, axis=0)[1] < 0.2
+    assert np.percentile(standing, (10, 90)) == pytest.approx((0.45, 0.82), abs=0.05)
+
+
+def test_without_drought_cane_stays_green():
+    green = Simulation(1, (32, 32), drought=0)
+    standing = green.truth.pure & (green.truth.cut_day > 280)
+    looks = [clear_ndvi(seen)[standing] for day in range(245, 265) if (seen := green.observe(day))]
+    assert np.nanpercentile(looks, 60) > 0.75
+
+
 def test_the_swath_misses_one_day_in_16_and_cuts_across_another(season):
     repeat = [season.get(day) for day in range(97, 113)]
     assert repeat.count(None) == 1
@@ -113,7 +137,7 @@ def test_layers_have_the_shapes_and_types_of_mod09(season):
     layers = [(layer.shape, layer.dtype) for layer in astuple(season[97])]
     assert layers == [
         *[((64, 80), np.int16)] * 2,
-        *[((32, 40), np.int16)] * 2,
+        *[((32, 40), np.int16)] * 3,
         ((16, 20), np.uint16),
         *[((16, 20), np.int16)] * 2,
     ]

@@ -1,0 +1,178 @@
+"""Fits the detector's constants, and writes them into processors/detector/constants.py.
+
+python benchmarks/fit_detector.py [--rounds N] [--step S]
+
+It sees only the tuning half of each real sample, and seeds below 100. The search starts from the
+constants as they stand, and is held near them. With `--rounds 0` it fits only the confidence.
+Afterwards raise the detector's REVISION, and run `real.py` and `accuracy.py`.
+"""
+
+import argparse
+import multiprocessing
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import real_cane
+import real_points as mato_grosso
+import real_towers
+import scores as s
+import simulated
+from numpy.typing import NDArray
+from reliability import judged
+from sklearn.linear_model import LogisticRegression
+from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED, Trial
+
+from canewatch.processors.detector import constants
+from canewatch.processors.detector.constants import FITTED, Confidence, Fitted
+from canewatch.processors.detector.neighbours import near_share, standing_calls, traits
+from canewatch.processors.detector.steps import own_calls
+
+# What each score costs. A negative cost is of its shortfall from 100%.
+CANE = {s.FOUND: -1.5, s.INSIDE: -0.7, s.EARLY: 1, s.FALSE: 0.2}
+REPLAYED = {s.FOUND: -3, s.IN_FIVE: -1, s.ERROR: 0.1, s.FALSE: 0.25, s.RIGHT: -0.5}
+SIMULATED = {s.FOUND: -4, s.ERROR: 0.06, s.FALSE: 1.5, s.AREA: 2, s.RIGHT: -1}
+WATCHED = {s.PROMPT: -6, s.TOO_SOON: 5}
+_STRAYING_COST = 0.01  # for each constant that changes by a factor of e
+# Shares and levels of reflectance have less room than rates and odds do.
+_NARROW = re.compile(r"_cuts|_brightness$|surrounding|_power|settling|deepest")
+_PAIRS, _BEST, _COOLING = 12, 10, 0.985
+_SIDE, _WATCH_EVERY, _MOST_CALLS = 64, 3, 3000
+
+
+@dataclass(frozen=True)
+class Lesson:
+    name: str
+    trials: list[Trial]
+    costs: Mapping[str, float]
+    weight: float = 1
+
+    def scores(self, fitted: Fitted) -> s.Scores:
+        scores, every = s.Scores(), _WATCH_EVERY * (s.PROMPT in self.costs)
+        for trial in self.trials:
+            scores.add_detector(trial, trial.labels.within(trial.for_tuning), fitted, every)
+        return scores
+
+    def loss(self, fitted: Fitted) -> float:
+        scores = self.scores(fitted)
+        terms = (abs(cost * (scores[name] - (cost < 0))) for name, cost in self.costs.items())
+        return self.weight * float(np.nansum(list(terms)))
+
+
+def _real_lessons() -> Iterator[Lesson]:
+    for bands, weight in ((ALL_BANDS, 1), (RED_AND_NIR, 1), (NDVI_ALONE, 0.6)):
+        shifted = [real_cane.averaged(SAMPLES, bands, shift) for shift in real_cane.SHIFTS_M]
+        yield Lesson(f"cane, {bands}", shifted, CANE, weight)
+        drier = [real_cane.averaged(SAMPLES, bands, shift, 1.4) for shift in real_cane.SHIFTS_M]
+        yield Lesson(f"cane made drier, {bands}", drier, CANE, weight * (bands != NDVI_ALONE))
+        forest = real_towers.towers(SAMPLES, real_towers.FOREST, bands)
+        yield Lesson(f"forest towers, {bands}", [forest], {s.FALSE: 2}, weight)
+        costs = {"Pasture": {s.FALSE: 0.7}, "Forest": {s.FALSE: 1}, "Crops": {s.FOUND: -2}}
+        for group, cost in costs.items():
+            points = mato_grosso.points(SAMPLES, mato_grosso.EMBRAPA, group, bands)
+            yield Lesson(f"{group} points, {bands}", [points], cost, weight)
+        cotton = mato_grosso.points(SAMPLES, mato_grosso.MAUS, mato_grosso.CROPS, bands)
+        yield Lesson(f"Cotton and soy points, {bands}", [cotton], {s.FOUND: -2})
+    for sites, bands in ((real_towers.SAVANNA, ALL_BANDS), (real_towers.FOREST, UNFLAGGED)):
+        trial = real_towers.towers(SAMPLES, sites, bands)
+        yield Lesson(f"towers like {sites[0]}, {bands}", [trial], {s.FALSE: 1})
+    replays = [real_cane.replayed(SAMPLES, seed) for seed in range(1, 9)]
+    yield Lesson("replayed", replays[:6], REPLAYED, 4)
+    plain = [replace(trial, bands=RED_AND_NIR) for trial in replays[6:]]
+    yield Lesson("replayed, red and NIR", plain, REPLAYED)
+
+
+def _simulated_lessons() -> Iterator[Lesson]:
+    seasons = [simulated.daily(seed, _SIDE) for seed in range(1, 9)]
+    yield Lesson("simulated", seasons[:3], SIMULATED | WATCHED, 1.2)
+    yield Lesson("simulated, more", seasons[3:6], SIMULATED, 1.5)
+    yield Lesson("green", [simulated.daily(9, _SIDE, drought=0)], SIMULATED | {s.ERROR: 0.2}, 1.5)
+    dry = [simulated.daily(seed, _SIDE, drought=1.15) for seed in range(10, 13)]
+    yield Lesson("dry", dry[:1], SIMULATED, 0.5)
+    yield Lesson("dry, near nadir", list(map(simulated.near_nadir, dry)), SIMULATED, 0.3)
+    yield Lesson("red and NIR", [replace(seasons[6], bands=RED_AND_NIR)], SIMULATED, 0.6)
+    yield Lesson("no flags", [replace(seasons[7], bands=UNFLAGGED)], SIMULATED, 0.3)
+    yield Lesson("composites", list(map(simulated.composites, seasons[:4])), SIMULATED, 0.5)
+    yield Lesson("1 km", list(map(simulated.at_one_km, seasons)), SIMULATED, 0.3)
+
+
+@cache
+def lessons() -> list[Lesson]:
+    return [*_real_lessons(), *_simulated_lessons()]
+
+
+def _moved(steps: NDArray) -> Fitted:
+    room = np.array([0.25 if _NARROW.search(name) else 1 for name in Fitted._fields])
+    return Fitted._make(float(f"{value:.3g}") for value in np.array(FITTED) * np.exp(steps * room))
+
+
+def _loss(steps: NDArray) -> float:
+    fitted = _moved(steps)
+    return sum(lesson.loss(fitted) for lesson in lessons()) + _STRAYING_COST * steps @ steps
+
+
+def search(rounds: int, step: float) -> Fitted:
+    """An evolution strategy: the scores are counts, and have no gradient."""
+    rng, place = np.random.default_rng(0), np.zeros(len(FITTED))
+    weights = np.log((_BEST + 0.5) / np.arange(1, _BEST + 1))
+    print(f"Loss at the start: {_loss(place):.3f}")
+    with multiprocessing.get_context("fork").Pool() as processes:
+        for number in range(rounds):
+            moves = step * _COOLING**number * rng.standard_normal((_PAIRS, len(place)))
+            tries = place + np.concatenate([moves, -moves])
+            losses = processes.map(_loss, tries)
+            place = np.average(tries[np.argsort(losses)[:_BEST]], axis=0, weights=weights)
+            print(f"Round {number + 1}: median loss {np.median(losses):.3f}", flush=True)
+    return _moved(place)
+
+
+def _judged_calls(trial: Trial, fitted: Fitted) -> Iterator[NDArray]:
+    """Rows of traits, and whether the call was right. Wide bounds are allowed for apart."""
+    labels = trial.labels.within(trial.for_tuning)
+    for state, _, wanted, right in judged(trial, labels, fitted):
+        own, poll, cells = standing_calls(own_calls(state, trial.rule, fitted), trial.mask)
+        yield np.column_stack([*traits(own, poll), right.take(cells)])[
+            wanted.take(cells) & (near_share(own.earliest, own.latest) == 1)
+        ]
+
+
+def calibrate(fitted: Fitted) -> Confidence:
+    """No lesson counts for more than `_MOST_CALLS`, or the simulator would drown out the rest."""
+    groups = [
+        np.concatenate([rows for trial in lesson.trials for rows in _judged_calls(trial, fitted)])
+        for lesson in lessons()
+        if s.FOUND not in lesson.costs or len(lesson.costs) > 1  # crop points have no dates
+    ]
+    rows = np.concatenate(groups)
+    weights = np.concatenate(
+        [np.full(len(g), min(_MOST_CALLS / max(len(g), 1), 1)) for g in groups]
+    )
+    model = LogisticRegression(fit_intercept=False, max_iter=1000)
+    model.fit(rows[:, :-1], rows[:, -1], sample_weight=weights)
+    return Confidence._make(float(f"{weight:.3g}") for weight in model.coef_[0])
+
+
+def write(values: Fitted | Confidence) -> None:
+    path = Path(constants.__file__)
+    text = path.read_text("utf-8")
+    for name, value in values._asdict().items():
+        text = re.sub(rf"(?m)^(    {name}: float = )\S+", rf"\g<1>{value}", text)
+    path.write_text(text, "utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=40)
+    parser.add_argument("--step", type=float, default=0.15, help="relative, in the first round")
+    options = parser.parse_args()
+    write(fitted := search(options.rounds, options.step))
+    write(calibrate(fitted))
+    rows = {lesson.name: lesson.scores(fitted) for lesson in lessons()}
+    print(s.scores_table("Tuning data", rows, CANE | REPLAYED | SIMULATED | WATCHED))
+
+
+if __name__ == "__main__":
+    main()

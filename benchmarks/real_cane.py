@@ -1,0 +1,148 @@
+"""Real cane at Proserpine, Queensland, as Sentinel-2 saw it in 2017.
+
+The labels are model-made: the last look standing and the first look cut, at 20 m.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from scipy import ndimage
+from trials import Labels, Trial, enlarged
+
+from canewatch.processors.layers import INDEX_SCALE, Booleans, Flag
+from canewatch.processors.periods import day_of
+from canewatch.processors.simulation import Satellites
+from canewatch.processors.simulation.landscape import NEVER
+from canewatch.processors.simulation.lattice import CELLS_PER_PIXEL, block_mean, blocks
+from canewatch.processors.simulation.weather import LAST_DAY
+
+YEAR, SEASON = 2017, (145, 352)
+BANDS = ("red", "nir", "blue", "swir", "mir")  # in the simulator's order
+SHIFTS_M = (0, 60, 110, 170)  # of the 230 m grid, since few pixels of any one are pure
+_GREENEST_DAY = 131
+_CLOUDY_SHARE = 0.2  # of a pixel, above which it is flagged
+_PURE_SHARE, _MOST, _SAME_CUT_DAYS = 0.8, 0.75, 10
+_REPLAYED_PIXELS, _REPLAYED_CELL_M = 40, 30  # so a pixel covers 120 m
+
+
+@dataclass(frozen=True)
+class Sample:
+    days: NDArray[np.int_]
+    bands: NDArray[np.float32]  # (look, band, row, column)
+    cloud: Booleans  # (look, row, column)
+    cane: Booleans
+    first: NDArray[np.int16]  # the days on which the cut can lie; 0 is unlabelled
+    last: NDArray[np.int16]
+
+
+@cache
+def _sample(samples: Path) -> Sample:
+    def read(path: Path) -> dict[str, NDArray]:
+        with rasterio.open(path) as dataset:
+            return dict(zip(dataset.descriptions, dataset.read(), strict=True))
+
+    folder = samples / "proserpine"
+    paths = sorted(folder.glob("s2_*.tif"))
+    looks, labels = [read(path) for path in paths], read(folder / "labels.tif")
+    dates = [datetime.strptime(path.stem, "s2_%Y%m%d") for path in paths]
+    is_cut, uncut = labels["first_cut"] > 0, NEVER * labels["never_cut"]
+    return Sample(
+        days=np.array([date.toordinal() - day_of(YEAR, 0) for date in dates]),
+        bands=np.array([[look[band] for band in BANDS] for look in looks], np.float32),
+        cloud=np.array([look["cloud"] > 0 for look in looks]),
+        cane=read(folder / "cane.tif")["cane"] > 0,
+        first=np.where(is_cut, labels["last_standing"] + 1, uncut),
+        last=np.where(is_cut, labels["first_cut"], uncut),
+    )
+
+
+def _gathered(image: NDArray, metres: int, count: int, shift_m: int = 0) -> NDArray:
+    """(row, column, its 10 m cells), for `count` by `count` pixels of this size."""
+    span = slice(shift_m // 10, (shift_m + metres * count) // 10)
+    return blocks(enlarged(image, 2)[span, span], metres // 10)
+
+
+def _trial(scenes: dict, cane: Booleans, first: NDArray, last: NDArray, **options: object) -> Trial:
+    """The last three are gathered by pixel. The western half is for tuning."""
+    cane_cells, labelled = cane.sum(axis=-1), cane & (last > 0)
+    middle = [
+        np.ma.median(np.ma.masked_where(~labelled, days), axis=-1).filled(0)
+        for days in (first, last)
+    ]
+    together = labelled & (np.abs(last - middle[1][..., None]) <= _SAME_CUT_DAYS)
+    mask = cane.mean(axis=-1) > 0.5
+    known = mask & (labelled.sum(axis=-1) >= _MOST * cane_cells)
+    at_once = (cane.mean(axis=-1) > _PURE_SHARE) & (together.sum(axis=-1) >= _MOST * cane_cells)
+    west = np.indices(mask.shape)[1] < mask.shape[1] // 2
+    return Trial(scenes, mask, Labels(*middle, known, at_once), SEASON, for_tuning=west, **options)
+
+
+def _drier(sample: Sample, drought: float) -> Sample:
+    """A made season: standing cane strays this many times as far from its greenest look."""
+    greenest = sample.bands[sample.days == _GREENEST_DAY]
+    days = sample.days[:, None, None]
+    standing = (days > _GREENEST_DAY) & (days < sample.first) & ~sample.cloud
+    browner = np.maximum(greenest + drought * (sample.bands - greenest), 0)
+    return replace(sample, bands=np.where(standing[:, None], browner, sample.bands))
+
+
+def averaged(samples: Path, bands: str, shift_m: int = 0, drought: float = 1) -> Trial:
+    """The scenes as they are, at 230 m. `shift_m` moves the pixels to the south-east."""
+    sample = _sample(samples) if drought == 1 else _drier(_sample(samples), drought)
+
+    def gathered(image: NDArray) -> NDArray:
+        return _gathered(image, 230, (20 * len(image) - shift_m) // 230, shift_m)
+
+    scenes = {}
+    for day, look, cloud in zip(sample.days.tolist(), sample.bands, sample.cloud, strict=True):
+        means = (np.rint(gathered(band).mean(axis=-1)).astype(np.int16) for band in look)
+        cloudy = gathered(cloud).mean(axis=-1) > _CLOUDY_SHARE
+        sky = np.where(cloudy, Flag.CLOUD, 0).astype(np.int16)
+        scenes[day] = dict(zip(BANDS, means, strict=True)) | {"sky": sky}
+    return _trial(scenes, *map(gathered, (sample.cane, sample.first, sample.last)), bands=bands)
+
+
+def replayed(samples: Path, seed: int) -> Trial:
+    """The real ground, day by day, under the simulator's sky and sensor."""
+    sample, rng = _sample(samples), np.random.default_rng(seed)
+    cut_day, shape = _drawn_cut_days(sample, rng), (_REPLAYED_PIXELS,) * 2
+    satellites, scenes = Satellites(rng, seed, shape), {}
+    cells = _REPLAYED_PIXELS * CELLS_PER_PIXEL
+    for day in range(SEASON[0] - 64, LAST_DAY + 1):
+        ground = enlarged(_ground(sample, cut_day, day), 2)[:, : 3 * cells, : 3 * cells]
+        ground = np.array([block_mean(band, _REPLAYED_CELL_M // 10) for band in ground])
+        if seen := satellites.observe(day, "terra", lambda _, ground=ground: ground / INDEX_SCALE):
+            scenes[day] = seen
+    metres = _REPLAYED_CELL_M * CELLS_PER_PIXEL
+    cane, days = (_gathered(image, metres, _REPLAYED_PIXELS) for image in (sample.cane, cut_day))
+    return _trial(scenes, cane, days, days)
+
+
+def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int16]:
+    """One day for each patch that shares a first look cut, inside each cell's own interval."""
+    days = sample.last.copy()
+    for last in np.unique(sample.last[(sample.last > 0) & (sample.last < NEVER)]):
+        patches, count = ndimage.label(here := sample.last == last)
+        numbers = np.arange(1, count + 1)
+        drawn = rng.integers(np.int_(ndimage.median(sample.first, patches, numbers)), last + 1)
+        days[here] = np.maximum(drawn[patches[here] - 1], sample.first[here])
+    return days
+
+
+def _ground(sample: Sample, cut_day: NDArray[np.int16], day: int) -> NDArray[np.float32]:
+    """Each cell goes straight from one clear look to the next; but across its cut, in one step."""
+    looks, clear = np.arange(len(sample.days))[:, None, None], ~sample.cloud
+    is_past = sample.days[looks] <= day
+    before = np.where(clear & is_past, looks, clear.argmax(axis=0)).max(axis=0)
+    after = np.where(clear & ~is_past, looks, len(looks)).min(axis=0)
+    after = np.where(after == len(looks), before, after)
+    start, end = sample.days[before], sample.days[after]
+    along = np.clip((day - start) / np.maximum(end - start, 1), 0, 1)
+    along = np.where((cut_day > 0) & (start < cut_day) & (cut_day <= end), day >= cut_day, along)
+    one, other = (np.take_along_axis(sample.bands, i[None, None], 0)[0] for i in (before, after))
+    return one + (other - one) * along.astype(np.float32)

@@ -1,0 +1,99 @@
+"""A trial's scenes as files, given to the daemon, and what it makes of them."""
+
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from measure import CANEWATCH
+from numpy.typing import NDArray
+from scores import period_calls
+from trials import ALL_BANDS, COMPOSITE_DAYS, Trial
+
+from canewatch.daemon.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.daemon.demo.season import season_grid
+from canewatch.daemon.products.periods import season_map_path
+from canewatch.processors.detector import Calls
+from canewatch.processors.grid import Blocks, Grid
+from canewatch.processors.layers import NODATA, UNUSABLE, Booleans
+from canewatch.processors.periods import day_of
+from canewatch.processors.simulation import Overpass
+from canewatch.store.geotiff import Style, write_cog
+from canewatch.store.ledger import Ledger
+from canewatch.store.ledger.claims import Claims
+from canewatch.store.variables import CALL_VARIABLES, PERIOD, Variable
+
+YEAR = 2017  # any would do that follows a leap year, as the composites' days assume
+_STATION = """inbox = "inbox"
+data = "data"
+settle_seconds = 0
+
+[streams.cane]
+sensor = "modis"
+grid = "mask.tif"
+mask = "mask.tif"
+block_size = 2400
+export_composites = false
+harvest = {{ first_day = {0}, last_day = {1} }}
+sources = [{{ pattern = "{{time:%Y%m%d}}.tif", composite = {2} }}]
+"""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    detector: Calls
+    period_map: Calls
+    alerted: Booleans
+
+
+def _write_raster(path: Path, grid: Grid, layers: dict[str, NDArray]) -> None:
+    style, values = Style(list(layers), "int16", NODATA), np.array([*layers.values()], np.int16)
+    write_cog(path, Blocks(grid, max(grid.shape)), style, lambda _: values)
+
+
+def write_station(folder: Path, trial: Trial) -> None:
+    (folder / "inbox").mkdir(parents=True, exist_ok=True)
+    _write_raster(folder / "mask.tif", season_grid(trial.mask.shape), {"crop": trial.mask})
+    text = _STATION.format(*trial.season, str(trial.are_composites).lower())
+    (folder / "station.toml").write_text(text)
+
+
+def deliver(inbox: Path, trial: Trial, number: int) -> None:
+    """MODIS with all of its bands comes as granules, and anything else as a GeoTIFF."""
+    scene, grid = trial.scenes[number], season_grid(trial.mask.shape)
+    day = date.fromordinal(day_of(YEAR, number))
+    if isinstance(scene, Overpass) and trial.bands == ALL_BANDS:
+        for code, datasets in overpass_datasets(scene).items():
+            write_granule(inbox / granule_name(f"MOD{code}", day, grid), grid, datasets)
+        return
+    layers = trial.layers(number)
+    if "sky" in layers:
+        layers["cloud"] = layers.pop("sky") & UNUSABLE
+    _write_raster(inbox / f"{day:%Y%m%d}.tif", grid, layers)
+
+
+def outcome(folder: Path, trial: Trial) -> Outcome:
+    def read(variable: Variable) -> NDArray[np.int16]:
+        path = folder / "data" / "cane" / season_map_path(YEAR, variable)
+        with rasterio.open(path) as dataset:
+            return dataset.read(1, masked=True).filled(0).astype(np.int16)
+
+    with Ledger(folder / "data") as ledger:
+        claims = Claims(ledger.alerts.claims("cane", YEAR, 0), trial.mask.shape)
+    first_day = trial.season[0] - (trial.season[0] - 1) % COMPOSITE_DAYS
+    calls = Calls._make(map(read, CALL_VARIABLES))
+    return Outcome(calls, period_calls(read(PERIOD), first_day), claims.alert > 0)
+
+
+def through_daemon(trial: Trial) -> Outcome:
+    with tempfile.TemporaryDirectory() as name:
+        write_station(folder := Path(name), trial)
+        for number in trial.scenes:
+            deliver(folder / "inbox", trial, number)
+        ran = subprocess.run([*CANEWATCH, "run", "--once"], cwd=folder, capture_output=True)
+        if ran.returncode:
+            raise SystemExit(ran.stderr.decode())
+        return outcome(folder, trial)

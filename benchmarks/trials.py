@@ -1,0 +1,137 @@
+"""A season of scenes whose outcome is known, to give to the daemon or straight to the detector."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from canewatch.config.stream import Harvest
+from canewatch.processors import detector
+from canewatch.processors.detector.constants import FITTED, NEAR_DAYS, Fitted
+from canewatch.processors.layers import NODATA, Booleans, Pixels
+from canewatch.processors.screening import Screen, ndvi, usable_ndvi
+from canewatch.processors.simulation import Overpass
+from canewatch.processors.simulation.landscape import NEVER
+from canewatch.readers.modis_products import ANGLE, MODIS_PRODUCTS, REFLECTANCE
+
+SAMPLES = Path(os.environ.get("CANEWATCH_SAMPLES", Path(__file__).parents[2] / "shared/samples"))
+ALL_BANDS, RED_AND_NIR, NDVI_ALONE = "all bands", "red and NIR", "NDVI"
+UNFLAGGED = "red and NIR, no flags"
+_EXTRA = {"blue", "swir", "mir"}
+_WITHHELD = {ALL_BANDS: set(), RED_AND_NIR: _EXTRA, NDVI_ALONE: _EXTRA}
+_WITHHELD[UNFLAGGED] = _EXTRA | {"sky", "view_zenith", "solar_zenith"}
+COMPOSITE_DAYS = 16
+SCREEN = Screen(max_view_zenith=65, max_solar_zenith=80)
+DEFAULTS = Harvest.model_validate({})
+Layers = dict[str, Pixels]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Half of a pixel's crop was cut on a day from `first` to `last`, or both are NEVER."""
+
+    first: NDArray[np.number]
+    last: NDArray[np.number]
+    known: Booleans
+    at_once: Booleans  # nearly the whole pixel had that fate
+
+    @property
+    def cut(self) -> Booleans:
+        return self.at_once & (self.first < NEVER)
+
+    @property
+    def uncut(self) -> Booleans:
+        return self.at_once & (self.first >= NEVER)
+
+    def within(self, where: Booleans) -> Self:
+        return replace(self, known=self.known & where, at_once=self.at_once & where)
+
+    def days_late(self, day: NDArray[np.number]) -> NDArray[np.number]:
+        return day - np.clip(day, self.first, self.last)
+
+    def within_bounds(self, calls: detector.Calls) -> Booleans:
+        return (calls.earliest <= self.last) & (self.first <= calls.latest)
+
+    def bear_out(self, calls: detector.Calls) -> Booleans:
+        """What a call's confidence is the chance of."""
+        return np.abs(self.days_late(calls.day)) <= NEAR_DAYS
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenes: dict[int, Layers] | dict[int, Overpass]  # by day of the season's year
+    mask: Booleans
+    labels: Labels
+    season: tuple[int, int] = (97, 352)
+    bands: str = ALL_BANDS
+    are_composites: bool = False
+    for_tuning: Booleans = field(default_factory=lambda: np.array(True))
+    cut_share: NDArray[np.floating] | None = None  # of each pixel, where that is known
+
+    @property
+    def rule(self) -> detector.Rule:
+        return detector.rule_of(*self.season, DEFAULTS.threshold, DEFAULTS.harvested_ndvi)
+
+    def layers(self, day: int) -> Layers:
+        scene = self.scenes[day]
+        layers = decoded(scene) if isinstance(scene, Overpass) else scene
+        layers = {name: layers[name] for name in layers.keys() - _WITHHELD[self.bands]}
+        if self.bands == NDVI_ALONE:
+            layers["ndvi"] = ndvi(layers.pop("red"), layers.pop("nir"))
+        return layers
+
+    @cached_property
+    def looks(self) -> list[detector.Look]:
+        first, last = self.season
+        watched = range(first - detector.LEAD_DAYS, last + detector.TAIL_DAYS + 1)
+        return [look for day in sorted(self.scenes) if day in watched for look in self._looks(day)]
+
+    def _looks(self, day: int) -> Iterator[detector.Look]:
+        layers = {name: pixels[self.mask] for name, pixels in self.layers(day).items()}
+        usable = usable_ndvi(layers, SCREEN)
+        if not self.are_composites:
+            yield detector.Look(day, usable, layers)
+        elif "doy" not in layers:
+            yield detector.undated_look(range(day, day + COMPOSITE_DAYS), usable, layers)
+        else:
+            for own in np.unique(layers["doy"]).tolist():
+                then = np.where(layers["doy"] == own, usable, np.int16(NODATA))
+                yield detector.Look(own, then, layers, from_composite=True)
+
+    def followed(self, fitted: Fitted = FITTED) -> Iterator[tuple[range, NDArray]]:
+        """The detector's state after each look, with the days until the next."""
+        state, rule = detector.fresh_state(int(self.mask.sum())), self.rule
+        ends = [look.day for look in self.looks[1:]] + [NEVER]
+        for look, end in zip(self.looks, ends, strict=True):
+            detector.advance(state, look, rule, fitted)
+            yield range(look.day, end), state
+
+
+def decoded(seen: Overpass) -> Layers:
+    """As the readers give a MOD09GQ with its MOD09GA."""
+    bands = ("red", "nir", "blue", "swir", "mir")
+    layers = {name: REFLECTANCE(getattr(seen, name).copy()) for name in bands}
+    layers |= {name: ANGLE(getattr(seen, name).copy()) for name in ("view_zenith", "solar_zenith")}
+    layers["sky"] = MODIS_PRODUCTS["09GA"].fields["state_1km_1"].decode(seen.state)
+    return {name: enlarged(pixels, len(seen.red) // len(pixels)) for name, pixels in layers.items()}
+
+
+def enlarged(image: NDArray, times: int) -> NDArray:
+    return image.repeat(times, axis=-2).repeat(times, axis=-1)
+
+
+def apart(points: NDArray, step: int) -> NDArray:
+    """Points on every `step`th cell of a row, so that none is another's neighbour."""
+    image = np.zeros((step, step * len(points)), points.dtype)
+    image[0, ::step] = points
+    return image
+
+
+def point_labels(first: NDArray, last: NDArray, step: int) -> Labels:
+    there = apart(np.ones(len(first), bool), step)
+    return Labels(apart(first, step), apart(last, step), there, there)

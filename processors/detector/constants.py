@@ -1,0 +1,139 @@
+"""Every number that the detector uses, with where it comes from.
+
+Reflectances and NDVI run from 0 to 1. *Brightness* is red plus NIR, and its changes are relative.
+A *spread* is a standard deviation.
+"""
+
+from typing import NamedTuple
+
+# ---- Chosen ----
+
+LEAD_DAYS = 64  # watched before the season, to learn the standing crop's level
+TAIL_DAYS = 64  # and after it, to bear out a late cut
+EARLY_GRACE_DAYS, LATE_GRACE_DAYS = 8, 3  # by which a date may miss the season if its bounds do not
+MAXIMUM_SEEN_AFTER_SHARE = 1 / 8  # of its period: while NDVI falls, it is the first clear view
+GREEN_MARGIN = 0.02  # above the highest `harvested_ndvi`, where a crop begins
+SAME_DAY_GAP = 0.5  # in days, between two looks of one day
+LONGEST_GAP_DAYS = 45.0  # a longer one adds no more doubt
+TAIL_DEGREES = 5  # of Student's t, for every error: one wild look must not decide
+FIRST_NDVI_SPREAD, FIRST_BRIGHTNESS_SPREAD = 0.1, 0.22  # the first look may be a spoilt one
+MOST_BROWNING_SHARE = 0.4  # of the way to bare ground, expected between two looks
+CLEAR_HAZE_RISE = 0.002  # a look, so that a pixel forgets its clearest one
+LEAST_CHANCE = 2e-4  # below which a story is dropped
+LEAST_STANDING_CHANCE = 3e-4  # so that a few clear looks can always overturn a call
+SECOND_CUT_FROM_CHANCE = 0.1  # of the first, from which a second is looked for
+REPLACING_CHANCE = 0.5  # of an older step's, at which a new one takes its place
+FINISHED_SHARE = 0.95  # a pixel with a settled step this large is no longer followed
+REACH_CELLS = 2  # of the neighbours that bear on a date
+SAME_CUT_DAYS = 14  # neighbours further apart than this were cut separately
+WITNESSES = 2  # of the eight adjacent pixels, for a suspicion to stand
+SHARPEST_DATE_DAYS = 1  # added to the width of a neighbour's bounds, to weigh its date
+NEAR_DAYS = 16  # confidence is the chance that half of a pixel's crop was cut this near its date
+LASTING_DAYS = 16  # after which a call gains no confidence by lasting
+MOST_CONFIDENCE = 99  # per cent
+
+# ---- Measured ----
+
+# Nearly every clear look of the real cane and towers is greener and darker than this.
+LOWEST_LAND_NDVI, BRIGHTEST_LAND_RED = 0.05, 0.35
+# In clear looks of both, the first band of each pair is about slope x the second + offset. Haze
+# raises it above that line, and gain x the excess is then about the same for every pair.
+BLUE_BY_SWIR = 0.2, -0.01, 1.0  # slope, offset, gain
+BLUE_BY_MIR = 0.3, 0.0, 1.0
+BLUE_BY_RED = 0.5, 0.0, 1.5
+RED_BY_SWIR = 0.42, -0.02, 1.0
+RED_BY_MIR = 0.62, 0.0, 1.0
+CLEAR_HAZE = 0.01  # at most towers, nine usable looks in ten show less
+THICK_HAZE = 0.07  # above what the towers' spoilt looks typically show: such a look is passed over
+# In simulated seasons, blur leaves a wholly cut pixel measured as low as the second share. Up to
+# the first, the measure is taken as it is.
+PLAIN_SHARE, WHOLE_SHARE = 0.5, 0.62
+# MODIS's footprint grows about as this power of the view zenith, to five times at the edge.
+WIDE_VIEW_DEGREES, WIDEST_TILT, FOOTPRINT_POWER = 60, 1.15, 4
+
+
+class Fitted(NamedTuple):
+    """Written by `benchmarks/fit_detector.py`, from the tuning half of each real sample and from
+    simulated seasons."""
+
+    # The error of a look
+    ndvi_noise: float = 0.0448
+    ndvi_noise_composite: float = 0.0246
+    ndvi_noise_oblique: float = 0.156  # added at a wide view
+    ndvi_noise_hazy: float = 1.89  # added for each unit of haze
+    blur_oblique: float = 0.368  # a wide view draws NDVI towards...
+    surrounding_ndvi: float = 0.857  # ...this, since it sees more leaves and more neighbours
+    brightness_noise: float = 0.0962
+    brightness_noise_oblique: float = 0.126
+    # The odds that cloud or haze has spoilt it, and what that does
+    spoilt_flagged: float = 0.0562  # if a cloud mask has passed it
+    spoilt_unflagged: float = 0.167
+    spoilt_in_cloudy_spell: float = 4.45  # added to that, if all recent looks were plainly cloud...
+    cloudiness_power: float = 4.47  # ...and less by this power of their share
+    cloudiness_looks: float = 19.5  # how many are recent
+    spoilt_unflagged_composite: float = 0.344
+    spoilt_if_warned: float = 3.03  # a factor, beside cloud or under cirrus or high aerosol
+    telling_haze: float = 0.00807  # more than this raises the odds, and less lowers them...
+    haze_per_nat: float = 0.0108  # ...by a factor of e for each such step...
+    most_clear_nats: float = 1.74  # ...within these limits
+    most_hazy_nats: float = 2.63
+    spoilt_fall_spread: float = 0.363
+    cloud_ndvi_spread: float = 0.442
+    cloud_brightness_spread: float = 0.412
+    spoilt_brightening: float = 0.911  # for each unit of NDVI lost
+    spoilt_brightness_spread: float = 0.212
+    # How a crop changes by itself. A walk's spread grows as the root of the days.
+    ndvi_walk: float = 0.00999
+    browning_spread: float = 0.00213  # a day
+    greening_spread: float = 0.0046
+    least_browning: float = 0.000699  # expected in a day; it follows the recent pace...
+    most_browning: float = 0.00414  # ...up to this
+    pace_memory_days: float = 9.13
+    brightness_walk: float = 0.0064
+    brightness_spread: float = 0.0031  # a day
+    withered_ndvi: float = 0.179  # above bare ground; a crop seldom stands below that...
+    withered_ndvi_spread: float = 0.0261
+    withered_doubt: float = 0.0951  # ...and each day that it does counts this much against it
+    deepest_browning: float = 0.546  # in NDVI: a longer slide makes the best suspicion a call
+    # What a cut does
+    cuts_per_day: float = 0.0101
+    least_fall: float = 0.0514  # in NDVI
+    least_fall_spread: float = 0.0367
+    least_full_fall: float = 0.0868  # however brown the crop
+    partial_cuts: float = 0.405  # the share that leave part of the pixel standing
+    bare_spread: float = 0.0377
+    burnt_cuts: float = 0.347
+    straw_brightness: float = 0.479
+    ash_brightness: float = 0.229
+    residue_spread: float = 0.104
+    # Measuring a step, and settling it
+    brightness_weight: float = 0.53  # beside NDVI's, in the share that was cut
+    measuring_days: float = 13.0
+    fastest_regrowth: float = 0.0763  # of the pixel's share, in a day
+    same_step_days: float = 19.4
+    suspicion_fading: float = 0.0787  # a day
+    least_suspicion: float = 0.00984
+    settling_days: float = 23.1
+    browner_step_power: float = 0.559  # how much less a later step counts for starting lower
+
+
+FITTED = Fitted()
+
+
+class Confidence(NamedTuple):
+    """The log odds that a call is right are a sum of these weights times the call's traits.
+
+    Written by `benchmarks/fit_detector.py`, as a logistic regression on the same data.
+    """
+
+    constant: float = -1.11
+    evidence: float = 0.217  # the log odds of its step
+    step: float = 2.93  # the share of the pixel that its step took
+    other_steps: float = -1.94  # the share that others took
+    lasted: float = -0.0363  # the share of LASTING_DAYS for which looks have followed it
+    fresh_and_unscreened: float = -0.989  # the rest of those days, if no cloud mask checks it
+    agreeing: float = 1.77  # the share of adjacent pixels that were cut at the same time
+    dissenting: float = -1.11  # and of those that are crop, and were not
+
+
+CONFIDENCE = Confidence()

@@ -1,0 +1,77 @@
+"""What the detector remembers of a pixel, and what it is told of the season."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .constants import GREEN_MARGIN
+
+# A pixel has three stories: since its last settled step it has been cut never, once or twice.
+STANDING, CUT, CUT_AGAIN = 0, 1, 2
+
+_STORY = np.dtype(
+    [
+        ("chance", "f4"),
+        ("ndvi", "f4"),  # of the ground today, if this story is true
+        ("ndvi_variance", "f4"),
+        ("brightness", "f4"),  # NaN until a look has had red and NIR
+        ("brightness_variance", "f4"),
+    ]
+)
+_STEP = np.dtype(
+    [
+        ("day", "f4"),
+        ("day_variance", "f4"),
+        ("ndvi_before", "f4"),
+        ("brightness_before", "f4"),
+        ("share", "f4"),  # of the pixel, as measured: blur makes it too small
+    ]
+)
+_PIXEL = np.dtype(
+    [
+        ("peak", "f4"),  # the standing crop's highest NDVI; 0 until the first look
+        ("crest", "f4"),  # the same since its last settled cut
+        ("slide", "f4"),  # the most that it has sunk from there in the season, without a step
+        ("pace", "f4"),  # the NDVI that it has lately lost in a day
+        ("clear_haze", "f4"),  # what its clearest recent look showed
+        ("cloudiness", "f4"),  # the share of recent looks without flags that were plainly cloud
+        ("seen", "i2"),  # the newest look's likeliest day, and its last possible one
+        ("seen_until", "i2"),
+        ("unscreened", "?"),  # whether that look was
+        # The steps that are settled, as a `Call`.
+        *[(name, "i2") for name in ("day", "earliest", "latest")],
+        *[(name, "f4") for name in ("odds", "step", "share", "full_fall")],
+    ],
+    align=True,
+)
+# Step 0 leads to the story CUT, and step 1 to CUT_AGAIN.
+STATE = np.dtype([("pixel", _PIXEL), ("stories", _STORY, 3), ("steps", _STEP, 2)], align=True)
+
+
+def parts(state: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Views for the kernels, which cannot reach into nested records."""
+    return state["pixel"], state["stories"], state["steps"]
+
+
+class Rule(NamedTuple):
+    """Days count from the first of January of the season's year."""
+
+    first_day: int
+    last_day: int
+    threshold: float
+    bare: float  # the NDVI of a cut field
+    green: float  # a pixel must have stood above this to be cut at all
+
+
+def rule_of(first_day: int, last_day: int, threshold: float, cut_ndvi: tuple[float, float]) -> Rule:
+    low, high = cut_ndvi
+    return Rule(first_day, last_day, threshold, (low + high) / 2, high + GREEN_MARGIN)
+
+
+class When(NamedTuple):
+    """A look's likeliest day, and the first and last on which it can have been taken."""
+
+    day: int
+    first: int
+    last: int
