@@ -31,8 +31,7 @@ class Comparison:
         parts = {self.detector: trial.labels, self.held_out: trial.labels.within(~trial.for_tuning)}
         for scores, labels in parts.items():
             scores.add(trial, labels, outcome.detector)
-            counted = labels.cut if trial.labels.cut.any() else labels.uncut
-            scores.note(s.ALERTED, outcome.alerted[counted])
+            scores.note(s.ALERTED, outcome.alerted[labels.cut])
 
 
 def compare(trials: Iterable[Trial]) -> Comparison:
@@ -55,9 +54,9 @@ def _calls_table(title: str, found: dict[str, Comparison]) -> str:
     def cells(each: Comparison) -> list[object]:
         name = s.FOUND if each.detector.count(s.FOUND) else s.FALSE
         called = (scores.cell(name) for scores in (each.period_map, each.detector, each.held_out))
-        return [each.detector.count(name), *called, each.detector.cell(s.ALERTED)]
+        return [each.detector.count(name), *called]
 
-    heads = [title, "Count", "Period map", "Detector", "Held out", s.ALERTED]
+    heads = [title, "Count", "Period map", "Detector", "Held out"]
     return s.table(heads, ([name, *cells(each)] for name, each in found.items()))
 
 

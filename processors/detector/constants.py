@@ -23,13 +23,16 @@ LEAST_CHANCE = 2e-4  # below which a story is dropped
 LEAST_STANDING_CHANCE = 3e-4  # so that a few clear looks can always overturn a call
 SECOND_CUT_FROM_CHANCE = 0.1  # of the first, from which a second is looked for
 REPLACING_CHANCE = 0.5  # of an older step's, at which a new one takes its place
+SLIGHT_PART = 0.03  # of a step's chance: a rival date with less does not blur it
 FINISHED_SHARE = 0.95  # a pixel with a settled step this large is no longer followed
 REACH_CELLS = 2  # of the neighbours that bear on a date
 SAME_CUT_DAYS = 14  # neighbours further apart than this were cut separately
 WITNESSES = 2  # of the eight adjacent pixels, for a suspicion to stand
 SHARPEST_DATE_DAYS = 1  # added to the width of a neighbour's bounds, to weigh its date
 NEAR_DAYS = 16  # confidence is the chance that half of a pixel's crop was cut this near its date
-LASTING_DAYS = 16  # after which a call gains no confidence by lasting
+# Without a cloud mask, a spell of cloud looks like a cut to a pixel and to all of its neighbours.
+# The chance of such a call starts no higher than this, and is freed over these days.
+UNSCREENED_CHANCE, LASTING_DAYS = 0.8, 16
 MOST_CONFIDENCE = 99  # per cent
 
 # ---- Measured ----
@@ -126,14 +129,12 @@ class Confidence(NamedTuple):
     Written by `benchmarks/fit_detector.py`, as a logistic regression on the same data.
     """
 
-    constant: float = -1.11
-    evidence: float = 0.217  # the log odds of its step
-    step: float = 2.93  # the share of the pixel that its step took
-    other_steps: float = -1.94  # the share that others took
-    lasted: float = -0.0363  # the share of LASTING_DAYS for which looks have followed it
-    fresh_and_unscreened: float = -0.989  # the rest of those days, if no cloud mask checks it
+    constant: float = -1.15
+    evidence: float = 0.223  # the log odds of its step
+    step: float = 2.88  # the share of the pixel that its step took
+    other_steps: float = -2.02  # the share that others took
     agreeing: float = 1.77  # the share of adjacent pixels that were cut at the same time
-    dissenting: float = -1.11  # and of those that are crop, and were not
+    dissenting: float = -1.13  # and of those that are crop, and were not
 
 
 CONFIDENCE = Confidence()

@@ -19,6 +19,7 @@ from .constants import (
     REACH_CELLS,
     SAME_CUT_DAYS,
     SHARPEST_DATE_DAYS,
+    UNSCREENED_CHANCE,
     WITNESSES,
     Confidence,
 )
@@ -50,16 +51,22 @@ def with_neighbours(own: OwnCalls, where: Booleans, outside: int = 0) -> Calls:
     weighted mean of nearby ones that agree, kept between the pixel's own two bounds."""
     own, poll, called = standing_calls(own, where)
     day = np.clip(own.day + np.floor(poll.later + 0.5), own.earliest, own.latest)
-    log_odds = sum(
-        weight * trait for weight, trait in zip(CONFIDENCE, traits(own, poll), strict=True)
-    )
-    chance = expit(log_odds) * near_share(own.earliest, own.latest)
-    confidence = np.clip(np.rint(100 * chance), 1, MOST_CONFIDENCE)
     maps = Calls._make(np.where(where, np.int16(0), np.int16(outside)) for _ in Calls._fields)
-    columns = day, own.earliest, own.latest, confidence, own.per_cent
+    columns = day, own.earliest, own.latest, _confidence(own, poll), own.per_cent
     for image, values in zip(maps, columns, strict=True):
         image.ravel()[called] = values
     return maps
+
+
+def _confidence(own: OwnCalls, poll: Poll) -> Singles:
+    log_odds = sum(
+        weight * trait for weight, trait in zip(CONFIDENCE, traits(own, poll), strict=True)
+    )
+    most = np.where(
+        own.unscreened, np.interp(own.lasted, (0, LASTING_DAYS), (UNSCREENED_CHANCE, 1)), 1
+    )
+    chance = np.minimum(expit(log_odds), most) * near_share(own.earliest, own.latest)
+    return np.clip(np.rint(100 * chance), 1, MOST_CONFIDENCE)
 
 
 def near_share(earliest: Pixels, latest: Pixels) -> Singles:
@@ -81,14 +88,11 @@ def standing_calls(own: OwnCalls, where: Booleans) -> tuple[OwnCalls, Poll, NDAr
 
 def traits(own: OwnCalls, poll: Poll) -> tuple[Singles, ...]:
     """In the order of the weights in `Confidence`."""
-    lasted = np.clip(own.lasted / np.float32(LASTING_DAYS), 0, 1)
     found = {
         "constant": np.ones_like(own.odds),
         "evidence": np.log(own.odds),
         "step": np.minimum(own.step, 1),
         "other_steps": np.minimum(own.share - own.step, 1),
-        "lasted": lasted,
-        "fresh_and_unscreened": own.unscreened * (1 - lasted),
         "agreeing": poll.witnesses / _ADJACENT,
         "dissenting": (poll.adjacent - poll.witnesses) / _ADJACENT,
     }

@@ -94,7 +94,7 @@ def _with_step(
     odds = chance / max(1 - chance, c.LEAST_STANDING_CHANCE)
     if chance < fitted.least_suspicion or odds <= min(call.odds, 1.0):
         return call
-    day, half = math.floor(step.day + 0.5), max(_half_width(step) - 0.5, 0.0)
+    day, half = round(step.day), max(_half_width(step) - 0.5, 0.0)
     undated = pixel.seen_until - pixel.seen
     first, last = round(step.day - half), min(round(step.day + half) + undated, pixel.seen_until)
     is_near = rule.first_day - c.EARLY_GRACE_DAYS <= day <= rule.last_day + c.LATE_GRACE_DAYS

@@ -183,7 +183,9 @@ def _take_in(
             return
         story.chance = 0
     story.chance += new.chance
-    part = min(new.chance / story.chance, 1.0)
+    part = new.chance / story.chance
+    if min(part, 1 - part) < c.SLIGHT_PART:
+        part = 1.0 if part > 0.5 else 0.0
 
     evenly_spread = max(gap, 1.0) ** 2 / 12
     step.day, step.day_variance = _blend(step.day, step.day_variance, day, evenly_spread, part)

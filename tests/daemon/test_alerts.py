@@ -112,8 +112,31 @@ def test_a_chain_of_cuts_is_not_one_patch(station, day):
 
 def test_doubtful_pixels_wait(station, day):
     day[:2] = 150
-    assert call(station, day, confidence=84) == []
-    assert pixels(call(station, day, share=75)) == [12]
+    assert call(station, day, confidence=49) == []
+    assert pixels(call(station, day, share=75, confidence=50)) == [12]
+
+
+@pytest.mark.parametrize(("setting", "least"), [("", 90), ("min_confidence = 99", 95)])
+def test_a_fresh_cut_needs_min_confidence_but_never_more_than_95(station, day, setting, least):
+    station.configure(f"[streams.cane.alerts]\n{setting}")
+    day[:2] = 195
+    assert call(station, day, confidence=least - 1) == []
+    assert pixels(call(station, day, confidence=least)) == [16]
+
+
+def test_a_station_that_asks_for_99_still_gets_its_alert_within_days(station):
+    station.configure("[streams.cane.alerts]\nmin_confidence = 99")
+    deliver_cut(station, range(140, 154))
+    station.run()
+    assert pixels(journal(station)) == [32]
+
+
+def test_a_cut_under_months_of_cloud_is_alerted_though_its_date_is_unsure(station):
+    deliver_cut(station, [*range(85, 100), *range(220, 240)])
+    station.run()
+    [alert] = journal(station)
+    assert alert["confidence"] < 50
+    assert alert["earliest"] < str(files.on(150)) < alert["latest"]
 
 
 def test_a_neighbours_edge_waits_for_its_own_field(station, day):

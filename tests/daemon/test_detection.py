@@ -28,7 +28,9 @@ def test_daily_scenes_give_the_day_its_bounds_and_the_area(station):
     station.run()
     for name, value in {"day": 113, "day_earliest": 111, "day_latest": 115, "share": 100}.items():
         assert (station.map(f"harvest/2020/{name}.tif") == west_half(value, 0)).all()
-    assert station.map("harvest/2020/confidence.tif")[0].tolist() == [99] * 4 + [0] * 4
+    confidence = station.map("harvest/2020/confidence.tif")
+    assert (confidence[:, :4] >= 95).all()
+    assert (confidence[:, 4:] == 0).all()
     second = station.areas(2020, "daily")[1]
     assert float(second["harvested_ha"]) == pytest.approx(32 * HECTARES, abs=0.01)
     assert second["provisional"] == "true"

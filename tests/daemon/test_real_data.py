@@ -31,7 +31,7 @@ def test_real_cane_dropped_into_a_running_daemon(bench, samples, readers, tmp_pa
     found.add(trial, made.outcome(tmp_path, trial))
     assert found.detector.count(s.FOUND) == 33
     assert found.detector[s.FOUND] >= 0.95
-    assert found.detector[s.INSIDE] >= 0.85 > found.period_map[s.INSIDE]
+    assert found.detector[s.INSIDE] >= max(0.85, found.period_map[s.INSIDE])
     assert found.detector[s.EARLY] <= 0.05
     assert found.detector[s.ALERTED] >= 0.95
     lines = map(json.loads, (station.data / "alerts.jsonl").read_text().splitlines())

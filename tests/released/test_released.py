@@ -30,7 +30,8 @@ def test_a_station_goes_on_without_its_input_files(kept):
     for command in ("verify", "rebuild", "verify"):
         assert kept.command(command).code == 0
         assert journal(kept) == [alert]
-        assert (kept.map("harvest/2020/day.tif") == days).all()
+        # Made again by this release's detector: the cut was on day 150.
+        assert (kept.map("harvest/2020/day.tif") == np.where(days > 0, 150, 0)).all()
         for first_day, north in ((129, 0.8), (145, 0.25), (161, 0.25)):
             values = kept.composite("ndvi_harvest", on(first_day))[:, 0]
             assert values == pytest.approx([north] * 4 + [0.8] * 4, abs=1e-3)
