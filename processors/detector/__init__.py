@@ -1,9 +1,11 @@
 """The harvest detector: for each pixel, whether its crop has been cut, when, and how surely.
 
 sighting     what one observation shows, and how far to believe it
+causes       how well the same ground, haze or a cut would explain that
 stories      the rival explanations of a pixel, weighed look by look
 steps        from those to the pixel's own call
 neighbours   what the pixels around add to it, and the confidence
+state        what is remembered of a pixel
 constants    every number that they use
 
 Each observation updates a few numbers, so a day costs the same late in a season as early in it.

@@ -71,7 +71,7 @@ class Fitted(NamedTuple):
     # The odds that cloud or haze has spoilt it, and what that does
     spoilt_flagged: float = 0.0562  # if a cloud mask has passed it
     spoilt_unflagged: float = 0.167
-    spoilt_in_cloudy_spell: float = 4.45  # added to that, if all recent looks were plainly cloud...
+    spoilt_in_cloudy_spell: float = 4.45  # added to that, if all recent looks were spoilt...
     cloudiness_power: float = 4.47  # ...and less by this power of their share
     cloudiness_looks: float = 19.5  # how many are recent
     spoilt_unflagged_composite: float = 0.344
@@ -81,7 +81,7 @@ class Fitted(NamedTuple):
     most_clear_nats: float = 1.74  # ...within these limits
     most_hazy_nats: float = 2.63
     spoilt_fall_spread: float = 0.363
-    cloud_ndvi_spread: float = 0.442
+    cloud_ndvi_spread: float = 0.442  # these two are for looks that nothing has screened
     cloud_brightness_spread: float = 0.412
     spoilt_brightening: float = 0.911  # for each unit of NDVI lost
     spoilt_brightness_spread: float = 0.212
@@ -94,9 +94,9 @@ class Fitted(NamedTuple):
     pace_memory_days: float = 9.13
     brightness_walk: float = 0.0064
     brightness_spread: float = 0.0031  # a day
-    withered_ndvi: float = 0.179  # above bare ground; a crop seldom stands below that...
+    withered_ndvi: float = 0.179  # above bare ground; the lower a crop stands below that...
     withered_ndvi_spread: float = 0.0261
-    withered_doubt: float = 0.0951  # ...and each day that it does counts this much against it
+    withered_doubt: float = 0.0951  # ...the more a day counts against it, up to this
     deepest_browning: float = 0.546  # in NDVI: a longer slide makes the best suspicion a call
     # What a cut does
     cuts_per_day: float = 0.0101
@@ -113,9 +113,9 @@ class Fitted(NamedTuple):
     brightness_weight: float = 0.53  # beside NDVI's, in the share that was cut
     measuring_days: float = 13.0
     fastest_regrowth: float = 0.0763  # of the pixel's share, in a day
-    same_step_days: float = 19.4
+    same_step_days: float = 19.4  # rival dates further apart are not blended
     suspicion_fading: float = 0.0787  # a day
-    least_suspicion: float = 0.00984
+    least_suspicion: float = 0.00984  # the chance below which a step is forgotten
     settling_days: float = 23.1
     browner_step_power: float = 0.559  # how much less a later step counts for starting lower
 

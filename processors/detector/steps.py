@@ -121,15 +121,8 @@ def _with_step(
 def _settled(pixel: Any) -> Call:
     """Widened from what is stored, since a kernel needs every `Call` to have the same types."""
     day, first, last = pixel.day + 0, pixel.earliest + 0, pixel.latest + 0
-    return Call(
-        day,
-        first,
-        last,
-        pixel.odds + 0.0,
-        pixel.step + 0.0,
-        pixel.share + 0.0,
-        pixel.full_fall + 0.0,
-    )
+    odds, step, share = pixel.odds + 0.0, pixel.step + 0.0, pixel.share + 0.0
+    return Call(day, first, last, odds, step, share, pixel.full_fall + 0.0)
 
 
 @inlined

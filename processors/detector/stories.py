@@ -137,6 +137,7 @@ def _age(
 
 @inlined
 def _withering(standing: Any, rule: Rule, fitted: Fitted) -> float:
+    """A crop that seems to stand at little above bare ground has more likely been cut."""
     below = rule.bare + fitted.withered_ndvi - standing.ndvi
     return fitted.withered_doubt * gate(below / fitted.withered_ndvi_spread)
 
