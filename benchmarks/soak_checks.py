@@ -15,13 +15,14 @@ from soak_scenes import STREAM
 
 from canewatch.config.station import load_station
 from canewatch.daemon.site import Site, open_sites
+from canewatch.processors.detector import Calls, near_share
 from canewatch.processors.periods import day_of
 from canewatch.store.alert_journal import JOURNAL_FILE
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Line
 from canewatch.store.ledger.claims import Claims
 from canewatch.store.ledger.scenes import Condition
-from canewatch.store.variables import CONFIDENCE, DAY, LATEST, SHARE
+from canewatch.store.variables import CALL_VARIABLES, DAY
 
 _AREA_ROUNDING = 0.011
 
@@ -83,12 +84,12 @@ def check_journal(folder: Path, earlier: Iterable[bytes] = ()) -> Iterator[str]:
 def _due(site: Site, season: int, block: int, today: int) -> NDArray[np.bool_]:
     """The rule of docs/alerts.md. A pixel is over `min_area_ha`, so it needs no neighbours."""
     wanted = site.stream.alerts
-    day, latest, confidence, share = (
-        site.cube.filled(variable, season, block) for variable in (DAY, LATEST, CONFIDENCE, SHARE)
-    )
-    is_sure = (confidence >= wanted.min_confidence) | ((confidence >= 85) & (latest <= today - 16))
-    has_waited = (latest <= today - wanted.wait_days) & (day <= today - 14)
-    return (day > 0) & is_sure & (share >= wanted.min_share) & has_waited
+    calls = Calls._make(site.cube.filled(variable, season, block) for variable in CALL_VARIABLES)
+    is_sure = calls.confidence >= min(wanted.min_confidence, 95)
+    is_sure_enough = calls.confidence >= 50 * near_share(calls.earliest, calls.latest)
+    has_lasted = is_sure_enough & (calls.latest <= today - 16)
+    has_waited = (calls.latest <= today - wanted.wait_days) & (calls.day <= today - 14)
+    return (calls.day > 0) & (is_sure | has_lasted) & (calls.share >= wanted.min_share) & has_waited
 
 
 def _pixels(folder: Path) -> dict[str, NDArray[Any]]:

@@ -37,7 +37,8 @@ def test_real_cane_dropped_into_a_running_daemon(bench, samples, readers, tmp_pa
     area = {"harvest": 0, "retraction": 0}
     for line in lines:
         area[line["kind"]] += line["area_ha"]
-    assert area["harvest"] > 1000
+    mapped = float(station.areas(made.YEAR, "daily")[-1]["cumulative_ha"])
+    assert mapped / 2 < area["harvest"] <= mapped
     assert area["retraction"] <= 0.03 * area["harvest"]
 
     # The cuts that have no alert are of a single pixel.
@@ -48,7 +49,7 @@ def test_real_cane_dropped_into_a_running_daemon(bench, samples, readers, tmp_pa
 
 def test_real_cane_replayed_as_daily_modis(bench, samples):
     s = bench.s
-    found = bench.compare(bench.real_cane.replayed(samples, seed) for seed in (101, 102))
+    found = bench.compare(bench.real_cane.replayed(samples, seed) for seed in bench.REPLAY_SEEDS)
     assert found.detector[s.FOUND] >= 0.93
     assert found.detector[s.IN_FIVE] >= 0.85
     assert found.detector[s.ERROR] <= 3.5 < found.period_map[s.ERROR]
