@@ -13,8 +13,8 @@ import simulated
 from trials import COMPOSITE_DAYS, RED_AND_NIR, SCREEN, UNFLAGGED, Trial
 
 from canewatch.processors.composites import HarvestWindows, WindowRule, maximum, overlay
-from canewatch.processors.detector import Calls
-from canewatch.processors.harvest import harvest_period
+from canewatch.processors.harvest.detector import Calls
+from canewatch.processors.harvest.period_map import harvest_period
 from canewatch.processors.layers import NODATA, Pixels
 from canewatch.processors.screening import usable_ndvi
 from canewatch.processors.simulation.landscape import NEVER

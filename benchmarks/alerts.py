@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from canewatch.cli.demo.season import DAYS, YEAR, deliver_day, season_grid, write_land
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.product import ALERTS
-from canewatch.daemon.demo.season import DAYS, YEAR, deliver_day, season_grid, write_land
-from canewatch.daemon.log import configure_log
+from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.pipeline import open_pipeline
-from canewatch.daemon.reader_pool import ReaderPool
+from canewatch.daemon.process.log import configure_log
 from canewatch.processors.simulation import Simulation
 from canewatch.store.ledger.claims import Claims
 

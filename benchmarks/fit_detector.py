@@ -26,10 +26,10 @@ from reliability import judged
 from sklearn.linear_model import LogisticRegression
 from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED, Trial
 
-from canewatch.processors.detector import constants
-from canewatch.processors.detector.constants import FITTED, Confidence, Fitted
-from canewatch.processors.detector.neighbours import near_share, standing_calls, traits
-from canewatch.processors.detector.steps import own_calls
+from canewatch.processors.harvest.detector import constants
+from canewatch.processors.harvest.detector.constants import FITTED, Confidence, Fitted
+from canewatch.processors.harvest.detector.neighbours import near_share, standing_calls, traits
+from canewatch.processors.harvest.detector.steps import own_calls
 
 # What each score costs. A negative cost is of its shortfall from 100%.
 CANE = {s.FOUND: -1.5, s.INSIDE: -0.7, s.EARLY: 1, s.FALSE: 0.2}

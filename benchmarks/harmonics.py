@@ -10,9 +10,9 @@ import numpy as np
 from measure import CANEWATCH, machine, measured
 from tiles import Tile
 
+from canewatch.cli.demo.granules import granule_name, write_granule
 from canewatch.config.template import toml_grid
-from canewatch.daemon.demo.granules import granule_name, write_granule
-from canewatch.processors.hants import Doubles, Hants, design, fit
+from canewatch.processors.harmonics.hants import Doubles, Hants, design, fit
 from canewatch.processors.periods import Calendar, CropYears
 
 BASIS, SETTINGS = design(np.arange(23), 23, 3), Hants()

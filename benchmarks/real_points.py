@@ -14,7 +14,7 @@ import numpy as np
 import rasterio
 from trials import Trial, apart, point_labels
 
-from canewatch.config.grids import grid_of_raster
+from canewatch.config.sections.grids import grid_of_raster
 from canewatch.processors.layers import INDEX_SCALE, NODATA
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation.landscape import NEVER

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from trials import Trial, apart, enlarged, point_labels
 
-from canewatch.processors.detector import LEAD_DAYS, TAIL_DAYS
+from canewatch.processors.harvest.detector import LEAD_DAYS, TAIL_DAYS
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation import Overpass
 from canewatch.processors.simulation.landscape import NEVER

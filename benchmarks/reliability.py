@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from scores import table
 from trials import ALL_BANDS, SAMPLES, Labels, Trial
 
-from canewatch.processors import detector
-from canewatch.processors.detector.constants import FITTED, Fitted
+from canewatch.daemon.products.canvas import new_figure, png
+from canewatch.processors.harvest import detector
+from canewatch.processors.harvest.detector.constants import FITTED, Fitted
 from canewatch.processors.layers import Booleans
-from canewatch.store.figures.canvas import new_figure, png
 
 EDGES = (0, 30, 50, 70, 80, 90, 95, 100)
 _VISITS, _FRESH_DAYS, _FEWEST_CALLS = 30, 24, 20

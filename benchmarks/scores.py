@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from trials import COMPOSITE_DAYS, Labels, Trial
 
-from canewatch.processors import detector
-from canewatch.processors.detector.constants import FITTED, NEAR_DAYS, Fitted
+from canewatch.processors.harvest import detector
+from canewatch.processors.harvest.detector.constants import FITTED, NEAR_DAYS, Fitted
 from canewatch.processors.layers import Booleans
 
 SURE_PER_CENT, PROMPT_DAYS, EARLY_DAYS = 95, 5, 10

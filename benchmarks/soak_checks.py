@@ -14,8 +14,8 @@ from soak_runs import LOG_FILE
 from soak_scenes import STREAM
 
 from canewatch.config.station import load_station
-from canewatch.daemon.site import Site, open_sites
-from canewatch.processors.detector import Calls, near_share
+from canewatch.daemon.products.site import Site, open_sites
+from canewatch.processors.harvest.detector import Calls, near_share
 from canewatch.processors.periods import day_of
 from canewatch.store.alert_journal import JOURNAL_FILE
 from canewatch.store.ledger import Ledger

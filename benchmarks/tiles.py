@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from canewatch.daemon.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.cli.demo.granules import granule_name, overpass_datasets, write_granule
 from canewatch.processors.grid import Blocks, Grid, Window
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation import Simulation
-from canewatch.store.geotiff import Style, write_cog
+from canewatch.store.exports.geotiff import Style, write_cog
 
 YEAR = 2024
 PATCH = 480

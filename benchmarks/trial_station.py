@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 from scores import period_calls
 from trials import ALL_BANDS, COMPOSITE_DAYS, Trial
 
-from canewatch.daemon.demo.granules import granule_name, overpass_datasets, write_granule
-from canewatch.daemon.demo.season import season_grid
-from canewatch.daemon.products.periods import season_map_path
-from canewatch.processors.detector import Calls
+from canewatch.cli.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.cli.demo.season import season_grid
+from canewatch.daemon.products.harvest.periods import season_map_path
 from canewatch.processors.grid import Blocks, Grid
+from canewatch.processors.harvest.detector import Calls
 from canewatch.processors.layers import NODATA, UNUSABLE, Booleans
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation import Overpass
-from canewatch.store.geotiff import Style, write_cog
+from canewatch.store.exports.geotiff import Style, write_cog
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.claims import Claims
 from canewatch.store.variables import CALL_VARIABLES, PERIOD, Variable

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from canewatch.config.stream import Harvest
-from canewatch.processors import detector
-from canewatch.processors.detector.constants import FITTED, NEAR_DAYS, Fitted
+from canewatch.processors.harvest import detector
+from canewatch.processors.harvest.detector.constants import FITTED, NEAR_DAYS, Fitted
 from canewatch.processors.layers import NODATA, Booleans, Pixels
 from canewatch.processors.screening import Screen, ndvi, usable_ndvi
 from canewatch.processors.simulation import Overpass
 from canewatch.processors.simulation.landscape import NEVER
-from canewatch.readers.modis_products import ANGLE, MODIS_PRODUCTS, REFLECTANCE
+from canewatch.readers.granules.modis_products import ANGLE, MODIS_PRODUCTS, REFLECTANCE
 
 SAMPLES = Path(os.environ.get("CANEWATCH_SAMPLES", Path(__file__).parents[2] / "shared/samples"))
 ALL_BANDS, RED_AND_NIR, NDVI_ALONE = "all bands", "red and NIR", "NDVI"

@@ -10,10 +10,10 @@ from typing import Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
-from .alerts import Delivery
 from .errors import UserError
-from .fields import StationPath, Table, mistake
-from .http import Http
+from .sections.alerts import Delivery
+from .sections.common import StationPath, Table, mistake
+from .sections.http import Http
 from .stream import Stream
 from .text import read_text
 

@@ -14,9 +14,9 @@ from pydantic import (
 
 from ..processors.grid import Blocks, Grid
 from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
-from .alerts import Alerting
-from .cover import Cover
-from .fields import (
+from .platforms import PLATFORMS, Sensor
+from .sections.alerts import Alerting
+from .sections.common import (
     ExistingPath,
     Platform,
     StationPath,
@@ -25,12 +25,12 @@ from .fields import (
     mistake,
     suggestion,
 )
-from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
-from .harmonics import Harmonics
-from .platforms import PLATFORMS, Sensor
-from .satellites import Calibration, History, LastResort
-from .sources import Source
-from .swath import Swath
+from .sections.cover import Cover
+from .sections.grids import MAX_GRID_CELLS, GridTable, grid_of_raster
+from .sections.harmonics import Harmonics
+from .sections.satellites import Calibration, History, LastResort
+from .sections.sources import Source
+from .sections.swath import Swath
 
 DayOfYear = Annotated[int, Field(ge=1, le=366)]
 Ndvi = Annotated[float, Field(ge=-1, le=1)]

@@ -1,5 +1,5 @@
 """`python -m canewatch.daemon` is the same as `canewatch`."""
 
-from .cli import main
+from ..cli import main
 
 main()

@@ -9,18 +9,18 @@ from pathlib import Path
 from ..store import chunks
 from ..store.checkpoints import CACHE_FOLDER
 from ..store.cube import CUBE_FOLDER
+from ..store.exports.geotiff import same_pixels
 from ..store.files import remove_empty_parents
-from ..store.geotiff import same_pixels
 from ..store.ledger import Ledger
 from ..store.ledger.products import Cell
 from ..store.ledger.scenes import Condition
-from .engine import jobs_for
+from .engine.engine import jobs_for
+from .engine.graph import PRODUCTS, with_downstream
+from .engine.repair import damaged_outputs, give_up_scene
+from .engine.settings import all_cells, changed_products
 from .pipeline import Pipeline
-from .products.graph import PRODUCTS, with_downstream
 from .products.product import Frozen, Job
-from .repair import damaged_outputs, give_up_scene
-from .settings import all_cells, changed_products
-from .site import Site
+from .products.site import Site
 
 
 @dataclass

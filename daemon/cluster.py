@@ -18,10 +18,10 @@ from typing import Any
 from ..config.errors import UserError
 from ..config.station import Limits
 from ..store.files import scratch_path
-from .engine import Result, Task, perform
+from .engine.engine import Result, Task, perform
+from .intake.reader_pool import Failure, ReaderPool
 from .pipeline import Pipeline
-from .reader_pool import Failure, ReaderPool
-from .site import Site
+from .products.site import Site
 
 _WAIT_SECONDS = 60  # for a worker, at the start and whenever all have gone
 _POLL_SECONDS = 0.5

@@ -9,16 +9,16 @@ from ..config.errors import UserError
 from ..config.station import Station, load_station
 from .alerts.courier import Courier
 from .alerts.receivers import open_receivers
-from .disk import Pause, lack_of_room
-from .log import log
-from .notify import notify, notify_reloading
+from .engine.settings import check_layout
+from .intake.reader_pool import ReaderPool
 from .pipeline import Pipeline, open_pipeline
-from .pulse import Pulse
-from .reader_pool import ReaderPool
+from .process.disk import Pause, lack_of_room
+from .process.log import log
+from .process.notify import notify, notify_reloading
+from .process.pulse import Pulse
+from .products.site import open_sites
 from .service import Service
-from .settings import check_layout
 from .signals import Signals
-from .site import open_sites
 
 _RETRY_SECONDS = 2
 
@@ -99,6 +99,6 @@ class Daemon:
 
     def _serve_http(self, station: Station) -> None:
         if station.http:
-            from .web import serving
+            from .monitoring.web import serving
 
             self._server.enter_context(serving(station))

@@ -12,15 +12,15 @@ from ..config.station import Station
 from ..store import locks
 from ..store.ledger import Ledger
 from ..store.ledger.files import State
-from . import retention
 from .alerts.raising import Raiser
-from .engine import COMPUTING, Engine, Runner, on_threads
-from .inbox import Arrival, Inbox
-from .intake import READING, Intake, arrival_order
-from .reader_pool import ReaderPool, Readers
-from .settings import adopt_settings
-from .site import Site, open_sites
-from .standing import sweep_litter
+from .engine import retention
+from .engine.engine import COMPUTING, Engine, Runner, on_threads
+from .engine.settings import adopt_settings
+from .intake.inbox import Arrival, Inbox
+from .intake.intake import READING, Intake, arrival_order
+from .intake.reader_pool import ReaderPool, Readers
+from .intake.standing import sweep_litter
+from .products.site import Site, open_sites
 
 # A backlog is read in batches, so that each composite is made once and not once for each day.
 _FILES_IN_A_BATCH = 64  # for each reader

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable
 
 from ..store import locks
-from .disk import Pause, as_far_as_room_allows, lack_of_room, require_room
-from .log import log
-from .outages import check_outages, in_outage
+from .intake.watcher import Watcher
+from .monitoring.outages import check_outages, in_outage
+from .monitoring.summary import summarise_if_due
 from .pipeline import Pipeline
-from .pulse import Pulse
+from .process.disk import Pause, as_far_as_room_allows, lack_of_room, require_room
+from .process.log import log
+from .process.pulse import Pulse
 from .schedule import Schedule
-from .summary import summarise_if_due
-from .watcher import Watcher
 
 # A scan of a very full inbox is spaced out to cost no more than this share of a core.
 _SCAN_SHARE = 0.004

@@ -12,7 +12,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO
 
-from . import signatures
+from . import containers
 from .scene import Rejected
 
 _CHUNK_BYTES = 2**20
@@ -54,12 +54,12 @@ class Unpacker:
         return [member]
 
     def gunzip(self, archive: Path, target: Path) -> None:
-        signatures.require(archive, signatures.GZIP)
+        containers.require(archive, containers.GZIP)
         with _explaining_damage(), gzip.open(archive) as source:
             self._copy(source, target)
 
     def _unzip(self, archive: Path, wanted: Callable[[Path], bool]) -> list[Member]:
-        signatures.head(archive)
+        containers.head(archive)
         with _explaining_damage(), zipfile.ZipFile(archive) as file:
             entries = [entry for entry in file.infolist() if not entry.is_dir()]
             if len(entries) > _MOST_MEMBERS:

@@ -10,9 +10,9 @@ from ..config.stream import Stream
 from ..processors.scenes import Identity
 from .archived_scenes import open_members
 from .archives import Member, Room, is_archive, unpacker
-from .avhrr_names import parse_avhrr_name
-from .granule_names import parse_granule_name
-from .layer_names import parse_layer_name
+from .avhrr.names import parse_avhrr_name
+from .granules.names import parse_granule_name
+from .rasters.layer_names import parse_layer_name
 from .scene import Ignored, NotTaken, Scene
 
 _SIDECARS = (
@@ -59,7 +59,7 @@ def open_scenes(path: Path, stream: Stream | None, room: Room | None = None) -> 
 def _open_file(path: Path, names: list[Path], stream: Stream | None) -> Opening:
     """A `sources` pattern may fit any of `names`. Nothing is read until the result is entered."""
     if stream and stream.sources:
-        from .station_rasters import match_source, open_source
+        from .rasters.sources import match_source, open_source
 
         for name, source in product(names, stream.sources):
             if (fields := match_source(source, name)) is not None:
@@ -77,20 +77,20 @@ def _open_standard(path: Path, stream: Stream | None) -> Opening | None:
     if granule := parse_granule_name(path.name):
         check_platform(granule.identity, stream)
         if granule.identity.sensor == "viirs":
-            from .viirs_hdf import open_hdf5
+            from .granules.viirs_hdf import open_hdf5
 
             return open_hdf5(path, granule)
-        from .modis_hdf import open_hdf4
+        from .granules.modis_hdf import open_hdf4
 
         return open_hdf4(path, granule)
     if layer := parse_layer_name(path.name):
         check_platform(layer.identity, stream)
-        from .layer_rasters import open_layer
+        from .rasters.layers import open_layer
 
         return open_layer(path, layer)
     if identity := parse_avhrr_name(path.name):
         check_platform(identity, stream)
-        from .avhrr_grids import open_avhrr_grid
+        from .avhrr.grids import open_avhrr_grid
 
         return open_avhrr_grid(path, identity)
     return None

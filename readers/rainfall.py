@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..config.errors import UserError
-from ..config.grids import grid_of_dataset, open_raster
+from ..config.sections.grids import grid_of_dataset, open_raster
 from ..config.stream import Stream
 from ..processors.grid import Floats, Grid
 from ..processors.resample import lookup
-from .gauges import read_gauges
+from .tables.gauges import read_gauges
 
 _CELLS_ACROSS = 200
 
@@ -57,7 +57,7 @@ def _on_grid(path: Path, grid: Grid, key: str) -> Floats:
 
 
 def _from_gauges(path: Path, first_month: int, grid: Grid) -> Iterator[tuple[int, Floats]]:
-    from ..processors.rain import inverse_distance
+    from ..processors.harmonics.rain import inverse_distance
 
     totals, months = defaultdict(float), defaultdict(set)
     for lon, lat, when, millimetres in read_gauges(path):

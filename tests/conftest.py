@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from canewatch.daemon.log import configure_log
-from canewatch.daemon.reader_pool import ReaderPool
+from canewatch.daemon.intake.reader_pool import ReaderPool
+from canewatch.daemon.process.log import configure_log
 from support.station import TrialStation
 
 settings.register_profile(

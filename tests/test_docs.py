@@ -1,17 +1,15 @@
 """The public interface is what the docs say it is."""
 
 import re
-from pathlib import Path
 from typing import get_args
 
 import typer.main
 from pydantic import BaseModel
 
+from canewatch.cli import app
 from canewatch.config.station import Station
-from canewatch.daemon.cli import app
+from support.project import PAGES
 
-ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text("utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 WORDS = set(re.findall(r"(?:--[\w-]+|\w+)", " ".join(PAGES.values())))
 
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from ...config.station import Station
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Progress
-from ..log import log
+from ..process.log import log
 from .receivers import Receiver
 
 _POLL_SECONDS = 0.5

@@ -4,8 +4,8 @@ They are history, and not a function of the scenes: so they have no files to ver
 and the engine hands their marks to a `Raiser`.
 """
 
-from ..products.detection import DETECTION
-from ..products.periods import season_label
+from ..products.harvest.detection import DETECTION
+from ..products.harvest.periods import season_label
 from ..products.product import EXTENT, OVERPASSES, Product, same
 
 ALERTS = Product(

@@ -8,14 +8,14 @@ from itertools import count
 import numpy as np
 
 from ...config.station import Station
-from ...processors.cuts import Column, CutPixels, Cuts, cuts_to_alert
+from ...processors.harvest.cuts import Column, CutPixels, Cuts, cuts_to_alert
 from ...processors.periods import day_of, iso
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
 from ...store.ledger.products import Cell
 from ...store.variables import DAY
-from ..log import log
-from ..site import Site
+from ..process.log import log
+from ..products.site import Site
 from .lines import new_line, now, retraction_of
 from .survey import Survey, zone_hectares
 

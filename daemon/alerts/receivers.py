@@ -14,8 +14,8 @@ from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
-from ...config.alerts import Delivery, Secret
 from ...config.errors import UserError
+from ...config.sections.alerts import Delivery, Secret
 from ...store.ledger.alerts import Line
 from .digest import digest
 

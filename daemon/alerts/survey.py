@@ -7,14 +7,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...config.alerts import Alerting
-from ...processors.cuts import Column, CutPixels, Cuts, beside_same_cut
-from ...processors.detector import Calls, near_share
+from ...config.sections.alerts import Alerting
+from ...processors.harvest.cuts import Column, CutPixels, Cuts, beside_same_cut
+from ...processors.harvest.detector import Calls, near_share
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert
 from ...store.ledger.claims import Claims
 from ...store.variables import CALL_VARIABLES, DAY
-from ..site import Site
+from ..products.site import Site
 
 # Only the middle of a field is rightly surer than this, so no more is asked of any pixel.
 _MOST_ASKED_CONFIDENCE = 95

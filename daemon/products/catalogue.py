@@ -10,17 +10,17 @@ from pathlib import Path
 
 from ...config.stream import Stream
 from ...processors.periods import day_of, year_of
-from ...store import stac
 from ...store.chunks import Damaged
 from ...store.cube import Output
+from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
-from .areas import AREAS
-from .composite_maps import COMPOSITE_MAPS
+from .composites.latest import LATEST
+from .composites.maps import COMPOSITE_MAPS
 from .cover import SHARE_MAPS
-from .detection import DAY_MAPS
-from .harmonic_maps import HARMONIC_MAPS
-from .latest import LATEST
-from .periods import PERIOD_MAPS, season_label
+from .harmonics.maps import HARMONIC_MAPS
+from .harvest.areas import AREAS
+from .harvest.detection import DAY_MAPS
+from .harvest.periods import PERIOD_MAPS, season_label
 from .product import EXTENT, Job, Product, same, the_only_one
 
 ROOT = "catalog.json"

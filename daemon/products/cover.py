@@ -10,12 +10,12 @@ from ...processors.grid import Floats
 from ...processors.layers import INDEX_SCALE, NODATA, Pixels, empty
 from ...processors.periods import iso, year_of
 from ...store.cube import Output
-from ...store.geotiff import Style, cog_file
+from ...store.exports.geotiff import Style, cog_file
 from ...store.variables import BANDS, CROP_SHARE, Variable, share_of
-from ..site import Site
-from .composites import period_days, period_label
+from .composites.ndvi import period_days, period_label
 from .observed import observe, pooled, screening_settings
 from .product import OVERPASSES, PROVIDED, Frozen, Job, Product, chunks_of, period_holding, same
+from .site import Site
 
 _DAYS_BEFORE_SEASON = 48  # when the crop stands tall, and none of it is cut yet
 

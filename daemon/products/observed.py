@@ -11,7 +11,7 @@ from ...processors.composites import pixel_days
 from ...processors.layers import ANCILLARY, NODATA, Pixels
 from ...processors.scenes import Identity, StoredScene, observations
 from ...processors.screening import Screen, usable_evi, usable_ndvi
-from ..site import Site
+from .site import Site
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ...processors.scenes import StoredScene
 from ...store.cube import Cube, Output
 from ...store.ledger.products import WHOLE_GRID
 from ...store.variables import Variable
-from ..site import Site
+from .site import Site
 
 # The inputs that are not products. Their changes are reported by day.
 OVERPASSES = "overpasses"

@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
+from ...config.sections.swath import Swath
 from ...config.stream import Stream
-from ...config.swath import Swath
-from .. import signatures
+from .. import containers
 from ..scene import Ignored, Scene, Waiting
 from .names import GEOLOCATION, PassName, parse_pass_name
 
@@ -55,7 +55,7 @@ def _opened(
     from .gridding import gridded
     from .level1b import Order
 
-    signatures.head(path)
+    containers.head(path)
     settings = stream.swath if stream else Swath.model_validate({})
     order = Order(path, folder, name, stream.grid if stream else None, settings)
     with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log

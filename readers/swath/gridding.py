@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ...processors.clouds import CloudLimits
 from ...processors.grid import Grid, Window
 from ...processors.layers import ANGLE_SCALE, NODATA, Pixels, empty
 from ...processors.resample import enclosing
-from ...processors.swath import LAYERS, NIGHT_ZENITH, Pass
-from ...processors.swath_geometry import overview_grid, tiles
+from ...processors.swath.clouds import CloudLimits
+from ...processors.swath.geometry import overview_grid, tiles
+from ...processors.swath.passes import LAYERS, NIGHT_ZENITH, Pass
 from ..scene import Ignored, Layer, Rejected, Scene
 from .level1b import OFF_THE_GRID, Level1b, Order
 from .registration import register

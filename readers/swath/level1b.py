@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.platforms import platform_name
-from ...config.swath import Swath
+from ...config.sections.swath import Swath
 from ...processors.grid import Floats, Grid
 from ...processors.layers import Booleans
-from ...processors.swath import Pass
-from ...processors.swath_geometry import Scanner, Vicinity, in_step
+from ...processors.swath.geometry import Scanner, Vicinity, in_step
+from ...processors.swath.passes import Pass
 from ..scene import Ignored, Rejected
 from .names import PassName
 

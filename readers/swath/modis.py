@@ -10,8 +10,8 @@ from pyhdf.error import HDF4Error
 from pyhdf.SD import SD
 
 from ...processors.grid import Floats, Window
-from ...processors.swath import Pass, brightness_temperature
-from ...processors.swath_geometry import Scanner
+from ...processors.swath.geometry import Scanner
+from ...processors.swath.passes import Pass, brightness_temperature
 from ..scene import Rejected, Waiting
 from .level1b import Level1b, Order
 from .names import GEOLOCATION, KILOMETRE, MODIS_SPLIT, parse_pass_name

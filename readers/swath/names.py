@@ -7,7 +7,7 @@ from typing import Literal
 
 from ...config.platforms import PLATFORMS, platform_name
 from ...processors.scenes import Identity, Version
-from ..granule_names import checked_day
+from ..granules.names import checked_day
 from ..scene import Rejected
 
 Format = Literal["aapp", "eps", "noaa", "modis"]

@@ -9,8 +9,8 @@ from pygac.runner import get_reader_class
 from scipy.ndimage import binary_dilation
 
 from ...processors.grid import Floats
-from ...processors.swath import Pass
-from ...processors.swath_geometry import Scanner, in_step
+from ...processors.swath.geometry import Scanner, in_step
+from ...processors.swath.passes import Pass
 from ..scene import Rejected
 from .level1b import FULL_RESOLUTION, Level1b, Lines, Order, choose_lines, line_seconds
 from .orbits import orbit_elements

@@ -10,7 +10,7 @@ import numpy as np
 from satpy.dataset.dataid import DataID, default_id_keys_config
 
 from ...processors.grid import Floats
-from ...processors.swath import Pass, sun_distance_squared
+from ...processors.swath.passes import Pass, sun_distance_squared
 from ..scene import Rejected
 from .level1b import FULL_RESOLUTION, Level1b, Lines
 

@@ -6,20 +6,20 @@ import threading
 import time
 import uuid
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 
 import pytest
 
-from canewatch.daemon.disk import Pause
-from canewatch.daemon.notify import notify
-from canewatch.daemon.pulse import Pulse
+from canewatch.daemon.process.disk import Pause
+from canewatch.daemon.process.notify import notify
+from canewatch.daemon.process.pulse import Pulse
 from canewatch.daemon.service import Service
 from canewatch.store import locks
 from canewatch.store.heartbeat import read_heartbeat
 from support.files import mod09gq, on
+from support.project import ROOT
 from support.station import eventually
 
-UNIT = Path(__file__).parents[2] / "systemd" / "canewatch.service"
+UNIT = ROOT / "systemd" / "canewatch.service"
 
 
 @contextmanager
@@ -94,7 +94,7 @@ def test_a_life_under_systemd(station, monkeypatch):
 
 
 def test_the_heartbeat_thread_does_not_hide_a_hang(monkeypatch, tmp_path):
-    monkeypatch.setattr("canewatch.daemon.pulse._REPORT_SECONDS", 0.01)
+    monkeypatch.setattr("canewatch.daemon.process.pulse._REPORT_SECONDS", 0.01)
     with manager(monkeypatch) as lines:
         pulse = Pulse()
         pulse.beat("reading files", 3)

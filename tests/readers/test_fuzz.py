@@ -9,13 +9,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from canewatch.config.errors import UserError
-from canewatch.readers.avhrr_names import parse_avhrr_name
-from canewatch.readers.granule_names import parse_granule_name
-from canewatch.readers.hdfeos import inventory_value, parse_grids
-from canewatch.readers.layer_names import parse_layer_name
+from canewatch.readers.avhrr.names import parse_avhrr_name
+from canewatch.readers.granules.hdfeos import inventory_value, parse_grids
+from canewatch.readers.granules.names import parse_granule_name
+from canewatch.readers.rasters.layer_names import parse_layer_name
 from canewatch.readers.scene import Ignored, Rejected
 from canewatch.readers.swath.names import parse_pass_name
-from canewatch.readers.tables import read_date_list
+from canewatch.readers.tables.cells import read_date_list
 
 NAMES = (
     "MOD13Q1.A2022017.h12v11.061.2022034232400.hdf",

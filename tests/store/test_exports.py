@@ -6,8 +6,8 @@ import pytest
 import rasterio
 
 from canewatch.processors.grid import Blocks, Grid
-from canewatch.store.area_table import MethodAreas, SeasonAreas
-from canewatch.store.geotiff import Style, cog_file, same_pixels
+from canewatch.store.exports.area_table import MethodAreas, SeasonAreas
+from canewatch.store.exports.geotiff import Style, cog_file, same_pixels
 
 BLOCKS = Blocks(Grid("EPSG:32722", 5e5, 78e5, 250, -250, 600, 1100), 500)
 

@@ -5,7 +5,7 @@ import os
 import signal
 import time
 
-from canewatch.daemon import staging
+from canewatch.daemon.intake import staging
 from canewatch.readers.scene import Rejected
 
 

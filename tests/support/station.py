@@ -13,9 +13,9 @@ import pytest
 import rasterio
 import xarray
 
+from canewatch.cli import main
 from canewatch.config.station import load_station
 from canewatch.config.template import toml_grid
-from canewatch.daemon.cli import main
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.store.ledger import Ledger
 from support.files import GRID

@@ -1,0 +1,51 @@
+"""The command line. Commands import what they need when they run, so that `status` is quick."""
+
+import sqlite3
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..config.errors import UserError
+from ..daemon.process.log import configure_log
+from .commands import alerting, analysing, correcting, looking, running, starting, subpixel, upkeep
+
+app = typer.Typer(
+    help="Turns arriving MODIS and AVHRR scenes into composites, harvest maps and alerts.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (starting, running, looking, alerting, analysing, upkeep, correcting):
+    for command in module.COMMANDS:
+        app.command(context_settings=analysing.PARSING.get(command))(command)
+app.add_typer(subpixel.app, name="subpixel")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"canewatch {version('canewatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    configure_log()
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="canewatch")
+    except UserError as error:
+        print(f"canewatch: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, sqlite3.OperationalError) as error:
+        print(f"canewatch: {error}. Nothing is lost; mend that and run again.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,26 @@
+"""What the commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...config.errors import UserError
+from ...config.station import Station
+
+DEFAULT_STATION = Path("station.toml")
+StationFile = Annotated[Path, typer.Option("--config", "-c", help="The station file.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on the Dask cluster that has this scheduler."),
+]
+StreamName = Annotated[
+    str | None, typer.Option("--stream", help="The stream, if the station has several.")
+]
+
+
+def chosen_stream(station: Station, name: str | None) -> str:
+    """The named stream, or else the first."""
+    if name is not None and name not in station.streams:
+        raise UserError(f'--stream: there is no "{name}"; choose from {", ".join(station.streams)}')
+    return name or next(iter(station.streams))

@@ -1,0 +1,116 @@
+"""`canewatch run`."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...config.errors import UserError
+from ...config.station import Station, load_station
+from ...daemon.process.log import LogFormat, configure_log, log
+from ...daemon.signals import Signals
+from .options import DEFAULT_STATION, Scheduler, StationFile
+
+if TYPE_CHECKING:
+    from ...daemon.intake.reader_pool import ReaderPool
+    from ...daemon.pipeline import Pipeline
+
+
+@contextmanager
+def progress_bar(pipeline: "Pipeline") -> Iterator[None]:
+    """Files while they are read, then cells. Only on a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    if not sys.stderr.isatty():
+        yield
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True) as bar:
+        task, stage = bar.add_task("looking at the inbox", total=None), [""]
+
+        def advance(activity: str) -> None:
+            if activity != stage[0]:
+                stage[0] = activity
+                bar.reset(task, description=activity, total=pipeline.remaining(activity))
+            bar.advance(task)
+
+        pipeline.advanced = advance
+        yield
+
+
+def run(
+    config: StationFile = DEFAULT_STATION,
+    once: Annotated[
+        bool, typer.Option("--once", help="Take what is in the inbox, update everything, and exit.")
+    ] = False,
+    log_format: Annotated[LogFormat, typer.Option(help="Plain lines, or JSON.")] = "plain",
+    scheduler: Scheduler = None,
+) -> None:
+    """Watch the inbox and keep every product current."""
+    if scheduler and not once:
+        raise UserError("--scheduler: is for a backfill; add --once")
+    signals = Signals()
+    reload = () if once else (signal.SIGHUP,)
+    with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
+        from ...daemon.intake.reader_pool import ReaderPool
+
+        configure_log(log_format)
+        station = load_station(config)
+        if once and not station.inbox.is_dir():
+            raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
+        with ReaderPool(station.workers) as readers:
+            readers.warm_up()
+            from ...daemon.lifecycle import Daemon
+            from ...daemon.process.disk import DiskFull, lack_of_room
+
+            if not once:
+                Daemon(config, station, readers, signals).run()
+                return
+            try:
+                _run_once(station, readers, signals.stopping, scheduler)
+            except Exception as error:
+                if cause := lack_of_room(error):
+                    raise DiskFull(f"the disk is full ({cause})") from None
+                raise
+
+
+def _run_once(
+    station: Station, readers: "ReaderPool", stopping: Callable[[], bool], scheduler: str | None
+) -> None:
+    from ...daemon.alerts.courier import Courier
+    from ...daemon.alerts.receivers import open_receivers
+    from ...daemon.cluster import working_on
+    from ...daemon.monitoring.outages import check_outages
+    from ...daemon.pipeline import open_pipeline
+    from ...daemon.process.disk import lack_of_room, require_room
+    from ...daemon.service import make_room
+    from ...store import locks
+
+    def cancelled() -> bool:
+        require_room(station)
+        return stopping()
+
+    receivers = open_receivers(station.alerts)
+    with open_pipeline(station, readers, "run") as pipeline:
+        courier = Courier(station, pipeline.ledger, receivers)
+        try:
+            require_room(station)
+            with working_on(scheduler, pipeline), progress_bar(pipeline):
+                pipeline.run_once(cancelled)
+        except Exception as error:
+            if lack_of_room(error):  # so that the next run may fare better
+                with locks.writing(station.data):
+                    make_room(pipeline, stopping)
+            raise
+        if not stopping():
+            with locks.writing(station.data):
+                check_outages(pipeline.ledger, station)
+        courier.deliver_once(stopping)
+        log.info("stopped early" if stopping() else "up to date", **pipeline.ledger.files.counts())
+
+
+COMMANDS = (run,)

@@ -1,0 +1,1 @@
+"""`profile`: one pixel's history, as a table or a plot."""

@@ -1,0 +1,6 @@
+"""What is safe to print."""
+
+
+def shown(text: object) -> str:
+    """Users' text, with control characters made visible so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

@@ -1,0 +1,1 @@
+"""`validate`: the methods held against a user's records."""

@@ -1,0 +1,151 @@
+"""Holds every method, at each threshold, against a user's records."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import lru_cache
+from statistics import median_low
+
+import numpy as np
+
+from ...config.errors import UserError
+from ...daemon.products.harvest.looks import watched_days
+from ...processors.periods import iso
+from ...readers.tables.records import Record, Records
+from ..archive import Archive
+from .estimates import Estimate, estimates
+from .outcome import Compared, LeftOut, Trial, Validation
+from .places import Cells, Place, places_of
+
+PUBLISHED_THRESHOLDS = (0.23, 0.25)
+METHODS = ("modcsh", "mvc", "daily")
+
+
+class _NotComparableError(Exception):
+    """Says why a record is left out."""
+
+
+@dataclass(frozen=True)
+class _Sample:
+    record: Record
+    place: Place
+    season: int
+    crop: Cells
+    found: dict[Trial, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
+
+
+def validate(archive: Archive, records: Records, season: int | None) -> Validation:
+    stream = archive.site.stream
+    thresholds = sorted({*PUBLISHED_THRESHOLDS, stream.harvest.threshold})
+    places, notes = places_of(archive.site, records)
+    samples, left_out = _select(archive, records, places, season)
+
+    in_block = defaultdict[tuple[int, int], list[_Sample]](list)
+    for sample in samples:
+        for block in sample.crop:
+            in_block[sample.season, block].append(sample)
+    for (year, block), here in in_block.items():
+        for trial, (day, hectares) in estimates(archive, year, block, thresholds):
+            for sample in here:
+                cells = sample.crop[block]
+                sample.found[trial].append(Estimate(day[cells], hectares[cells]))
+
+    summed_up = _date if records.kind == "dates" else _area
+    compared = [
+        Compared(
+            *(sample.record.source, sample.place.name, sample.season),
+            recorded=sample.record.day or sample.record.hectares,
+            estimated={trial: summed_up(parts) for trial, parts in sample.found.items()},
+        )
+        for sample in samples
+    ]
+    made = {trial for sample in samples for trial in sample.found}
+    trials = [Trial(m, t) for m in METHODS for t in thresholds if Trial(m, t) in made]
+    notes = [*records.notes, *notes, *_caveats(archive, {sample.season for sample in samples})]
+    return Validation(records.kind, stream.calendar, trials, compared, left_out, notes)
+
+
+def _select(
+    archive: Archive, records: Records, places: list[Place], asked: int | None
+) -> tuple[list[_Sample], list[LeftOut]]:
+    if asked is not None:
+        archive.check_season(asked)
+    held, crop_of = archive.seasons(), lru_cache(64)(archive.site.land.crop)
+    samples, left_out = [], []
+    first_given: dict[tuple[str, int], str] = {}
+    for record, place in zip(records.rows, places, strict=True):
+        try:
+            if not place.cells:
+                raise _NotComparableError(place.why_empty)
+            if records.kind == "dates":
+                season = _season_of_date(archive, record)
+            else:
+                season = _season_of_area(record, asked, held)
+            if asked not in (None, season):
+                raise _NotComparableError(f"in a season other than {asked}")
+            if season not in held:
+                raise _NotComparableError(f"in season {season}, which has no data")
+            if record.day and record.day >= archive.extent.stop:
+                raise _NotComparableError("cut after the newest scene")
+            within = {b: c[crop_of(season, b).take(c)] for b, c in place.cells.items()}
+            if not (crop := {block: cells for block, cells in within.items() if cells.size}):
+                raise _NotComparableError("outside the crop mask")
+        except _NotComparableError as reason:
+            left_out.append(LeftOut(record.source, place.name, str(reason)))
+            continue
+        if records.kind == "areas" and place.zone:
+            first = first_given.setdefault((place.zone, season), record.source)
+            if first != record.source:
+                cause = f'"{place.name}" already has an area for {season}, on {first}'
+                raise UserError(f"{records.path}: {record.source}: {cause}; add them up")
+        samples.append(_Sample(record, place, season, crop))
+    return samples, left_out
+
+
+def _season_of_date(archive: Archive, record: Record) -> int:
+    if record.day is None:
+        raise _NotComparableError("without a date")
+    seasons = archive.site.stream.seasons
+    if 1900 < int(iso(record.day)[:4]) < 2200:
+        for season in seasons.near(record.day):
+            if record.day in seasons.days(season):
+                return season
+    raise _NotComparableError("cut outside the days of the harvest season")
+
+
+def _season_of_area(record: Record, asked: int | None, held: list[int]) -> int:
+    if record.hectares is None:
+        raise _NotComparableError("without an area")
+    if season := record.season or asked:
+        return season
+    if len(held) != 1:
+        choices = ", ".join(map(str, held)) or "none yet"
+        raise UserError(
+            f"--season: is needed, as {record.source} has none; seasons held: {choices}"
+        )
+    return held[0]
+
+
+def _date(parts: list[Estimate]) -> int | None:
+    """A field is dated by the median of its cut pixels, if they are at least half of it."""
+    days = np.concatenate([part.day for part in parts])
+    cut = days[days > 0].tolist()
+    return median_low(cut) if 2 * len(cut) >= days.size else None
+
+
+def _area(parts: list[Estimate]) -> float:
+    return float(sum(part.hectares.sum() for part in parts))
+
+
+def _caveats(archive: Archive, seasons: set[int]) -> list[str]:
+    stream, extent, notes = archive.site.stream, archive.extent, archive.notes()
+    for season in sorted(seasons):
+        days = stream.seasons.days(season)
+        if not archive.is_whole(watched_days(stream, season)):
+            notes.append(
+                f"Scenes of {season} are no longer kept, so for that season the daily method is "
+                f"its stored calls, at {100 * stream.harvest.threshold:g}% only."
+            )
+        if extent.start > days.start or extent.stop < days.stop:
+            span = f"{iso(max(extent.start, days.start))} to {iso(min(extent[-1], days[-1]))}"
+            notes.append(f"Scenes cover only part of season {season}: {span}.")
+    return notes

@@ -1,0 +1,1 @@
+"""The tables within the station file, a module for each."""

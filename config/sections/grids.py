@@ -1,0 +1,83 @@
+"""A stream's `grid`: any raster, or a CRS with bounds and a resolution."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+from pyproj.exceptions import CRSError
+
+from ...processors.grid import MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid, parse_crs, same_crs
+from .common import Table, mistake
+
+MAX_GRID_CELLS = 1_000_000_000
+
+
+class GridTable(Table):
+    crs: str
+    bounds: tuple[float, float, float, float]
+    resolution: float = Field(gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            crs = parse_crs(self.crs)
+        except CRSError:
+            message = 'is not a known CRS; write one such as "EPSG:4326", or a PROJ string'
+            raise mistake(message, "crs") from None
+        west, south, east, north = self.bounds
+        if west >= east or south >= north:
+            raise mistake("must be in the order [west, south, east, north]", "bounds")
+        if crs.is_geographic and (max(-south, north) > 90 or max(-west, east) > 360):
+            raise mistake("must be in degrees, as the CRS is geographic", "bounds")
+        if min(east - west, north - south) < self.resolution / 2:
+            raise mistake("is larger than the bounds; give it in the CRS's units", "resolution")
+        return self
+
+    def grid(self) -> Grid:
+        return Grid.from_bounds(_canonical(self.crs), self.bounds, self.resolution)
+
+
+def _canonical(crs: str, cell: float = math.nan) -> str:
+    """One spelling for the MODIS sphere, which some exporters mislabel as an ellipsoid."""
+    parsed = parse_crs(crs)
+    operation = parsed.coordinate_operation
+    if operation and "Sinusoidal" in operation.method_name:
+        centred = not any(parameter.value for parameter in operation.params)
+        modis_cells = any(
+            math.isclose(cell, MODIS_CELL_METRES * n, rel_tol=1e-4) for n in (1, 2, 4)
+        )
+        radius = parsed.ellipsoid.semi_minor_metre if parsed.ellipsoid else 0
+        if centred and (modis_cells or abs(radius - 6371007.181) < 1):
+            return MODIS_SINUSOIDAL
+    return "EPSG:4326" if same_crs(crs, "EPSG:4326") else parsed.to_wkt()
+
+
+def grid_of_dataset(dataset: Any) -> Grid:
+    """The grid of an open rasterio dataset, as stored. ValueError says why it has none."""
+    dx, skew_x, x0, skew_y, dy, y0 = dataset.transform[:6]
+    if not dataset.crs or dataset.transform.is_identity:
+        raise ValueError("has no georeferencing; save it with its CRS and position")
+    if max(abs(skew_x), abs(skew_y)) > abs(dx) * 1e-9:
+        raise ValueError("is rotated; warp it north-up, for example with gdalwarp")
+    return Grid(_canonical(dataset.crs.to_wkt(), abs(dx)), x0, y0, dx, dy, *dataset.shape)
+
+
+def open_raster(path: Path | str) -> Any:
+    import rasterio
+    from rasterio.errors import NotGeoreferencedWarning
+
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        return rasterio.open(path)
+
+
+def grid_of_raster(path: Path) -> Grid:
+    try:
+        with open_raster(path) as dataset:
+            return grid_of_dataset(dataset).north_up()
+    except OSError:
+        raise ValueError(
+            "is not a raster such as a GeoTIFF; `canewatch init --from FILE` "
+            "writes the grid of a granule or of polygons"
+        ) from None

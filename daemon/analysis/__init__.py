@@ -1,1 +1,0 @@
-"""Looking into stored results: profiles and validation."""

@@ -1,0 +1,82 @@
+"""The products in the order of their dependencies, and what a change makes stale."""
+
+from collections.abc import Iterable, Iterator
+
+from ...config.stream import Stream
+from ...processors.scenes import StoredScene
+from ...store.ledger.products import WHOLE_GRID, Cell
+from ..alerts.product import ALERTS
+from ..products.catalogue import CATALOGUE
+from ..products.composites.evi import EVI_COMPOSITE
+from ..products.composites.fills import FILLS
+from ..products.composites.latest import LATEST
+from ..products.composites.maps import COMPOSITE_MAPS
+from ..products.composites.ndvi import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
+from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
+from ..products.harmonics.fit import HARMONICS
+from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
+from ..products.harvest.areas import AREAS
+from ..products.harvest.detection import DAY_MAPS, DETECTION
+from ..products.harvest.periods import HARVEST_PERIODS, PERIOD_MAPS
+from ..products.product import EXTENT, OVERPASSES, PROVIDED
+
+PRODUCTS = {
+    product.name: product
+    for product in (
+        *(BAND_COMPOSITE, SHARES, CROP),
+        DETECTION,  # the first that follows an arrival, since alerts wait for nothing else
+        ALERTS,
+        *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
+        *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
+        *(EVI_COMPOSITE, FILLS, *COMPOSITE_MAPS, SHARE_MAPS),
+        *(HARMONICS, HARMONIC_MAPS, HARMONIC_SHEET),
+        *CATALOGUE,  # last, since it lists what the others made
+    )
+}
+
+
+def reached(
+    name: str, stream: Stream, changed: str, periods: Iterable[int], blocks: Iterable[int]
+) -> set[Cell]:
+    """The cells that read these periods and blocks of `changed`, a product or another input."""
+    periods, blocks = list(periods), list(blocks)
+    if WHOLE_GRID in blocks:
+        blocks = list(stream.blocks.all)
+    return {
+        Cell(name, product.name, period, block)
+        for product in PRODUCTS.values()
+        if (reach := product.inputs.get(changed))
+        for period in {own for period in periods for own in reach(stream, period)}
+        for block in product.blocks_reading(stream, blocks)
+    }
+
+
+def reached_by_cell(stream: Stream, cell: Cell) -> set[Cell]:
+    return reached(cell.stream, stream, cell.product, [cell.period], [cell.block])
+
+
+def with_downstream(stream: Stream, changed: Iterable[Cell]) -> set[Cell]:
+    """These cells, and all that read them however indirectly."""
+    cells = set(changed)
+    for product in PRODUCTS:
+        for cell in [cell for cell in cells if cell.product == product]:
+            cells |= reached_by_cell(stream, cell)
+    return cells
+
+
+def reached_by_scene(name: str, stream: Stream, scene: StoredScene) -> set[Cell]:
+    kind = PROVIDED if scene.identity.composite_days else OVERPASSES
+    return reached(name, stream, kind, scene.identity.days, scene.blocks)
+
+
+def reached_by_extent(name: str, stream: Stream, old: range, new: range) -> set[Cell]:
+    return reached(name, stream, EXTENT, _days_crossed(old, new), [WHOLE_GRID])
+
+
+def _days_crossed(old: range, new: range) -> Iterator[int]:
+    if not (old and new):
+        yield from old or new
+        return
+    for before, after in ((old[0], new[0]), (old[-1], new[-1])):
+        if before != after:
+            yield from range(min(before, after), max(before, after) + 1)

@@ -1,0 +1,129 @@
+"""Which files in the inbox are new, and which of those have stopped changing.
+
+Events are only hints. A scan, held against the ledger, is what decides.
+"""
+
+import os
+import stat
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...store.ledger import Ledger
+from ..process.log import log
+
+
+@dataclass(frozen=True)
+class Arrival:
+    path: Path
+    name: str  # from the inbox, as the ledger knows it
+    signature: str
+    size: int
+    regular: bool
+
+
+def _signature(status: os.stat_result) -> str:
+    return f"{status.st_size}:{status.st_mtime_ns}"
+
+
+def signature_of(path: Path) -> str:
+    try:
+        return _signature(path.stat())
+    except OSError:
+        return "absent"
+
+
+def printable(text: str) -> str:
+    """A file name may hold bytes that are not UTF-8, and so may a message about it."""
+    return text if text.isascii() else os.fsencode(text).decode(errors="backslashreplace")
+
+
+class Inbox:
+    def __init__(self, folder: Path, settle_seconds: float, ledger: Ledger) -> None:
+        self._folder, self._settle_seconds, self._ledger = folder, settle_seconds, ledger
+        self._prefix = len(os.path.join(folder, ""))  # noqa: PTH118 (names are cut from strings)
+        self._pending: dict[str, tuple[Arrival, float]] = {}
+        self._unreadable: set[str] = set()
+
+    @property
+    def backlog(self) -> int:
+        return len(self._pending)
+
+    def scan(self) -> None:
+        known, self._unreadable = self._unreadable, set()
+        present = {self._notice(path, status) for path, status in self._walk(str(self._folder))}
+        for folder in self._unreadable - known:
+            action = "check that it is mounted and may be read; watching goes on"
+            log.warning("folder cannot be read", folder=printable(folder), action=action)
+        if not self._unreadable:
+            self._ledger.files.forget_gone(present)
+
+    def look_at(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            for found, status in self._walk(path):
+                self._notice(found, status)
+
+    def wake_companions(self) -> None:
+        """Queue the files whose reading depended on another that has changed."""
+        files = self._ledger.files
+        names = [
+            record.name
+            for record in files.with_companions()
+            if any(signature_of(Path(path)) != was for path, was in record.companions.items())
+        ]
+        names = [name for name in names if (self._folder / name).exists()]
+        files.read_again(names)
+        self.look_at(str(self._folder / name) for name in names)
+
+    def settled(self) -> list[Arrival]:
+        now = time.monotonic()
+        return [arrival for arrival, due in self._pending.values() if due <= now]
+
+    def seconds_to_next(self) -> float | None:
+        due = min((due for _, due in self._pending.values()), default=None)
+        return None if due is None else max(due - time.monotonic(), 0)
+
+    def claim(self, arrival: Arrival) -> bool:
+        """Take a file off the queue. False if it changed or went, and so is not to be read yet."""
+        if self._pending.get(arrival.name, (None,))[0] != arrival:
+            return False
+        del self._pending[arrival.name]
+        if signature_of(arrival.path) == arrival.signature:
+            return True
+        self.look_at([str(arrival.path)])
+        return False
+
+    def _notice(self, path: str, status: os.stat_result) -> str:
+        name, signature = printable(path[self._prefix :]), _signature(status)
+        queued = self._pending.get(name)
+        if signature != (queued[0].signature if queued else self._ledger.files.signature(name)):
+            # ctime, unlike mtime, cannot be set back by rsync or a rename.
+            quiet = 0 if queued else max(time.time() - status.st_ctime, 0)
+            due = time.monotonic() + max(self._settle_seconds - quiet, 0)
+            regular = stat.S_ISREG(status.st_mode)
+            self._pending[name] = Arrival(Path(path), name, signature, status.st_size, regular), due
+        return name
+
+    def _walk(self, top: str) -> Iterator[tuple[str, os.stat_result]]:
+        stack, entered = [top], set()
+        while stack:
+            path = stack.pop()
+            try:
+                status = os.stat(path)  # noqa: PTH116 (a Path for each of 100,000 files is slow)
+                if not stat.S_ISDIR(status.st_mode):
+                    yield path, status
+                elif (status.st_dev, status.st_ino) not in entered:  # links may form a loop
+                    entered.add((status.st_dev, status.st_ino))
+                    with os.scandir(path) as entries:
+                        stack += sorted(e.path for e in entries if not _is_hidden_folder(e))
+            except FileNotFoundError:
+                if path == str(self._folder):
+                    self._unreadable.add(path)
+            except OSError:
+                self._unreadable.add(path)
+
+
+def _is_hidden_folder(entry: os.DirEntry[str]) -> bool:
+    """Such as rsync's `.~tmp~`, whose files bear their final names before they are whole."""
+    return entry.name.startswith(".") and entry.is_dir()

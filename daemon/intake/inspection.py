@@ -1,0 +1,104 @@
+"""`inspect`: what a file is taken for. It runs in a reader process, like any other reading."""
+
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from ...config.station import Limits
+from ...config.stream import Stream
+from ...processors.grid import MODIS_SINUSOIDAL, Grid, parse_crs
+from ...processors.layers import NODATA
+from ...processors.periods import iso
+from ...processors.resample import lookup
+from ...processors.screening import Screen, screened, usable_ndvi
+from ...readers.archives import Room
+from ...readers.formats import open_scenes
+from ...readers.scene import Ignored, NotTaken, Scene
+from .staging import check_scene
+
+_MAX_CELLS_ACROSS = 2400
+
+
+@dataclass(frozen=True)
+class Question:
+    path: Path
+    stream: Stream | None
+    limits: Limits = field(default_factory=lambda: Limits.model_validate({}))
+
+
+def describe_grid(grid: Grid) -> str:
+    crs = parse_crs(grid.crs)
+    name = "MODIS sinusoidal" if grid.crs == MODIS_SINUSOIDAL else crs.name
+    unit = "°" if crs.is_geographic else " m"
+    return f"{grid.height} x {grid.width} cells of {abs(grid.dx):.6g}{unit}, {name}"
+
+
+def finest_grid(scenes: list[Scene]) -> Grid:
+    grids = [layer.grid for scene in scenes for layer in scene.layers.values()]
+    return min(grids, key=lambda grid: abs(grid.dx)).north_up()
+
+
+def grid_of_scene(path: Path) -> Grid:
+    with open_scenes(path, None) as scenes:
+        return finest_grid(scenes)
+
+
+def inspect_file(question: Question) -> dict[str, str]:
+    stream = question.stream
+    try:
+        with open_scenes(question.path, stream, Room(question.limits.unpacked_megabytes)) as scenes:
+            facts = _identity(scenes)
+            try:
+                for scene in scenes if stream else ():
+                    check_scene(stream, scene)  # pyright: ignore[reportArgumentType]
+                return facts | _usable(scenes, stream)
+            except NotTaken as refusal:
+                return facts | _refusal(refusal)
+    except NotTaken as refusal:
+        return _refusal(refusal)
+
+
+def _refusal(refusal: NotTaken) -> dict[str, str]:
+    return {type(refusal).__name__.lower(): str(refusal)}
+
+
+def _identity(scenes: list[Scene]) -> dict[str, str]:
+    first = scenes[0].identity
+    days = sorted({scene.identity.day for scene in scenes})
+    date = iso(days[0]) + (f" to {iso(days[-1])}, {len(days)} dates" if len(days) > 1 else "")
+    if first.minute is not None:
+        date += " {:02}:{:02} UTC".format(*divmod(first.minute, 60))
+    if first.composite_days:
+        date += f", composite of {first.composite_days} days"
+    return {
+        "product": first.product,
+        "platform": first.platform,
+        "date": date,
+        "grid": describe_grid(finest_grid(scenes)) + (f", tile {first.tile}" if first.tile else ""),
+        "layers": ", ".join(dict.fromkeys(name for scene in scenes for name in scene.layers)),
+    } | ({"note": scenes[0].note} if scenes[0].note else {})
+
+
+def _usable(scenes: list[Scene], stream: Stream | None) -> dict[str, str]:
+    full = stream.grid if stream else finest_grid(scenes)
+    grid = full.coarsened(-(-max(full.shape) // _MAX_CELLS_ACROSS))
+    if not lookup(finest_grid(scenes), grid):
+        raise Ignored("it does not overlap the stream's grid")
+    screen = Screen(stream.max_view_zenith, stream.max_solar_zenith) if stream else Screen(65, 80)
+    valid = usable = cells = 0
+    for _, parts in groupby(scenes, key=lambda scene: scene.identity.observation):
+        layers = {k: layer.on(grid) for part in parts for k, layer in part.layers.items()}
+        bands = {name: layers[name] for name in ("ndvi", "red", "nir") if name in layers}
+        has_ndvi = "ndvi" in bands or len(bands) == 2
+        values = usable_ndvi(bands, screen) if has_ndvi else next(iter(layers.values())).copy()
+        valid += np.count_nonzero(values != NODATA)
+        usable += np.count_nonzero(screened(values, layers, screen) != NODATA)
+        cells += values.size
+    where = "the stream's grid" if stream else "its cells"
+    return {
+        "with a value": f"{valid / cells:.2%} of {where}",
+        "usable": f"{usable / cells:.2%}, after flags and zenith limits of "
+        f"{screen.max_view_zenith:g}° (view) and {screen.max_solar_zenith:g}° (sun)",
+    }

@@ -1,0 +1,194 @@
+"""From settled files to stored scenes and stale marks, with every file's fate on record."""
+
+import shutil
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from ...config.station import Station
+from ...processors.layers import NODATA
+from ...processors.periods import iso
+from ...processors.screening import screened, usable_ndvi
+from ...readers.formats import identity_by_name, passed_over
+from ...readers.scene import Ignored, NotTaken, Rejected, Waiting
+from ...store.ledger import Ledger
+from ...store.ledger.files import FileRecord, State
+from ..process.log import log
+from ..products.observed import screen_for
+from ..products.site import Site
+from .inbox import Arrival, printable, signature_of
+from .reader_pool import Failure, Readers
+from .rereading import is_withdrawn
+from .staging import Offer, Reading, Request, stage
+from .standing import admit, sweep_litter, withdraw_misread
+from .withdrawal import WITHDRAWN
+
+READING = "reading files"
+MAX_ATTEMPTS = 3
+_ACTIONS = {
+    State.REJECTED: "replace the file or mend the station file; the file was left in place",
+    State.WAITING: "none if that is on its way; the file is read again by itself",
+    State.IGNORED: "if it is a scene, add a sources entry that fits its name",
+}
+
+
+def arrival_order(arrival: Arrival) -> tuple[int, int, str]:
+    """By date where the name gives one, so that a batch holds whole days."""
+    identity = identity_by_name(arrival.path.name)
+    if identity is None:
+        return 0, 0, arrival.name
+    return identity.day, -identity.version.detail, arrival.name
+
+
+@dataclass
+class Intake:
+    station: Station
+    ledger: Ledger
+    sites: dict[str, Site]
+    readers: Readers
+    advanced: Callable[[str], None] = lambda activity: None
+
+    def take(self, arrivals: Iterable[Arrival], cancelled: Callable[[], bool]) -> None:
+        """Files that are left unrecorded, or are to be tried again, turn up in the next look."""
+        by_detail = defaultdict[int, dict[str, Arrival]](dict)
+        for arrival in arrivals:
+            if refusal := self._refusal(arrival):
+                self._record(arrival, Reading({"": refusal}, 0))
+            else:
+                by_detail[arrival_order(arrival)[1]][uuid.uuid4().hex] = arrival
+        # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ stands.
+        for detail in sorted(by_detail):
+            self._read(by_detail[detail], cancelled)
+        sweep_litter(self.ledger, self.station.data)
+
+    def _read(self, by_ticket: dict[str, Arrival], cancelled: Callable[[], bool]) -> None:
+        requests = (self._request(ticket, arrival) for ticket, arrival in by_ticket.items())
+        try:
+            for request, answer in self.readers.map(
+                stage, requests, self.station.limits, cancelled
+            ):
+                arrival = by_ticket[request.ticket]
+                if isinstance(answer, Exception):
+                    raise answer
+                if isinstance(answer, Failure):
+                    self._record_failure(arrival, answer)
+                elif signature_of(arrival.path) == arrival.signature:
+                    self._record(arrival, answer)
+        finally:
+            for site in self.sites.values():
+                for ticket in by_ticket:
+                    shutil.rmtree(site.scratch / ticket, ignore_errors=True)
+
+    def _request(self, ticket: str, arrival: Arrival) -> Request:
+        station, standing = self.station, {}
+        if named := identity_by_name(arrival.path.name):
+            standing = {
+                (name, scene.identity.key): scene.identity.version
+                for name in self.sites
+                for scene in self.ledger.scenes.over(name, range(named.day, named.day + 1))
+            }
+        return Request(
+            arrival.path, ticket, station.data, station.streams, station.limits, standing
+        )
+
+    def _refusal(self, arrival: Arrival) -> NotTaken | None:
+        limit = self.station.limits.file_megabytes
+        if reason := passed_over(arrival.path):
+            return Ignored(reason)
+        if not arrival.regular:
+            return Ignored("it is not a regular file")
+        if arrival.size > limit * 2**20:
+            size = arrival.size / 2**20
+            return Rejected(f"it holds {size:,.1f} MiB, above limits.file_megabytes = {limit:g}")
+        return None
+
+    def _record_failure(self, arrival: Arrival, failure: Failure) -> None:
+        before = self.ledger.files.get(arrival.name)
+        attempts = 1 + (before.attempts if before and before.state == State.WAITING else 0)
+        reason = f"{failure.reason}, in attempt {attempts} of {MAX_ATTEMPTS}"
+        record = FileRecord(arrival.name, arrival.signature, State.REJECTED, reason, attempts)
+        if attempts < MAX_ATTEMPTS:
+            record = replace(record, signature="", state=State.WAITING)
+        self.ledger.files.put(record)
+        self._log_refusal(arrival, record)
+
+    def _record(self, arrival: Arrival, reading: Reading) -> None:
+        reading = replace(
+            reading, offers={n: self._allowed(n, o) for n, o in reading.offers.items()}
+        )
+        offers = {name: each for name, each in reading.offers.items() if isinstance(each, Offer)}
+        unchanged = self.ledger.files.is_unchanged(arrival.name, arrival.signature)
+        with admit(self.ledger, self.sites, arrival.name, offers) as rival:
+            for name, offer in offers.items() if unchanged else ():
+                withdraw_misread(self.ledger, self.sites[name], arrival.name, offer)
+            record = self._verdict(arrival, reading, rival)
+            self.ledger.files.put(record)
+        if record.state not in (State.INGESTED, State.SUPERSEDED):
+            self._log_refusal(arrival, record)
+            return
+        for name, offer in offers.items():
+            facts = _summary(self.sites[name], offer)
+            facts |= {"reason": record.reason} if record.reason else {}
+            seconds = round(reading.seconds, 3)
+            log.info(f"scene {record.state}", file=arrival.name, **facts, seconds=seconds)
+        self.advanced(READING)
+
+    def _allowed(self, stream: str, offer: Offer | NotTaken) -> Offer | NotTaken:
+        if isinstance(offer, NotTaken):
+            return offer
+        staged = [s for s in offer.staged if not is_withdrawn(self.ledger, stream, s)]
+        return Ignored(WITHDRAWN) if offer.staged and not staged else replace(offer, staged=staged)
+
+    def _verdict(self, arrival: Arrival, reading: Reading, rival: str | None) -> FileRecord:
+        """A stream's complaint is shown even if another stream took the file."""
+        needs = {
+            str(p): signature_of(p) for each in reading.offers.values() for p in each.companions
+        }
+        record = FileRecord(arrival.name, arrival.signature, State.INGESTED, companions=needs)
+        refusals = {name: no for name, no in reading.offers.items() if isinstance(no, NotTaken)}
+        taken = len(refusals) < len(reading.offers)
+        kinds = {Rejected: State.REJECTED, Waiting: State.WAITING}
+        for kind, state in (kinds if taken else kinds | {Ignored: State.IGNORED}).items():
+            if found := {n: no for n, no in refusals.items() if isinstance(no, kind)}:
+                reasons = {str(refusal) for refusal in found.values()}
+                if len(reasons) > 1 or taken:
+                    reasons = {f"stream {name}: {refusal}" for name, refusal in found.items()}
+                reason = printable("; ".join(sorted(reasons)))
+                return replace(record, state=state, reason=reason)
+        if not self.ledger.scenes.any_from(arrival.name):
+            return replace(record, state=State.SUPERSEDED, reason=f"{rival} stands instead")
+        return record
+
+    def _log_refusal(self, arrival: Arrival, record: FileRecord) -> None:
+        facts = {"file": record.name, "reason": record.reason}
+        if record.state == State.IGNORED and "`sources`" not in record.reason:
+            log.info("file ignored", **facts)
+        else:
+            log.warning(f"file {record.state}", **facts, action=_ACTIONS[record.state])
+        self.advanced(READING)
+
+
+def _summary(site: Site, offer: Offer) -> dict[str, object]:
+    identities = offer.identities
+    days = sorted({identity.day for identity in identities})
+    facts: dict[str, object] = {
+        "stream": site.name,
+        "product": identities[0].product,
+        "platform": identities[0].platform,
+        "date": iso(days[0]) if len(days) == 1 else f"{iso(days[0])}..{iso(days[-1])}",
+    }
+    usable = cells = 0
+    for _, parts in groupby(offer.staged, lambda s: (s.scene.identity.observation, s.scene.blocks)):
+        layers = {name: pixels for part in parts for name, pixels in part.sample.items()}
+        screen = screen_for(site.stream, identities[0].platform)
+        if "ndvi" in layers or {"red", "nir"} <= layers.keys():
+            values = usable_ndvi(layers, screen)
+        else:  # flags or a lone band: what they would let through
+            values = screened(next(iter(layers.values())).copy(), layers, screen)
+        usable, cells = usable + np.count_nonzero(values != NODATA), cells + values.size
+    facts |= {"usable": round(int(usable) / cells, 3)} if cells else {}
+    return facts | ({"note": "; ".join(offer.notes)} if offer.notes else {})

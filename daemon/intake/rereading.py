@@ -1,0 +1,60 @@
+"""Knowing a scene again when its file is read with more bands, or with better flags, than before.
+
+Otherwise it would count twice, undo its withdrawal, or pass for a late scene of a pruned period.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+from ...processors.layers import EXTRA_BANDS
+from ...processors.scenes import STATION_FAMILY, Identity, StoredScene, station_part
+from ...store.ledger import Ledger
+from ...store.ledger.scenes import Standing
+from .staging import Staged
+
+_ONCE_LISTED = ["blue", "cloud", "mir"]
+
+
+def _choices(names: list[str]) -> Iterator[tuple[str, ...]]:
+    for count in range(len(names) + 1):
+        yield from combinations(names, count)
+
+
+def aliases(identity: Identity) -> list[Identity]:
+    """Itself, and its names in releases that listed more bands in a station raster's part."""
+    if identity.family != STATION_FAMILY:
+        return [identity]
+    listed, pattern = identity.part.split(" ", 1)
+    layers = [sorted({*listed.split("+"), *more}) for more in _choices(_ONCE_LISTED)]
+    parts = {
+        f"{'+'.join(each)} {pattern}"
+        for each in layers
+        if station_part(each, pattern) == identity.part
+    }
+    return [replace(identity, part=part) for part in sorted(parts)]
+
+
+def standing_versions(ledger: Ledger, stream: str, identity: Identity) -> list[Standing]:
+    found = (ledger.scenes.standing(stream, alias.key) for alias in aliases(identity))
+    return [standing for standing in found if standing]
+
+
+def as_read_for(staged: Staged, old: StoredScene) -> StoredScene:
+    """What the file would have given, had it been read in the way that gave `old`."""
+    scene = staged.scene
+    if scene.own_flags and not old.own_flags and scene.identity.version == old.identity.version:
+        return old  # its pixels cannot be compared, so its version has to do
+    earlier = staged.without(set(EXTRA_BANDS).difference(old.layers))
+    return replace(earlier, identity=replace(scene.identity, part=old.identity.part))
+
+
+def is_withdrawn(ledger: Ledger, stream: str, staged: Staged) -> bool:
+    scene = staged.scene
+    if scene.own_flags and ledger.scenes.is_barred_without_own_flags(stream, scene.identity):
+        return True
+    return any(
+        ledger.scenes.is_barred(stream, replace(staged.without(dropped), identity=alias))
+        for dropped in _choices([band for band in EXTRA_BANDS if band in scene.layers])
+        for alias in aliases(scene.identity)
+    )

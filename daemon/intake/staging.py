@@ -1,0 +1,143 @@
+"""A reader process's work: from a file to scenes on each stream's grid, in a scratch folder."""
+
+import errno
+import time
+import uuid
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ...config.station import Limits
+from ...config.stream import Stream
+from ...processors.layers import Pixels
+from ...processors.periods import iso
+from ...processors.scenes import Identity, StoredScene, Version
+from ...readers.archives import Room
+from ...readers.formats import check_platform, open_scenes
+from ...readers.scene import Ignored, NotTaken, Rejected, Scene
+from ...store.files import scratch_folder
+from ...store.scenes import Checksums, SceneWriter
+from ..process.disk import DiskFull, lack_of_room, try_writing
+from .scene_writing import blocks_under, write_layers
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    ticket: str  # names the scratch folders
+    data: Path
+    streams: dict[str, Stream]
+    limits: Limits
+    # By stream and key, what stands on the file's day: a poorer version needs no decoding.
+    standing: Mapping[tuple[str, str], Version] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Staged:
+    scene: StoredScene
+    folder: Path
+    sample: dict[str, Pixels]  # the same few cells of each layer, for the log
+    checksums: Checksums
+
+    def without(self, bands: Collection[str]) -> StoredScene:
+        layers = tuple(layer for layer in self.scene.layers if layer not in bands)
+        return replace(self.scene, layers=layers, digest=self.checksums.digest(layers))
+
+
+@dataclass
+class Offer:
+    """What a file holds for one stream."""
+
+    staged: list[Staged] = field(default_factory=list)
+    outranked: list[Identity] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    companions: set[Path] = field(default_factory=set)
+
+    @property
+    def identities(self) -> list[Identity]:
+        return [staged.scene.identity for staged in self.staged] + self.outranked
+
+
+@dataclass(frozen=True)
+class Reading:
+    offers: dict[str, Offer | NotTaken]
+    seconds: float
+
+
+def stage(request: Request) -> Reading:
+    """Only a fault of the data folder is raised; the file's own faults are part of the result."""
+    started, offers = time.perf_counter(), {}
+    for name, stream in request.streams.items():
+        # Its own for each attempt, since a cluster repeats the work of a worker that died.
+        folder = scratch_folder(request.data, name) / request.ticket / uuid.uuid4().hex
+        unpacked = folder / "unpacked"
+        room = Room(request.limits.unpacked_megabytes, unpacked)
+        try:
+            with open_scenes(request.path, stream, room) as scenes:
+                offers[name] = _offer(request, name, scenes, folder)
+        except Exception as error:  # a library may raise anything at a damaged file
+            offers[name] = _refusal(error, request.data, unpacked)
+    return Reading(offers, time.perf_counter() - started)
+
+
+def _refusal(error: Exception, data: Path, unpacked: Path) -> NotTaken:
+    """Raises instead if the file is not to blame."""
+    if cause := lack_of_room(error):
+        raise DiskFull(cause)
+    if _is_our_fault(error, data, unpacked):
+        raise error
+    if not isinstance(error, NotTaken):
+        error = Rejected(f"it cannot be read: {type(error).__name__}: {error}")
+    if isinstance(error, Rejected):
+        try_writing(data)  # a library that cannot write does not always say why
+    return error
+
+
+def _is_our_fault(error: Exception, data: Path, unpacked: Path) -> bool:
+    if not isinstance(error, OSError):
+        return False
+    path = Path(str(error.filename))
+    return error.errno == errno.EROFS or (
+        path.is_relative_to(data) and unpacked not in path.parents
+    )
+
+
+def check_scene(stream: Stream, scene: Scene) -> None:
+    """Raises a kind of `NotTaken` if the stream has no place for the scene."""
+    check_platform(scene.identity, stream)
+    day = scene.identity.day
+    if day > datetime.now(UTC).toordinal() + 1:
+        raise Rejected(f"it is dated {iso(day)}, in the future; check its name and the clock")
+    if day < stream.calendar.first_day(stream.first_year * stream.calendar.per_year):
+        raise Rejected(f"it is dated {iso(day)}, before {stream.sensor} streams begin")
+
+
+def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> Offer:
+    stream, offer = request.streams[name], Offer()
+    for number, scene in enumerate(scenes):
+        check_scene(stream, scene)
+        offer.companions.update(scene.companions)
+        if not blocks_under(scene.layers, stream.blocks):
+            continue
+        standing = request.standing.get((name, scene.identity.key))
+        if standing and standing > scene.identity.version:
+            offer.outranked.append(scene.identity)
+            continue
+        folder = scratch / str(number)
+        writer = SceneWriter(folder, stream.blocks, scene.layers)
+        sample = write_layers(writer, scene.layers, stream.blocks, request.limits)
+        stored = writer.finish(scene.identity, scene.own_flags)
+        offer.staged.append(Staged(stored, folder, sample, writer.checksums))
+        offer.notes += [scene.note] if scene.note else []
+    if not (offer.staged or offer.outranked):
+        raise Ignored("it does not overlap the stream's grid")
+    offer.staged = _best_of_each(offer.staged)
+    return offer
+
+
+def _best_of_each(staged: list[Staged]) -> list[Staged]:
+    """An archive may hold several versions of a scene, like the bands of MOD09GQ and MOD09GA."""
+    ranked = sorted(staged, key=lambda each: each.scene.rank)
+    best = {each.scene.identity.key: each for each in ranked}
+    return [each for each in staged if best[each.scene.identity.key] is each]

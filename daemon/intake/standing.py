@@ -1,0 +1,121 @@
+"""Which version of each scene stands, and putting it in place."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...processors.scenes import StoredScene
+from ...store.files import remove_empty_parents
+from ...store.ledger import Ledger
+from ...store.ledger.scenes import Condition, Standing
+from ...store.scenes import scene_path
+from ..engine.graph import reached_by_extent, reached_by_scene
+from ..products.levels import level_left_out
+from ..products.site import Site
+from .rereading import aliases, as_read_for, standing_versions
+from .staging import Offer, Staged
+
+
+def _replaces(staged: Staged, file: str, old: Standing) -> bool:
+    scene = staged.scene
+    if old.condition == Condition.DAMAGED:
+        return True
+    if old.condition == Condition.PRUNED:  # more bands alone are no reason to bring it back
+        scene = as_read_for(staged, old.scene)
+    is_renamed = scene.identity.key != old.scene.identity.key
+    if (old.condition == Condition.WANTED or is_renamed) and scene.rank >= old.scene.rank:
+        return True
+    if file == old.file:  # written over, so this is a correction
+        return scene != old.scene
+    return scene.rank > old.scene.rank
+
+
+@contextmanager
+def changing_scenes(ledger: Ledger, site: Site) -> Iterator[None]:
+    """Marks what depends on the stream's scenes as a whole: their span of days, and their level."""
+    name, stream = site.name, site.stream
+    before, left_out = ledger.scenes.extent(name), level_left_out(ledger, name, stream)
+    yield
+    after = ledger.scenes.extent(name)
+    ledger.products.mark(reached_by_extent(name, stream, before, after))
+    if level_left_out(ledger, name, stream) != left_out and ledger.scenes.has_level(name, "toa"):
+        for scene in ledger.scenes.over(name, after):
+            ledger.products.mark(reached_by_scene(name, stream, scene))
+
+
+@contextmanager
+def admit(
+    ledger: Ledger, sites: dict[str, Site], file: str, offers: dict[str, Offer]
+) -> Iterator[str | None]:
+    """Store a file's better scenes, in one transaction with whatever the caller records.
+
+    Gives the name of a file that outranks this one, if any does. A folder is listed as litter
+    until the ledger points to it, so that a kill in between leaves nothing behind.
+    """
+    winners, rival = [], None
+    for name, offer in offers.items():
+        for staged in offer.staged:
+            olds = standing_versions(ledger, name, staged.scene.identity)
+            if all(_replaces(staged, file, old) for old in olds):
+                winners.append((sites[name], staged, olds))
+    with ledger.transaction():
+        for site, staged, _ in winners:
+            ledger.scenes.add_litter(f"{site.name}/{scene_path(staged.scene)}")
+    for site, staged, _ in winners:
+        site.scenes.adopt(staged.scene, staged.folder)
+    with ledger.transaction():
+        for name, offer in offers.items():
+            with changing_scenes(ledger, sites[name]):
+                for site, staged, olds in winners:
+                    if site.name == name:
+                        _replace(ledger, site, staged.scene, file, olds)
+            for identity in offer.identities:
+                ledger.scenes.claim(name, identity.key, file)
+                for standing in standing_versions(ledger, name, identity):
+                    ledger.scenes.claim(name, standing.scene.identity.key, file)
+                    rival = standing.file if standing.file != file else rival
+        yield rival
+
+
+def _replace(
+    ledger: Ledger, site: Site, scene: StoredScene, file: str, olds: list[Standing]
+) -> None:
+    for old in olds:
+        ledger.scenes.remove(site.name, old.scene.identity.key)
+    ledger.scenes.put(site.name, scene, file)
+    ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
+    for old in olds:
+        ledger.products.mark(reached_by_scene(site.name, site.stream, old.scene))
+        ledger.scenes.add_litter(f"{site.name}/{scene_path(old.scene)}")
+        if not ledger.scenes.any_from(old.file):
+            ledger.files.supersede(old.file, by=file)
+        if scene.rank < old.scene.rank:  # another file may now be the better one
+            ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
+    ledger.scenes.drop_litter(f"{site.name}/{scene_path(scene)}")
+
+
+def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
+    """Any other version that is still in the inbox is read again, to stand in their place."""
+    with ledger.transaction(), changing_scenes(ledger, site):
+        for scene in scenes:
+            ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
+            ledger.scenes.remove(site.name, scene.identity.key)
+            ledger.scenes.add_litter(f"{site.name}/{scene_path(scene)}")
+            ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
+
+
+def withdraw_misread(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
+    """What the same file no longer gives, since its dates or its sources entry were corrected."""
+    offered = {alias.key for identity in offer.identities for alias in aliases(identity)}
+    given = [standing.scene for standing in ledger.scenes.from_file(site.name, file)]
+    withdraw(ledger, site, [scene for scene in given if scene.identity.key not in offered])
+
+
+def sweep_litter(ledger: Ledger, data: Path) -> None:
+    if paths := ledger.scenes.litter():
+        with ledger.transaction():
+            for path in paths:
+                shutil.rmtree(data / path, ignore_errors=True)
+                remove_empty_parents(data / path, data)
+                ledger.scenes.drop_litter(path)

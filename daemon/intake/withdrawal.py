@@ -1,0 +1,45 @@
+"""An operator's word on single files: try this one again, or do without that one."""
+
+from ...config.errors import UserError
+from ...store.ledger import Ledger
+from ...store.ledger.files import FileRecord, State
+from ...store.ledger.scenes import Condition
+from ..products.composites.ndvi import MAXIMUM
+from ..products.site import Site
+from .standing import sweep_litter, withdraw
+
+WITHDRAWN = "it was withdrawn; `canewatch retry` takes it again"
+
+
+def recorded_name(ledger: Ledger, given: str) -> str:
+    """From a path, or just a file's name, to its name in the ledger."""
+    names = ledger.files.named(given)
+    if len(names) != 1:
+        choices = f"could be {' or '.join(names[:5])}" if names else "is not on record"
+        raise UserError(f"{given}: {choices}; give its path from the inbox")
+    return names[0]
+
+
+def retry(ledger: Ledger, names: list[str]) -> None:
+    with ledger.transaction():
+        ledger.files.read_again(names)
+        for name in names:
+            ledger.scenes.readmit(name)
+
+
+def withdraw_file(ledger: Ledger, site: Site, name: str, day: int | None) -> tuple[int, int]:
+    """Gives the number of scenes withdrawn, and how many of them frozen results still hold."""
+    found = ledger.scenes.from_file(site.name, name)
+    found = [each for each in found if day in (None, each.scene.identity.day)]
+    frozen = set(ledger.products.frozen(site.name, MAXIMUM.name))
+    period_of = site.stream.calendar.period_of
+    # A pruned scene stays on record, as the reason why its period is frozen.
+    scenes = [each.scene for each in found if each.condition != Condition.PRUNED]
+    with ledger.transaction():
+        for each in found:
+            ledger.scenes.bar(site.name, each.scene, name)
+        withdraw(ledger, site, scenes)
+        if found and not ledger.scenes.any_from(name) and (record := ledger.files.get(name)):
+            ledger.files.put(FileRecord(name, record.signature, State.IGNORED, WITHDRAWN))
+    sweep_litter(ledger, site.data)
+    return len(found), sum(period_of(each.scene.identity.day) in frozen for each in found)

@@ -1,0 +1,1 @@
+"""How it is going: status, the page, outages and the daily summary."""

@@ -1,0 +1,61 @@
+"""One alert when a stream's scenes stop coming, and one when they resume."""
+
+import time
+from datetime import UTC, datetime
+
+from ...config.station import Station
+from ...config.stream import Stream
+from ...store.alert_journal import append_new_alerts
+from ...store.ledger import Ledger
+from ..alerts.lines import raise_notice
+from ..process.log import log
+
+_USUAL_HOURS = 72
+_COMPOSITE_DELAY_DAYS = 16  # a provider publishes a composite well after its last day
+
+
+def in_outage(ledger: Ledger, stream: str) -> bool:
+    return bool(ledger.fact(f"outage:{stream}"))
+
+
+def check_outages(ledger: Ledger, station: Station) -> None:
+    """To be called once the inbox is read, or the daemon's own downtime would pass for one."""
+    for name, stream in station.streams.items():
+        sql = "SELECT max(received) FROM scenes WHERE stream=?"
+        if (received := ledger.database.value(sql, name)) is None:
+            continue
+        if outage := ledger.fact(f"outage:{name}"):
+            if received > outage["last_received"]:
+                _announce_recovery(ledger, station, name, received - outage["last_received"])
+        elif _is_overdue(ledger, name, stream, (time.time() - received) / 3600):
+            _announce_outage(ledger, station, name, received)
+    append_new_alerts(ledger, station.data)
+
+
+def _is_overdue(ledger: Ledger, name: str, stream: Stream, silent_hours: float) -> bool:
+    if stream.outage_hours is not None:
+        return silent_hours > stream.outage_hours
+    if silent_hours <= _USUAL_HOURS:
+        return False
+    span = "json_extract(record, '$.identity.composite_days')"
+    sql = f"SELECT min({span}), max({span}) FROM scenes WHERE stream=?"
+    shortest, longest = ledger.database.run(sql, name).fetchone()
+    return not shortest or silent_hours > 24 * (longest + _COMPOSITE_DELAY_DAYS)
+
+
+def _announce_outage(ledger: Ledger, station: Station, name: str, received: float) -> None:
+    since = f"{datetime.fromtimestamp(received, UTC):%Y-%m-%d %H:%M} UTC"
+    with ledger.transaction():
+        ledger.set_fact(f"outage:{name}", {"last_received": received})
+        raise_notice(ledger, station.data, "outage", name, f"No scene for {name} since {since}.")
+    action = "check the receiver or download job, and `canewatch status` for rejected files"
+    log.warning("scenes have stopped coming", stream=name, since=since, action=action)
+
+
+def _announce_recovery(ledger: Ledger, station: Station, name: str, seconds: float) -> None:
+    hours = round(seconds / 3600)
+    message = f"Scenes for {name} are coming again, after {hours:,} h."
+    with ledger.transaction():
+        ledger.set_fact(f"outage:{name}", None)
+        raise_notice(ledger, station.data, "recovery", name, message)
+    log.info("scenes are coming again", stream=name, hours=hours)

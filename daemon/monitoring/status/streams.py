@@ -1,0 +1,91 @@
+"""One stream's part of the status: what has come, what is missing, and how far the harvest is."""
+
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from ....config.station import Station
+from ....config.stream import Stream
+from ....processors.cloud_flags import count_flags, has_cloud_flags
+from ....processors.periods import iso
+from ....processors.scenes import observations
+from ....store.exports.progress import Progress, newest_progress
+from ....store.ledger import Ledger
+from ....store.ledger.summary import Summary
+from ...products.levels import level_left_out, scenes_in_use
+
+RECENT_DAYS = 30
+_PERIODS_SHOWN = 6
+_LOW_SHARE, _LOW_PERIODS = 0.7, 3
+_LONGER = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
+
+
+def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
+    """Each recent period's share of cells with an observed value, and what to make of it."""
+    extent, calendar = ledger.scenes.extent(name), stream.calendar
+    periods = calendar.periods_over(extent)[-_PERIODS_SHOWN:]
+    counts = ledger.products.valid_cells(name, "ndvi_max", periods)
+    shares = {p: counts.get(p, 0) / (stream.grid.height * stream.grid.width) for p in periods}
+    closed = [share for p, share in shares.items() if calendar.days(p).stop <= extent.stop]
+    advice = []
+    is_low = len(closed) >= _LOW_PERIODS and max(closed[-_LOW_PERIODS:]) < _LOW_SHARE
+    if is_low and stream.period != "month":
+        advice.append(
+            f"under {_LOW_SHARE:.0%} was observed in each of the last {_LOW_PERIODS} periods; "
+            f'a longer period, such as "{_LONGER.get(stream.period, "month")}", leaves fewer gaps'
+        )
+    if all(ledger.scenes.has_level(name, level) for level in ("surface", "toa")):
+        advice.append(
+            f"its {level_left_out(ledger, name, stream)} scenes are left out, as surface and "
+            "top-of-atmosphere NDVI differ; give them a stream of their own with `level`"
+        )
+    observed = {iso(calendar.first_day(p)): round(share, 3) for p, share in shares.items()}
+    return {"observed": observed, "advice": advice}
+
+
+def today() -> int:
+    return datetime.fromtimestamp(time.time(), UTC).toordinal()
+
+
+def _without_cloud_flags(ledger: Ledger, name: str, days: range) -> int:
+    """Such as a MOD09GQ whose MOD09GA has not come."""
+    daily = [scene for scene in ledger.scenes.over(name, days) if not scene.identity.composite_days]
+    return sum(not has_cloud_flags(parts) for parts in observations(daily))
+
+
+def _unflagged_season(
+    ledger: Ledger, name: str, stream: Stream, season: int
+) -> dict[str, int] | None:
+    """As the season's picture counts them."""
+    days = stream.seasons.whole_period_days(season)
+    scenes = scenes_in_use(ledger, name, stream, days, pruned_too=True)
+    flags = count_flags(s for s in scenes if stream.pools(s.identity.platform, s.identity.day))
+    return {"season": season, **flags._asdict()} if flags.is_mostly_unflagged else None
+
+
+def _harvest(progress: Progress) -> dict[str, Any]:
+    harvested = {method: max(curve.values()) for method, curve in progress.curves.items()}
+    crop = round(progress.crop_ha, 3)
+    share = round(harvested.get("daily", 0) / crop, 3) if crop else 0
+    return {"season": progress.season, "crop_ha": crop, "harvested_ha": harvested, "share": share}
+
+
+def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
+    summary, extent = Summary(ledger.database), ledger.scenes.extent(name)
+    stream, recent = station.streams[name], extent[-RECENT_DAYS:]
+    covered = summary.scenes_by_day(name, recent)
+    progress = newest_progress(station.data / name)
+    return {
+        "newest": {p: iso(day) for p, day in ledger.scenes.newest_by_platform(name).items()},
+        "days_behind": max(today() - extent[-1], 0) if extent else None,
+        "missing_days": [iso(day) for day in recent if not covered[day]],
+        "without_cloud_flags": _without_cloud_flags(ledger, name, recent),
+        "outage": bool(ledger.fact(f"outage:{name}")),
+        "harvest": progress and _harvest(progress),
+        "unflagged_season": progress and _unflagged_season(ledger, name, stream, progress.season),
+        **_observed(ledger, name, stream),
+        "stale": ledger.products.stale_count(name),
+        "frozen_seasons": ledger.products.frozen(name, "harvest_periods"),
+        "late_scenes": ledger.fact(f"late:{name}") or 0,
+        "damaged": summary.damaged_files(name),
+    }

@@ -1,0 +1,120 @@
+"""The status in words, shared by the terminal and the page."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+from ....processors.cloud_flags import FlagCount
+
+Row = tuple[str, str]  # a label and its text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= 2 * length:
+            return counted(int(seconds / length), unit)
+    return counted(int(seconds), "second")
+
+
+def size(count: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= length:
+            return f"{count / length:,.1f} {unit}"
+    return f"{count / 1e3:.0f} kB"
+
+
+def _spans(days: list[str]) -> Iterator[str]:
+    for _, run in groupby(enumerate(days), lambda p: date.fromisoformat(p[1]).toordinal() - p[0]):
+        first, *rest = (day for _, day in run)
+        yield f"{first} to {rest[-1]}" if rest else first
+
+
+def _daemon(report: dict[str, Any]) -> str:
+    daemon = report["daemon"]
+    if daemon["state"] == "stopped":
+        return "not running"
+    doing = daemon["paused"] or daemon["activity"]
+    return f"{daemon['state']}{f', {doing}' if doing else ''} ({report['owner']})"
+
+
+def _disk(disk: dict[str, Any]) -> str:
+    free, days = f"{size(disk['free_bytes'])} free", disk["days_left"]
+    if days is None:
+        return f"{free}; days left are unknown until there is a week of scenes"
+    left = "over 10 years" if days > 3652 else f"about {counted(days, 'day')}"
+    return f"{free}; {left} left at {size(disk['growth_bytes_per_day'])} a day"
+
+
+def station_rows(report: dict[str, Any]) -> Iterator[Row]:
+    backlog, receivers = report["backlog"], report["receivers"]
+    unread = f"{counted(backlog['files'], 'file')} to read"
+    yield "Daemon", _daemon(report)
+    yield "Backlog", unread if backlog["exact"] else f"at least {unread} (a large inbox)"
+    files = (f"{count:,} {state}" for state, count in report["scenes"].items() if count)
+    yield "Files", ", ".join(files) or "none yet"
+    waiting = [
+        f"{each['undelivered']:,} undelivered to {name}"
+        for name, each in receivers.items()
+        if each["undelivered"]
+    ]
+    yield "Alerts", ", ".join(waiting) or ("all delivered" if receivers else "no receivers")
+    yield "Disk", _disk(report["disk"])
+
+
+def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
+    newest = ", ".join(f"{platform} {day}" for platform, day in stream["newest"].items())
+    behind = f" ({counted(stream['days_behind'], 'day')} ago)" if stream["days_behind"] else ""
+    yield "newest", newest + behind or "none yet"
+    if stream["outage"]:
+        yield "outage", "scenes have stopped coming"
+    if missing := stream["missing_days"]:
+        yield "missing", f"{counted(len(missing), 'day')}: {', '.join(_spans(missing))}"
+    if count := stream["without_cloud_flags"]:
+        yield "unflagged", f"{counted(count, 'recent daily scene')} without cloud flags"
+    if harvest := stream["harvest"]:
+        cut = f"{harvest['harvested_ha'].get('daily', 0):,.0f} of {harvest['crop_ha']:,.0f} ha"
+        yield "harvest", f"{cut} ({harvest['share']:.0%}) in season {harvest['season']}"
+    if season := stream["unflagged_season"]:
+        yield "caution", FlagCount(season["scenes"], season["without_cloud_flags"]).caution
+    if observed := stream["observed"]:
+        yield "observed", ", ".join(f"{day} {share:.0%}" for day, share in observed.items())
+    if stream["stale"]:
+        yield "to do", f"{counted(stream['stale'], 'cell')} stale"
+    if frozen := stream["frozen_seasons"]:
+        yield "frozen", ", ".join(map(str, frozen))
+    if count := stream["late_scenes"]:
+        effect = "could only raise ndvi_max of a frozen period; see `canewatch thaw`"
+        yield "late", f"{counted(count, 'scene')} {effect}"
+    if damaged := stream["damaged"]:
+        more = f" and {len(damaged) - 3:,} more" if len(damaged) > 3 else ""
+        yield "damaged", f"deliver again: {', '.join(damaged[:3])}{more}"
+    for advice in stream["advice"]:
+        yield "advice", advice
+
+
+def one_line(report: dict[str, Any]) -> str:
+    reasons = [problem["reason"] for problem in report["problems"]] or ["the daemon is alive"]
+    more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
+    return f"{report['health'].upper()}: {reasons[0]}{more}"
+
+
+def lines(report: dict[str, Any]) -> Iterator[str]:
+    for problem in report["problems"]:
+        yield f"{problem['health'].upper():<9} {problem['reason']}"
+    if not report["problems"]:
+        yield "OK        nothing needs attention"
+    yield ""
+    for label, text in station_rows(report):
+        yield f"{label:<9} {text}"
+    for name, stream in report["streams"].items():
+        yield f"Stream    {name}"
+        for label, text in stream_rows(stream):
+            yield f"  {label}: {text}"
+    for state in ("rejected", "waiting"):
+        for entry in report[state][:10]:
+            yield f"{state.title():<9} {entry['file']}: {entry['reason']}"

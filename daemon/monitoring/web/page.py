@@ -1,0 +1,78 @@
+"""The status page: one document, with no scripts and nothing from elsewhere."""
+
+import base64
+import hashlib
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ....config.station import Station
+from ....store.exports.progress import newest_progress
+from ....store.ledger import Ledger
+from ....store.ledger.summary import Summary
+from ...alerts.lines import now
+from ..status.report import station_status
+from ..status.streams import today
+from ..status.words import counted, station_rows, stream_rows
+from . import charts
+from .harvest_map import harvest_map
+
+_ALERTS_SHOWN = 12
+_LONGEST_GAP_DRAWN = 180  # days; an older archive is drawn up to its own end, not to today
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_STYLE = _TEMPLATES.get_template("style.html").render()
+_RULES = _STYLE.removeprefix("<style>").removesuffix("</style>")
+STYLE_HASH = f"sha256-{base64.b64encode(hashlib.sha256(_RULES.encode()).digest()).decode()}"
+
+
+def map_address(stream: str) -> str:
+    return f"maps/{quote(stream)}.png"
+
+
+def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
+    drawings: dict[str, Any] = dict.fromkeys(("calendar", "curve", "legend"))
+    if not (extent := ledger.scenes.extent(name)):
+        return drawings
+    is_live = 0 <= today() - extent[-1] <= _LONGEST_GAP_DRAWN
+    days = charts.calendar_days(today() if is_live else extent[-1])
+    scenes = Summary(ledger.database).scenes_by_day(name, days)
+    drawings["calendar"] = charts.calendar(days, scenes, extent.start)
+    if progress := newest_progress(station.data / name):
+        drawings |= {"season": progress.season, "curve": charts.curve(progress, extent[-1])}
+        if picture := harvest_map(progress):
+            drawings["legend"] = charts.map_legend(progress, picture.colours)
+    return drawings
+
+
+def page(station: Station) -> bytes:
+    report = station_status(station)
+    with Ledger(station.data) as ledger:
+        alerts = ledger.alerts.recent(_ALERTS_SHOWN)
+        streams = [
+            {
+                "title": stream.title or name,
+                "subtitle": f"{name} · {stream.sensor.upper()} · {stream.period}",
+                "harvest": report["streams"][name]["harvest"],
+                "rows": list(stream_rows(report["streams"][name])),
+                "map": map_address(name),
+                **_drawings(station, ledger, name),
+            }
+            for name, stream in station.streams.items()
+        ]
+    html = _TEMPLATES.get_template("page.html").render(
+        report=report,
+        rows=station_rows(report),
+        streams=streams,
+        alerts=alerts,
+        now=now(),
+        counted=counted,
+    )
+    return html.encode(errors="backslashreplace")

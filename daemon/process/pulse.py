@@ -1,0 +1,58 @@
+"""Signs of life, for systemd and for `canewatch status`."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...store.heartbeat import Heartbeat, write_heartbeat
+from .notify import notify, watchdog_seconds
+
+_REPORT_SECONDS = 2
+
+
+class Pulse:
+    def __init__(self) -> None:
+        self._latest = Heartbeat(time.time(), "starting", 0)
+        self._patience = watchdog_seconds()
+        self._feed_at, self._status = 0.0, ""
+
+    def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
+        """Only the working thread calls this, so a hang starves the watchdog."""
+        self._latest = Heartbeat(time.time(), activity, backlog, paused)
+        if self._patience and time.monotonic() >= self._feed_at:
+            self._feed_at = time.monotonic() + min(self._patience / 4, _REPORT_SECONDS)
+            notify(WATCHDOG=1)
+
+    def report(self) -> None:
+        beat = self._latest
+        status = f"paused: {beat.paused}" if beat.paused else beat.activity
+        status += f"; files to read: {beat.backlog:,}" if beat.backlog else ""
+        if status != self._status:
+            self._status = status
+            notify(STATUS=status)
+
+    def ready(self) -> None:
+        self._status = ""  # systemd has been shown another since
+        notify(READY=1)
+        self.report()
+
+    @contextmanager
+    def reporting(self, data: Path) -> Iterator[None]:
+        """A thread repeats the latest beat, with that beat's time: it cannot hide a hang."""
+        done = threading.Event()
+
+        def repeat() -> None:
+            write_heartbeat(data, self._latest)
+            while not done.wait(_REPORT_SECONDS):
+                write_heartbeat(data, self._latest)
+                self.report()
+
+        thread = threading.Thread(target=repeat, name="heartbeat", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join(_REPORT_SECONDS)

@@ -1,0 +1,1 @@
+"""What is made for each day and period: maxima, moving windows, fills and their maps."""

@@ -1,0 +1,141 @@
+"""Daily values, the composites made of them, and the cube's metadata."""
+
+from collections.abc import Iterable, Iterator
+
+from ....config.stream import Stream
+from ....processors.composites import (
+    MAX_WINDOW_SPAN_DAYS,
+    HarvestWindows,
+    WindowRule,
+    companion_of_maximum,
+    finest_over,
+    maximum,
+    overlay,
+)
+from ....processors.layers import INDEX_SCALE, Pixels
+from ....processors.periods import iso, overlap
+from ....store.cube import Output
+from ....store.variables import DAILY_EVI, DAILY_NDVI, NDVI_HARVEST, NDVI_MAX, variables_of
+from ..observed import evi_layers, observe, overpasses, pooled, provided, screening_settings
+from ..product import (
+    EXTENT,
+    OVERPASSES,
+    PROVIDED,
+    Frozen,
+    Job,
+    Product,
+    chunks_of,
+    period_holding,
+    same,
+    the_only_one,
+)
+from ..site import Site
+
+
+def period_label(stream: Stream, period: int) -> str:
+    return iso(stream.calendar.first_day(period))
+
+
+def period_days(stream: Stream, period: int, extent: range) -> range:
+    return stream.calendar.days(period)
+
+
+def daily_values(site: Site, days: range, block: int) -> Iterator[Pixels]:
+    for day in days:
+        if (values := site.cube.read(DAILY_NDVI, day, block)) is not None:
+            yield values
+
+
+def _daily(job: Job) -> Iterable[Output]:
+    stream, scenes = job.stream, pooled(job.stream, overpasses(job.scenes))
+    if not stream.has_daily_evi:
+        seen = observe(job.site, scenes, job.block)
+        return job.chunk(DAILY_NDVI, maximum((each.ndvi for each in seen), job.shape))
+    seen = observe(job.site, scenes, job.block, evi_layers(stream))
+    ndvi, evi = companion_of_maximum(((each.ndvi, each.evi(stream)) for each in seen), job.shape)
+    return *job.chunk(DAILY_NDVI, ndvi), *job.chunk(DAILY_EVI, evi)
+
+
+def _ndvi_max(job: Job) -> Iterable[Output]:
+    calendar = job.stream.calendar
+    days = calendar.days(job.period)
+    highest = maximum(daily_values(job.site, days, job.block), job.shape)
+    if job.is_frozen:
+        highest = maximum((highest, job.cube.filled(NDVI_MAX, job.period, job.block)), job.shape)
+    composites = pooled(job.stream, provided(job.scenes))
+    on_other_periods = [s for s in composites if not calendar.is_period(s.identity.days)]
+    for each in observe(job.site, on_other_periods, job.block):
+        highest = maximum((highest, each.within(days)), job.shape)
+    own = [s for s in composites if s.identity.day == days.start and s not in on_other_periods]
+    seen = [(each.identity.version.detail, each.ndvi) for each in observe(job.site, own, job.block)]
+    return job.chunk(NDVI_MAX, finest_over(seen, highest))
+
+
+def walk_windows(site: Site, period: int, block: int, extent: range) -> HarvestWindows:
+    stream = site.stream
+    low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
+    rule = WindowRule(low, high, stream.harvest.window)
+    windows = HarvestWindows(rule, stream.calendar.days(period), stream.blocks.window(block).shape)
+    for day in overlap(windows.days, extent):
+        if not windows.pending(day):
+            break
+        if (values := site.cube.read(DAILY_NDVI, day, block)) is not None:
+            windows.feed(day, values)
+    return windows
+
+
+def _ndvi_harvest(job: Job) -> Iterable[Output]:
+    highest = job.cube.read(NDVI_MAX, job.period, job.block)
+    if highest is None:
+        return ()
+    windows = walk_windows(job.site, job.period, job.block, job.extent)
+    return job.chunk(NDVI_HARVEST, overlay(windows.first_values, highest))
+
+
+def periods_with_windows_over(stream: Stream, day: int) -> range:
+    return stream.calendar.periods_over(range(day - MAX_WINDOW_SPAN_DAYS, day + 1))
+
+
+DAILY = Product(
+    "daily",
+    inputs={OVERPASSES: same},
+    compute=_daily,
+    paths=chunks_of(DAILY_NDVI, DAILY_EVI),
+    label=lambda stream, day: iso(day),
+    settings=lambda site: (screening_settings(site), site.stream.has_daily_evi),
+    scene_days=lambda stream, day, extent: range(day, day + 1),
+    logs_share=True,
+)
+MAXIMUM = Product(
+    "ndvi_max",
+    inputs={DAILY.name: period_holding, PROVIDED: period_holding},
+    compute=_ndvi_max,
+    paths=chunks_of(NDVI_MAX),
+    label=period_label,
+    settings=screening_settings,
+    scene_days=period_days,
+    frozen=Frozen.RAISABLE,
+    logs_share=True,
+)
+MOVING_WINDOW = Product(
+    "ndvi_harvest",
+    inputs={DAILY.name: periods_with_windows_over, MAXIMUM.name: same},
+    compute=_ndvi_harvest,
+    paths=chunks_of(NDVI_HARVEST),
+    label=period_label,
+    settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
+    frozen=Frozen.FINAL,
+    logs_share=True,
+)
+METADATA = Product(
+    "cube_metadata",
+    inputs={EXTENT: the_only_one},
+    compute=lambda job: job.cube.metadata(job.extent[-1]) if job.extent else (),
+    paths=lambda job: (),
+    label=lambda stream, _: "all",
+    settings=lambda site: [
+        (each.group, each.name, each.meaning)
+        for each in variables_of(site.stream, site.cube.classes)
+    ],
+    by_block=False,
+)

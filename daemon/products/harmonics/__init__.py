@@ -1,0 +1,1 @@
+"""What is made for each crop year: the harmonic fit, its maps and pictures."""

@@ -1,0 +1,161 @@
+"""A season's `area.csv` and `map.png`."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....config.stream import Stream
+from ....processors.cloud_flags import count_flags
+from ....processors.composites import MAX_WINDOW_SPAN_DAYS
+from ....processors.grid import Floats
+from ....processors.harvest.detector import TAIL_DAYS
+from ....processors.periods import day_of, iso
+from ....readers.land.masks import ALL_ZONES
+from ....store.cube import Output
+from ....store.exports.area_table import MethodAreas, SeasonAreas
+from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA
+from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
+from ..composites.ndvi import DAILY, periods_with_windows_over, walk_windows
+from ..cover import CROP
+from ..observed import pooled, screening_settings
+from ..product import EXTENT, OVERPASSES, PROVIDED, Frozen, Job, Product, same
+from .detection import DETECTION
+from .looks import watched_days
+from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
+
+_PICTURE_CELLS = 1200
+_PICTURE_REVISION = 2  # raised when it is drawn otherwise, so that stored ones are drawn again
+
+
+def _settling_days(stream: Stream, season: int) -> range:
+    """The days that bear on what is provisional, from the period before the season onwards."""
+    days = stream.seasons.whole_period_days(season)
+    before = stream.calendar.first_day(stream.seasons.periods(season).start - 1)
+    return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
+
+
+def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
+    return [s for s in stream.seasons.near(day) if day in _settling_days(stream, s)]
+
+
+def _seasons_holding(stream: Stream, day: int) -> Iterable[int]:
+    return [s for s in stream.seasons.near(day) if day in stream.seasons.whole_period_days(s)]
+
+
+def _first_open_window(job: Job, first_open_period: int) -> int:
+    """The earliest period in which a window could still confirm, anywhere in the crop."""
+    season, tomorrow = job.period, job.extent.stop
+    periods = job.stream.seasons.periods(season)
+    for period in periods_with_windows_over(job.stream, tomorrow):
+        if periods.start - 1 <= period < min(first_open_period, periods.stop):
+            for block in job.site.land.crop_blocks(season):
+                windows = walk_windows(job.site, period, block, job.extent)
+                if (windows.still_open(tomorrow) & job.site.land.crop(season, block)).any():
+                    return period
+    return first_open_period
+
+
+def _tally(job: Job) -> SeasonAreas:
+    site, season, calendar = job.site, job.period, job.stream.calendar
+    periods = job.stream.seasons.periods(season)
+    size = (len(site.land.zones) + 1, len(periods) + 1)
+    totals = {"modcsh": np.zeros(size), "mvc": np.zeros(size), "daily": np.zeros(size)}
+    first_days = [calendar.first_day(period) - day_of(season, 0) for period in periods]
+    # A call can be overturned for TAIL_DAYS, and a part-cut pixel can gain all season.
+    open_call = calendar.period_of(job.extent.stop - TAIL_DAYS)
+    for block in site.land.crop_blocks(season):
+        crop = site.land.crop(season, block)
+        hectares = job.stream.blocks.grid_of(block).hectares()[crop]
+        weighted = hectares * site.land.weight(season, block)[crop]
+        zones = site.land.zone_numbers(block)[crop]
+        for method, variable in (("modcsh", PERIOD), ("mvc", PERIOD_MVC)):
+            numbers = np.maximum(site.cube.filled(variable, season, block)[crop], 0)
+            totals[method] += _histogram(zones, numbers, weighted, size)
+        day, share = (site.cube.filled(variable, season, block)[crop] for variable in (DAY, SHARE))
+        numbers, share = np.searchsorted(first_days, day, "right"), np.maximum(share, 0) / 100
+        totals["daily"] += _histogram(zones, numbers, hectares * share, size)
+        in_part = numbers[(share > 0) & (share < 1)]
+        if in_part.size and job.extent.stop < watched_days(job.stream, season).stop:
+            open_call = min(open_call, periods[in_part.min() - 1])
+    for total in totals.values():
+        total[0] = total.sum(axis=0)  # from "in no zone" to "all"
+    open_period = calendar.period_of(job.extent.stop)
+    first_provisional = {
+        "modcsh": _first_open_window(job, open_period),
+        "mvc": open_period,
+        "daily": open_call,
+    }
+    return SeasonAreas(
+        zones=[(ALL_ZONES, ALL_ZONES), *((zone.id, zone.name) for zone in site.land.zones)],
+        periods=[calendar.days(period) for period in periods],
+        crop=totals["mvc"].sum(axis=1),
+        methods={
+            method: MethodAreas(total[:, 1:], max(first_provisional[method] - periods.start, 0))
+            for method, total in totals.items()
+        },
+    )
+
+
+def _histogram(
+    zones: NDArray[np.int32], periods: NDArray[np.integer], hectares: Floats, size: tuple[int, int]
+) -> Floats:
+    counted = np.bincount(zones * size[1] + periods, hectares, minlength=math.prod(size))
+    return counted.astype(np.float64).reshape(size)
+
+
+def _paths(job: Job) -> tuple[str, str]:
+    folder = season_folder(job.period)
+    return f"{folder}/area.csv", f"{folder}/map.png"
+
+
+def _picture(job: Job, areas: SeasonAreas) -> bytes:
+    from .figure import SeasonMaps, harvest_figure
+
+    site, season = job.site, job.period
+    newest = min(job.extent[-1], areas.periods[-1][-1])
+    title = f"{site.title}: harvest {season}, to {iso(newest)}"
+    days, periods = (
+        site.overview(partial(within_crop, site, variable, season, nodata), _PICTURE_CELLS)
+        for variable, nodata in ((DAY, DAY_NODATA), (PERIOD, PERIOD_NODATA))
+    )
+    maps = SeasonMaps(days, periods, job.stream.grid, job.stream.seasons.days(season))
+    flags = count_flags(pooled(job.stream, job.scenes))
+    caution = flags.caution if flags.is_mostly_unflagged else None
+    return harvest_figure(title, maps, areas, newest, caution)
+
+
+def _areas(job: Job) -> Iterator[Output]:
+    if not any(job.cube.holds_any(variable, job.period) for variable in (PERIOD, DAY)):
+        return
+    areas, (table_path, picture_path) = _tally(job), _paths(job)
+    yield Output(table_path, areas.csv())
+    yield Output(picture_path, _picture(job, areas))
+
+
+AREAS = Product(
+    "areas",
+    inputs={
+        HARVEST_PERIODS.name: same,
+        DETECTION.name: same,
+        CROP.name: same,
+        DAILY.name: _seasons_settling_on,
+        EXTENT: _seasons_settling_on,
+        OVERPASSES: _seasons_holding,
+        PROVIDED: _seasons_holding,
+    },
+    compute=_areas,
+    paths=_paths,
+    label=season_label,
+    settings=lambda site: (
+        *(season_settings(site), site.land.zones_digest, site.title),
+        *(site.stream.harvest.model_dump(), screening_settings(site), _PICTURE_REVISION),
+    ),
+    scene_days=lambda stream, season, extent: stream.seasons.whole_period_days(season),
+    counts_pruned=True,
+    by_block=False,
+    scheduled=True,
+    frozen=Frozen.MENDABLE,
+)

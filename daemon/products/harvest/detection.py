@@ -1,0 +1,135 @@
+"""The detector's calls for each season, in the cube and as GeoTIFFs."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....config.stream import Stream
+from ....processors.harvest import detector
+from ....processors.layers import NODATA, Booleans
+from ....processors.periods import day_of, iso, overlap
+from ....processors.scenes import StoredScene
+from ....store.checkpoints import CACHE_FOLDER, Checkpoints
+from ....store.cube import Output
+from ....store.exports.geotiff import Style, cog_file
+from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
+from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
+from ..cover import CROP
+from ..observed import pooled, screening_settings
+from ..product import OVERPASSES, PROVIDED, Frozen, Job, Product, chunks_of, same
+from ..site import Site
+from .looks import looks_by_day, rule_for, watched_days
+from .periods import season_label, season_map_path, season_settings, within_crop
+
+# The state is saved after the newest two days, for the next day and for a repeat of this one, and
+# at milestones, for a late scene.
+_MILESTONE_DAYS = 64
+
+
+def _settings(site: Site) -> object:
+    harvest = site.stream.harvest
+    own = detector.REVISION, harvest.threshold, harvest.harvested_ndvi
+    return own, season_settings(site), screening_settings(site)
+
+
+def _seasons_watching(stream: Stream, day: int) -> Iterable[int]:
+    return [season for season in stream.seasons.near(day) if day in watched_days(stream, season)]
+
+
+def _checkpoint_names(
+    site: Site, scenes: list[StoredScene], days: range, crop: Booleans
+) -> dict[int, str]:
+    """For the state after each day on which something was seen: a hash of all that led to it."""
+    running, names = hashlib.sha256(repr(_settings(site)).encode()), {}
+    running.update(np.packbits(crop).data)
+    waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
+    for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
+        while waiting and waiting[-1].identity.day <= day:
+            running.update(waiting.pop().fingerprint.encode())
+        names[day] = f"{iso(day)}.{running.hexdigest()[:20]}"
+    return names
+
+
+def _final_state(job: Job, scenes: list[StoredScene], crop: Booleans) -> NDArray[Any]:
+    site, season, cells = job.site, job.period, np.flatnonzero(crop)
+    days, rule = watched_days(job.stream, season), rule_for(job.stream, season)
+    names = _checkpoint_names(site, scenes, days, crop)
+    milestones = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
+    is_live = not job.is_audit and job.extent.stop <= days.stop
+    keep = {*milestones, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
+    folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}"
+    saved, state = (
+        Checkpoints(folder, {names[day] for day in keep}),
+        detector.fresh_state(cells.size),
+    )
+    newest_first = () if job.is_audit else reversed(names)
+    start = next((day + 1 for day in newest_first if saved.load(names[day], state)), days.start)
+    remaining = range(start, max(names) + 1)
+    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
+        for look in looks:
+            detector.advance(state, look, rule)
+        if day in keep:
+            saved.save(names[day], state)
+    if not job.is_audit:
+        saved.tidy()
+    return state
+
+
+def _detect(job: Job) -> Iterator[Output]:
+    season, scenes = job.period, pooled(job.stream, job.scenes)
+    in_season = job.stream.seasons.days(season)
+    if job.block not in job.site.land.crop_blocks(season):
+        return
+    if not any(overlap(scene.identity.days, in_season) for scene in scenes):
+        return
+    crop = job.site.land.crop(season, job.block)
+    state = _final_state(job, scenes, crop)
+    found = detector.calls(state, rule_for(job.stream, season), crop, NODATA)
+    if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
+        most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)
+        found = found._replace(share=np.minimum(found.share, most))
+    for variable, values in zip(CALL_VARIABLES, found, strict=True):
+        yield from job.chunk(variable, values)
+
+
+def _day_maps(job: Job) -> Iterator[Output]:
+    if not job.cube.holds_any(DAY, job.period):
+        return
+    rule = rule_for(job.stream, job.period)
+    for variable in CALL_VARIABLES:
+        if variable in (CONFIDENCE, SHARE):
+            style = Style([variable.meaning], "uint8", PERCENT_NODATA, percent_colours())
+        else:
+            colours = harvest_colours(rule.first_day, rule.last_day, DAY_NODATA)
+            tags = {"day_1": iso(day_of(job.period, 1))}
+            style = Style([variable.meaning], "uint16", DAY_NODATA, colours, tags)
+        values = partial(within_crop, job.site, variable, job.period, int(style.nodata or 0))
+        content = cog_file(job.stream.blocks, style, values, job.site.scratch)
+        yield Output(season_map_path(job.period, variable), content)
+
+
+DETECTION = Product(
+    "detection",
+    inputs={OVERPASSES: _seasons_watching, PROVIDED: _seasons_watching, CROP.name: same},
+    compute=_detect,
+    paths=chunks_of(*CALL_VARIABLES),
+    label=season_label,
+    settings=_settings,
+    scene_days=lambda stream, season, extent: watched_days(stream, season),
+    frozen=Frozen.FINAL,
+)
+DAY_MAPS = Product(
+    "day_maps",
+    inputs={DETECTION.name: same, CROP.name: same},
+    compute=_day_maps,
+    paths=lambda job: [season_map_path(job.period, variable) for variable in CALL_VARIABLES],
+    label=season_label,
+    settings=season_settings,
+    by_block=False,
+    scheduled=True,
+    frozen=Frozen.MENDABLE,
+)

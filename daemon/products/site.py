@@ -1,0 +1,98 @@
+"""A stream together with its folder, mask and zones: all that a product may look at."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.errors import UserError
+from ...config.station import Station
+from ...config.stream import Stream
+from ...processors.grid import Floats
+from ...readers.land.masks import Land
+from ...readers.rainfall import read_rainfall
+from ...store.cube import Cube
+from ...store.files import scratch_folder
+from ...store.scenes import SceneStore
+from ...store.variables import Variable, share_of
+from .cover_land import CoverLand, crop_class
+
+if TYPE_CHECKING:
+    from ...processors.cover import Model
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    stream: Stream
+    data: Path
+    cube: Cube
+    land: Land
+    rainfall: dict[int, Floats]
+    model: "Model | None"
+    crop_variable: Variable | None
+
+    @cached_property
+    def folder(self) -> Path:
+        return self.data / self.name
+
+    @cached_property
+    def scratch(self) -> Path:
+        return scratch_folder(self.data, self.name)
+
+    @cached_property
+    def scenes(self) -> SceneStore:
+        return SceneStore(self.folder, self.stream.blocks)
+
+    @property
+    def title(self) -> str:
+        return self.stream.title or self.name
+
+    def overview(self, values: Callable[[int], NDArray[Any]], cells_across: int) -> NDArray[Any]:
+        """A map, given block by block, at no more cells than a picture can show."""
+        blocks = self.stream.blocks
+        step, rows = math.ceil(max(blocks.grid.shape) / cells_across), defaultdict(list)
+        for block in blocks.all:
+            row, col, _, _ = blocks.window(block)
+            rows[row].append(values(block)[-row % step :: step, -col % step :: step].copy())
+        return np.block(list(rows.values()))
+
+
+def _model_for(stream: Stream, key: str) -> "Model | None":
+    if stream.cover is None:
+        return None
+    from ...processors.cover.overlay import cell_metres
+    from ...store.cover_model import load_model
+
+    model, grid = load_model(stream.cover.model), stream.grid
+    if not model.is_reflectance:
+        raise UserError(
+            f"{key}.cover.model: was not trained on reflectance; train it on a MODIS pair"
+        )
+    metres = cell_metres(grid)
+    if not 2 / 3 < metres / model.cell_metres < 3 / 2:
+        raise UserError(
+            f"{key}.cover.model: was trained on cells of {model.cell_metres:.0f} m, and the "
+            f"stream's are {metres:.0f} m; train one at the stream's resolution"
+        )
+    return model
+
+
+def open_site(station: Station, name: str) -> Site:
+    stream, key = station.streams[name], f"streams.{name}"
+    model = _model_for(stream, key)
+    classes = tuple(zip(map(int, model.classes), model.names, strict=True)) if model else ()
+    cube, crop = Cube(station.data / name, stream, classes), crop_class(stream, classes, key)
+    land = CoverLand(cube, key) if crop else Land(stream, key)
+    rainfall = read_rainfall(stream, f"{key}.harmonics")
+    return Site(name, stream, station.data, cube, land, rainfall, model, crop and share_of(*crop))
+
+
+def open_sites(station: Station) -> dict[str, Site]:
+    return {name: open_site(station, name) for name in station.streams}

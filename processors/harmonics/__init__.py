@@ -1,0 +1,1 @@
+"""A year's series as waves, and its picture."""

@@ -1,0 +1,1 @@
+"""Finding and dating cuts, and judging the result."""

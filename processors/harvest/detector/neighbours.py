@@ -1,0 +1,146 @@
+"""What a pixel's neighbours add to its own call, and the confidence that follows.
+
+A field is cut in one go, and its pixels had different clouds and different noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from ...kernel import kernel
+from ...layers import Booleans, Pixels
+from .constants import (
+    CONFIDENCE,
+    LASTING_DAYS,
+    MOST_CONFIDENCE,
+    NEAR_DAYS,
+    REACH_CELLS,
+    SAME_CUT_DAYS,
+    SHARPEST_DATE_DAYS,
+    UNSCREENED_CHANCE,
+    WITNESSES,
+    Confidence,
+)
+from .steps import OwnCalls, Singles
+
+_ADJACENT = 8
+
+
+class Calls(NamedTuple):
+    """Maps. All are 0 where no cut is called."""
+
+    day: Pixels
+    earliest: Pixels
+    latest: Pixels
+    confidence: Pixels  # per cent
+    share: Pixels  # per cent of the pixel
+
+
+class Poll(NamedTuple):
+    """For each of the detector's pixels."""
+
+    later: Singles  # how many days after it the neighbours that agree were cut
+    witnesses: Singles  # how many adjacent pixels were cut at the same time
+    adjacent: Singles  # and how many are crop
+
+
+def with_neighbours(own: OwnCalls, where: Booleans, outside: int = 0) -> Calls:
+    """A suspicion stands if adjacent pixels were cut at the same time. A date becomes the
+    weighted mean of nearby ones that agree, kept between the pixel's own two bounds."""
+    own, poll, called = standing_calls(own, where)
+    day = np.clip(own.day + np.floor(poll.later + 0.5), own.earliest, own.latest)
+    maps = Calls._make(np.where(where, np.int16(0), np.int16(outside)) for _ in Calls._fields)
+    columns = day, own.earliest, own.latest, _confidence(own, poll), own.per_cent
+    for image, values in zip(maps, columns, strict=True):
+        image.ravel()[called] = values
+    return maps
+
+
+def _confidence(own: OwnCalls, poll: Poll) -> Singles:
+    log_odds = sum(
+        weight * trait for weight, trait in zip(CONFIDENCE, traits(own, poll), strict=True)
+    )
+    most = np.where(
+        own.unscreened, np.interp(own.lasted, (0, LASTING_DAYS), (UNSCREENED_CHANCE, 1)), 1
+    )
+    chance = np.minimum(expit(log_odds), most) * near_share(own.earliest, own.latest)
+    return np.clip(np.rint(100 * chance), 1, MOST_CONFIDENCE)
+
+
+def near_share(earliest: Pixels, latest: Pixels) -> Singles:
+    """Of the days between a call's bounds, those that are near their middle."""
+    return np.minimum(np.float32(2 * NEAR_DAYS + 1) / (latest - earliest + 1), 1)
+
+
+def standing_calls(own: OwnCalls, where: Booleans) -> tuple[OwnCalls, Poll, NDArray[np.intp]]:
+    """Only the calls that stand, with their cells of `where`, counted row by row."""
+    padded = [size + 2 * REACH_CELLS for size in where.shape]
+    days, sureness = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
+    poll = Poll(*np.zeros((len(Poll._fields), own.day.size), np.float32))
+    _spread(own, where, days, sureness)
+    _poll(where, days, sureness, poll)
+    stands = np.flatnonzero(own.stands | ((own.odds > 0) & (poll.witnesses >= WITNESSES)))
+    own, poll = OwnCalls._make(x[stands] for x in own), Poll._make(x[stands] for x in poll)
+    return own, poll, np.flatnonzero(where)[stands]
+
+
+def traits(own: OwnCalls, poll: Poll) -> tuple[Singles, ...]:
+    """In the order of the weights in `Confidence`."""
+    found = {
+        "constant": np.ones_like(own.odds),
+        "evidence": np.log(own.odds),
+        "step": np.minimum(own.step, 1),
+        "other_steps": np.minimum(own.share - own.step, 1),
+        "agreeing": poll.witnesses / _ADJACENT,
+        "dissenting": (poll.adjacent - poll.witnesses) / _ADJACENT,
+    }
+    return tuple(found[name] for name in Confidence._fields)
+
+
+@kernel
+def _spread(own: OwnCalls, where: Booleans, days: Singles, sureness: Singles) -> None:
+    i = 0
+    for row, col in np.ndindex(where.shape):
+        if where[row, col]:
+            place = row + REACH_CELLS, col + REACH_CELLS
+            days[place] = own.day[i] if own.day[i] else -1  # 0 is for what is not crop
+            if own.odds[i] > 1:
+                sureness[place] = 1 / (SHARPEST_DATE_DAYS + own.latest[i] - own.earliest[i])
+            i += 1
+
+
+@kernel
+def _poll(where: Booleans, days: Singles, sureness: Singles, out: Poll) -> None:
+    i = 0
+    for row in range(len(where)):
+        later, witnesses, adjacent = _poll_row(days, sureness, row)
+        for col in np.flatnonzero(where[row]):
+            out.later[i], out.witnesses[i] = later[col], witnesses[col]
+            out.adjacent[i] = adjacent[col]
+            i += 1
+
+
+@kernel
+def _poll_row(days: Singles, sureness: Singles, row: int) -> Poll:
+    """A neighbour at a time along the whole row, without branches, so that it is vectorised."""
+    own = days[row + REACH_CELLS, REACH_CELLS:-REACH_CELLS]
+    total, weights = np.zeros_like(own), np.zeros_like(own)
+    witnesses, crop = np.zeros_like(own), np.zeros_like(own)
+    if own.max() <= 0:
+        return Poll(total, witnesses, crop)
+    limit, nothing = np.float32(SAME_CUT_DAYS**2), np.float32(0)
+    for down, across in np.ndindex(2 * REACH_CELLS + 1, 2 * REACH_CELLS + 1):
+        distance = (down - REACH_CELLS) ** 2 + (across - REACH_CELLS) ** 2
+        nearness, touches = np.float32(1 / (1 + distance)), np.float32(0 < distance <= 2)
+        theirs, sure = days[row + down, across:], sureness[row + down, across:]
+        for col in range(own.size):
+            apart = theirs[col] - own[col]
+            weight = max(limit - apart * apart, nothing) * nearness * sure[col]
+            total[col] += weight * apart
+            weights[col] += weight
+            agrees = (sure[col] > nothing) & (abs(apart) < np.float32(SAME_CUT_DAYS / 2))
+            witnesses[col] += touches if agrees else nothing
+            crop[col] += touches if theirs[col] != nothing else nothing
+    return Poll(total / (weights + (weights == 0)), witnesses, crop)

@@ -1,0 +1,186 @@
+"""From the steps in a pixel's stories to its own call.
+
+Each likely step adds to the share that was cut, and the largest gives the date. So a later and
+sharper step takes the date from browning, or from a neighbour's edge.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernel import inlined, kernel
+from ...layers import Booleans, Pixels
+from . import constants as c
+from .causes import full_fall
+from .constants import Fitted
+from .state import CUT, CUT_AGAIN, STANDING, Rule, parts
+
+Singles = NDArray[np.float32]
+
+
+class Call(NamedTuple):
+    """With odds below 1 it is a suspicion, for the neighbours to judge; with 0, nothing."""
+
+    day: int
+    earliest: int
+    latest: int
+    odds: float
+    step: float  # the share that the dating step took
+    share: float  # and that all of them took
+    full_fall: float  # from the greenest level that a step started at
+
+
+class OwnCalls(NamedTuple):
+    """For each of the detector's pixels. Shares are corrected for blur only in `per_cent`."""
+
+    day: Pixels
+    earliest: Pixels
+    latest: Pixels
+    per_cent: Pixels
+    lasted: Pixels  # days from the latest to the pixel's newest look
+    odds: Singles
+    step: Singles
+    share: Singles
+    stands: Booleans  # without its neighbours' support
+    unscreened: Booleans  # as the pixel's newest look was
+
+
+@inlined
+def share_between(
+    ndvi: float, brightness: float, ndvi_after: float, brightness_after: float,
+    rule: Rule, fitted: Fitted,
+) -> float:  # fmt: skip
+    """How far the pixel went on the way to straw or ash, by least squares."""
+    full, change = full_fall(ndvi, rule, fitted), brightness_after - brightness
+    gone, whole = (ndvi - ndvi_after) * full, full * full
+    if not math.isnan(change):
+        full = (fitted.straw_brightness if change > 0 else fitted.ash_brightness) - brightness
+        gone += fitted.brightness_weight * change * full
+        whole += fitted.brightness_weight * full * full
+    return gone / whole
+
+
+@inlined
+def _half_width(step: Any) -> float:
+    """Of an even spread with the variance of its day: for a cut in one gap, half of that gap."""
+    return math.sqrt(3 * max(step.day_variance, 0.0))
+
+
+@inlined
+def days_since(step: Any, today: int) -> float:
+    """From the last day on which it can lie."""
+    return today - step.day - _half_width(step)
+
+
+@inlined
+def measure(step: Any, story: Any, today: int, rule: Rule, fitted: Fitted) -> None:
+    """A young step follows the looks. Any step shrinks with a rebound faster than regrowth."""
+    share = share_between(
+        step.ndvi_before, step.brightness_before, story.ndvi, story.brightness, rule, fitted
+    )
+    regrowing_days = today - step.day - fitted.measuring_days
+    if regrowing_days <= 0:
+        step.share = share
+    else:
+        step.share = min(max(step.share, share), share + fitted.fastest_regrowth * regrowing_days)
+
+
+@inlined
+def _with_step(
+    call: Call, pixel: Any, step: Any, share: float, chance: float, rule: Rule, fitted: Fitted
+) -> Call:
+    odds = chance / max(1 - chance, c.LEAST_STANDING_CHANCE)
+    if chance < fitted.least_suspicion or odds <= min(call.odds, 1.0):
+        return call
+    day, half = round(step.day), max(_half_width(step) - 0.5, 0.0)
+    undated = pixel.seen_until - pixel.seen
+    first, last = round(step.day - half), min(round(step.day + half) + undated, pixel.seen_until)
+    is_near = rule.first_day - c.EARLY_GRACE_DAYS <= day <= rule.last_day + c.LATE_GRACE_DAYS
+    # The threshold is for the fall that this share would have made in the crop at its greenest.
+    # Once a pixel is called, any further step adds to it.
+    is_deep = share * (pixel.peak - rule.bare) > rule.threshold * pixel.peak * (call.odds < 1)
+    if not (is_near and last >= rule.first_day and first <= rule.last_day and is_deep):
+        return call
+
+    if call.odds < 1:  # a suspicion gives way
+        call = Call(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
+    own = full_fall(step.ndvi_before, rule, fitted)
+    full = max(own, call.full_fall)
+    share *= (own / full) ** fitted.browner_step_power
+    if share <= call.step:
+        return Call(
+            call.day, call.earliest, call.latest, call.odds, call.step, call.share + share, full
+        )
+    day = min(max(day, rule.first_day), rule.last_day)
+    return Call(day, max(min(first, day), 1), max(last, day), odds, share, call.share + share, full)
+
+
+@inlined
+def _settled(pixel: Any) -> Call:
+    """Widened from what is stored, since a kernel needs every `Call` to have the same types."""
+    day, first, last = pixel.day + 0, pixel.earliest + 0, pixel.latest + 0
+    odds, step, share = pixel.odds + 0.0, pixel.step + 0.0, pixel.share + 0.0
+    return Call(day, first, last, odds, step, share, pixel.full_fall + 0.0)
+
+
+@inlined
+def _with_first_step(
+    pixel: Any, cut: Any, cut_again: Any, first: Any, second: Any, rule: Rule, fitted: Fitted
+) -> Call:
+    share = np.float64(first.share)
+    if cut_again.chance > 0.5:  # then the first went only as far as where the second began
+        before, after = first.brightness_before, second.brightness_before
+        reached = share_between(first.ndvi_before, before, second.ndvi_before, after, rule, fitted)
+        share = min(share, reached)
+    chance = cut.chance + cut_again.chance
+    return _with_step(_settled(pixel), pixel, first, share, chance, rule, fitted)
+
+
+@kernel
+def settle(
+    pixel: Any, stories: NDArray[Any], steps: NDArray[Any], rule: Rule, fitted: Fitted
+) -> None:
+    """Closes the first step, as a cut or as a suspicion, and moves the second into its place."""
+    standing, cut, cut_again = stories[STANDING], stories[CUT], stories[CUT_AGAIN]
+    (
+        pixel.day, pixel.earliest, pixel.latest,
+        pixel.odds, pixel.step, pixel.share, pixel.full_fall,
+    ) = _with_first_step(pixel, cut, cut_again, steps[0], steps[1], rule, fitted)  # fmt: skip
+    if standing.chance < 0.5:
+        stories[STANDING], pixel.crest = cut, cut.ndvi
+    stories[CUT], steps[0] = cut_again, steps[1]
+    standing.chance, cut_again.chance = max(1 - cut.chance, c.LEAST_STANDING_CHANCE), 0
+
+
+@inlined
+def _unblurred(share: float) -> float:
+    steep = 1 - (c.WHOLE_SHARE - share) * (1 - c.PLAIN_SHARE) / (c.WHOLE_SHARE - c.PLAIN_SHARE)
+    return min(max(share, steep), 1.0)
+
+
+@kernel
+def _own_calls(
+    pixels: NDArray[Any], stories: NDArray[Any], steps: NDArray[Any],
+    rule: Rule, fitted: Fitted, out: OwnCalls,
+) -> None:  # fmt: skip
+    days, earliest, latest, per_cent, lasted, odds, step, share, stands, unscreened = out
+    for i in range(pixels.size):
+        pixel, cut_again, second = pixels[i], stories[i, CUT_AGAIN], steps[i, 1]
+        call = _with_first_step(
+            pixel, stories[i, CUT], cut_again, steps[i, 0], second, rule, fitted
+        )
+        call = _with_step(call, pixel, second, second.share, cut_again.chance, rule, fitted)
+        days[i], earliest[i], latest[i], odds[i], step[i], share[i], _ = call
+        # A crop that has sunk further than drought takes it was cut, even with no plain step.
+        stands[i] = call.odds > (0 if pixel.slide > fitted.deepest_browning else 1)
+        lasted[i] = c.LASTING_DAYS if call.day == pixel.day else pixel.seen - call.latest
+        per_cent[i], unscreened[i] = round(100 * _unblurred(call.share)), pixel.unscreened
+
+
+def own_calls(state: NDArray[Any], rule: Rule, fitted: Fitted) -> OwnCalls:
+    kinds = *[np.int16] * 5, *[np.float32] * 3, *[np.bool_] * 2
+    out = OwnCalls._make(np.zeros(state.size, kind) for kind in kinds)
+    _own_calls(*parts(state), rule, fitted, out)
+    return out

@@ -1,0 +1,1 @@
+"""From a raw pass to cells on a grid."""

@@ -1,0 +1,167 @@
+"""Where the pixels of a pass lie. Positions are vectors, which know no date line or pole."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+from scipy.spatial import KDTree
+
+from ..grid import LONLAT, Floats, Grid, Window
+from ..layers import Booleans
+
+Indices = NDArray[np.intp]
+
+_EARTH_METRES = 6_371_000
+_MARGIN_METRES = 200_000  # for the gaps between tie points, and for any shift
+_OVERVIEW_CELLS = 1200
+
+
+def positions(lon: Floats, lat: Floats) -> Floats:
+    """Metres from the Earth's centre, along a new last axis. NaN for a fill value."""
+    lat = np.radians(np.where((np.abs(lat) <= 90) & (np.abs(lon) <= 720), lat, np.nan), dtype=float)
+    lon = np.radians(np.where(np.isnan(lat), np.nan, lon), dtype=float)
+    from_axis = np.cos(lat)
+    vectors = from_axis * np.cos(lon), from_axis * np.sin(lon), np.sin(lat)
+    return _EARTH_METRES * np.stack(vectors, axis=-1)
+
+
+def cell_positions(grid: Grid, most: int | None = None) -> Floats:
+    """Of every cell, or of a lattice with at most `most` cells along each side."""
+    rows, cols = (np.linspace(0, size - 1, min(size, most or size)) for size in grid.shape)
+    return positions(*grid.lonlat(*np.meshgrid(rows, cols, indexing="ij")))
+
+
+def cell_sides(grid: Grid) -> tuple[float, float]:
+    """The height and width of the middle cell, in metres."""
+    corner = cell_positions(grid.crop(Window(grid.height // 2, grid.width // 2, 2, 2)))
+    return math.dist(corner[0, 0], corner[1, 0]), math.dist(corner[0, 0], corner[0, 1])
+
+
+def with_cells_of(metres: float, grid: Grid) -> Grid:
+    """The same area in cells that are square on the ground."""
+    down, across = (metres / side for side in cell_sides(grid))
+    height, width = math.ceil(grid.height / down), math.ceil(grid.width / across)
+    return replace(grid, dx=grid.dx * across, dy=grid.dy * down, height=height, width=width)
+
+
+def tiles(grid: Grid, size: int) -> Iterator[Window]:
+    for row in range(0, grid.height, size):
+        for col in range(0, grid.width, size):
+            yield Window(row, col, min(size, grid.height - row), min(size, grid.width - col))
+
+
+def overview_grid(lon: Floats, lat: Floats, pixel_metres: float) -> Grid:
+    """A geographic grid of modest size that holds a whole pass."""
+    known = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
+    lon, lat = min(lon[known], lon[known] % 360, key=lambda each: float(np.ptp(each))), lat[known]
+    west, south, east, north = map(float, (lon.min(), lat.min(), lon.max(), lat.max()))
+    span = max(east - west, north - south)
+    cell = round(max(math.degrees(pixel_metres / _EARTH_METRES), span / _OVERVIEW_CELLS), 4)
+    return Grid.from_bounds(LONLAT, (west, south - cell, east + cell, north), cell)
+
+
+@dataclass(frozen=True)
+class Vicinity:
+    """A ball that holds a grid with room to spare."""
+
+    centre: Floats
+    radius: float
+
+    @classmethod
+    def of(cls, grid: Grid) -> Self:
+        lattice = cell_positions(grid, 17).reshape(-1, 3)
+        lattice = lattice[np.isfinite(lattice[:, 0])]
+        if not lattice.size:  # a corner of a projection that is off the globe
+            return cls(np.zeros(3), 0)
+        centre = lattice.mean(axis=0)
+        return cls(centre, float(np.linalg.norm(lattice - centre, axis=1).max()) + _MARGIN_METRES)
+
+    def holds(self, lon: Floats, lat: Floats) -> Booleans:
+        return np.linalg.norm(positions(lon, lat) - self.centre, axis=-1) <= self.radius
+
+
+def in_step(stamps: Floats) -> Booleans:
+    """Which scan lines have a time, or a number, that is neither wild nor a repeat."""
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        return np.zeros(len(stamps), bool)
+    step = np.median(steps[steps > 0])
+    lag = stamps - step * np.arange(len(stamps))
+    # A running median follows the jump at a gap, but not a stray value.
+    steady = np.abs(lag - median_filter(lag, 11, mode="mirror")) <= 2.5 * step
+    kept = np.flatnonzero(steady)
+    firsts = kept[np.unique(stamps[kept], return_index=True)[1]]
+    return np.isin(np.arange(len(stamps)), firsts)
+
+
+@dataclass(frozen=True)
+class Scanner:
+    pixel_metres: float  # of a located pixel at nadir
+    scan_lines: int = 1  # that one sweep of the mirror records
+    split: int = 1  # red and NIR pixels along each side of a located pixel
+
+
+@dataclass(frozen=True)
+class Hits:
+    """The cells that a pass saw, and for each its located pixel and its red and NIR pixel."""
+
+    seen: Booleans
+    located: tuple[Indices, Indices]
+    fine: tuple[Indices, Indices]
+
+
+class Footprints:
+    """Finds the pixel over a place. Pixels widen towards the ends of a scan, and lines go missing,
+    so a place must lie within the nearest pixel's own reach."""
+
+    def __init__(self, lon: Floats, lat: Floats, scanner: Scanner) -> None:
+        self._scanner, self._positions = scanner, positions(lon, lat)
+        self._known = np.flatnonzero(np.isfinite(self._positions[..., 0]))
+        self._tree = KDTree(self._positions.reshape(-1, 3)[self._known], balanced_tree=False)
+
+    def may_reach(self, grid: Grid) -> bool:
+        vicinity = Vicinity.of(grid)
+        return bool(
+            self._tree.query(vicinity.centre, distance_upper_bound=vicinity.radius)[0] < np.inf
+        )
+
+    def over(self, grid: Grid) -> Hits:
+        scanner, places = self._scanner, cell_positions(grid)
+        farthest = 4 * scanner.pixel_metres
+        distance, nearest = self._tree.query(np.nan_to_num(places), distance_upper_bound=farthest)
+        seen = np.isfinite(distance)
+        width = self._positions.shape[1]
+        line, col = np.divmod(self._known[np.asarray(nearest)[seen]], width)
+        offset = places[seen] - self._positions[line, col]
+
+        left = np.minimum(col, width - 2)
+        sideways = self._positions[line, left + 1] - self._positions[line, left]
+        across = _in_steps(offset, sideways)
+        ahead = np.linalg.norm(offset - across[:, None] * sideways, axis=-1)
+        within = (np.abs(across) <= 0.75) & (ahead <= 1.1 * scanner.pixel_metres)
+        seen[seen] = within
+        line, col, offset, across = line[within], col[within], offset[within], across[within]
+        fine = self._refined(line, col, offset, across) if scanner.split > 1 else (line, col)
+        return Hits(seen, (line, col), fine)
+
+    def _refined(
+        self, line: Indices, col: Indices, offset: Floats, across: Floats
+    ) -> tuple[Indices, Indices]:
+        """MODIS centres a kilometre pixel between its finer lines, but on their first column."""
+        split, lines = self._scanner.split, self._scanner.scan_lines
+        first = line - line % lines  # successive scans overlap, so never look beyond this one
+        upper = np.minimum(line, first + lines - 2)
+        along = _in_steps(offset, self._positions[upper + 1, col] - self._positions[upper, col])
+        fine_line = np.floor((line + np.nan_to_num(along) + 0.5) * split)
+        fine_line = np.clip(fine_line, first * split, (first + lines) * split - 1)
+        fine_col = np.clip(np.rint((col + across) * split), 0, self._positions.shape[1] * split - 1)
+        return fine_line.astype(np.intp), fine_col.astype(np.intp)
+
+
+def _in_steps(offset: Floats, step: Floats) -> Floats:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.einsum("ij,ij->i", offset, step) / np.einsum("ij,ij->i", step, step)

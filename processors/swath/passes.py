@@ -1,0 +1,79 @@
+"""From a calibrated pass, in its own lines and columns, to screened layers on a grid."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..grid import Floats, Grid
+from ..layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Pixels, empty
+from .clouds import CloudLimits, sky_flags
+from .geometry import Footprints, Scanner
+
+LAYERS = ("red", "nir", "sky", "view_zenith", "solar_zenith")
+NIGHT_ZENITH = 80  # in twilight, dividing by the sun's cosine gives no true reflectance
+_ANGLE_RANGE = (0, 180 * ANGLE_SCALE)
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """NaN is no value. `red` and `nir` are reflectances times the cosine of the solar zenith."""
+
+    scanner: Scanner
+    lon: Floats
+    lat: Floats
+    view_zenith: Floats
+    solar_zenith: Floats
+    red: Floats
+    nir: Floats
+    kelvin: tuple[Floats, Floats] | None  # at 11 and 12 µm
+
+    @cached_property
+    def footprints(self) -> Footprints:
+        return Footprints(self.lon, self.lat, self.scanner)
+
+    @property
+    def pixel_metres(self) -> float:
+        return self.scanner.pixel_metres / self.scanner.split
+
+    def on(self, grid: Grid, limits: CloudLimits) -> dict[str, Pixels] | None:
+        """Each cell takes all layers from its nearest pixel. None if the pass misses the grid."""
+        if not self.footprints.may_reach(grid):
+            return None
+        hits = self.footprints.over(grid)
+        if not hits.seen.any():
+            return None
+        view, sun = np.abs(self.view_zenith[hits.located]), self.solar_zenith[hits.located]
+        lit = (sun < NIGHT_ZENITH) & np.isfinite(view)
+        sunlight = np.where(lit, np.cos(np.radians(sun)), np.nan)
+        red, nir = self.red[hits.fine] / sunlight, self.nir[hits.fine] / sunlight
+        kelvin = self.kelvin and (self.kelvin[0][hits.located], self.kelvin[1][hits.located])
+        values = {
+            "red": _stored(red, INDEX_SCALE, REFLECTANCE_RANGE),
+            "nir": _stored(nir, INDEX_SCALE, REFLECTANCE_RANGE),
+            "sky": sky_flags(red, nir, kelvin, limits),
+            "view_zenith": _stored(view, ANGLE_SCALE, _ANGLE_RANGE),
+            "solar_zenith": _stored(sun, ANGLE_SCALE, _ANGLE_RANGE),
+        }
+        layers = {name: empty(grid.shape) for name in LAYERS}
+        for name, layer in layers.items():
+            layer[hits.seen] = values[name]
+        return layers
+
+
+def _stored(values: Floats, scale: int, valid: tuple[int, int]) -> Pixels:
+    stored = np.rint(values * scale)
+    return np.where((stored >= valid[0]) & (stored <= valid[1]), stored, NODATA).astype(np.int16)
+
+
+def sun_distance_squared(day_of_year: int) -> float:
+    """In astronomical units. The Earth is nearest on 4 January."""
+    return (1 - 0.01672 * math.cos(2 * math.pi * (day_of_year - 4) / 365.256)) ** 2
+
+
+def brightness_temperature(radiance: Floats, micrometres: float) -> Floats:
+    """Planck's law solved for kelvin, from W / (m² sr µm)."""
+    first, second = 1.191042e8, 1.438777e4
+    radiance = np.where(radiance > 0, radiance, np.nan)
+    return second / (micrometres * np.log1p(first / (micrometres**5 * radiance)))

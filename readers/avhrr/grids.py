@@ -1,0 +1,106 @@
+"""AVH09C1 and AVH13C1, whole or subset. They need no entry in the station file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...processors.grid import LONLAT, Grid, Window
+from ...processors.layers import Flag, Pixels
+from ...processors.scenes import Identity
+from ..encoding import Decoder, Flags, InRange, Words, bits
+from ..rasters.bands import as_stored
+from ..scene import Layer, Rejected, Scene
+from .variables import Variable, Variables, open_variables
+
+_GLOBE = Grid(LONLAT, -180, 90, 0.05, -0.05, 3600, 7200)
+_LATITUDE, _LONGITUDE = ("latitude", "lat"), ("longitude", "lon")
+
+
+def _quality(words: Words) -> dict[Flag, NDArray[Any]]:
+    """Bit 14, a problem with the BRDF correction, is left alone: it is set nearly everywhere."""
+    return {
+        Flag.CLOUD: bits(words, 1),
+        Flag.SHADOW: bits(words, 2),
+        Flag.BAD_BAND: bits(words, 6) | bits(words, 8) | bits(words, 9),  # night, channels 1 and 2
+    }
+
+
+def _view_zenith(raw: NDArray[Any]) -> Pixels:
+    """Signed by the side of the scan. Every fill is beyond 90°."""
+    return InRange(0, 9000)(np.abs(raw.astype(np.int32)))
+
+
+_VALUE = InRange(-1000, 10_000)
+_QA = Flags(_quality, unknown=0x8001)
+_PRODUCTS: dict[str, dict[str, tuple[str, Decoder]]] = {
+    "AVH09C1": {
+        "SREFL_CH1": ("red", _VALUE),
+        "SREFL_CH2": ("nir", _VALUE),
+        "VZEN": ("view_zenith", _view_zenith),
+        "SZEN": ("solar_zenith", InRange(0, 18_000)),
+        "QA": ("sky", _QA),
+    },
+    "AVH13C1": {"NDVI": ("ndvi", _VALUE), "QA": ("sky", _QA)},
+}
+
+
+@contextmanager
+def open_avhrr_grid(path: Path, identity: Identity) -> Iterator[list[Scene]]:
+    fields = _PRODUCTS[identity.product]
+    with open_variables(path) as variables:
+        needed = [title for title, (_, decode) in fields.items() if decode is _VALUE]
+        if lacking := " and ".join(title for title in needed if title not in variables):
+            raise Rejected(f"it lacks {lacking}, so it is not the {identity.product} its name says")
+        grid = _grid(variables)
+        layers = {
+            layer: _layer(title, variables[title], grid, layer, decode)
+            for title, (layer, decode) in fields.items()
+            if title in variables
+        }
+        yield [Scene(identity, layers, "" if "sky" in layers else "no QA, so cloud is not masked")]
+
+
+def _grid(variables: Variables) -> Grid:
+    latitude, longitude = (
+        next((each for title, each in variables.items() if title.lower() in names), None)
+        for names in (_LATITUDE, _LONGITUDE)
+    )
+    if latitude is None or longitude is None:
+        return _GLOBE  # as in NASA's HDF4 files; each layer's shape is held against it
+    (y0, dy), (x0, dx) = _axis("latitude", latitude), _axis("longitude", longitude)
+    return Grid(LONLAT, x0, y0, dx, dy, latitude.shape[0], longitude.shape[0])
+
+
+def _axis(title: str, variable: Variable) -> tuple[float, float]:
+    """The outer edge and the step, rounded to shed the noise of 32-bit coordinates."""
+    if len(variable.shape) != 1 or not 0 < variable.shape[0] <= _GLOBE.width:
+        raise Rejected(f"its {title} has the shape {variable.shape}, absurd for a 0.05° grid")
+    centres = variable.read((slice(None),)).astype(np.float64)
+    step = (centres[-1] - centres[0]) / (centres.size - 1) if centres.size > 1 else _GLOBE.dx
+    step = round(float(step), 4)
+    even = centres[0] + step * np.arange(centres.size)
+    if not (step and np.allclose(centres, even, rtol=0, atol=abs(step) / 10)):
+        raise Rejected(f"its {title} is not evenly spaced")
+    return round(float(centres[0]) - step / 2, 4), step
+
+
+def _layer(title: str, variable: Variable, grid: Grid, layer: str, decode: Decoder) -> Layer:
+    transposed = any(name.lower() in _LATITUDE for name in variable.dimensions[-1:])
+    order = slice(None, None, -1 if transposed else 1)
+    times = variable.shape[:-2]
+    if variable.shape[-2:] != grid.shape[order] or any(count != 1 for count in times):
+        raise Rejected(
+            f"{title} has the shape {variable.shape}, and one day on its latitudes and longitudes "
+            f"would be {grid.shape}"
+        )
+
+    def read(window: Window) -> Pixels:
+        where = (*(slice(0, 1) for _ in times), *window.slices[order])
+        values = variable.read(where).reshape(window.shape[order])
+        return decode(as_stored(np.ascontiguousarray(values.T if transposed else values), layer))
+
+    return Layer(grid, read)

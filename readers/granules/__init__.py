@@ -1,0 +1,1 @@
+"""Tiled land granules of MODIS and VIIRS."""

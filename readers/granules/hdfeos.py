@@ -1,0 +1,46 @@
+"""The text in which HDF-EOS files describe their grids and their contents."""
+
+import math
+import re
+
+from ...processors.grid import MODIS_SINUSOIDAL, Grid
+from ..scene import Rejected
+
+
+def parse_grids(struct_metadata: str) -> list[Grid]:
+    """Cell sizes come from the corners, since a subset keeps its tile's name."""
+    groups = re.split(r"(?<!END_)GROUP\s*=\s*GRID_\d+", struct_metadata)[1:]
+    if not groups:
+        raise Rejected("its StructMetadata.0 describes no grid")
+    return [_grid(group) for group in groups]
+
+
+def _grid(group: str) -> Grid:
+    projection = _entry(group, "Projection")
+    if not projection.endswith("SNSOID"):
+        raise Rejected(f"its projection is {projection[:40]}, not the MODIS sinusoidal grid")
+    try:
+        width, height = (int(_entry(group, key)) for key in ("XDim", "YDim"))
+        west, north = map(float, _entry(group, "UpperLeftPointMtrs").strip("()").split(","))
+        east, south = map(float, _entry(group, "LowerRightMtrs").strip("()").split(","))
+    except ValueError as error:
+        raise Rejected(f"its StructMetadata.0 is damaged: {str(error)[:80]}") from None
+    sound = west < east and south < north and math.isfinite((east - west) * (north - south))
+    if not (sound and 0 < min(width, height) <= max(width, height) < 2**31):
+        raise Rejected("its StructMetadata.0 gives impossible corners or sizes")
+    dx, dy = (east - west) / width, (south - north) / height
+    if not (dx and dy):
+        raise Rejected("its StructMetadata.0 gives cells of no size")
+    return Grid(MODIS_SINUSOIDAL, west, north, dx, dy, height, width)
+
+
+def _entry(group: str, key: str) -> str:
+    match = re.search(rf"\b{key}[ \t]*=(.*)", group)
+    if match is None:
+        raise Rejected(f"its StructMetadata.0 lacks {key}")
+    return match[1].strip()
+
+
+def inventory_value(core_metadata: str, name: str) -> str | None:
+    match = re.search(rf'(?<!_)OBJECT\s*=\s*{name}\s[^"]{{0,200}}"([^"]*)"', core_metadata)
+    return match[1] if match else None

@@ -1,0 +1,75 @@
+"""MODIS land granules as HDF4. They need no entry in the station file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyhdf.error import HDF4Error
+from pyhdf.SD import SD
+
+from ...processors.grid import Window
+from ...processors.periods import iso
+from .. import containers
+from ..scene import Rejected, Scene
+from .dataset import Dataset
+from .hdf4_deflate import inflate
+from .hdfeos import inventory_value, parse_grids
+from .names import GranuleName
+from .scenes import granule_scenes
+
+
+@contextmanager
+def open_hdf4(path: Path, name: GranuleName) -> Iterator[list[Scene]]:
+    containers.require(path, containers.HDF4)
+    try:
+        file = SD(str(path))
+    except HDF4Error as error:
+        raise Rejected(f"the HDF4 file is truncated or damaged ({error}); fetch it again") from None
+    try:
+        _check_inventory(_text(file, "CoreMetadata.0"), name)
+        grids = parse_grids(_text(file, "StructMetadata.0"))
+        datasets = {
+            title: Dataset(tuple(info[1]), partial(_read, path, file, title))
+            for title, info in file.datasets().items()
+        }
+        yield granule_scenes(name, datasets, grids)
+    except HDF4Error as error:
+        raise Rejected(f"the HDF4 file is damaged ({error}); fetch it again") from None
+    finally:
+        file.end()
+
+
+def _text(file: SD, attribute: str) -> str:
+    found = file.attr(attribute)
+    try:
+        found.index()
+    except HDF4Error:
+        return ""
+    return str(found.get())
+
+
+def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
+    dataset = file.select(title)
+    try:
+        if (values := inflate(path, dataset, window)) is not None:
+            return values
+        rank = dataset.info()[1]
+        values = dataset.get(start=(window.row, window.col)[:rank], count=window.shape[:rank])
+        return np.reshape(values, window.shape)
+    except (HDF4Error, ValueError) as error:  # the second is how pyhdf reports a failed read
+        raise HDF4Error(f"{title}: {error}") from None
+    finally:
+        dataset.endaccess()
+
+
+def _check_inventory(core_metadata: str, name: GranuleName) -> None:
+    product = inventory_value(core_metadata, "SHORTNAME")
+    if product and not product.startswith(name.identity.product):
+        raise Rejected(f"it holds {product}, not the {name.identity.product} its name says")
+    begins = inventory_value(core_metadata, "RANGEBEGINNINGDATE")
+    if begins and begins != iso(name.identity.day):
+        raise Rejected(f"it holds {begins}, not the {iso(name.identity.day)} its name says")

@@ -1,0 +1,89 @@
+"""Which of a 1 km cell's observations each 500 m pixel of a daily granule came from.
+
+`<name>_1` holds only a cell's first observation. The others lie in the flat array `<name>_c`, cell
+after cell in row order, and `iobs_res_1` gives each pixel's number among them: 0 for the first.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...processors.grid import Window
+from ...processors.layers import NODATA, Flag, Pixels
+from ..encoding import Flags
+from ..scene import Rejected
+from .dataset import Dataset
+from .modis_products import Field
+
+NUMBERS, _COUNTS = "iobs_res_1", "num_observations_1km"
+_NO_NUMBER = 255
+_PIXELS_ACROSS_A_CELL = 2
+_MOST_OBSERVATIONS = 127  # of a cell, since its count is a signed byte
+_STRIP_ROWS = 64  # so that what is worked on stays in the cache
+
+
+def _flat_title(title: str) -> str:
+    return title.removesuffix("_1") + "_c"
+
+
+class OwnObservations:
+    def __init__(self, datasets: Mapping[str, Dataset]) -> None:
+        self._datasets = datasets
+        self._places: dict[Window, NDArray[np.int32]] = {}
+
+    def cover(self, title: str) -> bool:
+        """Whether this is a 1 km dataset whose later observations the file holds and indexes."""
+        found = self._datasets
+        return {NUMBERS, _COUNTS, _flat_title(title)} <= found.keys() and (
+            found[title].shape != found[NUMBERS].shape
+        )
+
+    def reader(self, title: str, field: Field) -> Callable[[Window], Pixels]:
+        """Reads on the grid of `iobs_res_1`."""
+        cells = self._datasets[title].shape
+        pixels = tuple(size * _PIXELS_ACROSS_A_CELL for size in cells)
+        if (self._datasets[_COUNTS].shape, self._datasets[NUMBERS].shape) != (cells, pixels):
+            raise Rejected(f"{NUMBERS} or {_COUNTS} does not fit {title}; fetch it again")
+        return lambda window: self._read(title, field, window)
+
+    def _read(self, title: str, field: Field, window: Window) -> Pixels:
+        # A pixel whose observation is not in the file cannot be screened, so it is not used.
+        lost = Flag.BAD_BAND if isinstance(field.decode, Flags) else NODATA
+        first = field.decode(self._datasets[title].whole()).ravel()
+        values = np.concatenate((first, self._later(title, field), np.array([lost], np.int16)))
+        if window not in self._places:
+            self._places = {window: self._locate(window)}
+        return values[self._places[window]]
+
+    def _later(self, title: str, field: Field) -> Pixels:
+        flat, expected = self._datasets[_flat_title(title)], int(self._later_counts.sum())
+        if flat.shape == (expected,) and expected:
+            return field.decode(flat.whole().reshape(1, -1)).ravel()
+        if not expected and flat.shape in ((0,), (1,)):  # HDF4 has no empty arrays
+            return np.empty(0, np.int16)
+        raise Rejected(
+            f"{_flat_title(title)} has the shape {flat.shape}, but {_COUNTS} counts {expected:,} "
+            "later observations: it is damaged, or was cropped; fetch the whole granule"
+        )
+
+    @cached_property
+    def _later_counts(self) -> NDArray[np.uint8]:
+        counts = self._datasets[_COUNTS].whole()
+        several = (counts > 1) & (counts <= _MOST_OBSERVATIONS)
+        return np.where(several, counts - 1, 0).astype(np.uint8)
+
+    def _locate(self, window: Window) -> NDArray[np.int32]:
+        """Each pixel's place among all first observations and then all later ones; -1 if lost."""
+        counts = self._later_counts.ravel()
+        before_second = np.cumsum(counts, dtype=np.int32) - counts + (counts.size - 1)
+        numbers, places = self._datasets[NUMBERS].read(window), np.empty(window.shape, np.int32)
+        rows, cols = (np.arange(*span) // _PIXELS_ACROSS_A_CELL for span in window.ranges)
+        for row in range(0, window.height, _STRIP_ROWS):
+            strip = slice(row, row + _STRIP_ROWS)
+            cell = rows[strip, None] * self._later_counts.shape[1] + cols
+            number = numbers[strip].astype(np.uint8)
+            later = np.where(number <= counts[cell], before_second[cell] + number, -1)
+            places[strip] = np.where((number == 0) | (number == _NO_NUMBER), cell, later)
+        return places

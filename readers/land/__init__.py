@@ -1,0 +1,1 @@
+"""Where the crop is: masks, zones and their polygons."""

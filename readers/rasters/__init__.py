@@ -1,0 +1,1 @@
+"""What GDAL opens: single layers of land products, and a station's own rasters."""

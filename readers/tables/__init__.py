@@ -1,0 +1,1 @@
+"""What people keep in spreadsheets: dates, harvest records and rain gauges."""

@@ -1,0 +1,189 @@
+"""A mill's harvest dates, or reference areas, from a spreadsheet's CSV or a vector file."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import shapely
+
+from ...config.errors import UserError
+from ...processors.grid import LONLAT
+from ..land.masks import is_vector
+from ..land.polygons import read_features
+from . import cells
+from .cells import DateOrder, DecimalMark, Row
+from .columns import Columns
+
+_BLANKS = {"", "-", "--", "...", "na", "n/a", "nan", "null", "none", "#n/a", "#n/d"}
+_SEASON = re.compile(r"([12])[.,\s]?([09]\d\d)(?:[-/]\d\d(?:\d\d)?|[.,]0+)?")
+_TOTALS = {"total", "totals", "total geral", "subtotal", "soma"}
+_NEEDED = (
+    "Dates need a column date (or data), with lon and lat or with zone (or talhão); "
+    "areas need zone (or município) and area_ha"
+)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A value is None where its cell is blank."""
+
+    source: str  # "line 7" or "feature 3"
+    names: dict[str, str]  # by header: whatever may name its zone
+    shape: Any = None
+    day: int | None = None
+    hectares: float | None = None
+    season: int | None = None
+
+
+@dataclass(frozen=True)
+class Records:
+    path: Path
+    kind: Literal["dates", "areas"]
+    rows: list[Record]
+    crs: str | None  # of the shapes; None if the records only name zones
+    notes: list[str]
+
+
+@dataclass
+class _Sheet:
+    path: Path
+    columns: Columns
+    rows: list[Row]
+    unit: str = "line"
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def cell(self, row: Row, column: int | None) -> str:
+        text = row.cells[column] if column is not None and column < len(row.cells) else ""
+        return "" if text.lower() in _BLANKS else text
+
+    def text(self, row: Row, role: str) -> str:
+        return self.cell(row, self.columns.one(role))
+
+    def error(self, row: Row, cause: object) -> UserError:
+        return UserError(f"{self.path}: {self.unit} {row.line}: {cause}")
+
+    def proven_mark(self) -> DecimalMark | None:
+        texts = [self.text(row, role) for row in self.rows for role in ("lon", "lat", "area")]
+        # Where commas are decimal marks, a spreadsheet does not also put them between cells.
+        plain = self.delimiter == "," and not self.columns.in_portuguese
+        return "point" if plain and "," not in "".join(texts) else cells.decimal_mark(texts)
+
+    def settle_order(self) -> DateOrder | None:
+        texts = [self.text(row, "date") for row in self.rows]
+        doubtful = next((row for row in self.rows if self._needs_order(row)), None)
+        if (proven := cells.date_order(texts)) or doubtful is None:
+            return proven
+        brazilian = self.columns.in_portuguese or self.proven_mark() == "comma"
+        if self.delimiter == ";" and brazilian:
+            self.notes.append("Dates were read day first, as in Brazil; if not, --date-order mdy.")
+            return "dmy"
+        cause = "could be day/month or month/day; give --date-order dmy or mdy"
+        raise self.error(doubtful, f'"{self.text(doubtful, "date")}" {cause}')
+
+    def _needs_order(self, row: Row) -> bool:
+        return cells.needs_order(self.text(row, "date"))
+
+    def day(self, row: Row, order: DateOrder | None) -> int | None:
+        text = self.text(row, "date")
+        try:
+            return cells.parse_date(text, order).toordinal() if text else None
+        except ValueError as error:
+            raise self.error(row, error) from None
+
+    def hectares(self, row: Row, mark: DecimalMark | None) -> float | None:
+        if not (text := self.text(row, "area")):
+            return None
+        readings = cells.number_readings(text.removesuffix("ha").strip())
+        meanings = {value for each, value in readings.items() if mark in (each, None)}
+        if len(meanings) > 1:
+            cause = "could hold thousands or decimals; give --decimal comma or point"
+            raise self.error(row, f'"{text[:40]}" {cause}')
+        if not meanings or min(meanings) < 0:
+            written = f" with a decimal {mark}" if mark and readings and not meanings else ""
+            raise self.error(row, f'"{text[:40]}" is not a number of hectares{written}')
+        return meanings.pop()
+
+    def season(self, row: Row) -> int | None:
+        if not (text := self.text(row, "season")):
+            return None
+        if not (match := _SEASON.fullmatch(text)):
+            raise self.error(row, f'"{text[:40]}" is not a season; write 2024 or 2024/25')
+        return int(match[1] + match[2])
+
+    def point(self, row: Row) -> Any:
+        if not (self.text(row, "lon") and self.text(row, "lat")):
+            return None
+        return shapely.Point(self._degrees(row, "lon", 180), self._degrees(row, "lat", 90))
+
+    def _degrees(self, row: Row, role: str, limit: int) -> float:
+        text = self.text(row, role)
+        for value in cells.number_readings(text.removesuffix("°")).values():
+            if abs(value) <= limit:  # which rules out -48.125 as thousands
+                return value
+        raise self.error(row, f'{role} "{text[:40]}" is not in decimal degrees, within ±{limit}')
+
+
+def _table(path: Path) -> _Sheet:
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise UserError(f"{path}: is a workbook; save its sheet as CSV")
+    rows, delimiter = cells.read_delimited(path)
+    for index, header in enumerate(rows):
+        columns = Columns(header.cells)
+        if columns.has_places and columns.has_values:
+            body = [row for row in rows[index + 1 :] if row.cells != header.cells]
+            totals = {row.line for row in body if row.cells[0].lower().rstrip(":") in _TOTALS}
+            body = [row for row in body if row.line not in totals]
+            sheet = _Sheet(path, columns, body, delimiter=delimiter)
+            if totals:
+                sheet.notes.append(
+                    f"Passed over as totals: line {', '.join(map(str, sorted(totals)))}."
+                )
+            for row in body:
+                if any(row.cells[len(header.cells) :]):
+                    cause = f'has more cells than the header; quote any that holds "{delimiter}"'
+                    raise sheet.error(row, cause)
+            return sheet
+    raise UserError(f"{path}: no line names the columns. {_NEEDED}")
+
+
+def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) -> Records:
+    """Records with a date column are dates, whether or not they also give an area."""
+    if is_vector(path):
+        features = read_features(path)
+        columns = Columns(list(features.columns))
+        if not columns.has_values:
+            found = ", ".join(features.columns) or "none"
+            raise UserError(f"{path}: needs a field date or area_ha; its fields are {found}")
+        cells = zip(*(features.texts(name, "RECORDS") for name in features.columns), strict=True)
+        rows = [Row(number, list(row)) for number, row in enumerate(cells, start=1)]
+        sheet, crs = _Sheet(path, columns, rows, "feature"), features.crs
+        shapes = list(features.shapes)
+        if (area := columns.one("area")) is not None:
+            mark = "point" if features.columns[columns.headers[area]].dtype.kind == "f" else mark
+    else:
+        sheet = _table(path)
+        columns = sheet.columns
+        crs = LONLAT if columns.has_points and columns.all("date") else None
+        if not crs and not columns.all("zone"):
+            raise UserError(f"{path}: has points, but no dates. {_NEEDED}")
+        shapes = [sheet.point(row) if crs else None for row in sheet.rows]
+    columns.check(path)
+    if not sheet.rows:
+        raise UserError(f"{path}: holds no records below its header")
+
+    dated, zone_columns = bool(columns.all("date")), columns.all("zone")
+    order, mark = order or sheet.settle_order(), mark or sheet.proven_mark()
+    records = [
+        Record(
+            f"{sheet.unit} {row.line}",
+            {columns.headers[column]: sheet.cell(row, column) for column in zone_columns},
+            shape,
+            day=sheet.day(row, order),
+            hectares=None if dated else sheet.hectares(row, mark),
+            season=None if dated else sheet.season(row),
+        )
+        for row, shape in zip(sheet.rows, shapes, strict=True)
+    ]
+    return Records(path, "dates" if dated else "areas", records, crs, sheet.notes)

@@ -1,0 +1,1 @@
+"""The files that other programs open: GeoTIFFs, styles, tables and STAC."""

@@ -1,0 +1,45 @@
+"""Colours, shared by the GeoTIFFs' colour tables and the pictures so that both read alike."""
+
+import numpy as np
+
+from ...processors.fills import FillSource
+from ...processors.harmonics.hls import rgb
+from .geotiff import Colours
+from .harmonic_year import month_hues
+
+PERIOD_NODATA = PERCENT_NODATA = 255
+DAY_NODATA = 65535
+STANDING = (190, 222, 180, 255)
+OUTSIDE = (0, 0, 0, 0)
+FILL_SOURCE_COLOURS: Colours = {
+    FillSource.NONE: OUTSIDE,
+    FillSource.OBSERVED: STANDING,
+    FillSource.HISTORICAL_MEAN: (49, 130, 189, 255),
+    FillSource.OTHER_SATELLITE: (230, 85, 13, 255),
+}
+
+
+def ramp(name: str, values: range, ends: tuple[float, float] = (0, 1)) -> Colours:
+    from matplotlib import colormaps
+
+    colours = colormaps[name](np.linspace(*ends, len(values)), bytes=True).tolist()
+    return {value: (r, g, b, 255) for value, (r, g, b, _) in zip(values, colours, strict=True)}
+
+
+def harvest_colours(first: int, last: int, nodata: int) -> Colours:
+    """Pale green for standing crop, and a ramp from the first value of a season to its last."""
+    season = ramp("plasma", range(first, last + 1), (0, 0.95))
+    beyond = {value: season[min(max(value, first), last)] for value in range(1, last + 100)}
+    return {**beyond, 0: STANDING, nodata: OUTSIDE}
+
+
+def percent_colours() -> Colours:
+    return {**ramp("YlOrRd", range(1, 101)), 0: STANDING, PERCENT_NODATA: OUTSIDE}
+
+
+def month_colours() -> Colours:
+    """The hues of the HLS picture's month wheel."""
+    edges = np.array(month_hues())
+    wheel = np.rint(255 * rgb((edges[:-1] + edges[1:]) / 2, np.full(12, 0.5), np.full(12, 0.9)))
+    months = enumerate(wheel.T.astype(int).tolist(), start=1)
+    return {0: OUTSIDE} | {month: (r, g, b, 255) for month, (r, g, b) in months}

@@ -1,1 +1,0 @@
-"""The PNG pictures, a module for each kind."""

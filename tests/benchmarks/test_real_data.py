@@ -1,0 +1,96 @@
+"""The short form of `benchmarks/real.py`: real scenes through the daemon, with default settings."""
+
+import importlib
+import json
+
+import numpy as np
+import pytest
+
+from support.project import ROOT
+from support.station import TrialStation, eventually
+
+
+@pytest.fixture(scope="module")
+def bench():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(ROOT / "benchmarks")
+        yield importlib.import_module("real")
+
+
+@pytest.mark.parametrize("bands", ["all bands", "red and NIR"])
+def test_real_cane_dropped_into_a_running_daemon(bench, samples, readers, tmp_path, bands):
+    made, s = importlib.import_module("trial_station"), bench.s
+    trial, station = bench.real_cane.averaged(samples, bands), TrialStation(tmp_path, readers)
+    made.write_station(tmp_path, trial)
+    station.file.write_text("export_seconds = 1\n" + station.file.read_text())
+    with station.daemon():
+        for count, day in enumerate(trial.scenes, start=1):
+            made.deliver(station.inbox, trial, day)
+            eventually(lambda count=count: station.caught_up(count))
+    found = bench.Comparison()
+    found.add(trial, made.outcome(tmp_path, trial))
+    assert found.detector.count(s.FOUND) == 33
+    assert found.detector[s.FOUND] >= 0.95
+    assert found.detector[s.INSIDE] >= max(0.85, found.period_map[s.INSIDE])
+    assert found.detector[s.EARLY] <= 0.05
+    lines = map(json.loads, (station.data / "alerts.jsonl").read_text().splitlines())
+    area = {"harvest": 0, "retraction": 0}
+    for line in lines:
+        area[line["kind"]] += line["area_ha"]
+    mapped = float(station.areas(made.YEAR, "daily")[-1]["cumulative_ha"])
+    assert mapped / 2 < area["harvest"] <= mapped
+    assert area["retraction"] <= 0.03 * area["harvest"]
+
+    # The cuts that have no alert are of a single pixel.
+    station.file.write_text(station.file.read_text() + "alerts = { min_area_ha = 5 }\n")
+    station.run()
+    assert made.outcome(tmp_path, trial).alerted[trial.labels.cut].mean() >= 0.95
+
+
+def test_real_cane_replayed_as_daily_modis(bench, samples):
+    s = bench.s
+    found = bench.compare(bench.real_cane.replayed(samples, seed) for seed in bench.REPLAY_SEEDS)
+    assert found.detector[s.FOUND] >= 0.93
+    assert found.detector[s.IN_FIVE] >= 0.85
+    assert found.detector[s.ERROR] <= 3.5 < found.period_map[s.ERROR]
+    assert found.detector[s.SURE_BUT_OFF] <= 0.03
+
+
+def test_real_forest_under_real_cloud_is_not_cut(bench, samples):
+    towers = bench.real_towers
+    found = bench.compare([towers.towers(samples, towers.FOREST, bench.ALL_BANDS)])
+    assert found.detector.count(bench.s.FALSE) == 114
+    assert found.detector[bench.s.FALSE] <= 0.01
+
+
+@pytest.mark.parametrize(
+    ("source", "group", "least", "most"),
+    [
+        ("classes.csv", "Crops", 0.95, 1),
+        ("classes.csv", "Pasture", 0, 0.15),
+        ("classes.csv", "Forest", 0, 0.05),
+        ("samples.csv", "Crops", 0.95, 1),
+        ("samples.csv", "Forest", 0, 0.05),
+    ],
+)
+def test_real_points_are_called_if_they_are_crops(bench, samples, source, group, least, most):
+    trial = bench.mato_grosso.points(samples, source, group, bench.ALL_BANDS)
+    called = bench.through_daemon(trial).detector.day[trial.mask] > 0
+    assert called.size > 60
+    assert least <= called.mean() <= most
+
+
+def test_confidence_is_about_as_often_right_as_it_says(bench):
+    reliability, simulated = map(importlib.import_module, ("reliability", "simulated"))
+    bins = reliability.binned((simulated.daily(seed, 64) for seed in (101, 102)), held_out=False)
+    said, was, counts = np.transpose(bins)
+    assert np.average(np.abs(said - was), weights=counts) < 5
+    assert was[-1] >= 95
+
+
+def test_the_simulated_sky_lies_among_the_real_ones(bench, samples):
+    skies = importlib.import_module("skies")
+    towers = skies.real(samples)
+    for name, value in skies.made(range(1, 5)).items():
+        low, high = np.percentile([tower[name] for tower in towers], (10, 90))
+        assert low <= value <= high, name

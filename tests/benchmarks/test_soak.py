@@ -1,0 +1,50 @@
+"""A short soak, and proof that its checks notice what they are there for."""
+
+import importlib
+import json
+import shutil
+
+import pytest
+
+from canewatch.store.ledger import Ledger
+from support.project import ROOT
+
+SCENES, KILLS = 150, 8
+
+
+@pytest.fixture(scope="module")
+def soak():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(ROOT / "benchmarks")
+        return importlib.import_module("soak")
+
+
+def test_kills_change_no_result_and_no_alert(soak, tmp_path, monkeypatch):
+    # Without bytecode, most of the time would go on compiling libraries at each start.
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path / "bytecode"))
+    assert soak.soak(tmp_path, SCENES, KILLS, seed=1, runs=("killed",)) == []
+
+    clean, spoilt = tmp_path / "clean", shutil.copytree(tmp_path / "killed", tmp_path / "spoilt")
+    journal = spoilt / "data" / "alerts.jsonl"
+    lines = journal.read_bytes().splitlines(keepends=True)
+    journal.write_bytes(b"".join([*lines, lines[0]]))
+    assert "an id is doubled" in soak.check_journal(spoilt)
+    journal.write_bytes(b"".join(lines[:-1]))
+    assert "alerts.jsonl differs from the ledger" in soak.check_journal(spoilt)
+    journal.write_bytes(b"".join(lines)[:-9])
+    assert "torn" in " ".join(soak.check_journal(spoilt))
+
+    with Ledger(spoilt / "data") as ledger:
+        first = ledger.alerts.get(1)
+        line = json.loads(lines[0]) | {"id": "again"}
+        ledger.alerts.add([first._replace(number=len(lines) + 1, line=line)])
+        assert "alert again says" in " ".join(soak.check_claims(spoilt, clean))
+        ledger.database.run("DELETE FROM alerted_pixels")
+        assert "in no alert" in " ".join(soak.check_claims(spoilt, clean))
+
+
+def test_growth_is_noticed(soak):
+    first = soak.Tenth(cpu_milliseconds=40, megabytes=300, open_files=20)
+    assert not list(soak.check_level(first, soak.Tenth(49, 329, 22)))
+    assert len(list(soak.check_level(first, soak.Tenth(51, 331, 23)))) == 3

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from pyhdf.SD import SD, SDC
+
+from canewatch.processors.grid import Window
+from canewatch.readers.formats import open_scenes
+from canewatch.readers.granules.hdf4_deflate import inflate
+from canewatch.readers.scene import Rejected
+from support.files import mod09gq, on
+
+NOISE = np.random.default_rng(0).integers(-100, 16_000, (900, 700), np.int16)
+
+
+def written(path, values=NOISE, coding=(SDC.COMP_DEFLATE, 4)):
+    file = SD(str(path), SDC.WRITE | SDC.CREATE)
+    dataset = file.create("band", SDC.INT16, NOISE.shape)
+    if coding:
+        dataset.setcompress(*coding)
+    if values is not None:
+        dataset[:] = values
+    dataset.endaccess()
+    file.end()
+    return SD(str(path))
+
+
+def test_the_real_granules_chunks_give_what_the_library_gives(samples):
+    path = samples / "granules/MOD09GA.A2008296.h14v17.006.2015181011753.hdf"
+    file = SD(str(path))
+    for name in ("sur_refl_b01_1", "QC_500m_1", "state_1km_1", "gflags_1", "orbit_pnt_1"):
+        dataset = file.select(name)
+        expected = dataset.get()
+        height, width = expected.shape
+        for window in (Window(0, 0, height, width), Window(13, width - 200, 53, 190)):
+            found = inflate(path, dataset, window)
+            np.testing.assert_array_equal(found, expected[window.slices], strict=True)
+
+
+@pytest.mark.parametrize("window", [(0, 0, 900, 700), (370, 5, 400, 600), (899, 699, 1, 1)])
+def test_any_window_of_one_long_stream(tmp_path, window):
+    file, window = written(tmp_path / "a.hdf"), Window(*window)
+    found = inflate(tmp_path / "a.hdf", file.select("band"), window)
+    np.testing.assert_array_equal(found, NOISE[window.slices])
+
+
+@pytest.mark.parametrize("how", [{"coding": ()}, {"coding": (SDC.COMP_RLE,)}, {"values": None}])
+def test_any_other_dataset_is_left_to_the_library(tmp_path, how):
+    file = written(tmp_path / "a.hdf", **how)
+    assert inflate(tmp_path / "a.hdf", file.select("band"), Window(0, 0, 9, 9)) is None
+
+
+def test_a_flipped_bit_is_rejected_and_never_read_as_other_pixels(tmp_path):
+    def bands(path):
+        with open_scenes(path, None) as (scene,):
+            return [layer.read(layer.grid.whole).tolist() for layer in scene.layers.values()]
+
+    path = mod09gq(tmp_path, on(100), np.random.default_rng(0).random((8, 8)))
+    sound, content, reasons = bands(path), path.read_bytes(), []
+    start = content.index(b"\x78\x5e")  # of the first zlib stream
+    for at in range(start, start + 60):
+        path.write_bytes(content[:at] + bytes([content[at] ^ 16]) + content[at + 1 :])
+        try:
+            assert bands(path) == sound
+        except Rejected as error:
+            reasons.append(str(error))
+    assert len(reasons) > 50
+    assert all("sur_refl_b01_1: its compressed data" in reason for reason in reasons)
