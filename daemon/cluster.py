@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config.errors import UserError
+from ..config.extras import install_command
 from ..config.station import Limits
 from ..store.files import scratch_path
 from .engine.engine import Result, Task, perform
@@ -143,7 +144,8 @@ def working_on(address: str | None, pipeline: Pipeline) -> Iterator[None]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise UserError("--scheduler: needs Dask; install canewatch's `cluster` extra") from None
+        advice = install_command("cluster")
+        raise UserError(f"--scheduler: needs the `cluster` extra: {advice}") from None
     try:
         client = Client(address, timeout=15, set_as_default=True)
     except (OSError, ValueError) as error:

@@ -1,1 +1,1 @@
-"""Readers turn files into scenes, masks and zones. One module for each format."""
+"""Readers turn files into scenes, masks, zones and records. `formats.py` lists the scenes' ones."""

@@ -12,7 +12,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO
 
-from . import containers
+from .containers import Container, require
 from .scene import Rejected
 
 _CHUNK_BYTES = 2**20
@@ -54,12 +54,12 @@ class Unpacker:
         return [member]
 
     def gunzip(self, archive: Path, target: Path) -> None:
-        containers.require(archive, containers.GZIP)
+        require(archive, [Container.GZIP])
         with _explaining_damage(), gzip.open(archive) as source:
             self._copy(source, target)
 
     def _unzip(self, archive: Path, wanted: Callable[[Path], bool]) -> list[Member]:
-        containers.head(archive)
+        require(archive, [Container.ZIP, Container.UNMARKED])  # its index is at the end
         with _explaining_damage(), zipfile.ZipFile(archive) as file:
             entries = [entry for entry in file.infolist() if not entry.is_dir()]
             if len(entries) > _MOST_MEMBERS:

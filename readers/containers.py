@@ -1,36 +1,40 @@
-"""Telling what a file really is from its first bytes, to explain why it cannot be read."""
+"""What a file really is, told by its first bytes and whatever its name says."""
 
+from collections.abc import Collection
+from enum import Enum
 from pathlib import Path
 
 from .scene import Rejected
 
-HDF4 = b"\x0e\x03\x13\x01"
-HDF5 = b"\x89HDF"
-GZIP = b"\x1f\x8b"
-_KINDS = {
-    HDF4: "an HDF4 file",
-    HDF5: "an HDF5 or NetCDF-4 file",
-    b"II*\0": "a TIFF file",
-    b"MM\0*": "a TIFF file",
-    b"PK\x03\x04": "a zip archive",
-    GZIP: "a gzip file",
-}
+
+class Container(Enum):
+    HDF4 = "HDF4", "an HDF4 file", (b"\x0e\x03\x13\x01",)
+    HDF5 = "HDF5", "an HDF5 or NetCDF-4 file", (b"\x89HDF",)
+    NETCDF = "classic NetCDF", "a classic NetCDF file", (b"CDF\x01", b"CDF\x02")
+    TIFF = "TIFF", "a TIFF file", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    ZIP = "zip", "a zip archive", (b"PK\x03\x04",)
+    GZIP = "gzip", "a gzip file", (b"\x1f\x8b",)
+    # Bare numbers can begin like any of the others, so a format that takes this refuses none.
+    UNMARKED = "unmarked", "a file without a signature", ()
+
+    def __init__(self, title: str, phrase: str, signatures: tuple[bytes, ...]) -> None:
+        self.title, self.phrase, self.signatures = title, phrase, signatures
 
 
-def head(path: Path) -> bytes:
-    """The first bytes of a file that is neither empty nor a web page."""
+def container_of(path: Path) -> Container:
+    """Refuses a file that is empty or a web page, as failed downloads are."""
     with path.open("rb") as file:
         first = file.read(512)
     if not first:
         raise Rejected("the file is empty; fetch it again")
     if first.lstrip(b"\xef\xbb\xbf \t\r\n").lower().startswith((b"<!doctype", b"<html", b"<head")):
         raise Rejected("it is an HTML page, probably a login or error page; fetch it again")
-    return first
+    marked = (each for each in Container if first.startswith(each.signatures))
+    return next(marked, Container.UNMARKED)
 
 
-def require(path: Path, signature: bytes) -> None:
-    first = head(path)
-    if not first.startswith(signature):
-        found = next((kind for mark, kind in _KINDS.items() if first.startswith(mark)), None)
-        cause = f"it is {found}, not" if found else "it is not"
-        raise Rejected(f"{cause} {_KINDS[signature]}; fetch it again")
+def require(path: Path, allowed: Collection[Container]) -> Container:
+    if (found := container_of(path)) in allowed or Container.UNMARKED in allowed:
+        return found
+    cause = "it is not" if found is Container.UNMARKED else f"it is {found.phrase}, not"
+    raise Rejected(f"{cause} {', or '.join(each.phrase for each in allowed)}; fetch it again")

@@ -27,6 +27,7 @@ class Scene:
     note: str = ""
     companions: tuple[Path, ...] = ()  # other files that were read to make it
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
+    format: str = ""  # in the words of the table of formats
 
 
 class NotTaken(Exception):

@@ -65,7 +65,8 @@ def inspect(
                 facts = {"rejected": facts.reason if isinstance(facts, Failure) else repr(facts)}
             print(shown(file.name) + (f", for stream {name}" if name else ""))
             for key, value in facts.items():
-                print(f"  {key:<13}{shown(value)}")
+                for number, line in enumerate([value] if isinstance(value, str) else value):
+                    print(f"  {'' if number else key:<13}{shown(line)}")
             taken |= "usable" in facts
     raise typer.Exit(0 if taken else 1)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...config.errors import UserError
+from ...config.extras import install_command
 from ...daemon.products.canvas import png
 from ...processors.cover import HALO
 from ...processors.cover.clustering import Clustering, cluster
@@ -31,7 +32,7 @@ def learn(
     seed: int,
 ) -> Training:
     if not find_spec("sklearn"):
-        raise UserError("training needs the subpixel extra: pip install 'canewatch[subpixel]'")
+        raise UserError(f"training needs the `subpixel` extra: {install_command('subpixel')}")
     with open_scene(paths) as scene:
         fine = read_class_map(classes, scene.grid, reach + HALO)
         if cell_metres(fine.grid) > cell_metres(scene.grid) / 1.5:

@@ -17,7 +17,7 @@ from ...processors.cover import BANDS
 from ...processors.grid import Blocks, Floats, Grid, Window
 from ...processors.layers import NODATA
 from ...processors.screening import Screen, screened
-from ...readers.formats import identity_by_name, open_scenes
+from ...readers.opening import identity_by_name, open_scenes
 from ...readers.rasters.images import Image, open_image
 from ...readers.scene import NotTaken, Scene
 

@@ -78,6 +78,6 @@ def grid_of_raster(path: Path) -> Grid:
             return grid_of_dataset(dataset).north_up()
     except OSError:
         raise ValueError(
-            "is not a raster such as a GeoTIFF; `canewatch init --from FILE` "
-            "writes the grid of a granule or of polygons"
+            "is not a raster such as a GeoTIFF; `canewatch init --scene FILE` writes the grid of "
+            "a granule, and `canewatch init --mask FILE` that of polygons"
         ) from None

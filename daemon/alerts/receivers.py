@@ -15,6 +15,7 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
 from ...config.errors import UserError
+from ...config.extras import install_command
 from ...config.sections.alerts import Delivery, Secret
 from ...store.ledger.alerts import Line
 from .digest import digest
@@ -112,7 +113,7 @@ def _services(secret: Secret) -> Iterator[Any]:
     try:
         import apprise
     except ImportError:
-        raise UserError(f"{key}: needs apprise; pip install 'canewatch[notify]'") from None
+        raise UserError(f"{key}: needs the `notify` extra: {install_command('notify')}") from None
     for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):  # they log addresses
         logger = logging.getLogger(name)
         logger.propagate, logger.handlers = False, [logging.NullHandler()]

@@ -14,11 +14,13 @@ from ...processors.periods import iso
 from ...processors.resample import lookup
 from ...processors.screening import Screen, screened, usable_ndvi
 from ...readers.archives import Room
-from ...readers.formats import open_scenes
+from ...readers.formats import FORMATS
+from ...readers.opening import UNKNOWN, open_scenes
 from ...readers.scene import Ignored, NotTaken, Scene
 from .staging import check_scene
 
 _MAX_CELLS_ACROSS = 2400
+Facts = dict[str, str | list[str]]  # a line, or several
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def grid_of_scene(path: Path) -> Grid:
         return finest_grid(scenes)
 
 
-def inspect_file(question: Question) -> dict[str, str]:
+def inspect_file(question: Question) -> Facts:
     stream = question.stream
     try:
         with open_scenes(question.path, stream, Room(question.limits.unpacked_megabytes)) as scenes:
@@ -60,11 +62,14 @@ def inspect_file(question: Question) -> dict[str, str]:
         return _refusal(refusal)
 
 
-def _refusal(refusal: NotTaken) -> dict[str, str]:
-    return {type(refusal).__name__.lower(): str(refusal)}
+def _refusal(refusal: NotTaken) -> Facts:
+    facts: Facts = {type(refusal).__name__.lower(): str(refusal)}
+    if str(refusal).endswith(UNKNOWN):
+        facts["formats"] = [f"{format.title}, like {format.example}" for format in FORMATS]
+    return facts
 
 
-def _identity(scenes: list[Scene]) -> dict[str, str]:
+def _identity(scenes: list[Scene]) -> Facts:
     first = scenes[0].identity
     days = sorted({scene.identity.day for scene in scenes})
     date = iso(days[0]) + (f" to {iso(days[-1])}, {len(days)} dates" if len(days) > 1 else "")
@@ -72,16 +77,20 @@ def _identity(scenes: list[Scene]) -> dict[str, str]:
         date += " {:02}:{:02} UTC".format(*divmod(first.minute, 60))
     if first.composite_days:
         date += f", composite of {first.composite_days} days"
-    return {
+    facts: Facts = {
+        "format": ", ".join(dict.fromkeys(scene.format for scene in scenes)),
         "product": first.product,
         "platform": first.platform,
         "date": date,
         "grid": describe_grid(finest_grid(scenes)) + (f", tile {first.tile}" if first.tile else ""),
         "layers": ", ".join(dict.fromkeys(name for scene in scenes for name in scene.layers)),
-    } | ({"note": scenes[0].note} if scenes[0].note else {})
+    }
+    if scenes[0].note:
+        facts["note"] = scenes[0].note
+    return facts
 
 
-def _usable(scenes: list[Scene], stream: Stream | None) -> dict[str, str]:
+def _usable(scenes: list[Scene], stream: Stream | None) -> Facts:
     full = stream.grid if stream else finest_grid(scenes)
     grid = full.coarsened(-(-max(full.shape) // _MAX_CELLS_ACROSS))
     if not lookup(finest_grid(scenes), grid):

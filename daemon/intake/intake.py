@@ -13,7 +13,7 @@ from ...config.station import Station
 from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.screening import screened, usable_ndvi
-from ...readers.formats import identity_by_name, passed_over
+from ...readers.opening import identity_by_name, passed_over
 from ...readers.scene import Ignored, NotTaken, Rejected, Waiting
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State

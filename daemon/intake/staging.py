@@ -14,7 +14,7 @@ from ...processors.layers import Pixels
 from ...processors.periods import iso
 from ...processors.scenes import Identity, StoredScene, Version
 from ...readers.archives import Room
-from ...readers.formats import check_platform, open_scenes
+from ...readers.opening import check_platform, open_scenes
 from ...readers.scene import Ignored, NotTaken, Rejected, Scene
 from ...store.files import scratch_folder
 from ...store.scenes import Checksums, SceneWriter

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ from numpy.typing import NDArray
 
 from ...processors.grid import LONLAT, Grid, Window
 from ...processors.layers import Flag, Pixels
-from ...processors.scenes import Identity
 from ..encoding import Decoder, Flags, InRange, Words, bits
+from ..format import Candidate, PlainName
 from ..rasters.bands import as_stored
 from ..scene import Layer, Rejected, Scene
 from .variables import Variable, Variables, open_variables
@@ -49,9 +48,10 @@ _PRODUCTS: dict[str, dict[str, tuple[str, Decoder]]] = {
 
 
 @contextmanager
-def open_avhrr_grid(path: Path, identity: Identity) -> Iterator[list[Scene]]:
+def open_avhrr_grid(file: Candidate, name: PlainName) -> Iterator[list[Scene]]:
+    identity = name.identity
     fields = _PRODUCTS[identity.product]
-    with open_variables(path) as variables:
+    with open_variables(file.path) as variables:
         needed = [title for title, (_, decode) in fields.items() if decode is _VALUE]
         if lacking := " and ".join(title for title in needed if title not in variables):
             raise Rejected(f"it lacks {lacking}, so it is not the {identity.product} its name says")

@@ -4,7 +4,8 @@ import re
 
 from ...config.platforms import platform_name
 from ...processors.scenes import Identity, Version
-from ..granules.names import named_day
+from ..dates import named_day
+from ..format import PlainName
 from ..scene import Ignored
 
 _PRODUCT = r"(?P<product>AVH(?:09|13)C1)"
@@ -24,7 +25,7 @@ _NAMES = [
 ]
 
 
-def parse_avhrr_name(name: str) -> Identity | None:
+def parse_avhrr_name(name: str) -> PlainName | None:
     if name.lower().startswith("viirs-land_"):
         raise Ignored(
             "it is NOAA's 0.05° VIIRS record, whose flags differ from AVHRR's and are not read; "
@@ -35,7 +36,7 @@ def parse_avhrr_name(name: str) -> Identity | None:
         return None
     found = {key: text for key, text in match.groupdict().items() if text}
     product = found["product"].upper()
-    return Identity(
+    identity = Identity(
         product=product,
         sensor="avhrr",
         platform=platform_name(found["platform"]),
@@ -50,3 +51,4 @@ def parse_avhrr_name(name: str) -> Identity | None:
             produced=int(found.get("produced", 0)),
         ),
     )
+    return PlainName(identity)

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import containers
+from ..containers import Container, container_of
 from ..scene import Rejected
-
-_CLASSIC = (b"CDF\x01", b"CDF\x02")
 
 
 @dataclass(frozen=True)
@@ -27,14 +25,8 @@ Variables = dict[str, Variable]
 
 def open_variables(path: Path) -> AbstractContextManager[Variables]:
     """The container is told by its first bytes, since subsetting tools change it."""
-    first = containers.head(path)
-    if first.startswith(containers.HDF5):
-        return _netcdf4(path)
-    if first.startswith(_CLASSIC):
-        return _classic(path)
-    if first.startswith(containers.HDF4):
-        return _hdf4(path)
-    raise Rejected("it is not a NetCDF-4, classic NetCDF or HDF4 file; fetch it again")
+    openers = {Container.HDF5: _netcdf4, Container.NETCDF: _classic, Container.HDF4: _hdf4}
+    return openers[container_of(path)](path)
 
 
 def _damaged(error: Exception) -> Rejected:

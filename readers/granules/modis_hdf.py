@@ -13,7 +13,7 @@ from pyhdf.SD import SD
 
 from ...processors.grid import Window
 from ...processors.periods import iso
-from .. import containers
+from ..format import Candidate
 from ..scene import Rejected, Scene
 from .dataset import Dataset
 from .hdf4_deflate import inflate
@@ -23,17 +23,16 @@ from .scenes import granule_scenes
 
 
 @contextmanager
-def open_hdf4(path: Path, name: GranuleName) -> Iterator[list[Scene]]:
-    containers.require(path, containers.HDF4)
+def open_hdf4(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
     try:
-        file = SD(str(path))
+        file = SD(str(granule.path))
     except HDF4Error as error:
         raise Rejected(f"the HDF4 file is truncated or damaged ({error}); fetch it again") from None
     try:
         _check_inventory(_text(file, "CoreMetadata.0"), name)
         grids = parse_grids(_text(file, "StructMetadata.0"))
         datasets = {
-            title: Dataset(tuple(info[1]), partial(_read, path, file, title))
+            title: Dataset(tuple(info[1]), partial(_read, granule.path, file, title))
             for title, info in file.datasets().items()
         }
         yield granule_scenes(name, datasets, grids)

@@ -1,13 +1,12 @@
 """Names of tiled land granules, like `MOD13Q1.A2022017.h12v11.061.2022034232400.hdf`."""
 
 import re
-from calendar import isleap
 from dataclasses import dataclass
-from datetime import date
+from functools import partial
 
-from ...processors.periods import day_of
 from ...processors.scenes import Identity, Version
-from ..scene import Ignored, Rejected
+from ..dates import checked_day
+from ..scene import Ignored
 from .modis_products import AQUA_PRODUCTS, MODIS_PRODUCTS, LandProduct
 from .viirs_products import VIIRS_PRODUCTS
 
@@ -33,23 +32,6 @@ class GranuleName:
     identity: Identity
 
 
-def checked_day(year: int, day_of_year: int) -> int:
-    if not (1900 <= year <= 2200 and 1 <= day_of_year <= 365 + isleap(year)):
-        raise Rejected(f"its name gives day {day_of_year} of {year}, which is not a date")
-    return day_of(year, day_of_year)
-
-
-def named_day(found: dict[str, str]) -> int:
-    """From the `date`, or else the `year` and `day`, that a pattern found in a name."""
-    if "date" not in found:
-        return checked_day(int(found["year"]), int(found["day"]))
-    try:
-        named = date.fromisoformat(found["date"])
-    except ValueError:
-        raise Rejected(f"its name gives {found['date']}, which is not a date") from None
-    return checked_day(named.year, named.timetuple().tm_yday)
-
-
 def identify(
     prefix: str, code: str, day: int, tile: str, collection: int, produced: int, standard: bool
 ) -> GranuleName:
@@ -72,9 +54,9 @@ def identify(
     return GranuleName(product, identity)
 
 
-def parse_granule_name(name: str) -> GranuleName | None:
+def _parse(sensor: str, name: str) -> GranuleName | None:
     match = _NAME.fullmatch(name)
-    if match is None:
+    if match is None or _PLATFORMS[match["prefix"].upper()][0] != sensor:
         return None
     return identify(
         match["prefix"].upper(),
@@ -85,3 +67,6 @@ def parse_granule_name(name: str) -> GranuleName | None:
         int(match["produced"] or 0),
         standard=not (match["nrt"] or match["nrt_product"]),
     )
+
+
+parse_modis_name, parse_viirs_name = partial(_parse, "modis"), partial(_parse, "viirs")

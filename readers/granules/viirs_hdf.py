@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...processors.grid import Window
-from .. import containers
+from ..format import Candidate
 from ..scene import Rejected, Scene
 from .dataset import Dataset
 from .hdfeos import parse_grids
@@ -23,10 +22,9 @@ _MOST_METADATA_BYTES = 2**20
 
 
 @contextmanager
-def open_hdf5(path: Path, name: GranuleName) -> Iterator[list[Scene]]:
-    containers.require(path, containers.HDF5)
+def open_hdf5(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
     try:
-        file = h5py.File(path, locking=False)  # network mounts often refuse locks
+        file = h5py.File(granule.path, locking=False)  # network mounts often refuse locks
     except OSError as error:
         raise Rejected(f"the HDF5 file is truncated or damaged ({error}); fetch it again") from None
     with file:

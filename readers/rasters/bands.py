@@ -14,7 +14,7 @@ from rasterio.errors import RasterioError
 from ...config.sections.grids import grid_of_dataset, open_raster
 from ...processors.grid import Grid, Window
 from ...processors.layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Flag, Pixels
-from .. import containers
+from ..containers import container_of
 from ..scene import Rejected, Waiting
 
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
@@ -72,7 +72,7 @@ class Scaling:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Raster]:
-    containers.head(path)
+    container_of(path)  # for its word on a failed download, which GDAL would only call unknown
     headers = [path.with_suffix(".hdr"), path.with_name(path.name + ".hdr")]
     try:
         with open_raster(path) as dataset:

@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass, replace
 
 from ...processors.scenes import Identity
+from ..dates import named_day
 from ..encoding import InRange
 from ..granules.modis_products import Field, LandProduct
-from ..granules.names import PRODUCT_PATTERN, identify, named_day
+from ..granules.names import PRODUCT_PATTERN, identify
 from ..scene import Ignored
 
 _ORDINAL = r"(?P<year>\d{4})(?P<day>\d{3})"

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
 from ...processors.grid import Window
 from ...processors.layers import NODATA, Pixels
+from ..format import Candidate
 from ..granules.modis_products import Field
 from ..scene import Layer, Rejected, Scene
 from .bands import QUANTITIES, Raster, as_stored, opened
@@ -15,8 +15,8 @@ from .layer_names import LayerFileName
 
 
 @contextmanager
-def open_layer(path: Path, name: LayerFileName) -> Iterator[list[Scene]]:
-    with opened(path) as raster:
+def open_layer(file: Candidate, name: LayerFileName) -> Iterator[list[Scene]]:
+    with opened(file.path) as raster:
         _check(raster, name.field)
         layer = Layer(raster.grid, lambda window: _read(raster, name.field, window))
         yield [Scene(name.identity, {name.field.layer: layer}, companions=raster.headers)]

@@ -13,34 +13,21 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any, get_args
 
-from trollsift import Parser
-
 from ...config.errors import UserError
 from ...config.platforms import platform_name
 from ...config.sections.sources import Source, SourceLayer
-from ...config.stream import Stream
 from ...processors.periods import Calendar, calendar_of
 from ...processors.scenes import STATION_FAMILY, Identity, station_part
+from ..format import Candidate
 from ..scene import Layer, Rejected, Scene, Waiting
 from ..tables.cells import read_date_list
 from .bands import Raster, Scaling, opened, read_cloud, read_quantity
-
-
-def match_source(source: Source, path: Path) -> dict[str, Any] | None:
-    """The fields in a path that fits the pattern, which may reach up into subfolders."""
-    depth = source.pattern.count("/") + 1
-    try:
-        return Parser(source.pattern).parse("/".join(path.parts[-depth:]))
-    except ValueError as error:
-        if "%" in source.pattern and re.search("out of range|does not match format", str(error)):
-            raise Rejected(f"the date in its name is impossible: {error}") from None
-        return None
+from .source_names import SourceName
 
 
 @contextmanager
-def open_source(
-    path: Path, source: Source, fields: dict[str, Any], stream: Stream
-) -> Iterator[list[Scene]]:
+def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
+    path, source, stream = file.path, name.source, name.stream
     with opened(path) as raster:
         companions = ()
         if source.stack:
@@ -48,23 +35,22 @@ def open_source(
             dates = _stack_dates(companions, raster)
             bands = [{source.stack.layer: number} for number in range(1, len(dates) + 1)]
         else:
-            dates, bands = [fields["time"]], [_band_numbers(raster, source)]
+            dates, bands = [name.fields["time"]], [_band_numbers(raster, source)]
         days = [when.toordinal() for when in dates]
         calendar = Calendar(source.period) if source.period else calendar_of(days, stream.calendar)
-        identity = _identity(source, fields, stream, list(bands[0]))
+        identity = _identity(name, list(bands[0]))
         yield [
             Scene(
                 replace(identity, day=day, composite_days=_span(source, calendar, day)),
-                dict(_layer(raster, source, name, number) for name, number in layers.items()),
+                dict(_layer(raster, source, layer, number) for layer, number in layers.items()),
                 companions=(*companions, *raster.headers),
             )
             for day, layers in zip(days, bands, strict=True)
         ]
 
 
-def _identity(
-    source: Source, fields: dict[str, Any], stream: Stream, layers: list[str]
-) -> Identity:
+def _identity(name: SourceName, layers: list[str]) -> Identity:
+    stream, source, fields = name.stream, name.source, name.fields
     when = fields.get("time")
     timed = isinstance(when, datetime) and "%H" in source.pattern and not source.composite
     others = sorted(fields.keys() - {"time", "platform", "version"})
@@ -75,7 +61,7 @@ def _identity(
         platform=source.platform or platform_name(fields.get("platform", stream.platforms[0])),
         day=0,
         minute=when.hour * 60 + when.minute if timed and when else None,
-        tile="-".join(str(fields[name]) for name in others),
+        tile="-".join(str(fields[key]) for key in others),
         family=STATION_FAMILY,
         part=station_part(layers, source.pattern),
         level=source.level or "",

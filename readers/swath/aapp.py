@@ -5,13 +5,15 @@ from typing import Any
 from satpy.readers.aapp_l1b import AVHRRAAPPL1BFile
 
 from ..scene import Rejected
+from .gridding import pass_opener
 from .level1b import Level1b, Order, choose_lines, line_seconds
 from .satpy_channels import UNUSABLE_LINE, calibrated
 
 _RECORD_BYTES = 22016
 
 
-def read(order: Order) -> Level1b:
+@pass_opener
+def open_aapp(order: Order) -> Level1b:
     size = order.path.stat().st_size
     if size % _RECORD_BYTES or size == _RECORD_BYTES:
         raise Rejected(

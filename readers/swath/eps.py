@@ -6,6 +6,7 @@ import numpy as np
 from satpy.readers.eps_l1b import EPSAVHRRFile, read_records
 
 from ..scene import Rejected
+from .gridding import pass_opener
 from .level1b import Level1b, Order, choose_lines, line_seconds
 from .satpy_channels import UNUSABLE_LINE, calibrated
 
@@ -14,7 +15,8 @@ _TIME = np.dtype([("days_from_2000", ">u2"), ("milliseconds", ">u4")])
 _MAIN_HEADER = b"\x01"
 
 
-def read(order: Order) -> Level1b:
+@pass_opener
+def open_eps(order: Order) -> Level1b:
     times = dict.fromkeys(("start_time", "end_time"), order.name.start)
     handler: Any = EPSAVHRRFile(str(order.path), times, {})
     with order.path.open("rb") as file:

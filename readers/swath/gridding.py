@@ -1,25 +1,45 @@
 """A calibrated pass becomes a scene on the stream's grid, one tile at a time."""
 
+import warnings
 import zlib
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ...config.sections.swath import Swath
 from ...processors.grid import Grid, Window
 from ...processors.layers import ANGLE_SCALE, NODATA, Pixels, empty
 from ...processors.resample import enclosing
 from ...processors.swath.clouds import CloudLimits
 from ...processors.swath.geometry import overview_grid, tiles
 from ...processors.swath.passes import LAYERS, NIGHT_ZENITH, Pass
+from ..format import Candidate, Opener, Opening
 from ..scene import Ignored, Layer, Rejected, Scene
 from .level1b import OFF_THE_GRID, Level1b, Order
+from .names import PassName
 from .registration import register
 
 _TILE_CELLS = 480
 
 
-def gridded(level1b: Level1b, order: Order) -> Scene:
+def pass_opener(read: Callable[[Order], Level1b]) -> Opener:
+    """Makes a format's opener of the function that calibrates its files."""
+
+    def open_pass(file: Candidate, name: PassName) -> Opening:
+        stream = file.stream
+        settings = stream.swath if stream else Swath.model_validate({})
+        order = Order(file.path, file.folder, name, stream.grid if stream else None, settings)
+        with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
+            level1b = read(order)
+        return nullcontext([_gridded(level1b, order)])
+
+    return open_pass
+
+
+def _gridded(level1b: Level1b, order: Order) -> Scene:
     swath, settings = level1b.swath, order.settings
     grid = order.grid or overview_grid(swath.lon, swath.lat, swath.pixel_metres)
     limits = CloudLimits(

@@ -13,8 +13,9 @@ from ...processors.grid import Floats, Window
 from ...processors.swath.geometry import Scanner
 from ...processors.swath.passes import Pass, brightness_temperature
 from ..scene import Rejected, Waiting
+from .gridding import pass_opener
 from .level1b import Level1b, Order
-from .names import GEOLOCATION, KILOMETRE, MODIS_SPLIT, parse_pass_name
+from .names import GEOLOCATION, KILOMETRE, MODIS, MODIS_SPLIT
 
 _SCAN_LINES = 10
 _RED_AND_NIR = {1: "EV_250_Aggr1km_RefSB", 2: "EV_250_Aggr500_RefSB", 4: "EV_250_RefSB"}
@@ -23,7 +24,8 @@ _LARGEST_COUNT = 32767  # those above say why there is no value
 _USELESS_UNCERTAINTY = 15
 
 
-def read(order: Order) -> Level1b:
+@pass_opener
+def open_modis(order: Order) -> Level1b:
     split, thermal = MODIS_SPLIT[order.name.holds], order.settings.thermal
     geolocation = _sibling(order, GEOLOCATION, "geolocation file (MOD03, geo or GEO)")
     companions: tuple[Path, ...] = (geolocation,)
@@ -58,7 +60,7 @@ def _sibling(order: Order, holds: str, title: str) -> Path:
     wanted, found = (order.name.platform, order.name.start, holds), []
     for path in order.folder.iterdir():
         with suppress(Rejected):
-            name = parse_pass_name(path.name)
+            name = MODIS.parse(path.name)
             if name and (name.platform, name.start, name.holds) == wanted:
                 found.append((name.version, path))
     if not found:

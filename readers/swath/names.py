@@ -3,14 +3,11 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
 
-from ...config.platforms import PLATFORMS, platform_name
+from ...config.platforms import PLATFORMS, Sensor, platform_name
 from ...processors.scenes import Identity, Version
-from ..granules.names import checked_day
-from ..scene import Rejected
-
-Format = Literal["aapp", "eps", "noaa", "modis"]
+from ..dates import checked_day
+from ..scene import Ignored, Rejected
 
 GEOLOCATION = "geolocation"
 KILOMETRE = "1KM"
@@ -43,39 +40,11 @@ _NOAA_CODES = {
     "M2": "metopa",
     "M3": "metopc",
 }
-_MOD = r"(?P<by>M[OY]D)(?P<holds>02[1HQ]KM|03)"
-_PATTERNS: tuple[tuple[Format, str, str], ...] = (
-    ("aapp", r"hrpt_(?P<by>[\w-]+)_(?P<start>\d{8}_\d{4})_\d+\.l1b", "%Y%m%d_%H%M"),
-    (
-        "eps",
-        r"AVHR_xxx_1B_(?P<by>M0\d)_(?P<start>\d{12})\d\dZ_\d{14}Z_\w_\w_(?P<made>\d{14})Z(\.nat)?",
-        "%Y%m%d%H%M",
-    ),
-    (
-        "noaa",
-        r"(\d+\.)?\w{3}\.(?P<holds>[GL]HRR|HRPT|FRAC)\.(?P<by>\w\w)\.D(?P<start>\d{5}\.S\d{4})"
-        r"\.E\d{4}\.B\d{7}\.\w\w",
-        "%y%j.S%H%M",
-    ),
-    (
-        "modis",
-        r"(?P<by>[ta])1\.(?P<start>\d{5}\.\d{4})\.(?P<holds>(25|50|100)0m|geo)\.hdf",
-        "%y%j.%H%M",
-    ),
-    (
-        "modis",
-        _MOD + r"\.A(?P<start>\d{7}\.\d{4})(\.(?P<collection>\d{3}))?(\.(?P<made>\d{13}))?"
-        r"(?P<hasty>\.NRT)?\.hdf",
-        "%Y%j.%H%M",
-    ),
-    ("modis", _MOD + r"\.(?P<start>\d{9})\d\d\.hdf", "%y%j%H%M"),
-    ("modis", r"(?P<by>[TA])(?P<start>\d{11})\d\d\.(?P<holds>L1B_([QH]KM|LAC)|GEO)", "%Y%j%H%M"),
-)
 
 
 @dataclass(frozen=True)
 class PassName:
-    format: Format
+    sensor: Sensor
     platform: str
     start: datetime
     holds: str  # a MODIS resolution, GEOLOCATION, or NOAA's kind of transfer
@@ -87,10 +56,9 @@ class PassName:
 
     def identity_at(self, overhead: datetime) -> Identity:
         """An orbit's file may begin an hour or more before the satellite is over the grid."""
-        sensor = "modis" if self.format == "modis" else "avhrr"
         return Identity(
-            product=f"{sensor.upper()} level 1b",
-            sensor=sensor,
+            product=f"{self.sensor.upper()} level 1b",
+            sensor=self.sensor,
             platform=self.platform,
             day=overhead.toordinal(),
             minute=overhead.hour * 60 + overhead.minute,
@@ -101,14 +69,59 @@ class PassName:
         )
 
 
-def parse_pass_name(name: str) -> PassName | None:
-    for format, pattern, time_format in _PATTERNS:
-        if match := re.fullmatch(pattern, name, re.IGNORECASE | re.ASCII):
-            return _named(format, match.groupdict(""), time_format)
-    return None
+@dataclass(frozen=True)
+class Naming:
+    sensor: Sensor
+    patterns: dict[str, str]  # each with the format of its `start`
+
+    def parse(self, name: str) -> PassName | None:
+        for pattern, time_format in self.patterns.items():
+            if match := re.fullmatch(pattern, name, re.IGNORECASE | re.ASCII):
+                return _named(self.sensor, match.groupdict(""), time_format)
+        return None
 
 
-def _named(format: Format, fields: dict[str, str], time_format: str) -> PassName:
+AAPP = Naming("avhrr", {r"hrpt_(?P<by>[\w-]+)_(?P<start>\d{8}_\d{4})_\d+\.l1b": "%Y%m%d_%H%M"})
+EPS = Naming(
+    "avhrr",
+    {
+        r"AVHR_xxx_1B_(?P<by>M0\d)_(?P<start>\d{12})\d\dZ_\d{14}Z_\w_\w_(?P<made>\d{14})Z"
+        r"(\.nat)?": "%Y%m%d%H%M"
+    },
+)
+NOAA = Naming(
+    "avhrr",
+    {
+        r"(\d+\.)?\w{3}\.(?P<holds>[GL]HRR|HRPT|FRAC)\.(?P<by>\w\w)\.D(?P<start>\d{5}\.S\d{4})"
+        r"\.E\d{4}\.B\d{7}\.\w\w": "%y%j.S%H%M"
+    },
+)
+_MOD = r"(?P<by>M[OY]D)(?P<holds>02[1HQ]KM|03)"
+MODIS = Naming(
+    "modis",
+    {
+        r"(?P<by>[ta])1\.(?P<start>\d{5}\.\d{4})\.(?P<holds>(25|50|100)0m|geo)\.hdf": "%y%j.%H%M",
+        _MOD + r"\.A(?P<start>\d{7}\.\d{4})(\.(?P<collection>\d{3}))?(\.(?P<made>\d{13}))?"
+        r"(?P<hasty>\.NRT)?\.hdf": "%Y%j.%H%M",
+        _MOD + r"\.(?P<start>\d{9})\d\d\.hdf": "%y%j%H%M",
+        r"(?P<by>[TA])(?P<start>\d{11})\d\d\.(?P<holds>L1B_([QH]KM|LAC)|GEO)": "%Y%j%H%M",
+    },
+)
+
+
+def parse_noaa_name(name: str) -> PassName | None:
+    if name.lower().endswith(".tle"):
+        raise Ignored("orbit elements, which are read with the passes that need them")
+    return NOAA.parse(name)
+
+
+def parse_modis_name(name: str) -> PassName | None:
+    if (found := MODIS.parse(name)) and found.holds == GEOLOCATION:
+        raise Ignored("a geolocation file, which is read with its level 1b file")
+    return found
+
+
+def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName:
     try:
         start = datetime.strptime(fields["start"], time_format)
     except ValueError:
@@ -116,13 +129,13 @@ def _named(format: Format, fields: dict[str, str], time_format: str) -> PassName
     checked_day(start.year, start.timetuple().tm_yday)
     by, holds = fields["by"], fields.get("holds", "").upper()
     platform = platform_name(_NOAA_CODES.get(by.upper()) or _MODIS_LETTERS.get(by.lower(), by))
-    if platform not in PLATFORMS["modis" if format == "modis" else "avhrr"]:
+    if platform not in PLATFORMS[sensor]:
         raise Rejected(f"{by} in its name is no known satellite")
-    if format == "modis":
+    if sensor == "modis":
         holds = _MODIS_CONTENTS[holds.lower()]
         detail = 1354 * MODIS_SPLIT.get(holds, 0)  # pixels along a scan
     else:
         detail = 409 if holds == "GHRR" else 2048
     collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
     version = Version(detail, not fields.get("hasty"), collection, made)
-    return PassName(format, platform, start, holds, version)
+    return PassName(sensor, platform, start, holds, version)

@@ -12,6 +12,7 @@ from ...processors.grid import Floats
 from ...processors.swath.geometry import Scanner, in_step
 from ...processors.swath.passes import Pass
 from ..scene import Rejected
+from .gridding import pass_opener
 from .level1b import FULL_RESOLUTION, Level1b, Lines, Order, choose_lines, line_seconds
 from .orbits import orbit_elements
 
@@ -21,7 +22,8 @@ _CALIBRATION_LINES = 25  # pygac averages the blackbody's readings over as many 
 logging.getLogger("pygac").addHandler(logging.NullHandler())  # or it would write to stderr
 
 
-def read(order: Order) -> Level1b:
+@pass_opener
+def open_noaa(order: Order) -> Level1b:
     # Given its elements, pygac searches for none and pyorbital downloads none.
     elements = orbit_elements(order)
     try:

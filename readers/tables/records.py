@@ -156,8 +156,8 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
         if not columns.has_values:
             found = ", ".join(features.columns) or "none"
             raise UserError(f"{path}: needs a field date or area_ha; its fields are {found}")
-        cells = zip(*(features.texts(name, "RECORDS") for name in features.columns), strict=True)
-        rows = [Row(number, list(row)) for number, row in enumerate(cells, start=1)]
+        texts = zip(*(features.texts(name, "RECORDS") for name in features.columns), strict=True)
+        rows = [Row(number, list(row)) for number, row in enumerate(texts, start=1)]
         sheet, crs = _Sheet(path, columns, rows, "feature"), features.crs
         shapes = list(features.shapes)
         if (area := columns.one("area")) is not None:

@@ -4,17 +4,16 @@ import math
 import re
 from contextlib import suppress
 from datetime import date
+from pathlib import Path
 
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from canewatch.config.errors import UserError
-from canewatch.readers.avhrr.names import parse_avhrr_name
+from canewatch.readers.format import Candidate
+from canewatch.readers.formats import FORMATS
 from canewatch.readers.granules.hdfeos import inventory_value, parse_grids
-from canewatch.readers.granules.names import parse_granule_name
-from canewatch.readers.rasters.layer_names import parse_layer_name
 from canewatch.readers.scene import Ignored, Rejected
-from canewatch.readers.swath.names import parse_pass_name
 from canewatch.readers.tables.cells import read_date_list
 
 NAMES = (
@@ -68,12 +67,11 @@ def mutated(draw, samples):
 @example("MYD021KM.A9999366.1630.hdf")
 @example("MOD13Q1.99991231.250m_16_dias_NDVI.tif")
 def test_file_names(name):
-    for parse in (parse_granule_name, parse_layer_name, parse_avhrr_name, parse_pass_name):
+    for format in FORMATS:
         with suppress(Ignored, Rejected):
-            if parsed := parse(name):
-                identity = getattr(parsed, "identity", parsed)
-                assert identity.key
-                assert identity.last_day >= identity.day
+            if parsed := format.recognise(Candidate(Path(name))):
+                assert parsed.identity.key
+                assert parsed.identity.last_day >= parsed.identity.day
 
 
 @settings(max_examples=400)

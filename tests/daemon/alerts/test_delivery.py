@@ -119,7 +119,7 @@ def test_a_wrong_setting_is_named_without_its_secret(station, server, setting, n
 def test_a_missing_extra_is_named(station, server, monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
     station.configure(top=NOTIFY)
-    assert "canewatch[notify]" in station.command("alerts", "--test").err
+    assert f"{sys.executable} -m pip install 'apprise>=" in station.command("alerts", "--test").err
 
 
 def test_a_digest_is_short_and_keeps_names_inert():

@@ -6,7 +6,7 @@ import pytest
 from canewatch.processors.grid import Grid
 from canewatch.processors.layers import NODATA, Flag
 from canewatch.processors.periods import iso
-from canewatch.readers.formats import open_scenes
+from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Rejected
 from support.files import GRID, granule, mod09ga, mod09gq, mod13q1, on, spread
 

@@ -3,8 +3,8 @@ import pytest
 from pyhdf.SD import SD, SDC
 
 from canewatch.processors.grid import Window
-from canewatch.readers.formats import open_scenes
 from canewatch.readers.granules.hdf4_deflate import inflate
+from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Rejected
 from support.files import mod09gq, on
 

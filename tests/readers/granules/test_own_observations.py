@@ -10,7 +10,7 @@ from pyhdf.SD import SD
 
 from canewatch.processors.grid import Window
 from canewatch.processors.layers import NODATA, Flag
-from canewatch.readers.formats import open_scenes
+from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Rejected
 from support.files import CLEAR, later_observations, mod09ga, mod09gq, on, spread, viirs
 

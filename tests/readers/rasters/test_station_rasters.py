@@ -8,7 +8,7 @@ from canewatch.config.station import load_station
 from canewatch.processors.layers import NODATA
 from canewatch.processors.periods import iso
 from canewatch.processors.scenes import StoredScene, observations
-from canewatch.readers.formats import open_scenes
+from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Rejected
 from support.files import GRID, on, raster, spread
 from support.station import eventually

@@ -13,8 +13,8 @@ from canewatch.config.station import load_station
 from canewatch.processors.grid import Grid
 from canewatch.processors.layers import physical
 from canewatch.processors.screening import Screen, usable_ndvi
+from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Ignored, Rejected, Waiting
-from canewatch.readers.swath import open_pass
 from canewatch.store.ledger import Ledger
 from support import level1b_modis as modis
 from support.level1b import Ground
@@ -54,7 +54,7 @@ def record(station, path):
 
 
 def read(path, stream):
-    with open_pass(path, stream) as (scene,):
+    with open_scenes(path, stream) as (scene,):
         layers = {name: layer.on(stream.grid) for name, layer in scene.layers.items()}
     return physical(usable_ndvi(layers, Screen(42, 70))), scene.note
 
@@ -189,7 +189,7 @@ def test_half_a_header_is_rejected(station, kind):
 
 
 def test_the_real_pass_waits_for_its_orbit_and_is_a_night_pass(station, samples, capfd):
-    with open_pass(samples / "avhrr" / REAL, None) as (scene,):
+    with open_scenes(samples / "avhrr" / REAL, None) as (scene,):
         grid = scene.layers["red"].grid
     station.configure('platforms = ["tirosn"]', grid=grid, sensor="avhrr")
     path = station.inbox / REAL
@@ -207,8 +207,8 @@ def test_the_real_pass_waits_for_its_orbit_and_is_a_night_pass(station, samples,
 def test_without_the_extra_a_pass_waits_and_names_it():
     script = (
         "import sys, pathlib; sys.modules.update(satpy=None, pygac=None)\n"
-        "from canewatch.readers.swath import open_pass\n"
-        f"open_pass(pathlib.Path('{REAL}'), None)"
+        "from canewatch.readers.opening import open_scenes\n"
+        f"open_scenes(pathlib.Path('{REAL}'), None).__enter__()"
     )
     error = subprocess.run(
         [sys.executable, "-P", "-c", script], capture_output=True, text=True

@@ -1,0 +1,124 @@
+"""From a file, packed or not, to its scenes, by way of the table of formats."""
+
+import importlib
+import re
+import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..config.extras import install_command
+from ..config.stream import Stream
+from ..processors.scenes import Identity
+from . import containers
+from .archived_scenes import open_members
+from .archives import Member, Room, is_archive, unpacker
+from .format import Candidate, Extra, Format, Name, Opening
+from .formats import FORMATS
+from .scene import Ignored, NotTaken, Scene, Waiting
+
+_SIDECARS = (
+    *(".xml", ".met", ".hdr", ".prj", ".tfw", ".ovr", ".md5", ".sha256", ".log"),
+    *(".csv", ".txt", ".json", ".md", ".jpg", ".jpeg", ".png"),
+)
+_TEMPORARY = re.compile(r"\..*|.*(\.(part|partial|filepart|tmp|temp|crdownload)|~)", re.IGNORECASE)
+_PACKING = re.compile(r"\.(gz|zip)$", re.IGNORECASE)
+UNKNOWN = "its name fits no known product and no `sources` pattern"
+
+
+def passed_over(path: Path) -> str | None:
+    """Why a file need not even be opened."""
+    if _TEMPORARY.fullmatch(path.name):
+        return "a temporary or hidden file; it is read once it has its real name"
+    if path.name.lower().removesuffix(".gz").endswith(_SIDECARS):
+        return "a sidecar, which holds no pixels"
+    return None
+
+
+def recognise(file: Candidate) -> tuple[Format, Name]:
+    """Without reading it. Raises a kind of `NotTaken` if it is not for the stream."""
+    for format in FORMATS:
+        if name := format.recognise(file):
+            if name.identity:
+                check_platform(name.identity, file.stream)
+            return format, name
+    raise Ignored(UNKNOWN)
+
+
+def identity_by_name(name: str) -> Identity | None:
+    """What a product's standard name tells, without opening the file."""
+    try:
+        return recognise(Candidate(Path(_PACKING.sub("", name))))[1].identity
+    except NotTaken:
+        return None
+
+
+def open_scenes(path: Path, stream: Stream | None, room: Room | None = None) -> Opening:
+    """The scenes in a file, as `stream` takes it. Raises a kind of `NotTaken` if there are none."""
+    if reason := passed_over(path):
+        raise Ignored(reason)
+    if is_archive(path):
+        return _open_archive(path, stream, room or Room())
+    return _open_file(Candidate(path, stream))
+
+
+@contextmanager
+def _open_file(file: Candidate) -> Iterator[list[Scene]]:
+    format, name = recognise(file)
+    if format.extra:
+        _require(format.extra)
+    container = containers.require(file.path, format.containers)
+    with format.open(file, name) as scenes:
+        yield [replace(scene, format=f"{format.title} ({container.title})") for scene in scenes]
+
+
+def _require(extra: Extra) -> None:
+    importlib.invalidate_caches()  # it may have been installed while this process ran
+    if missing := [library for library in extra.libraries if find_spec(library) is None]:
+        raise Waiting(
+            f"it needs the `{extra.name}` extra, for {' and '.join(missing)}: "
+            + install_command(extra.name),
+            Path(sysconfig.get_path("purelib")),
+        )
+
+
+@contextmanager
+def _open_archive(archive: Path, stream: Stream | None, room: Room) -> Iterator[list[Scene]]:
+    reasons: list[str] = []
+
+    def wanted(named: Path) -> bool:
+        if passed_over(named) or is_archive(named):
+            return False
+        try:
+            recognise(Candidate(named, stream, (named, archive)))
+        except Ignored as refusal:
+            reasons.append(f"{named.name}: {refusal}")
+            return False
+        except NotTaken:
+            pass  # to be raised, with the member's name, when it is opened
+        return True
+
+    @contextmanager
+    def open_member(member: Member) -> Iterator[list[Scene]]:
+        with _open_file(Candidate(member.path, stream, (member.named, archive))) as scenes:
+            for scene in scenes:
+                check_platform(scene.identity, stream)
+            yield scenes
+
+    with unpacker(room) as into:
+        members = into.unpack(archive, wanted)
+        if not members:
+            raise Ignored(reasons[0] if reasons else "it holds only sidecars or other archives")
+        with open_members(archive, members, into, open_member) as scenes:
+            yield scenes
+
+
+def check_platform(identity: Identity, stream: Stream | None) -> None:
+    if stream and identity.sensor != stream.sensor:
+        raise Ignored(f"it is {identity.sensor}, and the stream's sensor is {stream.sensor}")
+    if stream and identity.platform not in stream.platforms:
+        raise Ignored(f"{identity.platform} is not among the stream's platforms")
+    if stream and stream.level and identity.level and identity.level != stream.level:
+        raise Ignored(f'its level is "{identity.level}", and the stream\'s is "{stream.level}"')
