@@ -14,7 +14,7 @@ from measure import CANEWATCH, Cost, cpu_seconds, measured, peak_megabytes
 from tiles import YEAR, Tile
 
 from canewatch.config.template import toml_grid
-from canewatch.daemon.engine.graph import PRODUCTS
+from canewatch.daemon.engine.table import PRODUCTS
 from canewatch.processors.grid import Grid
 from canewatch.store.alert_journal import last_written
 from canewatch.store.ledger import Ledger

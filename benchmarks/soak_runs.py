@@ -18,7 +18,7 @@ from measure import CANEWATCH, resident_megabytes
 from soak_scenes import Batch, deliver
 
 from canewatch.daemon.alerts.product import ALERTS
-from canewatch.daemon.engine.graph import PRODUCTS
+from canewatch.daemon.engine.table import PRODUCTS
 from canewatch.daemon.intake.inbox import signature_of
 from canewatch.store.alert_journal import JOURNAL_FILE
 from canewatch.store.ledger import LEDGER_FILE

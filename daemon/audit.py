@@ -15,9 +15,10 @@ from ..store.ledger import Ledger
 from ..store.ledger.products import Cell
 from ..store.ledger.scenes import Condition
 from .engine.engine import jobs_for
-from .engine.graph import PRODUCTS, with_downstream
+from .engine.graph import with_downstream
 from .engine.repair import damaged_outputs, give_up_scene
 from .engine.settings import all_cells, changed_products
+from .engine.table import PRODUCTS
 from .pipeline import Pipeline
 from .products.product import Frozen, Job
 from .products.site import Site

@@ -12,7 +12,6 @@ from ..config.station import Station
 from ..store import locks
 from ..store.ledger import Ledger
 from ..store.ledger.files import State
-from .alerts.raising import Raiser
 from .engine import retention
 from .engine.engine import COMPUTING, Engine, Runner, on_threads
 from .engine.settings import adopt_settings
@@ -39,10 +38,9 @@ class Pipeline:
         self._queue = deque[Arrival]()
         self.inbox = Inbox(station.inbox, station.settle_seconds, self.ledger)
         self.intake = Intake(station, self.ledger, self.sites, self.readers, self._advance)
-        raisers = {name: Raiser(station, self.ledger, site) for name, site in self.sites.items()}
         runner = on_threads(station.workers)
         self.engine = Engine(
-            self.ledger, self.sites, raisers, runner, self._advance, station.workers
+            station, self.ledger, self.sites, runner, self._advance, station.workers
         )
 
     def spread_over(self, readers: Readers, runner: Runner, width: int) -> None:

@@ -3,8 +3,7 @@
 import os
 import re
 import shutil
-import sqlite3
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from . import locks
@@ -12,6 +11,7 @@ from .alert_journal import JOURNAL_FILE
 from .checkpoints import CACHE_FOLDER
 from .files import sync_folder
 from .ledger import LEDGER_FILE
+from .ledger.database import copy_database
 
 SNAPSHOT_FOLDER = ".backup"
 _NOT_COPIED = re.compile(r"(ledger|heartbeat|)\..*|.*\.lock|lost\+found")
@@ -42,11 +42,7 @@ def _snapshot(data: Path, snapshot: Path) -> None:
         return [CACHE_FOLDER, "scratch"] if Path(folder).parent == data else []
 
     shutil.copytree(data, snapshot, ignore=passed_over, copy_function=_link_or_copy)
-    with (
-        closing(sqlite3.connect(data / LEDGER_FILE)) as ledger,
-        closing(sqlite3.connect(snapshot / LEDGER_FILE)) as copy,
-    ):
-        ledger.backup(copy)
+    copy_database(data / LEDGER_FILE, snapshot / LEDGER_FILE)
 
 
 def _link_or_copy(source: str, target: str) -> None:

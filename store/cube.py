@@ -4,7 +4,7 @@ Time axes start at a fixed origin and end at the newest scene, so a slot never m
 empty one has no file.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from ..processors.grid import Window, parse_crs
 from ..processors.periods import day_of, year_of
 from . import chunks
 from .files import read_if_present
-from .variables import Group, Variable, variables_of
+from .variables import Group, Variable
 
 CUBE_FORMAT = 1
 CUBE_FOLDER = "cube.zarr"
@@ -91,10 +91,9 @@ class Cube:
             content = chunks.encode(stored, shape, variable.fill, is_noisy=is_measured)
             yield Output(self.chunk_path(variable, when, block), content, valid)
 
-    def metadata(self, newest_day: int) -> Iterator[Output]:
+    def metadata(self, variables: Sequence[Variable], newest_day: int) -> Iterator[Output]:
         """Everything but the pixels. The root comes last, as it is what xarray reads."""
         documents: dict[str, Any] = {}
-        variables = variables_of(self.stream, self.classes)
         groups: set[Group] = {variable.group for variable in variables}
         for group in sorted(groups):
             documents[group] = {"zarr_format": 3, "node_type": "group", "attributes": {}}

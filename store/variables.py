@@ -1,13 +1,11 @@
 """The arrays of the cube: where each lies, how it is stored, and what it means."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..config.stream import Stream
 from ..processors.fills import FillSource
 from ..processors.layers import INDEX_SCALE, NODATA
 
@@ -110,17 +108,3 @@ def _term(name: str, meaning: str, scale: float = 1e-7) -> Variable:
 
 def share_of(value: int, name: str) -> Variable:
     return Variable("composites", f"share_{value}", f"share of {name}")
-
-
-def variables_of(stream: Stream, classes: Iterable[tuple[int, str]]) -> list[Variable]:
-    variables = [
-        *(DAILY_NDVI, NDVI_MAX, NDVI_HARVEST, NDVI_FILLED, FILL_SOURCE, ANOMALY, EVI),
-        *(PERIOD, PERIOD_MVC, *CALL_VARIABLES),
-    ]
-    if stream.has_daily_evi:
-        variables.append(DAILY_EVI)
-    if stream.harmonics:
-        variables += [FITTED, *HarmonicVariables(stream.harmonics.frequencies).all]
-    if stream.cover:
-        variables += [*BANDS, CROP_SHARE, *(share_of(*each) for each in classes)]
-    return variables

@@ -56,12 +56,13 @@ def alerts(
 
 def _list(lines: Iterable[dict[str, Any]], ledger: Ledger) -> None:
     from ...daemon.alerts.digest import describe
+    from ...daemon.monitoring.status.words import counted
 
     count = 0
     for line in lines:
         print(f"{line['id']}  {line['kind']:<10}  {line['stream']}  {shown(describe(line))}")
         count += 1
-    print(f"{count:,} alert{'s' * (count != 1)}.")
+    print(f"{counted(count, 'alert')}.")
     for receiver, waiting in ledger.alerts.undelivered().items():
         print(f"{receiver}: {waiting:,} to send. {ledger.alerts.progress(receiver).error}".rstrip())
 

@@ -15,7 +15,7 @@ from rich.progress import Progress
 from ...config.errors import UserError
 from ...daemon.alerts.digest import describe
 from ...daemon.alerts.product import ALERTS
-from ...daemon.engine.graph import PRODUCTS
+from ...daemon.engine.table import PRODUCTS
 from ...daemon.products.harvest.detection import DETECTION
 from ...processors.grid import Grid
 from ...processors.simulation import Simulation

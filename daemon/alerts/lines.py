@@ -42,6 +42,6 @@ def raise_notice(
         number = ledger.alerts.last_number() + 1
         line = new_line(number, kind=kind, stream=stream, message=message)
         ledger.alerts.add([Alert(number, line, [])])
-    if not ledger.database.in_transaction:  # else the engine's next round writes it
+    if not ledger.in_transaction:  # else the engine's next round writes it
         append_new_alerts(ledger, data)
     return line

@@ -1,12 +1,9 @@
-"""The alerts' place among the products, from which they get their stale marks.
-
-They are history, and not a function of the scenes: so they have no files to verify or rebuild,
-and the engine hands their marks to a `Raiser`.
-"""
+"""The alerts as a product. They are history, and so have no files to verify or rebuild."""
 
 from ..products.harvest.detection import DETECTION
 from ..products.harvest.periods import season_label
 from ..products.product import EXTENT, OVERPASSES, Product, same
+from .raising import Raiser
 
 ALERTS = Product(
     "alerts",
@@ -17,4 +14,5 @@ ALERTS = Product(
     label=season_label,
     settings=lambda site: (site.stream.alerts, site.land.zones_digest),
     by_block=False,
+    history=Raiser,
 )

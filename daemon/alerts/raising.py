@@ -1,20 +1,20 @@
 """Raises and retracts a stream's harvest alerts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
 from ...config.station import Station
 from ...processors.harvest.cuts import Column, CutPixels, Cuts, cuts_to_alert
 from ...processors.periods import day_of, iso
+from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
-from ...store.ledger.products import Cell
 from ...store.variables import DAY
 from ..process.log import log
+from ..products.product import History
 from ..products.site import Site
 from .lines import new_line, now, retraction_of
 from .survey import Survey, zone_hectares
@@ -22,31 +22,30 @@ from .survey import Survey, zone_hectares
 _PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
 
 
-@dataclass
-class Raiser:
-    station: Station
-    ledger: Ledger
-    site: Site
-    _zone_hectares: dict[int, Column] = field(default_factory=dict, init=False)
+class Raiser(History):
+    def __init__(self, station: Station, ledger: Ledger, site: Site) -> None:
+        super().__init__(station, ledger, site)
+        self._zone_hectares: dict[int, Column] = {}
+        self._unlogged: dict[int, dict[str, int]] = {}  # by season
 
     @cached_property
     def _hectares(self) -> Column:
         return self.site.stream.grid.hectares()
 
-    def settle(self, cell: Cell) -> None:
-        """The alerts, the pixels that they claim and the cleared mark are one transaction."""
-        season, site = cell.period, self.site
+    def record(self, period: int) -> None:
+        season, site = period, self.site
         watched = site.stream.blocks.all if site.stream.alerts.enabled else ()
-        blocks = [block for block in watched if site.cube.holds(DAY, season, block)]
-        today, threads = self._today(season), self.station.workers
-        survey = Survey(self.ledger, site, season, today, self._hectares, threads)
-        with self.ledger.transaction():
-            retracted = self._retract(survey, blocks) if blocks else 0
-            raised = self._raise(survey, blocks) if blocks else 0
-            self.ledger.products.clear(cell)
-        if raised or retracted:
-            facts = {"raised": raised, "retracted": retracted}
-            log.info("alerts", stream=site.name, season=season, **facts)
+        if blocks := [block for block in watched if site.cube.holds(DAY, season, block)]:
+            today, threads = self._today(season), self.station.workers
+            survey = Survey(self.ledger, site, season, today, self._hectares, threads)
+            retracted, raised = self._retract(survey, blocks), self._raise(survey, blocks)
+            self._unlogged[season] = {"raised": raised, "retracted": retracted}
+
+    def publish(self) -> None:
+        for season in sorted(self._unlogged):
+            if any((counts := self._unlogged.pop(season)).values()):
+                log.info("alerts", stream=self.site.name, season=season, **counts)
+        append_new_alerts(self.ledger, self.site.data)
 
     def _today(self, season: int) -> int:
         """The newest scene's day of the season's year, kept within what a map can hold."""
@@ -69,13 +68,8 @@ class Raiser:
         site, season, before = self.site, survey.season, self.ledger.alerts.last_number()
         if season not in self._zone_hectares or not site.land.is_fixed:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
-        fresh, is_backfill = list[CutPixels](), False
-        for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
-            fresh += survey.fresh(blocks[first : first + _BLOCKS_AT_ONCE])
-            is_backfill |= sum(map(len, fresh)) > _PIXELS_AT_ONCE
-            while is_backfill and fresh:  # block by block, as its cuts would not fit in memory
-                self._raise_among(survey, fresh.pop(0))
-        self._raise_among(survey, CutPixels.joined(survey.fresh(blocks) if is_backfill else fresh))
+        for fresh in _in_portions(survey, blocks):
+            self._raise_among(survey, fresh)
         return self.ledger.alerts.last_number() - before
 
     def _raise_among(self, survey: Survey, fresh: CutPixels) -> None:
@@ -112,3 +106,23 @@ class Raiser:
                 lat=round(float(lat[i]), 5),
                 backfill=bool(day[i] < oldest_news),
             )
+
+
+def _in_portions(survey: Survey, blocks: list[int]) -> Iterator[CutPixels]:
+    """The pixels to alert: all at once, unless a backfill has too many for memory."""
+    batches = (
+        survey.fresh(blocks[first : first + _BLOCKS_AT_ONCE])
+        for first in range(0, len(blocks), _BLOCKS_AT_ONCE)
+    )
+    gathered: list[CutPixels] = []
+    for batch in batches:
+        gathered += batch
+        if sum(map(len, gathered)) > _PIXELS_AT_ONCE:
+            break
+    else:
+        yield CutPixels.joined(gathered)
+        return
+    while gathered:
+        yield gathered.pop(0)
+    yield from chain.from_iterable(batches)
+    yield CutPixels.joined(survey.fresh(blocks))  # what was too small within its own block

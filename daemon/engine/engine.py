@@ -14,19 +14,18 @@ from typing import Protocol
 
 import numpy as np
 
+from ...config.station import Station
 from ...store import chunks
-from ...store.alert_journal import append_new_alerts
 from ...store.files import move_if_different, remove_empty_parents, replace_if_different
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Cell
-from ..alerts.product import ALERTS
-from ..alerts.raising import Raiser
 from ..process.log import log
 from ..products.levels import scenes_in_use
 from ..products.product import Frozen, Job, Product
 from ..products.site import Site
-from .graph import PRODUCTS, reached_by_cell
+from .graph import reached_by_cell
 from .repair import damaged_outputs, report_damage
+from .table import PRODUCTS
 
 COMPUTING = "computing "
 _BLOCKS_IN_A_ROUND = 100  # for each thread
@@ -112,12 +111,19 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
 
 @dataclass
 class Engine:
+    station: Station
     ledger: Ledger
     sites: dict[str, Site]
-    raisers: dict[str, Raiser]
     runner: Runner
     advanced: Callable[[str], None] = lambda activity: None
     width: int = 1  # how many tasks the runner performs at once
+
+    def __post_init__(self) -> None:
+        self._histories = {
+            (name, product.name): product.history(self.station, self.ledger, site)
+            for name, site in self.sites.items()
+            for product in PRODUCTS.values()
+        }
 
     def update(self, *, scheduled: bool, interrupted: Callable[[], bool] = lambda: False) -> bool:
         """True when all is done. Scheduled products are left stale unless asked for."""
@@ -133,8 +139,6 @@ class Engine:
                 report_damage(self.ledger, self.sites, damage)
 
     def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
-        if product is ALERTS:
-            return self._alert(site, interrupted)
         # What spans the grid is slow, so its rounds are short and an arrival need not wait.
         count = self.width * (_BLOCKS_IN_A_ROUND if product.by_block else 1)
         while cells := self.ledger.products.stale(site.name, product.name, count):
@@ -150,15 +154,7 @@ class Engine:
                 self.advanced(COMPUTING + product.name)
             self._record(site, cells, tasks, results)
             self._log(site, product, cells, results)
-        return True
-
-    def _alert(self, site: Site, interrupted: Callable[[], bool]) -> bool:
-        for cell in self.ledger.products.stale(site.name, ALERTS.name):
-            if interrupted():
-                return False
-            self.raisers[site.name].settle(cell)
-            self.advanced(COMPUTING + ALERTS.name)
-        append_new_alerts(self.ledger, site.data)
+        self._histories[site.name, product.name].publish()
         return True
 
     def _record(
@@ -171,6 +167,7 @@ class Engine:
                 if result.checksums != task.previous:
                     products.set_outputs(cell, result.checksums, result.valid_cells)
                     products.mark(reached_by_cell(site.stream, cell))
+                self._histories[site.name, cell.product].record(cell.period)
                 products.clear(cell)
                 for path in task.obsolete(result.checksums):
                     remove_empty_parents(site.folder / path, site.folder)

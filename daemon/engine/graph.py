@@ -1,38 +1,12 @@
-"""The products in the order of their dependencies, and what a change makes stale."""
+"""What a change makes stale."""
 
 from collections.abc import Iterable, Iterator
 
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.ledger.products import WHOLE_GRID, Cell
-from ..alerts.product import ALERTS
-from ..products.catalogue import CATALOGUE
-from ..products.composites.evi import EVI_COMPOSITE
-from ..products.composites.fills import FILLS
-from ..products.composites.latest import LATEST
-from ..products.composites.maps import COMPOSITE_MAPS
-from ..products.composites.ndvi import DAILY, MAXIMUM, METADATA, MOVING_WINDOW
-from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
-from ..products.harmonics.fit import HARMONICS
-from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
-from ..products.harvest.areas import AREAS
-from ..products.harvest.detection import DAY_MAPS, DETECTION
-from ..products.harvest.periods import HARVEST_PERIODS, PERIOD_MAPS
 from ..products.product import EXTENT, OVERPASSES, PROVIDED
-
-PRODUCTS = {
-    product.name: product
-    for product in (
-        *(BAND_COMPOSITE, SHARES, CROP),
-        DETECTION,  # the first that follows an arrival, since alerts wait for nothing else
-        ALERTS,
-        *(DAILY, MAXIMUM, MOVING_WINDOW, HARVEST_PERIODS, METADATA),
-        *(LATEST, PERIOD_MAPS, DAY_MAPS, AREAS),
-        *(EVI_COMPOSITE, FILLS, *COMPOSITE_MAPS, SHARE_MAPS),
-        *(HARMONICS, HARMONIC_MAPS, HARMONIC_SHEET),
-        *CATALOGUE,  # last, since it lists what the others made
-    )
-}
+from .table import PRODUCTS
 
 
 def reached(

@@ -17,7 +17,8 @@ from ..products.composites.ndvi import MAXIMUM
 from ..products.harvest.looks import watched_days
 from ..products.product import Frozen
 from ..products.site import Site
-from .graph import PRODUCTS, reached_by_cell, reached_by_scene, with_downstream
+from .graph import reached_by_cell, reached_by_scene, with_downstream
+from .table import PRODUCTS
 
 _QUIET_SECONDS = 7 * 86_400  # so that a slow backfill is not pruned half way
 

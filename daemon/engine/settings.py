@@ -20,8 +20,9 @@ from ...store.ledger.scenes import Condition
 from ..process.log import log
 from ..products.composites.ndvi import MAXIMUM
 from ..products.site import Site
-from .graph import PRODUCTS, reached_by_extent, reached_by_scene, with_downstream
+from .graph import reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
+from .table import PRODUCTS
 
 _READING_REVISION = 2  # raised when files give more than before, so that the inbox is read again
 

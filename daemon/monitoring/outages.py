@@ -21,8 +21,7 @@ def in_outage(ledger: Ledger, stream: str) -> bool:
 def check_outages(ledger: Ledger, station: Station) -> None:
     """To be called once the inbox is read, or the daemon's own downtime would pass for one."""
     for name, stream in station.streams.items():
-        sql = "SELECT max(received) FROM scenes WHERE stream=?"
-        if (received := ledger.database.value(sql, name)) is None:
+        if (received := ledger.summary.last_arrival(name)) is None:
             continue
         if outage := ledger.fact(f"outage:{name}"):
             if received > outage["last_received"]:
@@ -37,9 +36,7 @@ def _is_overdue(ledger: Ledger, name: str, stream: Stream, silent_hours: float) 
         return silent_hours > stream.outage_hours
     if silent_hours <= _USUAL_HOURS:
         return False
-    span = "json_extract(record, '$.identity.composite_days')"
-    sql = f"SELECT min({span}), max({span}) FROM scenes WHERE stream=?"
-    shortest, longest = ledger.database.run(sql, name).fetchone()
+    shortest, longest = ledger.summary.composite_days(name)
     return not shortest or silent_hours > 24 * (longest + _COMPOSITE_DELAY_DAYS)
 
 

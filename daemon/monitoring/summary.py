@@ -4,7 +4,6 @@ from datetime import datetime
 
 from ...config.station import Station
 from ...store.ledger import Ledger
-from ...store.ledger.files import State
 from ..alerts.lines import now
 from ..process.disk import free_megabytes
 from ..process.log import log
@@ -21,11 +20,10 @@ def summarise_if_due(ledger: Ledger, station: Station) -> None:
     ledger.set_fact(_FACT, {"time": moment.isoformat(), "alerts": alerts})
     if since is None:
         return
-    sql = "SELECT count(*) FROM files WHERE state=? AND recorded>?"
     log.info(
         "daily summary",
         since=f"{since:%Y-%m-%dT%H:%M:%SZ}",
-        **{state.value: ledger.database.value(sql, state, since.timestamp()) for state in State},
+        **ledger.summary.files_since(since.timestamp()),
         alerts=alerts - last["alerts"],
         undelivered=sum(ledger.alerts.undelivered().values()),
         free_megabytes=round(free_megabytes(station.data)),

@@ -4,8 +4,10 @@ An item names files and not their content, and a year lists only its own items. 
 few small documents, however long the history.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import starmap
 from pathlib import Path
 
 from ...config.stream import Stream
@@ -14,47 +16,11 @@ from ...store.chunks import Damaged
 from ...store.cube import Output
 from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
-from .composites.latest import LATEST
-from .composites.maps import COMPOSITE_MAPS
-from .cover import SHARE_MAPS
-from .harmonics.maps import HARMONIC_MAPS
-from .harvest.areas import AREAS
-from .harvest.detection import DAY_MAPS
-from .harvest.periods import PERIOD_MAPS, season_label
-from .product import EXTENT, Job, Product, same, the_only_one
+from .product import EXTENT, Job, Product, Reach, Series, same, the_only_one
 
 ROOT = "catalog.json"
 _FOLDER = "products/stac"
 _COLLECTION = f"{_FOLDER}/collection.json"
-_LATEST_ITEM = f"{_FOLDER}/latest.json"
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Products that number their periods alike. One period's files are one item's assets."""
-
-    name: str
-    products: tuple[Product, ...]
-    days: Callable[[Stream, int], range]
-
-    def years(self, stream: Stream, period: int) -> Iterable[int]:
-        return (year_of(self.days(stream, period).start),)
-
-    def path(self, job: Job) -> str:
-        year = year_of(self.days(job.stream, job.period).start)
-        label = self.products[0].label(job.stream, job.period)
-        return f"{_FOLDER}/{year}/{self.name}-{label}.json"
-
-
-SERIES = (
-    Series("harmonics", (HARMONIC_MAPS,), lambda stream, year: stream.crop_years.days(year)),
-    Series(
-        "composites",
-        (*COMPOSITE_MAPS, SHARE_MAPS),
-        lambda stream, period: stream.calendar.days(period),
-    ),
-    Series("harvest", (PERIOD_MAPS, DAY_MAPS, AREAS), lambda stream, at: stream.seasons.days(at)),
-)
 
 
 def _year_path(year: int) -> str:
@@ -69,38 +35,48 @@ def _found(data: Path, relation: str, pattern: str) -> list[tuple[str, str]]:
     return [(relation, path.relative_to(data).as_posix()) for path in sorted(data.glob(pattern))]
 
 
-def _item(
-    job: Job, path: str, parent: str, products: Iterable[Product], days: range
-) -> Iterator[Output]:
-    name = job.site.name
-    files = [f"{name}/{file}" for product in products for file in product.paths(job)]
-    assets = [file for file in files if (job.site.data / file).exists()]
-    if assets and days:
-        links = _links(job, parent=parent, collection=_COLLECTION)
-        own = f"{name}/{path}", f"{name}-{Path(path).stem}"
-        yield Output(path, stac.item(*own, name, job.stream.grid, days, assets, links))
+@dataclass(frozen=True)
+class _Items:
+    """Those of one series: under their years if it is dated, or else under the collection."""
 
+    series: Series
+    members: list[Product]
 
-def _items_of(series: Series) -> Product:
-    def compute(job: Job) -> Iterator[Output]:
-        days = series.days(job.stream, job.period)
-        return _item(job, series.path(job), _year_path(year_of(days.start)), series.products, days)
+    def product(self) -> Product:
+        return Product(
+            f"{self.series.name}_items" if self.series.days else f"{self.series.name}_item",
+            inputs={member.name: same for member in self.members},
+            compute=self._item,
+            paths=lambda job: [self._path(job)],
+            label=self.members[0].label,
+            settings=lambda site: [(each.name, each.settings(site)) for each in self.members],
+            by_block=False,
+            scheduled=True,
+        )
 
-    return Product(
-        f"{series.name}_items",
-        inputs={product.name: same for product in series.products},
-        compute=compute,
-        paths=lambda job: [series.path(job)],
-        label=series.products[0].label,
-        settings=lambda site: [(each.name, each.settings(site)) for each in series.products],
-        by_block=False,
-        scheduled=True,
-    )
+    def years(self, stream: Stream, period: int) -> list[int]:
+        return [year_of(self.series.days(stream, period).start)] if self.series.days else []
 
+    def _path(self, job: Job) -> str:
+        if not (years := self.years(job.stream, job.period)):
+            return f"{_FOLDER}/{self.series.name}.json"
+        label = self.members[0].label(job.stream, job.period)
+        return f"{_FOLDER}/{years[0]}/{self.series.name}-{label}.json"
 
-def _latest_item(job: Job) -> Iterator[Output]:
-    days = LATEST.scene_days(job.stream, job.period, job.extent)
-    return _item(job, _LATEST_ITEM, _COLLECTION, [LATEST], days)
+    def _item(self, job: Job) -> Iterator[Output]:
+        name, path = job.site.name, self._path(job)
+        if self.series.days:
+            days = self.series.days(job.stream, job.period)
+            parent = _year_path(year_of(days.start))
+        else:
+            days = self.members[0].scene_days(job.stream, job.period, job.extent)
+            parent = _COLLECTION
+        files = [f"{name}/{file}" for member in self.members for file in member.paths(job)]
+        assets = [file for file in files if (job.site.data / file).exists()]
+        if assets and days:
+            links = _links(job, parent=parent, collection=_COLLECTION)
+            own = f"{name}/{path}", f"{name}-{Path(path).stem}"
+            yield Output(path, stac.item(*own, name, job.stream.grid, days, assets, links))
 
 
 def _year(job: Job) -> Iterator[Output]:
@@ -114,9 +90,10 @@ def _year(job: Job) -> Iterator[Output]:
 def _collection(job: Job) -> Iterator[Output]:
     site = job.site
     years = _found(site.data, "child", f"{site.name}/{_FOLDER}/*/catalog.json")
-    latest = _found(site.data, "item", f"{site.name}/{_LATEST_ITEM}")
-    if job.extent and (years or latest):
-        links = [("root", ROOT), ("parent", ROOT), *years, *latest]
+    beside = _found(site.data, "item", f"{site.name}/{_FOLDER}/*.json")
+    undated = [(relation, path) for relation, path in beside if not path.endswith(_COLLECTION)]
+    if job.extent and (years or undated):
+        links = [("root", ROOT), ("parent", ROOT), *years, *undated]
         own = f"{site.name}/{_COLLECTION}", site.name, site.title
         # A period or a season can begin before the first scene in it.
         first = min([year_of(job.extent[0]), *(int(Path(path).parent.name) for _, path in years)])
@@ -142,42 +119,40 @@ def _root(job: Job) -> Iterable[Output]:
     return ()
 
 
-_ITEMS = {series: _items_of(series) for series in SERIES}
-_LATEST = Product(
-    "latest_item",
-    inputs={LATEST.name: same},
-    compute=_latest_item,
-    paths=lambda job: [_LATEST_ITEM],
-    label=LATEST.label,
-    by_block=False,
-    scheduled=True,
-)
-_YEARS = Product(
-    "catalogue_years",
-    inputs={items.name: series.years for series, items in _ITEMS.items()},
-    compute=_year,
-    paths=lambda job: [_year_path(job.period)],
-    label=season_label,
-    by_block=False,
-    scheduled=True,
-)
-_COLLECTIONS = Product(
-    "collection",
-    inputs=dict.fromkeys((_YEARS.name, _LATEST.name, EXTENT), the_only_one),
-    compute=_collection,
-    paths=lambda job: [_COLLECTION],
-    label=lambda stream, _: "all",
-    settings=lambda site: site.title,
-    by_block=False,
-    scheduled=True,
-)
-_ROOT = Product(
-    "catalogue",
-    inputs={_COLLECTIONS.name: same},
-    compute=_root,
-    paths=lambda job: [],
-    label=lambda stream, _: "all",
-    by_block=False,
-    scheduled=True,
-)
-CATALOGUE = (*_ITEMS.values(), _LATEST, _YEARS, _COLLECTIONS, _ROOT)
+def _listing(
+    name: str,
+    inputs: Mapping[str, Reach],
+    compute: Callable[[Job], Iterable[Output]],
+    paths: Callable[[Job], Iterable[str]],
+    label: Callable[[Stream, int], str] = lambda stream, _: "all",
+) -> Product:
+    return Product(name, inputs, compute, label, paths, by_block=False, scheduled=True)
+
+
+def catalogue_of(products: Iterable[Product]) -> list[Product]:
+    """The products that list the files of these, each after those that it reads."""
+    members = defaultdict[Series, list[Product]](list)
+    for product in products:
+        if product.series:
+            members[product.series].append(product)
+    items = [(each, each.product()) for each in starmap(_Items, members.items())]
+    years = _listing(
+        "catalogue_years",
+        {product.name: each.years for each, product in items if each.series.days},
+        _year,
+        paths=lambda job: [_year_path(job.period)],
+        label=lambda stream, year: str(year),
+    )
+    undated = (product.name for each, product in items if not each.series.days)
+    collection = _listing(
+        "collection",
+        dict.fromkeys((years.name, *undated, EXTENT), the_only_one),
+        _collection,
+        paths=lambda job: [_COLLECTION],
+    )
+    return [
+        *(product for _, product in items),
+        years,
+        replace(collection, settings=lambda site: site.title),
+        _listing("catalogue", {collection.name: same}, _root, paths=lambda job: []),
+    ]

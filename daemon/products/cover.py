@@ -14,7 +14,17 @@ from ...store.exports.geotiff import Style, cog_file
 from ...store.variables import BANDS, CROP_SHARE, Variable, share_of
 from .composites.ndvi import period_days, period_label
 from .observed import observe, pooled, screening_settings
-from .product import OVERPASSES, PROVIDED, Frozen, Job, Product, chunks_of, period_holding, same
+from .product import (
+    COMPOSITES,
+    OVERPASSES,
+    PROVIDED,
+    Frozen,
+    Job,
+    Product,
+    chunks_of,
+    period_holding,
+    same,
+)
 from .site import Site
 
 _DAYS_BEFORE_SEASON = 48  # when the crop stands tall, and none of it is cut yet
@@ -106,6 +116,7 @@ BAND_COMPOSITE = Product(
     inputs={OVERPASSES: _period_holding, PROVIDED: _period_holding},
     compute=_bands,
     paths=chunks_of(*BANDS),
+    variables=lambda site: BANDS if site.stream.cover else (),
     label=period_label,
     settings=lambda site: site.stream.cover and screening_settings(site),
     scene_days=period_days,
@@ -118,6 +129,7 @@ SHARES = Product(
     inputs={BAND_COMPOSITE.name: same},
     compute=_shares,
     paths=lambda job: chunks_of(*_share_variables(job.site))(job),
+    variables=_share_variables,
     label=period_label,
     settings=_model_settings,
     reads_neighbours=True,
@@ -129,6 +141,7 @@ CROP = Product(
     inputs={SHARES.name: _seasons_after},
     compute=_crop_share,
     paths=chunks_of(CROP_SHARE),
+    variables=lambda site: [CROP_SHARE] if site.stream.cover else (),
     label=lambda stream, season: str(season),
     settings=lambda site: site.land.mask_digest,
     scheduled=True,
@@ -139,6 +152,7 @@ SHARE_MAPS = Product(
     inputs={SHARES.name: lambda stream, period: (period, period + 1)},
     compute=_maps,
     paths=_map_paths,
+    series=COMPOSITES,
     label=period_label,
     settings=_model_settings,
     by_block=False,

@@ -7,9 +7,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ...config.station import Station
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.cube import Cube, Output
+from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID
 from ...store.variables import Variable
 from .site import Site
@@ -62,6 +64,32 @@ Reach = Callable[[Stream, int], Iterable[int]]
 
 
 @dataclass(frozen=True)
+class Series:
+    """Products that number their periods alike. In the catalogue, a period's files are one item."""
+
+    name: str
+    # Without them there is a single item, of the days of the scenes that it is made of.
+    days: Callable[[Stream, int], range] | None = None
+
+
+COMPOSITES = Series("composites", lambda stream, period: stream.calendar.days(period))
+SEASONS = Series("harvest", lambda stream, season: stream.seasons.days(season))
+
+
+class History:
+    """What a product keeps in the ledger: by default nothing. Unlike a file, it is never remade."""
+
+    def __init__(self, station: Station, ledger: Ledger, site: Site) -> None:
+        self.station, self.ledger, self.site = station, ledger, site
+
+    def record(self, period: int) -> None:
+        """Called within the transaction that clears a cell's mark, so a kill cannot double it."""
+
+    def publish(self) -> None:
+        """Called whenever none of the product's cells is stale, and so after a kill too."""
+
+
+@dataclass(frozen=True)
 class Product:
     name: str
     inputs: Mapping[str, Reach]
@@ -77,6 +105,9 @@ class Product:
     scheduled: bool = False
     logs_share: bool = False  # of its first variable that has a value
     frozen: Frozen = Frozen.NEVER
+    variables: Callable[[Site], Iterable[Variable]] = lambda site: ()  # that it adds to the cube
+    series: Series | None = None  # in which the catalogue lists its files
+    history: type[History] = History
 
     def blocks(self, stream: Stream) -> Iterable[int]:
         return stream.blocks.all if self.by_block else [WHOLE_GRID]

@@ -9,6 +9,7 @@ from .database import Database
 from .files import Files
 from .products import Products
 from .scenes import Scenes
+from .summary import Summary
 
 LEDGER_FILE = "ledger.sqlite"
 
@@ -21,6 +22,11 @@ class Ledger:
         self.scenes = Scenes(self.database)
         self.products = Products(self.database)
         self.alerts = Alerts(self.database)
+        self.summary = Summary(self.database)
+
+    @property
+    def in_transaction(self) -> bool:
+        return self.database.in_transaction
 
     def fact(self, key: str) -> Any:
         return json.loads(self.database.value("SELECT value FROM facts WHERE key=?", key) or "null")

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +96,12 @@ def refuse_newer(what: Path, found: int, known: int) -> None:
             f"{what} has format version {found}, and this canewatch reads up to {known}; "
             "it was written by a newer release, so upgrade canewatch"
         )
+
+
+def copy_database(source: Path, target: Path) -> None:
+    """As it is at one instant, even while another process writes."""
+    with closing(sqlite3.connect(source)) as original, closing(sqlite3.connect(target)) as copy:
+        original.backup(copy)
 
 
 class Database:

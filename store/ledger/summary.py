@@ -1,16 +1,19 @@
-"""What `status` asks the ledger. Each answer comes from an index, however long the history."""
+"""What monitoring asks the ledger."""
 
 import json
 from collections import Counter
 from collections.abc import Iterable
 
 from .database import Database
+from .files import State
 from .scenes import Condition
 
 _LONGEST_COMPOSITE_DAYS = 31
 
 
 class Summary:
+    """What `status` needs comes from an index, however long the history."""
+
     def __init__(self, database: Database) -> None:
         self._db = database
 
@@ -23,6 +26,20 @@ class Summary:
         for first, last, count in rows:
             counts.update({day: count for day in range(first, last + 1) if day in days})
         return counts
+
+    def last_arrival(self, stream: str) -> float | None:
+        return self._db.value("SELECT max(received) FROM scenes WHERE stream=?", stream)
+
+    def composite_days(self, stream: str) -> tuple[int, int]:
+        """The shortest and the longest span of a scene. A daily one's is 0."""
+        span = "json_extract(record, '$.identity.composite_days')"
+        sql = f"SELECT min({span}), max({span}) FROM scenes WHERE stream=?"
+        return self._db.run(sql, stream).fetchone()
+
+    def files_since(self, seconds: float) -> dict[str, int]:
+        """How many came to each state after this time."""
+        sql = "SELECT count(*) FROM files WHERE state=? AND recorded>?"
+        return {state.value: self._db.value(sql, state, seconds) for state in State}
 
     def damaged_files(self, stream: str) -> list[str]:
         sql = "SELECT file FROM scenes WHERE stream=? AND condition=? ORDER BY day"

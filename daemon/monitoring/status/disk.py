@@ -7,7 +7,6 @@ from typing import Any
 
 from ....config.station import Station
 from ....store.ledger import Ledger
-from ....store.ledger.summary import Summary
 from ....store.scenes import scene_path
 
 _MEASURED_DAYS, _FEWEST_DAYS = 32, 7
@@ -45,7 +44,7 @@ def _daily_growth(station: Station, ledger: Ledger, name: str) -> float | None:
     days = ledger.scenes.extent(name)[-_MEASURED_DAYS:]
     if len(days) < _FEWEST_DAYS:
         return None
-    summary, folder = Summary(ledger.database), station.data / name
+    summary, folder = ledger.summary, station.data / name
     calendar, products = station.streams[name].calendar, ledger.fact(f"settings:{name}") or {}
     scenes = [scene for scene in ledger.scenes.over(name, days) if scene.identity.day in days]
     if summary.has_pruned(name):

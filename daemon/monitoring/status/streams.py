@@ -11,7 +11,6 @@ from ....processors.periods import iso
 from ....processors.scenes import observations
 from ....store.exports.progress import Progress, newest_progress
 from ....store.ledger import Ledger
-from ....store.ledger.summary import Summary
 from ...products.levels import level_left_out, scenes_in_use
 
 RECENT_DAYS = 30
@@ -71,7 +70,7 @@ def _harvest(progress: Progress) -> dict[str, Any]:
 
 
 def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
-    summary, extent = Summary(ledger.database), ledger.scenes.extent(name)
+    summary, extent = ledger.summary, ledger.scenes.extent(name)
     stream, recent = station.streams[name], extent[-RECENT_DAYS:]
     covered = summary.scenes_by_day(name, recent)
     progress = newest_progress(station.data / name)

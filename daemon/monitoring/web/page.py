@@ -11,7 +11,6 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ....config.station import Station
 from ....store.exports.progress import newest_progress
 from ....store.ledger import Ledger
-from ....store.ledger.summary import Summary
 from ...alerts.lines import now
 from ..status.report import station_status
 from ..status.streams import today
@@ -43,7 +42,7 @@ def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
         return drawings
     is_live = 0 <= today() - extent[-1] <= _LONGEST_GAP_DRAWN
     days = charts.calendar_days(today() if is_live else extent[-1])
-    scenes = Summary(ledger.database).scenes_by_day(name, days)
+    scenes = ledger.summary.scenes_by_day(name, days)
     drawings["calendar"] = charts.calendar(days, scenes, extent.start)
     if progress := newest_progress(station.data / name):
         drawings |= {"season": progress.season, "curve": charts.curve(progress, extent[-1])}

@@ -43,6 +43,7 @@ EVI_COMPOSITE = Product(
     inputs={DAILY.name: period_holding, PROVIDED: period_holding},
     compute=_evi,
     paths=chunks_of(EVI),
+    variables=lambda site: [EVI],
     label=period_label,
     settings=lambda site: (screening_settings(site), site.stream.has_daily_evi),
     scene_days=period_days,

@@ -94,6 +94,7 @@ FILLS = Product(
     },
     compute=_fills,
     paths=chunks_of(NDVI_FILLED, FILL_SOURCE, ANOMALY),
+    variables=lambda site: [NDVI_FILLED, FILL_SOURCE, ANOMALY],
     label=period_label,
     settings=_settings,
     scene_days=lambda stream, *rest: period_days(stream, *rest) if stream.last_resort else range(0),

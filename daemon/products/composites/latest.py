@@ -14,7 +14,7 @@ from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog_file
 from ....store.exports.qgis_style import NDVI_RAMP, qml
 from ..observed import observe, pooled, provided, screening_settings
-from ..product import EXTENT, PROVIDED, Job, Product, the_only_one
+from ..product import EXTENT, PROVIDED, Job, Product, Series, the_only_one
 from .ndvi import DAILY, daily_values
 
 _PATH, _STYLE_PATH = "products/latest.tif", "products/latest.qml"
@@ -58,6 +58,7 @@ LATEST = Product(
     label=lambda stream, _: "trailing window",
     settings=lambda site: (site.stream.latest_days, screening_settings(site)),
     scene_days=_window,
+    series=Series("latest"),
     by_block=False,
     scheduled=True,
 )

@@ -17,7 +17,7 @@ from ....store.variables import (
     NDVI_MAX,
     Variable,
 )
-from ..product import Job, Product, same
+from ..product import COMPOSITES, Job, Product, same
 from .evi import EVI_COMPOSITE
 from .fills import FILLS
 from .ndvi import MAXIMUM, MOVING_WINDOW, period_label
@@ -55,6 +55,7 @@ def maps_of(source: Product, *variables: Variable) -> Product:
         paths=lambda job: [_path(job, each, end) for each in variables for end in ("tif", "qml")],
         label=period_label,
         settings=lambda site: site.stream.export_composites,
+        series=COMPOSITES,
         by_block=False,
         scheduled=True,
     )

@@ -1,4 +1,4 @@
-"""Daily values, the composites made of them, and the cube's metadata."""
+"""Daily NDVI, and the two composites made of it."""
 
 from collections.abc import Iterable, Iterator
 
@@ -15,10 +15,9 @@ from ....processors.composites import (
 from ....processors.layers import INDEX_SCALE, Pixels
 from ....processors.periods import iso, overlap
 from ....store.cube import Output
-from ....store.variables import DAILY_EVI, DAILY_NDVI, NDVI_HARVEST, NDVI_MAX, variables_of
+from ....store.variables import DAILY_EVI, DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..observed import evi_layers, observe, overpasses, pooled, provided, screening_settings
 from ..product import (
-    EXTENT,
     OVERPASSES,
     PROVIDED,
     Frozen,
@@ -27,7 +26,6 @@ from ..product import (
     chunks_of,
     period_holding,
     same,
-    the_only_one,
 )
 from ..site import Site
 
@@ -101,6 +99,7 @@ DAILY = Product(
     inputs={OVERPASSES: same},
     compute=_daily,
     paths=chunks_of(DAILY_NDVI, DAILY_EVI),
+    variables=lambda site: [DAILY_NDVI, DAILY_EVI] if site.stream.has_daily_evi else [DAILY_NDVI],
     label=lambda stream, day: iso(day),
     settings=lambda site: (screening_settings(site), site.stream.has_daily_evi),
     scene_days=lambda stream, day, extent: range(day, day + 1),
@@ -111,6 +110,7 @@ MAXIMUM = Product(
     inputs={DAILY.name: period_holding, PROVIDED: period_holding},
     compute=_ndvi_max,
     paths=chunks_of(NDVI_MAX),
+    variables=lambda site: [NDVI_MAX],
     label=period_label,
     settings=screening_settings,
     scene_days=period_days,
@@ -122,20 +122,9 @@ MOVING_WINDOW = Product(
     inputs={DAILY.name: periods_with_windows_over, MAXIMUM.name: same},
     compute=_ndvi_harvest,
     paths=chunks_of(NDVI_HARVEST),
+    variables=lambda site: [NDVI_HARVEST],
     label=period_label,
     settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
     frozen=Frozen.FINAL,
     logs_share=True,
-)
-METADATA = Product(
-    "cube_metadata",
-    inputs={EXTENT: the_only_one},
-    compute=lambda job: job.cube.metadata(job.extent[-1]) if job.extent else (),
-    paths=lambda job: (),
-    label=lambda stream, _: "all",
-    settings=lambda site: [
-        (each.group, each.name, each.meaning)
-        for each in variables_of(site.stream, site.cube.classes)
-    ],
-    by_block=False,
 )

@@ -93,6 +93,11 @@ def _paths(job: Job) -> Iterator[str]:
             yield job.cube.chunk_path(FITTED, period, job.block)
 
 
+def _variables(site: Site) -> list[Variable]:
+    table = site.stream.harmonics
+    return [FITTED, *HarmonicVariables(table.frequencies).all] if table else []
+
+
 HARMONICS = Product(
     "harmonics",
     inputs={
@@ -102,6 +107,7 @@ HARMONICS = Product(
     },
     compute=_harmonics,
     paths=_paths,
+    variables=_variables,
     label=lambda stream, year: str(year),
     settings=fit_settings,
     scheduled=True,

@@ -14,7 +14,7 @@ from ....store.exports.geotiff import Style, cog_file
 from ....store.exports.harmonic_year import RED_DAY, YearView
 from ....store.exports.palettes import month_colours
 from ....store.variables import HarmonicVariables, Variable
-from ..product import EXTENT, Job, Product, the_only_one
+from ..product import EXTENT, Job, Product, Series, the_only_one
 from .fit import HARMONICS, crop_year_turning_on, fit_settings
 
 _FILES = ("terms.tif", "variance.tif", "peak_month.tif", "hls.tif", "change.tif", "hls.png")
@@ -115,6 +115,7 @@ HARMONIC_MAPS = Product(
     paths=lambda job: [_path(job, name) for name in _FILES],
     label=HARMONICS.label,
     settings=lambda site: (fit_settings(site), site.title),
+    series=Series("harmonics", lambda stream, year: stream.crop_years.days(year)),
     by_block=False,
     scheduled=True,
 )

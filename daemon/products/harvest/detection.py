@@ -20,7 +20,7 @@ from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colou
 from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
 from ..cover import CROP
 from ..observed import pooled, screening_settings
-from ..product import OVERPASSES, PROVIDED, Frozen, Job, Product, chunks_of, same
+from ..product import OVERPASSES, PROVIDED, SEASONS, Frozen, Job, Product, chunks_of, same
 from ..site import Site
 from .looks import looks_by_day, rule_for, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
@@ -117,6 +117,7 @@ DETECTION = Product(
     inputs={OVERPASSES: _seasons_watching, PROVIDED: _seasons_watching, CROP.name: same},
     compute=_detect,
     paths=chunks_of(*CALL_VARIABLES),
+    variables=lambda site: CALL_VARIABLES,
     label=season_label,
     settings=_settings,
     scene_days=lambda stream, season, extent: watched_days(stream, season),
@@ -129,6 +130,7 @@ DAY_MAPS = Product(
     paths=lambda job: [season_map_path(job.period, variable) for variable in CALL_VARIABLES],
     label=season_label,
     settings=season_settings,
+    series=SEASONS,
     by_block=False,
     scheduled=True,
     frozen=Frozen.MENDABLE,

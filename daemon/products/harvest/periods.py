@@ -17,7 +17,7 @@ from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..composites.ndvi import MAXIMUM, MOVING_WINDOW
 from ..cover import CROP
-from ..product import Frozen, Job, Product, chunks_of, same
+from ..product import SEASONS, Frozen, Job, Product, chunks_of, same
 from ..site import Site
 
 
@@ -90,6 +90,7 @@ HARVEST_PERIODS = Product(
     inputs={MAXIMUM.name: _seasons_using, MOVING_WINDOW.name: _seasons_using, CROP.name: same},
     compute=_harvest_periods,
     paths=chunks_of(PERIOD, PERIOD_MVC),
+    variables=lambda site: [PERIOD, PERIOD_MVC],
     label=season_label,
     settings=lambda site: (season_settings(site), site.stream.harvest.threshold),
     frozen=Frozen.MENDABLE,
@@ -101,6 +102,7 @@ PERIOD_MAPS = Product(
     paths=lambda job: [season_map_path(job.period, variable) for variable in (PERIOD, PERIOD_MVC)],
     label=season_label,
     settings=season_settings,
+    series=SEASONS,
     by_block=False,
     scheduled=True,
     frozen=Frozen.MENDABLE,
