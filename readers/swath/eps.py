@@ -1,5 +1,7 @@
 """Metop AVHRR level 1b in EUMETSAT's native EPS format."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,20 +15,31 @@ from .satpy_channels import UNUSABLE_LINE, calibrated
 _SCANS = ("mdr", 2)
 _TIME = np.dtype([("days_from_2000", ">u2"), ("milliseconds", ">u4")])
 _MAIN_HEADER = b"\x01"
+_RECORD_HEADER_BYTES, _RECORD_SIZE = 20, slice(4, 8)
+_DAMAGED = "the EPS file is truncated or damaged; fetch it again"
+
+
+def _check_records(path: Path) -> None:
+    """satpy would read a record that claims no length for ever."""
+    with path.open("rb") as file:
+        if not file.peek(1).startswith(_MAIN_HEADER):
+            raise Rejected("its header is not that of an EPS file")
+        while header := file.read(_RECORD_HEADER_BYTES):
+            if (size := int.from_bytes(header[_RECORD_SIZE])) < _RECORD_HEADER_BYTES:
+                raise Rejected(_DAMAGED)
+            file.seek(size - _RECORD_HEADER_BYTES, os.SEEK_CUR)
 
 
 @pass_opener
 def open_eps(order: Order) -> Level1b:
     times = dict.fromkeys(("start_time", "end_time"), order.name.start)
     handler: Any = EPSAVHRRFile(str(order.path), times, {})
-    with order.path.open("rb") as file:
-        if file.read(1) != _MAIN_HEADER:
-            raise Rejected("its header is not that of an EPS file")
+    _check_records(order.path)
     try:
         handler.sections, handler.form = read_records(str(order.path))
         scans = handler.sections[_SCANS]
     except (ValueError, IndexError, KeyError):
-        raise Rejected("the EPS file is truncated or damaged; fetch it again") from None
+        raise Rejected(_DAMAGED) from None
     order.check_platform(handler.platform_name)
 
     def column(name: str) -> Any:
