@@ -5,11 +5,11 @@ import shutil
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
-from statistics import median_high
 from typing import NamedTuple
 
 from measure import CANEWATCH, machine
@@ -34,9 +34,13 @@ def tenths(samples: list[Sample]) -> Iterator[Tenth]:
         yield Tenth(
             1000 * sum(each.cpu_seconds for each in part) / sum(each.files for each in part),
             max(each.megabytes for each in part),
-            # A sample may catch a chore with files open; a leak would raise them all.
-            median_high(each.open_files for each in part),
+            max(each.open_files.total() for each in part),
         )
+
+
+def passing_files(samples: list[Sample]) -> Counter[str]:
+    """What was open at the end of a batch and not of the next, and how often."""
+    return sum((one.open_files - after.open_files for one, after in pairwise(samples)), Counter())
 
 
 def check_level(first: Tenth, last: Tenth) -> Iterator[str]:
@@ -89,10 +93,11 @@ def soak(
     def unkilled() -> list[str]:
         station = lay_out(folder / "unkilled", settings)
         pairs = [one | other for one, other in pairwise([*plan.batches, {}])][::2]  # for speed
-        rows = list(tenths(measured_run(station, pairs)))
+        rows = list(tenths(samples := measured_run(station, pairs)))
         print("| Tenth | CPU ms for a scene | Memory, MB | Open files |\n|---|---|---|---|")
         for number, (cpu, megabytes, open_files) in enumerate(rows, start=1):
             print(f"| {number} | {cpu:.1f} | {megabytes:.0f} | {open_files} |")
+        print(f"open only in passing: {dict(passing_files(samples))}")
         return [*check_level(rows[0], rows[-1]), *check_run(station, clean.result(), scenes)]
 
     with ThreadPoolExecutor() as threads:

@@ -166,7 +166,13 @@ class Sample:
     files: int
     cpu_seconds: float  # for this batch
     megabytes: float
-    open_files: int
+    open_files: Counter[str]  # by what they name
+
+
+def _open_files(pid: int) -> Iterator[str]:
+    for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):  # closed since it was listed
+            yield str(descriptor.readlink())
 
 
 def measured_run(folder: Path, batches: list[Batch]) -> list[Sample]:
@@ -183,7 +189,7 @@ def measured_run(folder: Path, batches: list[Batch]) -> list[Sample]:
             family = [parent, *parent.children(recursive=True)]
             # The four include readers that have ended.
             cpu = sum(sum(each.cpu_times()[:4]) for each in family)
-            open_files = sum(each.num_fds() for each in family)
+            open_files = Counter(name for each in family for name in _open_files(each.pid))
             samples.append(
                 Sample(len(batch), cpu - before, resident_megabytes(process.pid), open_files)
             )

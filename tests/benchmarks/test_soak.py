@@ -3,6 +3,7 @@
 import importlib
 import json
 import shutil
+from collections import Counter
 
 import pytest
 
@@ -48,3 +49,11 @@ def test_growth_is_noticed(soak):
     first = soak.Tenth(cpu_milliseconds=40, megabytes=300, open_files=20)
     assert not list(soak.check_level(first, soak.Tenth(49, 329, 22)))
     assert len(list(soak.check_level(first, soak.Tenth(51, 331, 23)))) == 3
+
+
+def test_open_files_are_judged_by_their_highest_and_passing_ones_are_named(soak):
+    samples = [soak.Sample(1, 1, 1, Counter(ledger=3)) for _ in range(100)]
+    samples[95].open_files.update(chunk=3)
+    first, *_, last = soak.tenths(samples)
+    assert list(soak.check_level(first, last)) == ["open files grew from 3 to 6"]
+    assert soak.passing_files(samples) == {"chunk": 3}

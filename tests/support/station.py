@@ -41,7 +41,7 @@ def canewatch(*arguments):
     return Outcome(stop.value.code, out.getvalue(), err.getvalue())
 
 
-def eventually(condition, seconds=600):
+def eventually(condition, seconds=90):
     """The limit is generous: it only ends a test that has already failed."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):

@@ -122,7 +122,7 @@ def test_the_real_stack_gives_a_harvest_map_for_each_season(station, samples):
         for path in (dates, tif):
             shutil.copyfile(path, station.folder / "copying")
             (station.folder / "copying").rename(station.inbox / path.name)
-        eventually(lambda: station.caught_up(2))
+        eventually(lambda: station.caught_up(2), seconds=600)  # 17 years, with every export
     assert station.composite("ndvi_max", "2000-02-18")[10, 10] == pytest.approx(0.9981)
     assert np.isnan(station.composite("ndvi_max", "2004-07-27")).all()
     with rasterio.open(tif) as dataset:
