@@ -1,4 +1,4 @@
-"""Fits the detector's constants, and writes them into processors/detector/constants.py.
+"""Fits the detector's constants, and writes them into processors/harvest/detector/constants.py.
 
 python benchmarks/fit_detector.py [--rounds N] [--step S]
 

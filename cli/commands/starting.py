@@ -1,6 +1,7 @@
 """Commands for a first day with canewatch."""
 
 import math
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -54,7 +55,7 @@ def init(
     print(f"Wrote {target}, with a grid of {grid.height} x {grid.width} cells.")
     if not model:
         print("That grid covers São Paulo state. Edit it, or start again with --mask or --scene.")
-    print(f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {target}")
+    print(f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {shlex.quote(str(target))}")
 
 
 def _is_vector(path: Path) -> bool:

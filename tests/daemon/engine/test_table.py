@@ -1,0 +1,15 @@
+"""What the engine takes for granted of the table of products."""
+
+from canewatch.daemon.engine import table
+from canewatch.daemon.products.product import EXTENT, OVERPASSES, PROVIDED
+
+
+def test_each_product_follows_those_that_it_reads():
+    known = {EXTENT, OVERPASSES, PROVIDED}
+    for name, product in table.PRODUCTS.items():
+        assert product.inputs.keys() <= known, name
+        known.add(name)
+
+
+def test_no_row_hides_another_of_its_name():
+    assert all(table.PRODUCTS[row.name] is row for row in table._ROWS)
