@@ -1,6 +1,7 @@
 """Starts the daemon, feeds it, and shows what comes of it."""
 
 import csv
+import shlex
 import shutil
 import subprocess
 import sys
@@ -144,4 +145,4 @@ def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) 
     console.print(f"AVHRR, filled   {folder / 'data' / 'regional' / 'products' / 'composites'}")
     console.print(f"The log         {folder / 'daemon.log'}")
     command = "canewatch" if shutil.which("canewatch") else sys.argv[0]  # as after `make demo`
-    console.print(f"\nTry: {command} status -c {folder / 'station.toml'}")
+    console.print("\nTry:", shlex.join([command, "status", "-c", str(folder / "station.toml")]))
