@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
-from measure import CANEWATCH, machine, measured
+from measure import CANEWATCH, machine, measured, spread
 from tiles import Tile
 
 from canewatch.cli.demo.granules import granule_name, write_granule
@@ -65,15 +65,13 @@ def speed() -> None:
             "kernel, one thread": lambda: list(map(kernel, batches)),
             "kernel, two threads": lambda: list(threads.map(kernel, batches)),
         }
-        best = dict.fromkeys(runs, np.inf)
-        for name, run in list(runs.items()) * 3:
+        microseconds = {name: list[float]() for name in runs}
+        for name, run in list(runs.items()) * 5:
             started = time.perf_counter()
             run()
-            best[name] = min(best[name], time.perf_counter() - started)
-    for name, seconds in best.items():
-        print(
-            f"{name}: {seconds / 40 / BATCH * 1e6:.2f} µs a pixel, {best['NumPy'] / seconds:.1f}x"
-        )
+            microseconds[name].append((time.perf_counter() - started) / 40 / BATCH * 1e6)
+    for name, times in microseconds.items():
+        print(f"{name}: {spread(times)} µs a pixel")
 
 
 def whole_tile(folder: Path) -> None:

@@ -4,10 +4,11 @@ import platform
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -76,6 +77,12 @@ def reporting_steal() -> Iterator[None]:
     yield
     stolen, used = (now - then for now, then in zip(stolen_and_used(), before, strict=True))
     print(f"  the host withheld {stolen / (stolen + used):.0%} of the CPU time that was asked for")
+
+
+def spread(values: Iterable[float], digits: int = 2) -> str:
+    """The median, then the lowest and the highest."""
+    ordered = sorted(values)
+    return f"{median(ordered):.{digits}f} ({ordered[0]:.{digits}f} to {ordered[-1]:.{digits}f})"
 
 
 def machine() -> str:

@@ -19,12 +19,13 @@ import numpy as np
 import rasterio
 import xarray
 from bench_station import BenchStation, LiveDay, Shelf
-from measure import cpu_seconds, machine, measured, peak_megabytes, reporting_steal
+from measure import cpu_seconds, machine, measured, peak_megabytes, reporting_steal, spread
 from tiles import YEAR, Tile
 from xarray_script import decode
 
 from canewatch.processors.grid import Grid
 
+RUNS = 3
 BACKLOG = range(97, 125)
 DAY_BY_DAY = range(118, 124)  # the middle of a period, where the script's day costs its average
 EARLY, LATE = range(125, 133), range(321, 329)
@@ -98,17 +99,25 @@ def mid_season(station: BenchStation, shelf: Shelf) -> None:
     print(f"{day / decoding:.2f}x decoding, {cost.megabytes:.0f} MB")
 
 
+@reporting_steal()
+def backlogs(shelves: Path, work: Path) -> None:
+    def afresh(shelf: Shelf) -> tuple[float, float, float]:
+        with tempfile.TemporaryDirectory(dir=work) as folder:
+            return backlog(BenchStation(Path(folder), shelf.tile.grid, shelf.mask), shelf)
+
+    whole, tenth = (Shelf(shelves, each, BACKLOG) for each in (Tile(), Tile(patches=(2, 5))))
+    afresh(tenth)  # compiles the kernels
+    day, decoding, peak = np.transpose([afresh(whole) for _ in range(RUNS)])
+    small = [afresh(tenth)[0] for _ in range(RUNS)]
+    print(f"Decoding: {spread(decoding)} s a day")
+    print(f"Backlog: {spread(day)} s a day, {spread(day / decoding, 1)}x decoding, ", end="")
+    print(f"{spread(peak, 0)} MB; {spread(day / small, 1)}x the time for a tenth of the area")
+
+
 def tile(shelves: Path, work: Path) -> None:
     shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
-    tenth = Shelf(shelves, Tile(patches=(2, 5)), BACKLOG)
-    for name in ("warm-up", "tenth"):
-        small, _, _ = backlog(BenchStation(work / name, tenth.tile.grid, tenth.mask), tenth)
     station = BenchStation(work / "tile", shelf.tile.grid, shelf.mask)
-    with reporting_steal():
-        day, decoding, peak = backlog(station, shelf)
-        print(f"Decoding: {decoding:.2f} s a day")
-        print(f"Backlog: {day:.2f} s a day, {day / decoding:.2f}x decoding, ", end="")
-        print(f"{peak:.0f} MB; {day / small:.1f}x the time for a tenth of the area")
+    day, decoding, _ = backlog(station, shelf)
     daily = station.megabytes("scenes", "cube.zarr/daily") / (station.files / 2)
     period = station.megabytes("cube.zarr/composites", "products/composites") / 2
     print(f"Stored: {daily:.0f} MB a day, {period:.0f} MB a period")
@@ -142,13 +151,14 @@ def history(shelves: Path, work: Path) -> None:
         for year in range(YEAR - years, YEAR):
             station.deliver(shelf, past, year)
         station.run_once()
-        day = median_day(station.live_days(shelf, days))
-        print(f"With {years} years stored: {day.to_composites:.3f} s to composites; ", end="")
-        print(f"with every export {day.cpu_seconds:.2f} core-seconds")
+        found = station.live_days(shelf, days)
+        print(f"With {years} years stored, over {len(found)} days: ", end="")
+        print(f"{spread(day.to_composites for day in found)} s to composites; ", end="")
+        print(f"with every export {spread(day.cpu_seconds for day in found)} core-seconds")
 
 
-def status_seconds(station: BenchStation) -> float:
-    return median(station.command("status").seconds for _ in range(9))
+def status_seconds(station: BenchStation) -> str:
+    return spread(station.command("status").seconds for _ in range(9))
 
 
 def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
@@ -162,8 +172,17 @@ def idle(shelves: Path, work: Path, seconds: int = 400) -> None:
         time.sleep(seconds)  # long enough to hold a scan
         share = (cpu_seconds(process.pid) - before) / seconds
         running = status_seconds(station)
-    print(f"Idle with 100,000 files: {share:.2%} of a core; status in {running:.2f} s, ", end="")
-    print(f"and {status_seconds(station):.2f} s without the daemon")
+    print(f"Idle with 100,000 files: {share:.2%} of a core; status in {running} s, ", end="")
+    print(f"and {status_seconds(station)} s without the daemon")
+
+
+def on_cluster(shelf: Shelf, work: Path, address: str, worker: int) -> list[float]:
+    """For one day: the wall time, the command's CPU time and the worker's."""
+    with tempfile.TemporaryDirectory(dir=work) as folder:
+        station = BenchStation(Path(folder), shelf.tile.grid, shelf.mask)
+        days, before = station.deliver(shelf, BACKLOG), cpu_seconds(worker)
+        cost = station.run_once("--scheduler", address)
+    return [each / days for each in (cost.seconds, cost.cpu_seconds, cpu_seconds(worker) - before)]
 
 
 def cluster(shelves: Path, work: Path) -> None:
@@ -182,20 +201,16 @@ def cluster(shelves: Path, work: Path) -> None:
         start("scheduler", "--port", "0")
         for count in (1, 2):
             worker = start("worker", "--no-nanny", "--nthreads", "1")
-            station = BenchStation(work / f"{count}-workers", shelf.tile.grid, shelf.mask)
-            days = station.deliver(shelf, BACKLOG)
-            cost = station.run_once("--scheduler", json.loads(note.read_text())["address"])
-            print(
-                f"Backlog on {count} of Dask's workers: {cost.seconds / days:.2f} s a day; ", end=""
-            )
-            print(f"coordinator {cost.cpu_seconds / days:.2f} core-seconds a day; ", end="")
-            print(
-                f"newest worker {cpu_seconds(worker) / days:.2f}, {peak_megabytes(worker):.0f} MB"
-            )
+            address = json.loads(note.read_text())["address"]
+            runs = [on_cluster(shelf, work, address, worker) for _ in range(RUNS)]
+            wall, command, its_own = map(spread, zip(*runs, strict=True))
+            print(f"Backlog on {count} of Dask's workers: {wall} s a day; ", end="")
+            print(f"core-seconds a day: command {command}, newest worker {its_own}; ", end="")
+            print(f"that worker's peak {peak_megabytes(worker):.0f} MB")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (tile, two_tiles, history, idle, cluster)}
+    parts = {part.__name__: part for part in (backlogs, tile, two_tiles, history, idle, cluster)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--shelves", type=Path, default=Path("build/granules"))
