@@ -83,8 +83,9 @@ class Daemon:
         except Exception as error:  # a library may raise anything at a damaged mask
             action = "mend it and reload again; until then the old settings go on"
             log.error("settings not reloaded", cause=str(error), action=action)
+            self._pulse.reload_error = " ".join(str(error).split())
             return None
-        self._station, self._receivers = station, receivers
+        self._station, self._receivers, self._pulse.reload_error = station, receivers, None
         self._readers.resize(station.workers)
         log.info("settings reloaded", file=str(self._file))
         return pipeline

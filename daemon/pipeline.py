@@ -12,6 +12,7 @@ from ..config.station import Station
 from ..store import locks
 from ..store.ledger import Ledger
 from ..store.ledger.files import State
+from .clock import trust_the_clock
 from .engine import retention
 from .engine.engine import COMPUTING, Engine, Runner, on_threads
 from .engine.settings import adopt_settings
@@ -63,6 +64,7 @@ class Pipeline:
         for site in self.sites.values():
             shutil.rmtree(site.scratch, ignore_errors=True)
         sweep_litter(self.ledger, self.station.data)
+        trust_the_clock(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.
         files = self.ledger.files
         refused = files.in_state(State.WAITING) + [

@@ -1,38 +1,23 @@
-"""Timers. They only raise flags; the daemon's one loop does the work, from the ledger's marks."""
+"""When each of the loop's jobs is due, by a clock that nobody can set."""
 
-import logging
-from collections.abc import Callable
-from datetime import UTC
-
-from apscheduler.schedulers.background import BackgroundScheduler
+import math
+import time
 
 
 class Schedule:
     """Every job is due at the start, so one missed while the daemon was down runs once."""
 
-    def __init__(self, seconds: dict[str, float], wake: Callable[[], None]) -> None:
-        logging.getLogger("apscheduler").setLevel(logging.ERROR)
-        self._due, self._wake, self._seconds = set(seconds), wake, dict(seconds)
-        defaults = {"coalesce": True, "misfire_grace_time": None}
-        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
-        for job, interval in seconds.items():
-            self._scheduler.add_job(self.make_due, "interval", [job], id=job, seconds=interval)
-        self._scheduler.start()
+    def __init__(self, seconds: dict[str, float]) -> None:
+        self._seconds, self._taken = dict(seconds), dict.fromkeys(seconds, -math.inf)
 
     def make_due(self, job: str) -> None:
-        self._due.add(job)
-        self._wake()
+        self._taken[job] = -math.inf
 
     def take(self, job: str) -> bool:
-        due = job in self._due
-        if due:
-            self._due.discard(job)
-        return due
+        now = time.monotonic()
+        if is_due := now - self._taken[job] >= self._seconds[job]:
+            self._taken[job] = now
+        return is_due
 
     def set_interval(self, job: str, seconds: float) -> None:
-        if seconds != self._seconds[job]:
-            self._seconds[job] = seconds
-            self._scheduler.reschedule_job(job, trigger="interval", seconds=seconds)
-
-    def stop(self) -> None:
-        self._scheduler.shutdown()
+        self._seconds[job] = seconds

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from ..store import locks
+from .clock import ClockWatch
 from .intake.watcher import Watcher
 from .monitoring.outages import check_outages, in_outage
 from .monitoring.summary import summarise_if_due
@@ -49,7 +50,8 @@ class Service:
         self._wakeup = threading.Event()
         self._watcher = Watcher(station.inbox, self._wakeup.set)
         intervals = {"scan": station.scan_seconds, "export": station.export_seconds}
-        self._schedule = Schedule(intervals | _CHORE_SECONDS, self._wakeup.set)
+        self._schedule = Schedule(intervals | _CHORE_SECONDS)
+        self._clock = ClockWatch()
         self._products_due = self._exports_due = True
         self._caught_up = self._inbox_was_empty = time.monotonic()
         self._resume_at = self._exports_rest_until = 0.0
@@ -68,7 +70,6 @@ class Service:
             self._sleep()
 
     def close(self) -> None:
-        self._schedule.stop()
         self._watcher.stop()
 
     def _beat(self, activity: str) -> None:
@@ -124,6 +125,9 @@ class Service:
         if not self._prepared:
             pipeline.prepare()
             self._prepared = True
+        if self._clock.follow(pipeline.ledger):
+            self._schedule.make_due("scan")
+            self._schedule.make_due("outages")
         if self._schedule.take("summary"):
             summarise_if_due(pipeline.ledger, self._station)
         if self._schedule.take("scan"):

@@ -17,6 +17,7 @@ from .archived_scenes import open_members
 from .archives import Member, Room, is_archive, unpacker
 from .format import Candidate, Extra, Format, Name, Opening
 from .formats import FORMATS
+from .outside import require_whole
 from .scene import Ignored, NotTaken, Scene, Waiting
 
 _SIDECARS = (
@@ -70,6 +71,7 @@ def _open_file(file: Candidate) -> Iterator[list[Scene]]:
     if format.extra:
         _require(format.extra)
     container = containers.require(file.path, format.containers)
+    require_whole(file.path, container)
     with format.open(file, name) as scenes:
         yield [replace(scene, format=f"{format.title} ({container.title})") for scene in scenes]
 

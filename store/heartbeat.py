@@ -10,10 +10,11 @@ _FILE = "heartbeat.json"
 
 @dataclass(frozen=True)
 class Heartbeat:
-    time: float  # when its work last advanced, or it last found nothing to do
+    monotonic: float  # when its work last advanced, or it last found nothing to do
     activity: str
     backlog: int  # files seen and not yet read
     paused: str | None = None  # why it is not ingesting
+    reload_error: str | None = None  # why it still runs on the settings before the last reload
 
 
 def write_heartbeat(data: Path, beat: Heartbeat) -> None:
@@ -21,6 +22,10 @@ def write_heartbeat(data: Path, beat: Heartbeat) -> None:
         temporary = data / f"{_FILE}.new"
         temporary.write_text(json.dumps(asdict(beat)))
         temporary.replace(data / _FILE)
+
+
+def forget_heartbeat(data: Path) -> None:
+    (data / _FILE).unlink(missing_ok=True)
 
 
 def read_heartbeat(data: Path) -> Heartbeat | None:

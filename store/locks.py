@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from ..config.errors import UserError
+from .heartbeat import forget_heartbeat
 
 _OWNER_FILE = "owner.lock"
 
@@ -33,6 +34,7 @@ def owning(data: Path, command: str) -> Iterator[None]:
             time.sleep(0.03)
         else:
             raise UserError(f"{data} is in use by {owner(data)}; stop that first")
+        forget_heartbeat(data)  # an earlier run's
         # Written over the old text: truncating first would need a new block on a full disk.
         text = f"canewatch {command}, pid {os.getpid()} on {socket.gethostname()}"
         with (data / _OWNER_FILE).open("r+") as writer:

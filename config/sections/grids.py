@@ -64,12 +64,12 @@ def grid_of_dataset(dataset: Any) -> Grid:
     return Grid(_canonical(dataset.crs.to_wkt(), abs(dx)), x0, y0, dx, dy, *dataset.shape)
 
 
-def open_raster(path: Path | str) -> Any:
+def open_raster(path: Path | str, driver: str | None = None) -> Any:
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning
 
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        return rasterio.open(path)
+        return rasterio.open(path, driver=driver)
 
 
 def grid_of_raster(path: Path) -> Grid:

@@ -12,10 +12,12 @@ from ...config.station import Station
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Progress
 from ..process.log import log
+from .addresses import enrol, record_progress
 from .receivers import Receiver
 
 _POLL_SECONDS = 0.5
 _LONGEST_BACKOFF_SECONDS = 3600
+_LONGEST_ASKED_SECONDS = 6 * 3600  # of a receiver's own Retry-After
 _GRACE_SECONDS = 1  # at a stop, for an answer that is on its way
 
 
@@ -24,7 +26,7 @@ class Courier:
         """To be made before any alert is raised, since a new receiver starts from here."""
         self._data, self._settings, self._receivers = station.data, station.alerts, receivers
         self._stop = threading.Event()
-        ledger.alerts.set_receivers([receiver.name for receiver in receivers])
+        self._marks = enrol(ledger, receivers)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -64,8 +66,9 @@ class Courier:
 
     def _drain(self, receiver: Receiver) -> None:
         with Ledger(self._data) as ledger:
-            while not self._stop.is_set() and self._deliver(ledger, receiver):
-                pass
+            while not self._stop.is_set():
+                if not (progress := self._deliver(ledger, receiver)) or progress.failures:
+                    return
 
     def _serve(self, receiver: Receiver) -> None:
         while not self._stop.is_set():
@@ -78,28 +81,28 @@ class Courier:
                 self._stop.wait(self._settings.retry_seconds)
 
     def _follow(self, ledger: Ledger, receiver: Receiver) -> None:
+        progress = ledger.alerts.progress(receiver.name)
         # A restart is how a mended address takes effect, so it ends a back-off.
-        retry_now = ledger.alerts.progress(receiver.name).failures > 0
-        longest = max(receiver.pause, _LONGEST_BACKOFF_SECONDS)  # more: the clock was set back
-        while not self._stop.is_set():
-            wait = ledger.alerts.progress(receiver.name).next_attempt - time.time()
-            is_due, retry_now = retry_now or not 0 < wait <= longest, False
-            if not (is_due and self._deliver(ledger, receiver)):
-                self._stop.wait(_POLL_SECONDS)
+        wait = 0 if progress.failures else min(progress.next_attempt - time.time(), receiver.pause)
+        longest = max(receiver.pause, _LONGEST_ASKED_SECONDS)  # more: the clock was set back
+        while not self._stop.wait(min(wait, longest)):
+            progress = self._deliver(ledger, receiver)
+            wait = progress.next_attempt - time.time() if progress else _POLL_SECONDS
 
-    def _deliver(self, ledger: Ledger, receiver: Receiver) -> bool:
-        """True if a batch went."""
+    def _deliver(self, ledger: Ledger, receiver: Receiver) -> Progress | None:
+        """None if there was nothing to send."""
         through, failures, _, _ = ledger.alerts.progress(receiver.name)
         if not (alerts := ledger.alerts.to_send(through, receiver.batch)):
-            return False
-        if cause := receiver.attempt([alert.line for alert in alerts]):
+            return None
+        if refusal := receiver.attempt([alert.line for alert in alerts]):
             backoff = self._settings.retry_seconds * 2 ** min(failures, 30)
-            wait = min(backoff, _LONGEST_BACKOFF_SECONDS)
+            asked, cause = min(refusal.retry_after, _LONGEST_ASKED_SECONDS), str(refusal)
+            wait = max(min(backoff, _LONGEST_BACKOFF_SECONDS), asked)
             progress = Progress(through, failures + 1, time.time() + wait, cause)
             action = "nothing is lost; check the receiver with `canewatch alerts --test`"
             log.warning("alerts not delivered", receiver=receiver.name, cause=cause, action=action)
         else:
             progress = Progress(alerts[-1].number, 0, time.time() + receiver.pause, "")
             log.info("alerts delivered", receiver=receiver.name, alerts=len(alerts))
-        ledger.alerts.set_progress(receiver.name, progress)
-        return not cause
+        record_progress(ledger, self._marks[receiver.name], progress)
+        return progress

@@ -1,8 +1,12 @@
 """Alerts in words, for e-mail, chat and the terminal."""
 
+import math
+from collections.abc import Iterator
+
 from ...store.ledger.alerts import Line
 
 _LISTED = 25  # of each kind
+_JOINING_CHARACTERS = 16  # for what a service puts between the title and the body
 # Chat services read these as links, mentions or markup, so names get their full-width twins.
 _INERT = {ord(mark): ord(mark) + 0xFEE0 for mark in "<>[]@*`~|"}
 
@@ -18,8 +22,8 @@ def describe(line: Line) -> str:
     return f"{place}: {cut} ({line['earliest']} to {line['latest']}), {line['confidence']}% sure"
 
 
-def digest(lines: list[Line]) -> tuple[str, str]:
-    """A title and a body. What corrects earlier news comes first, then the largest cuts."""
+def digest(lines: list[Line], room: float = math.inf) -> tuple[str, str]:
+    """A title and a body, within `room` characters: corrections, then the largest cuts."""
     withdrawn = {line["retracts"] for line in lines} & {line["id"] for line in lines}
     lines = [line for line in lines if not withdrawn & {line["id"], line["retracts"]}]
     notices = [line for line in reversed(lines) if line["message"]]
@@ -33,16 +37,31 @@ def digest(lines: list[Line]) -> tuple[str, str]:
         ("Withdrawn", retractions, f"{len(retractions)} withdrawn"),
         ("Cut", cuts, f"{hectares:,.0f} ha cut in {len(cuts)} place{'s' * (len(cuts) > 1)}"),
     )
-    title = ", ".join(summary for _, own, summary in sections if own)
-    body = "\n\n".join(_section(heading, own) for heading, own, _ in sections if own)
-    return f"canewatch: {title}", body
+    summary = ", ".join(summary for _, own, summary in sections if own)
+    title, filled = f"canewatch: {summary}", {heading: own for heading, own, _ in sections if own}
+    room -= len(title) + _JOINING_CHARACTERS
+    return title, next((body for body in _bodies(filled) if _length(body) <= room), summary)
 
 
-def _section(heading: str, lines: list[Line]) -> str:
-    rows = [f"- {_inert(line['stream'] + ': ' + describe(line))}" for line in lines[:_LISTED]]
-    if len(lines) > _LISTED:
-        rows.append(f"- and {len(lines) - _LISTED:,} more; `canewatch alerts` lists them all")
+def _bodies(sections: dict[str, list[Line]]) -> Iterator[str]:
+    """Ever shorter: the last section loses its rows first."""
+    listed = {heading: min(len(lines), _LISTED) for heading, lines in sections.items()}
+    for shortened in reversed(sections):
+        for count in range(listed[shortened], -1, -1):
+            listed[shortened] = count
+            yield "\n\n".join(_section(each, sections[each], listed[each]) for each in sections)
+
+
+def _section(heading: str, lines: list[Line], listed: int) -> str:
+    rows = [f"- {_inert(line['stream'] + ': ' + describe(line))}" for line in lines[:listed]]
+    if len(lines) > listed:
+        rows.append(f"- and {len(lines) - listed:,} more; `canewatch alerts` lists them all")
     return "\n".join([heading, *rows])
+
+
+def _length(text: str) -> int:
+    """As the strictest services count: in UTF-16, with two characters for the end of a line."""
+    return len(text.encode("utf-16-le")) // 2 + text.count("\n")
 
 
 def _inert(text: str) -> str:

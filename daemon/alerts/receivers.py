@@ -7,8 +7,9 @@ import queue
 import threading
 import time
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from email.utils import parsedate_to_datetime
 from functools import partial
 from typing import Any
 from urllib.error import HTTPError, URLError
@@ -26,32 +27,37 @@ _ALERTS_IN_A_POST = 200
 class Refused(Exception):
     """With a cause in our own words, which is safe to show."""
 
+    def __init__(self, cause: str, retry_after: float = 0) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after  # seconds
+
 
 @dataclass(frozen=True)
 class Receiver:
     name: str
+    address: str = field(repr=False)
     send: Callable[[list[Line]], None] = field(repr=False)
     timeout: float
     batch: int = -1  # all that wait
     pause: float = 0  # seconds after each delivery
 
-    def attempt(self, lines: list[Line]) -> str:
-        """Why it failed, or nothing. A receiver that answers drop by drop is left behind."""
-        outcome = queue.SimpleQueue[str]()
+    def attempt(self, lines: list[Line]) -> Refused | None:
+        """Why it failed, if it did. A receiver that answers drop by drop is left behind."""
+        outcome = queue.SimpleQueue[Refused | None]()
         threading.Thread(target=lambda: outcome.put(self._send(lines)), daemon=True).start()
         try:
             return outcome.get(timeout=self.timeout)
         except queue.Empty:
-            return f"no answer in {self.timeout:g} s"
+            return Refused(f"no answer in {self.timeout:g} s")
 
-    def _send(self, lines: list[Line]) -> str:
+    def _send(self, lines: list[Line]) -> Refused | None:
         try:
             self.send(lines)
         except Refused as refusal:
-            return str(refusal)
+            return refusal
         except Exception as error:
-            return type(error.reason if isinstance(error, URLError) else error).__name__
-        return ""
+            return Refused(type(error.reason if isinstance(error, URLError) else error).__name__)
+        return None
 
 
 def open_receivers(settings: Delivery) -> list[Receiver]:
@@ -60,12 +66,12 @@ def open_receivers(settings: Delivery) -> list[Receiver]:
         url = _webhook_url(settings.webhook_url)
         key = settings.webhook_key.reveal("alerts.webhook_key").encode()
         post = partial(_post, url, key, timeout)
-        receivers.append(Receiver("webhook", post, timeout, batch=_ALERTS_IN_A_POST))
+        receivers.append(Receiver("webhook", url, post, timeout, batch=_ALERTS_IN_A_POST))
     if settings.notify_urls:
         pause = 60 * settings.digest_minutes
-        for number, service in enumerate(_services(settings.notify_urls), start=1):
+        for number, (url, service) in enumerate(_services(settings.notify_urls).items(), start=1):
             notify = partial(_notify, service)
-            receivers.append(Receiver(f"notify-{number}", notify, timeout, pause=pause))
+            receivers.append(Receiver(f"notify-{number}", url, notify, timeout, pause=pause))
     return receivers
 
 
@@ -104,10 +110,20 @@ def _post(url: str, key: bytes, timeout: float, lines: list[Line]) -> None:
         urllib.request.build_opener(_NoRedirects).open(request, timeout=timeout).close()
     except HTTPError as answer:
         answer.close()
-        raise Refused(f"HTTP {answer.code}") from None
+        raise Refused(f"HTTP {answer.code}", _seconds(answer.headers["Retry-After"])) from None
 
 
-def _services(secret: Secret) -> Iterator[Any]:
+def _seconds(retry_after: str | None) -> float:
+    """The header holds seconds, or a date."""
+    if (text := (retry_after or "").strip()).isdecimal():
+        return float(text)
+    try:
+        return parsedate_to_datetime(text).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0
+
+
+def _services(secret: Secret) -> dict[str, Any]:
     """One for each address, so that a dead one does not make the others hear things twice."""
     key = "alerts.notify_urls"
     try:
@@ -118,6 +134,7 @@ def _services(secret: Secret) -> Iterator[Any]:
         logger = logging.getLogger(name)
         logger.propagate, logger.handlers = False, [logging.NullHandler()]
     asset = apprise.AppriseAsset(async_mode=False, http_redirects=False)
+    services = {}
     for number, url in enumerate(secret.reveal(key).split(), start=1):
         service = apprise.Apprise(asset=asset)
         try:
@@ -126,10 +143,11 @@ def _services(secret: Secret) -> Iterator[Any]:
             understood = False
         if not understood:
             raise UserError(f"{key}: address {number} in {secret.place} is not one apprise knows")
-        yield service
+        services[url] = service
+    return services
 
 
 def _notify(service: Any, lines: list[Line]) -> None:
-    title, body = digest(lines)
+    title, body = digest(lines, room=min(plugin.body_maxlen for plugin in service))
     if body and not service.notify(title=title, body=body, body_format="text"):
         raise Refused("the service refused the message, or cannot be reached")

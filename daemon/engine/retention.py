@@ -8,7 +8,7 @@ from ...processors.composites import MAX_WINDOW_SPAN_DAYS
 from ...processors.periods import iso, overlap
 from ...processors.scenes import StoredScene
 from ...store.checkpoints import drop_season_caches
-from ...store.ledger import Ledger
+from ...store.ledger import CLOCK_STEP, Ledger
 from ...store.ledger.products import Cell
 from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path
@@ -44,7 +44,12 @@ def _may_prune(ledger: Ledger, site: Site, days: range, newest: int) -> bool:
         return False
     around = range(days.start - MAX_WINDOW_SPAN_DAYS, days.stop)
     last_arrival = max(ledger.scenes.last_received(site.name, span) for span in (around, *spans))
-    return time.time() - last_arrival >= _QUIET_SECONDS
+    return time.time() - max(last_arrival, ledger.fact(CLOCK_STEP) or 0) >= _QUIET_SECONDS
+
+
+def postpone_pruning(ledger: Ledger) -> None:
+    """After a step of the clock, a week by its hands may not have been one."""
+    ledger.set_fact(CLOCK_STEP, time.time())
 
 
 def _made_from(site: Site, scenes: Iterable[StoredScene]) -> set[Cell]:

@@ -56,8 +56,11 @@ class Inbox:
         for folder in self._unreadable - known:
             action = "check that it is mounted and may be read; watching goes on"
             log.warning("folder cannot be read", folder=printable(folder), action=action)
-        if not self._unreadable:
-            self._ledger.files.forget_gone(present)
+        if str(self._folder) not in self._unreadable:
+            unseen = tuple(printable(path[self._prefix :]) + "/" for path in self._unreadable)
+            self._ledger.files.forget_gone(
+                lambda name: name not in present and not f"{name}/".startswith(unseen)
+            )
 
     def look_at(self, paths: Iterable[str]) -> None:
         for path in paths:

@@ -21,6 +21,8 @@ from ...store.scenes import Checksums, SceneWriter
 from ..process.disk import DiskFull, lack_of_room, try_writing
 from .scene_writing import blocks_under, write_layers
 
+IN_THE_FUTURE = "in the future; check its name and the clock"
+
 
 @dataclass(frozen=True)
 class Request:
@@ -107,8 +109,8 @@ def check_scene(stream: Stream, scene: Scene) -> None:
     """Raises a kind of `NotTaken` if the stream has no place for the scene."""
     check_platform(scene.identity, stream)
     day = scene.identity.day
-    if day > datetime.now(UTC).toordinal() + 1:
-        raise Rejected(f"it is dated {iso(day)}, in the future; check its name and the clock")
+    if day > datetime.fromtimestamp(time.time(), UTC).toordinal() + 1:
+        raise Rejected(f"it is dated {iso(day)}, {IN_THE_FUTURE}")
     if day < stream.calendar.first_day(stream.first_year * stream.calendar.per_year):
         raise Rejected(f"it is dated {iso(day)}, before {stream.sensor} streams begin")
 

@@ -23,11 +23,16 @@ def check_outages(ledger: Ledger, station: Station) -> None:
     for name, stream in station.streams.items():
         if (received := ledger.summary.last_arrival(name)) is None:
             continue
-        if outage := ledger.fact(f"outage:{name}"):
-            if received > outage["last_received"]:
-                _announce_recovery(ledger, station, name, received - outage["last_received"])
-        elif _is_overdue(ledger, name, stream, (time.time() - received) / 3600):
-            _announce_outage(ledger, station, name, received)
+        is_overdue = _is_overdue(ledger, name, stream, (time.time() - received) / 3600)
+        if not (outage := ledger.fact(f"outage:{name}")):
+            if is_overdue:
+                _announce_outage(ledger, station, name, received)
+        elif (hours := (received - outage["last_received"]) / 3600) > 0:
+            news = f"Scenes for {name} are coming again, after {round(hours):,} h."
+            _announce_recovery(ledger, station, name, news, round(hours))
+        elif not is_overdue:
+            news = f"Scenes for {name} are not overdue: the clock or outage_hours has changed."
+            _announce_recovery(ledger, station, name, news, 0)
     append_new_alerts(ledger, station.data)
 
 
@@ -49,10 +54,8 @@ def _announce_outage(ledger: Ledger, station: Station, name: str, received: floa
     log.warning("scenes have stopped coming", stream=name, since=since, action=action)
 
 
-def _announce_recovery(ledger: Ledger, station: Station, name: str, seconds: float) -> None:
-    hours = round(seconds / 3600)
-    message = f"Scenes for {name} are coming again, after {hours:,} h."
+def _announce_recovery(ledger: Ledger, station: Station, name: str, news: str, hours: int) -> None:
     with ledger.transaction():
         ledger.set_fact(f"outage:{name}", None)
-        raise_notice(ledger, station.data, "recovery", name, message)
+        raise_notice(ledger, station.data, "recovery", name, news)
     log.info("scenes are coming again", stream=name, hours=hours)

@@ -14,13 +14,14 @@ _REPORT_SECONDS = 2
 
 class Pulse:
     def __init__(self) -> None:
-        self._latest = Heartbeat(time.time(), "starting", 0)
+        self._latest = Heartbeat(time.monotonic(), "starting", 0)
+        self.reload_error: str | None = None
         self._patience = watchdog_seconds()
         self._feed_at, self._status = 0.0, ""
 
     def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
         """Only the working thread calls this, so a hang starves the watchdog."""
-        self._latest = Heartbeat(time.time(), activity, backlog, paused)
+        self._latest = Heartbeat(time.monotonic(), activity, backlog, paused, self.reload_error)
         if self._patience and time.monotonic() >= self._feed_at:
             self._feed_at = time.monotonic() + min(self._patience / 4, _REPORT_SECONDS)
             notify(WATCHDOG=1)

@@ -113,8 +113,11 @@ def _read_mask(path: Path, blocks: Blocks, key: str) -> _Packed:
         polygons = read_features(path).polygons(blocks.grid.crs)
         mask = _Packed(blocks, np.bool_, Burner(polygons, [1] * len(polygons)).burn)
     else:
+        from ..rasters.raster import check_length
+
         try:
             with open_raster(path) as dataset:
+                check_length(path, dataset)
                 mask = _Packed(blocks, np.bool_, lambda grid: _nonzero(dataset, grid))
         except (OSError, ValueError) as error:
             raise UserError(f"{key}: {path} is not a usable raster: {error}") from None

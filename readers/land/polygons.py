@@ -17,6 +17,7 @@ from rasterio.transform import Affine
 from ...config.errors import UserError
 from ...config.text import read_text
 from ...processors.grid import LONLAT, Grid, parse_crs, reproject
+from .shapefiles import require_complete
 
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
@@ -70,6 +71,8 @@ def _text(value: Any) -> str:
 
 def read_features(path: Path, layer: str | None = None) -> Features:
     is_json = path.suffix.lower() in (".geojson", ".json")
+    if path.suffix.lower() == ".shp":
+        require_complete(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             source = read_text(path).encode() if is_json and _not_utf8(path) else path

@@ -1,31 +1,22 @@
-"""Bands of any raster that GDAL opens, brought to the layers' units and checked for sense."""
+"""A raster's bands, brought to the layers' units and checked for sense."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from rasterio.enums import MaskFlags
-from rasterio.errors import RasterioError
 
-from ...config.sections.grids import grid_of_dataset, open_raster
-from ...processors.grid import Grid, Window
+from ...processors.grid import Window
 from ...processors.layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Flag, Pixels
-from ..containers import container_of
-from ..scene import Rejected, Waiting
+from ..scene import Rejected
+from .raster import Raster
 
-_RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
 # Numbers that providers use as fills, and that often lose their declaration on the way.
 _USUAL_FILLS = (-32768, -32767, -28672, -15000, -13000, -10000, -9999, -3000, -1000, 32767, 65535)
 _INDEX_FILLS = (-9999, -3000)  # these would pass for an index
 # No real scene stays at or below these stored values, but one in per cent or degrees does.
 _FAINTEST = {"nir": 100, "ndvi": 100, "solar_zenith": 180}
 _STRIP_CELLS = 2_000_000
-_MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
-_MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it
 
 
 @dataclass(frozen=True)
@@ -47,66 +38,12 @@ QUANTITIES = {
 
 
 @dataclass(frozen=True)
-class Raster:
-    dataset: Any
-    grid: Grid
-    headers: tuple[Path, ...] = ()  # of an ENVI file, which changes its meaning with them
-
-    def raw(self, band: int, window: Window) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-        """A band's numbers, and where the file says that they are missing."""
-        values = self.dataset.read(band, window=window.ranges)
-        missing = ~np.isfinite(values)
-        if MaskFlags.all_valid not in self.dataset.mask_flag_enums[band - 1]:
-            missing |= self.dataset.read_masks(band, window=window.ranges) == 0
-        return values, missing
-
-
-@dataclass(frozen=True)
 class Scaling:
     """What the station file says: physical value = stored * scale + offset."""
 
     scale: float | None = None
     offset: float = 0
     nodata: float | None = None
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[Raster]:
-    container_of(path)  # for its word on a failed download, which GDAL would only call unknown
-    headers = [path.with_suffix(".hdr"), path.with_name(path.name + ".hdr")]
-    try:
-        with open_raster(path) as dataset:
-            _check_size(dataset)
-            _check_length(path, dataset, headers)
-            try:
-                grid = grid_of_dataset(dataset)
-            except ValueError as error:
-                sidecars = [path.with_name(path.name + ".aux.xml"), path.with_suffix(".tfw")]
-                raise Rejected(f"it {error}", *headers, *sidecars) from None
-            yield Raster(dataset, grid, tuple(headers) if dataset.driver == "ENVI" else ())
-    except RasterioError as error:
-        if path.suffix.lower() in _RAW_SUFFIXES and not any(map(Path.exists, headers)):
-            raise Waiting(f"its ENVI header {headers[0].name} has not come", *headers) from None
-        cause = error.__cause__ or error
-        raise Rejected(f"the raster is truncated or damaged ({cause})", *headers) from None
-
-
-def _check_size(dataset: Any) -> None:
-    height, width = dataset.shape
-    block = max((rows * cols for rows, cols in dataset.block_shapes), default=0)
-    if height * width > _MOST_CELLS or block > _MOST_BLOCK_CELLS:
-        raise Rejected(f"it claims {height:,} x {width:,} cells, in blocks of {block:,}: absurd")
-
-
-def _check_length(path: Path, dataset: Any, headers: list[Path]) -> None:
-    """GDAL would pad a short ENVI file with zeros."""
-    if dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression", "0") == "0":
-        cells = dataset.count * dataset.height * dataset.width
-        expected = cells * np.dtype(dataset.dtypes[0]).itemsize
-        expected += int(dataset.tags(ns="ENVI").get("header_offset", 0))
-        if (size := path.stat().st_size) < expected:
-            reason = f"it is truncated: {size:,} of the {expected:,} bytes its header says"
-            raise Rejected(reason, *headers)
 
 
 def as_stored(values: NDArray[Any], layer: str) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from ...processors.cover.model import MOST_CLASSES
 from ...processors.cover.overlay import UNCLASSIFIED, ClassMap, footprint
 from ...processors.grid import Blocks, Floats, Grid, Window
 from ..scene import NotTaken
-from .bands import Raster, opened
+from .raster import Raster, opened
 
 CLASS_TAG = "CLASS_{}"
 _UNDECLARED_FILLS = (-32768, -28672, -9999)

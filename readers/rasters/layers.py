@@ -10,13 +10,14 @@ from ...processors.layers import NODATA, Pixels
 from ..format import Candidate
 from ..granules.modis_products import Field
 from ..scene import Layer, Rejected, Scene
-from .bands import QUANTITIES, Raster, as_stored, opened
+from .bands import QUANTITIES, as_stored
 from .layer_names import LayerFileName
+from .raster import Raster, opened_scene
 
 
 @contextmanager
 def open_layer(file: Candidate, name: LayerFileName) -> Iterator[list[Scene]]:
-    with opened(file.path) as raster:
+    with opened_scene(file.path) as raster:
         _check(raster, name.field)
         layer = Layer(raster.grid, lambda window: _read(raster, name.field, window))
         yield [Scene(name.identity, {name.field.layer: layer}, companions=raster.headers)]

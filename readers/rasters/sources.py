@@ -21,14 +21,15 @@ from ...processors.scenes import STATION_FAMILY, Identity, station_part
 from ..format import Candidate
 from ..scene import Layer, Rejected, Scene, Waiting
 from ..tables.cells import read_date_list
-from .bands import Raster, Scaling, opened, read_cloud, read_quantity
+from .bands import Scaling, read_cloud, read_quantity
+from .raster import Raster, opened_scene
 from .source_names import SourceName
 
 
 @contextmanager
 def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
     path, source, stream = file.path, name.source, name.stream
-    with opened(path) as raster:
+    with opened_scene(path) as raster:
         companions = ()
         if source.stack:
             companions = (source.stack.dates, path.with_name(source.stack.dates.name))

@@ -12,6 +12,8 @@ from pyhdf.SD import SD
 from ...processors.grid import Floats, Window
 from ...processors.swath.geometry import Scanner
 from ...processors.swath.passes import Pass, brightness_temperature
+from ..containers import Container
+from ..outside import require_whole
 from ..scene import Rejected, Waiting
 from .gridding import pass_opener
 from .level1b import Level1b, Order
@@ -61,7 +63,7 @@ def _sibling(order: Order, holds: str, title: str) -> Path:
     for path in order.folder.iterdir():
         with suppress(Rejected):
             name = MODIS.parse(path.name)
-            if name and (name.platform, name.start, name.holds) == wanted:
+            if name and (name.platform, name.start, name.holds) == wanted and path.is_file():
                 found.append((name.version, path))
     if not found:
         raise Waiting(
@@ -73,6 +75,7 @@ def _sibling(order: Order, holds: str, title: str) -> Path:
 @contextmanager
 def _opened(path: Path, companions: tuple[Path, ...]) -> Iterator[Any]:
     try:
+        require_whole(path, Container.HDF4)
         file = SD(str(path))
         try:
             yield file

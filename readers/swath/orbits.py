@@ -40,7 +40,10 @@ def orbit_elements(order: Order) -> tuple[str, str]:
     here = order.folder.absolute()
     folders = [named] if named else [here, *here.parents[:_PARENT_LEVELS]]
     files = [
-        path for folder in folders for path in folder.glob("*") if _FILE_NAME.fullmatch(path.name)
+        path
+        for folder in folders
+        for path in folder.glob("*")
+        if _FILE_NAME.fullmatch(path.name) and path.is_file()
     ]
     fresh = [
         (abs(epoch - start), lines)

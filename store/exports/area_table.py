@@ -1,4 +1,4 @@
-"""`area.csv`: hectares harvested by method, zone and period."""
+"""`area.csv`: hectares harvested by method, zone and period. `totals.csv` has no zones."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,13 +31,16 @@ class SeasonAreas:
     methods: Mapping[str, MethodAreas]
 
     def csv(self) -> bytes:
-        return to_csv(COLUMNS, self._rows()).encode()
+        return to_csv(COLUMNS, self._rows(self.zones)).encode()
 
-    def _rows(self) -> Iterator[tuple[object, ...]]:
+    def totals_csv(self) -> bytes:
+        return to_csv(COLUMNS, self._rows(self.zones[:1])).encode()
+
+    def _rows(self, zones: Sequence[tuple[str, str]]) -> Iterator[tuple[object, ...]]:
         dates = [(iso(days[0]), iso(days[-1])) for days in self.periods]
         for method, areas in self.methods.items():
             for (zone, name), crop, harvested in zip(
-                self.zones, self.crop, areas.harvested, strict=True
+                zones, self.crop, areas.harvested, strict=False
             ):
                 for index, total in enumerate(np.cumsum(harvested)):
                     hectares = (harvested[index], total, max(crop - total, 0.0))

@@ -1,4 +1,4 @@
-"""How far a season's harvest has come, read back from its `area.csv`."""
+"""How far a season's harvest has come, read back from its table of totals."""
 
 import csv
 from dataclasses import dataclass
@@ -22,6 +22,9 @@ def newest_progress(stream_folder: Path) -> Progress | None:
     """None also if the table is damaged, which is for `verify` to report."""
     try:
         table = max(stream_folder.glob("products/harvest/[0-9]*/area.csv"))
+        # A season that an earlier release froze has only the table with every zone in it.
+        if (totals := table.with_name("totals.csv")).exists():
+            table = totals
         with table.open(encoding="utf-8", newline="") as file:
             rows = [
                 dict(zip(COLUMNS, row, strict=True))

@@ -12,6 +12,7 @@ from .scenes import Scenes
 from .summary import Summary
 
 LEDGER_FILE = "ledger.sqlite"
+CLOCK_STEP = "clock step"  # the fact that says when the last one was
 
 
 class Ledger:
@@ -33,6 +34,13 @@ class Ledger:
 
     def set_fact(self, key: str, value: Any) -> None:
         self.database.run("REPLACE INTO facts VALUES (?, ?)", key, json.dumps(value))
+
+    def cap_times(self, now: float) -> None:
+        """For what was recorded by a clock that ran ahead."""
+        self.database.run("UPDATE scenes SET received=?1 WHERE received>?1", now)
+        self.database.run("UPDATE files SET recorded=?1 WHERE recorded>?1", now)
+        if (self.fact(CLOCK_STEP) or 0) > now:
+            self.set_fact(CLOCK_STEP, now)
 
     def __enter__(self) -> Self:
         return self

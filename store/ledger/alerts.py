@@ -1,7 +1,7 @@
 """The ledger's history of alerts, and how far each receiver has got through it."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .database import Database
@@ -79,13 +79,12 @@ class Alerts:
         sql = "REPLACE INTO alerted_pixels VALUES (?, ?, ?, ?)"
         self._db.run(sql, stream, season, block, raster)
 
-    def set_receivers(self, names: list[str]) -> None:
-        """A new receiver starts with the next alert; one that is gone is forgotten."""
+    def set_receivers(self, receivers: Mapping[str, Progress]) -> None:
         with self._db.transaction():
             sql = "DELETE FROM receivers WHERE name NOT IN (SELECT value FROM json_each(?))"
-            self._db.run(sql, json.dumps(names))
-            rows = [(name, self.last_number()) for name in names]
-            self._db.run_many("INSERT OR IGNORE INTO receivers VALUES (?, ?, 0, 0, '')", rows)
+            self._db.run(sql, json.dumps([*receivers]))
+            for name, progress in receivers.items():
+                self.set_progress(name, progress)
 
     def progress(self, receiver: str) -> Progress:
         row = self._db.run("SELECT * FROM receivers WHERE name=?", receiver).fetchone()

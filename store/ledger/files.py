@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -83,11 +83,11 @@ class Files:
     def read_all_again(self) -> None:
         self._db.run("UPDATE files SET signature='?' || ltrim(signature, '?')")
 
-    def forget_gone(self, present: set[str]) -> None:
+    def forget_gone(self, is_gone: Callable[[str], bool]) -> None:
         """Files that gave no scene are on record only while they are in the inbox."""
         states = State.IGNORED, State.REJECTED, State.WAITING
         names = self._db.column("SELECT name FROM files WHERE state IN (?, ?, ?)", *states)
-        if gone := [(name,) for name in names if name not in present]:
+        if gone := [(name,) for name in names if is_gone(name)]:
             with self._db.transaction():
                 self._db.run_many("DELETE FROM files WHERE name=?", gone)
 

@@ -82,12 +82,15 @@ def test_a_life_under_systemd(station, monkeypatch):
             station.configure(refused)
             reload()
         assert station.log.read_text().count("settings not reloaded") == 2
+        warning = eventually(lambda: station.status()["problems"])[0]["reason"]
+        assert "the old settings go on" in warning
         station.configure("harvest.threshold = 0.5", top="export_seconds = 0.2\nworkers = 1")
         with locks.writing(station.data):
             reload()
             eventually(lambda: read_heartbeat(station.data).activity.startswith("waiting"))
             assert "WATCHDOG=1" in lines
         eventually(lambda: not station.map("harvest/2020/period_mvc.tif").any())
+        eventually(lambda: station.status()["health"] == "ok")
         daemon.terminate()
         assert daemon.wait(60) == 0
         eventually(lambda: "STOPPING=1" in lines)

@@ -53,6 +53,7 @@ class _Handler(BaseHTTPRequestHandler):
             return
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
+        self.send_header("Retry-After", self.server.retry_after)
         self.send_header("Content-Length", "0")
         self.end_headers()
 
@@ -67,6 +68,7 @@ def receiver():
     """Answers with its `status`, or hangs if that is None."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.status, server.requests, server.closing = 200, [], threading.Event()
+        server.retry_after = "0"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

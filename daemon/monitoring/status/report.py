@@ -26,13 +26,12 @@ _STUCK_AFTER_SECONDS = 300
 
 def daemon_status(station: Station) -> dict[str, Any]:
     """`state` is stopped, busy (with no heartbeat, as in a rebuild), paused, stuck or alive."""
-    blank = dict.fromkeys(("activity", "paused", "quiet_seconds", "backlog"))
+    blank = dict.fromkeys(("activity", "paused", "quiet_seconds", "reload_error", "backlog"))
     if not (owner := locks.owner(station.data)):
         return {"state": "stopped", "owner": None, **blank}
-    beat = read_heartbeat(station.data)
-    if not beat or beat.time < (station.data / "owner.lock").stat().st_mtime:  # an earlier run's
+    if not (beat := read_heartbeat(station.data)):
         return {"state": "busy", "owner": owner, **blank}
-    quiet = max(time.time() - beat.time, 0)
+    quiet = max(time.monotonic() - beat.monotonic, 0)
     is_silent = quiet > station.limits.reader_seconds + _STUCK_AFTER_SECONDS
     # A full disk keeps the daemon from writing why it has paused.
     paused = beat.paused or ("the disk is full" if is_silent and is_full(station) else None)
@@ -42,6 +41,7 @@ def daemon_status(station: Station) -> dict[str, Any]:
         "activity": beat.activity,
         "paused": paused,
         "quiet_seconds": round(quiet, 1),
+        "reload_error": beat.reload_error,
         "backlog": beat.backlog,
     }
 
@@ -69,6 +69,14 @@ def _unread_files(inbox: Path, ledger: Ledger) -> dict[str, Any]:
     return {"files": unread, "exact": next(entries, None) is None}
 
 
+def _inbox_error(inbox: Path) -> str | None:
+    try:
+        os.scandir(inbox).close()
+    except OSError as error:
+        return f"{printable(str(inbox))}: {error.strerror}"
+    return None
+
+
 def _receivers(ledger: Ledger) -> dict[str, Any]:
     return {
         name: {"undelivered": count, "error": progress.error if progress.failures else None}
@@ -91,6 +99,7 @@ def station_status(station: Station, *, every_rejection: bool = False) -> dict[s
             "backlog": {"files": backlog, "exact": True}
             if daemon["state"] == "alive"
             else _unread_files(station.inbox, ledger),
+            "inbox_error": _inbox_error(station.inbox),
             "scenes": ledger.files.counts(),
             **{
                 state.value: [

@@ -42,11 +42,15 @@ def _of_daemon(daemon: dict[str, Any]) -> Iterator[Finding]:
             yield health, f"the daemon is paused: {daemon['paused']}"
         case "busy":
             yield Health.WARNING, "no daemon reports yet: it is starting, or another command runs"
+    if cause := daemon["reload_error"]:
+        yield Health.WARNING, f"the old settings go on; mend this and reload again: {cause}"
 
 
 def _findings(report: dict[str, Any]) -> Iterator[Finding]:
     yield from _of_disk(report["disk"])
     yield from _of_daemon(report["daemon"])
+    if cause := report["inbox_error"]:
+        yield Health.CRITICAL, f"nothing can arrive; make, mount or open up the inbox {cause}"
     for name, stream in report["streams"].items():
         if stream["outage"]:
             yield Health.WARNING, f"scenes of {name} have stopped coming; check what delivers them"

@@ -13,6 +13,8 @@ _MEANINGS = {
     "health": "0 ok, 1 warning, 2 critical",
     "daemon_state": "1 for the state that the daemon is in",
     "quiet_seconds": "Time since work last advanced",
+    "reload_failed": "1 while the settings from before the last reload go on",
+    "inbox_unreadable": "1 while the inbox is missing or may not be read",
     "backlog_files": "Files not yet read",
     "files": "Files on record",
     "undelivered_alerts": "Alerts that wait for a receiver",
@@ -53,6 +55,8 @@ def _samples(report: dict[str, Any]) -> Iterator[Sample]:
     for state in ("alive", "busy", "paused", "stuck", "stopped"):
         yield "daemon_state", state == daemon["state"], {"state": state}
     yield "quiet_seconds", daemon["quiet_seconds"], {}
+    yield "reload_failed", daemon["reload_error"] is not None, {}
+    yield "inbox_unreadable", report["inbox_error"] is not None, {}
     yield "backlog_files", report["backlog"]["files"], {}
     yield "disk_free_bytes", disk["free_bytes"], {}
     yield "disk_left_seconds", disk["days_left"] and disk["days_left"] * 86_400, {}

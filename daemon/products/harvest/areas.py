@@ -1,4 +1,4 @@
-"""A season's `area.csv` and `map.png`."""
+"""A season's `area.csv`, `totals.csv` and `map.png`."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -27,7 +27,7 @@ from .looks import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
 
 _PICTURE_CELLS = 1200
-_PICTURE_REVISION = 2  # raised when it is drawn otherwise, so that stored ones are drawn again
+_REVISION = 3  # raised when the picture or the tables change, so that stored ones are made again
 
 
 def _settling_days(stream: Stream, season: int) -> range:
@@ -106,9 +106,9 @@ def _histogram(
     return counted.astype(np.float64).reshape(size)
 
 
-def _paths(job: Job) -> tuple[str, str]:
+def _paths(job: Job) -> tuple[str, str, str]:
     folder = season_folder(job.period)
-    return f"{folder}/area.csv", f"{folder}/map.png"
+    return f"{folder}/area.csv", f"{folder}/totals.csv", f"{folder}/map.png"
 
 
 def _picture(job: Job, areas: SeasonAreas) -> bytes:
@@ -130,8 +130,9 @@ def _picture(job: Job, areas: SeasonAreas) -> bytes:
 def _areas(job: Job) -> Iterator[Output]:
     if not any(job.cube.holds_any(variable, job.period) for variable in (PERIOD, DAY)):
         return
-    areas, (table_path, picture_path) = _tally(job), _paths(job)
+    areas, (table_path, totals_path, picture_path) = _tally(job), _paths(job)
     yield Output(table_path, areas.csv())
+    yield Output(totals_path, areas.totals_csv())
     yield Output(picture_path, _picture(job, areas))
 
 
@@ -151,7 +152,7 @@ AREAS = Product(
     label=season_label,
     settings=lambda site: (
         *(season_settings(site), site.land.zones_digest, site.title),
-        *(site.stream.harvest.model_dump(), screening_settings(site), _PICTURE_REVISION),
+        *(site.stream.harvest.model_dump(), screening_settings(site), _REVISION),
     ),
     scene_days=lambda stream, season, extent: stream.seasons.whole_period_days(season),
     counts_pruned=True,

@@ -2,6 +2,8 @@ import hmac
 import json
 import logging
 import sys
+import time
+from email.utils import formatdate
 
 import pytest
 
@@ -29,6 +31,11 @@ def server(station, monkeypatch):
 def undelivered(station):
     with Ledger(station.data) as ledger:
         return ledger.alerts.undelivered()
+
+
+def notice(station, message):
+    with Ledger(station.data) as ledger:
+        raise_notice(ledger, station.data, "outage", "cane", message)
 
 
 def test_a_kill_while_the_receiver_hangs_loses_nothing(station, server):
@@ -59,8 +66,7 @@ def test_the_daemon_retries(station, server):
     server.status = 503
     with station.daemon():
         eventually(lambda: undelivered(station))
-        with Ledger(station.data) as ledger:
-            raise_notice(ledger, station.data, "outage", "cane", "No scenes")
+        notice(station, "No scenes")
         eventually(lambda: server.requests)
         server.status = 200
         eventually(lambda: undelivered(station) == {"webhook": 0})
@@ -81,8 +87,7 @@ def test_a_failure_keeps_the_alert_and_the_secret(station, server, caplog, table
     caplog.set_level(logging.DEBUG)
     station.configure(top=table + f"timeout_seconds = {10 if status else 0.2}")
     station.command("run", "--once")
-    with Ledger(station.data) as ledger:
-        raise_notice(ledger, station.data, "outage", "cane", "No scenes")
+    notice(station, "No scenes")
     server.status = status
     outcome = station.command("run", "--once")
     assert (outcome.code, list(undelivered(station).values())) == (0, [1])
@@ -129,3 +134,44 @@ def test_a_digest_is_short_and_keeps_names_inert():
     assert title == "canewatch: 400 ha cut in 40 places"
     assert len(body.splitlines()) == 27
     assert not set("<@[") & set(body)
+
+
+@pytest.mark.parametrize("room", [160, 2000, 4096])
+def test_a_digest_fits_its_service_and_drops_cuts_before_corrections(room):
+    cut = {"stream": "cane", "area_ha": 10, "lon": -48, "lat": -21, "zone": "1"}
+    cuts = [new_line(n, kind="harvest", **cut, zone_name="🌱" * 60) for n in range(40)]
+    retraction = new_line(40, kind="retraction", **cut, zone_name="Boa Vista", retracts="earlier")
+    title, body = digest([*cuts, retraction], room)
+    assert len(f"{title}\r\n{body}".encode("utf-16-le")) / 2 <= room
+    assert title == "canewatch: 1 withdrawn, 400 ha cut in 40 places"
+    assert "1 withdrawn" in body if room == 160 else "Boa Vista" in body and "🌱" in body
+
+
+def test_the_room_is_that_of_the_service(station, server, monkeypatch):
+    monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 500)
+    station.configure(top=NOTIFY)
+    station.command("run", "--once")
+    for number in range(20):
+        notice(station, f"{number}: no scene has come for a long time")
+    station.command("run", "--once")
+    assert 300 < len(json.loads(server.requests[0][2])["message"]) <= 500
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [
+        ("900", 900),
+        (lambda: formatdate(time.time() + 900, usegmt=True), 900),
+        ("soon", 5),
+        ("9" * 99, 21_600),
+    ],
+)
+def test_a_receiver_is_left_alone_for_as_long_as_it_asks(station, server, header, seconds):
+    station.configure(top=WEBHOOK)
+    station.command("run", "--once")
+    notice(station, "No scenes")
+    before = time.time()
+    server.status, server.retry_after = 429, header() if callable(header) else header
+    station.command("run", "--once")
+    with Ledger(station.data) as ledger:
+        assert before - 1 <= ledger.alerts.progress("webhook").next_attempt - seconds <= time.time()

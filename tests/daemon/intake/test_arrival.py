@@ -197,3 +197,16 @@ def test_the_log_has_a_line_for_each_scene_and_product(station):
     products = [line for line in lines if "product" in line and line is not scene]
     assert products
     assert all("seconds" in line for line in products)
+
+
+def test_an_entry_that_cannot_be_read_keeps_only_its_own_files_on_record(station):
+    (station.inbox / "mount").mkdir()
+    bad = [mod09gq(folder, on(100), 0.5) for folder in (station.inbox, station.inbox / "mount")]
+    for path in bad:
+        path.write_text("damaged")
+    station.run()
+    bad[0].unlink()
+    shutil.rmtree(station.inbox / "mount")
+    (station.inbox / "mount").symlink_to("mount")
+    station.run()
+    assert [each["file"] for each in station.status()["rejected"]] == [f"mount/{bad[1].name}"]

@@ -1,5 +1,5 @@
 import threading
-from datetime import UTC, datetime, timedelta
+import time
 
 import numpy as np
 import psutil
@@ -12,7 +12,6 @@ from canewatch.store.ledger import Ledger
 from support import faulty_reader
 from support.files import mod09gq, on
 from support.project import ROOT
-from support.station import eventually
 
 
 def record(station, path):
@@ -59,15 +58,12 @@ def test_a_file_above_a_limit_is_refused_without_a_retry(station, limit):
     assert f"limits.{limit}" in refused.reason
 
 
-def test_a_job_that_is_many_intervals_late_runs_once():
-    wakes = []
-    schedule = Schedule({"job": 3600}, lambda: wakes.append("woken"))
+def test_a_job_that_is_many_intervals_late_runs_once(monkeypatch):
+    schedule = Schedule({"job": 3600})
     assert [schedule.take("job"), schedule.take("job")] == [True, False]  # missed while down
-    schedule._scheduler.modify_job("job", next_run_time=datetime.now(UTC) - timedelta(hours=9.5))
-    eventually(lambda: wakes)
-    schedule.stop()
+    later = time.monotonic() + 9.5 * 3600
+    monkeypatch.setattr(time, "monotonic", lambda: later)
     assert [schedule.take("job"), schedule.take("job")] == [True, False]
-    assert len(wakes) == 1
 
 
 def test_the_cube_and_a_map_are_whole_while_they_are_rewritten(station):

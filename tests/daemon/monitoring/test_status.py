@@ -17,7 +17,7 @@ from support.files import mod09ga, mod09gq, on
 @contextmanager
 def beating(station, paused=None):
     with locks.owning(station.data, "run"):
-        write_heartbeat(station.data, Heartbeat(time.time(), "reading", 4, paused))
+        write_heartbeat(station.data, Heartbeat(time.monotonic(), "reading", 4, paused))
         yield
 
 
@@ -33,9 +33,11 @@ def test_the_daemons_state_sets_the_exit_code(station, monkeypatch):
     with beating(station):
         assert check(station) == (0, "OK: the daemon is alive\n")
         assert station.status()["backlog"] == {"files": 4, "exact": True}
-        later = time.time() + 3600
+        stepped, later = time.time() + 3600, time.monotonic() + 3600
         with monkeypatch.context() as clock:
-            clock.setattr(time, "time", lambda: later)
+            clock.setattr(time, "time", lambda: stepped)
+            assert check(station)[0] == 0
+            clock.setattr(time, "monotonic", lambda: later)
             code, line = check(station)
         assert (code, "stuck" in line) == (2, True)
     with beating(station, "a backup runs"):
@@ -43,9 +45,30 @@ def test_the_daemons_state_sets_the_exit_code(station, monkeypatch):
 
 
 def test_an_earlier_runs_heartbeat_does_not_make_a_rebuild_stuck(station):
-    with locks.owning(station.data, "rebuild"):
+    with locks.owning(station.data, "run"):
         write_heartbeat(station.data, Heartbeat(0, "reading", 4))
+    with locks.owning(station.data, "rebuild"):
         assert station.status()["daemon"]["state"] == "busy"
+
+
+def test_a_station_without_its_inbox_is_not_well(station):
+    station.inbox.rmdir()
+    with beating(station):
+        code, line = check(station)
+    assert (code, f"{station.inbox}: No such file" in line) == (2, True)
+
+
+def test_the_harvest_is_told_without_reading_the_zones(station):
+    mod09gq(station.inbox, on(100), 0.8)
+    mod09gq(station.inbox, on(114), 0.2)
+    station.run()
+    season = station.products / "harvest/2020"
+    harvest = station.status()["streams"]["cane"]["harvest"]
+    assert harvest["harvested_ha"]["mvc"] > 0
+    (season / "area.csv").write_text("unread")
+    assert station.status()["streams"]["cane"]["harvest"] == harvest
+    (season / "totals.csv").replace(season / "area.csv")  # as in a season frozen before totals.csv
+    assert station.status()["streams"]["cane"]["harvest"] == harvest
 
 
 def test_a_full_disk_or_an_unreadable_ledger_is_critical(station):

@@ -60,7 +60,7 @@ def test_health_and_metrics_follow_the_daemon(station, url):
     assert url.startswith("http://127.0.0.1:")
     assert ask(url, "/healthz") == (503, b"stopped\n")
     with locks.owning(station.data, "run"):
-        write_heartbeat(station.data, Heartbeat(time.time(), "idle", 3))
+        write_heartbeat(station.data, Heartbeat(time.monotonic(), "idle", 3))
         assert ask(url, "/healthz") == (200, b"alive\n")
         families = text_string_to_metric_families(ask(url, "/metrics")[1].decode())
     values = {family.name: family.samples[0].value for family in families}

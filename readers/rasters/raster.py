@@ -1,0 +1,105 @@
+"""Opening a raster, and refusing one that is absurd or not all there."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.enums import MaskFlags
+from rasterio.errors import RasterioError
+
+from ...config.sections.grids import grid_of_dataset, open_raster
+from ...processors.grid import Grid, Window
+from ..containers import Container, container_of
+from ..outside import NAMES_OTHERS, with_sidecars_only
+from ..scene import Rejected, Waiting
+
+_RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
+_MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
+_MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it
+
+
+@dataclass(frozen=True)
+class Raster:
+    dataset: Any
+    grid: Grid
+    headers: tuple[Path, ...] = ()  # of an ENVI file, which changes its meaning with them
+
+    def raw(self, band: int, window: Window) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        """A band's numbers, and where the file says that they are missing."""
+        values = self.dataset.read(band, window=window.ranges)
+        missing = ~np.isfinite(values)
+        if MaskFlags.all_valid not in self.dataset.mask_flag_enums[band - 1]:
+            missing |= self.dataset.read_masks(band, window=window.ranges) == 0
+        return values, missing
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Raster]:
+    """Any that GDAL reads, for a file that a person has named."""
+    container_of(path)  # for its word on a failed download, which GDAL would only call unknown
+    with _explaining_damage(path, path), open_raster(path) as dataset:
+        yield _checked(path, dataset)
+
+
+@contextmanager
+def opened_scene(path: Path) -> Iterator[Raster]:
+    """Only GeoTIFF and ENVI, for a file that has arrived: other formats can name any file."""
+    is_tiff = container_of(path) is Container.TIFF
+    with with_sidecars_only(path) as link, _explaining_damage(path, link):
+        has_header = any(each.suffix.lower() == ".hdr" for each in link.parent.iterdir())
+        if not (is_tiff or has_header or path.suffix.lower() in _RAW_SUFFIXES):
+            advice = "fetch it again, or convert it with gdal_translate"
+            raise Rejected(f"it is damaged, or neither GeoTIFF nor ENVI; {advice}", *_headers(path))
+        with open_raster(link, "GTiff" if is_tiff else "ENVI") as dataset:
+            if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
+                raise Rejected(NAMES_OTHERS, path.with_name(path.name + ".aux.xml"))
+            yield _checked(path, dataset)
+
+
+def _headers(path: Path) -> tuple[Path, Path]:
+    return path.with_suffix(".hdr"), path.with_name(path.name + ".hdr")
+
+
+@contextmanager
+def _explaining_damage(path: Path, opened_as: Path) -> Iterator[None]:
+    headers = _headers(path)
+    try:
+        yield
+    except RasterioError as error:
+        if path.suffix.lower() in _RAW_SUFFIXES and not any(map(Path.is_file, headers)):
+            raise Waiting(f"its ENVI header {headers[0].name} has not come", *headers) from None
+        cause = str(error.__cause__ or error).replace(str(opened_as), str(path))
+        raise Rejected(f"the raster is truncated or damaged ({cause})", *headers) from None
+
+
+def _checked(path: Path, dataset: Any) -> Raster:
+    headers = _headers(path)
+    _check_size(dataset)
+    try:
+        check_length(path, dataset)
+        grid = grid_of_dataset(dataset)
+    except ValueError as error:
+        sidecars = [path.with_name(path.name + ".aux.xml"), path.with_suffix(".tfw")]
+        raise Rejected(f"it {error}", *headers, *sidecars) from None
+    return Raster(dataset, grid, headers if dataset.driver == "ENVI" else ())
+
+
+def _check_size(dataset: Any) -> None:
+    height, width = dataset.shape
+    block = max((rows * cols for rows, cols in dataset.block_shapes), default=0)
+    if height * width > _MOST_CELLS or block > _MOST_BLOCK_CELLS:
+        raise Rejected(f"it claims {height:,} x {width:,} cells, in blocks of {block:,}: absurd")
+
+
+def check_length(path: Path, dataset: Any) -> None:
+    """GDAL would pad a short ENVI file with zeros."""
+    if dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression", "0") == "0":
+        cells = dataset.count * dataset.height * dataset.width
+        expected = cells * np.dtype(dataset.dtypes[0]).itemsize
+        expected += int(dataset.tags(ns="ENVI").get("header_offset", 0))
+        if (size := path.stat().st_size) < expected:
+            raise ValueError(f"is truncated: {size:,} of the {expected:,} bytes its header says")

@@ -1,0 +1,92 @@
+"""A wall clock that is stepped under a running daemon, or was wrong in an earlier run."""
+
+import os
+import time
+from datetime import date, timedelta
+
+import pytest
+
+from canewatch.store.ledger import Ledger
+from support.alerts import journal
+from support.files import mod09gq, on
+from support.station import eventually
+
+DAY = 86_400
+TIMERS_ONLY = "polling = true\nscan_seconds = 0.2\nexport_seconds = 0.2"
+_SHIFTED = """import pathlib, time
+real = time.time
+time.time = lambda: real() + float(pathlib.Path({!r}).read_text())
+"""
+
+
+@pytest.fixture
+def set_clock(tmp_path, monkeypatch):
+    """For every Python process that the test starts."""
+    (folder := tmp_path / "clock").mkdir()
+    (folder / "sitecustomize.py").write_text(_SHIFTED.format(str(folder / "ahead")))
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+
+    def set_to(days_ahead):
+        (folder / "next").write_text(str(days_ahead * DAY))
+        (folder / "next").replace(folder / "ahead")
+
+    set_to(0)
+    return set_to
+
+
+def kinds(station):
+    return [line["kind"] for line in journal(station)]
+
+
+def steps(station):
+    return station.log.read_text().count("the clock was stepped")
+
+
+def test_scans_and_exports_go_on_after_a_step_back(station, set_clock):
+    station.configure(top=TIMERS_ONLY)
+    mod09gq(station.inbox, on(100), 0.5)
+    with station.daemon():
+        eventually(lambda: station.caught_up(1))
+        set_clock(-3)
+        eventually(lambda: steps(station))
+        mod09gq(station.inbox, on(101), 0.8)
+        eventually(lambda: station.caught_up(2))
+        assert station.map("latest.tif")[0, 0] == pytest.approx(0.8, abs=0.001)
+        assert station.status()["daemon"]["state"] == "alive"
+
+
+def test_a_leap_ahead_prunes_nothing_and_its_outage_ends_with_it(station, set_clock):
+    for day in (on(100), on(115), on(200, 2021)):
+        mod09gq(station.inbox, day, 0.5)
+    station.run()
+    with station.daemon():
+        eventually(lambda: station.status()["daemon"]["activity"] == "idle")
+        set_clock(400)
+        eventually(lambda: kinds(station) == ["outage"])
+    with station.daemon():  # which prunes as it starts
+        eventually(lambda: station.status()["daemon"]["activity"] == "idle")
+        set_clock(0)
+        eventually(lambda: kinds(station) == ["outage", "recovery"])
+    assert "clock" in journal(station)[-1]["message"]
+    with Ledger(station.data) as ledger:
+        assert not ledger.summary.has_pruned("cane")
+
+
+def test_a_scene_refused_by_a_slow_clock_is_taken_once_it_is_right(station, set_clock):
+    set_clock(-30)
+    mod09gq(station.inbox, date.today() - timedelta(2), 0.5)
+    with station.daemon():
+        eventually(lambda: station.status()["rejected"])
+        set_clock(0)
+        eventually(lambda: station.status()["scenes"]["ingested"])
+
+
+def test_a_run_under_a_fast_clock_does_not_put_off_pruning_for_years(station, monkeypatch):
+    real = time.time
+    for day in (on(100), on(200, 2021)):
+        mod09gq(station.inbox, day, 0.5)
+    for days_ahead, is_pruned in ((5000, False), (0, False), (8, True)):
+        monkeypatch.setattr(time, "time", lambda ahead=days_ahead * DAY: real() + ahead)
+        station.run()
+        with Ledger(station.data) as ledger:
+            assert ledger.summary.has_pruned("cane") == is_pruned
