@@ -46,6 +46,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except UserError as error:
         print(f"canewatch: {error}", file=sys.stderr)
         sys.exit(2)
-    except (OSError, sqlite3.OperationalError) as error:
+    except (OSError, sqlite3.Error) as error:
         print(f"canewatch: {error}. Nothing is lost; mend that and run again.", file=sys.stderr)
         sys.exit(1)

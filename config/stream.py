@@ -75,6 +75,7 @@ class Stream(Table):
     max_solar_zenith: float = Field(80, gt=0, le=90)
     level: Literal["surface", "toa"] | None = None
     export_composites: bool = True
+    retired: bool = False
     outage_hours: float | None = Field(None, gt=0)
     keep_days: int = Field(400, ge=1)
     latest_days: int | None = Field(None, ge=1, le=64)

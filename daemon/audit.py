@@ -8,19 +8,19 @@ from pathlib import Path
 
 from ..store import chunks
 from ..store.checkpoints import CACHE_FOLDER
-from ..store.cube import CUBE_FOLDER
 from ..store.exports.geotiff import same_pixels
-from ..store.files import remove_empty_parents
+from ..store.files import set_aside
 from ..store.ledger import Ledger
 from ..store.ledger.products import Cell
 from ..store.ledger.scenes import Condition
 from .engine.engine import jobs_for
 from .engine.graph import with_downstream
-from .engine.repair import damaged_outputs, give_up_scene
+from .engine.repair import give_up_scene, review_lost, unrecorded_chunks
 from .engine.settings import all_cells, changed_products
 from .engine.table import PRODUCTS
 from .pipeline import Pipeline
-from .products.product import Frozen, Job
+from .process.disk import lack_of_room
+from .products.product import Job
 from .products.site import Site
 
 
@@ -34,6 +34,8 @@ class Audit:
 def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
     audit = Audit(list(_scene_problems(ledger, site)))
     audit.problems += [f"{path} is not on record" for path in _stray_chunks(ledger, site)]
+    failing = ledger.fact(f"failing:{site.name}") or ()
+    audit.problems += [f"{w['product']} {w['label']} cannot be made: {w['cause']}" for w in failing]
     changed = changed_products(ledger, site)
     if changed and ledger.scenes.extent(site.name):
         audit.problems.append(f"the settings of {', '.join(changed)} changed since the last run")
@@ -66,19 +68,13 @@ def _scene_problems(ledger: Ledger, site: Site) -> Iterator[str]:
 
 
 def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
-    if ledger.products.stale_count(site.name):  # a killed run may have been ahead of its record
-        return []
-    recorded = ledger.products.paths(site.name)
-    return [
-        path
-        for path in sorted((site.folder / CUBE_FOLDER).glob("*/*/c/*/*/*"))
-        if path.relative_to(site.folder).as_posix() not in recorded
-    ]
+    """None can be told while work is left, as a killed run may have been ahead of its record."""
+    return [] if ledger.products.stale_count(site.name) else unrecorded_chunks(ledger, site)
 
 
 def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[str]:
     folder = job.site.folder
-    damaged = {each.path: str(each) for each in damaged_outputs(folder, recorded)}
+    damaged = {each.path: str(each) for each in chunks.trouble_in(folder, recorded)}
     yield from damaged.values()
     if job.is_frozen:
         return
@@ -93,6 +89,11 @@ def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[s
                 content.unlink()
     except chunks.Damaged as damage:
         yield str(damage)
+        return
+    except OSError as error:
+        if lack_of_room(error) or not error.filename:
+            raise
+        yield f"{error.filename} cannot be read: {error.strerror}"
         return
     yield from (f"{folder / path} differs from what its inputs give" for path in sorted(differing))
 
@@ -116,8 +117,8 @@ def rebuild(pipeline: Pipeline) -> list[str]:
             if not site.scenes.is_intact(standing.scene):
                 give_up_scene(ledger, site, standing)
         for path in _stray_chunks(ledger, site):
-            path.unlink()
-            remove_empty_parents(path, site.folder)
+            set_aside(path, site.folder)
+        review_lost(ledger, site, thoroughly=True)
     if _needed_files(pipeline):  # they may still be in the inbox
         pipeline.read_everything()
     with ledger.transaction():
@@ -133,17 +134,3 @@ def _needed_files(pipeline: Pipeline) -> list[str]:
         each for name in pipeline.sites for each in scenes.in_condition(name, Condition.DAMAGED)
     ]
     return sorted({standing.file for standing in lost})
-
-
-def lost_frozen_periods(ledger: Ledger, site: Site) -> list[str]:
-    """Frozen results that are damaged, and that only a thaw can make again."""
-    return sorted(
-        {
-            f"{name} {product.label(site.stream, cell.period)}"
-            for name, product in PRODUCTS.items()
-            if product.frozen in (Frozen.FINAL, Frozen.RAISABLE)
-            for cell in ledger.products.made(site.name, name)
-            if ledger.products.is_frozen(site.name, name, cell.period)
-            and any(damaged_outputs(site.folder, ledger.products.outputs(cell)))
-        }
-    )

@@ -19,7 +19,7 @@ from ..config.errors import UserError
 from ..config.extras import install_command
 from ..config.station import Limits
 from ..store.files import scratch_path
-from .engine.engine import Result, Task, perform
+from .engine.tasks import Fault, Result, Task, perform
 from .intake.reader_pool import Failure, ReaderPool
 from .pipeline import Pipeline
 from .products.site import Site
@@ -34,7 +34,7 @@ def _site_at(path: Path) -> Site:
     return pickle.loads(path.read_bytes())
 
 
-def _perform(site: Path, task: Task) -> Result:
+def _perform(site: Path, task: Task) -> Result | Fault:
     return perform(replace(task, job=replace(task.job, site=_site_at(site))))
 
 
@@ -115,7 +115,7 @@ class Cluster:
                     answer = Failure("every worker that read it died")
                 yield busy.pop(future), answer
 
-    def run(self, tasks: list[Task]) -> Iterator[Result]:
+    def run(self, tasks: list[Task]) -> Iterator[Result | Fault]:
         from distributed import wait
 
         futures = [

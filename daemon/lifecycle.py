@@ -7,10 +7,13 @@ from pathlib import Path
 
 from ..config.errors import UserError
 from ..config.station import Station, load_station
+from ..store.ledger import known_flaw, note_flaw
+from ..store.ledger.database import LedgerUnusable
 from .alerts.courier import Courier
 from .alerts.receivers import open_receivers
-from .engine.settings import check_layout
+from .engine.agreement import check_agreement
 from .intake.reader_pool import ReaderPool
+from .monitoring.faults import tell_without_the_ledger
 from .pipeline import Pipeline, open_pipeline
 from .process.disk import Pause, lack_of_room
 from .process.log import log
@@ -28,11 +31,17 @@ class Daemon:
         self._file, self._station, self._readers, self._signals = file, station, readers, signals
         self._receivers = open_receivers(station.alerts)
         self._pulse, self._pause, self._server = Pulse(), Pause(), ExitStack()
+        self._was_flawed = bool(known_flaw(station.data))
 
     def run(self) -> None:
         while not self._signals.stopping():
             try:
                 self._serve()
+            except LedgerUnusable as error:
+                note_flaw(self._station.data, error)
+                if not self._was_flawed:  # systemd starts it again every half minute
+                    tell_without_the_ledger(self._receivers, error)
+                raise
             except Exception as error:  # a disk can be too full even to open the ledger
                 if not (cause := lack_of_room(error)):
                     raise
@@ -51,6 +60,7 @@ class Daemon:
         ):
             self._serve_http(station)
             log.info("started", inbox=str(station.inbox), data=str(station.data))
+            self._was_flawed = False
             pipeline: Pipeline | None = first
             while pipeline:
                 pipeline = self._work(pipeline, prepared=pipeline is first)
@@ -76,16 +86,16 @@ class Daemon:
             if station.data != old.station.data:
                 raise UserError("data: a running daemon keeps its folder; restart it instead")
             sites, receivers = open_sites(station), open_receivers(station.alerts)
-            for name, stream in station.streams.items():
-                check_layout(old.ledger, station.data, name, stream)
+            check_agreement(old.ledger, station)
             pipeline = replace(old, station=station, sites=sites)
             self._move_server(station)
         except Exception as error:  # a library may raise anything at a damaged mask
             action = "mend it and reload again; until then the old settings go on"
             log.error("settings not reloaded", cause=str(error), action=action)
-            self._pulse.reload_error = " ".join(str(error).split())
+            self._pulse.note(reload_error=" ".join(str(error).split()))
             return None
-        self._station, self._receivers, self._pulse.reload_error = station, receivers, None
+        self._station, self._receivers = station, receivers
+        self._pulse.note(reload_error=None)
         self._readers.resize(station.workers)
         log.info("settings reloaded", file=str(self._file))
         return pipeline

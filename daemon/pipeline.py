@@ -10,16 +10,20 @@ from dataclasses import dataclass
 from ..config.errors import UserError
 from ..config.station import Station
 from ..store import locks
-from ..store.ledger import Ledger
+from ..store.ledger import Ledger, known_flaw
 from ..store.ledger.files import State
+from ..store.ledger.spare import keep_spare
 from .clock import trust_the_clock
-from .engine import retention
-from .engine.engine import COMPUTING, Engine, Runner, on_threads
+from .engine import retention, thawing
+from .engine.engine import COMPUTING, Engine
+from .engine.repair import remake_deleted, review_lost
 from .engine.settings import adopt_settings
+from .engine.tasks import Runner, on_threads
 from .intake.inbox import Arrival, Inbox
 from .intake.intake import READING, Intake, arrival_order
 from .intake.reader_pool import ReaderPool, Readers
 from .intake.standing import sweep_litter
+from .process.disk import as_far_as_room_allows
 from .products.site import Site, open_sites
 
 # A backlog is read in batches, so that each composite is made once and not once for each day.
@@ -38,7 +42,9 @@ class Pipeline:
         station, self._batch_size = self.station, 0
         self._queue = deque[Arrival]()
         self.inbox = Inbox(station.inbox, station.settle_seconds, self.ledger)
-        self.intake = Intake(station, self.ledger, self.sites, self.readers, self._advance)
+        self.intake = Intake(
+            station, self.ledger, self.sites, self.inbox, self.readers, self._advance
+        )
         runner = on_threads(station.workers)
         self.engine = Engine(
             station, self.ledger, self.sites, runner, self._advance, station.workers
@@ -58,11 +64,18 @@ class Pipeline:
         product = activity.removeprefix(COMPUTING)
         return sum(len(self.ledger.products.stale(name, product)) for name in self.sites)
 
+    @property
+    def set_aside(self) -> int:
+        """Cells and files that failed, and wait to be tried again."""
+        return sum(map(len, self.engine.failures.values())) + self.inbox.put_off
+
     def prepare(self) -> None:
         """Clear what a kill may have left, and take up changes to the station file."""
         adopt_settings(self.ledger, self.station, self.sites)
         for site in self.sites.values():
             shutil.rmtree(site.scratch, ignore_errors=True)
+            review_lost(self.ledger, site)
+            remake_deleted(self.ledger, site)
         sweep_litter(self.ledger, self.station.data)
         trust_the_clock(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.
@@ -87,8 +100,8 @@ class Pipeline:
                 self.inbox.look_at(str(arrival.path) for arrival in batch)
             self.inbox.wake_companions()
             for site in self.sites.values():
-                retention.finish_thaws(self.ledger, site)
-                retention.note_late_scenes(self.ledger, site)
+                thawing.finish_thaws(self.ledger, site)
+                thawing.note_late_scenes(self.ledger, site)
         return bool(batch)
 
     def read_everything(self, cancelled: Callable[[], bool] = lambda: False) -> None:
@@ -97,7 +110,11 @@ class Pipeline:
         self.inbox.wake_companions()
         patience = 3 * self.station.settle_seconds + 1
         deadline = time.monotonic() + patience
-        while self.inbox.backlog and not cancelled() and time.monotonic() < deadline:
+        while (
+            self.inbox.backlog > self.inbox.put_off
+            and not cancelled()
+            and time.monotonic() < deadline
+        ):
             started = time.monotonic()
             if self.read_batch(cancelled):
                 deadline += time.monotonic() - started
@@ -107,8 +124,16 @@ class Pipeline:
     def prune(self) -> None:
         """Drop the daily pixels that are no longer needed. It leaves stale marks behind."""
         for site in self.sites.values():
+            review_lost(self.ledger, site)
+            remake_deleted(self.ledger, site)
             retention.prune(self.ledger, site)
+        if self.ledger.scenes.litter():
+            self.keep_spare()  # which may be all that later says what these were
         sweep_litter(self.ledger, self.station.data)
+
+    def keep_spare(self) -> None:
+        with as_far_as_room_allows():
+            keep_spare(self.ledger)
 
     def run_once(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         with locks.writing(self.station.data):
@@ -127,6 +152,8 @@ def open_pipeline(station: Station, readers: ReaderPool, command: str) -> Iterat
     except OSError as error:
         raise UserError(f"data: {station.data} cannot be made: {error.strerror}") from None
     with locks.owning(station.data, command), Ledger(station.data, create=True) as ledger:
+        if known_flaw(station.data):
+            ledger.check()
         pipeline = Pipeline(station, ledger, sites, readers)
         with locks.writing(station.data):
             pipeline.prepare()

@@ -10,8 +10,8 @@ class Schedule:
     def __init__(self, seconds: dict[str, float]) -> None:
         self._seconds, self._taken = dict(seconds), dict.fromkeys(seconds, -math.inf)
 
-    def make_due(self, job: str) -> None:
-        self._taken[job] = -math.inf
+    def make_due(self, *jobs: str) -> None:
+        self._taken |= dict.fromkeys(jobs, -math.inf)
 
     def take(self, job: str) -> bool:
         now = time.monotonic()

@@ -1,12 +1,19 @@
 """The daemon's loop."""
 
+import sqlite3
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
+from ..config.errors import UserError
 from ..store import locks
+from ..store.heartbeat import WAITING
+from ..store.ledger.database import LedgerUnusable
+from ..store.ledger.spare import spare_is_fresh
 from .clock import ClockWatch
 from .intake.watcher import Watcher
+from .monitoring.faults import tell_faults
 from .monitoring.outages import check_outages, in_outage
 from .monitoring.summary import summarise_if_due
 from .pipeline import Pipeline
@@ -22,7 +29,14 @@ _MAX_DEFERRAL_SECONDS = 600
 _EXPORT_REST = 2  # times as long as exports took, so that heavy ones gather several scenes
 _RETRY_SECONDS = 10
 _PAUSE_SECONDS = 2
-_CHORE_SECONDS = {"prune": 3600.0, "make room": 300.0, "outages": 60.0, "summary": 60.0}
+_CHORE_SECONDS = {
+    "prune": 3600,
+    "make room": 300,
+    "outages": 60,
+    "faults": 60,
+    "summary": 60,
+    "spare": 60,
+}
 
 
 def make_room(pipeline: Pipeline, interrupted: Callable[[], bool]) -> None:
@@ -55,7 +69,7 @@ class Service:
         self._products_due = self._exports_due = True
         self._caught_up = self._inbox_was_empty = time.monotonic()
         self._resume_at = self._exports_rest_until = 0.0
-        self._failed = False
+        self._failure: str | None = None
         pipeline.advanced = self._beat
 
     def run(self) -> None:
@@ -63,9 +77,11 @@ class Service:
         while not self._stopping():
             self._wakeup.clear()
             if time.monotonic() >= self._resume_at:
-                if self._guarded_round():
+                more = self._guarded_round()
+                self._watch_health()
+                if more:
                     continue
-            elif not self._failed:  # work that only fails must starve the watchdog
+            elif not self._failure:  # work that only fails must starve the watchdog
                 self._beat("paused")
             self._sleep()
 
@@ -82,19 +98,43 @@ class Service:
         time.sleep(0.01)  # a file that is being written sends a storm of events
 
     def _guarded_round(self) -> bool:
-        self._failed = False
         try:
             with locks.writing(self._station.data, wait=False) as held:
                 if not held:
-                    self._beat("waiting for another command")
+                    self._beat(WAITING)
                     self._products_due = True  # it may leave stale marks
-                return held and self._round_or_pause()
-        except Exception:
-            action = "nothing is lost, and the work is tried again; report this if it stays"
-            log.exception("work failed", action=action)
-            self._failed = self._products_due = True
-            self._resume_at = time.monotonic() + _RETRY_SECONDS
+                more = held and self._round_or_pause()
+        except Exception as error:
+            self._fail(error)
             return False
+        self._failure = None
+        return more
+
+    def _fail(self, error: Exception) -> None:
+        """A damaged ledger ends the daemon. Anything else is tried again, and logged once."""
+        if isinstance(error, LedgerUnusable):
+            raise error
+        with suppress(sqlite3.Error):
+            self._pipeline.ledger.blame(error)
+        failure = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+        if failure != self._failure:
+            action = "nothing is lost, and the work is tried again; report this if it stays"
+            is_explained = isinstance(error, OSError | UserError | sqlite3.OperationalError)
+            log.error("work failed", cause=failure, action=action, exc_info=not is_explained)
+        self._failure, self._products_due = failure, True
+        self._schedule.make_due("outages", "spare", "prune")  # or one could fail for ever, unseen
+        self._resume_at = time.monotonic() + _RETRY_SECONDS
+
+    def _watch_health(self) -> None:
+        """Whatever else fails or waits, as that is when it matters."""
+        pipeline = self._pipeline
+        self._pulse.note(failure=self._failure, set_aside=pipeline.set_aside)
+        if self._schedule.take("faults"):
+            try:
+                with suppress(OSError, sqlite3.OperationalError):  # which the work itself reports
+                    tell_faults(pipeline.ledger, self._station)
+            except Exception as error:
+                self._fail(error)
 
     def _round_or_pause(self) -> bool:
         started = time.monotonic()
@@ -122,12 +162,12 @@ class Service:
     def _round(self) -> bool:
         """Do what is due. True if there may be more."""
         pipeline = self._pipeline
+        pipeline.ledger.require_in_place()
         if not self._prepared:
             pipeline.prepare()
             self._prepared = True
         if self._clock.follow(pipeline.ledger):
-            self._schedule.make_due("scan")
-            self._schedule.make_due("outages")
+            self._schedule.make_due("scan", "outages", "faults")
         if self._schedule.take("summary"):
             summarise_if_due(pipeline.ledger, self._station)
         if self._schedule.take("scan"):
@@ -151,6 +191,9 @@ class Service:
     def _compute(self, interrupted: Callable[[], bool]) -> bool:
         """True when all that is due is done."""
         engine = self._pipeline.engine
+        if any(failures.any_due() for failures in engine.failures.values()):
+            self._exports_due = True
+            self._schedule.make_due("faults")
         if not (self._products_due or self._exports_due):
             return True
         if not engine.update(scheduled=False, interrupted=interrupted):
@@ -165,12 +208,14 @@ class Service:
 
     def _do_chores(self) -> bool:
         """They wait for files that are settling, though not for ever. True if they made work."""
-        if not self._pipeline.inbox.backlog:
+        if self._pipeline.inbox.backlog == self._pipeline.inbox.put_off:
             self._inbox_was_empty = time.monotonic()
         elif time.monotonic() - self._inbox_was_empty < _MAX_DEFERRAL_SECONDS:
             return False
         if self._schedule.take("outages"):
             check_outages(self._pipeline.ledger, self._station)
+        if self._schedule.take("spare") and not spare_is_fresh(self._station.data):
+            self._pipeline.keep_spare()
         if not self._schedule.take("prune"):
             return False
         self._pipeline.prune()

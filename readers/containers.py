@@ -3,6 +3,9 @@
 from collections.abc import Collection
 from enum import Enum
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .scene import Rejected
 
@@ -38,3 +41,13 @@ def require(path: Path, allowed: Collection[Container]) -> Container:
         return found
     cause = "it is not" if found is Container.UNMARKED else f"it is {found.phrase}, not"
     raise Rejected(f"{cause} {', or '.join(each.phrase for each in allowed)}; fetch it again")
+
+
+def check_length(path: Path, dataset: Any) -> None:
+    """GDAL would pad a short ENVI file with zeros."""
+    if dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression", "0") == "0":
+        cells = dataset.count * dataset.height * dataset.width
+        expected = cells * np.dtype(dataset.dtypes[0]).itemsize
+        expected += int(dataset.tags(ns="ENVI").get("header_offset", 0))
+        if (size := path.stat().st_size) < expected:
+            raise ValueError(f"is truncated: {size:,} of the {expected:,} bytes its header says")

@@ -48,3 +48,7 @@ class Rejected(NotTaken):
 
 class Waiting(NotTaken):
     """A file that cannot be read until something else is there."""
+
+
+class DiskFault(Waiting):
+    """The file is not to blame: a disk failed while it was read or stored."""

@@ -1,15 +1,21 @@
 """`alerts.jsonl`: each of the ledger's alerts, appended once."""
 
 import fcntl
+import gzip
 import json
 import os
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from .files import sync_folder
 from .ledger import Ledger
+from .ledger.alerts import LINE_KEYS, Line
 
 JOURNAL_FILE = "alerts.jsonl"
+_ROTATED = "alerts*jsonl*"
 _WRITTEN = "alerts written"
 _TAIL_BYTES = 2**20
 _LINES_AT_ONCE = 10_000
@@ -17,6 +23,27 @@ _LINES_AT_ONCE = 10_000
 
 def last_written(ledger: Ledger) -> int:
     return ledger.fact(_WRITTEN) or 0
+
+
+def count_as_written(ledger: Ledger) -> None:
+    ledger.set_fact(_WRITTEN, ledger.alerts.last_number())
+
+
+def written_lines(data: Path) -> list[Line]:
+    """Those that can still be read, in the file and in rotated ones beside it, oldest first."""
+    rotated = (path for path in data.glob(_ROTATED) if path.name != JOURNAL_FILE)
+    files = [*sorted(rotated, key=lambda path: path.stat().st_mtime), data / JOURNAL_FILE]
+    lines = (line for path in filter(Path.is_file, files) for line in _lines_in(path))
+    return list({line["id"]: line for line in lines}.values())
+
+
+def _lines_in(path: Path) -> Iterator[Line]:
+    file = gzip.open(path) if path.suffix == ".gz" else path.open("rb")  # noqa: SIM115
+    with file, suppress(EOFError, gzip.BadGzipFile, zlib.error):
+        for text in file:
+            with suppress(ValueError):
+                if isinstance(line := json.loads(text), dict) and line.keys() >= LINE_KEYS:
+                    yield line
 
 
 def append_new_alerts(ledger: Ledger, data: Path) -> None:
@@ -55,7 +82,7 @@ def _mend_last_line(file: BinaryIO) -> None:
 def _already_written(data: Path, lines: list[bytes]) -> int:
     """A killed run may have been ahead of its record, in a file that has been rotated since."""
     counts, written = {line[:-1]: count for count, line in enumerate(lines, start=1)}, 0
-    for path in filter(Path.is_file, data.glob("alerts*jsonl*")):
+    for path in filter(Path.is_file, data.glob(_ROTATED)):
         if os.access(path, os.R_OK):
             with path.open("rb") as file:
                 last_lines = _tail(file).rsplit(b"\n", 2)[-2:]

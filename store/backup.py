@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,22 +11,26 @@ from . import locks
 from .alert_journal import JOURNAL_FILE
 from .checkpoints import CACHE_FOLDER
 from .files import sync_folder
-from .ledger import LEDGER_FILE
-from .ledger.database import copy_database
+from .ledger import LEDGER_FILE, Ledger
 
 SNAPSHOT_FOLDER = ".backup"
 _NOT_COPIED = re.compile(r"(ledger|heartbeat|)\..*|.*\.lock|lost\+found")
 
 
-def back_up(data: Path, target: Path) -> None:
-    """The daemon waits only while hard links are made: no stored file is ever changed in place."""
+def back_up(data: Path, target: Path, inspect: Callable[[Ledger], None]) -> None:
+    """The daemon waits only while hard links are made: no stored file is ever changed in place.
+
+    `inspect` raises if the station is not fit to be copied.
+    """
     snapshot, partial = data / SNAPSHOT_FOLDER, target.with_name(f"{target.name}.partial")
     with locks.backing_up(data):
         try:
             for leftover in (snapshot, partial):
                 shutil.rmtree(leftover, ignore_errors=True)
-            with locks.writing(data):
-                _snapshot(data, snapshot)
+            with locks.writing(data, "backup"), Ledger(data) as ledger:
+                inspect(ledger)
+                _link_files(data, snapshot)
+                ledger.database.copy_to(snapshot / LEDGER_FILE)
             shutil.copytree(snapshot, partial)
             os.sync()
             partial.rename(target)
@@ -35,14 +40,13 @@ def back_up(data: Path, target: Path) -> None:
                 shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _snapshot(data: Path, snapshot: Path) -> None:
+def _link_files(data: Path, snapshot: Path) -> None:
     def passed_over(folder: str, names: list[str]) -> list[str]:
         if Path(folder) == data:
             return [name for name in names if _NOT_COPIED.fullmatch(name)]
         return [CACHE_FOLDER, "scratch"] if Path(folder).parent == data else []
 
     shutil.copytree(data, snapshot, ignore=passed_over, copy_function=_link_or_copy)
-    copy_database(data / LEDGER_FILE, snapshot / LEDGER_FILE)
 
 
 def _link_or_copy(source: str, target: str) -> None:

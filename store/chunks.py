@@ -6,6 +6,7 @@ can tell that one is unchanged.
 
 import copy
 import json
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,23 @@ def file_checksum(path: Path) -> int:
         while piece := file.read(min(left, 2**22)):
             running, left = google_crc32c.extend(running, piece), left - len(piece)
     return running
+
+
+def damage_in(folder: Path, checksums: Mapping[str, int]) -> Iterator[Damaged]:
+    for path, expected in checksums.items():
+        if not (folder / path).exists():
+            yield Damaged(folder / path, "is missing")
+        elif file_checksum(folder / path) != expected:
+            yield Damaged(folder / path)
+
+
+def trouble_in(folder: Path, checksums: Mapping[str, int]) -> Iterator[Damaged]:
+    """The same, and the files that cannot be read just now."""
+    for path, expected in checksums.items():
+        try:
+            yield from damage_in(folder, {path: expected})
+        except OSError as error:
+            yield Damaged(folder / path, f"cannot be read: {error.strerror}")
 
 
 def encode(

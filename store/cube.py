@@ -4,6 +4,7 @@ Time axes start at a fixed origin and end at the newest scene, so a slot never m
 empty one has no file.
 """
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.stream import Stream
-from ..processors.grid import Window, parse_crs
+from ..processors.grid import Grid, Window, parse_crs
 from ..processors.periods import day_of, year_of
 from . import chunks
 from .files import read_if_present
+from .ledger.database import refuse_newer
 from .variables import Group, Variable
 
 CUBE_FORMAT = 1
@@ -32,6 +34,32 @@ class Output(NamedTuple):
     path: str
     content: bytes | Path  # or a scratch file that holds it, which is then used up
     valid_cells: int = 0
+
+
+class Description(NamedTuple):
+    """What a stored cube says of itself."""
+
+    period: str
+    grid: Grid
+    chunk_shape: tuple[int, ...]
+
+
+def describe(stream_folder: Path) -> Description | None:
+    """None if that is missing or damaged, which is for `verify` to report."""
+    try:
+        root = json.loads((path := stream_folder / CUBE_FOLDER / "zarr.json").read_bytes())
+        refuse_newer(path, root["attributes"]["canewatch_format"], CUBE_FORMAT)
+        documents = root["consolidated_metadata"]["metadata"]
+        array, place = documents["daily/ndvi"], documents["daily/spatial_ref"]["attributes"]
+        x0, dx, _, y0, _, dy = map(float, place["GeoTransform"].split())
+        _, height, width = array["shape"]
+        grid = Grid(
+            crs=place["spatial_ref"], x0=x0, y0=y0, dx=dx, dy=dy, height=height, width=width
+        )
+        chunk_shape = tuple(array["chunk_grid"]["configuration"]["chunk_shape"][1:])
+        return Description(root["attributes"]["period"], grid, chunk_shape)
+    except (OSError, ValueError, TypeError, LookupError):
+        return None
 
 
 @dataclass(frozen=True)
@@ -56,6 +84,11 @@ class Cube:
 
     def holds_any(self, variable: Variable, when: int) -> bool:
         return any(self.holds(variable, when, block) for block in self.stream.blocks.all)
+
+    def times_held(self, variable: Variable) -> set[int]:
+        """The days, periods or years that have any chunk."""
+        slots = (self.folder / CUBE_FOLDER / variable.group / variable.name).glob("c/[0-9]*/*/*")
+        return {int(path.parts[-3]) + self.origin(variable.group) for path in slots}
 
     def read(self, variable: Variable, when: int, block: int) -> NDArray[Any] | None:
         path = self.folder / self.chunk_path(variable, when, block)

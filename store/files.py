@@ -3,14 +3,28 @@
 import filecmp
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+SET_ASIDE_FOLDER = "set-aside"
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """An error from a file that is already open does not say which."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
 
 
 def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        with naming(folder):
+            os.fsync(descriptor)
     finally:
         os.close(descriptor)
 
@@ -23,7 +37,7 @@ def make_folder(folder: Path) -> None:
 
 
 def write_synced(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
+    with naming(path), path.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
@@ -47,16 +61,18 @@ def move_into_place(source: Path, target: Path) -> None:
 
 def read_if_present(path: Path) -> bytes | None:
     try:
-        return path.read_bytes()
+        with naming(path):
+            return path.read_bytes()
     except FileNotFoundError:
         return None
 
 
 def move_if_different(source: Path, path: Path) -> bool:
     try:
-        if path.exists() and filecmp.cmp(source, path, shallow=False):
-            return False
-        with source.open("rb") as file:
+        with suppress(OSError):  # one that cannot be read is replaced
+            if filecmp.cmp(source, path, shallow=False):
+                return False
+        with naming(source), source.open("rb") as file:
             os.fsync(file.fileno())
         move_into_place(source, path)
         return True
@@ -65,7 +81,7 @@ def move_if_different(source: Path, path: Path) -> bool:
 
 
 def replace_if_different(path: Path, content: bytes, scratch: Path) -> bool:
-    with suppress(FileNotFoundError):
+    with suppress(OSError):  # one that cannot be read is replaced
         if path.stat().st_size == len(content) and path.read_bytes() == content:
             return False
     temporary = scratch_path(scratch)
@@ -75,6 +91,16 @@ def replace_if_different(path: Path, content: bytes, scratch: Path) -> bool:
     finally:
         temporary.unlink(missing_ok=True)
     return True
+
+
+def set_aside(path: Path, stream_folder: Path) -> Path:
+    """For what is in the way and cannot be accounted for. Only the operator deletes it."""
+    target = stream_folder / SET_ASIDE_FOLDER / path.relative_to(stream_folder)
+    if target.exists():
+        target = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}")
+    move_into_place(path, target)
+    remove_empty_parents(path, stream_folder)
+    return target
 
 
 def remove_empty_parents(path: Path, root: Path) -> None:

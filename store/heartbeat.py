@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 _FILE = "heartbeat.json"
+WAITING = "waiting for another command"
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Heartbeat:
     backlog: int  # files seen and not yet read
     paused: str | None = None  # why it is not ingesting
     reload_error: str | None = None  # why it still runs on the settings before the last reload
+    failure: str | None = None  # why its last round of work failed
+    set_aside: int = 0  # cells and files that failed, and wait to be tried again
 
 
 def write_heartbeat(data: Path, beat: Heartbeat) -> None:

@@ -5,14 +5,14 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from ..config.errors import UserError
 from .heartbeat import forget_heartbeat
 
-_OWNER_FILE = "owner.lock"
+_OWNER_FILE, _WRITER_FILE = "owner.lock", "write.lock"
 
 
 def _try_lock(file: IO[str], kind: int) -> bool:
@@ -35,11 +35,14 @@ def owning(data: Path, command: str) -> Iterator[None]:
         else:
             raise UserError(f"{data} is in use by {owner(data)}; stop that first")
         forget_heartbeat(data)  # an earlier run's
-        # Written over the old text: truncating first would need a new block on a full disk.
-        text = f"canewatch {command}, pid {os.getpid()} on {socket.gethostname()}"
-        with (data / _OWNER_FILE).open("r+") as writer:
-            writer.write(text.ljust(200))
+        _sign(data / _OWNER_FILE, command)
         yield
+
+
+def _sign(path: Path, command: str) -> None:
+    """Written over the old text: truncating first would need a new block on a full disk."""
+    with path.open("r+") as file:
+        file.write(f"canewatch {command}, pid {os.getpid()} on {socket.gethostname()}".ljust(200))
 
 
 def owner(data: Path) -> str | None:
@@ -51,18 +54,28 @@ def owner(data: Path) -> str | None:
 
 
 @contextmanager
-def writing(data: Path, *, wait: bool = True) -> Iterator[bool]:
+def writing(data: Path, command: str | None = None, *, wait: bool = True) -> Iterator[bool]:
     """Held during each round of work, so that other commands can act between two rounds.
 
     A command that waits holds the queue, which keeps a busy daemon from overtaking it.
     """
-    with (data / "queue.lock").open("a") as queue, (data / "write.lock").open("a") as file:
+    with (data / "queue.lock").open("a") as queue, (data / _WRITER_FILE).open("a") as file:
         if wait:
             fcntl.flock(queue, fcntl.LOCK_EX)
             fcntl.flock(file, fcntl.LOCK_EX)
         held = wait or (_try_lock(queue, fcntl.LOCK_EX) and _try_lock(file, fcntl.LOCK_EX))
         fcntl.flock(queue, fcntl.LOCK_UN)
+        if held and command:
+            with suppress(OSError):
+                _sign(data / _WRITER_FILE, command)
         yield held
+
+
+def last_writer(data: Path) -> str:
+    """The command that last made the daemon wait."""
+    with suppress(OSError, ValueError):
+        return (data / _WRITER_FILE).read_text().strip() or "another command"
+    return "another command"
 
 
 @contextmanager

@@ -5,15 +5,17 @@ withdrawn one by one. A stored scene never changes; a better version gets a new 
 """
 
 import hashlib
+import json
 import shutil
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from datetime import date
 from pathlib import Path
 
 from ..processors.grid import Blocks
 from ..processors.layers import ANCILLARY, NODATA, Pixels
 from ..processors.periods import iso, year_of
-from ..processors.scenes import Identity, StoredScene
+from ..processors.scenes import Identity, StoredScene, Version
 from . import chunks
 from .files import move_into_place, read_if_present, sync_folder, write_synced
 
@@ -115,6 +117,41 @@ class SceneStore:
         return layers
 
     def is_intact(self, scene: StoredScene) -> bool:
-        folder = self.folder / scene_path(scene)
-        found = {path.name: chunks.checksum(path.read_bytes()) for path in folder.glob("c.*")}
-        return _digest(scene.layers, found) == scene.digest
+        try:
+            return _digest(scene.layers, self._checksums(scene_path(scene))) == scene.digest
+        except PermissionError:  # which says nothing of the scene
+            raise
+        except OSError:
+            return False
+
+    def _checksums(self, path: str) -> dict[str, int]:
+        files = (self.folder / path).glob("c.*")
+        return {file.name: chunks.checksum(file.read_bytes()) for file in files}
+
+    def shapes(self, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+        """Of the grid and of a block that a scene was stored on, if its description is whole."""
+        try:
+            array = json.loads((self.folder / path / "zarr.json").read_bytes())
+            chunk_shape = array["chunk_grid"]["configuration"]["chunk_shape"]
+            return tuple(array["shape"][1:]), tuple(chunk_shape[1:])
+        except (OSError, ValueError, TypeError, LookupError):
+            return None
+
+    def identify(self, path: str) -> StoredScene | None:
+        """From its folder alone. None if it is damaged, as the hash in the folder's name shows."""
+        try:
+            found = json.loads((self.folder / path / "zarr.json").read_bytes())["attributes"]
+            layers, checksums = tuple(found.pop("layers")), self._checksums(path)
+            found["day"] = date.fromisoformat(found["day"]).toordinal()
+            identity = Identity(**found | {"version": Version(*found["version"])})
+        except (FileNotFoundError, IsADirectoryError, ValueError, TypeError, LookupError):
+            return None
+        blocks = tuple(b for b in self.blocks.all if _chunk_name(self.blocks, 0, b) in checksums)
+        digest = _digest(layers, checksums)
+        scenes = (StoredScene(identity, layers, blocks, digest, own) for own in (False, True))
+        return next((scene for scene in scenes if scene_path(scene) == path), None)
+
+
+def stored_paths(stream_folder: Path) -> set[str]:
+    found = stream_folder.glob(f"{SCENES_FOLDER}/*/[!.]*.zarr")
+    return {path.relative_to(stream_folder).as_posix() for path in found}

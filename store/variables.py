@@ -39,6 +39,9 @@ DAILY_NDVI = Variable("daily", "ndvi", "highest usable NDVI of the UTC day")
 DAILY_EVI = Variable("daily", "evi", "EVI of the observation that gave ndvi")
 NDVI_MAX = Variable("composites", "ndvi_max", "maximum value composite")
 NDVI_HARVEST = Variable("composites", "ndvi_harvest", "moving-window harvest composite")
+NDVI_LAST_RESORT = Variable(
+    "composites", "ndvi_last_resort", "highest NDVI of the uncalibrated satellites' passes"
+)
 NDVI_FILLED = Variable("composites", "ndvi_filled", "ndvi_max, with its gaps filled")
 FILL_SOURCE = Variable(
     "composites",

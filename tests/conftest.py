@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.process.log import configure_log
+from support.alerts import receiver
+from support.seasons import Clock
 from support.station import TrialStation
 
 settings.register_profile(
@@ -43,3 +45,18 @@ def readers():
 @pytest.fixture
 def station(tmp_path, readers):
     return TrialStation(tmp_path, readers)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    return Clock(monkeypatch)
+
+
+@pytest.fixture
+def webhook(station, monkeypatch):
+    """A receiver on loopback, whose `table` goes in the station file."""
+    with receiver() as server:
+        monkeypatch.setenv("no_proxy", "*")
+        monkeypatch.setenv("HOOK", f"http://127.0.0.1:{server.server_port}/")
+        server.table = '[alerts]\nwebhook_url = { env = "HOOK" }\nwebhook_key = { env = "HOOK" }\n'
+        yield server

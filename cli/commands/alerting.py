@@ -35,13 +35,14 @@ def alerts(
     if test:
         _send_test(station, name)
         return
-    wanted = {"stream": stream, "season": season}
     first_day = since.date().isoformat() if since else ""
     with Ledger(station.data) as ledger:
+        names = name, *(ledger.fact(f"formerly:{name}") or ())
         lines = (
             line
             for line in ledger.alerts.lines()
-            if all(value in (None, line[key]) for key, value in wanted.items())
+            if (stream is None or line["stream"] in names)
+            and season in (None, line["season"])
             and (zone is None or zone in (line["zone"], line["zone_name"]))
             and (line["harvest_date"] or line["raised"]) >= first_day
         )
@@ -55,12 +56,12 @@ def alerts(
 
 
 def _list(lines: Iterable[dict[str, Any]], ledger: Ledger) -> None:
-    from ...daemon.alerts.digest import describe
+    from ...daemon.alerts.digest import describe, source_of
     from ...daemon.monitoring.status.words import counted
 
     count = 0
     for line in lines:
-        print(f"{line['id']}  {line['kind']:<10}  {line['stream']}  {shown(describe(line))}")
+        print(f"{line['id']}  {line['kind']:<10}  {source_of(line)}  {shown(describe(line))}")
         count += 1
     print(f"{counted(count, 'alert')}.")
     for receiver, waiting in ledger.alerts.undelivered().items():

@@ -13,6 +13,7 @@ from ...config.station import load_station
 from ...store import locks
 from ...store.ledger import Ledger
 from ...store.ledger.files import State
+from ...store.ledger.spare import keep_spare
 from ..terminal import shown
 from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream
 from .upkeep import require_data
@@ -22,17 +23,18 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _between_rounds(config: Path) -> Iterator[tuple[Ledger, dict[str, "Site"]]]:
-    from ...daemon.engine.settings import check_layout
+def _between_rounds(config: Path, command: str) -> Iterator[tuple[Ledger, dict[str, "Site"]]]:
+    from ...daemon.engine.agreement import check_agreement
     from ...daemon.products.site import open_sites
 
     station = load_station(config)
     require_data(station)
     sites = open_sites(station)
-    with locks.writing(station.data), Ledger(station.data) as ledger:
-        for name, stream in station.streams.items():
-            check_layout(ledger, station.data, name, stream)
+    with locks.writing(station.data, command), Ledger(station.data) as ledger:
+        ledger.check()
+        check_agreement(ledger, station)
         yield ledger, sites
+        keep_spare(ledger)  # nothing that is stored tells of an operator's word
     if not locks.owner(station.data):
         print("The next `canewatch run` takes it from here.")
 
@@ -46,7 +48,7 @@ def retry(
     """Have rejected, ignored or withdrawn files read again."""
     from ...daemon.intake import withdrawal
 
-    with _between_rounds(config) as (ledger, _):
+    with _between_rounds(config, "retry") as (ledger, _):
         names = [withdrawal.recorded_name(ledger, given) for given in files or ()]
         names = names or [record.name for record in ledger.files.in_state(State.REJECTED)]
         withdrawal.retry(ledger, names)
@@ -63,7 +65,7 @@ def withdraw(
     """Take a bad file's scenes out of every product, and keep them out."""
     from ...daemon.intake import withdrawal
 
-    with _between_rounds(config) as (ledger, sites):
+    with _between_rounds(config, "withdraw") as (ledger, sites):
         name, total = withdrawal.recorded_name(ledger, file), 0
         for site in sites.values():
             count, frozen = withdrawal.withdraw_file(ledger, site, name, date and date.toordinal())
@@ -84,15 +86,18 @@ def thaw(
     ] = False,
 ) -> None:
     """Let a frozen season's scenes be delivered again, and list the files that it needs."""
-    from ...daemon.engine import retention
+    from ...daemon.engine import thawing
     from ...daemon.intake.standing import changing_scenes
+    from ...daemon.recovery.results import awaits_unknown_scenes
 
-    with _between_rounds(config) as (ledger, sites):
+    with _between_rounds(config, "thaw") as (ledger, sites):
         site = sites[chosen_stream(load_station(config), stream)]
         with ledger.transaction(), changing_scenes(ledger, site):
-            needed = retention.thaw(ledger, site, season, now=now)
+            needed = thawing.thaw(ledger, site, season, now=now)
         print("".join(f"{shown(name)}\n" for name in needed), end="")
-        if needed:
+        if needed and awaits_unknown_scenes(ledger, site.name):
+            print(f"Deliver these, and once they are read run `canewatch thaw {season} --now`.")
+        elif needed:
             print(f"Season {season} thaws once these {len(needed)} files have been read again.")
         else:
             print(f"Season {season} waits for no scenes.")

@@ -14,6 +14,7 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Work on the Dask cluster that has this scheduler."),
 ]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each product and period too.")]
 StreamName = Annotated[
     str | None, typer.Option("--stream", help="The stream, if the station has several.")
 ]

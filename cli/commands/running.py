@@ -12,7 +12,7 @@ from ...config.errors import UserError
 from ...config.station import Station, load_station
 from ...daemon.process.log import LogFormat, configure_log, log
 from ...daemon.signals import Signals
-from .options import DEFAULT_STATION, Scheduler, StationFile
+from .options import DEFAULT_STATION, Scheduler, StationFile, Verbose
 
 if TYPE_CHECKING:
     from ...daemon.intake.reader_pool import ReaderPool
@@ -42,12 +42,20 @@ def progress_bar(pipeline: "Pipeline") -> Iterator[None]:
         yield
 
 
+def require_nothing_set_aside(pipeline: "Pipeline") -> None:
+    if count := pipeline.set_aside:
+        advice = "`canewatch status` says why. Nothing is lost; mend that and run again"
+        print(f"canewatch: {count:,} cells or files failed, and {advice}.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
 def run(
     config: StationFile = DEFAULT_STATION,
     once: Annotated[
         bool, typer.Option("--once", help="Take what is in the inbox, update everything, and exit.")
     ] = False,
     log_format: Annotated[LogFormat, typer.Option(help="Plain lines, or JSON.")] = "plain",
+    verbose: Verbose = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Watch the inbox and keep every product current."""
@@ -58,7 +66,7 @@ def run(
     with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
         from ...daemon.intake.reader_pool import ReaderPool
 
-        configure_log(log_format)
+        configure_log(log_format, verbose=verbose)
         station = load_station(config)
         if once and not station.inbox.is_dir():
             raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
@@ -84,6 +92,7 @@ def _run_once(
     from ...daemon.alerts.courier import Courier
     from ...daemon.alerts.receivers import open_receivers
     from ...daemon.cluster import working_on
+    from ...daemon.monitoring.faults import tell_faults
     from ...daemon.monitoring.outages import check_outages
     from ...daemon.pipeline import open_pipeline
     from ...daemon.process.disk import lack_of_room, require_room
@@ -109,7 +118,10 @@ def _run_once(
         if not stopping():
             with locks.writing(station.data):
                 check_outages(pipeline.ledger, station)
+                tell_faults(pipeline.ledger, station)
+                pipeline.keep_spare()
         courier.deliver_once(stopping)
+        require_nothing_set_aside(pipeline)
         log.info("stopped early" if stopping() else "up to date", **pipeline.ledger.files.counts())
 
 

@@ -3,6 +3,7 @@
 An alert counts as delivered only after the answer, so a kill can repeat one but cannot lose it.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -10,10 +11,11 @@ from contextlib import contextmanager
 
 from ...config.station import Station
 from ...store.ledger import Ledger
-from ...store.ledger.alerts import Progress
+from ...store.ledger.alerts import Alert, Progress
 from ..process.log import log
-from .addresses import enrol, record_progress
-from .receivers import Receiver
+from .addresses import enrol, record_progress, refused_by, set_refused
+from .receivers import SUSPICIOUS_FAILURES, Receiver
+from .refusals import sift, still_true
 
 _POLL_SECONDS = 0.5
 _LONGEST_BACKOFF_SECONDS = 3600
@@ -26,6 +28,7 @@ class Courier:
         """To be made before any alert is raised, since a new receiver starts from here."""
         self._data, self._settings, self._receivers = station.data, station.alerts, receivers
         self._stop = threading.Event()
+        self._offered = dict[str, float]()  # when each receiver last saw what it had refused
         self._marks = enrol(ledger, receivers)
 
     @contextmanager
@@ -65,36 +68,49 @@ class Courier:
             thread.join(max(0, deadline - time.monotonic()))
 
     def _drain(self, receiver: Receiver) -> None:
-        with Ledger(self._data) as ledger:
+        with self._logging_failure(receiver), Ledger(self._data) as ledger:
             while not self._stop.is_set():
                 if not (progress := self._deliver(ledger, receiver)) or progress.failures:
                     return
 
     def _serve(self, receiver: Receiver) -> None:
         while not self._stop.is_set():
-            try:
-                with Ledger(self._data) as ledger:
-                    self._follow(ledger, receiver)
-            except Exception as error:
-                cause, action = type(error).__name__, "nothing is lost; check the data disk"
-                log.error("delivery paused", receiver=receiver.name, cause=cause, action=action)
-                self._stop.wait(self._settings.retry_seconds)
+            with self._logging_failure(receiver), Ledger(self._data) as ledger:
+                self._follow(ledger, receiver)
+            self._stop.wait(self._settings.retry_seconds)
+
+    @contextmanager
+    def _logging_failure(self, receiver: Receiver) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause, action = type(error).__name__, "nothing is lost; check the data disk"
+            log.error("delivery paused", receiver=receiver.name, cause=cause, action=action)
 
     def _follow(self, ledger: Ledger, receiver: Receiver) -> None:
         progress = ledger.alerts.progress(receiver.name)
         # A restart is how a mended address takes effect, so it ends a back-off.
         wait = 0 if progress.failures else min(progress.next_attempt - time.time(), receiver.pause)
-        longest = max(receiver.pause, _LONGEST_ASKED_SECONDS)  # more: the clock was set back
-        while not self._stop.wait(min(wait, longest)):
+        while not self._stop.wait(wait):
             progress = self._deliver(ledger, receiver)
-            wait = progress.next_attempt - time.time() if progress else _POLL_SECONDS
+            wait = self._pause_after(receiver, progress) if progress else _POLL_SECONDS
+
+    def _pause_after(self, receiver: Receiver, progress: Progress) -> float:
+        """Within bounds, since the clock may have been stepped this instant."""
+        longest = _LONGEST_ASKED_SECONDS if progress.failures else receiver.pause
+        return min(progress.next_attempt - time.time(), longest)
 
     def _deliver(self, ledger: Ledger, receiver: Receiver) -> Progress | None:
         """None if there was nothing to send."""
         through, failures, _, _ = ledger.alerts.progress(receiver.name)
+        if not failures:
+            self._offer_refused(ledger, receiver)
         if not (alerts := ledger.alerts.to_send(through, receiver.batch)):
             return None
-        if refusal := receiver.attempt([alert.line for alert in alerts]):
+        if refusal := receiver.attempt([alert.line for alert in alerts], failures):
+            is_suspicious = refusal.may_be_the_content and failures >= SUSPICIOUS_FAILURES
+            if is_suspicious and (progress := self._get_past(ledger, receiver, alerts)):
+                return progress
             backoff = self._settings.retry_seconds * 2 ** min(failures, 30)
             asked, cause = min(refusal.retry_after, _LONGEST_ASKED_SECONDS), str(refusal)
             wait = max(min(backoff, _LONGEST_BACKOFF_SECONDS), asked)
@@ -106,3 +122,30 @@ class Courier:
             log.info("alerts delivered", receiver=receiver.name, alerts=len(alerts))
         record_progress(ledger, self._marks[receiver.name], progress)
         return progress
+
+    def _get_past(self, ledger: Ledger, receiver: Receiver, alerts: list[Alert]) -> Progress | None:
+        progress = None
+        for part, refusal in sift(receiver, alerts):
+            progress = Progress(part[-1].number, 0, time.time(), "")
+            refused = [part[0].number] if refusal else []
+            record_progress(ledger, self._marks[receiver.name], progress, refused)
+            if refusal:
+                self._offered[receiver.name] = time.monotonic()
+                action = "mend the receiver; later alerts go on, and this one is offered each hour"
+                facts = {"receiver": receiver.name, "id": part[0].line["id"], "cause": str(refusal)}
+                log.warning("alert refused and set aside", **facts, action=action)
+            if self._stop.is_set():
+                break
+        return progress
+
+    def _offer_refused(self, ledger: Ledger, receiver: Receiver) -> None:
+        if (
+            time.monotonic() - self._offered.get(receiver.name, -math.inf)
+            < _LONGEST_BACKOFF_SECONDS
+        ):
+            return
+        mark, self._offered[receiver.name] = self._marks[receiver.name], time.monotonic()
+        if numbers := refused_by(ledger, mark):
+            alerts = still_true(ledger, numbers)
+            left = [a.number for a in alerts if self._stop.is_set() or receiver.attempt([a.line])]
+            set_refused(ledger, mark, left)

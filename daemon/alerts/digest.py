@@ -11,6 +11,10 @@ _JOINING_CHARACTERS = 16  # for what a service puts between the title and the bo
 _INERT = {ord(mark): ord(mark) + 0xFEE0 for mark in "<>[]@*`~|"}
 
 
+def source_of(line: Line) -> str:
+    return line["stream"] or "station"
+
+
 def describe(line: Line) -> str:
     if line["message"]:
         return line["message"]
@@ -22,10 +26,16 @@ def describe(line: Line) -> str:
     return f"{place}: {cut} ({line['earliest']} to {line['latest']}), {line['confidence']}% sure"
 
 
-def digest(lines: list[Line], room: float = math.inf) -> tuple[str, str]:
-    """A title and a body, within `room` characters: corrections, then the largest cuts."""
+def digest(
+    lines: list[Line], room: float = math.inf, *, is_repeat: bool = False
+) -> tuple[str, str]:
+    """A title and a body, within `room` characters: corrections, then the largest cuts.
+
+    An alert and its retraction cancel, unless an earlier attempt may have told the alert.
+    """
     withdrawn = {line["retracts"] for line in lines} & {line["id"] for line in lines}
-    lines = [line for line in lines if not withdrawn & {line["id"], line["retracts"]}]
+    lines = [line for line in lines if line["id"] not in withdrawn]
+    lines = [line for line in lines if is_repeat or line["retracts"] not in withdrawn]
     notices = [line for line in reversed(lines) if line["message"]]
     by_size = sorted(lines, key=lambda line: -(line["area_ha"] or 0))
     retractions, cuts = (
@@ -53,7 +63,7 @@ def _bodies(sections: dict[str, list[Line]]) -> Iterator[str]:
 
 
 def _section(heading: str, lines: list[Line], listed: int) -> str:
-    rows = [f"- {_inert(line['stream'] + ': ' + describe(line))}" for line in lines[:listed]]
+    rows = [f"- {_inert(source_of(line) + ': ' + describe(line))}" for line in lines[:listed]]
     if len(lines) > listed:
         rows.append(f"- and {len(lines) - listed:,} more; `canewatch alerts` lists them all")
     return "\n".join([heading, *rows])

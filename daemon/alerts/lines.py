@@ -22,6 +22,10 @@ def now() -> datetime:
     return datetime.fromtimestamp(time.time(), UTC)
 
 
+def day_at(seconds: float) -> int:
+    return datetime.fromtimestamp(seconds, UTC).toordinal()
+
+
 def new_line(number: int, **facts: Any) -> Line:
     """The number tells a cut that is alerted again, after a retraction, from its first alert."""
     line = dict.fromkeys(_KEYS) | {"backfill": False} | facts
@@ -35,7 +39,11 @@ def retraction_of(alert: Alert, number: int) -> Alert:
 
 
 def raise_notice(
-    ledger: Ledger, data: Path, kind: Literal["outage", "recovery"], stream: str, message: str
+    ledger: Ledger,
+    data: Path,
+    kind: Literal["outage", "recovery", "fault", "mended"],
+    stream: str | None,
+    message: str,
 ) -> Line:
     """Call it inside the transaction that notes the change, and a kill cannot double it."""
     with ledger.transaction():

@@ -1,6 +1,6 @@
 """Raises and retracts a stream's harvest alerts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import chain, count
 
@@ -12,14 +12,18 @@ from ...processors.periods import day_of, iso
 from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
+from ...store.ledger.products import Cell
 from ...store.variables import DAY
-from ..process.log import log
+from ..process.log import detail
+from ..products.harvest.detection import DETECTION
 from ..products.product import History
 from ..products.site import Site
-from .lines import new_line, now, retraction_of
+from .lines import new_line, retraction_of
+from .news import News
 from .survey import Survey, zone_hectares
 
 _PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
+IsNews = Callable[[int, float, float, float], bool]  # of a cut's day, lon, lat and hectares
 
 
 class Raiser(History):
@@ -33,19 +37,44 @@ class Raiser(History):
         return self.site.stream.grid.hectares()
 
     def record(self, period: int) -> None:
-        season, site = period, self.site
-        watched = site.stream.blocks.all if site.stream.alerts.enabled else ()
-        if blocks := [block for block in watched if site.cube.holds(DAY, season, block)]:
-            today, threads = self._today(season), self.station.workers
-            survey = Survey(self.ledger, site, season, today, self._hectares, threads)
+        if blocks := self.blocks_to_survey(period):
+            survey = self.survey(period)
             retracted, raised = self._retract(survey, blocks), self._raise(survey, blocks)
-            self._unlogged[season] = {"raised": raised, "retracted": retracted}
+            self._unlogged[period] = {"raised": raised, "retracted": retracted}
 
     def publish(self) -> None:
         for season in sorted(self._unlogged):
             if any((counts := self._unlogged.pop(season)).values()):
-                log.info("alerts", stream=self.site.name, season=season, **counts)
+                detail.info("alerts", stream=self.site.name, season=season, **counts)
         append_new_alerts(self.ledger, self.site.data)
+
+    def blocks_to_survey(self, season: int) -> list[int]:
+        """A block whose calls are stale by now has failed, and must not hold up the others."""
+        site, is_stale = self.site, self.ledger.products.is_stale
+        return [
+            block
+            for block in (site.stream.blocks.all if site.stream.alerts.enabled else ())
+            if site.cube.holds(DAY, season, block)
+            and not is_stale(Cell(site.name, DETECTION.name, season, block))
+        ]
+
+    def survey(self, season: int) -> Survey:
+        today, threads = self._today(season), self.station.workers
+        return Survey(self.ledger, self.site, season, today, self._hectares, threads)
+
+    def due(self, survey: Survey, blocks: list[int]) -> Iterator[Cuts]:
+        """The caller claims each lot before it takes the next."""
+        site, season = self.site, survey.season
+        if season not in self._zone_hectares or not site.land.is_fixed:
+            self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
+        zones, least = self._zone_hectares[season], site.stream.alerts.min_area_ha
+        for fresh in _in_portions(survey, blocks):
+            yield from cuts_to_alert(fresh, zones, least, survey.today)
+
+    def add(self, survey: Survey, cuts: Cuts, is_news: IsNews) -> None:
+        first = self.ledger.alerts.last_number() + 1
+        lines, places = self._lines(survey.season, cuts, first, is_news), survey.claim(cuts, first)
+        self.ledger.alerts.add(map(Alert, count(first), lines, places))
 
     def _today(self, season: int) -> int:
         """The newest scene's day of the season's year, kept within what a map can hold."""
@@ -65,21 +94,13 @@ class Raiser(History):
         return len(overturned)
 
     def _raise(self, survey: Survey, blocks: list[int]) -> int:
-        site, season, before = self.site, survey.season, self.ledger.alerts.last_number()
-        if season not in self._zone_hectares or not site.land.is_fixed:
-            self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
-        for fresh in _in_portions(survey, blocks):
-            self._raise_among(survey, fresh)
+        before, news = self.ledger.alerts.last_number(), None
+        for cuts in self.due(survey, blocks):
+            news = news or News(self.ledger, self.site.name, self.station.alerts.backfill_days)
+            self.add(survey, cuts, news.includes)
         return self.ledger.alerts.last_number() - before
 
-    def _raise_among(self, survey: Survey, fresh: CutPixels) -> None:
-        zones, least = self._zone_hectares[survey.season], self.site.stream.alerts.min_area_ha
-        for cuts in cuts_to_alert(fresh, zones, least, survey.today):
-            first = self.ledger.alerts.last_number() + 1
-            lines, places = self._lines(survey.season, cuts, first), survey.claim(cuts, first)
-            self.ledger.alerts.add(map(Alert, count(first), lines, places))
-
-    def _lines(self, season: int, cuts: Cuts, first: int) -> Iterator[Line]:
+    def _lines(self, season: int, cuts: Cuts, first: int, is_news: IsNews) -> Iterator[Line]:
         site, pixels = self.site, cuts.pixels
         day, earliest, latest = (
             np.rint(cuts.mean(days)).astype(np.int64) + day_of(season, 0)
@@ -87,7 +108,6 @@ class Raiser(History):
         )
         lon, lat = site.stream.grid.lonlat(cuts.mean(pixels.row), cuts.mean(pixels.col))
         hectares, confidence = cuts.total(pixels.hectares), cuts.mean(pixels.confidence)
-        oldest_news = now().toordinal() - self.station.alerts.backfill_days
         for i, number in enumerate(cuts.zones().tolist()):
             zone = site.land.zones[number - 1] if number else None
             yield new_line(
@@ -104,7 +124,7 @@ class Raiser(History):
                 confidence=round(float(confidence[i])),
                 lon=round(float(lon[i]), 5),
                 lat=round(float(lat[i]), 5),
-                backfill=bool(day[i] < oldest_news),
+                backfill=not is_news(int(day[i]), lon[i], lat[i], hectares[i]),
             )
 
 

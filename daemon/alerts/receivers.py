@@ -22,37 +22,40 @@ from ...store.ledger.alerts import Line
 from .digest import digest
 
 _ALERTS_IN_A_POST = 200
+SUSPICIOUS_FAILURES = 2  # in a row, after which the message itself may be to blame
 
 
 class Refused(Exception):
     """With a cause in our own words, which is safe to show."""
 
-    def __init__(self, cause: str, retry_after: float = 0) -> None:
+    def __init__(self, cause: str, retry_after: float = 0, status: int = 0) -> None:
         super().__init__(cause)
         self.retry_after = retry_after  # seconds
+        self.may_be_the_content = 400 <= status <= 500 and status not in (408, 429)
 
 
 @dataclass(frozen=True)
 class Receiver:
     name: str
     address: str = field(repr=False)
-    send: Callable[[list[Line]], None] = field(repr=False)
+    send: Callable[[list[Line], int], None] = field(repr=False)  # also given the failures so far
     timeout: float
     batch: int = -1  # all that wait
     pause: float = 0  # seconds after each delivery
 
-    def attempt(self, lines: list[Line]) -> Refused | None:
+    def attempt(self, lines: list[Line], failures: int = 0) -> Refused | None:
         """Why it failed, if it did. A receiver that answers drop by drop is left behind."""
         outcome = queue.SimpleQueue[Refused | None]()
-        threading.Thread(target=lambda: outcome.put(self._send(lines)), daemon=True).start()
+        send = partial(self._send, lines, failures)
+        threading.Thread(target=lambda: outcome.put(send()), daemon=True).start()
         try:
             return outcome.get(timeout=self.timeout)
         except queue.Empty:
             return Refused(f"no answer in {self.timeout:g} s")
 
-    def _send(self, lines: list[Line]) -> Refused | None:
+    def _send(self, lines: list[Line], failures: int) -> Refused | None:
         try:
-            self.send(lines)
+            self.send(lines, failures)
         except Refused as refusal:
             return refusal
         except Exception as error:
@@ -96,7 +99,7 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def _post(url: str, key: bytes, timeout: float, lines: list[Line]) -> None:
+def _post(url: str, key: bytes, timeout: float, lines: list[Line], failures: int) -> None:
     body, stamp = json.dumps({"alerts": lines}).encode(), str(int(time.time()))
     signature = hmac.new(key, stamp.encode() + b"." + body, "sha256").hexdigest()
     headers = {
@@ -110,7 +113,8 @@ def _post(url: str, key: bytes, timeout: float, lines: list[Line]) -> None:
         urllib.request.build_opener(_NoRedirects).open(request, timeout=timeout).close()
     except HTTPError as answer:
         answer.close()
-        raise Refused(f"HTTP {answer.code}", _seconds(answer.headers["Retry-After"])) from None
+        wait = _seconds(answer.headers["Retry-After"])
+        raise Refused(f"HTTP {answer.code}", wait, answer.code) from None
 
 
 def _seconds(retry_after: str | None) -> float:
@@ -147,7 +151,11 @@ def _services(secret: Secret) -> dict[str, Any]:
     return services
 
 
-def _notify(service: Any, lines: list[Line]) -> None:
-    title, body = digest(lines, room=min(plugin.body_maxlen for plugin in service))
-    if body and not service.notify(title=title, body=body, body_format="text"):
-        raise Refused("the service refused the message, or cannot be reached")
+def _notify(service: Any, lines: list[Line], failures: int) -> None:
+    """apprise does not say why it failed, so a digest that keeps failing is tried as one line."""
+    whole = min(plugin.body_maxlen for plugin in service)
+    for room in (whole, 0) if failures >= SUSPICIOUS_FAILURES else (whole,):
+        title, body = digest(lines, room, is_repeat=bool(failures))
+        if not body or service.notify(title=title, body=body, body_format="text"):
+            return
+    raise Refused("the service refused the message, or cannot be reached")

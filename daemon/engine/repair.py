@@ -1,50 +1,154 @@
-"""What happens when a stored file turns out to be damaged."""
+"""What happens when a stored file turns out to be damaged. Nothing is deleted for it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-from ...store.chunks import Damaged, file_checksum
+from ...store import chunks
+from ...store.cube import CUBE_FOLDER
+from ...store.files import set_aside
 from ...store.ledger import Ledger
+from ...store.ledger.products import Cell
 from ...store.ledger.scenes import Condition, Standing
 from ..process.log import log
+from ..products.composites.fills import FILLS
 from ..products.site import Site
-from .graph import reached_by_scene
+from .graph import reached_by_cell, reached_by_scene
+from .table import PRODUCTS
+from .tasks import Fault
 
 
-def damaged_outputs(folder: Path, recorded: dict[str, int]) -> Iterator[Damaged]:
-    for path, expected in recorded.items():
-        if not (folder / path).exists():
-            yield Damaged(folder / path, "is missing")
-        elif file_checksum(folder / path) != expected:
-            yield Damaged(folder / path)
+def follow_up(ledger: Ledger, site: Site, reader: Cell, fault: Fault) -> bool:
+    """Deals with the file that a cell stumbled on. True if that cell may now get further."""
+    if not (fault.path and fault.path.is_relative_to(site.folder)):
+        return False
+    path = fault.path.relative_to(site.folder)
+    if standing := ledger.scenes.at_path(site.name, path.parent.as_posix()):
+        # A read may succeed next time, and a folder that is gone may have been only moved.
+        if is_beyond_hope := fault.is_damage and fault.path.parent.exists():
+            give_up_scene(ledger, site, standing)
+        return is_beyond_hope
+    maker = ledger.products.maker_of(site.name, path.as_posix())
+    if maker and _cannot_be_remade(ledger, maker):
+        if fault.is_damage:
+            note_lost(ledger, site, [maker])
+        return fault.is_damage
+    if maker and maker != reader and not ledger.products.is_stale(maker):
+        ledger.products.mark([maker])
+        action = "check the disk, and run `canewatch verify`"
+        log.warning("damaged chunk is being recomputed", cause=fault.cause, action=action)
+    elif not maker and fault.is_damage and path.parts[0] == CUBE_FOLDER and fault.path.exists():
+        set_aside(fault.path, site.folder)
+        return True
+    return maker not in (None, reader)
 
 
-def give_up_scene(ledger: Ledger, site: Site, standing: Standing) -> None:
+def give_up_scene(ledger: Ledger, site: Site, standing: Standing, *, quietly: bool = False) -> None:
     """Products do without it until its file, or another version, is read again."""
     key = standing.scene.identity.key
     with ledger.transaction():
         ledger.scenes.set_condition(site.name, key, Condition.DAMAGED)
         ledger.files.read_again(ledger.scenes.claimants(site.name, key))
         ledger.products.mark(reached_by_scene(site.name, site.stream, standing.scene))
-    log.error(
-        "stored scene is damaged",
-        stream=site.name,
-        file=standing.file,
-        action="put this file in the inbox again, and check the disk",
+    if not quietly:
+        action = "put this file in the inbox again, and check the disk"
+        log.error("stored scene is damaged", stream=site.name, file=standing.file, action=action)
+
+
+def unrecorded_chunks(ledger: Ledger, site: Site) -> list[Path]:
+    recorded, found = (
+        ledger.products.paths(site.name),
+        (site.folder / CUBE_FOLDER).glob("*/*/c/*/*/*"),
+    )
+    return sorted(
+        path for path in found if path.relative_to(site.folder).as_posix() not in recorded
     )
 
 
-def report_damage(ledger: Ledger, sites: dict[str, Site], damage: Damaged) -> None:
-    site = next(site for site in sites.values() if damage.path.is_relative_to(site.folder))
-    path = damage.path.relative_to(site.folder)
-    if standing := ledger.scenes.at_path(site.name, path.parent.as_posix()):
-        give_up_scene(ledger, site, standing)
-        return
-    if cell := ledger.products.maker_of(site.name, path.as_posix()):
-        ledger.products.mark([cell])
-    damage.path.unlink(missing_ok=True)
-    log.warning(
-        "damaged chunk is being recomputed",
-        path=str(damage.path),
-        action="check the disk, and run `canewatch verify`",
-    )
+def remake_deleted(ledger: Ledger, site: Site) -> None:
+    """A missing chunk reads as one without values, so a deleted folder would spoil all above it.
+
+    Two files of each product are enough to notice that.
+    """
+
+    def any_gone(paths: Iterable[str]) -> bool:
+        return not all((site.folder / path).exists() for path in paths)
+
+    products = ledger.products
+    for product in PRODUCTS:
+        if any_gone(products.first_and_last_paths(site.name, product)):
+            made = products.made(site.name, product)
+            with ledger.transaction():
+                products.mark([cell for cell in made if any_gone(products.outputs(cell))])
+
+
+def _cannot_be_remade(ledger: Ledger, cell: Cell) -> bool:
+    is_frozen = ledger.products.is_frozen(cell.stream, cell.product, cell.period)
+    return is_frozen and PRODUCTS[cell.product].needs_days
+
+
+def lost_cells(ledger: Ledger, site: Site) -> set[Cell]:
+    """Frozen results that are damaged or missing, and that only a thaw or a backup brings back."""
+    entries = ledger.fact(f"lost:{site.name}") or ()
+    return {Cell(site.name, each["product"], each["period"], each["block"]) for each in entries}
+
+
+def lost_paths(ledger: Ledger, site: Site) -> frozenset[str]:
+    cells = lost_cells(ledger, site)
+    return frozenset(path for cell in cells for path in ledger.products.outputs(cell))
+
+
+def held_cells(ledger: Ledger, site: Site) -> set[Cell]:
+    """What was made of a lost result may be its last trace, and stays as it is.
+
+    Only the fills of other years go on, with one year less in their mean.
+    """
+    return {
+        cell
+        for lost in lost_cells(ledger, site)
+        for cell in (lost, *reached_by_cell(site.stream, lost))
+        if cell.product != FILLS.name or cell.period == lost.period
+    }
+
+
+def note_lost(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> None:
+    if news := set(cells) - (known := lost_cells(ledger, site)):
+        _set_lost(ledger, site, known | news)
+        log.error(
+            "frozen result is damaged",
+            stream=site.name,
+            path=min(ledger.products.outputs(min(news))),
+            cells=len(news),
+            action="copy it from a backup, or run `canewatch thaw SEASON`",
+        )
+
+
+def review_lost(ledger: Ledger, site: Site, *, thoroughly: bool = False) -> None:
+    """Finds frozen files that are missing, or with `thoroughly` damaged, and mended ones."""
+
+    def is_damaged(cell: Cell) -> bool:
+        return any(chunks.trouble_in(site.folder, ledger.products.outputs(cell)))
+
+    known = lost_cells(ledger, site)
+    still = {cell for cell in known if _cannot_be_remade(ledger, cell) and is_damaged(cell)}
+    if still != known:
+        _set_lost(ledger, site, still)
+    found = {
+        cell
+        for product in PRODUCTS.values()
+        if product.needs_days
+        for cell, path in ledger.products.frozen_outputs(site.name, product.name)
+        if thoroughly or not (site.folder / path).exists()
+    }
+    note_lost(ledger, site, filter(is_damaged, found - still))
+
+
+def _set_lost(ledger: Ledger, site: Site, cells: set[Cell]) -> None:
+    entries = [
+        {"product": product, "period": period, "block": block}
+        | {"label": PRODUCTS[product].label(site.stream, period)}
+        for _, product, period, block in sorted(cells)
+    ]
+    with ledger.transaction():
+        for cell in cells ^ lost_cells(ledger, site):
+            ledger.products.mark({cell, *reached_by_cell(site.stream, cell)})
+        ledger.update_fact(f"lost:{site.name}", entries)

@@ -1,25 +1,22 @@
 """Holding the station file against the settings that the stored data was made with."""
 
 import hashlib
-import json
 import shutil
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import asdict
-from pathlib import Path
+from typing import Any
 
-from ...config.errors import UserError
 from ...config.station import Station
 from ...config.stream import Stream
-from ...processors.grid import Grid
-from ...store.cube import CUBE_FOLDER, CUBE_FORMAT
-from ...store.ledger import Ledger
-from ...store.ledger.database import refuse_newer
-from ...store.ledger.products import Cell
+from ...store.cube import CUBE_FOLDER
+from ...store.ledger import Ledger, holds_data
+from ...store.ledger.products import WHOLE_GRID, Cell
 from ...store.ledger.scenes import Condition
+from ..alerts.news import note_new_stream
 from ..process.log import log
-from ..products.composites.ndvi import MAXIMUM
+from ..products.catalogue import ROOT_PRODUCT
 from ..products.site import Site
+from .agreement import check_agreement, is_begun_anew
 from .graph import reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
 from .table import PRODUCTS
@@ -29,30 +26,6 @@ _READING_REVISION = 2  # raised when files give more than before, so that the in
 
 def _fingerprint(settings: object) -> str:
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
-
-
-def check_layout(ledger: Ledger, data: Path, name: str, stream: Stream) -> None:
-    """Refuse a station file under which the stored chunks would mean something else."""
-    root = data / name / CUBE_FOLDER / "zarr.json"
-    with suppress(OSError, ValueError, KeyError):  # damage is for `verify` to report
-        refuse_newer(
-            root, json.loads(root.read_bytes())["attributes"]["canewatch_format"], CUBE_FORMAT
-        )
-    stored = ledger.fact(f"layout:{name}")
-    if not stored or not ledger.scenes.extent(name):
-        return
-    same = {
-        "grid": stream.grid.matches(Grid(**stored["grid"])),
-        "sensor": stream.sensor == stored["sensor"],
-        "block_size": stream.block_size == stored["block_size"],
-    }
-    if stream.period != stored["period"] and ledger.products.frozen(name, MAXIMUM.name):
-        same["period"] = False
-    if changed := [key for key, unchanged in same.items() if not unchanged]:
-        raise UserError(
-            f"streams.{name}.{changed[0]}: differs from the one that {data / name} was made with. "
-            "Put it back, or give the stream a new name and deliver its scenes again"
-        )
 
 
 def all_cells(ledger: Ledger, site: Site) -> set[Cell]:
@@ -95,22 +68,18 @@ def _start_products_afresh(ledger: Ledger, site: Site) -> None:
     ledger.set_fact(f"settings:{site.name}", {})
 
 
+def layout_of(stream: Stream) -> dict[str, Any]:
+    layout = stream.model_dump(include={"sensor", "block_size", "period"})
+    return layout | {"grid": asdict(stream.grid)}
+
+
 def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> None:
     """Mark whatever a changed setting affects, in one transaction with noting the change."""
-    for site in sites.values():
-        check_layout(ledger, station.data, site.name, site.stream)
+    check_agreement(ledger, station)
     with ledger.transaction():
-        reading = _reading_settings(station.streams.items())
+        _adopt_streams(ledger, station)
         for site in sites.values():
-            stream = site.stream
-            layout = stream.model_dump(include={"sensor", "block_size", "period"})
-            layout["grid"] = asdict(stream.grid)
-            if not ledger.scenes.extent(site.name) and ledger.fact(f"layout:{site.name}") != layout:
-                ledger.set_fact(f"layout:{site.name}", layout)
-                ledger.files.read_all_again()  # what was off the old grid may be on this one
-            elif (stored := ledger.fact(f"layout:{site.name}"))["period"] != stream.period:
-                _start_products_afresh(ledger, site)
-                ledger.set_fact(f"layout:{site.name}", stored | {"period": stream.period})
+            _adopt_layout(ledger, site)
             changed = changed_products(ledger, site)
             if changed and ledger.scenes.extent(site.name):
                 facts = {"recomputing": ",".join(changed)}
@@ -118,6 +87,35 @@ def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> 
                 log.info("settings changed", stream=site.name, **facts)
                 ledger.products.mark(c for c in all_cells(ledger, site) if c.product in changed)
             ledger.set_fact(f"settings:{site.name}", _product_settings(site))
-        if ledger.fact("reading") != reading:
+        if ledger.fact("reading") != (reading := _reading_settings(station.streams.items())):
             ledger.files.read_all_again()
             ledger.set_fact("reading", reading)
+
+
+def _adopt_streams(ledger: Ledger, station: Station) -> None:
+    """A stream that has left the station file is left alone, and goes on if it comes back."""
+    for name, stream in station.streams.items():
+        if is_begun_anew(ledger, name, stream):
+            ledger.streams.forget(name)
+        if name not in ledger.streams.names():
+            note_new_stream(ledger, name)
+        if ledger.fact(f"retired:{name}") and not stream.retired:
+            ledger.files.read_all_again()
+        ledger.update_fact(f"retired:{name}", stream.retired)
+    known = ledger.streams.names()
+    for name in known:
+        ledger.update_fact(f"dropped:{name}", name not in station.streams)
+    deleted = [n for n in known if n not in station.streams and not holds_data(station.data / n)]
+    if deleted != (ledger.fact("deleted streams") or []):  # the catalogue may still list them
+        ledger.set_fact("deleted streams", deleted)
+        ledger.products.mark([Cell(next(iter(station.streams)), ROOT_PRODUCT, 0, WHOLE_GRID)])
+
+
+def _adopt_layout(ledger: Ledger, site: Site) -> None:
+    key, layout = f"layout:{site.name}", layout_of(site.stream)
+    if not ledger.scenes.extent(site.name) and ledger.fact(key) != layout:
+        ledger.set_fact(key, layout)
+        ledger.files.read_all_again()  # what was off the old grid may be on this one
+    elif (stored := ledger.fact(key))["period"] != site.stream.period:
+        _start_products_afresh(ledger, site)
+        ledger.set_fact(key, stored | {"period": site.stream.period})

@@ -4,6 +4,7 @@ from ..alerts.product import ALERTS
 from ..products.catalogue import catalogue_of
 from ..products.composites.evi import EVI_COMPOSITE
 from ..products.composites.fills import FILLS
+from ..products.composites.last_resort import LAST_RESORT
 from ..products.composites.latest import LATEST
 from ..products.composites.maps import COMPOSITE_MAPS
 from ..products.composites.ndvi import DAILY, MAXIMUM, MOVING_WINDOW
@@ -32,6 +33,7 @@ _ROWS = (
     DAY_MAPS,
     AREAS,
     EVI_COMPOSITE,
+    LAST_RESORT,
     FILLS,
     *COMPOSITE_MAPS,
     SHARE_MAPS,
@@ -39,4 +41,5 @@ _ROWS = (
     HARMONIC_MAPS,
     HARMONIC_SHEET,
 )
-PRODUCTS: dict[str, Product] = {each.name: each for each in (*_ROWS, *catalogue_of(_ROWS))}
+CATALOGUE = catalogue_of(_ROWS)
+PRODUCTS: dict[str, Product] = {each.name: each for each in (*_ROWS, *CATALOGUE)}

@@ -6,12 +6,17 @@ Events are only hints. A scan, held against the ledger, is what decides.
 import os
 import stat
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...store.ledger import Ledger
 from ..process.log import log
+from ..process.retrying import pause_after
+
+# In the reasons on record, by which `status` knows them.
+DISK_FAILED, OFF_THE_GRID = "a disk failed", "it does not overlap the stream's grid"
 
 
 @dataclass(frozen=True)
@@ -45,10 +50,25 @@ class Inbox:
         self._prefix = len(os.path.join(folder, ""))  # noqa: PTH118 (names are cut from strings)
         self._pending: dict[str, tuple[Arrival, float]] = {}
         self._unreadable: set[str] = set()
+        self._failures = Counter[str]()  # in a row, of the files that are put off
 
     @property
     def backlog(self) -> int:
         return len(self._pending)
+
+    @property
+    def put_off(self) -> int:
+        return len(self._failures.keys() & self._pending.keys()) if self._failures else 0
+
+    def note_outcome(self, arrival: Arrival, *, has_failed: bool) -> bool:
+        """One that failed through no fault of its own is put off. True if that is news."""
+        if not has_failed:
+            self._failures.pop(arrival.name, None)
+            return False
+        self._failures[arrival.name] += 1
+        due = time.monotonic() + pause_after(self._failures[arrival.name])
+        self._pending[arrival.name] = arrival, due
+        return self._failures[arrival.name] == 1
 
     def scan(self) -> None:
         known, self._unreadable = self._unreadable, set()

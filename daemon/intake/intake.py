@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
@@ -14,16 +15,16 @@ from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.screening import screened, usable_ndvi
 from ...readers.opening import identity_by_name, passed_over
-from ...readers.scene import Ignored, NotTaken, Rejected, Waiting
+from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Waiting
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
 from ..process.log import log
 from ..products.observed import screen_for
 from ..products.site import Site
-from .inbox import Arrival, printable, signature_of
+from .inbox import DISK_FAILED, Arrival, Inbox, printable, signature_of
 from .reader_pool import Failure, Readers
 from .rereading import is_withdrawn
-from .staging import Offer, Reading, Request, stage
+from .staging import Offer, Reading, Request, disk_fault, stage
 from .standing import admit, sweep_litter, withdraw_misread
 from .withdrawal import WITHDRAWN
 
@@ -49,6 +50,7 @@ class Intake:
     station: Station
     ledger: Ledger
     sites: dict[str, Site]
+    inbox: Inbox
     readers: Readers
     advanced: Callable[[str], None] = lambda activity: None
 
@@ -117,18 +119,32 @@ class Intake:
         self._log_refusal(arrival, record)
 
     def _record(self, arrival: Arrival, reading: Reading) -> None:
-        reading = replace(
-            reading, offers={n: self._allowed(n, o) for n, o in reading.offers.items()}
-        )
+        """A stream whose folder fails does not keep the file from the others."""
+        offers = {name: self._allowed(name, offer) for name, offer in reading.offers.items()}
+        try:
+            self._admit(arrival, replace(reading, offers=offers))
+        except OSError as error:
+            path = Path(str(error.filename))
+            name = next((n for n, s in self.sites.items() if path.is_relative_to(s.folder)), "")
+            if not isinstance(offers.get(name), Offer):
+                raise
+            self._record(arrival, replace(reading, offers=offers | {name: disk_fault(error)}))
+
+    def _admit(self, arrival: Arrival, reading: Reading) -> None:
         offers = {name: each for name, each in reading.offers.items() if isinstance(each, Offer)}
         unchanged = self.ledger.files.is_unchanged(arrival.name, arrival.signature)
+        has_failed = any(isinstance(each, DiskFault) for each in reading.offers.values())
         with admit(self.ledger, self.sites, arrival.name, offers) as rival:
             for name, offer in offers.items() if unchanged else ():
                 withdraw_misread(self.ledger, self.sites[name], arrival.name, offer)
             record = self._verdict(arrival, reading, rival)
+            if has_failed:  # so that it is still due after a restart
+                record = replace(record, signature=f"?{arrival.signature}" if unchanged else "")
             self.ledger.files.put(record)
+        is_news = self.inbox.note_outcome(arrival, has_failed=has_failed)
         if record.state not in (State.INGESTED, State.SUPERSEDED):
-            self._log_refusal(arrival, record)
+            if is_news or not has_failed:
+                self._log_refusal(arrival, record)
             return
         for name, offer in offers.items():
             facts = _summary(self.sites[name], offer)
@@ -150,8 +166,10 @@ class Intake:
         }
         record = FileRecord(arrival.name, arrival.signature, State.INGESTED, companions=needs)
         refusals = {name: no for name, no in reading.offers.items() if isinstance(no, NotTaken)}
+        retired = (name for name, site in self.sites.items() if site.stream.retired)
         taken = len(refusals) < len(reading.offers)
-        kinds = {Rejected: State.REJECTED, Waiting: State.WAITING}
+        taken = taken or any(self.ledger.scenes.from_file(name, arrival.name) for name in retired)
+        kinds = {DiskFault: State.WAITING, Rejected: State.REJECTED, Waiting: State.WAITING}
         for kind, state in (kinds if taken else kinds | {Ignored: State.IGNORED}).items():
             if found := {n: no for n, no in refusals.items() if isinstance(no, kind)}:
                 reasons = {str(refusal) for refusal in found.values()}
@@ -168,7 +186,8 @@ class Intake:
         if record.state == State.IGNORED and "`sources`" not in record.reason:
             log.info("file ignored", **facts)
         else:
-            log.warning(f"file {record.state}", **facts, action=_ACTIONS[record.state])
+            action = "check that disk" if DISK_FAILED in record.reason else _ACTIONS[record.state]
+            log.warning(f"file {record.state}", **facts, action=action)
         self.advanced(READING)
 
 

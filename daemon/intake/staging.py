@@ -15,12 +15,14 @@ from ...processors.periods import iso
 from ...processors.scenes import Identity, StoredScene, Version
 from ...readers.archives import Room
 from ...readers.opening import check_platform, open_scenes
-from ...readers.scene import Ignored, NotTaken, Rejected, Scene
+from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Scene
 from ...store.files import scratch_folder
 from ...store.scenes import Checksums, SceneWriter
 from ..process.disk import DiskFull, lack_of_room, try_writing
+from .inbox import DISK_FAILED, OFF_THE_GRID
 from .scene_writing import blocks_under, write_layers
 
+_DISK_ERRORS = (errno.EIO, errno.ESTALE, errno.EROFS, errno.EMFILE, errno.ENFILE)
 IN_THE_FUTURE = "in the future; check its name and the clock"
 
 
@@ -68,9 +70,11 @@ class Reading:
 
 
 def stage(request: Request) -> Reading:
-    """Only a fault of the data folder is raised; the file's own faults are part of the result."""
+    """Only a full disk is raised; other faults are part of the result."""
     started, offers = time.perf_counter(), {}
     for name, stream in request.streams.items():
+        if stream.retired:
+            continue
         # Its own for each attempt, since a cluster repeats the work of a worker that died.
         folder = scratch_folder(request.data, name) / request.ticket / uuid.uuid4().hex
         unpacked = folder / "unpacked"
@@ -80,29 +84,43 @@ def stage(request: Request) -> Reading:
                 offers[name] = _offer(request, name, scenes, folder)
         except Exception as error:  # a library may raise anything at a damaged file
             offers[name] = _refusal(error, request.data, unpacked)
+    offers = offers or {"": Ignored("every stream is retired")}
     return Reading(offers, time.perf_counter() - started)
 
 
-def _refusal(error: Exception, data: Path, unpacked: Path) -> NotTaken:
-    """Raises instead if the file is not to blame."""
+def disk_fault(error: OSError) -> DiskFault:
+    """A full disk is no fault of one file, and is raised."""
     if cause := lack_of_room(error):
         raise DiskFull(cause)
-    if _is_our_fault(error, data, unpacked):
-        raise error
+    place = f" at {path}" if (path := error.filename2 or error.filename) else ""
+    return DiskFault(f"{DISK_FAILED}{place}: {error.strerror}; it is tried again")
+
+
+def _refusal(error: Exception, data: Path, unpacked: Path) -> NotTaken:
+    if cause := lack_of_room(error):
+        raise DiskFull(cause)
+    if fault := _disk_error_behind(error, data, unpacked):
+        return disk_fault(fault)
     if not isinstance(error, NotTaken):
         error = Rejected(f"it cannot be read: {type(error).__name__}: {error}")
-    if isinstance(error, Rejected):
-        try_writing(data)  # a library that cannot write does not always say why
+    try:
+        if isinstance(error, Rejected):
+            try_writing(data)  # a library that cannot write does not always say why
+    except OSError as fault:
+        return disk_fault(fault)
     return error
 
 
-def _is_our_fault(error: Exception, data: Path, unpacked: Path) -> bool:
-    if not isinstance(error, OSError):
-        return False
-    path = Path(str(error.filename))
-    return error.errno == errno.EROFS or (
-        path.is_relative_to(data) and unpacked not in path.parents
-    )
+def _disk_error_behind(error: BaseException | None, data: Path, unpacked: Path) -> OSError | None:
+    while error:
+        if isinstance(error, OSError):
+            path = Path(str(error.filename))
+            if error.errno in _DISK_ERRORS or (
+                path.is_relative_to(data) and unpacked not in path.parents
+            ):
+                return error
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def check_scene(stream: Stream, scene: Scene) -> None:
@@ -133,7 +151,7 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
         offer.staged.append(Staged(stored, folder, sample, writer.checksums))
         offer.notes += [scene.note] if scene.note else []
     if not (offer.staged or offer.outranked):
-        raise Ignored("it does not overlap the stream's grid")
+        raise Ignored(OFF_THE_GRID)
     offer.staged = _best_of_each(offer.staged)
     return offer
 

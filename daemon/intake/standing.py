@@ -1,5 +1,6 @@
 """Which version of each scene stands, and putting it in place."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,11 +11,24 @@ from ...store.files import remove_empty_parents
 from ...store.ledger import Ledger
 from ...store.ledger.scenes import Condition, Standing
 from ...store.scenes import scene_path
+from ..alerts.news import note_resumption
 from ..engine.graph import reached_by_extent, reached_by_scene
+from ..engine.thawing import meets_frozen
 from ..products.levels import level_left_out
 from ..products.site import Site
 from .rereading import aliases, as_read_for, standing_versions
 from .staging import Offer, Staged
+
+_NAMELESS = "(whichever held "
+
+
+def nameless(description: str) -> str:
+    """Stands for the file of a scene that was recovered without its record."""
+    return f"{_NAMELESS}{description})"
+
+
+def is_nameless(standing: Standing) -> bool:
+    return standing.file.startswith(_NAMELESS)
 
 
 def _replaces(staged: Staged, file: str, old: Standing) -> bool:
@@ -24,7 +38,10 @@ def _replaces(staged: Staged, file: str, old: Standing) -> bool:
     if old.condition == Condition.PRUNED:  # more bands alone are no reason to bring it back
         scene = as_read_for(staged, old.scene)
     is_renamed = scene.identity.key != old.scene.identity.key
-    if (old.condition == Condition.WANTED or is_renamed) and scene.rank >= old.scene.rank:
+    is_awaited = old.condition == Condition.WANTED or (
+        is_nameless(old) and old.condition == Condition.KEPT
+    )
+    if (is_awaited or is_renamed) and scene.rank >= old.scene.rank:
         return True
     if file == old.file:  # written over, so this is a correction
         return scene != old.scene
@@ -36,9 +53,12 @@ def changing_scenes(ledger: Ledger, site: Site) -> Iterator[None]:
     """Marks what depends on the stream's scenes as a whole: their span of days, and their level."""
     name, stream = site.name, site.stream
     before, left_out = ledger.scenes.extent(name), level_left_out(ledger, name, stream)
+    last_heard = ledger.scenes.newest_received(name)
     yield
     after = ledger.scenes.extent(name)
     ledger.products.mark(reached_by_extent(name, stream, before, after))
+    if before and after.stop > before.stop:
+        note_resumption(ledger, name, before[-1], last_heard)
     if level_left_out(ledger, name, stream) != left_out and ledger.scenes.has_level(name, "toa"):
         for scene in ledger.scenes.over(name, after):
             ledger.products.mark(reached_by_scene(name, stream, scene))
@@ -69,7 +89,7 @@ def admit(
             with changing_scenes(ledger, sites[name]):
                 for site, staged, olds in winners:
                     if site.name == name:
-                        _replace(ledger, site, staged.scene, file, olds)
+                        _replace(ledger, site, staged, file, olds)
             for identity in offer.identities:
                 ledger.scenes.claim(name, identity.key, file)
                 for standing in standing_versions(ledger, name, identity):
@@ -78,12 +98,19 @@ def admit(
         yield rival
 
 
-def _replace(
-    ledger: Ledger, site: Site, scene: StoredScene, file: str, olds: list[Standing]
-) -> None:
+def _was_counted(staged: Staged, old: Standing) -> bool:
+    """Whether what is frozen was made with this scene."""
+    is_same = as_read_for(staged, old.scene).fingerprint == old.scene.fingerprint
+    return not old.is_late and (is_same or old.condition == Condition.WANTED)
+
+
+def _replace(ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[Standing]) -> None:
+    scene = staged.scene
     for old in olds:
         ledger.scenes.remove(site.name, old.scene.identity.key)
     ledger.scenes.put(site.name, scene, file)
+    if meets_frozen(ledger, site, scene) and not any(_was_counted(staged, old) for old in olds):
+        ledger.scenes.set_late(site.name, scene.identity.key, True)
     ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
     for old in olds:
         ledger.products.mark(reached_by_scene(site.name, site.stream, old.scene))
@@ -117,5 +144,6 @@ def sweep_litter(ledger: Ledger, data: Path) -> None:
         with ledger.transaction():
             for path in paths:
                 shutil.rmtree(data / path, ignore_errors=True)
-                remove_empty_parents(data / path, data)
-                ledger.scenes.drop_litter(path)
+                if not os.path.lexists(data / path):  # or else it is tried again
+                    remove_empty_parents(data / path, data)
+                    ledger.scenes.drop_litter(path)

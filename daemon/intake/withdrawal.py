@@ -1,10 +1,11 @@
 """An operator's word on single files: try this one again, or do without that one."""
 
 from ...config.errors import UserError
+from ...processors.scenes import StoredScene
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
 from ...store.ledger.scenes import Condition
-from ..products.composites.ndvi import MAXIMUM
+from ..engine.spans import Spans
 from ..products.site import Site
 from .standing import sweep_litter, withdraw
 
@@ -27,12 +28,16 @@ def retry(ledger: Ledger, names: list[str]) -> None:
             ledger.scenes.readmit(name)
 
 
+def _is_in_frozen(ledger: Ledger, site: Site, scene: StoredScene) -> bool:
+    slots = Spans(site.stream).made_of(scene.identity.day)
+    return any(ledger.products.is_frozen(site.name, *slot) for slot in slots)
+
+
 def withdraw_file(ledger: Ledger, site: Site, name: str, day: int | None) -> tuple[int, int]:
     """Gives the number of scenes withdrawn, and how many of them frozen results still hold."""
     found = ledger.scenes.from_file(site.name, name)
     found = [each for each in found if day in (None, each.scene.identity.day)]
-    frozen = set(ledger.products.frozen(site.name, MAXIMUM.name))
-    period_of = site.stream.calendar.period_of
+    frozen = sum(_is_in_frozen(ledger, site, each.scene) for each in found)
     # A pruned scene stays on record, as the reason why its period is frozen.
     scenes = [each.scene for each in found if each.condition != Condition.PRUNED]
     with ledger.transaction():
@@ -42,4 +47,4 @@ def withdraw_file(ledger: Ledger, site: Site, name: str, day: int | None) -> tup
         if found and not ledger.scenes.any_from(name) and (record := ledger.files.get(name)):
             ledger.files.put(FileRecord(name, record.signature, State.IGNORED, WITHDRAWN))
     sweep_litter(ledger, site.data)
-    return len(found), sum(period_of(each.scene.identity.day) in frozen for each in found)
+    return len(found), frozen

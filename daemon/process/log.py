@@ -14,6 +14,7 @@ import structlog
 
 LogFormat = Literal["plain", "json"]
 log = structlog.get_logger()
+detail = structlog.get_logger(is_detail=True)  # which plain logs leave out, unless asked
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MOST_HELD_BYTES = 2**20
@@ -85,6 +86,12 @@ def _render(style: LogFormat, journal: bool, _: Any, __: str, event: Any) -> str
     return text
 
 
+def _sift(with_detail: bool, _: Any, __: str, event: Any) -> Any:
+    if event.pop("is_detail", False) and not with_detail:
+        raise structlog.DropEvent
+    return event
+
+
 def _goes_to_the_journal() -> bool:
     """The variable is inherited even where standard error has been sent elsewhere."""
     try:
@@ -94,9 +101,12 @@ def _goes_to_the_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
 
 
-def configure_log(style: LogFormat = "plain", level: int = logging.INFO) -> None:
+def configure_log(
+    style: LogFormat = "plain", level: int = logging.INFO, *, verbose: bool = False
+) -> None:
     structlog.configure(
         processors=[
+            partial(_sift, verbose or style == "json"),
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ", utc=True),
             structlog.processors.format_exc_info,

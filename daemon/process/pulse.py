@@ -4,9 +4,11 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from ...store.heartbeat import Heartbeat, write_heartbeat
+from ...store.heartbeat import WAITING, Heartbeat, write_heartbeat
 from .notify import notify, watchdog_seconds
 
 _REPORT_SECONDS = 2
@@ -15,20 +17,27 @@ _REPORT_SECONDS = 2
 class Pulse:
     def __init__(self) -> None:
         self._latest = Heartbeat(time.monotonic(), "starting", 0)
-        self.reload_error: str | None = None
         self._patience = watchdog_seconds()
         self._feed_at, self._status = 0.0, ""
 
     def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
         """Only the working thread calls this, so a hang starves the watchdog."""
-        self._latest = Heartbeat(time.monotonic(), activity, backlog, paused, self.reload_error)
+        # Waiting is no advance, though a restart would not end it either.
+        is_still_waiting = activity == self._latest.activity == WAITING
+        since = self._latest.monotonic if is_still_waiting else time.monotonic()
+        self.note(monotonic=since, activity=activity, backlog=backlog, paused=paused)
         if self._patience and time.monotonic() >= self._feed_at:
             self._feed_at = time.monotonic() + min(self._patience / 4, _REPORT_SECONDS)
             notify(WATCHDOG=1)
 
+    def note(self, **changes: Any) -> None:
+        self._latest = replace(self._latest, **changes)
+
     def report(self) -> None:
         beat = self._latest
         status = f"paused: {beat.paused}" if beat.paused else beat.activity
+        status = f"failing: {beat.failure}" if beat.failure else status
+        status += f"; set aside: {beat.set_aside:,}" if beat.set_aside else ""
         status += f"; files to read: {beat.backlog:,}" if beat.backlog else ""
         if status != self._status:
             self._status = status

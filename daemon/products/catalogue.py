@@ -18,7 +18,7 @@ from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
 from .product import EXTENT, Job, Product, Reach, Series, same, the_only_one
 
-ROOT = "catalog.json"
+ROOT, ROOT_PRODUCT = "catalog.json", "catalogue"
 _FOLDER = "products/stac"
 _COLLECTION = f"{_FOLDER}/collection.json"
 
@@ -154,5 +154,5 @@ def catalogue_of(products: Iterable[Product]) -> list[Product]:
         *(product for _, product in items),
         years,
         replace(collection, settings=lambda site: site.title),
-        _listing("catalogue", {collection.name: same}, _root, paths=lambda job: []),
+        _listing(ROOT_PRODUCT, {collection.name: same}, _root, paths=lambda job: []),
     ]

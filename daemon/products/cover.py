@@ -18,7 +18,6 @@ from .product import (
     COMPOSITES,
     OVERPASSES,
     PROVIDED,
-    Frozen,
     Job,
     Product,
     chunks_of,
@@ -122,7 +121,7 @@ BAND_COMPOSITE = Product(
     scene_days=period_days,
     scheduled=True,
     logs_share=True,
-    frozen=Frozen.FINAL,
+    freezes=True,
 )
 SHARES = Product(
     "shares",
@@ -145,7 +144,7 @@ CROP = Product(
     label=lambda stream, season: str(season),
     settings=lambda site: site.land.mask_digest,
     scheduled=True,
-    frozen=Frozen.MENDABLE,
+    freezes=True,
 )
 SHARE_MAPS = Product(
     "share_maps",

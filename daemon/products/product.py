@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from enum import Enum
 from typing import Any
 
 from numpy.typing import NDArray
@@ -20,15 +19,7 @@ from .site import Site
 OVERPASSES = "overpasses"
 PROVIDED = "provided composites"
 EXTENT = "extent"  # the first or the newest day has moved across this one
-
-
-class Frozen(Enum):
-    """What becomes of a cell once days that it was made from have been pruned."""
-
-    NEVER = "follows its inputs as before"
-    FINAL = "stays as it is"
-    MENDABLE = "stays as it is, but is made again if damaged"
-    RAISABLE = "is computed on top of its stored self"
+DAILY_VALUES = "daily"  # the product that is pruned along with the overpasses
 
 
 @dataclass(frozen=True)
@@ -42,6 +33,7 @@ class Job:
     extent: range  # from the first scene's day to the newest's
     is_frozen: bool = False
     is_audit: bool = False  # it must trust no cache, and change nothing
+    lost: frozenset[str] = frozenset()  # frozen chunks that are damaged or missing
 
     @property
     def stream(self) -> Stream:
@@ -104,10 +96,18 @@ class Product:
     reads_neighbours: bool = False  # a few cells of the blocks around its own
     scheduled: bool = False
     logs_share: bool = False  # of its first variable that has a value
-    frozen: Frozen = Frozen.NEVER
+    freezes: bool = False  # once days that went into a cell are pruned, it stays as it is
+    builds_on_itself: bool = False  # or else, when frozen, is computed on top of its stored self
     variables: Callable[[Site], Iterable[Variable]] = lambda site: ()  # that it adds to the cube
     series: Series | None = None  # in which the catalogue lists its files
     history: type[History] = History
+
+    @property
+    def needs_days(self) -> bool:
+        """Whether it reads pixels that get pruned. If not, a damaged frozen cell is made again."""
+        return not self.counts_pruned and not self.inputs.keys().isdisjoint(
+            {OVERPASSES, DAILY_VALUES}
+        )
 
     def blocks(self, stream: Stream) -> Iterable[int]:
         return stream.blocks.all if self.by_block else [WHOLE_GRID]

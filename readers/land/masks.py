@@ -16,6 +16,7 @@ from ...config.stream import Stream, Zones
 from ...processors.grid import Blocks, Floats, Grid
 from ...processors.layers import Booleans
 from ...processors.resample import lookup
+from ..containers import check_length
 
 _VECTOR_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip")
 ALL_ZONES = "all"
@@ -113,8 +114,6 @@ def _read_mask(path: Path, blocks: Blocks, key: str) -> _Packed:
         polygons = read_features(path).polygons(blocks.grid.crs)
         mask = _Packed(blocks, np.bool_, Burner(polygons, [1] * len(polygons)).burn)
     else:
-        from ..rasters.raster import check_length
-
         try:
             with open_raster(path) as dataset:
                 check_length(path, dataset)

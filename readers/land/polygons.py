@@ -80,6 +80,8 @@ def read_features(path: Path, layer: str | None = None) -> Features:
                 source, layer=layer, force_2d=True, datetime_as_string=True
             )
         geometries = shapely.from_wkb(shapes, on_invalid="fix")
+    except IndexError:  # pyogrio's word for a file that ends before its first layer
+        raise UserError(f"{path}: holds no layer; is it all there?") from None
     except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError) as error:
         raise UserError(f"{path}: cannot be read as a vector file: {error}") from None
     if shapes is None or not len(shapes):

@@ -13,7 +13,7 @@ from rasterio.errors import RasterioError
 
 from ...config.sections.grids import grid_of_dataset, open_raster
 from ...processors.grid import Grid, Window
-from ..containers import Container, container_of
+from ..containers import Container, check_length, container_of
 from ..outside import NAMES_OTHERS, with_sidecars_only
 from ..scene import Rejected, Waiting
 
@@ -93,13 +93,3 @@ def _check_size(dataset: Any) -> None:
     block = max((rows * cols for rows, cols in dataset.block_shapes), default=0)
     if height * width > _MOST_CELLS or block > _MOST_BLOCK_CELLS:
         raise Rejected(f"it claims {height:,} x {width:,} cells, in blocks of {block:,}: absurd")
-
-
-def check_length(path: Path, dataset: Any) -> None:
-    """GDAL would pad a short ENVI file with zeros."""
-    if dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression", "0") == "0":
-        cells = dataset.count * dataset.height * dataset.width
-        expected = cells * np.dtype(dataset.dtypes[0]).itemsize
-        expected += int(dataset.tags(ns="ENVI").get("header_offset", 0))
-        if (size := path.stat().st_size) < expected:
-            raise ValueError(f"is truncated: {size:,} of the {expected:,} bytes its header says")

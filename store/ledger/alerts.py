@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from .database import Database
 
 Line = dict[str, Any]  # as in alerts.jsonl
+# Those that every release has written, and that the ledger itself relies on.
+LINE_KEYS = {"id", "kind", "stream", "season", "harvest_date", "area_ha", "retracts", "backfill"}
 _PAGE = 10_000
 _text = json.JSONEncoder(ensure_ascii=False).encode
 
@@ -43,6 +45,32 @@ class Alerts:
             for number, line, blocks in alerts
         )
         self._db.run_many("INSERT INTO alerts VALUES (?, ?, ?, ?, ?)", rows)
+
+    def add_blocks(self, number: int, blocks: list[int]) -> None:
+        known = json.dumps(sorted({*self.get(number).blocks, *blocks}))
+        self._db.run("UPDATE alerts SET blocks=? WHERE number=?", known, number)
+
+    def numbers(self) -> dict[str, int]:
+        """By id."""
+        return dict(self._db.run("SELECT json_extract(line, '$.id'), number FROM alerts"))
+
+    def sent_cuts(self, through: int, since: str) -> list[Line]:
+        """Harvest alerts for receivers, up to this number and from this date, that stood then."""
+        condition = "number<=? AND NOT backfill AND json_extract(line, '$.harvest_date') >= ?"
+        lines = [alert.line for alert in self._select(condition, through, since)]
+        retracted = {line["retracts"] for line in lines}
+        return [line for line in lines if line["kind"] == "harvest" and line["id"] not in retracted]
+
+    def is_overtaken(self, alert: Alert) -> bool:
+        """By its retraction or, if it is about the station, by later word of the same stream."""
+        retracts, message, stream = (
+            f"json_extract(line, '$.{key}')" for key in ("retracts", "message", "stream")
+        )
+        later = (
+            f"{message} IS NOT NULL AND {stream} IS ?" if alert.line["message"] else f"{retracts}=?"
+        )
+        key = alert.line["stream" if alert.line["message"] else "id"]
+        return bool(self._select(f"number>? AND {later} LIMIT 1", alert.number, key))
 
     def get(self, number: int) -> Alert:
         return self._select("number=?", number)[0]

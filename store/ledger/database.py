@@ -1,7 +1,8 @@
 """The ledger's SQLite file: its tables, its format version and its transactions."""
 
+import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -90,6 +91,21 @@ CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 """
 
 
+class NeedsRecovery(UserError):
+    def __init__(self, trouble: str, when: str = "") -> None:
+        super().__init__(f"{trouble}; {when}stop the daemon and run `canewatch recover`")
+
+
+class LedgerUnusable(NeedsRecovery):
+    def __init__(self, path: Path, how: str) -> None:
+        super().__init__(f"{path} {how}")
+
+
+def is_corruption(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
 def refuse_newer(what: Path, found: int, known: int) -> None:
     if found > known:
         raise UserError(
@@ -98,19 +114,26 @@ def refuse_newer(what: Path, found: int, known: int) -> None:
         )
 
 
-def copy_database(source: Path, target: Path) -> None:
-    """As it is at one instant, even while another process writes."""
-    with closing(sqlite3.connect(source)) as original, closing(sqlite3.connect(target)) as copy:
-        original.backup(copy)
+def database_files(path: Path) -> list[Path]:
+    return [path.with_name(path.name + ending) for ending in ("", "-wal", "-shm", "-journal")]
+
+
+def remove_database(path: Path) -> None:
+    for file in database_files(path):
+        file.unlink(missing_ok=True)
 
 
 class Database:
     """One connection, for one thread. A ledger that is not there reads as an empty one."""
 
-    def __init__(self, path: Path, *, create: bool) -> None:
+    def __init__(self, path: Path, *, create: bool, if_blank: Callable[[], None]) -> None:
+        self._path = path
+        if not (path.exists() and path.stat().st_size):
+            if_blank()
         self._connect(path if create or path.exists() else ":memory:")
         try:
             if self._version(path) == 0:
+                if_blank()
                 if not create:  # the daemon may be making it this instant
                     self.close()
                     self._connect(":memory:")
@@ -119,22 +142,36 @@ class Database:
                     f"BEGIN; {_SCHEMA} PRAGMA user_version = {LEDGER_FORMAT}; COMMIT;"
                 )
             self.run("PRAGMA synchronous = FULL")
-        except BaseException:
+            self._inode = self._inode_now()
+        except BaseException as error:
             self.close()
+            if isinstance(error, sqlite3.Error) and is_corruption(error):
+                raise LedgerUnusable(path, f"is damaged ({error})") from None
             raise
 
     def _connect(self, path: Path | str) -> None:
         self._connection = sqlite3.connect(path, timeout=60, isolation_level=None)
 
     def _version(self, path: Path) -> int:
-        try:
-            version = self.value("PRAGMA user_version")
-        except sqlite3.OperationalError:
-            raise
-        except sqlite3.DatabaseError as error:
-            raise UserError(f"{path} is damaged ({error}); restore it from a backup") from None
+        version = self.value("PRAGMA user_version")
         refuse_newer(path, version, LEDGER_FORMAT)
         return version
+
+    def _inode_now(self) -> int | None:
+        return self._path.stat().st_ino if self._path.exists() else None
+
+    def is_in_place(self) -> bool:
+        """A file that is deleted or replaced while it is open takes writes that nobody reads."""
+        return self._inode_now() == self._inode
+
+    def missing_tables(self) -> list[str]:
+        found = self.column("SELECT name FROM sqlite_master")
+        return [name for name in re.findall(r"CREATE TABLE (\w+)", _SCHEMA) if name not in found]
+
+    def copy_to(self, target: Path) -> None:
+        """As it is at one instant, even while another process writes."""
+        with closing(sqlite3.connect(target)) as copy:
+            self._connection.backup(copy)
 
     def run(self, sql: str, *values: Any) -> sqlite3.Cursor:
         return self._connection.execute(sql, values)

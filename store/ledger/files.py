@@ -56,6 +56,13 @@ class Files:
         """Newest first."""
         return self._select("state=? ORDER BY recorded DESC LIMIT ?", state, limit)
 
+    def with_reason(self, state: State, words: str) -> tuple[int, FileRecord | None]:
+        """How many have these words in their reason, and the newest of them."""
+        condition = "state=? AND instr(reason, ?)"
+        count = self._db.value(f"SELECT count(*) FROM files WHERE {condition}", state, words)
+        newest = self._select(f"{condition} ORDER BY recorded DESC LIMIT 1", state, words)
+        return count, next(iter(newest), None)
+
     def with_companions(self) -> list[FileRecord]:
         return self._select("companions != '{}'")
 

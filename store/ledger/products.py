@@ -32,6 +32,13 @@ class Products:
         sql = "SELECT * FROM stale WHERE stream=? AND product=? ORDER BY period, block LIMIT ?"
         return [Cell(*row) for row in self._db.run(sql, stream, product, limit)]
 
+    def is_stale(self, cell: Cell) -> bool:
+        return bool(self._db.value(f"SELECT 1 FROM stale WHERE {_CELL}", *cell))
+
+    def stale_periods(self, stream: str) -> set[tuple[str, int]]:
+        sql = "SELECT DISTINCT product, period FROM stale WHERE stream=?"
+        return set(self._db.run(sql, stream))
+
     def stale_count(self, stream: str) -> int:
         return self._db.value("SELECT count(*) FROM stale WHERE stream=?", stream)
 
@@ -56,6 +63,24 @@ class Products:
         """The cells that have files."""
         sql = "SELECT DISTINCT period, block FROM outputs WHERE stream=? AND product=?"
         return [Cell(stream, product, *row) for row in self._db.run(sql, stream, product)]
+
+    def has_made(self, stream: str, product: str) -> bool:
+        sql = "SELECT 1 FROM outputs WHERE stream=? AND product=? LIMIT 1"
+        return bool(self._db.value(sql, stream, product))
+
+    def first_and_last_paths(self, stream: str, product: str) -> list[str]:
+        sql = "SELECT path FROM outputs WHERE stream=? AND product=? ORDER BY period {} LIMIT 1"
+        return [
+            p
+            for order in ("ASC", "DESC")
+            for p in self._db.column(sql.format(order), stream, product)
+        ]
+
+    def frozen_outputs(self, stream: str, product: str) -> list[tuple[Cell, str]]:
+        sql = """SELECT period, block, path FROM frozen JOIN outputs USING (stream, product, period)
+            WHERE stream=? AND product=?"""
+        rows = self._db.run(sql, stream, product)
+        return [(Cell(stream, product, period, block), path) for period, block, path in rows]
 
     def maker_of(self, stream: str, path: str) -> Cell | None:
         sql = "SELECT product, period, block FROM outputs WHERE stream=? AND path=?"

@@ -10,6 +10,8 @@ from ..scenes import scene_path
 from .database import Database
 
 _LONGEST_COMPOSITE_DAYS = 31
+_IS_LATE = "json_extract(record, '$.late')"
+_IS_OVERPASS = "json_extract(record, '$.identity.composite_days') = 0"
 
 
 class Condition(StrEnum):
@@ -24,9 +26,10 @@ class Standing:
     scene: StoredScene
     file: str
     condition: Condition
+    is_late: bool = False  # it came after results that would have read it were frozen
 
 
-def _scene(record: str) -> StoredScene:
+def scene_from(record: str) -> StoredScene:
     fields = json.loads(record)
     identity = fields["identity"] | {"version": Version(*fields["identity"]["version"])}
     layers, blocks = tuple(fields["layers"]), tuple(fields["blocks"])
@@ -39,9 +42,17 @@ class Scenes:
         self._db = database
 
     def _select(self, stream: str, condition: str, *values: object) -> list[Standing]:
-        sql = f"SELECT record, file, condition FROM scenes WHERE stream=? AND {condition}"
-        rows = self._db.run(sql, stream, *values)
-        return [Standing(_scene(record), file, Condition(state)) for record, file, state in rows]
+        sql = f"SELECT record, file, condition, {_IS_LATE} FROM scenes"
+        rows = self._db.run(f"{sql} WHERE stream=? AND {condition}", stream, *values)
+        return [
+            Standing(scene_from(record), file, Condition(state), bool(is_late))
+            for record, file, state, is_late in rows
+        ]
+
+    def conditions(self, stream: str) -> dict[str, Condition]:
+        """By path from the stream's folder."""
+        rows = self._db.run("SELECT path, condition FROM scenes WHERE stream=?", stream)
+        return {path: Condition(state) for path, state in rows}
 
     def standing(self, stream: str, key: str) -> Standing | None:
         return next(iter(self._select(stream, "key=?", key)), None)
@@ -67,14 +78,30 @@ class Scenes:
         )
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]
 
-    def kept_overpasses(self, stream: str, before: int) -> list[StoredScene]:
-        single = "json_extract(record, '$.identity.composite_days') = 0"
-        found = self._select(stream, f"condition=? AND day<? AND {single}", Condition.KEPT, before)
-        return [each.scene for each in found]
+    def kept_overpasses(self, stream: str, before: int) -> list[Standing]:
+        condition = f"condition=? AND day<? AND {_IS_OVERPASS} ORDER BY day, key"
+        return self._select(stream, condition, Condition.KEPT, before)
+
+    def overpass_days(self, stream: str, days: range) -> list[int]:
+        """Whether or not their pixels are still there."""
+        sql = "SELECT DISTINCT day FROM scenes WHERE stream=? AND day>=? AND day<?"
+        return self._db.column(f"{sql} AND {_IS_OVERPASS}", stream, days.start, days.stop)
+
+    def late(self, stream: str) -> list[Standing]:
+        return self._select(stream, f"condition=? AND {_IS_LATE} ORDER BY day", Condition.KEPT)
+
+    def set_late(self, stream: str, key: str, is_late: bool) -> None:
+        sql = "UPDATE scenes SET record=json_set(record, '$.late', ?) WHERE stream=? AND key=?"
+        self._db.run(sql, is_late, stream, key)
 
     def last_received(self, stream: str, days: range) -> float:
         sql = "SELECT max(received) FROM scenes WHERE stream=? AND day>=? AND day<?"
         return self._db.value(sql, stream, days.start, days.stop) or 0.0
+
+    def newest_received(self, stream: str) -> float:
+        """When the first scene came that reaches the newest day."""
+        sql = "SELECT received FROM scenes WHERE stream=? ORDER BY last_day DESC, received LIMIT 1"
+        return self._db.value(sql, stream) or 0.0
 
     def extent(self, stream: str) -> range:
         """From the first scene's day to the newest's."""
@@ -93,13 +120,13 @@ class Scenes:
     def any_from(self, file: str) -> bool:
         return bool(self._db.value("SELECT 1 FROM scenes WHERE file=? LIMIT 1", file))
 
-    def put(self, stream: str, scene: StoredScene, file: str) -> None:
-        identity = scene.identity
+    def put(self, stream: str, scene: StoredScene, file: str, when: float | None = None) -> None:
+        identity, when = scene.identity, when or time.time()
         self._db.run(
             "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             *(stream, identity.key, identity.day, identity.last_day, identity.platform),
             *(identity.level, file),
-            *(scene_path(scene), json.dumps(asdict(scene)), time.time(), Condition.KEPT),
+            *(scene_path(scene), json.dumps(asdict(scene)), when, Condition.KEPT),
         )
 
     def remove(self, stream: str, key: str) -> None:

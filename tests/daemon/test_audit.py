@@ -79,3 +79,12 @@ def test_verify_reports_settings_that_were_not_yet_taken_up(fed):
     fed.configure("max_view_zenith = 40")
     found = fed.command("verify")
     assert (found.code, "changed since the last run" in found.out) == (1, True)
+
+
+@pytest.mark.parametrize("folder", ["cube.zarr", "cube.zarr/daily", "products"])
+def test_a_deleted_folder_is_made_again_before_it_spoils_anything(fed, folder):
+    shutil.rmtree(fed.data / "cane" / folder)
+    mod09gq(fed.inbox, on(22), 0.5)
+    fed.run()
+    assert fed.composite("ndvi_max", on(17))[0, 0] == pytest.approx(0.8)
+    assert fed.command("verify").code == 0

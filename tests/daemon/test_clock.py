@@ -83,7 +83,7 @@ def test_a_scene_refused_by_a_slow_clock_is_taken_once_it_is_right(station, set_
 
 def test_a_run_under_a_fast_clock_does_not_put_off_pruning_for_years(station, monkeypatch):
     real = time.time
-    for day in (on(100), on(200, 2021)):
+    for day in (*map(on, range(100, 200, 16)), on(200, 2021)):
         mod09gq(station.inbox, day, 0.5)
     for days_ahead, is_pruned in ((5000, False), (0, False), (8, True)):
         monkeypatch.setattr(time, "time", lambda ahead=days_ahead * DAY: real() + ahead)

@@ -51,7 +51,7 @@ def test_a_backfill_and_a_rebuild_survive_a_killed_worker(station, start, tmp_pa
 
     for victim, command, midway in (
         (workers[0], ["run", "--once"], "scene ingested"),
-        (workers[1], ["rebuild"], "product=detection"),
+        (workers[1], ["rebuild", "--verbose"], "product=detection"),
     ):
         station.log.unlink(missing_ok=True)
         options = "-c", station.file, "--scheduler", address

@@ -12,7 +12,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from canewatch.daemon import audit
-from canewatch.daemon.engine.engine import perform
+from canewatch.daemon.engine.tasks import perform
 from support import reference
 from support.files import CLOUDY, mod09ga, mod09gq, on
 from support.scenarios import (

@@ -78,7 +78,7 @@ def test_a_life_under_systemd(station, monkeypatch):
             stamp = lines[lines.index("RELOADING=1") + 1].removeprefix("MONOTONIC_USEC=")
             assert 0 < int(stamp) <= time.monotonic_ns() // 1000
 
-        for refused in ("block_size = 4", "not toml"):
+        for refused in ("not toml", "block_size = 4"):
             station.configure(refused)
             reload()
         assert station.log.read_text().count("settings not reloaded") == 2

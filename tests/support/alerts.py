@@ -17,6 +17,19 @@ def journal(station, name="alerts.jsonl"):
     return [json.loads(line) for line in (station.data / name).read_bytes().splitlines()]
 
 
+def told(server):
+    """The lines that a webhook has accepted."""
+    return [line for body in server.accepted for line in json.loads(body)["alerts"]]
+
+
+def standing(lines):
+    """The ids of the cuts that whoever reads these lines in order believes in."""
+    cuts = set()
+    for line in lines:
+        cuts = cuts | {line["id"]} if line["kind"] == "harvest" else cuts - {line["retracts"]}
+    return cuts
+
+
 def deliver_cut(station, days=range(140, 160), **naming):
     """The northern half of the grid is cut on day 150."""
     for day in days:
@@ -46,8 +59,10 @@ def call(station, day, share=100, confidence=99):
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        status = self.server.status
+        status = self.server.status(body) if callable(self.server.status) else self.server.status
         self.server.requests.append((self.path, self.headers, body))
+        if status == 200:
+            self.server.accepted.append(body)
         if status is None:
             self.server.closing.wait()
             return
@@ -65,10 +80,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def receiver():
-    """Answers with its `status`, or hangs if that is None."""
+    """Answers with its `status`, which may be a function of the body, or hangs if that is None."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.status, server.requests, server.closing = 200, [], threading.Event()
-        server.retry_after = "0"
+        server.retry_after, server.accepted = "0", []
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

@@ -10,10 +10,10 @@ from typing import Any
 
 from ....config.station import Station
 from ....store import locks
-from ....store.heartbeat import read_heartbeat
-from ....store.ledger import Ledger
+from ....store.heartbeat import WAITING, read_heartbeat
+from ....store.ledger import Ledger, known_flaw
 from ....store.ledger.files import State
-from ...intake.inbox import printable, signature_of
+from ...intake.inbox import DISK_FAILED, printable, signature_of
 from .disk import disk_status, is_full
 from .streams import stream_status
 from .verdict import verdict
@@ -25,8 +25,10 @@ _STUCK_AFTER_SECONDS = 300
 
 
 def daemon_status(station: Station) -> dict[str, Any]:
-    """`state` is stopped, busy (with no heartbeat, as in a rebuild), paused, stuck or alive."""
-    blank = dict.fromkeys(("activity", "paused", "quiet_seconds", "reload_error", "backlog"))
+    """`state` is stopped, busy (as in a rebuild), paused, stuck, failing or alive."""
+    blank = dict.fromkeys(
+        ("activity", "paused", "quiet_seconds", "waits_for", "failure", "reload_error", "backlog")
+    )
     if not (owner := locks.owner(station.data)):
         return {"state": "stopped", "owner": None, **blank}
     if not (beat := read_heartbeat(station.data)):
@@ -35,12 +37,15 @@ def daemon_status(station: Station) -> dict[str, Any]:
     is_silent = quiet > station.limits.reader_seconds + _STUCK_AFTER_SECONDS
     # A full disk keeps the daemon from writing why it has paused.
     paused = beat.paused or ("the disk is full" if is_silent and is_full(station) else None)
+    working = "failing" if beat.failure or beat.set_aside else "alive"
     return {
-        "state": "paused" if paused else "stuck" if is_silent else "alive",
+        "state": "paused" if paused else "stuck" if is_silent else working,
         "owner": owner,
         "activity": beat.activity,
         "paused": paused,
         "quiet_seconds": round(quiet, 1),
+        "waits_for": locks.last_writer(station.data) if beat.activity == WAITING else None,
+        "failure": beat.failure,
         "reload_error": beat.reload_error,
         "backlog": beat.backlog,
     }
@@ -69,7 +74,7 @@ def _unread_files(inbox: Path, ledger: Ledger) -> dict[str, Any]:
     return {"files": unread, "exact": next(entries, None) is None}
 
 
-def _inbox_error(inbox: Path) -> str | None:
+def inbox_error(inbox: Path) -> str | None:
     try:
         os.scandir(inbox).close()
     except OSError as error:
@@ -77,9 +82,19 @@ def _inbox_error(inbox: Path) -> str | None:
     return None
 
 
+def _disk_faults(ledger: Ledger) -> dict[str, Any] | None:
+    count, newest = ledger.files.with_reason(State.WAITING, DISK_FAILED)
+    return newest and {"files": count, "file": newest.name, "reason": newest.reason}
+
+
 def _receivers(ledger: Ledger) -> dict[str, Any]:
+    book = ledger.fact("addresses") or {"marks": {}}
     return {
-        name: {"undelivered": count, "error": progress.error if progress.failures else None}
+        name: {
+            "undelivered": count,
+            "error": progress.error if progress.failures else None,
+            "refused": len(book.get("refused", {}).get(book["marks"].get(name), ())),
+        }
         for name, count in ledger.alerts.undelivered().items()
         for progress in [ledger.alerts.progress(name)]
     }
@@ -97,9 +112,11 @@ def station_status(station: Station, *, every_rejection: bool = False) -> dict[s
             "owner": owner,
             "daemon": daemon,
             "backlog": {"files": backlog, "exact": True}
-            if daemon["state"] == "alive"
+            if daemon["state"] in ("alive", "failing") and not daemon["waits_for"]
             else _unread_files(station.inbox, ledger),
-            "inbox_error": _inbox_error(station.inbox),
+            "inbox_error": inbox_error(station.inbox),
+            "ledger_error": known_flaw(station.data),
+            "disk_faults": _disk_faults(ledger),
             "scenes": ledger.files.counts(),
             **{
                 state.value: [

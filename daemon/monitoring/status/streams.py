@@ -1,5 +1,6 @@
 """One stream's part of the status: what has come, what is missing, and how far the harvest is."""
 
+import math
 import time
 from datetime import UTC, datetime
 from typing import Any
@@ -11,10 +12,14 @@ from ....processors.periods import iso
 from ....processors.scenes import observations
 from ....store.exports.progress import Progress, newest_progress
 from ....store.ledger import Ledger
+from ....store.ledger.files import State
+from ...intake.inbox import OFF_THE_GRID
 from ...products.levels import level_left_out, scenes_in_use
 
 RECENT_DAYS = 30
+USUAL_OUTAGE_HOURS = 72
 _PERIODS_SHOWN = 6
+_IGNORED_LOOKED_AT = 2000
 _LOW_SHARE, _LOW_PERIODS = 0.7, 3
 _LONGER = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
 
@@ -69,6 +74,33 @@ def _harvest(progress: Progress) -> dict[str, Any]:
     return {"season": progress.season, "crop_ha": crop, "harvested_ha": harvested, "share": share}
 
 
+def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
+    """Why it is wrong that a stream has never had a scene."""
+    if stream.retired or ledger.scenes.extent(name):
+        return None
+    ignored = ledger.files.in_state(State.IGNORED, _IGNORED_LOOKED_AT)
+    for words, cause in ((OFF_THE_GRID, "lie off its grid"), ("`sources`", "have unknown names")):
+        if any(words in record.reason for record in ignored):
+            return f"and files in the inbox {cause}"
+    hours = (time.time() - (ledger.fact(f"added:{name}") or {}).get("time", math.inf)) / 3600
+    is_overdue = hours > (stream.outage_hours or USUAL_OUTAGE_HOURS)
+    return f"in the {hours:,.0f} hours since it was added" if is_overdue else None
+
+
+def _failing(ledger: Ledger, name: str) -> list[dict[str, Any]]:
+    return [
+        {"product": each["product"], "period": each["label"], "cells": len(each["blocks"])}
+        | {"cause": each["cause"], "attempts": each["attempts"]}
+        for each in ledger.fact(f"failing:{name}") or ()
+    ]
+
+
+def lost_results(ledger: Ledger, name: str) -> list[str]:
+    return sorted(
+        {f"{each['product']} {each['label']}" for each in ledger.fact(f"lost:{name}") or ()}
+    )
+
+
 def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
     summary, extent = ledger.summary, ledger.scenes.extent(name)
     stream, recent = station.streams[name], extent[-RECENT_DAYS:]
@@ -79,12 +111,17 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
         "days_behind": max(today() - extent[-1], 0) if extent else None,
         "missing_days": [iso(day) for day in recent if not covered[day]],
         "without_cloud_flags": _without_cloud_flags(ledger, name, recent),
-        "outage": bool(ledger.fact(f"outage:{name}")),
+        "retired": stream.retired,
+        "outage": bool(ledger.fact(f"outage:{name}")) and not stream.retired,
+        "starved": _starved(ledger, name, stream),
         "harvest": progress and _harvest(progress),
         "unflagged_season": progress and _unflagged_season(ledger, name, stream, progress.season),
         **_observed(ledger, name, stream),
         "stale": ledger.products.stale_count(name),
+        "failing": _failing(ledger, name),
         "frozen_seasons": ledger.products.frozen(name, "harvest_periods"),
         "late_scenes": ledger.fact(f"late:{name}") or 0,
+        "late_seasons": ledger.fact(f"late seasons:{name}") or [],
+        "lost": lost_results(ledger, name),
         "damaged": summary.damaged_files(name),
     }

@@ -1,12 +1,17 @@
 """What in a status needs someone's attention, and how soon."""
 
+import math
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
-from .words import counted, duration
+from ....store.heartbeat import WAITING
+from .words import counted, duration, failing_work
 
 _DISK_WARNING_DAYS, _DISK_CRITICAL_DAYS = 30, 3
+_LASTING_ATTEMPTS = 3
+_NOTABLE_WAIT_SECONDS = 5
+_MINUTES, _AN_HOUR = 300, 3600
 
 
 class Health(IntEnum):
@@ -17,58 +22,123 @@ class Health(IntEnum):
     CRITICAL = 2
 
 
-Finding = tuple[Health, str]
+WARNING, CRITICAL = Health.WARNING, Health.CRITICAL
+
+
+class Finding(NamedTuple):
+    health: Health
+    reason: str  # what is wrong; how to mend it
+    topic: str | None = None  # under which it becomes an alert, once it has lasted
+    patience: float = 0  # seconds until then
+    stream: str | None = None
 
 
 def _of_disk(disk: dict[str, Any]) -> Iterator[Finding]:
     mend = "free some space, or lower keep_days"
     if disk["full"]:
-        yield Health.CRITICAL, f"the disk is full; {mend}"
+        yield Finding(CRITICAL, f"the disk is full; {mend}", "disk", _AN_HOUR)
     elif (days := disk["days_left"]) is not None and days < _DISK_WARNING_DAYS:
-        health = Health.CRITICAL if days < _DISK_CRITICAL_DAYS else Health.WARNING
-        yield health, f"the disk is full in about {counted(days, 'day')}; {mend}"
+        health = CRITICAL if days < _DISK_CRITICAL_DAYS else WARNING
+        reason = f"the disk is full in about {counted(days, 'day')}; {mend}"
+        yield Finding(health, reason, "disk", _AN_HOUR if health == CRITICAL else math.inf)
 
 
 def _of_daemon(daemon: dict[str, Any]) -> Iterator[Finding]:
-    match daemon["state"]:
-        case "stopped":
-            yield Health.CRITICAL, "the daemon is not running; start it with `canewatch run`"
-        case "stuck":
-            since = f"{duration(daemon['quiet_seconds'])} ({daemon['activity']})"
-            yield Health.CRITICAL, f"the daemon has been stuck for {since}; restart it"
-        case "paused":
-            # A used-up quota shows only here, and not in the free space.
-            health = Health.CRITICAL if "disk is full" in daemon["paused"] else Health.WARNING
-            yield health, f"the daemon is paused: {daemon['paused']}"
-        case "busy":
-            yield Health.WARNING, "no daemon reports yet: it is starting, or another command runs"
+    state, quiet = daemon["state"], daemon["quiet_seconds"]
+    if cause := daemon["failure"]:
+        reason = f"the daemon's work fails ({cause}); mend that, or report the traceback in the log"
+        yield Finding(CRITICAL, reason, "work", _MINUTES)
+    elif state == "stopped":
+        yield Finding(CRITICAL, "the daemon is not running; start it with `canewatch run`")
+    elif state == "busy":
+        yield Finding(WARNING, "no daemon reports yet: it is starting, or another command runs")
+    elif state == "paused":
+        # A used-up quota shows only here, and not in the free space.
+        health = CRITICAL if "disk is full" in daemon["paused"] else WARNING
+        yield Finding(health, f"the daemon is paused: {daemon['paused']}")
+    elif daemon["activity"] == WAITING and quiet >= _NOTABLE_WAIT_SECONDS:
+        wait = f"{duration(quiet)} for {daemon['waits_for']}"
+        reason = f"the daemon has waited {wait}; end that if it hangs"
+        yield Finding(CRITICAL if state == "stuck" else WARNING, reason, "lock", _AN_HOUR)
+    elif state == "stuck":
+        since = f"{duration(quiet)} ({daemon['activity']})"
+        yield Finding(CRITICAL, f"the daemon has been stuck for {since}; restart it")
     if cause := daemon["reload_error"]:
-        yield Health.WARNING, f"the old settings go on; mend this and reload again: {cause}"
+        reason = f"the old settings go on; mend this and reload again: {cause}"
+        yield Finding(WARNING, reason, "reload", _AN_HOUR)
 
 
-def _findings(report: dict[str, Any]) -> Iterator[Finding]:
+def _of_files(report: dict[str, Any]) -> Iterator[Finding]:
+    if cause := report["inbox_error"]:
+        reason = f"nothing can arrive; make, mount or open up the inbox {cause}"
+        yield Finding(CRITICAL, reason, "inbox", _AN_HOUR)
+    if failed := report["disk_faults"]:
+        files = f"{counted(failed['files'], 'file')} cannot be taken in"
+        reason = f"{files}; check the disk: {failed['file']}: {failed['reason']}"
+        yield Finding(CRITICAL, reason, "files", _MINUTES)
+    if rejected := report["scenes"]["rejected"]:
+        yield Finding(WARNING, f"{counted(rejected, 'file')} rejected; replace or remove each")
+
+
+def _of_stream(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
+    if failing := stream["failing"]:
+        is_lasting = max(each["attempts"] for each in failing) >= _LASTING_ATTEMPTS
+        cells = counted(sum(each["cells"] for each in failing), "cell")
+        reason = f"{cells} of {name} cannot be computed; mend this, and it goes on by itself: "
+        reason += failing_work(failing[0])
+        health, patience = (CRITICAL, 0) if is_lasting else (WARNING, _MINUTES)
+        yield Finding(health, reason, f"failing {name}", patience, name)
+    if lost := stream["lost"]:
+        mend = "copy them from a backup, or run `canewatch thaw SEASON`"
+        reason = f"frozen results of {name} are damaged, such as {lost[0]}; {mend}"
+        yield Finding(WARNING, reason, f"lost {name}", 0, name)
+    if stream["damaged"]:
+        files = counted(len(stream["damaged"]), "file")
+        reason = f"stored scenes of {name} are damaged; deliver {files} again"
+        yield Finding(WARNING, reason, f"damaged {name}", _AN_HOUR, name)
+    if count := stream["late_scenes"]:
+        season = next(iter(stream["late_seasons"]), "SEASON")
+        mend = f"`canewatch thaw {season} --stream {name}` lets them count"
+        yield Finding(
+            WARNING, f"{counted(count, 'scene')} of {name} came for a frozen season; {mend}"
+        )
+    if stream["outage"]:
+        yield Finding(WARNING, f"scenes of {name} have stopped coming; check what delivers them")
+    if cause := stream["starved"]:
+        mend = "check its grid and sources with `canewatch inspect FILE`"
+        yield Finding(
+            WARNING, f"{name} has had no scene, {cause}; {mend}", f"starved {name}", _AN_HOUR, name
+        )
+
+
+def _of_receiver(name: str, receiver: dict[str, Any]) -> Iterator[Finding]:
+    if receiver["undelivered"] and receiver["error"] is not None:
+        alerts = counted(receiver["undelivered"], "alert")
+        mend = "try it with `canewatch alerts --test`"
+        reason = f"{alerts} cannot reach {name}: {receiver['error']}; {mend}"
+        yield Finding(WARNING, reason, f"receiver {name}", _AN_HOUR)
+    if refused := receiver["refused"]:
+        mend = "mend it for those whose ids are in the log"
+        reason = f"{name} refuses {counted(refused, 'alert')} and takes the others; {mend}"
+        yield Finding(WARNING, reason, f"refusals {name}", _AN_HOUR)
+
+
+def findings(report: dict[str, Any]) -> Iterator[Finding]:
+    if flaw := report["ledger_error"]:
+        yield Finding(CRITICAL, flaw)
     yield from _of_disk(report["disk"])
     yield from _of_daemon(report["daemon"])
-    if cause := report["inbox_error"]:
-        yield Health.CRITICAL, f"nothing can arrive; make, mount or open up the inbox {cause}"
+    yield from _of_files(report)
     for name, stream in report["streams"].items():
-        if stream["outage"]:
-            yield Health.WARNING, f"scenes of {name} have stopped coming; check what delivers them"
-        if stream["damaged"]:
-            files = counted(len(stream["damaged"]), "file")
-            yield Health.WARNING, f"stored scenes of {name} are damaged; deliver {files} again"
+        yield from _of_stream(name, stream)
     for name, receiver in report["receivers"].items():
-        if receiver["undelivered"] and receiver["error"] is not None:
-            alerts = counted(receiver["undelivered"], "alert")
-            yield Health.WARNING, f"{alerts} cannot reach {name}: {receiver['error']}"
-    if rejected := report["scenes"]["rejected"]:
-        yield Health.WARNING, f"{counted(rejected, 'file')} rejected; replace or remove each"
+        yield from _of_receiver(name, receiver)
 
 
 def verdict(report: dict[str, Any]) -> dict[str, Any]:
     """The gravest problem comes first."""
-    found = sorted(_findings(report), key=lambda finding: -finding[0])
+    found = sorted(findings(report), key=lambda finding: -finding.health)
     return {
-        "health": (found[0][0] if found else Health.OK).name.lower(),
-        "problems": [{"health": health.name.lower(), "reason": why} for health, why in found],
+        "health": (found[0].health if found else Health.OK).name.lower(),
+        "problems": [{"health": each.health.name.lower(), "reason": each.reason} for each in found],
     }

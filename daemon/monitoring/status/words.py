@@ -1,5 +1,6 @@
 """The status in words, shared by the terminal and the page."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
@@ -8,6 +9,7 @@ from typing import Any
 from ....processors.cloud_flags import FlagCount
 
 Row = tuple[str, str]  # a label and its text
+_LISTED = 10
 
 
 def counted(count: int, noun: str) -> str:
@@ -66,10 +68,20 @@ def station_rows(report: dict[str, Any]) -> Iterator[Row]:
     yield "Disk", _disk(report["disk"])
 
 
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+
+
+def failing_work(work: dict[str, Any]) -> str:
+    return f"{work['product']} {work['period']}: {work['cause']}"
+
+
 def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
     newest = ", ".join(f"{platform} {day}" for platform, day in stream["newest"].items())
     behind = f" ({counted(stream['days_behind'], 'day')} ago)" if stream["days_behind"] else ""
     yield "newest", newest + behind or "none yet"
+    if stream["retired"]:
+        yield "retired", "it takes no more scenes"
     if stream["outage"]:
         yield "outage", "scenes have stopped coming"
     if missing := stream["missing_days"]:
@@ -85,14 +97,16 @@ def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
         yield "observed", ", ".join(f"{day} {share:.0%}" for day, share in observed.items())
     if stream["stale"]:
         yield "to do", f"{counted(stream['stale'], 'cell')} stale"
+    for work in stream["failing"][:_LISTED]:
+        yield "failing", f"{failing_work(work)} ({counted(work['attempts'], 'attempt')})"
     if frozen := stream["frozen_seasons"]:
         yield "frozen", ", ".join(map(str, frozen))
     if count := stream["late_scenes"]:
-        effect = "could only raise ndvi_max of a frozen period; see `canewatch thaw`"
-        yield "late", f"{counted(count, 'scene')} {effect}"
+        yield "late", f"{counted(count, 'scene')} kept; they can only raise ndvi_max until a thaw"
+    if lost := stream["lost"]:
+        yield "lost", f"frozen and damaged: {_first_few(lost)}"
     if damaged := stream["damaged"]:
-        more = f" and {len(damaged) - 3:,} more" if len(damaged) > 3 else ""
-        yield "damaged", f"deliver again: {', '.join(damaged[:3])}{more}"
+        yield "damaged", f"deliver again: {_first_few(damaged)}"
     for advice in stream["advice"]:
         yield "advice", advice
 
@@ -116,5 +130,15 @@ def lines(report: dict[str, Any]) -> Iterator[str]:
         for label, text in stream_rows(stream):
             yield f"  {label}: {text}"
     for state in ("rejected", "waiting"):
-        for entry in report[state][:10]:
+        for entry in report[state][:_LISTED]:
             yield f"{state.title():<9} {entry['file']}: {entry['reason']}"
+    for files, reason in ignored_rows(report):
+        yield f"Ignored   {files}: {reason}"
+
+
+def ignored_rows(report: dict[str, Any]) -> list[Row]:
+    """A few files for each reason, so that a thousand sidecars do not hide one misnamed scene."""
+    by_reason = defaultdict[str, list[str]](list)
+    for entry in report["ignored"]:
+        by_reason[entry["reason"]].append(entry["file"])
+    return [(_first_few(files), reason) for reason, files in by_reason.items()][:_LISTED]

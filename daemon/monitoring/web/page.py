@@ -14,7 +14,7 @@ from ....store.ledger import Ledger
 from ...alerts.lines import now
 from ..status.report import station_status
 from ..status.streams import today
-from ..status.words import counted, station_rows, stream_rows
+from ..status.words import counted, ignored_rows, station_rows, stream_rows
 from . import charts
 from .harvest_map import harvest_map
 
@@ -70,6 +70,7 @@ def page(station: Station) -> bytes:
         report=report,
         rows=station_rows(report),
         streams=streams,
+        ignored=ignored_rows(report),
         alerts=alerts,
         now=now(),
         counted=counted,

@@ -5,7 +5,7 @@ from http import HTTPStatus
 
 from ....config.station import Station
 from ....store.exports.progress import newest_progress
-from ..status.report import daemon_status, station_status
+from ..status.report import daemon_status, inbox_error, station_status
 from .harvest_map import harvest_map
 from .metrics import CONTENT_TYPE, metrics
 from .page import STYLE_HASH, map_address, page
@@ -14,6 +14,8 @@ from .server import POLICY, Response, Routes, refusal
 
 def _health(station: Station) -> Response:
     state = daemon_status(station)["state"]
+    if state == "alive" and inbox_error(station.inbox):
+        state = "no inbox"
     status = HTTPStatus.OK if state == "alive" else HTTPStatus.SERVICE_UNAVAILABLE
     return Response(f"{state}\n".encode(), status=status)
 

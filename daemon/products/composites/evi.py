@@ -9,7 +9,7 @@ from ....processors.layers import NODATA, Pixels
 from ....store.cube import Output
 from ....store.variables import DAILY_EVI, DAILY_NDVI, EVI
 from ..observed import evi_layers, observe, pooled, provided, screening_settings
-from ..product import PROVIDED, Frozen, Job, Product, chunks_of, period_holding
+from ..product import PROVIDED, Job, Product, chunks_of, period_holding
 from .ndvi import DAILY, period_days, period_label
 
 
@@ -49,5 +49,5 @@ EVI_COMPOSITE = Product(
     scene_days=period_days,
     scheduled=True,
     logs_share=True,
-    frozen=Frozen.FINAL,
+    freezes=True,
 )

@@ -1,22 +1,14 @@
 """Composites with their gaps filled, and their anomaly against the other years."""
 
 from collections.abc import Iterable, Iterator
-from statistics import fmean
 
-import numpy as np
-
-from ....config.sections.satellites import LastResort
 from ....config.stream import Stream
-from ....processors.composites import maximum
 from ....processors.fills import anomaly, fill, mean_of_observed
-from ....processors.layers import Pixels, empty
-from ....processors.scenes import Identity
 from ....store.cube import Output
-from ....store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_MAX
-from ..observed import observe, overpasses, screening_settings
-from ..product import EXTENT, OVERPASSES, Job, Product, chunks_of, period_holding
-from ..site import Site
-from .ndvi import MAXIMUM, period_days, period_label
+from ....store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
+from ..product import EXTENT, Job, Product, chunks_of, period_holding, same
+from .last_resort import LAST_RESORT
+from .ndvi import MAXIMUM, period_label
 
 
 def _same_period_in_other_years(stream: Stream, period: int) -> list[int]:
@@ -33,36 +25,6 @@ def _periods_reading(stream: Stream, period: int) -> Iterable[int]:
     return [period, *others] if _counts_in_means(stream, period) else [period]
 
 
-def _local_hour(stream: Stream, settings: LastResort, identity: Identity) -> float:
-    if identity.minute is None:
-        return settings.usual_hour(identity.platform)
-    lon, _ = stream.grid.lonlat(*(np.array(size / 2) for size in stream.grid.shape))
-    return (identity.minute / 60 + float(lon) / 15) % 24
-
-
-def _other_satellites(job: Job) -> Pixels:
-    """The maximum of uncalibrated passes that came at about the primary's time of day."""
-    stream, settings = job.stream, job.stream.last_resort
-    if settings is None:
-        return empty(job.shape)
-    first_day = stream.calendar.first_day(job.period)
-    primary = stream.primary_on(first_day)
-    passes = [
-        (scene, _local_hour(stream, settings, scene.identity))
-        for scene in overpasses(job.scenes)
-        if scene.identity.platform in stream.platforms
-    ]
-    own = [hour for scene, hour in passes if scene.identity.platform == primary and 6 <= hour <= 18]
-    usual = fmean(sorted(own)) if own else settings.usual_hour(primary)
-    similar = [
-        scene
-        for scene, hour in passes
-        if not stream.pools(scene.identity.platform, first_day)
-        and abs(hour - usual) <= settings.max_hours_apart
-    ]
-    return maximum((seen.ndvi for seen in observe(job.site, similar, job.block)), job.shape)
-
-
 def _fills(job: Job) -> Iterator[Output]:
     if job.period not in job.stream.calendar.periods_over(job.extent):
         return
@@ -70,34 +32,25 @@ def _fills(job: Job) -> Iterator[Output]:
         job.cube.read(NDVI_MAX, period, job.block)
         for period in _same_period_in_other_years(job.stream, job.period)
         if _counts_in_means(job.stream, period)
+        and not (job.lost and job.cube.chunk_path(NDVI_MAX, period, job.block) in job.lost)
     )
     mean = mean_of_observed((values for values in others if values is not None), job.shape)
     observed = job.cube.filled(NDVI_MAX, job.period, job.block)
-    filled, source = fill(observed, mean, _other_satellites(job))
+    last_resort = job.cube.filled(NDVI_LAST_RESORT, job.period, job.block)
+    filled, source = fill(observed, mean, last_resort)
     yield from job.chunk(NDVI_FILLED, filled)
     yield from job.chunk(FILL_SOURCE, source)
     yield from job.chunk(ANOMALY, anomaly(observed, mean))
 
 
-def _settings(site: Site) -> object:
-    stream = site.stream
-    last_resort = stream.last_resort and (stream.last_resort.model_dump(), screening_settings(site))
-    return stream.history.model_dump(), last_resort
-
-
 FILLS = Product(
     "fills",
-    inputs={
-        MAXIMUM.name: _periods_reading,
-        EXTENT: period_holding,
-        OVERPASSES: lambda stream, day: period_holding(stream, day) if stream.last_resort else (),
-    },
+    inputs={MAXIMUM.name: _periods_reading, LAST_RESORT.name: same, EXTENT: period_holding},
     compute=_fills,
     paths=chunks_of(NDVI_FILLED, FILL_SOURCE, ANOMALY),
     variables=lambda site: [NDVI_FILLED, FILL_SOURCE, ANOMALY],
     label=period_label,
-    settings=_settings,
-    scene_days=lambda stream, *rest: period_days(stream, *rest) if stream.last_resort else range(0),
+    settings=lambda site: (site.stream.history.model_dump(), bool(site.stream.last_resort) or None),
     scheduled=True,
     logs_share=True,
 )

@@ -18,9 +18,9 @@ from ....store.cube import Output
 from ....store.variables import DAILY_EVI, DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..observed import evi_layers, observe, overpasses, pooled, provided, screening_settings
 from ..product import (
+    DAILY_VALUES,
     OVERPASSES,
     PROVIDED,
-    Frozen,
     Job,
     Product,
     chunks_of,
@@ -95,7 +95,7 @@ def periods_with_windows_over(stream: Stream, day: int) -> range:
 
 
 DAILY = Product(
-    "daily",
+    DAILY_VALUES,
     inputs={OVERPASSES: same},
     compute=_daily,
     paths=chunks_of(DAILY_NDVI, DAILY_EVI),
@@ -114,7 +114,8 @@ MAXIMUM = Product(
     label=period_label,
     settings=screening_settings,
     scene_days=period_days,
-    frozen=Frozen.RAISABLE,
+    freezes=True,
+    builds_on_itself=True,
     logs_share=True,
 )
 MOVING_WINDOW = Product(
@@ -125,6 +126,6 @@ MOVING_WINDOW = Product(
     variables=lambda site: [NDVI_HARVEST],
     label=period_label,
     settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
-    frozen=Frozen.FINAL,
+    freezes=True,
     logs_share=True,
 )

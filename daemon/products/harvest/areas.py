@@ -21,7 +21,7 @@ from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
 from ..composites.ndvi import DAILY, periods_with_windows_over, walk_windows
 from ..cover import CROP
 from ..observed import pooled, screening_settings
-from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Frozen, Job, Product, same
+from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
 from .detection import DETECTION
 from .looks import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
@@ -159,5 +159,5 @@ AREAS = Product(
     series=SEASONS,
     by_block=False,
     scheduled=True,
-    frozen=Frozen.MENDABLE,
+    freezes=True,
 )

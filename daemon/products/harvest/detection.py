@@ -20,7 +20,7 @@ from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colou
 from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
 from ..cover import CROP
 from ..observed import pooled, screening_settings
-from ..product import OVERPASSES, PROVIDED, SEASONS, Frozen, Job, Product, chunks_of, same
+from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
 from .looks import looks_by_day, rule_for, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
@@ -121,7 +121,7 @@ DETECTION = Product(
     label=season_label,
     settings=_settings,
     scene_days=lambda stream, season, extent: watched_days(stream, season),
-    frozen=Frozen.FINAL,
+    freezes=True,
 )
 DAY_MAPS = Product(
     "day_maps",
@@ -133,5 +133,5 @@ DAY_MAPS = Product(
     series=SEASONS,
     by_block=False,
     scheduled=True,
-    frozen=Frozen.MENDABLE,
+    freezes=True,
 )

@@ -30,11 +30,11 @@ def watched_days(stream: Stream, season: int) -> range:
 
 
 def rule_for(stream: Stream, season: int, threshold: float | None = None) -> Rule:
-    days, new_year = stream.seasons.days(season), day_of(season, 0)
-    threshold = threshold or stream.harvest.threshold
-    return rule_of(
-        days[0] - new_year, days[-1] - new_year, threshold, stream.harvest.harvested_ndvi
-    )
+    before, days, after = (stream.seasons.days(season + step) for step in (-1, 0, 1))
+    gaps = max(days.start - before.stop, 0), max(after.start - days.stop, 0)
+    first, last = (day - day_of(season, 0) for day in (days[0], days[-1]))
+    harvest = stream.harvest
+    return rule_of(first, last, threshold or harvest.threshold, harvest.harvested_ndvi, gaps)
 
 
 def looks_by_day(

@@ -17,7 +17,7 @@ from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..composites.ndvi import MAXIMUM, MOVING_WINDOW
 from ..cover import CROP
-from ..product import SEASONS, Frozen, Job, Product, chunks_of, same
+from ..product import SEASONS, Job, Product, chunks_of, same
 from ..site import Site
 
 
@@ -93,7 +93,7 @@ HARVEST_PERIODS = Product(
     variables=lambda site: [PERIOD, PERIOD_MVC],
     label=season_label,
     settings=lambda site: (season_settings(site), site.stream.harvest.threshold),
-    frozen=Frozen.MENDABLE,
+    freezes=True,
 )
 PERIOD_MAPS = Product(
     "period_maps",
@@ -105,5 +105,5 @@ PERIOD_MAPS = Product(
     series=SEASONS,
     by_block=False,
     scheduled=True,
-    frozen=Frozen.MENDABLE,
+    freezes=True,
 )

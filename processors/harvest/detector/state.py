@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .constants import GREEN_MARGIN
+from .constants import EARLY_GRACE_DAYS, GREEN_MARGIN, LATE_GRACE_DAYS
 
 # A pixel has three stories: since its last settled step it has been cut never, once or twice.
 STANDING, CUT, CUT_AGAIN = 0, 1, 2
@@ -59,14 +59,26 @@ class Rule(NamedTuple):
 
     first_day: int
     last_day: int
+    earliest_date: int  # a date may miss the season by a little, if its bounds do not
+    latest_date: int
     threshold: float
     bare: float  # the NDVI of a cut field
     green: float  # a pixel must have stood above this to be cut at all
 
 
-def rule_of(first_day: int, last_day: int, threshold: float, cut_ndvi: tuple[float, float]) -> Rule:
-    low, high = cut_ndvi
-    return Rule(first_day, last_day, threshold, (low + high) / 2, high + GREEN_MARGIN)
+def rule_of(
+    first_day: int,
+    last_day: int,
+    threshold: float,
+    cut_ndvi: tuple[float, float],
+    gaps: tuple[int, int] = (365, 365),
+) -> Rule:
+    """`gaps` are the days since the last season and up to the next. No date belongs to two."""
+    (low, high), (before, after) = cut_ndvi, gaps
+    earliest = first_day - min(EARLY_GRACE_DAYS, max(before - LATE_GRACE_DAYS, 0))
+    latest = last_day + min(LATE_GRACE_DAYS, after)
+    bare, green = (low + high) / 2, high + GREEN_MARGIN
+    return Rule(first_day, last_day, earliest, latest, threshold, bare, green)
 
 
 class When(NamedTuple):

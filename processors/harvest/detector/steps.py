@@ -97,7 +97,7 @@ def _with_step(
     day, half = round(step.day), max(_half_width(step) - 0.5, 0.0)
     undated = pixel.seen_until - pixel.seen
     first, last = round(step.day - half), min(round(step.day + half) + undated, pixel.seen_until)
-    is_near = rule.first_day - c.EARLY_GRACE_DAYS <= day <= rule.last_day + c.LATE_GRACE_DAYS
+    is_near = rule.earliest_date <= day <= rule.latest_date
     # The threshold is for the fall that this share would have made in the crop at its greenest.
     # Once a pixel is called, any further step adds to it.
     is_deep = share * (pixel.peak - rule.bare) > rule.threshold * pixel.peak * (call.odds < 1)

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from support.files import mod09ga, mod09gq, mod13q1, on, raster
+from support.seasons import DAYS, SOURCES, empty_inbox, freeze_2020, scene, season
+from support.seasons import results as kept_for_good
 from support.station import TrialStation, eventually
 
-SEASON = {100: 0.8, 104: 0.8, 115: 0.3, 116: 0.3, 117: 0.3}
+SEASON = {100: 0.8, 104: 0.8} | dict.fromkeys((115, 116, 117, 135, 150, 165, 180), 0.3)
 MAPS = "cane/products/harvest/2020"
 
 
@@ -34,7 +36,7 @@ def days_later(monkeypatch, days):
 def frozen(station, monkeypatch):
     """A season that has been pruned, with its input files gone."""
     deliver_season(station)
-    mod09gq(station.inbox, on(200, 2021), 0.8)
+    mod09gq(station.inbox, on(300, 2021), 0.8)
     station.run()
     station.before = results(station)
     for path in station.inbox.iterdir():
@@ -55,7 +57,7 @@ def has_daily_pixels(station, day=100):
 )
 def test_nothing_is_pruned_too_soon(station, monkeypatch, newest, keep_days, waited):
     station.configure(f"keep_days = {keep_days}")
-    mod09gq(station.inbox, on(100), 0.8)
+    deliver_season(station)
     mod09gq(station.inbox, newest, 0.8)
     station.run()
     days_later(monkeypatch, waited)
@@ -106,6 +108,93 @@ def test_a_damaged_frozen_chunk_is_named_and_a_thaw_makes_it_again(frozen):
     assert corner(frozen, "ndvi_max", 97) == pytest.approx(0.8)
     assert not frozen.map("harvest/2020/period.tif").any()
     assert frozen.command("verify").code == 0
+
+
+@pytest.mark.parametrize("trial", [[150], range(150, 180), [20, 360]])
+def test_trial_files_do_not_freeze_their_season(station, clock, tmp_path, readers, trial):
+    clean = TrialStation(tmp_path / "clean", readers)
+    for each in (station, clean):
+        each.configure(SOURCES)
+        season(each, days=trial)
+        scene(each, on(340, 2022), 0.8)
+    for clock.days in (0, 8):
+        station.run()
+    for each in (station, clean):
+        season(each)
+        each.run()
+    assert station.stored() == clean.stored()
+
+
+@pytest.mark.parametrize("keep_days", [400, 560])
+def test_a_scene_that_came_too_late_is_kept_and_told(station, clock, keep_days):
+    station.configure(
+        f"{SOURCES}keep_days = {keep_days}"
+    )  # the greater keeps the late one's period
+    season(station)
+    scene(station, on(340, 2021), 0.8)
+    for clock.days in (0, 8):
+        station.run()
+    scene(station, on(201), 0.9)
+    assert "scenes came for a frozen season" in station.command("run", "--once").err
+    empty_inbox(station)
+    station.configure(SOURCES)
+    clock.days = 30
+    station.run()
+    assert [path.name[:10] for path in station.data.glob("cane/scenes/2020/*")] == [str(on(201))]
+    assert "`canewatch thaw 2020 --stream cane` lets them count" in station.command("status").out
+
+
+def test_pruning_keeps_what_other_satellites_gave(station, clock):
+    sources = SOURCES.replace("{time", "{platform}_{time")
+    other = 'platforms = ["metopb", "metopc"]\nlast_resort = { max_hours_apart = 2 }'
+    station.configure(sources + other, sensor="avhrr")
+    season(station, days=DAYS[6:], prefix="metopb_")
+    scene(station, on(120), 0.6, "metopc_")
+    scene(station, on(340, 2021), 0.8, "metopb_")
+    station.run()
+    before = kept_for_good(station)
+    clock.days = 8
+    station.run()
+    assert not (station.data / "cane/scenes/2020").exists()
+    assert (station.command("rebuild").code, kept_for_good(station)) == (0, before)
+    assert corner(station, "ndvi_filled", 113) == pytest.approx(0.6)
+
+
+def test_what_is_damaged_is_made_again_before_it_freezes(station, clock):
+    station.configure(SOURCES)
+    season(station)
+    scene(station, on(340, 2021), 0.8)
+    station.run()
+    before = kept_for_good(station)
+    next(station.data.glob("cane/cube.zarr/harvest/day/c/*/0/0")).write_bytes(b"rot")
+    clock.days = 8
+    for _ in range(2):
+        station.run()
+    assert not (station.data / "cane/scenes/2020").exists()
+    assert kept_for_good(station) == before
+
+
+@pytest.mark.parametrize(
+    "harm", [lambda path: path.write_bytes(b"rot"), lambda path: path.unlink()]
+)
+def test_a_frozen_chunk_that_is_lost_takes_nothing_with_it(station, clock, harm):
+    before = kept_for_good(freeze_2020(station, clock))
+    name = f"cane/cube.zarr/composites/ndvi_max/c/{20 * 23 + 7}/0/0"
+    harm(chunk := station.data / name)
+    harmed = station.stored().get(name)
+    scene(station, on(115, 2022), 0.7)  # whose mean of other years reads it
+    outcome = station.command("run", "--once")
+    assert (outcome.code, "being recomputed" in outcome.err) == (0, False)
+    assert "frozen and damaged: ndvi_max 2020-04-22" in station.command("status").out
+    assert station.command("rebuild").code == 1
+    assert station.stored().get(name) == harmed
+    traces = {path: each for path, each in before.items() if "2020-04-22" in path}
+    assert traces.items() <= station.stored().items()
+
+    chunk.write_bytes(before[name])  # from a backup
+    station.run()
+    assert (station.status()["streams"]["cane"]["lost"], station.command("verify").code) == ([], 0)
+    assert station.composite("ndvi_anomaly", on(113, 2022))[0, 0] == pytest.approx(-0.1)
 
 
 def test_a_withdrawn_file_leaves_no_trace_until_it_is_retried(station, tmp_path, readers):

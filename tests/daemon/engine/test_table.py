@@ -13,3 +13,8 @@ def test_each_product_follows_those_that_it_reads():
 
 def test_no_row_hides_another_of_its_name():
     assert all(table.PRODUCTS[row.name] is row for row in table._ROWS)
+
+
+def test_whatever_reads_daily_pixels_freezes_when_they_are_pruned():
+    free = {name for name, each in table.PRODUCTS.items() if each.needs_days and not each.freezes}
+    assert free == {"daily", "latest"}  # one goes with its days, and the other's are never pruned

@@ -62,6 +62,18 @@ def test_the_level_is_coloured_on_a_terminal(capsys, monkeypatch):
     assert capsys.readouterr().err.endswith("\x1b[33mwarning\x1b[0m careful\n")
 
 
+@pytest.mark.parametrize("options", [[], ["--verbose"], ["--log-format", "json"]])
+def test_a_plain_log_has_a_line_for_each_file_and_for_each_round(station, options):
+    for day in range(1, 200, 16):
+        mod13q1(station.inbox, on(day), 0.8 if day < 150 else 0.2)
+    lines = station.command("run", "--once", *options).err.splitlines()
+    events = ("scene ingested", "round done", "up to date", "product updated")
+    counts = [sum(event in line for line in lines) for event in events]
+    assert counts[:3] == [13, 1, 1]
+    assert counts[3] > 50 if options else len(lines) == 15
+    assert not any("is_detail" in line for line in lines)
+
+
 @pytest.fixture
 def after(station, monkeypatch):
     """Does a chore some hours on, as a daemon that has just started would."""

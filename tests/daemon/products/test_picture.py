@@ -72,7 +72,7 @@ def test_composites_count_and_their_quality_word_is_a_cloud_flag(station):
 
 
 def test_pruned_scenes_still_count_even_when_the_picture_is_mended(station, monkeypatch):
-    for day in (100, 101):
+    for day in range(100, 200, 16):
         mod09gq(station.inbox, on(day), 0.8)
     mod13q1(station.inbox, on(113), 0.8)
     mod09gq(station.inbox, on(20, 2022), 0.8)  # in no season
@@ -84,4 +84,4 @@ def test_pruned_scenes_still_count_even_when_the_picture_is_mended(station, monk
     (station.products / PICTURE).unlink()
     station.command("rebuild")
     assert (station.products / PICTURE).read_bytes() == before
-    assert cautions(station) == (2, 3)
+    assert cautions(station) == (7, 8)

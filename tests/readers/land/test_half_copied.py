@@ -20,9 +20,8 @@ def write_mask(path):
         return raster(path, np.ones(GRID.shape, np.uint8), driver=RASTER_DRIVERS[path.suffix])
     cells = [shapely.box(*GRID.crop(Window(*at, 1, 1)).bounds) for at in np.ndindex(GRID.shape)]
     shapes = shapely.to_wkb(reproject_shapes(cells, GRID.crs, LONLAT))
-    return pyogrio.raw.write(
-        path, shapes, [np.arange(len(cells))], ["id"], geometry_type="Polygon", crs=LONLAT
-    )
+    options = {"driver": "KML" if path.suffix == ".kml" else None, "geometry_type": "Polygon"}
+    return pyogrio.raw.write(path, shapes, [np.arange(len(cells))], ["id"], crs=LONLAT, **options)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,106 @@
+"""One cell's work, as a thread or a cluster's worker does it: without the ledger."""
+
+import time
+import traceback
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol, Self
+
+from ...store import chunks
+from ...store.files import move_if_different, replace_if_different
+from ..process.disk import lack_of_room
+from ..products.product import Job
+from .table import PRODUCTS
+
+
+@dataclass(frozen=True)
+class Task:
+    product: str
+    job: Job
+    previous: dict[str, int]  # the checksums of the files that it made last time
+    is_held: bool = False  # it needs a frozen result that is lost, and is better left as it is
+
+    def obsolete(self, made: Iterable[str]) -> set[str]:
+        """Not only those on record: a killed run may have left files that the ledger lacks."""
+        return {*self.previous, *PRODUCTS[self.product].paths(self.job)}.difference(made)
+
+    def is_left_alone(self) -> bool:
+        if self.is_held or not self.job.is_frozen:
+            return self.is_held
+        product, folder = PRODUCTS[self.product], self.job.site.folder
+        if product.builds_on_itself:  # without its stored self, it would pass for whole and not be
+            return not all((folder / path).exists() for path in self.previous)
+        return product.needs_days or not any(chunks.damage_in(folder, self.previous))
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An error in a form that can come back from another machine."""
+
+    cause: str
+    path: Path | None = None  # the file that is to blame
+    is_damage: bool = False
+    trace: str | None = None  # if it is not the disk's doing
+
+    @classmethod
+    def of(cls, error: Exception) -> Self:
+        """A full disk is no fault of one cell, and is raised."""
+        if lack_of_room(error):
+            raise error
+        if isinstance(error, chunks.Damaged):
+            return cls(str(error), error.path, is_damage=True)
+        if isinstance(error, OSError) and (path := error.filename2 or error.filename):
+            return cls(f"{path}: {error.strerror}", Path(str(path)))
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        return cls(" ".join(f"{type(error).__name__}: {error}".split())[:300], trace=trace)
+
+
+@dataclass
+class Result:
+    checksums: dict[str, int] = field(default_factory=dict)
+    written: int = 0
+    valid_cells: int = 0
+    seconds: float = 0
+
+
+class Runner(Protocol):
+    def __call__(self, tasks: list[Task], /) -> Iterable[Result | Fault]:
+        """Perform the tasks, and give their outcomes in order."""
+        ...
+
+
+def perform(task: Task) -> Result | Fault:
+    try:
+        return Result(task.previous) if task.is_left_alone() else _compute(task)
+    except Exception as error:
+        return Fault.of(error)
+
+
+def _compute(task: Task) -> Result:
+    started, result = time.perf_counter(), Result()
+    product, job, site = PRODUCTS[task.product], task.job, task.job.site
+    for path, content, valid_cells in product.compute(job):
+        result.valid_cells = result.valid_cells or valid_cells
+        if isinstance(content, Path):
+            result.checksums[path] = chunks.file_checksum(content)
+            result.written += move_if_different(content, site.folder / path)
+        else:
+            result.checksums[path] = chunks.checksum(content)
+            result.written += replace_if_different(site.folder / path, content, site.scratch)
+    for path in task.obsolete(result.checksums):
+        (site.folder / path).unlink(missing_ok=True)
+    result.seconds = time.perf_counter() - started
+    return result
+
+
+def on_threads(count: int) -> Runner:
+    def run(tasks: list[Task]) -> Iterator[Result | Fault]:
+        if len(tasks) == 1:
+            yield perform(tasks[0])
+            return
+        with ThreadPoolExecutor(count, "compute") as threads:
+            yield from threads.map(perform, tasks)
+
+    return run

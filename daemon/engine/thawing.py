@@ -1,0 +1,120 @@
+"""Scenes that come after their results were frozen, and thawing a season so that they count."""
+
+from ...processors.scenes import StoredScene
+from ...store.ledger import Ledger
+from ...store.ledger.products import Cell
+from ...store.ledger.scenes import Condition
+from ..process.log import log
+from ..products.composites.ndvi import MAXIMUM
+from ..products.site import Site
+from .graph import reached_by_cell
+from .repair import review_lost
+from .spans import Spans
+from .table import PRODUCTS
+
+
+def meets_frozen(
+    ledger: Ledger, site: Site, scene: StoredScene, spans: Spans | None = None
+) -> bool:
+    """An extra band in a file of its own changes no composite, so it cannot come too late."""
+    if scene.identity.composite_days or not scene.essential_layers:
+        return False
+    if not ledger.products.frozen(site.name, MAXIMUM.name):
+        return False
+    slots = (spans or Spans(site.stream)).made_of(scene.identity.day)
+    return any(ledger.products.is_frozen(site.name, *slot) for slot in slots)
+
+
+def note_late_scenes(ledger: Ledger, site: Site) -> None:
+    """Counts them for the status, and names the seasons that they wait for."""
+    if not (ledger.fact(f"late:{site.name}") or ledger.products.frozen(site.name, MAXIMUM.name)):
+        return
+    _mark_those_of_earlier_releases(ledger, site)
+    late, spans = ledger.scenes.late(site.name), Spans(site.stream)
+    if len(late) == (before := ledger.fact(f"late:{site.name}") or 0):
+        return
+    days = {each.scene.identity.day for each in late}
+    seasons = sorted({spans.seasons_of(day)[0] for day in days})
+    with ledger.transaction():
+        ledger.update_fact(f"late:{site.name}", len(late))
+        ledger.update_fact(f"late seasons:{site.name}", seasons)
+    if len(late) > before:
+        action = "they are kept; run `canewatch thaw SEASON` to have them count"
+        facts = {"scenes": len(late) - before, "seasons": ",".join(map(str, seasons))}
+        log.warning("scenes came for a frozen season", stream=site.name, **facts, action=action)
+
+
+def _mark_those_of_earlier_releases(ledger: Ledger, site: Site) -> None:
+    """They kept only a count: of the scenes in periods whose `ndvi_max` was frozen."""
+    name, period_of = site.name, site.stream.calendar.period_of
+    if ledger.fact(f"late:{name}") and not ledger.fact(f"late seasons:{name}"):
+        with ledger.transaction():
+            for each in ledger.scenes.kept_overpasses(name, ledger.scenes.extent(name).stop):
+                identity = each.scene.identity
+                if ledger.products.is_frozen(name, MAXIMUM.name, period_of(identity.day)):
+                    ledger.scenes.set_late(name, identity.key, True)
+            ledger.set_fact(f"late:{name}", None)
+
+
+def thawing_seasons(ledger: Ledger, stream: str) -> list[int]:
+    return ledger.fact(f"thawing:{stream}") or []
+
+
+def scenes_in(ledger: Ledger, site: Site, *conditions: Condition) -> list[StoredScene]:
+    return [each.scene for c in conditions for each in ledger.scenes.in_condition(site.name, c)]
+
+
+def pruned_days(ledger: Ledger, site: Site) -> set[int]:
+    return {s.identity.day for s in scenes_in(ledger, site, Condition.PRUNED, Condition.WANTED)}
+
+
+def thaw(ledger: Ledger, site: Site, season: int, *, now: bool) -> list[str]:
+    """Ask for a season's scenes again, and give the files that they came in.
+
+    Its results stay frozen until all are back, so that nothing is lost if they cannot be had.
+    With `now`, the missing ones are given up instead.
+    """
+    name, days, needed = site.name, Spans(site.stream).season_days(season), set()
+    with ledger.transaction():
+        gone = scenes_in(ledger, site, Condition.PRUNED, Condition.WANTED)
+        for scene in (scene for scene in gone if scene.identity.day in days):
+            key = scene.identity.key
+            ledger.files.read_again(ledger.scenes.claimants(name, key))
+            if now or ledger.scenes.is_barred(name, scene):
+                ledger.scenes.remove(name, key)
+            elif standing := ledger.scenes.standing(name, key):
+                ledger.scenes.set_condition(name, key, Condition.WANTED)
+                needed.add(standing.file)
+        ledger.set_fact(f"thawing:{name}", sorted({season, *thawing_seasons(ledger, name)}))
+        finish_thaws(ledger, site)
+    return sorted(needed)
+
+
+def finish_thaws(ledger: Ledger, site: Site) -> None:
+    if not (seasons := thawing_seasons(ledger, site.name)):
+        return
+    spans = Spans(site.stream)
+    wanted = {scene.identity.day for scene in scenes_in(ledger, site, Condition.WANTED)}
+    waiting = [season for season in seasons if not wanted.isdisjoint(spans.season_days(season))]
+    if waiting != seasons:
+        with ledger.transaction():
+            free_what_is_whole(ledger, site)
+            ledger.set_fact(f"thawing:{site.name}", waiting)
+
+
+def free_what_is_whole(ledger: Ledger, site: Site) -> None:
+    """Unfreezes each result that lacks none of its days."""
+    spans = Spans(site.stream)
+    still = {slot for day in pruned_days(ledger, site) for slot in spans.made_of(day)}
+    for product in PRODUCTS.values():
+        for period in ledger.products.frozen(site.name, product.name):
+            if (product.name, period) not in still:
+                ledger.products.unfreeze(site.name, product.name, period)
+                for block in product.blocks(site.stream):
+                    cell = Cell(site.name, product.name, period, block)
+                    ledger.products.mark({cell, *reached_by_cell(site.stream, cell)})
+    for each in ledger.scenes.late(site.name):
+        if not meets_frozen(ledger, site, each.scene, spans):
+            ledger.scenes.set_late(site.name, each.scene.identity.key, False)
+    review_lost(ledger, site)
+    note_late_scenes(ledger, site)

@@ -1,0 +1,50 @@
+"""One alert when a fault has lasted, and one when it is mended."""
+
+import time
+from contextlib import suppress
+
+from ...config.errors import UserError
+from ...config.station import Station
+from ...store.alert_journal import append_new_alerts
+from ...store.ledger import Ledger
+from ..alerts.lines import new_line, now, raise_notice
+from ..alerts.receivers import Receiver
+from .status.report import station_status
+from .status.verdict import findings
+
+_FACT = "faults"
+
+
+def tell_faults(ledger: Ledger, station: Station) -> None:
+    moment, before = time.time(), ledger.fact(_FACT) or {}
+    found = {each.topic: each for each in findings(station_status(station)) if each.topic}
+    faults = {
+        topic: {"since": min(was["since"], moment), "stream": each.stream, "told": was["told"]}
+        for topic, each in found.items()
+        for was in [before.get(topic, {"since": moment, "told": None})]
+    }
+    due = [
+        t for t, f in faults.items() if not f["told"] and moment - f["since"] >= found[t].patience
+    ]
+    if faults == before and not due:
+        return
+    with ledger.transaction():
+        for topic, fault in before.items():
+            if fault["told"] and topic not in faults:
+                news = f"No longer so: {fault['told'].partition('; ')[0]}."
+                raise_notice(ledger, station.data, "mended", fault["stream"], news)
+        for topic in due:
+            reason = faults[topic]["told"] = found[topic].reason
+            raise_notice(
+                ledger, station.data, "fault", found[topic].stream, f"Needs attention: {reason}."
+            )
+        ledger.set_fact(_FACT, faults)
+    with suppress(OSError):  # the engine tries again, and reports it
+        append_new_alerts(ledger, station.data)
+
+
+def tell_without_the_ledger(receivers: list[Receiver], error: UserError) -> None:
+    """One attempt, as there is nowhere to keep the alert."""
+    line = new_line(0, kind="fault", message=f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}.")
+    for receiver in receivers:
+        receiver.attempt([line])

@@ -1,0 +1,31 @@
+"""Giving a stream another name. Either half may be done already, so it can be run again."""
+
+from ...config.errors import UserError
+from ...config.station import Station
+from ...store.files import move_into_place
+from ...store.ledger import Ledger, holds_data
+from ..engine.agreement import layout_changes, other_layout
+from ..engine.table import CATALOGUE
+
+
+def rename_stream(ledger: Ledger, station: Station, old: str, new: str) -> None:
+    """The caller owns the data folder."""
+    data, known = station.data, ledger.streams.names()
+    if new not in station.streams or old in station.streams:
+        raise UserError(f"first change [streams.{old}] to [streams.{new}] in the station file")
+    if old not in known:
+        raise UserError(f"{data} has no stream {old}; it has {', '.join(known) or 'none'}")
+    if changed := layout_changes(ledger, old, station.streams[new]):
+        raise other_layout(data / old, new, changed[0])
+    is_taken = new in known and ledger.scenes.extent(new) and holds_data(data / new)
+    if is_taken or ((data / old).exists() and (data / new).exists()):
+        raise UserError(f"{data / new} is there already; choose another name, or move it away")
+    if (data / old).exists():
+        move_into_place(data / old, data / new)
+    with ledger.transaction():
+        ledger.streams.rename(old, new)
+        ledger.update_fact(f"dropped:{new}", None)
+        ledger.set_fact(f"formerly:{new}", [old, *(ledger.fact(f"formerly:{new}") or ())])
+        # The catalogue names its stream, so it is made again as after a change of settings.
+        settings, listings = ledger.fact(f"settings:{new}") or {}, {p.name for p in CATALOGUE}
+        ledger.set_fact(f"settings:{new}", {k: v for k, v in settings.items() if k not in listings})

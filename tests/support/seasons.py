@@ -1,0 +1,51 @@
+"""Small seasons of station rasters, and a clock that a test can set."""
+
+import time
+
+import numpy as np
+
+from support.files import on, raster
+
+SOURCES = 'sources = [{ pattern = "{time:%Y%m%d}.tif", bands = { ndvi = 1 } }]\n'
+DAYS = range(100, 240, 7)
+
+
+def scene(station, day, ndvi, prefix=""):
+    return raster(station.inbox / f"{prefix}{day:%Y%m%d}.tif", np.broadcast_to(ndvi, (8, 8)))
+
+
+def season(station, year=2020, days=DAYS, cut=150, prefix=""):
+    """The northern half is cut on day `cut`, and the southern 40 days later."""
+    cuts = np.where(np.arange(8) < 4, cut, cut + 40)[:, None]
+    for day in days:
+        scene(station, on(day, year), np.where(day < cuts, 0.8, 0.25), prefix)
+
+
+def empty_inbox(station):
+    for path in station.inbox.iterdir():
+        path.unlink()
+
+
+class Clock:
+    def __init__(self, monkeypatch):
+        self.days, real = 0, time.time
+        monkeypatch.setattr(time, "time", lambda: real() + self.days * 86_400)
+
+
+def freeze_2020(station, clock):
+    """A season that has been pruned, with its input files gone."""
+    station.configure(SOURCES)
+    season(station)
+    scene(station, on(340, 2021), 0.8)
+    station.run()
+    empty_inbox(station)
+    clock.days += 8
+    station.run()
+    assert not (station.data / "cane/scenes/2020").exists()
+    return station
+
+
+def results(station):
+    """All that is stored for good."""
+    passing = ("cane/scenes/", "cane/cube.zarr/daily/ndvi/c/")
+    return {path: each for path, each in station.stored().items() if not path.startswith(passing)}
