@@ -1,6 +1,7 @@
 """What must hold after a soak. Each check yields its complaints."""
 
 import json
+import re
 import subprocess
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from measure import CANEWATCH
 from numpy.typing import NDArray
+from soak_receiver import Receiver
 from soak_runs import LOG_FILE
 from soak_scenes import STREAM
 
@@ -25,6 +27,8 @@ from canewatch.store.ledger.scenes import Condition
 from canewatch.store.variables import CALL_VARIABLES, DAY
 
 _AREA_ROUNDING = 0.011
+_INJECTED = "Input/output error", "disk I/O error"
+_PRUNED = "scenes/", "cube.zarr/daily/ndvi/c/"
 
 
 def stored(folder: Path) -> dict[str, bytes]:
@@ -42,14 +46,36 @@ def check_store(folder: Path, clean: dict[str, bytes], scenes: int) -> Iterator[
     if paths := sorted(path for path in own | clean if own.get(path) != clean.get(path)):
         yield f"{len(paths)} files differ from the clean run's, such as {paths[:5]}"
     with Ledger(folder / "data") as ledger:
-        if (kept := len(ledger.scenes.in_condition(STREAM, Condition.KEPT))) != scenes:
-            yield f"{kept} scenes stand, not {scenes}"
+        conditions = Counter(ledger.scenes.conditions(STREAM).values())
+    if (standing := conditions[Condition.KEPT] + conditions[Condition.PRUNED]) != scenes:
+        yield f"{standing} scenes stand, not {scenes}"
     command = [*CANEWATCH, "verify", "-c", folder / "station.toml"]
     verify = subprocess.run(command, capture_output=True, text=True)
     if verify.returncode:
         yield f"verify failed: {(verify.stdout + verify.stderr)[-500:]}"
-    if "work failed" in (folder / LOG_FILE).read_text():
-        yield f"work failed and was tried again; see {LOG_FILE}"
+    lines = (folder / LOG_FILE).read_text().splitlines()
+    failures = (line for line in lines if "work failed" in line or "Traceback" in line)
+    if unexplained := [line for line in failures if not any(w in line for w in _INJECTED)]:
+        yield f"work failed {len(unexplained)} times of itself, as in: {unexplained[0]}"
+
+
+def injected_errors(folder: Path) -> Counter[str]:
+    return Counter(re.findall(r"injected (\S+)", (folder / LOG_FILE).read_text()))
+
+
+def check_pruning(
+    before: dict[str, bytes], after: dict[str, bytes], *, is_due: bool
+) -> Iterator[str]:
+    changed = {path for path in before | after if before.get(path) != after.get(path)}
+    if products := sorted(path for path in changed if not path.startswith(_PRUNED)):
+        yield f"pruning changed {len(products)} products, such as {products[:5]}"
+    if is_due and not changed:
+        yield "nothing was pruned, so nothing was tested"
+
+
+def check_receiver(folder: Path, receiver: Receiver) -> Iterator[str]:
+    if [*receiver.lines.values()] != [*alert_lines(folder).values()]:
+        yield "the receiver's alerts differ from the ledger's"
 
 
 def alert_lines(folder: Path) -> dict[int, Line]:

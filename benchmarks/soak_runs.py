@@ -4,6 +4,7 @@ import os
 import random
 import signal
 import sqlite3
+import struct
 import subprocess
 import time
 from collections import Counter
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import psutil
 from measure import CANEWATCH, resident_megabytes
+from soak_receiver import MOODS, UP, Receiver
 from soak_scenes import Batch, deliver
 
 from canewatch.daemon.alerts.product import ALERTS
@@ -47,27 +49,65 @@ _PHASES = {
     IDLE: IDLE,
 }
 _STEPS = list(_PHASES)
+_DAY = 86_400
+_STEPS_IN_DAYS = (-400, -2, 2, 400)
+# Of the starts: those with a step of the clock, with a failing disk, and with another mood.
+_STEPPED, _FAULTY, _MOODY = 0.05, 0.15, 0.1
+_ERROR_RATE = 0.004  # for each file that is opened, renamed or synced
+_FAULTY_SECONDS = 15
+_QUIET_WEEKS, _FAULTY_SPELLS = 16, 5  # in a run
 
 
 class Daemon:
     """`canewatch run` in a folder, watched from outside."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, receiver: Receiver) -> None:
         self.folder, self._unread = folder, dict[str, str]()
-        self._log = folder / LOG_FILE
+        self._log, self._receiver = folder / LOG_FILE, receiver
         self._log.touch()
+        self._offset = 0.0
+        (folder / "clock").write_bytes(bytes(8))
+
+    def move_clock(self, days: float) -> None:
+        self._offset += days * _DAY
+        with (self.folder / "clock").open("r+b") as clock:
+            clock.write(struct.pack("d", self._offset))
 
     @contextmanager
-    def running(self) -> Iterator[subprocess.Popen[bytes]]:
-        self._log_start = self._log.stat().st_size
+    def running(self, *options: str, error_rate: float = 0) -> Iterator[subprocess.Popen[bytes]]:
+        self._log_start, self._error_rate = self._log.stat().st_size, error_rate
+        paths = str(Path(__file__).with_name("soak_world")), os.environ.get("PYTHONPATH")
+        world = {
+            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
+            "SOAK_FOLDER": str(self.folder),
+            "SOAK_ERROR_RATE": str(error_rate),
+            "SOAK_ERRORS_UNTIL": str(time.monotonic() + _FAULTY_SECONDS),
+            "SOAK_SEED": str(self._log_start),
+            "SOAK_WEBHOOK": f"http://127.0.0.1:{self._receiver.server_port}/",
+            "no_proxy": "*",
+        }
         with self._log.open("a") as log:
-            command = [*CANEWATCH, "run", "-c", self.folder / "station.toml"]
-            self._process = subprocess.Popen(command, stderr=log, start_new_session=True)
+            command = [*CANEWATCH, "run", "-c", self.folder / "station.toml", *options]
+            self._process = subprocess.Popen(
+                command, stderr=log, env=os.environ | world, start_new_session=True
+            )
         try:
             yield self._process
         finally:
             self._process.kill()
             self._process.wait()
+
+    def run_once(self) -> None:
+        with self.running("--once") as process:
+            if code := process.wait():
+                raise RuntimeError(f"`run --once` exited with {code}; see {self._log}")
+
+    def settle(self) -> None:
+        """Lets all be delivered, and all that is old be pruned."""
+        self._receiver.mood = UP
+        self.run_once()
+        self.move_clock(8)
+        self.run_once()
 
     def deliver(self, batch: Batch) -> None:
         deliver(self.folder, batch)
@@ -78,10 +118,19 @@ class Daemon:
             log.seek(self._log_start)
             return words in log.read()
 
-    def step(self) -> str:
-        """From the ledger, read-only so that recovery after a kill is left to the daemon."""
+    def _ledger(self) -> closing[sqlite3.Connection]:
+        """Read-only, so that recovery after a kill is left to the daemon."""
         address = f"{(self.folder / 'data' / LEDGER_FILE).as_uri()}?mode=ro"
-        with closing(sqlite3.connect(address, uri=True, timeout=60)) as ledger:
+        return closing(sqlite3.connect(address, uri=True, timeout=60))
+
+    def pruned(self) -> int:
+        with self._ledger() as ledger:
+            return ledger.execute(
+                "SELECT count(*) FROM scenes WHERE condition='pruned'"
+            ).fetchone()[0]
+
+    def step(self) -> str:
+        with self._ledger() as ledger:
             ledger.execute("BEGIN")
             for name, signature in list(self._unread.items()):
                 sql = "SELECT 1 FROM files WHERE name=? AND signature=?"
@@ -93,10 +142,19 @@ class Daemon:
 
     def wait_until(self, condition: Callable[[], bool], pause: float = 0.02) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not condition():
-            if self._process.poll() is not None or time.monotonic() > deadline:
+        while not (condition() or self._failed_to_start()):
+            has_died = self._process.poll() is not None and not self._failed_to_start()
+            if has_died or time.monotonic() > deadline:
                 raise RuntimeError(f"the daemon died or is stuck; see {self._log}")
             time.sleep(pause)
+
+    def _failed_to_start(self) -> bool:
+        """As it may on a failing disk; systemd would start it again."""
+        return (
+            bool(self._error_rate)
+            and self._process.poll() == 1
+            and not self.has_logged(b" started ")
+        )
 
     def catch_up(self) -> None:
         self.wait_until(lambda: self.has_logged(b" started "))
@@ -107,33 +165,70 @@ class Daemon:
         if code := self._process.wait(_PATIENCE_SECONDS):
             raise RuntimeError(f"the daemon stopped with exit code {code}; see {self._log}")
 
-    def kill(self, aim: str, delay: float, *, with_readers: bool) -> str:
-        """Starts it, kills it `delay` into a step, and gives the phase that was really hit."""
-        with self.running() as process:
-            if aim != "starting":
-                self.wait_until(lambda: self.has_logged(b" file=") or self._has_nothing_to_read())
-                ends = _STEPS[_STEPS.index(aim) :]  # a step may have no work, or pass unseen
-                pause = 0.002 if aim == ALERTS.name else 0.02
-                self.wait_until(lambda: self.step() in ends, pause)
-            time.sleep(delay)
-            (os.killpg if with_readers else os.kill)(process.pid, signal.SIGKILL)
+    def kill(self, plan: "Kill") -> str:
+        """Starts it, kills it some time into a step, and gives the phase that was really hit."""
+        with self.running(error_rate=plan.error_rate) as process:
+            if plan.aim != "starting":
+                self.wait_until(
+                    lambda: (
+                        self.has_logged(b" file=") or self._has_nothing_to_read() or self._rests()
+                    )
+                )
+                self.move_clock(plan.clock_step)
+                ends = _STEPS[_STEPS.index(plan.aim) :]  # a step may have no work, or pass unseen
+                pause = 0.002 if plan.aim == ALERTS.name else 0.02
+                self.wait_until(lambda: self._rests() or self.step() in ends, pause)
+            time.sleep(plan.delay)
+            with suppress(ProcessLookupError):
+                (os.killpg if plan.with_readers else os.kill)(process.pid, signal.SIGKILL)
+        if plan.aim != "starting":
+            self.move_clock(-plan.clock_step)
+        if self._failed_to_start():
+            return IDLE
         if process.returncode != -signal.SIGKILL:
             raise RuntimeError(f"the daemon ended before its kill; see {self._log}")
         return _PHASES[self.step()] if self.has_logged(b" started ") else "starting"
 
+    def kill_while_pruning(self, delay: float) -> bool:
+        """After a quiet week. False if there was nothing to prune."""
+        self.move_clock(8)
+        before = self.pruned()
+        with self.running():
+            self.wait_until(lambda: self.has_logged(b" started "))
+            self.wait_until(lambda: self.pruned() > before or self.step() == IDLE)
+            patience = time.monotonic() + 3
+            self.wait_until(lambda: self.pruned() > before or time.monotonic() > patience, 0.002)
+            time.sleep(delay)
+        return self.pruned() > before
+
+    def _rests(self) -> bool:
+        """After an error, for longer than is worth waiting at every start."""
+        signs = b"work failed", b"a disk failed"
+        return bool(self._error_rate) and any(map(self.has_logged, signs))
+
     def _has_nothing_to_read(self) -> bool:
         return self.has_logged(b" started ") and self.step() != "reading"
+
+
+@dataclass(frozen=True)
+class Kill:
+    aim: str
+    delay: float = 0
+    with_readers: bool = False
+    clock_step: float = 0  # in days, while it runs; the clock is put right after the kill
+    error_rate: float = 0
 
 
 @dataclass
 class Kills:
     phases: Counter[str] = field(default_factory=Counter)
     journals: set[bytes] = field(default_factory=set)  # the whole lines that each kill left
+    clock_steps: int = 0
 
 
-def killed_run(folder: Path, batches: list[Batch], seed: int) -> Kills:
+def killed_run(folder: Path, batches: list[Batch], seed: int, receiver: Receiver) -> Kills:
     """A kill for each batch. One that finds the daemon idle is made up for."""
-    daemon, kills, chance = Daemon(folder), Kills(), random.Random(seed)
+    daemon, kills, chance = Daemon(folder, receiver), Kills(), random.Random(seed)
     aims = [aim for aim, (share, _) in _AIMS.items() for _ in range(ceil(share * len(batches)))]
     chance.shuffle(aims)
     journal = folder / "data" / JOURNAL_FILE
@@ -142,20 +237,30 @@ def killed_run(folder: Path, batches: list[Batch], seed: int) -> Kills:
         daemon.catch_up()
         start_seconds = time.monotonic() - started
         daemon.stop()
-    for batch, wanted in zip(batches, aims, strict=False):
-        aim = chance.choice([step for step in _STEPS if _PHASES[step] == wanted])
-        delay = chance.random() * (_AIMS[wanted][1] or start_seconds)
-        with_readers, phase = chance.random() < 0.5, IDLE
+    for number, (batch, wanted) in enumerate(zip(batches, aims, strict=False), start=1):
+        plan = Kill(
+            aim=chance.choice([step for step in _STEPS if _PHASES[step] == wanted]),
+            delay=chance.random() * (_AIMS[wanted][1] or start_seconds),
+            with_readers=chance.random() < 0.5,
+            clock_step=chance.choice(_STEPS_IN_DAYS) * (chance.random() < _STEPPED),
+            error_rate=_ERROR_RATE * (chance.random() < _FAULTY),
+        )
+        kills.clock_steps += bool(plan.clock_step) and wanted != "starting"
+        if chance.random() < _MOODY:
+            receiver.mood = chance.choice((UP, *MOODS))
+        phase = IDLE
         while phase == IDLE:
             daemon.deliver(batch)
-            phase = daemon.kill(aim, delay, with_readers=with_readers)
-            kills.phases[phase] += 1
-            aim, delay = "reading", 0
+            kills.phases[phase := daemon.kill(plan)] += 1
+            plan = Kill("reading", with_readers=plan.with_readers)
         with suppress(FileNotFoundError):
             kills.journals.add(journal.read_bytes().rpartition(b"\n")[0])
-    with daemon.running():
-        daemon.catch_up()
-        daemon.stop()
+        if number % max(len(batches) // _FAULTY_SPELLS, 8) == 0:  # it must get through unaided
+            with daemon.running(error_rate=_ERROR_RATE):
+                daemon.catch_up()
+        if number % max(len(batches) // _QUIET_WEEKS, 8) == 0:
+            kills.phases["pruning"] += daemon.kill_while_pruning(chance.random() * 0.1)
+    daemon.settle()
     return kills
 
 
@@ -175,8 +280,8 @@ def _open_files(pid: int) -> Iterator[str]:
             yield str(descriptor.readlink())
 
 
-def measured_run(folder: Path, batches: list[Batch]) -> list[Sample]:
-    daemon, samples, before = Daemon(folder), [], 0.0
+def measured_run(folder: Path, batches: list[Batch], receiver: Receiver) -> list[Sample]:
+    daemon, samples, before = Daemon(folder, receiver), [], 0.0
     with daemon.running() as process:
         parent = psutil.Process(process.pid)
         daemon.catch_up()
@@ -195,4 +300,5 @@ def measured_run(folder: Path, batches: list[Batch]) -> list[Sample]:
             )
             before = cpu
         daemon.stop()
+    daemon.settle()
     return samples

@@ -1,5 +1,6 @@
 """The soak's station: simulated AVHRR passes over cane, and the mishaps of their delivery."""
 
+import json
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -13,6 +14,7 @@ from rasterio.transform import Affine
 
 ARCHIVE_SCENES, ARCHIVE_DAYS = 3769, 2922
 STREAM = "cane"
+KEEP_DAYS = 850  # so that a scene which is a year late still finds its season open
 # From here, the first and the last tenth of eight years hold as much of the harvest season.
 FIRST_DAY = date(2016, 2, 15)
 _FIELDS = np.arange(12).reshape(3, 4).repeat(4, axis=0).repeat(4, axis=1)
@@ -24,11 +26,19 @@ settle_seconds = 0
 export_seconds = 0.2
 workers = 1
 
+[alerts]
+webhook_url = {{ env = "SOAK_WEBHOOK" }}
+webhook_key = {{ env = "SOAK_WEBHOOK" }}
+backfill_days = 99999
+retry_seconds = 0.2
+
 [streams.{STREAM}]
 sensor = "avhrr"
 platforms = ["metopb"]
 grid = "cane.tif"
 mask = "cane.tif"
+zones = "zones.geojson"
+keep_days = {KEEP_DAYS}
 period = "dekad"
 block_size = 8
 
@@ -66,10 +76,23 @@ def _geotiff(bands: NDArray[Any]) -> bytes:
         return memory.read()
 
 
+def _zones() -> str:
+    """Three strips across the fields and the blocks, which leave some crop outside."""
+
+    def strip(number: int) -> dict[str, Any]:
+        west, east = -48.7 + 0.05 * number, -48.65 + 0.05 * number
+        ring = [(west, -20.9), (east, -20.9), (east, -21.02), (west, -21.02), (west, -20.9)]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        return {"type": "Feature", "properties": {"id": f"z{number}"}, "geometry": geometry}
+
+    return json.dumps({"type": "FeatureCollection", "features": [*map(strip, range(3))]})
+
+
 def lay_out(folder: Path, settings: str = "") -> Path:
     """`settings` are more tables for the station file."""
     (folder / "inbox" / "copies").mkdir(parents=True)
     (folder / "cane.tif").write_bytes(_geotiff(_CROP[None].astype(np.uint8)))
+    (folder / "zones.geojson").write_text(_zones())
     (folder / "station.toml").write_text(_STATION + settings)
     return folder
 
@@ -110,6 +133,7 @@ def deliveries(scenes: int, batch_count: int, seed: int) -> Deliveries:
     """In the end, every scene is in the inbox whole and correct."""
     random, mishaps = np.random.default_rng(seed), Counter[str]()
     batches: list[Batch] = [{} for _ in range(batch_count)]
+    fortnight = max(batch_count // 200, 1)  # in batches
     fates = [fate for fate, share in _SHARES.items() for _ in range(round(share * scenes))]
     fates += ["on time"] * (scenes - len(fates))
     for index, fate in enumerate(random.permutation(fates).tolist()):
@@ -117,10 +141,10 @@ def deliveries(scenes: int, batch_count: int, seed: int) -> Deliveries:
         name = f"metopb_{day:%Y%m%d}_{('1105', '1245')[index % 2]}.tif"
         content = _pass(_ndvi(day, false_cut=False), random)
         due = index * batch_count // scenes
-        delay = batch_count // 8 if fate == "a year late" else random.integers(1, 5)
+        delay = batch_count // 8 if fate == "a year late" else fortnight * random.integers(1, 5)
         now, later = batches[due], batches[min(due + delay, batch_count - 1)]
         if day.timetuple().tm_yday in _FALSE_CUT_DAYS:
-            fate, later = "replaced", batches[min(due + 4, batch_count - 1)]
+            fate, later = "replaced", batches[min(due + 4 * fortnight, batch_count - 1)]
         if now is later:
             fate = "on time"
         match fate:

@@ -1,7 +1,6 @@
 """A short soak, and proof that its checks notice what they are there for."""
 
 import importlib
-import json
 import shutil
 from collections import Counter
 
@@ -36,9 +35,13 @@ def test_kills_change_no_result_and_no_alert(soak, tmp_path, monkeypatch):
     journal.write_bytes(b"".join(lines)[:-9])
     assert "torn" in " ".join(soak.check_journal(spoilt))
 
+    with soak.receiving() as deaf:
+        assert list(soak.check_receiver(spoilt, deaf))
+    assert list(soak.check_pruning({"products/map.png": b""}, {}, is_due=False))
+
     with Ledger(spoilt / "data") as ledger:
-        first = ledger.alerts.get(1)
-        line = json.loads(lines[0]) | {"id": "again"}
+        first = next(alert for alert in ledger.alerts.after(0) if alert.line["kind"] == "harvest")
+        line = first.line | {"id": "again"}
         ledger.alerts.add([first._replace(number=len(lines) + 1, line=line)])
         assert "alert again says" in " ".join(soak.check_claims(spoilt, clean))
         ledger.database.run("DELETE FROM alerted_pixels")
