@@ -23,7 +23,7 @@ from canewatch.store.ledger.claims import Claims
 SHAPE = (96, 96)
 GRID = season_grid(SHAPE)
 STREAM = 'sensor = "modis"\ngrid = "cane.tif"\nmask = "cane.tif"\n'
-STREAMS = {"zone": STREAM + 'zones = "fields.geojson"\n', "patch": STREAM}
+STREAMS = {"zone": STREAM + 'zones = { path = "fields.geojson", id = "number" }\n', "patch": STREAM}
 
 
 class Score:

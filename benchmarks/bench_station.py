@@ -50,13 +50,13 @@ class LiveDay:
 
 
 class BenchStation:
-    def __init__(self, folder: Path, grid: Grid, mask: Path | None) -> None:
+    def __init__(self, folder: Path, grid: Grid, mask: Path | None, settings: str = "") -> None:
         self.folder, self.inbox, self.data = folder, folder / "inbox", folder / "data"
         self.inbox.mkdir(parents=True)
         self.files = 0
         stream = f'sensor = "modis"\ngrid = {toml_grid(grid)}\n' + (f'mask = "{mask}"' * bool(mask))
         top = 'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n'
-        (folder / "station.toml").write_text(f"{top}[streams.cane]\n{stream}\n")
+        (folder / "station.toml").write_text(f"{top}[streams.cane]\n{stream}\n{settings}")
 
     def deliver(self, shelf: Shelf, days: Iterable[int], year: int = YEAR) -> int:
         """Gives the number of days that had a scene."""

@@ -123,6 +123,22 @@ def replayed(samples: Path, seed: int) -> Trial:
     return _trial(scenes, cane, days, days)
 
 
+def replayed_fields(samples: Path, seed: int) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
+    """For each cell of the replayed ground, its field and the day of its cut; 0 is none.
+
+    The sample has no outlines. A field is a patch of cane that shares its label, or has none.
+    """
+    sample, step = _sample(samples), _REPLAYED_CELL_M // 10
+    span = slice(step // 2, _REPLAYED_PIXELS * CELLS_PER_PIXEL * step, step)
+    images = sample.cane, sample.last, _drawn_cut_days(sample, np.random.default_rng(seed))
+    cane, label, cut_day = (enlarged(image, 2)[span, span] for image in images)
+    field_id = np.zeros(cane.shape, np.int32)
+    for value in np.unique(label[cane]):
+        patches, _ = ndimage.label(cane & (label == value))
+        field_id += (patches + field_id.max()) * (patches > 0)
+    return field_id, cut_day
+
+
 def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int16]:
     """One day for each patch that shares a first look cut, inside each cell's own interval."""
     days = sample.last.copy()

@@ -17,7 +17,10 @@ _AVHRR_VIEW_DEGREES, _NADIR_DEGREES = 42, 12
 
 
 def daily(seed: int, side: int, drought: float = 1) -> Trial:
-    simulation = Simulation(seed, (side, side), drought)
+    return trial_of(Simulation(seed, (side, side), drought))
+
+
+def trial_of(simulation: Simulation) -> Trial:
     truth, mask = simulation.truth, simulation.mask
     labels = Labels(truth.half_cut_day, truth.half_cut_day, mask, truth.pure & mask)
     scenes = {day: seen for day in DAYS if (seen := simulation.observe(day))}

@@ -5,11 +5,14 @@ It needs about 45 GB of disk, and the machine to itself.
 
 import argparse
 import json
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
+import urllib.request
 from contextlib import ExitStack
 from dataclasses import astuple, replace
 from pathlib import Path
@@ -31,6 +34,7 @@ DAY_BY_DAY = range(118, 124)  # the middle of a period, where the script's day c
 EARLY, LATE = range(125, 133), range(321, 329)
 # Granules take long to make, so each of these also stands for the days around it.
 BETWEEN = range(141, 321, 16)
+PAGES = "fields", "fields?q=farm&sort=field_name", "field?farm=Simulated+farm+1&id=1"
 SAO_PAULO = Grid.from_bounds("EPSG:4326", (-53.2, -25.4, -44.1, -19.7), 0.0025)
 
 
@@ -131,6 +135,43 @@ def tile(shelves: Path, work: Path) -> None:
     print(f"Saved detector states: {station.megabytes('cache'):.0f} MB")
 
 
+def page_seconds(station: BenchStation) -> None:
+    file = station.folder / "station.toml"
+    file.write_text(file.read_text() + "\n[http]\nport = 0\n")
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with station.daemon() as process:
+        while not (
+            url := re.search(r"http://[\d.:]+", (station.folder / "output.log").read_text())
+        ):
+            time.sleep(1)
+        time.sleep(10)
+        for page in PAGES:
+            seconds = timeit.repeat(
+                lambda page=page: opener.open(f"{url[0]}/{page}").read(), number=1
+            )
+            print(f"  /{page}: {spread(seconds)} s")
+        print(f"  serving them: {peak_megabytes(process.pid):.0f} MB")
+
+
+def fields(shelves: Path, work: Path) -> None:
+    shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
+    if not (path := shelf.folder / "fields.geojson").exists():
+        shelf.tile.write_fields(path, 50_000)
+    for name, settings in (("Without fields", ""), ("With 50,000 fields", f'fields = "{path}"')):
+        print(name)
+        station = BenchStation(work / name, shelf.tile.grid, shelf.mask, settings)
+        station.deliver(shelf, [*BACKLOG, *EARLY])
+        station.run_once()
+        mid_season(station, shelf)
+        live("late", station, shelf, LATE)
+        if settings:
+            for options in ([], ["--totals"], ["--json"]):
+                seconds = (station.command("fields", *options).seconds for _ in range(5))
+                print(f"  canewatch fields {' '.join(options)}: {spread(seconds)} s")
+            page_seconds(station)
+        shutil.rmtree(station.folder)
+
+
 def two_tiles(shelves: Path, work: Path) -> None:
     north, south = (Shelf(shelves, Tile(v=v), range(111, 115)) for v in (10, 11))
     grids = {"both whole": replace(north.tile.grid, height=9600), "São Paulo in degrees": SAO_PAULO}
@@ -210,7 +251,9 @@ def cluster(shelves: Path, work: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (backlogs, tile, two_tiles, history, idle, cluster)}
+    parts = {
+        part.__name__: part for part in (backlogs, tile, fields, two_tiles, history, idle, cluster)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--shelves", type=Path, default=Path("build/granules"))

@@ -1,8 +1,10 @@
 """Whole simulated MODIS tiles, as real granules, for the speed and memory benchmarks."""
 
+from collections import defaultdict
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from canewatch.cli.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.cli.demo.season import write_fields
 from canewatch.processors.grid import Blocks, Grid, Window
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation import Simulation
@@ -18,7 +21,7 @@ from canewatch.store.exports.geotiff import Style, write_cog
 YEAR = 2024
 PATCH = 480
 _NOISE = 25  # in stored units; fresh for every pixel, so that no compressor gains from the repeats
-_CROP_SHARE = 0.2
+_CROP_SHARE, _FARM_PIXELS = 0.2, 24
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,35 @@ class Tile:
         sizes = zip(self.patches, patch.shape, strict=True)
         return np.pad(patch, [(0, (count - 1) * size) for count, size in sizes], "symmetric")
 
-    def write_mask(self, path: Path) -> float:
-        """Gives the share of the tile that is crop."""
+    def _mask(self) -> NDArray[np.bool_]:
         cane, count = self._simulation.mask, self.patches[0] * self.patches[1]
         chosen = np.random.default_rng(0).permutation(count) < count * _CROP_SHARE / cane.mean()
-        mask = self._repeated(cane) & chosen.reshape(self.patches).repeat(PATCH, 0).repeat(PATCH, 1)
+        return self._repeated(cane) & chosen.reshape(self.patches).repeat(PATCH, 0).repeat(PATCH, 1)
+
+    def write_fields(self, path: Path, count: int) -> None:
+        """Whole farms of them, all over the crop, and a third of a cell off the grid."""
+        fields, rng = self._simulation.fields, np.random.default_rng(0)
+        patch = np.arange(np.prod(self.patches), dtype=np.int32).reshape(self.patches)
+        ids = self._repeated(self._simulation.field_ids)
+        ids = (ids + patch.repeat(PATCH, 0).repeat(PATCH, 1) * len(fields)) * self._mask()
+        farms = defaultdict[tuple[float, ...], list[int]](list)
+        for number in np.unique(ids)[1:].tolist():
+            field = fields[(number - 1) % len(fields)]
+            place = field.centre_row // _FARM_PIXELS, field.centre_col // _FARM_PIXELS
+            farms[(number - 1) // len(fields), *place].append(number)
+        shuffled = rng.permutation(np.array(list(farms.values()), object))
+        named = (
+            (number, {"id": index + 1, "farm": f"Simulated farm {farm + 1}"})
+            for farm, numbers in enumerate(shuffled)
+            for index, number in enumerate(numbers)
+        )
+        chosen, grid = dict(islice(named, count)), self.grid
+        shifted = replace(grid, x0=grid.x0 + grid.dx / 3, y0=grid.y0 + grid.dy / 3)
+        write_fields(path, ids * np.isin(ids, list(chosen)), shifted, chosen)
+
+    def write_mask(self, path: Path) -> float:
+        """Gives the share of the tile that is crop."""
+        mask = self._mask()
         style = Style(["simulated cane mask"], "uint8", None)
         write_cog(path, Blocks(self.grid, 4800), style, lambda _: mask)
         return float(mask.mean())

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `status` is quick."""
 
+import io
 import sqlite3
 import sys
 from collections.abc import Sequence
@@ -10,7 +11,17 @@ import typer
 
 from ..config.errors import UserError
 from ..daemon.process.log import configure_log
-from .commands import alerting, analysing, correcting, looking, running, starting, subpixel, upkeep
+from .commands import (
+    alerting,
+    analysing,
+    correcting,
+    looking,
+    planning,
+    running,
+    starting,
+    subpixel,
+    upkeep,
+)
 
 app = typer.Typer(
     help="Turns arriving MODIS and AVHRR scenes into composites, harvest maps and alerts.",
@@ -19,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (starting, running, looking, alerting, analysing, upkeep, correcting):
+for module in (starting, running, looking, planning, alerting, analysing, upkeep, correcting):
     for command in module.COMMANDS:
         app.command(context_settings=analysing.PARSING.get(command))(command)
 app.add_typer(subpixel.app, name="subpixel")
@@ -41,6 +52,8 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a farm's name may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="canewatch")
     except UserError as error:

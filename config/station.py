@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from .errors import UserError
+from .language import Code
 from .sections.alerts import Delivery
 from .sections.common import StationPath, Table, mistake
 from .sections.http import Http
@@ -43,6 +44,7 @@ class Station(Table):
     polling: bool = False
     workers: int = Field(2, ge=1, le=256)
     min_free_megabytes: float = Field(500, ge=0)
+    language: Code = "en"
     http: Http | None = None
     limits: Limits = Limits.model_validate({})
     alerts: Delivery = Delivery.model_validate({})
@@ -55,6 +57,11 @@ class Station(Table):
             if not re.fullmatch(r"\w[\w-]{0,63}", name):
                 raise mistake("names a folder, so use only letters, digits, - and _", name)
         return streams
+
+    @field_validator("language", mode="before")
+    @classmethod
+    def _without_region(cls, given: object) -> object:
+        return re.split("[-_]", given.lower())[0] if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -26,6 +26,7 @@ from .sections.common import (
     suggestion,
 )
 from .sections.cover import Cover
+from .sections.fields import FieldsFile
 from .sections.grids import MAX_GRID_CELLS, GridTable, grid_of_raster
 from .sections.harmonics import Harmonics
 from .sections.satellites import Calibration, History, LastResort
@@ -59,8 +60,8 @@ class Harvest(Table):
         return ends
 
 
-def _path_alone(zones: Any) -> Any:
-    return {"path": zones} if isinstance(zones, str) else zones
+def _path_alone(table: Any) -> Any:
+    return {"path": table} if isinstance(table, str) else table
 
 
 class Stream(Table):
@@ -69,6 +70,7 @@ class Stream(Table):
     grid: Grid
     mask: StationPath | None = None
     zones: Annotated[Zones | None, BeforeValidator(_path_alone)] = None
+    fields: Annotated[FieldsFile | None, BeforeValidator(_path_alone)] = None
     period: PeriodName = "16day"
     platforms: tuple[Platform, ...] = Field((), min_length=1)
     max_view_zenith: float = Field(65, gt=0, le=90)

@@ -9,8 +9,8 @@ from ..config.errors import UserError
 from ..config.station import Station, load_station
 from ..store.ledger import known_flaw, note_flaw
 from ..store.ledger.database import LedgerUnusable
-from .alerts.courier import Courier
-from .alerts.receivers import open_receivers
+from .alerts.sending.courier import Courier
+from .alerts.sending.receivers import open_receivers
 from .engine.agreement import check_agreement
 from .intake.reader_pool import ReaderPool
 from .monitoring.faults import tell_without_the_ledger
@@ -29,7 +29,7 @@ _RETRY_SECONDS = 2
 class Daemon:
     def __init__(self, file: Path, station: Station, readers: ReaderPool, signals: Signals) -> None:
         self._file, self._station, self._readers, self._signals = file, station, readers, signals
-        self._receivers = open_receivers(station.alerts)
+        self._receivers = open_receivers(station)
         self._pulse, self._pause, self._server = Pulse(), Pause(), ExitStack()
         self._was_flawed = bool(known_flaw(station.data))
 
@@ -58,7 +58,7 @@ class Daemon:
             self._pulse.reporting(station.data),
             self._server,
         ):
-            self._serve_http(station)
+            self._serve_http(first)
             log.info("started", inbox=str(station.inbox), data=str(station.data))
             self._was_flawed = False
             pipeline: Pipeline | None = first
@@ -85,10 +85,10 @@ class Daemon:
             station = load_station(self._file)
             if station.data != old.station.data:
                 raise UserError("data: a running daemon keeps its folder; restart it instead")
-            sites, receivers = open_sites(station), open_receivers(station.alerts)
+            sites, receivers = open_sites(station), open_receivers(station)
             check_agreement(old.ledger, station)
             pipeline = replace(old, station=station, sites=sites)
-            self._move_server(station)
+            self._move_server(old, pipeline)
         except Exception as error:  # a library may raise anything at a damaged mask
             action = "mend it and reload again; until then the old settings go on"
             log.error("settings not reloaded", cause=str(error), action=action)
@@ -100,16 +100,16 @@ class Daemon:
         log.info("settings reloaded", file=str(self._file))
         return pipeline
 
-    def _move_server(self, station: Station) -> None:
+    def _move_server(self, old: Pipeline, new: Pipeline) -> None:
         self._server.close()  # first, since the new one may want the same port
         try:
-            self._serve_http(station)
+            self._serve_http(new)
         except Exception:
-            self._serve_http(self._station)
+            self._serve_http(old)
             raise
 
-    def _serve_http(self, station: Station) -> None:
-        if station.http:
+    def _serve_http(self, pipeline: Pipeline) -> None:
+        if pipeline.station.http:
             from .monitoring.web import serving
 
-            self._server.enter_context(serving(station))
+            self._server.enter_context(serving(pipeline.station, pipeline.sites))

@@ -24,6 +24,7 @@ from .intake.intake import READING, Intake, arrival_order
 from .intake.reader_pool import ReaderPool, Readers
 from .intake.standing import sweep_litter
 from .process.disk import as_far_as_room_allows
+from .process.log import log
 from .products.site import Site, open_sites
 
 # A backlog is read in batches, so that each composite is made once and not once for each day.
@@ -76,6 +77,10 @@ class Pipeline:
             shutil.rmtree(site.scratch, ignore_errors=True)
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
+            if site.land.fields:
+                log.info(
+                    "fields read", stream=site.name, found="; ".join(site.land.fields.account())
+                )
         sweep_litter(self.ledger, self.station.data)
         trust_the_clock(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -60,3 +61,11 @@ def webhook(station, monkeypatch):
         monkeypatch.setenv("HOOK", f"http://127.0.0.1:{server.server_port}/")
         server.table = '[alerts]\nwebhook_url = { env = "HOOK" }\nwebhook_key = { env = "HOOK" }\n'
         yield server
+
+
+@pytest.fixture
+def chromium():
+    if not (path := shutil.which("chromium")):
+        missing = pytest.fail if os.environ.get("CANEWATCH_REQUIRE_SAMPLES") else pytest.skip
+        missing("no chromium on PATH")
+    return path

@@ -11,8 +11,11 @@ import typer
 from ...config.errors import UserError
 from ...config.station import Station, load_station
 from ...store.ledger import Ledger
+from ..names import known
 from ..terminal import shown
-from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream
+from .options import DEFAULT_STATION, FieldName, GroupName, StationFile, StreamName, chosen_stream
+
+_KEYS = {"--zone": ("zone", "zone_name"), "--group": ("group",), "--field": ("field", "field_name")}
 
 
 def alerts(
@@ -20,6 +23,8 @@ def alerts(
     stream: StreamName = None,
     season: Annotated[int | None, typer.Option(help="Only this season.")] = None,
     zone: Annotated[str | None, typer.Option(help="Only the zone with this id or name.")] = None,
+    group: GroupName = None,
+    field: FieldName = None,
     since: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Only cuts from this day on.")
     ] = None,
@@ -38,12 +43,18 @@ def alerts(
     first_day = since.date().isoformat() if since else ""
     with Ledger(station.data) as ledger:
         names = name, *(ledger.fact(f"formerly:{name}") or ())
+        asked = {"--zone": zone, "--group": group, "--field": field}
+        wanted = {
+            _KEYS[option]: _names_meant(station, ledger, option, text)
+            for option, text in asked.items()
+            if text is not None
+        }
         lines = (
             line
             for line in ledger.alerts.lines()
             if (stream is None or line["stream"] in names)
             and season in (None, line["season"])
-            and (zone is None or zone in (line["zone"], line["zone_name"]))
+            and all(any(line.get(key) in texts for key in keys) for keys, texts in wanted.items())
             and (line["harvest_date"] or line["raised"]) >= first_day
         )
         if geojson:
@@ -55,8 +66,25 @@ def alerts(
             _list(lines, ledger)
 
 
+def _names_meant(station: Station, ledger: Ledger, option: str, asked: str) -> set[str]:
+    """Old alerts may name what the station no longer has, and it may have what none names."""
+    told = {line.get(key) for line in ledger.alerts.lines() for key in _KEYS[option]} - {None}
+    if asked in told:
+        return {asked}
+    from ...readers.land.masks import Land
+
+    names = sorted(map(str, told))
+    for name, stream in station.streams.items():
+        land = Land(stream, f"streams.{name}")
+        if option == "--zone":
+            names += (text for zone in land.zones for text in (zone.id, zone.name))
+        elif fields := land.fields:
+            names += fields.groups if option == "--group" else fields.ids + fields.names
+    return known(option, asked, names)
+
+
 def _list(lines: Iterable[dict[str, Any]], ledger: Ledger) -> None:
-    from ...daemon.alerts.digest import describe, source_of
+    from ...daemon.alerts.sending.digest import describe, source_of
     from ...daemon.monitoring.status.words import counted
 
     count = 0
@@ -93,9 +121,9 @@ def _export(lines: list[dict[str, Any]], path: Path) -> None:
 
 def _send_test(station: Station, stream: str) -> None:
     from ...daemon.alerts.lines import new_line, now
-    from ...daemon.alerts.receivers import open_receivers
+    from ...daemon.alerts.sending.receivers import open_receivers
 
-    if not (receivers := open_receivers(station.alerts)):
+    if not (receivers := open_receivers(station)):
         raise UserError("alerts: there is no receiver; add webhook_url or notify_urls to [alerts]")
     message = f"This is a test, sent at {now():%Y-%m-%d %H:%M:%S} UTC. Alerts will arrive here."
     line = new_line(0, kind="test", stream=stream, message=message)

@@ -35,7 +35,7 @@ def validate(
     plot: Annotated[Path, typer.Option(help="Where to put the plot.")] = Path("validation.png"),
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Compare the three methods with a mill's harvest dates, or with reference areas.
+    """Compare the methods with a mill's harvest dates, or with reference areas.
 
     Exits 1 if no record could be compared.
     """

@@ -18,6 +18,10 @@ Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Log each product
 StreamName = Annotated[
     str | None, typer.Option("--stream", help="The stream, if the station has several.")
 ]
+GroupName = Annotated[str | None, typer.Option("--group", "--farm", help="Only this farm.")]
+FieldName = Annotated[
+    str | None, typer.Option("--field", help="Only the field with this id or name.")
+]
 
 
 def chosen_stream(station: Station, name: str | None) -> str:

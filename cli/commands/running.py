@@ -89,8 +89,8 @@ def run(
 def _run_once(
     station: Station, readers: "ReaderPool", stopping: Callable[[], bool], scheduler: str | None
 ) -> None:
-    from ...daemon.alerts.courier import Courier
-    from ...daemon.alerts.receivers import open_receivers
+    from ...daemon.alerts.sending.courier import Courier
+    from ...daemon.alerts.sending.receivers import open_receivers
     from ...daemon.cluster import working_on
     from ...daemon.monitoring.faults import tell_faults
     from ...daemon.monitoring.outages import check_outages
@@ -103,7 +103,7 @@ def _run_once(
         require_room(station)
         return stopping()
 
-    receivers = open_receivers(station.alerts)
+    receivers = open_receivers(station)
     with open_pipeline(station, readers, "run") as pipeline:
         courier = Courier(station, pipeline.ledger, receivers)
         try:

@@ -14,12 +14,13 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ...config.errors import UserError
-from ...daemon.alerts.digest import describe
 from ...daemon.alerts.product import ALERTS
+from ...daemon.alerts.sending.digest import describe
 from ...daemon.engine.table import PRODUCTS
 from ...daemon.products.harvest.detection import DETECTION
 from ...processors.grid import Grid
 from ...processors.simulation import Simulation
+from ...store.board import Board
 from ...store.ledger import Ledger
 from ...store.ledger.files import State
 from . import avhrr
@@ -29,6 +30,7 @@ _SHAPE = (96, 96)
 _STREAMS = ("cane", "regional")
 _DAYS_AT_A_TIME = 8
 _ALERTS_SHOWN = 2  # of each batch
+_TO_TRY = {"fields --totals": "", "status": "", "run": "   # and open http://127.0.0.1:8750/fields"}
 _MARK = "# Written by `canewatch demo`. Every scene here is simulated."
 _STATION = f"""{_MARK}
 inbox = "inbox"
@@ -40,7 +42,7 @@ title = "Simulated cane"
 sensor = "modis"
 grid = "cane.tif"
 mask = "cane.tif"
-zones = {{ path = "fields.geojson", id = "id", name = "name" }}
+fields = "fields.geojson"
 """
 
 
@@ -61,6 +63,8 @@ def run_demo(folder: Path, seed: int) -> None:
                 announced = _announce(console, folder, announced)
         _wait(folder, daemon, delivered, for_exports=True)
         _announce(console, folder, announced)
+    with (folder / "station.toml").open("a") as file:
+        file.write("\n[http]\n")  # only now, so that a port in use cannot stop the demo
     _report(console, folder, simulation, grid)
 
 
@@ -138,11 +142,20 @@ def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) 
     for method, total in {row["method"]: float(row["cumulative_ha"]) for row in rows}.items():
         console.print(f"  {method:<7}{total:>9,.0f} ha  {total / truth - 1:+.1%}")
     _report_alerts(console, folder)
-    console.print(f"\nThe map         {season / 'map.png'}")
+    if board := Board.load(folder / "data" / "cane", YEAR):
+        cut = sum(field.first_cut_day is not None for field in simulation.fields)
+        shown = board.totals().fields_cut
+        console.print(f"Simulated fields: {cut} of {len(board)} were cut, and {shown} shown so.")
+    console.print(f"\nThe fields      {season / 'fields.xlsx'}, .gpkg and .csv")
+    console.print(f"The map         {season / 'map.png'}")
     console.print(f"Maps and areas  {season}")
     console.print(f"The alerts      {folder / 'data' / 'alerts.jsonl'}")
     console.print(f"The cube        {folder / 'data' / 'cane' / 'cube.zarr'}")
     console.print(f"AVHRR, filled   {folder / 'data' / 'regional' / 'products' / 'composites'}")
     console.print(f"The log         {folder / 'daemon.log'}")
     command = "canewatch" if shutil.which("canewatch") else sys.argv[0]  # as after `make demo`
-    console.print("\nTry:", shlex.join([command, "status", "-c", str(folder / "station.toml")]))
+    console.print("\nTry:")
+    for words, remark in _TO_TRY.items():
+        console.print(
+            f"  {shlex.join([command, *words.split(), '-c', str(folder / 'station.toml')])}{remark}"
+        )

@@ -2,22 +2,27 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from statistics import median_low
+from typing import Any
 
 import numpy as np
 
 from ...config.errors import UserError
 from ...daemon.products.harvest.looks import watched_days
-from ...processors.periods import iso
+from ...daemon.products.site import Site
+from ...processors.harvest.fields.telling import pieces_of
+from ...processors.periods import day_of, iso
 from ...readers.tables.records import Record, Records
+from ...store.board import Board
 from ..archive import Archive
 from .estimates import Estimate, estimates
 from .outcome import Compared, LeftOut, Trial, Validation
-from .places import Cells, Place, places_of
+from .place import Cells, Place
+from .places import places_of
 
 PUBLISHED_THRESHOLDS = (0.23, 0.25)
-METHODS = ("modcsh", "mvc", "daily")
+METHODS = ("modcsh", "mvc", "daily", "fields")
 
 
 class _NotComparableError(Exception):
@@ -31,6 +36,24 @@ class _Sample:
     season: int
     crop: Cells
     found: dict[Trial, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
+
+
+class _BoardEstimates:
+    """What the planner was shown, which is not made again at other thresholds."""
+
+    def __init__(self, site: Site) -> None:
+        self._load = cache(partial(Board.load, site.folder))
+        self._trial = Trial("fields", site.stream.harvest.threshold)
+
+    def of(self, sample: _Sample) -> dict[Trial, Any]:
+        key, record = sample.place.field, sample.record
+        if not (key and (board := self._load(sample.season))) or key not in board.numbers:
+            return {}
+        if not record.day:
+            return {self._trial: board.cut_ha[board.numbers[key]].item()}
+        eve, recorded = day_of(board.season, 0), record.day
+        days = [eve + piece.day for piece in pieces_of(board.verdicts, board.numbers[key])]
+        return {self._trial: min(days, key=lambda day: abs(day - recorded), default=None)}
 
 
 def validate(archive: Archive, records: Records, season: int | None) -> Validation:
@@ -50,15 +73,18 @@ def validate(archive: Archive, records: Records, season: int | None) -> Validati
                 sample.found[trial].append(Estimate(day[cells], hectares[cells]))
 
     summed_up = _date if records.kind == "dates" else _area
+    by_board = _BoardEstimates(archive.site)
     compared = [
         Compared(
             *(sample.record.source, sample.place.name, sample.season),
             recorded=sample.record.day or sample.record.hectares,
-            estimated={trial: summed_up(parts) for trial, parts in sample.found.items()},
+            estimated={trial: summed_up(parts) for trial, parts in sample.found.items()}
+            | by_board.of(sample),
+            days=sample.record.days,
         )
         for sample in samples
     ]
-    made = {trial for sample in samples for trial in sample.found}
+    made = {trial for row in compared for trial in row.estimated}
     trials = [Trial(m, t) for m in METHODS for t in thresholds if Trial(m, t) in made]
     notes = [*records.notes, *notes, *_caveats(archive, {sample.season for sample in samples})]
     return Validation(records.kind, stream.calendar, trials, compared, left_out, notes)
@@ -87,7 +113,8 @@ def _select(
             if record.day and record.day >= archive.extent.stop:
                 raise _NotComparableError("cut after the newest scene")
             within = {b: c[crop_of(season, b).take(c)] for b, c in place.cells.items()}
-            if not (crop := {block: cells for block, cells in within.items() if cells.size}):
+            crop = {block: cells for block, cells in within.items() if cells.size}
+            if not (crop or place.field):
                 raise _NotComparableError("outside the crop mask")
         except _NotComparableError as reason:
             left_out.append(LeftOut(record.source, place.name, str(reason)))

@@ -11,12 +11,13 @@ from ...daemon.products.harvest.figure import METHOD_LINES
 from .outcome import Trial, Validation
 
 _MARGIN_DAYS = 16
+_LINES = METHOD_LINES | {"fields": ("State of the field", "#2166ac")}
 
 
 def validation_figure(title: str, validation: Validation) -> Figure:
     methods = list(dict.fromkeys(trial.method for trial in validation.trials))
     thresholds = sorted({trial.threshold for trial in validation.trials})
-    figure = new_figure(12, 0.6 + 3.9 * len(thresholds), title)
+    figure = new_figure(max(12, 4 * len(methods)), 0.6 + 3.9 * len(thresholds), title)
     panels = figure.subplots(len(thresholds), len(methods), sharex=True, sharey=True, squeeze=False)
     values = [
         v for row in validation.compared for v in (row.recorded, *row.estimated.values()) if v
@@ -24,10 +25,14 @@ def validation_figure(title: str, validation: Validation) -> Figure:
     draw = _dates if validation.kind == "dates" else _areas
     for row, threshold in zip(panels, thresholds, strict=True):
         for axes, method in zip(row, methods, strict=True):
-            trial, (label, colour) = Trial(method, threshold), METHOD_LINES[method]
+            trial, (label, colour) = Trial(method, threshold), _LINES[method]
             axes.set_title(f"{label}, {trial.percent}", fontsize=11)
             axes.grid(alpha=0.25)
-            summary = "Its scenes are no longer kept"
+            summary = (
+                "Only at the station's threshold"
+                if method == "fields"
+                else "Its scenes are no longer kept"
+            )
             if trial in validation.trials:
                 summary = draw(axes, validation, trial, values, colour)
             backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}

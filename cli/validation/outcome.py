@@ -30,6 +30,13 @@ class Compared:
     season: int
     recorded: Any  # a day, or hectares
     estimated: dict[Trial, Any]  # the same; None if it got no date
+    days: range | None = None  # from the start of the cut to its end
+
+    def against(self, estimate: Any) -> Any:
+        """A date within the cut is right, and any other is off by its days from the nearer end."""
+        if self.days and estimate:
+            return min(max(estimate, self.days[0]), self.days[-1])
+        return self.recorded
 
 
 class LeftOut(NamedTuple):
@@ -50,7 +57,8 @@ class Validation:
     def pairs(self, trial: Trial) -> tuple[list[Any], list[Any]]:
         """Recorded and estimated values, wherever this trial could be made."""
         rows = [row for row in self.compared if trial in row.estimated]
-        return [row.recorded for row in rows], [row.estimated[trial] for row in rows]
+        estimates = [row.estimated[trial] for row in rows]
+        return list(map(Compared.against, rows, estimates)), estimates
 
     @cached_property
     def date_scores(self) -> dict[Trial, DateAgreement]:
@@ -77,12 +85,22 @@ class Validation:
         def estimate(value: Any) -> dict[str, Any]:
             if self.kind == "areas":
                 return {"area_ha": value, "error_percent": percent_error(row.recorded, value)}
-            return {"date": value and iso(value), "error_days": value and value - row.recorded}
+            return {
+                "date": value and iso(value),
+                "error_days": value and value - row.against(value),
+            }
 
+        recorded = {"area_ha": row.recorded}
+        if row.days:
+            recorded = {
+                "date": iso(row.recorded),
+                "start": iso(row.days[0]),
+                "end": iso(row.days[-1]),
+            }
         return {
             "source": row.source,
             "name": row.name,
             "season": row.season,
-            **({"date": iso(row.recorded)} if self.kind == "dates" else {"area_ha": row.recorded}),
+            **recorded,
             "estimates": [t._asdict() | estimate(value) for t, value in row.estimated.items()],
         }

@@ -1,7 +1,6 @@
 """The cells of the grid that each record speaks of."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,28 +9,40 @@ from numpy.typing import NDArray
 from scipy.ndimage import value_indices
 
 from ...config.errors import UserError
+from ...config.words import loosely
 from ...daemon.products.site import Site
 from ...processors.grid import Blocks
 from ...readers.land.polygons import reproject_shapes
-from ...readers.tables.columns import words_of
 from ...readers.tables.records import Record, Records
+from .field_places import FieldFinder
+from .place import Place
 
-Cells = dict[int, NDArray[np.intp]]  # by block, counted row by row
-
-
-@dataclass(frozen=True)
-class Place:
-    name: str
-    cells: Cells = field(default_factory=dict)
-    why_empty: str = "off the grid"
-    zone: str | None = None
+Found = tuple[list[Place], list[str]]  # a place for each record, and notes on how they were found
 
 
-def places_of(site: Site, records: Records) -> tuple[list[Place], list[str]]:
-    """A place for each record, and notes on how they were found."""
-    if records.crs is None:
-        return _zones(site, records.rows)
-    return [_outlined(site.stream.blocks, row, records.crs) for row in records.rows], []
+def places_of(site: Site, records: Records) -> Found:
+    """Names are taken for fields or for zones, whichever fits more of them."""
+    finder = FieldFinder(site.land.fields) if site.land.fields else None
+    if crs := records.crs:
+        places = [_outlined(site.stream.blocks, row, crs) for row in records.rows]
+        if finder and records.kind == "dates":
+            for index, row in enumerate(records.rows):
+                if places[index].cells:
+                    places[index] = places[index]._replace(field=finder.under(row.shape, crs))
+        return places, []
+    ways = [_fields(finder, records.rows)] if finder else []
+    if site.land.zones or not finder:
+        ways.append(_zones(site, records.rows))
+    return max(ways, key=lambda found: sum(place.zone is not None for place in found[0]))
+
+
+def _fields(finder: FieldFinder, records: list[Record]) -> Found:
+    def fits(header: str) -> int:
+        return sum(len(finder.matches(each.farm, each.names[header])) == 1 for each in records)
+
+    best, by_farm = max(records[0].names, key=fits), any(each.farm for each in records)
+    note = f'Fields were matched by {"farm and " * by_farm}the column "{best}".'
+    return [finder.named(record, best) for record in records], [note]
 
 
 def _outlined(blocks: Blocks, record: Record, crs: str) -> Place:
@@ -63,29 +74,24 @@ def _cells_under(blocks: Blocks, shape: Any) -> tuple[NDArray[np.intp], NDArray[
     return np.array([int(row)]), np.array([int(col)])
 
 
-def _loosely(text: str) -> str:
-    """Spreadsheets drop leading zeros, and people drop accents."""
-    return " ".join(word.lstrip("0") or "0" for word in words_of(text))
-
-
-def _zones(site: Site, records: list[Record]) -> tuple[list[Place], list[str]]:
+def _zones(site: Site, records: list[Record]) -> Found:
     zones = site.land.zones
     if not zones:
-        mend = "set it, or give points or polygons"
+        mend = "set it or `fields`, or give points or polygons"
         raise UserError(
             f"streams.{site.name}.zones: is not set, but the records name zones; {mend}"
         )
     exact, by_id, by_name = (defaultdict[str, list[int]](list) for _ in range(3))
     for index, zone in enumerate(zones):
         exact[zone.id].append(index)
-        by_id[_loosely(zone.id)].append(index)
-        by_name[_loosely(zone.name)].append(index)
+        by_id[loosely(zone.id)].append(index)
+        by_name[loosely(zone.name)].append(index)
 
     def matches(text: str) -> list[int]:
-        loose = _loosely(text)
+        loose = loosely(text)
         return exact.get(text) or (by_id.get(loose) or by_name.get(loose, []) if loose else [])
 
-    cells = defaultdict[int, Cells](dict)
+    cells = defaultdict[int, dict[int, NDArray[np.intp]]](dict)
     for block in site.stream.blocks.all:
         numbers = site.land.zone_numbers(block).ravel()
         for number, (found,) in value_indices(numbers, ignore_value=0).items():

@@ -53,6 +53,8 @@ def _dates(validation: Validation) -> Iterator[str]:
     yield ""
     yield "Right, early and late are by period; the percentage is of those that got a date."
     yield "Errors are in days, late being positive. modcsh and mvc take their period's middle day."
+    if any(len(row.days or ()) > 1 for row in validation.compared):
+        yield "A date from a cut's start to its end has no error; others count from the nearer."
 
 
 def _areas(validation: Validation) -> Iterator[str]:

@@ -2,15 +2,18 @@
 
 import os
 import re
+from datetime import time
 from typing import Any, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..errors import UserError
 from ..text import read_text
-from .common import StationPath, Table, mistake
+from .common import StationPath, Table, mistake, suggestion
 
 _SECRET_FORMS = '{ env = "VARIABLE" } or { file = "path" }'
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 class Secret(Table):
@@ -48,9 +51,43 @@ class Delivery(Table):
     webhook_key: Secret | None = None
     notify_urls: Secret | None = None
     digest_minutes: float = Field(60, ge=0, le=10_080)
+    digest_at: time | None = None
+    digest_day: str | None = None
+    timezone: str | None = None
     backfill_days: int = Field(45, ge=1)
     timeout_seconds: float = Field(10, gt=0, le=600)
     retry_seconds: float = Field(5, gt=0, le=3600)
+
+    @field_validator("digest_at", mode="plain")
+    @classmethod
+    def _hour_of_day(cls, given: Any) -> time:
+        if isinstance(given, time):
+            return given
+        if found := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?", str(given)):
+            return time(int(found[1]), int(found[2] or 0))
+        raise mistake(f'should be a time of day, like "06:30", not {given!r}')
+
+    @field_validator("digest_day")
+    @classmethod
+    def _day_of_week(cls, given: str) -> str:
+        if given.lower() not in WEEKDAYS:
+            raise mistake(f"is no day of the week; {suggestion(given.lower(), WEEKDAYS)}")
+        return given.lower()
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, given: str) -> str:
+        try:
+            ZoneInfo(given)
+        except (KeyError, ValueError, OSError):
+            raise mistake('is not known; name one like "America/Sao_Paulo"') from None
+        return given
+
+    @model_validator(mode="after")
+    def _day_has_an_hour(self) -> Self:
+        if self.digest_day and self.digest_at is None:
+            raise mistake('is required with digest_day; add it, like "06:30"', "digest_at")
+        return self
 
     @model_validator(mode="after")
     def _webhook_is_signed(self) -> Self:

@@ -1,6 +1,7 @@
 """Which cuts are news to the receivers. The rest are backfill: written down, and not sent."""
 
 import time
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
@@ -14,6 +15,7 @@ from .places import kilometres, radius_km
 _LEAST_SILENCE_DAYS, _SILENCES_KEPT = 3, 40
 _USUAL_SILENCE_DAYS = 20  # composites come this far apart in the best of times
 _SAME_CUT_DAYS, _SAME_CUT_KM = 14, 0.25
+IsNews = Callable[[int, float, float, float], bool]  # of a cut's day, lon, lat and hectares
 
 
 def note_new_stream(ledger: Ledger, name: str) -> None:

@@ -1,7 +1,7 @@
 """Raises and retracts a stream's harvest alerts."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cache, cached_property, partial
 from itertools import chain, count
 
 import numpy as np
@@ -18,12 +18,12 @@ from ..process.log import detail
 from ..products.harvest.detection import DETECTION
 from ..products.product import History
 from ..products.site import Site
+from .fields import FieldTeller
 from .lines import new_line, retraction_of
-from .news import News
+from .news import IsNews, News
 from .survey import Survey, zone_hectares
 
 _PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
-IsNews = Callable[[int, float, float, float], bool]  # of a cut's day, lon, lat and hectares
 
 
 class Raiser(History):
@@ -31,16 +31,26 @@ class Raiser(History):
         super().__init__(station, ledger, site)
         self._zone_hectares: dict[int, Column] = {}
         self._unlogged: dict[int, dict[str, int]] = {}  # by season
+        self.teller = FieldTeller(ledger, site, site.land.fields) if site.land.fields else None
 
     @cached_property
     def _hectares(self) -> Column:
         return self.site.stream.grid.hectares()
 
     def record(self, period: int) -> None:
-        if blocks := self.blocks_to_survey(period):
-            survey = self.survey(period)
-            retracted, raised = self._retract(survey, blocks), self._raise(survey, blocks)
-            self._unlogged[period] = {"raised": raised, "retracted": retracted}
+        if not self.site.stream.alerts.enabled:
+            return
+        blocks, survey = self.blocks_to_survey(period), self.survey(period)
+        news = cache(partial(News, self.ledger, self.site.name, self.station.alerts.backfill_days))
+
+        def is_news(day: int, lon: float, lat: float, hectares: float) -> bool:
+            return news().includes(day, lon, lat, hectares)
+
+        raised, retracted = self.teller.tell(survey, is_news) if self.teller else (0, 0)
+        if blocks:  # a station with fields may still have alerts of pixels from before
+            retracted += self._retract(survey, blocks)
+            raised += 0 if self.teller else self._raise(survey, blocks, is_news)
+        self._unlogged[period] = {"raised": raised, "retracted": retracted}
 
     def publish(self) -> None:
         for season in sorted(self._unlogged):
@@ -53,7 +63,7 @@ class Raiser(History):
         site, is_stale = self.site, self.ledger.products.is_stale
         return [
             block
-            for block in (site.stream.blocks.all if site.stream.alerts.enabled else ())
+            for block in site.stream.blocks.all
             if site.cube.holds(DAY, season, block)
             and not is_stale(Cell(site.name, DETECTION.name, season, block))
         ]
@@ -93,11 +103,10 @@ class Raiser(History):
         survey.free(overturned)
         return len(overturned)
 
-    def _raise(self, survey: Survey, blocks: list[int]) -> int:
-        before, news = self.ledger.alerts.last_number(), None
+    def _raise(self, survey: Survey, blocks: list[int], is_news: IsNews) -> int:
+        before = self.ledger.alerts.last_number()
         for cuts in self.due(survey, blocks):
-            news = news or News(self.ledger, self.site.name, self.station.alerts.backfill_days)
-            self.add(survey, cuts, news.includes)
+            self.add(survey, cuts, is_news)
         return self.ledger.alerts.last_number() - before
 
     def _lines(self, season: int, cuts: Cuts, first: int, is_news: IsNews) -> Iterator[Line]:

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...config.sections.alerts import Alerting
-from ...processors.harvest.cuts import Column, CutPixels, Cuts, beside_same_cut
+from ...processors.harvest.cuts import Column, CutPixels, Cuts, surroundings
 from ...processors.harvest.detector import Calls, near_share
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert
@@ -34,12 +34,12 @@ class Survey:
 
     def lost(self, blocks: list[int]) -> tuple[Column, Column]:
         """For each claimed pixel that is no longer called: its alert, and its hectares."""
-        alerts, hectares = zip(*self._on_each(blocks, self._lost), strict=True)
+        alerts, hectares = zip(*self.on_each(blocks, self._lost), strict=True)
         return np.concatenate(alerts), np.concatenate(hectares)
 
     def fresh(self, blocks: list[int]) -> list[CutPixels]:
         """For each block, the pixels that are surely cut and that no alert has claimed."""
-        return self._on_each(blocks, self._fresh)
+        return self.on_each(blocks, self._fresh)
 
     def free(self, alerts: list[Alert]) -> None:
         def free(block: int, claims: Claims) -> None:
@@ -47,7 +47,7 @@ class Survey:
             freed = np.isin(claims.alert, numbers, kind="sort")
             claims.alert[freed], claims.share[freed] = 0, 0
 
-        self._change(sorted({block for alert in alerts for block in alert.blocks}), free)
+        self.change(sorted({block for alert in alerts for block in alert.blocks}), free)
 
     def claim(self, cuts: Cuts, first_number: int) -> list[list[int]]:
         """For alerts that are numbered like the cuts. Gives the blocks in which each lies."""
@@ -61,14 +61,14 @@ class Survey:
             claims.share[cells] = pixels.share[here]
 
         touched = np.unique(holding).tolist()
-        self._change(touched, claim)
+        self.change(touched, claim)
         places: list[list[int]] = [[] for _ in range(cuts.label.max() + 1)]
         for block in touched:
             for label in np.unique(cuts.label[holding == block]).tolist():
                 places[label].append(block)
         return places
 
-    def _on_each(self, blocks: Iterable[int], work: Callable[[int, Claims], Found]) -> list[Found]:
+    def on_each(self, blocks: Iterable[int], work: Callable[[int, Claims], Found]) -> list[Found]:
         site = self.site
         packed = {
             block: self.ledger.alerts.claims(site.name, self.season, block) for block in blocks
@@ -80,12 +80,12 @@ class Survey:
         with ThreadPoolExecutor(self.threads, "survey") as threads:
             return list(threads.map(on_block, packed))
 
-    def _change(self, blocks: list[int], change: Callable[[int, Claims], None]) -> None:
+    def change(self, blocks: list[int], change: Callable[[int, Claims], None]) -> None:
         def changed(block: int, claims: Claims) -> bytes:
             change(block, claims)
             return claims.pack()
 
-        for block, packed in zip(blocks, self._on_each(blocks, changed), strict=True):
+        for block, packed in zip(blocks, self.on_each(blocks, changed), strict=True):
             self.ledger.alerts.set_claims(self.site.name, self.season, block, packed)
 
     def _lost(self, block: int, claims: Claims) -> tuple[Column, Column]:
@@ -99,17 +99,22 @@ class Survey:
         site, today = self.site, self.today
         window, wanted = site.stream.blocks.window(block), site.stream.alerts
         calls = Calls._make(site.cube.filled(each, self.season, block) for each in CALL_VARIABLES)
-        cells = np.flatnonzero((calls.day > 0) & (claims.alert == 0))
+        called, zones = np.flatnonzero(calls.day > 0), site.land.zone_numbers(block)
+        cells = called[claims.alert.take(called) == 0]
         cells = cells[
             _deserve_alerts(Calls._make(each.take(cells) for each in calls), wanted, today)
         ]
         rows, cols = here = np.divmod(cells, window.width)
-        zones = site.land.zone_numbers(block)
+        hectares = self.hectares[window.slices]
+        cut = hectares[np.divmod(called, window.width)] * calls.share.take(called) / 100
+        continues, is_edge = surroundings(rows, cols, claims.alert, calls.day, zones)
         return CutPixels(
             *((rows + window.row).astype(np.int32), (cols + window.col).astype(np.int32)),
             *(layer[here] for layer in (zones, *calls)),
-            hectares=self.hectares[window.slices][here] * calls.share[here] / 100,
-            continues=beside_same_cut(rows, cols, claims.alert, calls.day, zones),
+            hectares=hectares[here] * calls.share[here] / 100,
+            continues=continues,
+            is_edge=is_edge,
+            zone_cut=np.bincount(zones.take(called), cut)[zones[here]],
         )
 
 

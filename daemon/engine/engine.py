@@ -16,7 +16,7 @@ from ...store.files import remove_empty_parents
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Cell
 from ..products.levels import scenes_in_use
-from ..products.product import History, Job, Product
+from ..products.product import History, Job, Product, same
 from ..products.site import Site
 from .failures import Failures, publishing
 from .graph import reached_by_cell
@@ -47,10 +47,11 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
         scenes = scenes_in_use(
             ledger, site.name, site.stream, days, pruned_too=product.counts_pruned
         )
-        is_frozen = ledger.products.is_frozen(site.name, name, period)
+        alongside = (each for each, reach in product.inputs.items() if reach is same)
+        own, *inputs = (ledger.products.is_frozen(site.name, p, period) for p in (name, *alongside))
         for cell in alike:
             here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]
-            yield cell, Job(site, period, cell.block, here, extent, is_frozen, lost=lost)
+            yield cell, Job(site, period, cell.block, here, extent, own, any(inputs), lost=lost)
 
 
 @dataclass

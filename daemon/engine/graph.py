@@ -19,7 +19,7 @@ def reached(
     return {
         Cell(name, product.name, period, block)
         for product in PRODUCTS.values()
-        if (reach := product.inputs.get(changed))
+        if (reach := product.inputs.get(changed)) and product.is_wanted(stream)
         for period in {own for period in periods for own in reach(stream, period)}
         for block in product.blocks_reading(stream, blocks)
     }

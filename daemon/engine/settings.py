@@ -8,6 +8,7 @@ from typing import Any
 
 from ...config.station import Station
 from ...config.stream import Stream
+from ...store.board import FIELDS_FOLDER
 from ...store.cube import CUBE_FOLDER
 from ...store.ledger import Ledger, holds_data
 from ...store.ledger.products import WHOLE_GRID, Cell
@@ -62,7 +63,7 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
 
 def _start_products_afresh(ledger: Ledger, site: Site) -> None:
     """With other periods, every slot of the composites means something else."""
-    for folder in (CUBE_FOLDER, "products"):
+    for folder in (CUBE_FOLDER, FIELDS_FOLDER, "products"):
         shutil.rmtree(site.folder / folder, ignore_errors=True)
     ledger.products.forget(site.name)
     ledger.set_fact(f"settings:{site.name}", {})

@@ -9,6 +9,9 @@ from ..products.composites.latest import LATEST
 from ..products.composites.maps import COMPOSITE_MAPS
 from ..products.composites.ndvi import DAILY, MAXIMUM, MOVING_WINDOW
 from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
+from ..products.fields.evidence import FIELD_EVIDENCE
+from ..products.fields.files import FIELD_FILES
+from ..products.fields.states import FIELD_STATES
 from ..products.harmonics.fit import HARMONICS
 from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
 from ..products.harvest.areas import AREAS
@@ -21,7 +24,9 @@ _ROWS = (
     BAND_COMPOSITE,
     SHARES,
     CROP,
-    DETECTION,  # the first that follows an arrival, since the next waits for nothing else
+    DETECTION,  # the first that follows an arrival, since alerts wait for little else
+    FIELD_EVIDENCE,
+    FIELD_STATES,
     ALERTS,
     DAILY,
     MAXIMUM,
@@ -29,6 +34,7 @@ _ROWS = (
     HARVEST_PERIODS,
     metadata_of(lambda: PRODUCTS.values()),
     LATEST,
+    FIELD_FILES,
     PERIOD_MAPS,
     DAY_MAPS,
     AREAS,

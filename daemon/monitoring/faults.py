@@ -8,7 +8,7 @@ from ...config.station import Station
 from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
 from ..alerts.lines import new_line, now, raise_notice
-from ..alerts.receivers import Receiver
+from ..alerts.sending.receivers import Receiver
 from .status.report import station_status
 from .status.verdict import findings
 

@@ -32,6 +32,7 @@ class Job:
     scenes: list[StoredScene]
     extent: range  # from the first scene's day to the newest's
     is_frozen: bool = False
+    has_frozen_input: bool = False  # of the same period
     is_audit: bool = False  # it must trust no cache, and change nothing
     lost: frozenset[str] = frozenset()  # frozen chunks that are damaged or missing
 
@@ -91,6 +92,7 @@ class Product:
     paths: Callable[[Job], Iterable[str]]
     settings: Callable[[Site], object] = lambda site: None
     scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
+    is_wanted: Callable[[Stream], bool] = lambda stream: True  # if not, nothing makes it stale
     counts_pruned: bool = False  # it reads no scene's pixels, so pruned ones are given too
     by_block: bool = True
     reads_neighbours: bool = False  # a few cells of the blocks around its own

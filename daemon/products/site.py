@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
+from ...config.language import Language
 from ...config.station import Station
 from ...config.stream import Stream
 from ...processors.grid import Floats
@@ -37,6 +38,7 @@ class Site:
     rainfall: dict[int, Floats]
     model: "Model | None"
     crop_variable: Variable | None
+    language: Language
 
     @cached_property
     def folder(self) -> Path:
@@ -91,7 +93,8 @@ def open_site(station: Station, name: str) -> Site:
     cube, crop = Cube(station.data / name, stream, classes), crop_class(stream, classes, key)
     land = CoverLand(cube, key) if crop else Land(stream, key)
     rainfall = read_rainfall(stream, f"{key}.harmonics")
-    return Site(name, stream, station.data, cube, land, rainfall, model, crop and share_of(*crop))
+    share, language = crop and share_of(*crop), Language(station.language)
+    return Site(name, stream, station.data, cube, land, rainfall, model, share, language)
 
 
 def open_sites(station: Station) -> dict[str, Site]:

@@ -17,13 +17,14 @@ from ...config.station import Station
 from ...processors.harvest.cuts import CutPixels, Cuts
 from ...processors.periods import day_of
 from ...store.alert_journal import append_new_alerts, count_as_written, written_lines
+from ...store.board import seasons_with_boards
 from ...store.chunks import Damaged
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Progress
 from ...store.variables import DAY
-from ..alerts.addresses import restore_receipts
 from ..alerts.places import kilometres, radius_km
 from ..alerts.raising import Raiser
+from ..alerts.sending.addresses import restore_receipts
 from ..monitoring.outages import resume_outage
 from ..products.site import Site
 
@@ -51,12 +52,15 @@ def recover_alerts(ledger: Ledger, station: Station, sites: list[Site]) -> Itera
         own = [alert for alert in restored if alert.line["stream"] in names]
         _restore_outage(ledger, site, own)
         raiser = Raiser(station, ledger, site)
-        for season in sorted(site.cube.times_held(DAY)):
+        for season in sorted({*site.cube.times_held(DAY), *seasons_with_boards(site.folder)}):
             alerts = [alert for alert in own if alert.line["season"] == season]
             gone = {numbers.get(alert.line["retracts"]) for alert in alerts}
             raiser.survey(season).free([ledger.alerts.get(n) for n in gone if n])
             standing = [a for a in alerts if a.line["kind"] == "harvest" and a.number not in gone]
-            _claim(raiser, season, standing, presume_told=not is_complete)
+            if raiser.teller:
+                _claim_fields(raiser, season, standing, presume_told=not is_complete)
+            else:
+                _claim(raiser, season, standing, presume_told=not is_complete)
     count_as_written(ledger)
     if restored:
         yield f"{len(restored):,} alerts were put back on record from alerts.jsonl"
@@ -84,6 +88,16 @@ def _claim(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bo
     if presume_told and blocks:
         for cuts in raiser.due(survey, blocks):
             raiser.add(survey, cuts, is_news=lambda *_: False)
+
+
+def _claim_fields(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bool) -> None:
+    """A field's line says all that is needed. Any others are from before the fields were set."""
+    assert raiser.teller
+    _claim(raiser, season, [a for a in alerts if not a.line.get("field")], presume_told=False)
+    with suppress(Damaged):
+        raiser.teller.claim_again(survey := raiser.survey(season), alerts)
+        if presume_told and raiser.site.stream.alerts.enabled:
+            raiser.teller.tell(survey, is_news=lambda *_: False)
 
 
 def _is_readable(raiser: Raiser, season: int, block: int) -> bool:

@@ -17,6 +17,8 @@ _FIELD_HECTARES = 400  # the pixels of a zone up to this size belong together wi
 _MOST_OF_A_ZONE = 0.6
 # What follows an alert for the same cut waits until the work there is over, unless it is large.
 _SEQUEL_SHARE, _SEQUEL_DAYS, _LARGE_SEQUEL = 0.25, 14, 16
+_EDGE_NEIGHBOURS = 2  # of eight, that are crop and were not cut with it
+_LARGEST_EDGE_HECTARES = 50  # a larger pixel holds whole fields, and is nobody's edge
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class CutPixels:
     share: Column
     hectares: Column  # of the part that is cut
     continues: Column  # whether it carries on a cut that has an alert
+    is_edge: Column  # of such a cut, or of one in another zone
+    zone_cut: Column  # the hectares that are called in its zone
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -76,11 +80,19 @@ def cuts_to_alert(
         needed[is_sequel & (today - cuts.mean(pixels.day) < _SEQUEL_DAYS)] = (
             _LARGE_SEQUEL * min_hectares
         )
-        chosen = (cuts.total(pixels.hectares) >= needed)[cuts.label]
+        is_own = cuts.total(_is_own(pixels, zone_hectares[pixels.zone])) > 0
+        chosen = (is_own & (cuts.total(pixels.hectares) >= needed))[cuts.label]
         if not chosen.any():
             return
         yield Cuts(pixels[chosen], np.unique(cuts.label[chosen], return_inverse=True)[1])
         pixels = pixels[~chosen]
+
+
+def _is_own(pixels: CutPixels, zone_hectares: Column) -> Column:
+    """A cut's light spills into the next field, so an edge counts only in a field mostly cut."""
+    is_mostly_cut = pixels.zone_cut >= _MOST_OF_A_ZONE * zone_hectares
+    is_edge = pixels.is_edge & (pixels.hectares <= _LARGEST_EDGE_HECTARES)
+    return ~is_edge | (is_mostly_cut & (zone_hectares <= _FIELD_HECTARES))
 
 
 def _places(pixels: CutPixels) -> Column:
@@ -121,15 +133,20 @@ def _components(count: int, one: Column, other: Column) -> Column:
     return connected_components(links, directed=False)[1]
 
 
-def beside_same_cut(
+def surroundings(
     rows: Column, cols: Column, claimed: Column, day: Column, zone: Column
-) -> Column:
-    """Whether each of these pixels touches a claimed one of its own zone and about its date."""
+) -> tuple[Column, Column]:
+    """For each of these pixels, `continues` and `is_edge`. `day` is negative outside the crop."""
     height, width = day.shape
-    own_day, own_zone, found = day[rows, cols], zone[rows, cols], np.zeros(len(rows), np.bool_)
+    own_day, own_zone = day[rows, cols], zone[rows, cols]
+    continues, borders = np.zeros((2, len(rows)), np.bool_)
+    unlike = np.zeros(len(rows), np.int8)
     for near_rows in np.clip([rows - 1, rows, rows + 1], 0, height - 1):
         for near_cols in np.clip([cols - 1, cols, cols + 1], 0, width - 1):
             there = near_rows * width + near_cols
-            alike = np.abs(day.take(there) - own_day) <= LONGEST_CUT_DAYS
-            found |= alike & (claimed.take(there) > 0) & (zone.take(there) == own_zone)
-    return found
+            their_day, is_within = day.take(there), zone.take(there) == own_zone
+            alike = (their_day > 0) & (np.abs(their_day - own_day) <= LONGEST_CUT_DAYS)
+            continues |= alike & is_within & (claimed.take(there) > 0)
+            borders |= alike & ~is_within
+            unlike += ~alike & (their_day >= 0)
+    return continues, (continues | borders) & (unlike >= _EDGE_NEIGHBOURS)

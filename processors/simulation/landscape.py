@@ -1,6 +1,6 @@
 """Who grows what where, and on which day the harvesters reach each cell of the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -17,7 +17,8 @@ class Cover(IntEnum):
     FOREST = 3
 
 
-PARCEL_HA = 100.0  # streams and the edge of the area trim the mean field to about 90 ha
+FIELD_HA = 90.0
+TRIMMED_SHARE = 0.9  # what streams and the edge of the area leave of the mean parcel
 PARCEL_SCATTER = 0.33  # of parcel centres about a regular grid, in grid steps
 BOUNDARY_BEND_M = 90.0
 CANE_PARCEL_SHARE = 0.62
@@ -33,6 +34,7 @@ STANDING_SHARE = 0.04  # of the cane area, left for next season
 BURNT_SHARE = 0.35  # of the harvested fields: most were in 2004, and under a tenth by 2016
 BURNT_CUT_HA_PER_DAY = (12.0, 30.0)
 GREEN_CUT_HA_PER_DAY = (8.0, 20.0)
+FIRST_PART_SHARE, PAUSE_DAYS = (0.35, 0.65), (25, 70)  # of a field that is cut in two goes
 NEVER = 10_000  # the cut day of what is not cut: later than any day of the year
 
 
@@ -47,6 +49,7 @@ class Field:
     burnt: bool
     centre_row: float  # in pixels; the centre of the first pixel is (0, 0)
     centre_col: float
+    resumed_day: int | None = None  # on which its second part was begun, if it is cut in two goes
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +67,23 @@ class Landscape:
         return np.where(self.cover[self.parcel] == Cover.CANE, self.parcel, 0)
 
 
-def build_landscape(rng: np.random.Generator, shape: Shape) -> Landscape:
-    """Lay out and schedule an area of `shape` pixels."""
+def build_landscape(
+    rng: np.random.Generator, shape: Shape, field_ha: float = FIELD_HA, in_two_goes: float = 0
+) -> Landscape:
+    """Lay out and schedule an area of `shape` pixels. `in_two_goes` is a share of the fields."""
     cells = (shape[0] * CELLS_PER_PIXEL, shape[1] * CELLS_PER_PIXEL)
-    parcel, cover = _assign_cover(rng, _draw_parcels(rng, cells))
+    parcel, cover = _assign_cover(rng, _draw_parcels(rng, cells, field_ha))
     cut_day, fields = _schedule_harvest(rng, parcel, int(np.sum(cover == Cover.CANE)))
+    fields = tuple(
+        _paused(rng, field, parcel, cut_day) if rng.random() < in_two_goes else field
+        for field in fields
+    )
     return Landscape(parcel, cut_day, cover, fields)
 
 
-def _draw_parcels(rng: np.random.Generator, cells: Shape) -> NDArray[np.intp]:
+def _draw_parcels(rng: np.random.Generator, cells: Shape, field_ha: float) -> NDArray[np.intp]:
     """Bent Voronoi polygons around a scattered, tilted grid, numbered from 1; streams are 0."""
-    step = np.sqrt(PARCEL_HA / CELL_HA)
+    step = np.sqrt(field_ha / TRIMMED_SHARE / CELL_HA)
     reach = np.ceil(np.hypot(*cells) / step) + 1
     axis = np.arange(-reach, reach + 1)
     centres = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -168,6 +177,18 @@ def _cutting_front(
     turn = (rows * np.cos(heading) + cols * np.sin(heading)).argsort().argsort()
     ha_per_day = rng.uniform(*(BURNT_CUT_HA_PER_DAY if burnt else GREEN_CUT_HA_PER_DAY))
     return (turn * CELL_HA / ha_per_day).astype(np.int32)
+
+
+def _paused(
+    rng: np.random.Generator, field: Field, parcel: NDArray[np.int32], cut_day: NDArray[np.int32]
+) -> Field:
+    """Puts off the later days of its cut, in `cut_day` too, if the season has room for that."""
+    here, pause = parcel == field.id, int(rng.integers(*PAUSE_DAYS))
+    stop = int(np.quantile(cut_day[here], rng.uniform(*FIRST_PART_SHARE)))
+    if field.last_cut_day is None or not stop < field.last_cut_day <= LAST_CUT_DAY - pause:
+        return field
+    cut_day[here & (cut_day > stop)] += pause
+    return replace(field, last_cut_day=field.last_cut_day + pause, resumed_day=stop + 1 + pause)
 
 
 def _to_pixels(cell: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .canopy import Canopy
-from .landscape import Field, build_landscape
+from .landscape import FIELD_HA, Field, build_landscape
 from .lattice import PIXELS_PER_KM_CELL, Floats, Shape
 from .orbit import PLATFORMS, Geometry
 from .sensor import Overpass, measure
@@ -40,18 +40,27 @@ class Simulation:
 
     Everything follows from the seed and the shape: days may be observed in any order, or twice.
     `drought` scales the browning: 1 is a dry season like the real sample's, and 0 keeps cane green.
+    `field_ha` is about the mean field's size, and `in_two_goes` the share that is cut with a pause.
     """
 
-    def __init__(self, seed: int, shape: Shape = (96, 96), drought: float = 1) -> None:
+    def __init__(
+        self,
+        seed: int,
+        shape: Shape = (96, 96),
+        drought: float = 1,
+        field_ha: float = FIELD_HA,
+        in_two_goes: float = 0,
+    ) -> None:
         if any(size <= 0 or size % PIXELS_PER_KM_CELL for size in shape):
             raise ValueError(f"shape must be positive multiples of 4, not {shape}")
         land_rng, canopy_rng, weather_rng = np.random.default_rng(seed).spawn(3)
-        landscape = build_landscape(land_rng, shape)
+        landscape = build_landscape(land_rng, shape, field_ha, in_two_goes)
         self._canopy = Canopy(canopy_rng, landscape, drought)
         self._satellites = Satellites(weather_rng, seed, shape)
 
         self.seed = seed
         self.shape = shape
+        self.landscape = landscape
         self.truth = Truth.of(landscape)
         self.fields: tuple[Field, ...] = landscape.fields  # fields[i].id is i + 1
         self.mask: NDArray[np.bool_] = self.truth.cane_share > MASK_CANE_SHARE

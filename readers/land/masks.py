@@ -1,10 +1,12 @@
-"""A stream's crop mask and zones, block by block on its grid."""
+"""A stream's crop mask, fields and zones, block by block on its grid."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numcodecs import LZ4
@@ -17,6 +19,9 @@ from ...processors.grid import Blocks, Floats, Grid
 from ...processors.layers import Booleans
 from ...processors.resample import lookup
 from ..containers import check_length
+
+if TYPE_CHECKING:
+    from .fields import Fields
 
 _VECTOR_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip")
 ALL_ZONES = "all"
@@ -35,12 +40,12 @@ def is_vector(path: Path) -> bool:
 class _Packed:
     """An array for each block, compressed in memory so that later edits to the file are unseen."""
 
-    def __init__(self, blocks: Blocks, dtype: type, make: Callable[[Grid], NDArray[Any]]) -> None:
+    def __init__(self, blocks: Blocks, dtype: type, make: Callable[[int], NDArray[Any]]) -> None:
         self._blocks, self._dtype = blocks, dtype
         self._packed: dict[int, bytes] = {}
         digest = hashlib.sha256()
         for block in blocks.all:
-            values = np.ascontiguousarray(make(blocks.grid_of(block)), dtype)
+            values = np.ascontiguousarray(make(block), dtype)
             if values.any():
                 self._packed[block] = bytes(LZ4().encode(values))
                 digest.update(b"%d:" % block + self._packed[block])
@@ -68,6 +73,12 @@ class Land:
             season: _read_mask(path, stream.blocks, f"{key}.mask")
             for season, path in stream.masks().items()
         }
+        self.fields: Fields | None = None
+        if stream.fields:
+            from .fields import read_fields
+
+            self.fields = read_fields(stream.fields, stream.blocks, f"{key}.fields")
+            self._masks = self._masks or {None: _mask_of(self.fields)}
         self.zones: list[Zone] = []
         self._zone_numbers: _Packed | None = None
         if stream.zones:
@@ -98,6 +109,21 @@ class Land:
             return self._zone_numbers[block]
         return np.zeros(self._stream.blocks.window(block).shape, np.int32)
 
+    @cached_property
+    def zones_of_fields(self) -> list[Zone | None]:
+        """For each field, the zone that holds most of it."""
+        found: list[Zone | None] = [None] * len(self.fields or ())
+        if not (self.fields and self.zones):
+            return found
+        span, held = len(self.zones) + 1, Counter[int]()
+        for block, (fields, cells, share) in self.fields.shares.items():
+            pairs = fields.astype(np.int64) * span + self.zone_numbers(block).take(cells)
+            pairs, place = np.unique(pairs, return_inverse=True)
+            held.update(dict(zip(pairs.tolist(), np.bincount(place, share).tolist(), strict=True)))
+        for pair, _ in reversed(held.most_common()):
+            found[pair // span] = self.zones[pair % span - 1] if pair % span else None
+        return found
+
     @property
     def mask_digest(self) -> str:
         return repr({season: mask.digest for season, mask in self._masks.items()})
@@ -107,17 +133,24 @@ class Land:
         return repr((self.zones, self._zone_numbers and self._zone_numbers.digest))
 
 
+def _mask_of(fields: "Fields") -> _Packed:
+    """The cells that are at least half in fields, or failing those the fullest."""
+    least = min(0.5, max(fields.cover(block).max() for block in fields.shares))
+    return _Packed(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
+
+
 def _read_mask(path: Path, blocks: Blocks, key: str) -> _Packed:
     if is_vector(path):
         from .polygons import Burner, read_features
 
         polygons = read_features(path).polygons(blocks.grid.crs)
-        mask = _Packed(blocks, np.bool_, Burner(polygons, [1] * len(polygons)).burn)
+        burner = Burner(polygons, [1] * len(polygons))
+        mask = _Packed(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))
     else:
         try:
             with open_raster(path) as dataset:
                 check_length(path, dataset)
-                mask = _Packed(blocks, np.bool_, lambda grid: _nonzero(dataset, grid))
+                mask = _Packed(blocks, np.bool_, lambda b: _nonzero(dataset, blocks.grid_of(b)))
         except (OSError, ValueError) as error:
             raise UserError(f"{key}: {path} is not a usable raster: {error}") from None
     if not mask.occupied:
@@ -150,7 +183,7 @@ def _read_zones(zones: Zones, blocks: Blocks, key: str) -> tuple[list[Zone], _Pa
     ordered = sorted(names)
     numbers = {zone: number for number, zone in enumerate(ordered, start=1)}
     burner = Burner(features.polygons(blocks.grid.crs), [numbers[zone] for zone in ids])
-    packed = _Packed(blocks, np.int32, burner.burn)
+    packed = _Packed(blocks, np.int32, lambda block: burner.burn(blocks.grid_of(block)))
     if not packed.occupied:
         raise UserError(f"{key}.zones: no zone of {zones.path} lies on the grid; check its CRS")
     return [Zone(zone, names[zone]) for zone in ordered], packed

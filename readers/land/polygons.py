@@ -38,9 +38,10 @@ class Features:
 
     def polygons(self, crs: str) -> NDArray[Any]:
         """Valid polygons in `crs`; empty for a feature that has no area."""
-        shapes = [shapely.Polygon() if shape is None else shape for shape in self.shapes]
+        shapes = np.where(shapely.is_missing(self.shapes), np.array(shapely.Polygon()), self.shapes)
         shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
-        shapes = np.array([_area_only(shape) for shape in shapes], dtype=object)
+        for index in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), _POLYGONAL)):
+            shapes[index] = _area_only(shapes[index])
         if shapely.is_empty(shapes).all():
             raise UserError(f"{self.path}: holds no polygons")
         # A straight edge bends in another projection, so long ones get more vertices.
@@ -56,8 +57,6 @@ def reproject_shapes(shapes: Any, source_crs: str, target_crs: str) -> Any:
 
 
 def _area_only(shape: Any) -> Any:
-    if shapely.get_type_id(shape) in _POLYGONAL:
-        return shape
     parts = shapely.get_parts(shapely.get_parts(shape))
     return shapely.MultiPolygon([part for part in parts if shapely.get_type_id(part) in _POLYGONAL])
 
@@ -69,15 +68,17 @@ def _text(value: Any) -> str:
     return str(int(value) if whole else value).strip()
 
 
-def read_features(path: Path, layer: str | None = None) -> Features:
+def read_features(path: Path, layer: str | None = None, union: bytes | None = None) -> Features:
+    """`union` describes several of its layers as one."""
     is_json = path.suffix.lower() in (".geojson", ".json")
     if path.suffix.lower() == ".shp":
         require_complete(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             source = read_text(path).encode() if is_json and _not_utf8(path) else path
+            where = "1=1" if union else None  # without a filter, pyogrio finds a union empty
             meta, _, shapes, columns = pyogrio.raw.read(
-                source, layer=layer, force_2d=True, datetime_as_string=True
+                union or source, layer=layer, where=where, force_2d=True, datetime_as_string=True
             )
         geometries = shapely.from_wkb(shapes, on_invalid="fix")
     except IndexError:  # pyogrio's word for a file that ends before its first layer

@@ -1,22 +1,17 @@
 """The columns of a records file, known by their English or Portuguese headers."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...config.errors import UserError
+from ...config.words import words_of
 
+DATE_ROLES = ("date", "start", "end")
 _LINKING_WORDS = {"de", "da", "do", "of"}
 _UNITS = {"ha", "hectares", "deg", "degrees", "graus", "dd"}
 _OTHER_AREA_UNITS = re.compile(r"\b(k?m2|acres?|ac|alq\w*|mil|1000)\b")
-
-
-def words_of(text: str) -> list[str]:
-    """Without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
 def _key(header: str) -> str:
@@ -31,6 +26,13 @@ def _keys(headers: str) -> list[str]:
 # Portuguese, then English; within each, the most telling first. A shapefile cuts names short.
 _PORTUGUESE = {
     "date": _keys("data colheita,data corte,dt colheita,dt corte,data_colhe,data"),
+    "start": _keys(
+        "início corte,início colheita,data início corte,data início,data inicial,início"
+    ),
+    "end": _keys(
+        "fim corte,fim colheita,término corte,data fim corte,data fim,data final,fim,término"
+    ),
+    "farm": _keys("fazenda,nome fazenda,propriedade,grupo"),
     "zone": _keys(
         "talhão,id talhão,cod talhão,código talhão,zona,código,cod,fazenda,"
         "cod município,código município,código ibge,cd_mun,município,nm_mun,nome"
@@ -43,7 +45,10 @@ _ENGLISH = {
     "lon": _keys("longitude,lon,long,lng,x"),
     "lat": _keys("latitude,lat,y"),
     "date": _keys("harvest date,date harvest,cut date,harvest_da,date"),
-    "zone": _keys("zone,zone id,field,field id,id,farm,municipality,zone name,name"),
+    "start": _keys("cut start,harvest start,start date,start"),
+    "end": _keys("cut end,harvest end,end date,end"),
+    "farm": _keys("farm,farm name,group"),
+    "zone": _keys("zone,zone id,field,field id,id,farm,municipality,zone name,name,field name"),
     "area": _keys("harvested area,harvested_ha,reference area,reference_ha,area,hectares,ha"),
     "season": _keys("season,year"),
     "rain": _keys("mm,rain,rain mm,rainfall,rainfall mm,precipitation,precipitation mm"),
@@ -73,8 +78,12 @@ class Columns:
         return self.has_points or bool(self.all("zone"))
 
     @property
+    def has_dates(self) -> bool:
+        return any(map(self.all, DATE_ROLES))
+
+    @property
     def has_values(self) -> bool:
-        return bool(self.all("date") or self.all("area"))
+        return self.has_dates or bool(self.all("area"))
 
     @property
     def in_portuguese(self) -> bool:
@@ -82,7 +91,7 @@ class Columns:
         return any(_key(header) in known or "área" in header.lower() for header in self.headers)
 
     def check(self, path: Path) -> None:
-        for role in ("lon", "lat", "date" if self.all("date") else "area"):
+        for role in ("lon", "lat", *(DATE_ROLES if self.has_dates else ["area"])):
             found = [self.headers[index] for index in self.all(role)]
             if len(found) > 1 and _key(found[0]) == _key(found[1]):
                 raise UserError(f'{path}: two columns are headed "{found[0]}"; rename one')

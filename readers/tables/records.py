@@ -13,7 +13,7 @@ from ..land.masks import is_vector
 from ..land.polygons import read_features
 from . import cells
 from .cells import DateOrder, DecimalMark, Row
-from .columns import Columns
+from .columns import DATE_ROLES, Columns
 
 _BLANKS = {"", "-", "--", "...", "na", "n/a", "nan", "null", "none", "#n/a", "#n/d"}
 _SEASON = re.compile(r"([12])[.,\s]?([09]\d\d)(?:[-/]\d\d(?:\d\d)?|[.,]0+)?")
@@ -31,9 +31,14 @@ class Record:
     source: str  # "line 7" or "feature 3"
     names: dict[str, str]  # by header: whatever may name its zone
     shape: Any = None
-    day: int | None = None
+    farm: str = ""
+    days: range | None = None  # from the start of the cut to its end
     hectares: float | None = None
     season: int | None = None
+
+    @property
+    def day(self) -> int | None:
+        return self.days[(len(self.days) - 1) // 2] if self.days else None
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Records:
     path: Path
     kind: Literal["dates", "areas"]
     rows: list[Record]
-    crs: str | None  # of the shapes; None if the records only name zones
+    crs: str | None  # of the shapes; None if the records only name zones or fields
     notes: list[str]
 
 
@@ -71,22 +76,28 @@ class _Sheet:
         return "point" if plain and "," not in "".join(texts) else cells.decimal_mark(texts)
 
     def settle_order(self) -> DateOrder | None:
-        texts = [self.text(row, "date") for row in self.rows]
-        doubtful = next((row for row in self.rows if self._needs_order(row)), None)
-        if (proven := cells.date_order(texts)) or doubtful is None:
+        dates = [(row, self.text(row, role)) for row in self.rows for role in DATE_ROLES]
+        doubtful = next((each for each in dates if cells.needs_order(each[1])), None)
+        if (proven := cells.date_order([text for _, text in dates])) or doubtful is None:
             return proven
         brazilian = self.columns.in_portuguese or self.proven_mark() == "comma"
         if self.delimiter == ";" and brazilian:
             self.notes.append("Dates were read day first, as in Brazil; if not, --date-order mdy.")
             return "dmy"
         cause = "could be day/month or month/day; give --date-order dmy or mdy"
-        raise self.error(doubtful, f'"{self.text(doubtful, "date")}" {cause}')
+        raise self.error(doubtful[0], f'"{doubtful[1]}" {cause}')
 
-    def _needs_order(self, row: Row) -> bool:
-        return cells.needs_order(self.text(row, "date"))
+    def days(self, row: Row, order: DateOrder | None) -> range | None:
+        """A start and an end come before a date, and a date before either of them alone."""
+        date, start, end = (self._day(row, role, order) for role in DATE_ROLES)
+        if not (start and end):
+            start = end = date or start or end
+        if start and end and end < start:
+            raise self.error(row, "the cut ends before it starts")
+        return range(start, end + 1) if start and end else None
 
-    def day(self, row: Row, order: DateOrder | None) -> int | None:
-        text = self.text(row, "date")
+    def _day(self, row: Row, role: str, order: DateOrder | None) -> int | None:
+        text = self.text(row, role)
         try:
             return cells.parse_date(text, order).toordinal() if text else None
         except ValueError as error:
@@ -165,7 +176,7 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
     else:
         sheet = _table(path)
         columns = sheet.columns
-        crs = LONLAT if columns.has_points and columns.all("date") else None
+        crs = LONLAT if columns.has_points and columns.has_dates else None
         if not crs and not columns.all("zone"):
             raise UserError(f"{path}: has points, but no dates. {_NEEDED}")
         shapes = [sheet.point(row) if crs else None for row in sheet.rows]
@@ -173,14 +184,15 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
     if not sheet.rows:
         raise UserError(f"{path}: holds no records below its header")
 
-    dated, zone_columns = bool(columns.all("date")), columns.all("zone")
+    dated, zone_columns = columns.has_dates, columns.all("zone")
     order, mark = order or sheet.settle_order(), mark or sheet.proven_mark()
     records = [
         Record(
             f"{sheet.unit} {row.line}",
             {columns.headers[column]: sheet.cell(row, column) for column in zone_columns},
             shape,
-            day=sheet.day(row, order),
+            farm=sheet.text(row, "farm"),
+            days=sheet.days(row, order),
             hectares=None if dated else sheet.hectares(row, mark),
             season=None if dated else sheet.season(row),
         )

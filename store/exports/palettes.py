@@ -11,6 +11,12 @@ PERIOD_NODATA = PERCENT_NODATA = 255
 DAY_NODATA = 65535
 STANDING = (190, 222, 180, 255)
 OUTSIDE = (0, 0, 0, 0)
+STATE_COLOURS = {
+    "standing": "#5aae61",
+    "cutting": "#f08c1a",
+    "cut": "#7b5ea7",
+    "unknown": "#b8b8b8",
+}
 FILL_SOURCE_COLOURS: Colours = {
     FillSource.NONE: OUTSIDE,
     FillSource.OBSERVED: STANDING,

@@ -1,4 +1,4 @@
-"""`.qml` styles, which QGIS applies to the GeoTIFF of the same name as it opens it."""
+"""Styles that QGIS applies as it opens a file: beside a GeoTIFF, or inside a GeoPackage."""
 
 from collections.abc import Mapping
 
@@ -22,6 +22,38 @@ _STYLE = """\
   </pipe>
 </qgis>
 """
+_CATEGORIES = """\
+<!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>
+<qgis version="3.22" styleCategories="Symbology">
+  <renderer-v2 type="categorizedSymbol" attr="{column}">
+    <categories>{categories}</categories>
+    <symbols>{symbols}</symbols>
+  </renderer-v2>
+</qgis>
+"""
+_FILL = """
+      <symbol name="{name}" type="fill" alpha="1">
+        <layer class="SimpleFill" enabled="1">
+          <Option type="Map">
+            <Option name="color" type="QString" value="{colour},255"/>
+            <Option name="outline_color" type="QString" value="255,255,255,255"/>
+            <Option name="outline_width" type="QString" value="0.1"/>
+          </Option>
+        </layer>
+      </symbol>"""
+
+
+def categories_qml(column: str, colours: Mapping[str, str]) -> str:
+    categories = (
+        f'<category value="{v}" label="{v}" symbol="{v}" render="true"/>' for v in colours
+    )
+    symbols = (
+        _FILL.format(name=value, colour=",".join(map(str, bytes.fromhex(colour[1:]))))
+        for value, colour in colours.items()
+    )
+    return _CATEGORIES.format(
+        column=column, categories="".join(categories), symbols="".join(symbols)
+    )
 
 
 def qml(ramp: Mapping[float, str]) -> bytes:

@@ -13,12 +13,15 @@ import shapely
 from pystac.extensions.projection import ProjectionExtension
 
 from ...processors.grid import Grid, parse_crs
+from .spreadsheet import XLSX
 
 Links = Iterable[tuple[str, str]]  # a relation and a path
 
 _ASSET_KINDS = {
     ".tif": (pystac.MediaType.COG, "data"),
     ".csv": ("text/csv", "data"),
+    ".gpkg": (pystac.MediaType.GEOPACKAGE, "data"),
+    ".xlsx": (XLSX, "data"),
     ".png": (pystac.MediaType.PNG, "overview"),
     ".qml": (pystac.MediaType.XML, "style"),
 }

@@ -61,6 +61,15 @@ class Alerts:
         retracted = {line["retracts"] for line in lines}
         return [line for line in lines if line["kind"] == "harvest" and line["id"] not in retracted]
 
+    def of_season(self, after: int, streams: Iterable[str], season: int) -> Iterator[Alert]:
+        condition = """number>? AND json_extract(line, '$.season')=?
+            AND json_extract(line, '$.stream') IN (SELECT value FROM json_each(?))
+            ORDER BY number LIMIT ?"""
+        names = json.dumps([*streams])
+        while page := self._select(condition, after, season, names, _PAGE):
+            yield from page
+            after = page[-1].number
+
     def is_overtaken(self, alert: Alert) -> bool:
         """By its retraction or, if it is about the station, by later word of the same stream."""
         retracts, message, stream = (
@@ -123,6 +132,10 @@ class Alerts:
 
     def to_send(self, through: int, limit: int) -> list[Alert]:
         return self._select("number>? AND NOT backfill ORDER BY number LIMIT ?", through, limit)
+
+    def has_notice_to_send(self, through: int) -> bool:
+        """One about the station, and not about the crop."""
+        return bool(self._select("number>? AND area_ha IS NULL LIMIT 1", through))
 
     def undelivered(self) -> dict[str, int]:
         """How many alerts wait for each receiver."""

@@ -1,5 +1,6 @@
 """What users stored with a release opens, whole, in this one. Never make an archive again."""
 
+import json
 import tarfile
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from canewatch.processors.cover import shares
 from canewatch.store.cover_model import load_model
 from support.alerts import deliver_cut, journal
 from support.cover import BANDS, SHARES
+from support.fields import CUTS, table
 from support.files import on
 
 RELEASED = ["cube-1.ledger-1.model-1.tar.xz"]
@@ -41,3 +43,13 @@ def test_a_station_goes_on_without_its_input_files(kept):
 def test_a_model_still_gives_its_shares(kept):
     found = shares(load_model(kept.folder / "cover.model"), "regression", BANDS)
     assert np.abs(found - SHARES).mean() < 0.02
+
+
+@pytest.mark.parametrize("kept", ["fields-1.tar.xz"], indirect=True)
+def test_a_frozen_season_of_fields_still_opens(kept):
+    alerts, rows = journal(kept), table(kept)
+    (kept.products / "harvest/2020/fields.csv").unlink()
+    assert kept.command("rebuild").code == kept.command("verify").code == 0
+    assert (journal(kept), table(kept)) == (alerts, rows)
+    listed = kept.command("fields", "--json", "--season", 2020, "--state", "cut").out.splitlines()
+    assert {(row["group"], row["field"]) for row in map(json.loads, listed)} == CUTS.keys()

@@ -12,6 +12,8 @@ from canewatch.store.ledger.products import WHOLE_GRID, Cell
 from canewatch.store.variables import CALL_VARIABLES
 from support import files
 
+DATED = dict.fromkeys(("harvest_date", "earliest", "latest"), "2020-05-20") | {"confidence": 95}
+
 
 def journal(station, name="alerts.jsonl"):
     return [json.loads(line) for line in (station.data / name).read_bytes().splitlines()]

@@ -117,7 +117,7 @@ class TrialStation:
         """The bytes of everything that the invariant covers, by path."""
         return {
             path.relative_to(self.data).as_posix(): path.read_bytes()
-            for folder in ("cube.zarr", "products", "scenes")
+            for folder in ("cube.zarr", "fields", "products", "scenes")
             for path in sorted(self.data.glob(f"*/{folder}/**/*"))
             if path.is_file()
         }

@@ -2,16 +2,17 @@
 
 import errno
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from ....config.errors import UserError
 from ....config.station import Station
 from ...process.log import log
+from ...products.site import Site
 
 
 @contextmanager
-def serving(station: Station) -> Iterator[str | None]:
+def serving(station: Station, sites: Mapping[str, Site]) -> Iterator[str | None]:
     """Serves in the background if the station file has `[http]`, and gives the page's address."""
     if station.http is None:
         yield None
@@ -21,7 +22,7 @@ def serving(station: Station) -> Iterator[str | None]:
 
     host, port = station.http.host, station.http.port
     try:
-        server = Server(host, port, routes(station))
+        server = Server(host, port, routes(station, sites))
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             message = f"http.port: {port} is in use on {host}; stop what uses it, or choose another"

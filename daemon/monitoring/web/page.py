@@ -1,35 +1,23 @@
 """The status page: one document, with no scripts and nothing from elsewhere."""
 
-import base64
-import hashlib
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ....config.station import Station
 from ....store.exports.progress import newest_progress
 from ....store.ledger import Ledger
 from ...alerts.lines import now
+from ...alerts.sending.digest import field_label
 from ..status.report import station_status
 from ..status.streams import today
 from ..status.words import counted, ignored_rows, station_rows, stream_rows
 from . import charts
 from .harvest_map import harvest_map
+from .rendering import html_page
+from .server import Response
 
 _ALERTS_SHOWN = 12
 _LONGEST_GAP_DRAWN = 180  # days; an older archive is drawn up to its own end, not to today
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_STYLE = _TEMPLATES.get_template("style.html").render()
-_RULES = _STYLE.removeprefix("<style>").removesuffix("</style>")
-STYLE_HASH = f"sha256-{base64.b64encode(hashlib.sha256(_RULES.encode()).digest()).decode()}"
 
 
 def map_address(stream: str) -> str:
@@ -51,7 +39,7 @@ def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
     return drawings
 
 
-def page(station: Station) -> bytes:
+def page(station: Station) -> Response:
     report = station_status(station)
     with Ledger(station.data) as ledger:
         alerts = ledger.alerts.recent(_ALERTS_SHOWN)
@@ -66,13 +54,15 @@ def page(station: Station) -> bytes:
             }
             for name, stream in station.streams.items()
         ]
-    html = _TEMPLATES.get_template("page.html").render(
+    return html_page(
+        "page.html",
         report=report,
         rows=station_rows(report),
         streams=streams,
         ignored=ignored_rows(report),
         alerts=alerts,
+        has_fields=any(stream.fields for stream in station.streams.values()),
+        field_label=field_label,
         now=now(),
         counted=counted,
     )
-    return html.encode(errors="backslashreplace")

@@ -1,15 +1,18 @@
 """Every address that is served. They come from the station file, never from a request."""
 
+from collections.abc import Mapping
 from functools import partial
 from http import HTTPStatus
 
 from ....config.station import Station
 from ....store.exports.progress import newest_progress
+from ...products.site import Site
 from ..status.report import daemon_status, inbox_error, station_status
 from .harvest_map import harvest_map
 from .metrics import CONTENT_TYPE, metrics
-from .page import STYLE_HASH, map_address, page
-from .server import POLICY, Response, Routes, refusal
+from .page import map_address, page
+from .planner import planner_routes
+from .server import NotFound, Query, Response, Routes
 
 
 def _health(station: Station) -> Response:
@@ -20,21 +23,18 @@ def _health(station: Station) -> Response:
     return Response(f"{state}\n".encode(), status=status)
 
 
-def _page(station: Station) -> Response:
-    policy = f"{POLICY}; img-src 'self' data:; style-src '{STYLE_HASH}'"
-    return Response(page(station), "text/html; charset=utf-8", policy=policy)
-
-
-def _map(station: Station, name: str) -> Response:
+def _map(station: Station, name: str, _: Query) -> Response:
     progress = newest_progress(station.data / name)
-    picture = progress and harvest_map(progress)
-    return Response(picture.png, "image/png") if picture else refusal(HTTPStatus.NOT_FOUND)
+    if not (picture := progress and harvest_map(progress)):
+        raise NotFound
+    return Response(picture.png, "image/png")
 
 
-def routes(station: Station) -> Routes:
+def routes(station: Station, sites: Mapping[str, Site]) -> Routes:
     return {
-        "/": partial(_page, station),
-        "/healthz": partial(_health, station),
-        "/metrics": lambda: Response(metrics(station_status(station)), CONTENT_TYPE),
+        "/": lambda _: page(station),
+        "/healthz": lambda _: _health(station),
+        "/metrics": lambda _: Response(metrics(station_status(station)), CONTENT_TYPE),
         **{f"/{map_address(name)}": partial(_map, station, name) for name in station.streams},
+        **planner_routes(sites),
     }

@@ -9,12 +9,13 @@ from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
 from ...process.log import log
 
 _CONNECTION_SECONDS = 20
 _MOST_CONNECTIONS = 64
-POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+POLICY = "default-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 
 
 class Response(NamedTuple):
@@ -22,9 +23,15 @@ class Response(NamedTuple):
     kind: str = "text/plain; charset=utf-8"
     status: HTTPStatus = HTTPStatus.OK
     policy: str = POLICY
+    save_as: str = ""  # a name of our own, never a user's
 
 
-Routes = Mapping[str, Callable[[], Response]]
+Query = Mapping[str, str]
+Routes = Mapping[str, Callable[[Query], Response]]
+
+
+class NotFound(Exception):
+    pass
 
 
 def refusal(status: HTTPStatus) -> Response:
@@ -68,9 +75,13 @@ def _hang_up(connection: socket.socket) -> None:
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         assert isinstance(self.server, Server)
-        route = self.server.routes.get(self.path.partition("?")[0])
+        path, _, query = self.path.partition("?")
         try:
-            response = route() if route else refusal(HTTPStatus.NOT_FOUND)
+            if not (route := self.server.routes.get(path)):
+                raise NotFound
+            response = route(dict(parse_qsl(query, keep_blank_values=True)))
+        except NotFound:
+            response = refusal(HTTPStatus.NOT_FOUND)
         except Exception:
             log.exception("request failed", action="run `canewatch status` to see why")
             response = refusal(HTTPStatus.INTERNAL_SERVER_ERROR)
@@ -95,6 +106,8 @@ class _Handler(BaseHTTPRequestHandler):
             "Cache-Control": "no-store",
         }.items():
             self.send_header(name, value)
+        if response.save_as:
+            self.send_header("Content-Disposition", f'attachment; filename="{response.save_as}"')
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(response.body)

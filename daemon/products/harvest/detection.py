@@ -1,19 +1,14 @@
 """The detector's calls for each season, in the cube and as GeoTIFFs."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....config.stream import Stream
 from ....processors.harvest import detector
-from ....processors.layers import NODATA, Booleans
+from ....processors.layers import NODATA
 from ....processors.periods import day_of, iso, overlap
-from ....processors.scenes import StoredScene
-from ....store.checkpoints import CACHE_FOLDER, Checkpoints
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog_file
 from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
@@ -22,12 +17,9 @@ from ..cover import CROP
 from ..observed import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
-from .looks import looks_by_day, rule_for, watched_days
+from .following import follow_season
+from .looks import rule_for, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
-
-# The state is saved after the newest two days, for the next day and for a repeat of this one, and
-# at milestones, for a late scene.
-_MILESTONE_DAYS = 64
 
 
 def _settings(site: Site) -> object:
@@ -40,45 +32,6 @@ def _seasons_watching(stream: Stream, day: int) -> Iterable[int]:
     return [season for season in stream.seasons.near(day) if day in watched_days(stream, season)]
 
 
-def _checkpoint_names(
-    site: Site, scenes: list[StoredScene], days: range, crop: Booleans
-) -> dict[int, str]:
-    """For the state after each day on which something was seen: a hash of all that led to it."""
-    running, names = hashlib.sha256(repr(_settings(site)).encode()), {}
-    running.update(np.packbits(crop).data)
-    waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
-    for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
-        while waiting and waiting[-1].identity.day <= day:
-            running.update(waiting.pop().fingerprint.encode())
-        names[day] = f"{iso(day)}.{running.hexdigest()[:20]}"
-    return names
-
-
-def _final_state(job: Job, scenes: list[StoredScene], crop: Booleans) -> NDArray[Any]:
-    site, season, cells = job.site, job.period, np.flatnonzero(crop)
-    days, rule = watched_days(job.stream, season), rule_for(job.stream, season)
-    names = _checkpoint_names(site, scenes, days, crop)
-    milestones = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
-    is_live = not job.is_audit and job.extent.stop <= days.stop
-    keep = {*milestones, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
-    folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}"
-    saved, state = (
-        Checkpoints(folder, {names[day] for day in keep}),
-        detector.fresh_state(cells.size),
-    )
-    newest_first = () if job.is_audit else reversed(names)
-    start = next((day + 1 for day in newest_first if saved.load(names[day], state)), days.start)
-    remaining = range(start, max(names) + 1)
-    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
-        for look in looks:
-            detector.advance(state, look, rule)
-        if day in keep:
-            saved.save(names[day], state)
-    if not job.is_audit:
-        saved.tidy()
-    return state
-
-
 def _detect(job: Job) -> Iterator[Output]:
     season, scenes = job.period, pooled(job.stream, job.scenes)
     in_season = job.stream.seasons.days(season)
@@ -87,8 +40,11 @@ def _detect(job: Job) -> Iterator[Output]:
     if not any(overlap(scene.identity.days, in_season) for scene in scenes):
         return
     crop = job.site.land.crop(season, job.block)
-    state = _final_state(job, scenes, crop)
-    found = detector.calls(state, rule_for(job.stream, season), crop, NODATA)
+    cells, rule = np.flatnonzero(crop), rule_for(job.stream, season)
+    state = detector.fresh_state(cells.size)
+    origin = repr(_settings(job.site)).encode() + np.packbits(crop).tobytes()
+    follow_season(job, scenes, cells, state, partial(detector.advance, state, rule=rule), origin)
+    found = detector.calls(state, rule, crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)
         found = found._replace(share=np.minimum(found.share, most))

@@ -151,6 +151,18 @@ def test_a_neighbours_edge_waits_for_its_own_field(station, day):
         assert json.loads(station.command("alerts", "--json", "--zone", zone).out) == lines[1]
 
 
+@pytest.mark.parametrize("has_zones", [True, False])
+def test_an_edge_that_looks_wholly_cut_raises_no_alert_of_its_own(station, day, has_zones):
+    if has_zones:
+        zones(station, west=(0, 0, 8, 4), east=(0, 4, 8, 4))
+    day[:, :4] = 150
+    assert pixels(call(station, day)) == [32]
+    day[:, 4] = 152
+    assert call(station, day) == []
+    day[:, 4:] = 158
+    assert pixels(call(station, day)) == [32]
+
+
 def test_a_tiny_zone_and_crop_outside_every_zone_are_alerted(station, day):
     zones(station, plot=(0, 0, 1, 1))
     day[0, :4] = 150

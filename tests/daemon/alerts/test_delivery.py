@@ -7,10 +7,10 @@ from email.utils import formatdate
 
 import pytest
 
-from canewatch.daemon.alerts.digest import digest
 from canewatch.daemon.alerts.lines import new_line, raise_notice
+from canewatch.daemon.alerts.sending.digest import digest
 from canewatch.store.ledger import Ledger
-from support.alerts import deliver_cut, journal, receiver
+from support.alerts import DATED, deliver_cut, journal, receiver
 from support.station import eventually
 
 WEBHOOK = '[alerts]\nwebhook_url = { env = "HOOK" }\nwebhook_key = { file = "key" }\n'
@@ -129,6 +129,7 @@ def test_a_missing_extra_is_named(station, server, monkeypatch):
 
 def test_a_digest_is_short_and_keeps_names_inert():
     cut = {"kind": "harvest", "stream": "cane", "area_ha": 10, "lon": -48, "lat": -21, "zone": "1"}
+    cut |= DATED
     name = "<b>@everyone\n[x](y)"
     title, body = digest([new_line(n, **cut, zone_name=name) for n in range(40)])
     assert title == "canewatch: 400 ha cut in 40 places"
@@ -139,6 +140,7 @@ def test_a_digest_is_short_and_keeps_names_inert():
 @pytest.mark.parametrize("room", [160, 2000, 4096])
 def test_a_digest_fits_its_service_and_drops_cuts_before_corrections(room):
     cut = {"stream": "cane", "area_ha": 10, "lon": -48, "lat": -21, "zone": "1"}
+    cut |= DATED
     cuts = [new_line(n, kind="harvest", **cut, zone_name="🌱" * 60) for n in range(40)]
     retraction = new_line(40, kind="retraction", **cut, zone_name="Boa Vista", retracts="earlier")
     title, body = digest([*cuts, retraction], room)

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from canewatch.daemon.alerts.digest import digest
 from canewatch.daemon.alerts.lines import new_line, raise_notice
+from canewatch.daemon.alerts.sending.digest import digest
 from canewatch.store.ledger import Ledger
-from support.alerts import journal, told
+from support.alerts import DATED, journal, told
 from support.seasons import SOURCES, scene
 
 TODAY = date.today()
@@ -128,7 +128,7 @@ def test_a_digest_that_keeps_failing_goes_as_one_line(station, webhook, monkeypa
 
 
 def test_a_retraction_is_told_if_its_alert_may_have_been():
-    facts = {"stream": "cane", "area_ha": 10, "lon": -48, "lat": -21}
+    facts = {"stream": "cane", "area_ha": 10, "lon": -48, "lat": -21, **DATED}
     cut = new_line(1, kind="harvest", **facts)
     pair = [cut, new_line(2, kind="retraction", retracts=cut["id"], **facts)]
     assert digest(pair)[1] == ""

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.alerts.courier import Courier
-from canewatch.daemon.alerts.receivers import open_receivers
+from canewatch.daemon.alerts.sending.courier import Courier
+from canewatch.daemon.alerts.sending.receivers import open_receivers
 from canewatch.daemon.engine.retention import postpone_pruning
 from canewatch.store.ledger import Ledger
 from support.alerts import standing, told
@@ -100,7 +100,7 @@ class Life:
     def work(self, *, prune):
         with self.station.pipeline() as pipeline:
             settings = load_station(self.station.file)
-            courier = Courier(settings, pipeline.ledger, open_receivers(settings.alerts))
+            courier = Courier(settings, pipeline.ledger, open_receivers(settings))
             pipeline.read_everything()
             pipeline.engine.update(scheduled=True)
             if prune:

@@ -1,59 +1,33 @@
 import html
-import os
 import re
-import shutil
 import socket
 import subprocess
 import time
-from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from canewatch.config.errors import UserError
-from canewatch.config.station import load_station
 from canewatch.daemon.alerts.lines import new_line
-from canewatch.daemon.monitoring.web import server, serving
+from canewatch.daemon.monitoring.web import server
 from canewatch.store import locks
 from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Alert
 from support.files import mod09gq, on
 from support.station import eventually
+from support.web import BROWSER_FLAGS, ask, served
 
 HOSTILE_FILE = "<img src=x onerror=alert(1)>"
 HOSTILE_ZONE = '"></td><script>document.title="taken"</script>'
-BROWSER_FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-    *(["--no-sandbox"] if os.geteuid() == 0 else []),
-)
 
 
 @pytest.fixture
 def url(station):
     station.configure(top="http = { port = 0 }")
-    with serving(load_station(station.file)) as address:
+    with served(station) as address:
         yield address
-
-
-@pytest.fixture
-def chromium():
-    if not (path := shutil.which("chromium")):
-        missing = pytest.fail if os.environ.get("CANEWATCH_REQUIRE_SAMPLES") else pytest.skip
-        missing("no chromium on PATH")
-    return path
-
-
-def ask(url, path, method="GET"):
-    connection = HTTPConnection(urlsplit(url).netloc, timeout=60)
-    try:
-        connection.request(method, path)
-        response = connection.getresponse()
-        return response.status, response.read()
-    finally:
-        connection.close()
 
 
 def test_health_and_metrics_follow_the_daemon(station, url):
@@ -72,7 +46,13 @@ def test_only_fixed_routes_are_served_and_only_to_read(url):
     assert ask(url, "/?any=thing")[0] == 200
     assert ask(url, "/", "HEAD") == (200, b"")
     assert ask(url, "/", "POST")[0] == 405
-    for path in ("/../station.toml", "/ledger.sqlite", "/maps/../x.png", "/maps/cane.png"):
+    for path in (
+        "/../station.toml",
+        "/ledger.sqlite",
+        "/maps/../x.png",
+        "/maps/cane.png",
+        "/fields",
+    ):
         assert ask(url, path) == (404, b"Not Found\n")
 
 
@@ -90,7 +70,7 @@ def test_a_port_in_use_names_the_key(station, url):
     station.configure(top=f"http = {{ port = {urlsplit(url).port} }}")
     with (
         pytest.raises(UserError, match=r"http\.port: .* in use"),
-        serving(load_station(station.file)),
+        served(station),
     ):
         pass
 

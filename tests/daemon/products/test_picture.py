@@ -25,7 +25,7 @@ def where(path, colour):
 def cautions(station):
     """What the status holds, once the picture, the terminal and the page are seen to agree."""
     found = station.status()["streams"]["cane"]["unflagged_season"]
-    texts = station.command("status").out, page(load_station(station.file)).decode()
+    texts = station.command("status").out, page(load_station(station.file)).body.decode()
     shown = [where(station.products / PICTURE, CAUTION_RED).any()]
     assert shown + ["no cloud flags in" in text for text in texts] == [bool(found)] * 3
     return found and (found["without_cloud_flags"], found["scenes"])

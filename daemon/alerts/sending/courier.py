@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ...config.station import Station
-from ...store.ledger import Ledger
-from ...store.ledger.alerts import Alert, Progress
-from ..process.log import log
+from ....config.station import Station
+from ....store.ledger import Ledger
+from ....store.ledger.alerts import Alert, Progress
+from ...process.log import log
 from .addresses import enrol, record_progress, refused_by, set_refused
 from .receivers import SUSPICIOUS_FAILURES, Receiver
 from .refusals import sift, still_true
@@ -105,6 +105,8 @@ class Courier:
         through, failures, _, _ = ledger.alerts.progress(receiver.name)
         if not failures:
             self._offer_refused(ledger, receiver)
+        if receiver.timetable and not receiver.timetable.is_due(ledger, through):
+            return None
         if not (alerts := ledger.alerts.to_send(through, receiver.batch)):
             return None
         if refusal := receiver.attempt([alert.line for alert in alerts], failures):

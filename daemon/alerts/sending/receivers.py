@@ -15,11 +15,15 @@ from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
-from ...config.errors import UserError
-from ...config.extras import install_command
-from ...config.sections.alerts import Delivery, Secret
-from ...store.ledger.alerts import Line
+from ....config.errors import UserError
+from ....config.extras import install_command
+from ....config.language import Language
+from ....config.sections.alerts import Secret
+from ....config.station import Station
+from ....store.ledger.alerts import Line
 from .digest import digest
+from .farms import boards_for
+from .timetable import Timetable
 
 _ALERTS_IN_A_POST = 200
 SUSPICIOUS_FAILURES = 2  # in a row, after which the message itself may be to blame
@@ -42,6 +46,7 @@ class Receiver:
     timeout: float
     batch: int = -1  # all that wait
     pause: float = 0  # seconds after each delivery
+    timetable: Timetable | None = None
 
     def attempt(self, lines: list[Line], failures: int = 0) -> Refused | None:
         """Why it failed, if it did. A receiver that answers drop by drop is left behind."""
@@ -63,18 +68,19 @@ class Receiver:
         return None
 
 
-def open_receivers(settings: Delivery) -> list[Receiver]:
-    receivers, timeout = [], settings.timeout_seconds
+def open_receivers(station: Station) -> list[Receiver]:
+    receivers, settings, timeout = [], station.alerts, station.alerts.timeout_seconds
     if settings.webhook_url and settings.webhook_key:
         url = _webhook_url(settings.webhook_url)
         key = settings.webhook_key.reveal("alerts.webhook_key").encode()
         post = partial(_post, url, key, timeout)
         receivers.append(Receiver("webhook", url, post, timeout, batch=_ALERTS_IN_A_POST))
     if settings.notify_urls:
-        pause = 60 * settings.digest_minutes
+        pause, timetable = 60 * settings.digest_minutes, Timetable.of(settings)
         for number, (url, service) in enumerate(_services(settings.notify_urls).items(), start=1):
-            notify = partial(_notify, service)
-            receivers.append(Receiver(f"notify-{number}", url, notify, timeout, pause=pause))
+            notify = partial(_notify, station, service)
+            name = f"notify-{number}"
+            receivers.append(Receiver(name, url, notify, timeout, pause=pause, timetable=timetable))
     return receivers
 
 
@@ -151,11 +157,12 @@ def _services(secret: Secret) -> dict[str, Any]:
     return services
 
 
-def _notify(service: Any, lines: list[Line], failures: int) -> None:
+def _notify(station: Station, service: Any, lines: list[Line], failures: int) -> None:
     """apprise does not say why it failed, so a digest that keeps failing is tried as one line."""
     whole = min(plugin.body_maxlen for plugin in service)
+    boards, language = boards_for(station.data, lines), Language(station.language)
     for room in (whole, 0) if failures >= SUSPICIOUS_FAILURES else (whole,):
-        title, body = digest(lines, room, is_repeat=bool(failures))
+        title, body = digest(lines, room, boards, language, is_repeat=bool(failures))
         if not body or service.notify(title=title, body=body, body_format="text"):
             return
     raise Refused("the service refused the message, or cannot be reached")

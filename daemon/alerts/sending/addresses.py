@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from ...store.files import replace_if_different
-from ...store.ledger import Ledger
-from ...store.ledger.alerts import Progress
+from ....store.files import replace_if_different
+from ....store.ledger import Ledger
+from ....store.ledger.alerts import Progress
 from .receivers import Receiver
 
 BOOK = "addresses"

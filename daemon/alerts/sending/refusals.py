@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...store.ledger import Ledger
-from ...store.ledger.alerts import Alert
+from ....store.ledger import Ledger
+from ....store.ledger.alerts import Alert
 from .receivers import Receiver, Refused
 
 

@@ -1,0 +1,74 @@
+"""Prints the weights of `Confidence`, for processors/harvest/fields/constants.py.
+
+It sees only seeds below 100, and the western half of the real cane. Afterwards raise the
+fields' REVISION, and run `fields.py`.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from field_trials import FieldTrial, replayed_fields, simulated_fields
+from numpy.typing import NDArray
+from sklearn.linear_model import LogisticRegression
+
+from canewatch.config.station import load_station
+from canewatch.processors.harvest import detector
+from canewatch.processors.harvest.fields.constants import LEAST_RESOLUTION, Confidence
+from canewatch.processors.harvest.fields.judging import dates_of, traits
+from canewatch.processors.harvest.fields.pooling import Piece, pooled_evidence
+from canewatch.processors.harvest.fields.tracking import FieldCalls, Tracker
+from canewatch.processors.harvest.fields.voting import Tally, tally, votes_of
+from canewatch.readers.land.fields import Fields
+from canewatch.readers.land.masks import Land
+
+_FRESH_DAYS, _NEAR_DAYS = 24, 16
+
+
+def fields_of(trial: FieldTrial) -> Fields:
+    with tempfile.TemporaryDirectory() as folder:
+        return Land(load_station(trial.write_station(Path(folder))).streams["cane"], "cane").fields
+
+
+def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, FieldCalls, Tally]]:
+    pixels, prints = trial.trial, fields.footprints(0)
+    followed = np.isin(np.arange(pixels.mask.size), prints.cells).reshape(pixels.mask.shape)
+    tracker, looks = Tracker(prints, pixels.rule), replace(pixels, mask=followed).looks
+    for look, (_, state) in zip(looks, pixels.followed(), strict=True):
+        tracker.advance(look)
+        votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask))
+        votes = votes._replace(field=np.searchsorted(prints.fields, votes.field))
+        piece = Piece(prints.fields, tracker.calls(), votes)
+        own, votes = pooled_evidence([piece], fields.resolution)
+        yield look.day, own, tally(votes, len(fields))
+
+
+def lessons(trial: FieldTrial) -> Iterator[NDArray]:
+    """Rows of traits of fresh calls, which are what alerts rest on, and whether each was right."""
+    fields = fields_of(trial)
+    truths = {fields.numbers["", str(n)]: t for n, t in trial.truths.items() if t.for_tuning}
+    numbers = np.array([n for n in truths if fields.resolution[n] >= LEAST_RESOLUTION])
+    first, last = np.array([(truths[n].first, truths[n].last) for n in numbers]).T
+    for today, own, votes in evidence_by_day(trial, fields):
+        day = dates_of(own, votes).day[numbers]
+        is_right = (first <= today) & (np.abs(day - day.clip(first, last)) <= _NEAR_DAYS)
+        rows = np.column_stack([*(trait[numbers] for trait in traits(own, votes)), is_right])
+        yield rows[(day > 0) & (today - _FRESH_DAYS <= day)]
+
+
+def tuning_trials() -> Iterator[FieldTrial]:
+    for seed in range(1, 9):
+        yield from (simulated_fields(seed, 96, 90), simulated_fields(seed, 64, 25))
+        yield replayed_fields(seed)
+
+
+def main() -> None:
+    rows = np.concatenate([rows for trial in tuning_trials() for rows in lessons(trial)])
+    model = LogisticRegression(fit_intercept=False, max_iter=1000).fit(rows[:, :-1], rows[:, -1])
+    print(Confidence._make(round(weight, 2) for weight in model.coef_[0].tolist()))
+
+
+if __name__ == "__main__":
+    main()

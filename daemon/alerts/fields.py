@@ -1,0 +1,183 @@
+"""A field's alerts: one when it is cut, another for a second part, and a retraction if wrong.
+
+What a field has been told is read from the alerts themselves. Its cells are claimed too, only so
+that nothing is told twice when the file of fields is set, redrawn or taken away.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from ...processors.harvest.fields.constants import LEAST_SECOND_PART, PAUSE_DAYS, VOTE_POWER
+from ...processors.harvest.fields.telling import Piece, owed, pieces_of
+from ...processors.harvest.fields.verdicts import Column, Verdicts
+from ...processors.periods import day_of, iso
+from ...readers.land.fields import Fields
+from ...store.board import Board
+from ...store.ledger import Ledger
+from ...store.ledger.alerts import Alert, Line
+from ...store.ledger.claims import Claims
+from ..products.site import Site
+from .lines import new_line, retraction_of
+from .news import IsNews
+from .survey import Survey
+
+_DATE_KEYS = ("harvest_date", "earliest", "latest")
+# Of a field's vote. Edges are seldom claimed, so an alert for all of it holds only the second.
+_LEAST_INHERITED, _WHOLLY_INHERITED = 0.4, 0.7
+
+
+@dataclass
+class _Told:
+    """A season's standing alerts, as far as this number."""
+
+    through: int = 0
+    places: dict[str, tuple[int, int]] = field(default_factory=dict)  # field and number, by id
+    pieces: dict[int, dict[int, Piece]] = field(default_factory=lambda: defaultdict(dict))
+    has_others: bool = False  # alerts of pixels, or of fields that have left the file
+
+
+class FieldTeller:
+    def __init__(self, ledger: Ledger, site: Site, fields: Fields) -> None:
+        self._ledger, self._site, self._fields = ledger, site, fields
+        self._seasons: dict[int, _Told] = {}
+
+    def tell(self, survey: Survey, is_news: IsNews) -> tuple[int, int]:
+        """How many alerts it raised, and retracted. It must be the first to add any in a
+        transaction, since it remembers those that it finds."""
+        board, alerts = Board.load(self._site.folder, survey.season), self._ledger.alerts
+        if not board or (board.groups, board.ids) != (self._fields.groups, self._fields.ids):
+            return 0, 0  # it froze with other fields
+        told, verdicts = self._told(survey.season), board.verdicts
+        unsettled = _in_question(verdicts, told)
+        inherited = self._inherited(survey, told) if unsettled and told.has_others else {}
+        wrong, due = list[int](), list[tuple[int, Piece]]()
+        for number in unsettled:
+            own = told.pieces.get(number, {})
+            pieces = [*own.values(), *inherited.get(number, ())]
+            indices, news = owed(pieces_of(verdicts, number), pieces)
+            wrong += (alert for index, alert in enumerate(own) if index in indices)
+            due += ((number, piece) for piece in news)
+
+        overturned, first = [alerts.get(number) for number in wrong], alerts.last_number() + 1
+        alerts.add(retraction_of(each, number) for number, each in enumerate(overturned, first))
+        survey.free(overturned)
+        numbered = dict(enumerate(due, first + len(wrong)))
+        blocks = self._claim(survey, {number: alert for alert, (number, _) in numbered.items()})
+        alerts.add(
+            Alert(alert, self._line(alert, board, number, piece, is_news), blocks[alert])
+            for alert, (number, piece) in numbered.items()
+        )
+        return len(due), len(wrong)
+
+    def claim_again(self, survey: Survey, alerts: list[Alert]) -> None:
+        """For alerts that have been put back on record."""
+        owners = {self._field_of(alert.line): alert.number for alert in alerts}
+        claimed = self._claim(survey, {n: alert for n, alert in owners.items() if n is not None})
+        for alert, blocks in claimed.items():
+            self._ledger.alerts.add_blocks(alert, blocks)
+
+    def _field_of(self, line: Line) -> int | None:
+        return self._fields.numbers.get((line.get("group") or "", line.get("field") or ""))
+
+    def _told(self, season: int) -> _Told:
+        name, alerts = self._site.name, self._ledger.alerts
+        self._seasons = {s: told for s, told in self._seasons.items() if abs(s - season) < 2}
+        told = self._seasons.setdefault(season, _Told())
+        names = name, *(self._ledger.fact(f"formerly:{name}") or ())
+        for alert, line, _ in alerts.of_season(told.through, names, season):
+            if place := told.places.pop(line["retracts"], None):
+                del told.pieces[place[0]][place[1]]
+            elif (number := self._field_of(line)) is None:
+                told.has_others = True
+            elif line["kind"] == "harvest":
+                told.places[line["id"]] = number, alert
+                share = line["area_ha"] / self._fields.hectares[number].item()
+                told.pieces[number][alert] = _piece_of(line, share)
+        told.through = alerts.last_number()
+        return told
+
+    def _inherited(self, survey: Survey, told: _Told) -> dict[int, list[Piece]]:
+        """By field, what other alerts have already told of its ground."""
+        fields, own = self._fields, [alert for _, alert in told.places.values()]
+        votes, claimed, newest = np.zeros((3, len(fields)))
+
+        def claimants(block: int, claims: Claims) -> Column:
+            alerts = claims.alert.take(fields.shares[block].cell)
+            return np.where(np.isin(alerts, own, kind="sort"), 0, alerts)
+
+        found = survey.on_each(fields.shares, claimants)
+        for (numbers, _, share), alerts in zip(fields.shares.values(), found, strict=True):
+            votes += np.bincount(numbers, share**VOTE_POWER, len(fields))
+            claimed += np.bincount(numbers, share**VOTE_POWER * (alerts > 0), len(fields))
+            held = np.flatnonzero(alerts)
+            held = held[np.argsort(share[held], kind="stable")]  # so that the purest cell's stays
+            newest[numbers[held]] = alerts[held]
+        return {
+            number: [_piece_of(self._ledger.alerts.get(int(newest[number])).line, share)]
+            for number in np.flatnonzero(claimed > _LEAST_INHERITED * votes).tolist()
+            for share in [min(claimed[number] / votes[number] / _WHOLLY_INHERITED, 1)]
+        }
+
+    def _claim(self, survey: Survey, alerts: dict[int, int]) -> dict[int, list[int]]:
+        """`alerts` are by field. Each takes the free cells of which its field has the most."""
+        fields, blocks = self._fields, defaultdict[int, list[int]](list)
+        alert_of = np.zeros(len(fields), np.uint32)
+        alert_of[list(alerts)] = list(alerts.values())
+
+        def claim(block: int, claims: Claims) -> None:
+            numbers, cells, share = fields.shares[block]
+            most, owners = np.zeros(claims.alert.size, share.dtype), claims.alert.reshape(-1)
+            np.maximum.at(most, cells, share)
+            taken = (share == most[cells]) & (owners[cells] == 0) & (alert_of[numbers] > 0)
+            owners[cells[taken]] = alert_of[numbers[taken]]  # with no share, so none is ever lost
+
+        for block, shares in fields.shares.items():
+            for alert in np.unique(alert_of[shares.field]).tolist():
+                if alert:
+                    blocks[alert].append(block)
+        survey.change(sorted({block for some in blocks.values() for block in some}), claim)
+        return blocks
+
+    def _line(self, alert: int, board: Board, number: int, piece: Piece, is_news: IsNews) -> Line:
+        fields, zone = self._fields, self._site.land.zones_of_fields[number]
+        days = [day_of(board.season, day) for day in piece[1:]]
+        (lon, lat), hectares = fields.centres[number].tolist(), fields.hectares[number].item()
+        return new_line(
+            alert,
+            kind="harvest",
+            stream=self._site.name,
+            season=board.season,
+            zone=zone and zone.id,
+            zone_name=zone and zone.name,
+            **dict(zip(_DATE_KEYS, map(iso, days), strict=True)),
+            area_ha=round(piece.share * hectares, 2),
+            confidence=board.verdicts.confidence[number].item(),
+            lon=round(lon, 5),
+            lat=round(lat, 5),
+            backfill=not is_news(days[0], lon, lat, piece.share * hectares),
+            field=fields.ids[number],
+            field_name=fields.names[number],
+            group=fields.groups[number] or None,
+        )
+
+
+def _piece_of(line: Line, share: float) -> Piece:
+    days = (date.fromisoformat(line[key]).toordinal() for key in _DATE_KEYS)
+    return Piece(share, *(day - day_of(line["season"], 0) for day in days))
+
+
+def _in_question(verdicts: Verdicts, told: _Told) -> list[int]:
+    """The fields that may be owed something. Most were told long ago just what is known now."""
+    share, day = np.zeros((2, len(verdicts.cut)))
+    for number, pieces in told.pieces.items():
+        for piece in pieces.values():
+            share[number] += piece.share
+            day[number] = piece.day
+    is_told = (verdicts.cut - share < LEAST_SECOND_PART / 2) & (
+        abs(verdicts.day - day) < PAUSE_DAYS
+    )
+    is_owed = (verdicts.is_settled & ~is_told) | (verdicts.is_overturned & (share > 0))
+    return np.flatnonzero(is_owed).tolist()

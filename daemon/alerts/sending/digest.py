@@ -1,0 +1,163 @@
+"""Alerts in words, for e-mail, chat and the terminal."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ....config.language import ENGLISH, Language
+from ....config.words import natural_order
+from ....store.ledger.alerts import Line
+from .farms import Boards, farm_heading, season_lines
+
+_LISTED = 25  # under each heading, and of the farms
+_JOINING_CHARACTERS = 16  # for what a service puts between the title and the body
+# Chat services read these as links, mentions or markup, so names get their full-width twins.
+_INERT = {ord(mark): ord(mark) + 0xFEE0 for mark in "<>[]@*`~|"}
+
+
+class _Section(NamedTuple):
+    heading: str
+    rows: list[str]  # the most important first, and no more than are ever listed
+    size: int
+
+
+def source_of(line: Line) -> str:
+    return line["stream"] or "station"
+
+
+def field_label(line: Line) -> str:
+    """A name is given with its id, since names may repeat on one farm."""
+    name, own = line["field_name"], line["field"]
+    return name if own in name else f"{own} {name}"
+
+
+def describe(line: Line, language: Language = ENGLISH, *, with_farm: bool = True) -> str:
+    if line["message"]:
+        return line["message"]
+    say, zone = language.say, line["zone_name"] or line["zone"]
+    if line.get("field"):
+        farm = f"{line['group']}, " if with_farm and line["group"] else ""
+        place = farm + field_label(line) + (f" ({zone})" if zone else "")
+    else:
+        spot = f"{line['lat']:.4f}, {line['lon']:.4f}"
+        place = f"{zone} ({spot})" if zone else say("At {spot}", spot=spot)
+    cut = {"area": language.number(line["area_ha"]), "day": language.day(line["harvest_date"])}
+    if line["kind"] == "retraction":
+        return f"{place}: " + say("the alert of {area} ha cut about {day} is withdrawn", **cut)
+    bounds = {key: language.day(line[key]) for key in ("earliest", "latest")}
+    words = "{area} ha cut about {day} ({earliest} to {latest}), {confidence}% sure"
+    return f"{place}: " + say(words, **cut, **bounds, confidence=line["confidence"])
+
+
+def digest(
+    lines: list[Line],
+    room: float = math.inf,
+    boards: Boards | None = None,
+    language: Language = ENGLISH,
+    *,
+    is_repeat: bool = False,
+) -> tuple[str, str]:
+    """A title and a body, within `room` characters: corrections, then the largest cuts.
+
+    An alert and its retraction cancel, unless an earlier attempt may have told the alert.
+    """
+    withdrawn = {line["retracts"] for line in lines} & {line["id"] for line in lines}
+    lines = [line for line in lines if line["id"] not in withdrawn]
+    lines = [line for line in lines if is_repeat or line["retracts"] not in withdrawn]
+    notices = [line for line in reversed(lines) if line["message"]]
+    by_size = sorted(lines, key=lambda line: -(line["area_ha"] or 0))
+    retractions, cuts = (
+        [line for line in by_size if line["kind"] == kind] for kind in ("retraction", "harvest")
+    )
+    if not (summary := _summary(notices, retractions, cuts, language)):
+        return "canewatch: ", ""
+    patches = [line for line in cuts if not line.get("field")]
+    plain = {"Station": notices, "Withdrawn": retractions, "Cut": patches}
+    sections = [_plain(language.say(name), own, language) for name, own in plain.items() if own]
+    farms = _farms([line for line in cuts if line.get("field")], boards or {}, language)
+    seasons = _inert_lines(*season_lines(boards or {}, language))
+    title = f"canewatch: {summary}"
+    room -= len(title) + _JOINING_CHARACTERS
+    bodies = _bodies(seasons, sections, farms, language)
+    return title, next((body for body in bodies if _length(body) <= room), summary)
+
+
+def _summary(
+    notices: list[Line], retractions: list[Line], cuts: list[Line], language: Language
+) -> str:
+    parts = [language.say(notices[0]["kind"])] if notices else []
+    if retractions:
+        parts.append(language.say("{count} withdrawn", count=len(retractions)))
+    if cuts:
+        if all(line.get("field") for line in cuts):
+            fields = {(line["stream"], line["group"], line["field"]) for line in cuts}
+            places = language.count(len(fields), "field", "fields")
+        else:
+            places = language.count(len(cuts), "place", "places")
+        area = language.number(sum(line["area_ha"] for line in cuts))
+        parts.append(language.say("{area} ha cut in {places}", area=area, places=places))
+    return ", ".join(parts)
+
+
+def _plain(heading: str, lines: list[Line], language: Language) -> _Section:
+    rows = [f"{source_of(line)}: {describe(line, language)}" for line in lines[:_LISTED]]
+    return _Section(heading, rows, len(lines))
+
+
+def _farms(lines: list[Line], boards: Boards, language: Language) -> list[_Section]:
+    """Those with most cut come first, and each one's fields in the order of their ids."""
+    farms = defaultdict[tuple[object, ...], list[Line]](list)
+    for line in lines:
+        farms[line["stream"], line["season"], line["group"]].append(line)
+    return [
+        _Section(
+            farm_heading(own[0], boards, language),
+            [describe(line, language, with_farm=False) for line in listed],
+            len(own),
+        )
+        for own in sorted(farms.values(), key=lambda own: -sum(line["area_ha"] for line in own))
+        for listed in [sorted(own[:_LISTED], key=lambda line: natural_order(line["field"]))]
+    ]
+
+
+def _bodies(
+    seasons: str, sections: list[_Section], farms: list[_Section], language: Language
+) -> Iterator[str]:
+    """Ever shorter: the farms lose their rows, then farms go, then the last section's rows."""
+    listed = [_LISTED] * len(sections)
+
+    def body(farm_rows: int, farm_count: int) -> str:
+        parts = [_text(*pair, language) for pair in zip(sections, listed, strict=True)]
+        parts += [seasons, *(_text(farm, farm_rows, language) for farm in farms[:farm_count])]
+        if (more := len(farms) - farm_count) > 0:
+            parts.append(language.say("Farms not shown: {count}", count=language.number(more)))
+        return "\n\n".join(filter(None, parts))
+
+    if farms:
+        yield from (body(rows, _LISTED) for rows in range(_LISTED, 0, -1))
+        yield from (body(0, count) for count in range(_LISTED, 0, -1))
+    yield body(0, 0)
+    for shortened in reversed(range(len(sections))):
+        for count in range(_LISTED - 1, -1, -1):
+            listed[shortened] = count
+            yield body(0, 0)
+
+
+def _text(section: _Section, listed: int, language: Language) -> str:
+    rows = section.rows[:listed]
+    text = _inert_lines(section.heading, *(f"- {row}" for row in rows))
+    if more := section.size - len(rows):
+        words = "and {count} more; `canewatch alerts` lists them all"
+        text += f"\n- {language.say(words, count=language.number(more))}"
+    return text
+
+
+def _length(text: str) -> int:
+    """As the strictest services count: in UTF-16, with two characters for the end of a line."""
+    return len(text.encode("utf-16-le")) // 2 + text.count("\n")
+
+
+def _inert_lines(*lines: str) -> str:
+    printable = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
+    return "\n".join(printable).translate(_INERT)

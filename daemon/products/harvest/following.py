@@ -1,0 +1,59 @@
+"""Brings a running state through a season's looks, from the newest saved one that still holds."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ....processors.harvest.detector import Look
+from ....processors.periods import iso, overlap
+from ....processors.scenes import StoredScene
+from ....store.checkpoints import CACHE_FOLDER, Checkpoints
+from ..product import Job
+from .looks import looks_by_day, watched_days
+
+# The state is saved after the newest two days, for the next day and for a repeat of this one, and
+# at milestones, for a late scene.
+_MILESTONE_DAYS = 64
+
+
+def _checkpoint_names(origin: bytes, scenes: list[StoredScene], days: range) -> dict[int, str]:
+    """For the state after each day on which something was seen: a hash of all that led to it."""
+    running, names = hashlib.sha256(origin), {}
+    waiting = sorted(scenes, key=lambda scene: scene.fingerprint, reverse=True)
+    for day in sorted({day for scene in scenes for day in overlap(scene.identity.days, days)}):
+        while waiting and waiting[-1].identity.day <= day:
+            running.update(waiting.pop().fingerprint.encode())
+        names[day] = f"{iso(day)}.{running.hexdigest()[:20]}"
+    return names
+
+
+def follow_season(
+    job: Job,
+    scenes: list[StoredScene],
+    cells: NDArray[Any],
+    state: NDArray[Any],
+    advance: Callable[[Look], None],
+    origin: bytes,
+    kind: str = "",
+) -> None:
+    """`state` starts as zeros, and `origin` stands for all but the scenes that it depends on."""
+    site, season = job.site, job.period
+    days = watched_days(job.stream, season)
+    names = _checkpoint_names(origin, scenes, days)
+    milestones = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
+    is_live = not job.is_audit and job.extent.stop <= days.stop
+    keep = {*milestones, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
+    folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{kind}"
+    saved = Checkpoints(folder, {names[day] for day in keep})
+    newest_first = () if job.is_audit else reversed(names)
+    start = next((day + 1 for day in newest_first if saved.load(names[day], state)), days.start)
+    remaining = range(start, max(names) + 1)
+    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
+        for look in looks:
+            advance(look)
+        if day in keep:
+            saved.save(names[day], state)
+    if not job.is_audit:
+        saved.tidy()

@@ -1,0 +1,39 @@
+"""What a field's receivers are owed, given what they have been told of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .constants import LEAST_LATE_REST, LEAST_PART, LEAST_SECOND_PART, PAUSE_DAYS
+from .verdicts import Verdicts
+
+
+class Piece(NamedTuple):
+    """A cut of all or part of a field. Days are of the season's year."""
+
+    share: float
+    day: int
+    earliest: int
+    latest: int
+
+    def is_near(self, other: "Piece") -> bool:
+        return max(self.earliest - other.latest, other.earliest - self.latest) < PAUSE_DAYS
+
+
+def pieces_of(verdicts: Verdicts, field: int) -> list[Piece]:
+    v = Verdicts._make(column[field].item() for column in verdicts)
+    first = Piece(float(v.first_cut), *map(int, (v.first_day, v.first_earliest, v.first_latest)))
+    last = Piece(float(v.cut - v.first_cut), *map(int, (v.day, v.earliest, v.latest)))
+    return [piece for piece in (first, last) if piece.day]
+
+
+def owed(found: Sequence[Piece], told: Sequence[Piece]) -> tuple[list[int], list[Piece]]:
+    """Which of `told` to retract, and what to tell. `found` is what is now settled."""
+    kept = [old for old in told if any(map(old.is_near, found))]
+    untold = [piece for piece in found if not any(map(piece.is_near, kept))]
+    rest = sum(piece.share for piece in found) - sum(old.share for old in kept)
+    # A part that was told as the whole field is wrong too.
+    if not kept or (untold and sum(piece.share for piece in untold) - rest >= LEAST_PART):
+        return list(range(len(told))), list(found)
+    wrong = [i for i, old in enumerate(told) if old not in kept]
+    is_news = rest >= (LEAST_SECOND_PART / 2 if untold else LEAST_LATE_REST)
+    return wrong, [(untold or found)[-1]._replace(share=rest)] if is_news else []

@@ -1,0 +1,98 @@
+"""The pixels' detector, following the unmixed looks at a block's fields."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernel import kernel
+from ...layers import INDEX_SCALE, NODATA, Pixels
+from .. import detector
+from ..detector.constants import FITTED
+from ..detector.state import STATE
+from ..detector.steps import own_calls
+from . import constants as c
+from .footprints import Footprints
+from .unmixing import unmix
+from .verdicts import Column
+
+_UNMIXED = 2  # NDVI and brightness
+_AS_SEEN = ("blue", "swir", "mir", "view_zenith", "sky")  # too coarse to unmix
+
+
+class FieldCalls(NamedTuple):
+    """What each field's own looks say. Days are of the season's year, and 0 is none."""
+
+    day: Column
+    earliest: Column
+    latest: Column
+    odds: Column
+    share: Column  # how far it went towards straw or ash
+    last_seen: Column
+    is_unscreened: Column  # as its newest look was
+    is_followed: Column  # if not, its season's scenes were pruned before it was known
+    resolution: Column  # how many pure pixels it is worth
+    purity: Column  # that, for each pixel of its area
+
+
+class Tracker:
+    def __init__(self, prints: Footprints, rule: detector.Rule) -> None:
+        self._prints, self._rule = prints, rule
+        fields, cells = len(prints.fields), len(prints.cells)
+        sizes = np.cumsum(
+            [fields * STATE.itemsize // 4, fields, fields * _UNMIXED, cells * _UNMIXED]
+        )
+        self.state = np.zeros(sizes[-1], np.float32)  # in one piece, to be saved as such
+        stories, self._seen, levels, others = np.split(self.state, sizes[:-1])
+        self._stories = stories.view(STATE)
+        self._levels, self._others = levels.reshape(_UNMIXED, -1), others.reshape(_UNMIXED, -1)
+
+    def advance(self, look: detector.Look) -> None:
+        """With a look at the footprints' cells."""
+        detector.advance(self._stories, look := self.unmixed(look), self._rule)
+        # The detector's own note of this stops with a finished cut. Here 0 must mean never.
+        self._seen[look.ndvi != NODATA] = look.day - NODATA
+
+    def unmixed(self, look: detector.Look) -> detector.Look:
+        prints, layers, is_usable = self._prints, look.layers, look.ndvi != NODATA
+        ndvi, in_sight = self._unmix(0, look.ndvi, is_usable)
+        ndvi = ndvi.clip(-1, 1)
+        # A composite's pixels were seen on different days, so each look holds few of them.
+        is_seen = in_sight >= (c.LEAST_IN_COMPOSITE if look.from_composite else c.LEAST_IN_SIGHT)
+        best = _best_cells(prints.starts, prints.places, prints.light, is_usable)
+        own = {name: layers[name][best] for name in _AS_SEEN if name in layers}
+        if "red" in layers and "nir" in layers:
+            has_both = is_usable & (layers["red"] != NODATA) & (layers["nir"] != NODATA)
+            both = layers["red"].astype(np.int32) + layers["nir"]
+            brightness, in_sight = self._unmix(1, both, has_both)
+            for name, sign in (("red", -1), ("nir", 1)):
+                own[name] = _stored(brightness.clip(0, 1) * (1 + sign * ndvi) / 2, in_sight > 0)
+        return detector.Look(
+            look.day, _stored(ndvi, is_seen), own, look.from_composite, look.between
+        )
+
+    def _unmix(self, row: int, stored: Column, where: Column) -> tuple[Column, Column]:
+        values = np.where(where, stored.astype(np.float32) / INDEX_SCALE, np.float32(np.nan))
+        return unmix(self._prints, values, self._levels[row], self._others[row])
+
+    def calls(self, *, is_followed: bool = True) -> FieldCalls:
+        own = own_calls(self._stories, self._rule, FITTED)
+        last_seen = (self._seen + NODATA).astype(np.int16)
+        return FieldCalls(
+            *(own.day, own.earliest, own.latest, own.odds, own.share, last_seen, own.unscreened),
+            *(np.full(len(own.day), is_followed), self._prints.resolution, self._prints.purity),
+        )
+
+
+def _stored(values: Column, where: Column) -> Pixels:
+    return np.where(where, np.rint(values * INDEX_SCALE), NODATA).astype(np.int16)
+
+
+@kernel
+def _best_cells(starts: Column, places: Column, light: Column, is_usable: Column) -> Column:
+    best = np.zeros(starts.size - 1, np.intp)
+    for field in range(best.size):
+        most = 0.0
+        for i in range(starts[field], starts[field + 1]):
+            if light[i] > most and is_usable[places[i]]:
+                most, best[field] = light[i], places[i]
+    return best

@@ -1,0 +1,95 @@
+"""What a field's own pixels say of when it was cut, and how much of it.
+
+A pixel counts by a power of the field's share in it, so that a neighbour's edge hardly does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..detector import Calls
+from .constants import LEAST_VOTING_SHARE, PAUSE_DAYS, PURE_SHARE, VOTE_POWER
+from .footprints import Shares
+from .verdicts import Column
+
+
+class Votes(NamedTuple):
+    """A row for each pixel of a field that is in the mask. `day` is 0 if it stands."""
+
+    field: Column
+    cover: Column  # the field's share of the pixel
+    day: Column
+    earliest: Column
+    latest: Column
+    confidence: Column
+    share: Column
+
+
+class Part(NamedTuple):
+    """For each field, a run of pixels that were cut without a pause. All is 0 if it has none."""
+
+    share: Column  # of the field's vote
+    pure_pixels: Column
+    day: Column
+    earliest: Column
+    latest: Column
+    spread: Column  # of its pixels' days about `day`
+    confidence: Column  # 0 to 1
+
+
+class Tally(NamedTuple):
+    pixels: Column  # that vote for each field
+    pure_pixels: Column
+    called: Column  # the share of its vote that is for a cut, at any time
+    main: Part
+    lesser: Part
+
+
+def votes_of(shares: Shares, calls: Calls) -> Votes:
+    """The maps are negative outside the mask."""
+    voting = (shares.share >= LEAST_VOTING_SHARE) & (calls.day.take(shares.cell) >= 0)
+    field, cell, cover = (column[voting] for column in shares)
+    return Votes(field, cover, *(layer.take(cell) for layer in calls))
+
+
+def tally(votes: Votes, fields: int) -> Tally:
+    weight = votes.cover.astype(np.float64) ** VOTE_POWER
+    weight /= np.bincount(votes.field, weight, fields)[votes.field]
+    pure_pixels = np.bincount(votes.field, votes.cover >= PURE_SHARE, fields)
+    called = np.flatnonzero(votes.day > 0)
+    order = called[np.argsort(_moments(votes)[called], kind="stable")]
+    cut, weight = Votes._make(column[order] for column in votes), weight[order]
+
+    begins = np.diff(_moments(cut), prepend=-PAUSE_DAYS) >= PAUSE_DAYS
+    runs, owner = _runs(cut, weight, np.cumsum(begins) - 1), cut.field[begins]
+    by_size = np.lexsort((-runs.share * runs.confidence, owner))
+    rank = np.arange(len(owner)) - np.searchsorted(owner[by_size], owner[by_size])
+    main, lesser = (
+        Part._make(np.bincount(owner[which], column[which], fields) for column in runs)
+        for which in (by_size[rank == 0], by_size[rank == 1])
+    )
+    pixels = np.bincount(votes.field, minlength=fields)
+    return Tally(pixels, pure_pixels, np.bincount(cut.field, weight, fields), main, lesser)
+
+
+def _moments(votes: Votes) -> Column:
+    """Ordered by field and then by day, with more than any pause between two fields."""
+    return (votes.field.astype(np.int64) << 16) + votes.day
+
+
+def _runs(cut: Votes, weight: Column, run: Column) -> Part:
+    sure = weight * cut.confidence
+
+    def mean(values: Column, by: Column = sure) -> Column:
+        return np.bincount(run, by * values) / np.bincount(run, by)
+
+    day = mean(cut.day)
+    return Part(
+        share=np.bincount(run, weight),
+        pure_pixels=np.bincount(run, cut.cover >= PURE_SHARE),
+        day=day,
+        earliest=mean(cut.earliest),
+        latest=mean(cut.latest),
+        spread=mean(np.abs(cut.day - day[run])),
+        confidence=mean(cut.confidence, weight) / 100,
+    )

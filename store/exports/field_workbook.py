@@ -1,0 +1,91 @@
+"""`fields.xlsx`. Its numbers and dates are typed, so Excel shows them as its reader writes them."""
+
+import io
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from xlsxwriter import Workbook
+
+from ...config.language import Language
+from ...processors.harvest.fields.verdicts import Column
+from ..board import Board, Totals, plain
+
+_EXCEL_EPOCH = np.datetime64("1899-12-30")
+_TEXT, _HECTARES, _COUNT, _PER_CENT, _DATE = "@", "#,##0.0", "#,##0", "0%", 14  # 14 is the locale's
+_WIDEST = 40
+
+
+class _Column(NamedTuple):
+    heading: str
+    form: str | int
+    values: Sequence[Any]
+
+
+def fields_workbook(board: Board, title: str, language: Language, scratch: Path) -> bytes:
+    scratch.mkdir(parents=True, exist_ok=True)
+    content, say = io.BytesIO(), language.say
+    with Workbook(content, {"constant_memory": True, "tmpdir": str(scratch)}) as book:
+        # A time of its own would give the same board other bytes.
+        book.set_properties({"title": f"{title} {board.season}", "created": datetime(2000, 1, 1)})
+        _add_sheet(book, say("Fields"), _field_columns(board, language), len(board))
+        totals = [*board.by_group.values(), board.totals()._replace(group=say("Total"))]
+        _add_sheet(book, say("Farms"), _farm_columns(totals, language), len(board.by_group))
+    return content.getvalue()
+
+
+def _serials(dates: Column) -> list[Any]:
+    return plain((dates - _EXCEL_EPOCH) / np.timedelta64(1, "D"))
+
+
+def _field_columns(board: Board, language: Language) -> list[_Column]:
+    say, columns = language.say, board.columns
+    return [
+        _Column(say("Farm"), _TEXT, board.groups),
+        _Column(say("Field"), _TEXT, board.ids),
+        _Column(say("Name"), _TEXT, board.names),
+        _Column(say("Area (ha)"), _HECTARES, plain(columns["area_ha"])),
+        _Column(say("State"), _TEXT, [language.state(state) for state in columns["state"]]),
+        _Column(say("Cut (ha)"), _HECTARES, plain(columns["cut_ha"])),
+        _Column(say("Cut on"), _DATE, _serials(columns["harvest_date"])),
+        _Column(say("Earliest"), _DATE, _serials(columns["earliest"])),
+        _Column(say("Latest"), _DATE, _serials(columns["latest"])),
+        _Column(say("Confidence"), _PER_CENT, plain(columns["confidence"] / 100)),
+        _Column(say("Last seen"), _DATE, _serials(columns["last_seen"])),
+        _Column(say("Note"), _TEXT, [note and say(note) for note in columns["note"]]),
+        _Column(say("First part (ha)"), _HECTARES, plain(columns["first_part_ha"])),
+        _Column(say("First part on"), _DATE, _serials(columns["first_part_date"])),
+    ]
+
+
+def _farm_columns(totals: list[Totals], language: Language) -> list[_Column]:
+    say = language.say
+    return [
+        _Column(say("Farm"), _TEXT, [each.group or say("No farm") for each in totals]),
+        _Column(say("Fields"), _COUNT, [each.fields for each in totals]),
+        _Column(say("Fields cut"), _COUNT, [each.fields_cut for each in totals]),
+        _Column(say("Area (ha)"), _HECTARES, [round(each.area, 2) for each in totals]),
+        _Column(say("Cut (ha)"), _HECTARES, [round(each.cut, 2) for each in totals]),
+        _Column(say("Standing (ha)"), _HECTARES, [round(each.standing, 2) for each in totals]),
+        _Column(say("Unknown (ha)"), _HECTARES, [round(each.unknown, 2) for each in totals]),
+        _Column(say("Share cut"), _PER_CENT, [round(each.share, 4) for each in totals]),
+    ]
+
+
+def _add_sheet(book: Workbook, name: str, columns: list[_Column], filtered_rows: int) -> None:
+    sheet, heading = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
+    for place, column in enumerate(columns):
+        longest = max(map(len, column.values)) if column.form == _TEXT else 11
+        width = min(max(longest + 2, len(column.heading) + 4), _WIDEST)
+        sheet.set_column(place, place, width, book.add_format({"num_format": column.form}))
+        sheet.write_string(0, place, column.heading, heading)
+    writers = [sheet.write_string if each.form == _TEXT else sheet.write_number for each in columns]
+    for row, values in enumerate(zip(*(each.values for each in columns), strict=True), start=1):
+        for place, value in enumerate(values):
+            if value is not None and value != "":
+                writers[place](row, place, value)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, filtered_rows, len(columns) - 1)
+    sheet.ignore_errors({"number_stored_as_text": "A1:C1048576"})

@@ -1,0 +1,124 @@
+"""The digest of a station with fields, and its set hour."""
+
+import json
+import time
+from datetime import UTC, datetime
+
+import pytest
+
+from canewatch.config.sections.alerts import Delivery
+from canewatch.daemon.alerts.lines import new_line, raise_notice
+from canewatch.daemon.alerts.sending.digest import digest
+from canewatch.daemon.alerts.sending.timetable import Timetable
+from canewatch.store.ledger import Ledger
+from support.fields import DAYS, JOAO_1, JOAO_2, LARGE, SMALL, deliver, table, with_fields
+
+NOTIFY = '[alerts]\nnotify_urls = { env = "NOTIFY" }\nbackfill_days = 99999\n'
+CUT = {"stream": "cane", "season": 2020, "confidence": 99}
+CUT |= dict.fromkeys(("harvest_date", "earliest", "latest"), "2020-06-01")
+
+
+@pytest.fixture
+def chat(webhook, monkeypatch):
+    monkeypatch.setenv("NOTIFY", f"json://127.0.0.1:{webhook.server_port}/")
+    return webhook
+
+
+def messages(chat):
+    return [json.loads(body) for body in chat.accepted]
+
+
+@pytest.mark.parametrize(
+    ("language", "title", "season", "standing"),
+    [
+        ("en", "310 ha cut in 2 fields", "Season 2020, to 2020-08-23: 310 of", "ha standing"),
+        ("pt", "310 ha colhidos em 2 talhões", "Safra 2020, até 23/08/2020: 310 de", "ha em pé"),
+    ],
+)
+def test_it_goes_by_farm_and_says_what_stands(station, chat, language, title, season, standing):
+    with_fields(station, top=f'language = "{language}"\n{NOTIFY}')
+    deliver(station, {JOAO_1: 150, LARGE: 170})
+    station.command("run", "--once")
+    [message] = messages(chat)
+    total, boa_vista, sao_joao = (part.splitlines() for part in message["message"].split("\n\n"))
+    assert (message["title"], total[0].startswith(season)) == (f"canewatch: {title}", True)
+    assert [line.split(":")[0] for line in boa_vista + sao_joao] == [
+        "Boa Vista",
+        "- 01",
+        "São João",
+        "- 01",
+    ]
+    assert (
+        f"{sum(float(table(station)[key]['area_ha']) for key in (JOAO_2, SMALL)):.0f} {standing}"
+        in sao_joao[0]
+    )
+
+
+@pytest.mark.parametrize("room", [300, 2000, 100_000])
+def test_many_farms_fit_any_service(room):
+    lines = [
+        new_line(
+            n,
+            kind="harvest",
+            **CUT,
+            area_ha=n % 40,
+            group=f"<{n % 40}>",
+            field=str(n),
+            field_name="",
+        )
+        for n in range(2000)
+    ]
+    title, body = digest(lines, room)
+    assert len(title) + len(body) <= room
+    assert body.startswith("\uff1c39\uff1e")
+    assert "Farms not shown" in body
+
+
+@pytest.mark.parametrize(
+    ("settings", "after", "expected"),
+    [
+        ({}, "2026-03-04T09:29", "2026-03-04T09:30"),
+        ({}, "2026-03-04T09:30", "2026-03-05T09:30"),
+        ({"digest_day": "Monday"}, "2026-03-02T09:31", "2026-03-09T09:30"),
+        ({"timezone": "America/New_York"}, "2026-03-07T12:00", "2026-03-08T10:30"),  # summer time
+    ],
+)
+def test_the_next_hour_is_by_the_planners_clock(settings, after, expected):
+    settings = {"digest_at": "06:30", "timezone": "America/Sao_Paulo"} | settings
+    found = Timetable.of(Delivery.model_validate(settings)).next_after(
+        datetime.fromisoformat(f"{after}Z")
+    )
+    assert found == datetime.fromisoformat(f"{expected}Z")
+
+
+def test_cuts_wait_for_the_hour_and_word_of_the_station_does_not(station, chat, clock):
+    hour = datetime.fromtimestamp(time.time() + 6 * 3600, UTC)
+    with_fields(station, top=f'{NOTIFY}digest_at = "{hour:%H:%M}"\ntimezone = "UTC"')
+    for days in (DAYS[:16], DAYS[16:24]):
+        deliver(station, cuts := {JOAO_1: 150, LARGE: 170, JOAO_2: 210}, days)
+        station.command("run", "--once")
+    assert messages(chat) == []
+    assert station.status()["receivers"]["notify-1"]["error"] is None
+    clock.days += 0.3
+    deliver(station, cuts, DAYS[24:25])
+    station.command("run", "--once")
+    deliver(station, cuts, DAYS[25:])
+    station.command("run", "--once")
+    assert [each["title"] for each in messages(chat)] == ["canewatch: 310 ha cut in 2 fields"]
+    with Ledger(station.data) as ledger:
+        raise_notice(ledger, station.data, "outage", "cane", "no scene has come")
+    station.command("run", "--once")
+    assert messages(chat)[-1]["title"].startswith("canewatch: outage, ")
+
+
+@pytest.mark.parametrize(
+    "setting",
+    ['digest_at = "25:00"', 'digest_day = "monday"', 'digest_day = "mnday"', 'timezone = "Brasil"'],
+)
+def test_a_wrong_time_is_named(station, setting):
+    station.configure(top=f"[alerts]\n{setting}")
+    outcome = station.command("status")
+    assert (outcome.code, "alerts.digest_" in outcome.err or "alerts.timezone" in outcome.err) == (
+        2,
+        True,
+    )
