@@ -31,6 +31,9 @@ _ALIASES = {
     "m01": "metopb",
     "m02": "metopa",
     "m03": "metopc",
+    "metop01": "metopb",
+    "metop02": "metopa",
+    "metop03": "metopc",
 }
 
 

@@ -50,6 +50,12 @@ class Station(Table):
     alerts: Delivery = Delivery.model_validate({})
     streams: dict[str, Stream] = Field(min_length=1)
 
+    @property
+    def lists_of_dates(self) -> set[str]:
+        """The names of those that stacks are read with."""
+        stacks = (source.stack for stream in self.streams.values() for source in stream.sources)
+        return {stack.dates.name for stack in stacks if stack and stack.dates}
+
     @field_validator("streams")
     @classmethod
     def _names_are_folders(cls, streams: dict[str, Stream]) -> dict[str, Stream]:

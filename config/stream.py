@@ -17,18 +17,16 @@ from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
 from .platforms import PLATFORMS, Sensor
 from .sections.alerts import Alerting
 from .sections.common import (
-    ExistingPath,
     Platform,
-    StationPath,
     Table,
     beside_station_file,
     mistake,
     suggestion,
 )
 from .sections.cover import Cover
-from .sections.fields import FieldsFile
 from .sections.grids import MAX_GRID_CELLS, GridTable, grid_of_raster
 from .sections.harmonics import Harmonics
+from .sections.land import FieldsFile, Mask, Zones
 from .sections.satellites import Calibration, History, LastResort
 from .sections.sources import Source
 from .sections.swath import Swath
@@ -36,13 +34,6 @@ from .sections.swath import Swath
 DayOfYear = Annotated[int, Field(ge=1, le=366)]
 Ndvi = Annotated[float, Field(ge=-1, le=1)]
 SEASON_FIELD = "{season}"
-
-
-class Zones(Table):
-    path: ExistingPath
-    id: str = "id"
-    name: str | None = None
-    layer: str | None = None
 
 
 class Harvest(Table):
@@ -68,7 +59,7 @@ class Stream(Table):
     sensor: Sensor
     title: str | None = None
     grid: Grid
-    mask: StationPath | None = None
+    mask: Annotated[Mask | None, BeforeValidator(_path_alone)] = None
     zones: Annotated[Zones | None, BeforeValidator(_path_alone)] = None
     fields: Annotated[FieldsFile | None, BeforeValidator(_path_alone)] = None
     period: PeriodName = "16day"
@@ -129,17 +120,13 @@ class Stream(Table):
         alike = self.sensor != "avhrr" or platform in self.intercalibration
         return platform in self.platforms and (alike or platform == self.primary_on(day))
 
-    def masks(self) -> dict[int | None, Path]:
-        """The mask files that exist, by season; under None if one serves all seasons."""
-        if self.mask is None:
+    def masks(self) -> dict[int | None, Mask]:
+        """Those whose files exist, by season; under None if one serves all seasons."""
+        if (mask := self.mask) is None:
             return {}
-        if SEASON_FIELD not in str(self.mask):
-            return {None: self.mask} if self.mask.exists() else {}
-        paths = {
-            year: Path(str(self.mask).replace(SEASON_FIELD, str(year)))
-            for year in range(self.first_year - 1, 2100)
-        }
-        return {year: path for year, path in paths.items() if path.exists()}
+        years = range(self.first_year - 1, 2100) if SEASON_FIELD in str(mask.path) else [None]
+        paths = {year: Path(str(mask.path).replace(SEASON_FIELD, str(year))) for year in years}
+        return {y: mask.model_copy(update={"path": p}) for y, p in paths.items() if p.exists()}
 
     @model_validator(mode="before")
     @classmethod
@@ -194,6 +181,6 @@ class Stream(Table):
             message = f"is too many for {self.calendar.per_year} periods a year; lower it or dod"
             raise mistake(message, "harmonics.frequencies")
         if self.mask and not self.masks():
-            message = f"{self.mask} does not exist; paths are relative to the station file"
+            message = f"{self.mask.path} does not exist; paths are relative to the station file"
             raise mistake(message, "mask")
         return self

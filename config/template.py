@@ -2,11 +2,23 @@
 
 import json
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from string import Template
 
 from ..processors.grid import Grid
 from .platforms import PLATFORMS, Sensor
+
+
+@dataclass(frozen=True)
+class Choices:
+    sensor: Sensor
+    grid: Grid
+    mask: Path | None = None
+    grid_file: Path | None = None
+    platforms: list[str] = field(default_factory=list)  # that must be among them
+    period: str | None = None
+    source: list[str] = field(default_factory=list)  # the lines of an entry
 
 
 def toml_string(text: str) -> str:
@@ -24,14 +36,22 @@ def toml_grid(grid: Grid) -> str:
     return f"{{ crs = {toml_string(grid.crs)}, bounds = {bounds}, resolution = {grid.dx!r} }}"
 
 
-def station_file(folder: Path, sensor: Sensor, grid: Grid | Path, mask: Path | None) -> str:
-    platforms = ["metopb", "metopc"] if sensor == "avhrr" else list(PLATFORMS[sensor])
-    return Template(Path(__file__).with_suffix(".toml").read_text("utf-8")).substitute(
+def station_file(folder: Path, choices: Choices) -> str:
+    usual = ["metopb", "metopc"] if choices.sensor == "avhrr" else PLATFORMS[choices.sensor]
+    platforms = list(dict.fromkeys([*choices.platforms, *usual]))
+    grid, mask, period = choices.grid_file, choices.mask, choices.period
+    text = Template(Path(__file__).with_suffix(".toml").read_text("utf-8")).substitute(
         name="cane",
-        sensor=sensor,
-        grid=f"grid = {toml_grid(grid) if isinstance(grid, Grid) else toml_path(grid, folder)}",
+        sensor=choices.sensor,
+        grid=f"grid = {toml_path(grid, folder) if grid else toml_grid(choices.grid)}",
         mask=f"mask = {toml_path(mask, folder)}"
         if mask
-        else '# mask = "cane.tif"           # a raster (non-zero is crop) or polygons',
+        else '# mask = "cane.tif"           # polygons, or a raster in which non-zero is crop',
+        period=(f'period = "{period}"' if period else '# period = "16day"').ljust(29),
         platforms=f"platforms = {json.dumps(platforms)}   # the first is primary",
+    )
+    return (
+        "\n".join([text, "[[streams.cane.sources]]", *choices.source, ""])
+        if choices.source
+        else text
     )

@@ -77,10 +77,7 @@ class Pipeline:
             shutil.rmtree(site.scratch, ignore_errors=True)
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
-            if site.land.fields:
-                log.info(
-                    "fields read", stream=site.name, found="; ".join(site.land.fields.account())
-                )
+            _tell_of_land(site)
         sweep_litter(self.ledger, self.station.data)
         trust_the_clock(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.
@@ -146,6 +143,15 @@ class Pipeline:
             if self.engine.update(scheduled=True, interrupted=cancelled):
                 self.prune()
                 self.engine.update(scheduled=True, interrupted=cancelled)
+
+
+def _tell_of_land(site: Site) -> None:
+    for what, account in site.land.accounts.items():
+        if found := "; ".join(remark.text for remark in account if not remark.action):
+            log.info("land read", stream=site.name, what=what, found=found)
+        for text, action in account:
+            if action:
+                log.warning("land in doubt", stream=site.name, what=what, found=text, action=action)
 
 
 @contextmanager

@@ -33,7 +33,8 @@ LayerName = Literal[
     "doy",  # the day of the year on which a composite's pixel was seen
 ]
 EXTRA_BANDS = ("blue", "swir", "mir")  # welcome, but a scene counts without them
-ANCILLARY = ("sky", "quality", "view_zenith", "solar_zenith", "doy")
+FLAG_LAYERS = ("sky", "quality")
+ANCILLARY = (*FLAG_LAYERS, "view_zenith", "solar_zenith", "doy")
 Observation = Mapping[str, Pixels]
 
 
@@ -53,6 +54,11 @@ UNUSABLE = int(Flag.CLOUD | Flag.MIXED_CLOUD | Flag.SHADOW | Flag.SNOW | Flag.BA
 
 def empty(shape: tuple[int, ...]) -> Pixels:
     return np.full(shape, NODATA, np.int16)
+
+
+def joined_flags(one: Pixels, other: Pixels) -> Pixels:
+    """What either raises. NODATA is the sign bit alone, which stays only where both lack flags."""
+    return (one | other) & ~((one ^ other) & np.int16(NODATA))
 
 
 def physical(pixels: Pixels, scale: int = INDEX_SCALE) -> NDArray[np.float32]:

@@ -103,6 +103,15 @@ def calendar_of(first_days: Iterable[int], preferred: Calendar) -> Calendar | No
     return preferred if preferred in fitting else None
 
 
+def span_from(calendar: Calendar | None, day: int) -> int:
+    """The days of a composite that starts on this one; none without a calendar."""
+    if calendar is None:
+        return 0
+    if calendar.name in ("16day", "16day-aqua", "8day"):
+        return calendar.usual_days  # providers let the last of the year run into January
+    return calendar.days(calendar.period_of(day)).stop - day
+
+
 @dataclass(frozen=True)
 class Seasons:
     """A yearly span between two days of the year, named by the year in which it starts."""

@@ -1,7 +1,7 @@
 """What identifies a scene, which version of it is better, and which scenes belong together."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from .periods import day_of, iso, year_of
 
 STATION_FAMILY = "station"
 OWN_FLAGS_MARK = " own flags"  # at the end of a fingerprint
+_PIECE_MARK = " piece:"
 
 
 class Version(NamedTuple):
@@ -20,6 +21,11 @@ class Version(NamedTuple):
     standard: bool = True  # as opposed to near real time
     collection: int = 0
     produced: int = 0
+
+
+def collection_rank(collection: int) -> int:
+    """061 is 6.1, so it comes after 006 and before 007."""
+    return 10 * collection if 7 <= collection <= 9 else collection
 
 
 @dataclass(frozen=True)
@@ -61,8 +67,21 @@ class Identity:
         return f"{self.observation} {self.part}"
 
     @property
+    def is_piece(self) -> bool:
+        """Whether it is of some of the area or some of the layers, which others may complete."""
+        return _PIECE_MARK in self.part
+
+    @property
+    def whole(self) -> "Identity":
+        return replace(self, part=self.part.partition(_PIECE_MARK)[0])
+
+    @property
     def versioned_key(self) -> str:
         return f"{self.key} {tuple(self.version)}"
+
+
+def piece_of(part: str, which: str) -> str:
+    return f"{part}{_PIECE_MARK}{which}"
 
 
 def station_part(layers: Iterable[str], pattern: str) -> str:
@@ -98,11 +117,20 @@ class StoredScene:
         return f"{self.identity.versioned_key} {self.digest}{OWN_FLAGS_MARK * self.own_flags}"
 
 
+def _are_rivals(one: StoredScene, other: StoredScene) -> bool:
+    """Whether they hold the same essential layer, without being pieces of one thing."""
+    if not one.essential_layers & other.essential_layers:
+        return False
+    if one.identity.family == STATION_FAMILY:
+        return one.identity.whole.part != other.identity.whole.part
+    return not (one.identity.is_piece or other.identity.is_piece)
+
+
 def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
     """Group scenes into observations, in an order that does not depend on their arrival.
 
-    Scenes of one date, platform and tile merge, unless they hold the same essential layer. Tiles
-    stay apart, and are mosaicked by the maximum that is taken over all observations anyway.
+    Scenes of one date, platform and tile merge, unless they are rivals. Tiles stay
+    apart, and are mosaicked by the maximum that is taken over all observations anyway.
     """
     groups: list[list[StoredScene]] = []
     ordered = sorted(scenes, key=lambda scene: scene.identity.key)
@@ -110,7 +138,7 @@ def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
         merged: list[list[StoredScene]] = []
         for scene in parts:
             for group in merged:
-                if not any(scene.essential_layers & other.essential_layers for other in group):
+                if not any(_are_rivals(scene, other) for other in group):
                     group.append(scene)
                     break
             else:

@@ -80,7 +80,7 @@ class _Shelf:
             return sum(self._link(file, missed / file.name) for file in neighbours) > 0
         plain, packed = self._outside([missed])
         if not (plain.is_file() or missed.exists()) and packed.is_file():
-            self._unpacker.gunzip(packed, missed)
+            self._unpacker.decompress(packed, missed)
             return True
         return self._link(plain, missed)
 

@@ -1,18 +1,15 @@
-"""Unpacking gzip and zip files, within a size limit and only into a folder of our own."""
+"""Unpacking zip, tar and compressed files, within a size limit and into a folder of our own."""
 
-import gzip
 import re
 import tempfile
-import zipfile
-import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from io import BufferedIOBase
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from .containers import Container, require
+from .packings import Entry, decompressed, explaining_damage, open_entries
 from .scene import Rejected
 
 _CHUNK_BYTES = 2**20
@@ -34,56 +31,47 @@ class Member:
     named: Path  # where it would lie, had it been unpacked beside its archive; never opened
 
 
-def is_archive(path: Path) -> bool:
-    return path.suffix.lower() in (".gz", ".zip")
-
-
+@dataclass
 class Unpacker:
-    def __init__(self, folder: Path, megabytes: float) -> None:
-        self.folder, self._megabytes = folder, megabytes
-        self._bytes_left = megabytes * 2**20
+    folder: Path
+    megabytes: float
+    links: list[str] = field(default_factory=list)  # that were met, and are never followed
+    _used: Counter[str] = field(default_factory=Counter)  # shared with those within
 
     def unpack(self, archive: Path, wanted: Callable[[Path], bool]) -> list[Member]:
         """Nothing is written unless some member is `wanted`. Then all are, for their sidecars."""
-        if archive.suffix.lower() == ".zip":
-            return self._unzip(archive, wanted)
-        member = Member(self.folder / archive.stem, archive.with_suffix(""))
-        if not wanted(member.named):
-            return []
-        self.gunzip(archive, member.path)
-        return [member]
-
-    def gunzip(self, archive: Path, target: Path) -> None:
-        require(archive, [Container.GZIP])
-        with _explaining_damage(), gzip.open(archive) as source:
-            self._copy(source, target)
-
-    def _unzip(self, archive: Path, wanted: Callable[[Path], bool]) -> list[Member]:
-        require(archive, [Container.ZIP, Container.UNMARKED])  # its index is at the end
-        with _explaining_damage(), zipfile.ZipFile(archive) as file:
-            entries = [entry for entry in file.infolist() if not entry.is_dir()]
-            if len(entries) > _MOST_MEMBERS:
-                raise Rejected(f"it holds over {_MOST_MEMBERS:,} files; unpack it into the inbox")
+        with explaining_damage(), open_entries(archive, self._check_room) as entries:
             members = self._members(archive, entries)
             chosen = [member for member in members if wanted(member.named)]
             if chosen:
-                self._check_room(sum(entry.file_size for entry in entries))
+                self._check_room(sum(entry.size for entry in members.values()))
                 for member, entry in members.items():
-                    if entry.flag_bits & 1:
-                        raise Rejected("it needs a password; unpack it into the inbox")
-                    with file.open(entry) as source:
+                    with entry.open() as source:  # pyright: ignore[reportOptionalCall]
                         self._copy(source, member.path)
             return sorted(chosen, key=lambda member: member.named)
 
-    def _members(
-        self, archive: Path, entries: list[zipfile.ZipInfo]
-    ) -> dict[Member, zipfile.ZipInfo]:
+    def within(self, member: Member) -> "Unpacker":
+        """For a member that is an archive itself, with what is left of the room."""
+        folder = member.path.with_name(f"{member.path.name}.unpacked")
+        folder.mkdir()
+        return Unpacker(folder, self.megabytes, _used=self._used)
+
+    def decompress(self, archive: Path, target: Path) -> None:
+        with explaining_damage(), decompressed(archive) as source:
+            self._copy(source, target)
+
+    def _members(self, archive: Path, entries: Iterator[Entry]) -> dict[Member, Entry]:
         """Folders get numbers, so that only the last step of a name ever reaches the disk."""
         members, numbers = {}, dict[Path, int]()
-        for entry in entries:
-            steps = [step for step in re.split(r"[/\\]", entry.filename) if step.strip(".")]
-            if not steps or len(steps[-1].encode()) > _LONGEST_NAME:
-                raise Rejected(f"it holds a file with the impossible name {entry.filename[:60]!r}")
+        for count, entry in enumerate(entries, start=1):
+            if count > _MOST_MEMBERS:
+                raise Rejected(f"it holds over {_MOST_MEMBERS:,} files; unpack it first")
+            if entry.open is None:
+                self.links.append(entry.name)
+                continue
+            steps = [step for step in re.split(r"[/\\]", entry.name) if step.strip(".")]
+            if not steps or len(steps[-1].encode(errors="replace")) > _LONGEST_NAME:
+                raise Rejected(f"it holds a file with the impossible name {entry.name[:60]!r}")
             named = archive.parent.joinpath(*steps)
             number = numbers.setdefault(named.parent, len(numbers))
             member = Member(self.folder / str(number) / named.name, named)
@@ -92,17 +80,17 @@ class Unpacker:
             members[member] = entry
         return members
 
-    def _copy(self, source: IO[bytes] | BufferedIOBase, target: Path) -> None:
+    def _copy(self, source: IO[bytes], target: Path) -> None:
         """Bytes are counted as they come, since an archive may understate its size."""
         target.parent.mkdir(exist_ok=True)
         with target.open("xb") as file:
             while chunk := source.read(_CHUNK_BYTES):
                 self._check_room(len(chunk))
-                self._bytes_left -= file.write(chunk)
+                self._used["bytes"] += file.write(chunk)
 
     def _check_room(self, size: int) -> None:
-        if size > self._bytes_left:
-            raise Rejected(f"it unpacks to over limits.unpacked_megabytes = {self._megabytes:g}")
+        if self._used["bytes"] + size > self.megabytes * 2**20:
+            raise Rejected(f"it unpacks to over limits.unpacked_megabytes = {self.megabytes:g}")
 
 
 @contextmanager
@@ -111,13 +99,3 @@ def unpacker(room: Room) -> Iterator[Unpacker]:
         room.folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="canewatch-", dir=room.folder) as folder:
         yield Unpacker(Path(folder), room.megabytes)
-
-
-@contextmanager
-def _explaining_damage() -> Iterator[None]:
-    try:
-        yield
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise Rejected(f"the archive is truncated or damaged ({error}); fetch it again") from None
-    except NotImplementedError as error:
-        raise Rejected(f"it cannot be unpacked ({error}); unpack it into the inbox") from None

@@ -17,6 +17,8 @@ class Container(Enum):
     TIFF = "TIFF", "a TIFF file", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
     ZIP = "zip", "a zip archive", (b"PK\x03\x04",)
     GZIP = "gzip", "a gzip file", (b"\x1f\x8b",)
+    BZIP2 = "bzip2", "a bzip2 file", (b"BZh",)
+    XZ = "xz", "an xz file", (b"\xfd7zXZ",)
     # Bare numbers can begin like any of the others, so a format that takes this refuses none.
     UNMARKED = "unmarked", "a file without a signature", ()
 

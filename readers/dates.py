@@ -1,10 +1,28 @@
-"""The dates in the names of files."""
+"""The dates in the names of files and of bands."""
 
+import re
 from calendar import isleap
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
+from typing import NamedTuple
 
 from ..processors.periods import day_of
 from .scene import Rejected
+
+_IN_TEXT = re.compile(
+    r"(?<!\d)(?P<year>19[789]\d|20\d\d)(?P<mark>[-_.])?"
+    r"(?:[01]\d(?(mark)(?P=mark))[0-3]\d|(?P<ordinal>[0-3]\d\d))"
+    r"(?:(?P<gap>[-_.T ]?)(?P<hour>[01]\d|2[0-3])(?P<colon>:?)[0-5]\d"
+    r"(?P<second>(?P=colon)[0-5]\d)?(?![-_.]\d\d[-_.]\d\d(?!\d)))?(?!\d)",
+    re.ASCII,
+)
+
+
+class DateInText(NamedTuple):
+    when: datetime
+    start: int
+    stop: int
+    layout: str  # as strptime takes it
 
 
 def checked_day(year: int, day_of_year: int) -> int:
@@ -22,3 +40,19 @@ def named_day(found: dict[str, str]) -> int:
     except ValueError:
         raise Rejected(f"its name gives {found['date']}, which is not a date") from None
     return checked_day(named.year, named.timetuple().tm_yday)
+
+
+def dates_in(text: str) -> list[DateInText]:
+    """Those that are written year first, as in `2020_05_08`, `A2020129` or `20200508T1312`."""
+    found = []
+    for match in _IN_TEXT.finditer(text):
+        mark, ordinal = match["mark"] or "", match["ordinal"]
+        layout = f"%Y{mark}%j" if ordinal else f"%Y{mark}%m{mark}%d"
+        if match["hour"]:
+            layout += f"{match['gap']}%H{match['colon']}%M"
+            layout += f"{match['colon']}%S" * bool(match["second"])
+        with suppress(ValueError):
+            when = datetime.strptime(match[0], layout)
+            if when.year == int(match["year"]):  # day 366 of a common year is taken for the next
+                found.append(DateInText(when, *match.span(), layout))
+    return found

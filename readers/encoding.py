@@ -19,6 +19,15 @@ Words = NDArray[np.uint16]
 
 
 @dataclass(frozen=True)
+class Field:
+    """A dataset of a product. Each `part` of a granule is stored, and replaced, as a whole."""
+
+    part: str
+    layer: str
+    decode: Decoder
+
+
+@dataclass(frozen=True)
 class InRange:
     """Numbers that are already in the layer's units; any other, the fill included, is no value."""
 
@@ -61,3 +70,10 @@ class Flags:
             strip = slice(row, row + _STRIP_ROWS)
             np.take(self._table, words[strip], out=pixels[strip], mode="wrap")
         return pixels
+
+
+def _nonzero_is_cloud(raw: NDArray[Any]) -> Pixels:
+    return np.where(raw != 0, Flag.CLOUD, 0).astype(np.int16)
+
+
+NONZERO: Decoder = _nonzero_is_cloud  # for a cloud mask of which nothing more is known

@@ -4,15 +4,16 @@ import pkgutil
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from ..config.stream import Stream
 from ..processors.scenes import Identity
 from .containers import Container
-from .scene import Scene
+from .scene import Remarks, Scene
 
+UNKNOWN = "its name fits no known product and no `sources` pattern"
 Opening = AbstractContextManager[list[Scene]]
 
 
@@ -24,6 +25,8 @@ class Candidate:
     stream: Stream | None = None
     # Of an unpacked member: where it would lie beside its archive, and then that archive.
     aliases: tuple[Path, ...] = ()
+    other_streams: tuple[Stream, ...] = ()  # of the station, which may have a better claim
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def names(self) -> tuple[Path, ...]:

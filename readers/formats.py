@@ -4,8 +4,8 @@ from .avhrr.names import parse_avhrr_name
 from .containers import Container
 from .format import Extra, Format, by_name, lazily
 from .granules.names import parse_modis_name, parse_viirs_name
-from .rasters.layer_names import parse_layer_name
-from .rasters.source_names import match_sources
+from .rasters.layer_names import parse_any_name, parse_layer_name
+from .rasters.sources.names import match_sources
 from .swath import names as passes
 
 _HDF4, _HDF5, _NETCDF = Container.HDF4, Container.HDF5, Container.NETCDF
@@ -17,22 +17,22 @@ FORMATS = (
         "Station raster",
         "noaa19_20200409_1712.tif",
         match_sources,
-        (_TIFF, _UNMARKED),
-        lazily("rasters.sources:open_source"),
+        (_TIFF, _HDF5, _NETCDF, _UNMARKED),
+        lazily("rasters.sources.scenes:open_source"),
     ),
     Format(
         "MODIS land granule",
         "MOD09GA.A2008296.h14v17.006.2015181011753.hdf",
         by_name(parse_modis_name),
-        (_HDF4,),
-        lazily("granules.modis_hdf:open_hdf4"),
+        (_HDF4, _HDF5),
+        lazily("granules.opening:open_granule"),
     ),
     Format(
         "VIIRS land granule",
         "VJ109GA.A2023100.h13v11.002.2023105183328.h5",
         by_name(parse_viirs_name),
         (_HDF5,),
-        lazily("granules.viirs_hdf:open_hdf5"),
+        lazily("granules.opening:open_granule"),
     ),
     Format(
         "Layer of a land product",
@@ -78,5 +78,12 @@ FORMATS = (
         by_name(passes.parse_modis_name),
         (_HDF4,),
         lazily("swath.modis:open_modis"),
+    ),
+    Format(
+        "Export, stack or cube that describes itself",
+        "MOD13Q1.061_250m_aid0001.nc",
+        by_name(parse_any_name),
+        (_TIFF, _HDF5, _NETCDF, _UNMARKED),
+        lazily("rasters.described:open_described"),
     ),
 )

@@ -3,7 +3,7 @@
 import importlib
 import re
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
@@ -14,19 +14,20 @@ from ..config.stream import Stream
 from ..processors.scenes import Identity
 from . import containers
 from .archived_scenes import open_members
-from .archives import Member, Room, is_archive, unpacker
-from .format import Candidate, Extra, Format, Name, Opening
+from .archives import Member, Room, unpacker
+from .format import UNKNOWN, Candidate, Extra, Format, Name, Opening
 from .formats import FORMATS
 from .outside import require_whole
-from .scene import Ignored, NotTaken, Scene, Waiting
+from .packings import PACKING, is_archive
+from .scene import Ignored, NotTaken, Remark, Scene, Waiting
 
 _SIDECARS = (
     *(".xml", ".met", ".hdr", ".prj", ".tfw", ".ovr", ".md5", ".sha256", ".log"),
     *(".csv", ".txt", ".json", ".md", ".jpg", ".jpeg", ".png"),
 )
 _TEMPORARY = re.compile(r"\..*|.*(\.(part|partial|filepart|tmp|temp|crdownload)|~)", re.IGNORECASE)
-_PACKING = re.compile(r"\.(gz|zip)$", re.IGNORECASE)
-UNKNOWN = "its name fits no known product and no `sources` pattern"
+UNPACK = "unpack it into the inbox"
+_CLOSED_PACKINGS = (".7z", ".rar", ".z", ".zst")
 
 
 def passed_over(path: Path) -> str | None:
@@ -45,24 +46,27 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
             if name.identity:
                 check_platform(name.identity, file.stream)
             return format, name
+    if file.path.suffix.lower() in _CLOSED_PACKINGS:
+        raise Ignored(f"{file.path.suffix} archives are not read; {UNPACK}")
     raise Ignored(UNKNOWN)
 
 
 def identity_by_name(name: str) -> Identity | None:
     """What a product's standard name tells, without opening the file."""
     try:
-        return recognise(Candidate(Path(_PACKING.sub("", name))))[1].identity
+        return recognise(Candidate(Path(PACKING.sub("", name))))[1].identity
     except NotTaken:
         return None
 
 
-def open_scenes(path: Path, stream: Stream | None, room: Room | None = None) -> Opening:
+def open_scenes(
+    path: Path, stream: Stream | None, room: Room | None = None, others: Iterable[Stream] = ()
+) -> Opening:
     """The scenes in a file, as `stream` takes it. Raises a kind of `NotTaken` if there are none."""
     if reason := passed_over(path):
         raise Ignored(reason)
-    if is_archive(path):
-        return _open_archive(path, stream, room or Room())
-    return _open_file(Candidate(path, stream))
+    file = Candidate(path, stream, other_streams=tuple(others))
+    return _open_archive(file, room or Room()) if is_archive(path) else _open_file(file)
 
 
 @contextmanager
@@ -73,7 +77,8 @@ def _open_file(file: Candidate) -> Iterator[list[Scene]]:
     container = containers.require(file.path, format.containers)
     require_whole(file.path, container)
     with format.open(file, name) as scenes:
-        yield [replace(scene, format=f"{format.title} ({container.title})") for scene in scenes]
+        title = f"{format.title} ({container.title})"
+        yield [replace(scene, format=title, remarks=file.remarks) for scene in scenes]
 
 
 def _require(extra: Extra) -> None:
@@ -87,14 +92,17 @@ def _require(extra: Extra) -> None:
 
 
 @contextmanager
-def _open_archive(archive: Path, stream: Stream | None, room: Room) -> Iterator[list[Scene]]:
-    reasons: list[str] = []
+def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
+    archive, stream, reasons, closed = file.path, file.stream, list[str](), list[str]()
 
     def wanted(named: Path) -> bool:
-        if passed_over(named) or is_archive(named):
+        if passed_over(named):
+            return False
+        if is_archive(named):
+            closed.append(named.name)
             return False
         try:
-            recognise(Candidate(named, stream, (named, archive)))
+            recognise(replace(file, path=named, aliases=(named, archive)))
         except Ignored as refusal:
             reasons.append(f"{named.name}: {refusal}")
             return False
@@ -104,15 +112,19 @@ def _open_archive(archive: Path, stream: Stream | None, room: Room) -> Iterator[
 
     @contextmanager
     def open_member(member: Member) -> Iterator[list[Scene]]:
-        with _open_file(Candidate(member.path, stream, (member.named, archive))) as scenes:
+        with _open_file(replace(file, path=member.path, aliases=(member.named, archive))) as scenes:
             for scene in scenes:
                 check_platform(scene.identity, stream)
             yield scenes
 
     with unpacker(room) as into:
         members = into.unpack(archive, wanted)
+        if closed or into.links:
+            unread = "the archives and links within it are not read"
+            reasons.insert(0, f"{unread}; {UNPACK}")
+            file.remarks.add(Remark(unread, f"if they hold scenes, {UNPACK}"))
         if not members:
-            raise Ignored(reasons[0] if reasons else "it holds only sidecars or other archives")
+            raise Ignored(reasons[0] if reasons else "it holds only sidecars")
         with open_members(archive, members, into, open_member) as scenes:
             yield scenes
 

@@ -1,13 +1,24 @@
 """What every reader gives: scenes whose layers are decoded only when asked for."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from ..processors.grid import Grid, Window
 from ..processors.layers import NODATA, Pixels, empty
 from ..processors.resample import lookup
 from ..processors.scenes import Identity
+
+
+class Remark(NamedTuple):
+    """A guess, or something that was left out. With an action, it is a warning."""
+
+    text: str
+    action: str = ""
+
+
+Remarks = set[Remark]
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,8 @@ class Scene:
     companions: tuple[Path, ...] = ()  # other files that were read to make it
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
     format: str = ""  # in the words of the table of formats
+    may_be_cropped: bool = True  # so another file may hold the rest of its area
+    remarks: Remarks = field(default_factory=Remarks)  # on its file; whole once it is decoded
 
 
 class NotTaken(Exception):

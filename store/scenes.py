@@ -12,8 +12,10 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
 from ..processors.grid import Blocks
-from ..processors.layers import ANCILLARY, NODATA, Pixels
+from ..processors.layers import ANCILLARY, FLAG_LAYERS, NODATA, Pixels, joined_flags
 from ..processors.periods import iso, year_of
 from ..processors.scenes import Identity, StoredScene, Version
 from . import chunks
@@ -101,20 +103,31 @@ class SceneStore:
     def read(
         self, parts: Iterable[StoredScene], block: int, wanted: Iterable[str]
     ) -> dict[str, Pixels]:
-        """The wanted layers of one observation, as far as it has them."""
-        layers, shape = {}, self.blocks.window(block).shape
-        for scene in parts:
-            if block not in scene.blocks:
-                continue
-            folder = self.folder / scene_path(scene)
+        """The wanted layers of one observation, as far as it has them.
+
+        Where pieces overlap the better stands, and flags of one version add up.
+        """
+        layers, versions = dict[str, Pixels](), dict[str, Version]()
+        here = [scene for scene in parts if block in scene.blocks]
+        has_pieces = any(scene.identity.is_piece for scene in here)
+        for scene in sorted(here, key=lambda each: each.rank, reverse=True) if has_pieces else here:
             for layer in set(wanted).intersection(scene.layers):
-                path = folder / _chunk_name(self.blocks, scene.layers.index(layer), block)
-                if (content := read_if_present(path)) is None:
-                    raise chunks.Damaged(path, "is missing")
-                layers[layer] = chunks.decode(
-                    content, path, "int16", self.blocks.chunk_shape, shape
-                )
+                pixels = self._read_layer(scene, layer, block)
+                version = versions.setdefault(layer, scene.identity.version)
+                if layer not in layers or not has_pieces:
+                    layers[layer] = pixels
+                elif layer in FLAG_LAYERS and version == scene.identity.version:
+                    layers[layer] = joined_flags(layers[layer], pixels)
+                else:
+                    layers[layer] = np.where(layers[layer] == NODATA, pixels, layers[layer])
         return layers
+
+    def _read_layer(self, scene: StoredScene, layer: str, block: int) -> Pixels:
+        name = _chunk_name(self.blocks, scene.layers.index(layer), block)
+        path, shape = self.folder / scene_path(scene) / name, self.blocks.window(block).shape
+        if (content := read_if_present(path)) is None:
+            raise chunks.Damaged(path, "is missing")
+        return chunks.decode(content, path, "int16", self.blocks.chunk_shape, shape)
 
     def is_intact(self, scene: StoredScene) -> bool:
         try:

@@ -61,7 +61,7 @@ def test_advice_that_would_fail_is_seen(text, unknown):
 
 def test_every_command_and_option_in_a_message_or_a_page_exists():
     typed = {(path.name, line) for path, text in texts() for line in typed_in(text)}
-    assert {"grids.py", "starting.py", "canewatch.service", "README.md"} <= dict(typed).keys()
+    assert {"grids.py", "first_station.py", "canewatch.service", "README.md"} <= dict(typed).keys()
     assert {each for each in typed if unknown_in(each[1])} == set()
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...config.errors import UserError
-from ...config.station import Limits, load_station
+from ...config.station import load_station
 from ..terminal import shown
 from .options import DEFAULT_STATION, StationFile
 
@@ -41,34 +41,18 @@ def status(
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A granule, raster or pass.")],
+    file: Annotated[Path, typer.Argument(help="A scene, a mask, or a file of polygons.")],
     config: Annotated[
         Path | None, typer.Option("--config", "-c", help="Judge it as this station's streams do.")
     ] = None,
 ) -> None:
     """Say what a file is taken for, or why it is not. Exits 1 if it is not."""
-    from ...daemon.intake.inspection import Question, inspect_file
-    from ...daemon.intake.reader_pool import Failure, ReaderPool
+    from ..inspecting import inspect_file
 
-    if not file.is_file():
+    if not file.exists():
         raise UserError(f"{shown(file)}: no such file")
     config = config or (DEFAULT_STATION if DEFAULT_STATION.is_file() else None)
-    station = load_station(config) if config else None
-    limits = station.limits if station else Limits.model_validate({})
-    taken = False
-    with ReaderPool(1) as readers:
-        for name, stream in station.streams.items() if station else [(None, None)]:
-            [(_, facts)] = readers.map(
-                inspect_file, [Question(file.absolute(), stream, limits)], limits
-            )
-            if not isinstance(facts, dict):
-                facts = {"rejected": facts.reason if isinstance(facts, Failure) else repr(facts)}
-            print(shown(file.name) + (f", for stream {name}" if name else ""))
-            for key, value in facts.items():
-                for number, line in enumerate([value] if isinstance(value, str) else value):
-                    print(f"  {'' if number else key:<13}{shown(line)}")
-            taken |= "usable" in facts
-    raise typer.Exit(0 if taken else 1)
+    raise typer.Exit(0 if inspect_file(file, config) else 1)
 
 
 COMMANDS = (status, inspect)

@@ -11,7 +11,8 @@ from ...config.errors import UserError
 from ...processors.cover.model import MOST_CLASSES
 from ...processors.cover.signatures import Labels, Signatures
 from ...processors.grid import Blocks, Floats
-from ...readers.land.polygons import Burner, Features, read_features
+from ...readers.land.polygons import Burner, on_grid
+from ...readers.land.vectors import Features, read_features
 from ...readers.rasters.images import CLASS_TAG, Image, open_image
 from ...store.exports.geotiff import Style, write_cog
 from .colours import class_colours, colour_table
@@ -28,7 +29,8 @@ def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[
     classes = np.array(list(names), np.uint8)
     with open_image(paths) as image:
         blocks = Blocks(image.grid, _BLOCK)
-        points, truth = _samples(image, blocks, Burner(features.polygons(image.grid.crs), values))
+        burner = Burner(on_grid(features.polygons, features.crs, image.grid), values)
+        points, truth = _samples(image, blocks, burner)
         _check_samples(training, names, truth, len(image.bands))
         signatures, pixels = Signatures.of(points, truth), np.zeros(256, int)
 
@@ -55,7 +57,9 @@ def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[
         for value, name in names.items()
         for own in [truth == value]
     ]
-    return table(("Class", "Value", "Training pixels", "Of them right", "Of the image"), rows)
+    doubts = [f"{training}: {text}; {action}" for text, action in features.account() if action]
+    headers = "Class", "Value", "Training pixels", "Of them right", "Of the image"
+    return [*doubts, *table(headers, rows)]
 
 
 def _legend(features: Features, field: str) -> tuple[dict[int, str], list[int]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...config.errors import UserError
 from ...config.station import Limits
-from ...daemon.intake.inspection import finest_grid
+from ...daemon.intake.inspection.needs import finest_grid
 from ...daemon.intake.reader_pool import Failure, ReaderPool
 from ...processors.cover import BANDS
 from ...processors.grid import Blocks, Floats, Grid, Window

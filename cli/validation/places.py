@@ -12,7 +12,7 @@ from ...config.errors import UserError
 from ...config.words import loosely
 from ...daemon.products.site import Site
 from ...processors.grid import Blocks
-from ...readers.land.polygons import reproject_shapes
+from ...readers.land.polygons import shape_on_grid
 from ...readers.tables.records import Record, Records
 from .field_places import FieldFinder
 from .place import Place
@@ -49,8 +49,8 @@ def _outlined(blocks: Blocks, record: Record, crs: str) -> Place:
     name = next(filter(None, record.names.values()), "")
     if record.shape is None or record.shape.is_empty:
         return Place(name, why_empty="without coordinates")
-    shape = reproject_shapes(record.shape, crs, blocks.grid.crs)
-    if not np.isfinite(shapely.get_coordinates(shape)).all():
+    shape = shape_on_grid(record.shape, crs, blocks.grid)
+    if shape.is_empty:
         return Place(name)
     grid, (rows, cols) = blocks.grid, _cells_under(blocks, shapely.make_valid(shape))
     cells = defaultdict[int, list[int]](list)

@@ -3,9 +3,9 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from pyproj.exceptions import CRSError
 
 from ...processors.grid import MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid, parse_crs, same_crs
@@ -14,19 +14,24 @@ from .common import Table, mistake
 MAX_GRID_CELLS = 1_000_000_000
 
 
+def known_crs(crs: str) -> str:
+    try:
+        parse_crs(crs)
+    except CRSError:
+        raise mistake(
+            'is not a known CRS; write one such as "EPSG:4326", or a PROJ string'
+        ) from None
+    return crs
+
+
 class GridTable(Table):
-    crs: str
+    crs: Annotated[str, AfterValidator(known_crs)]
     bounds: tuple[float, float, float, float]
     resolution: float = Field(gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        try:
-            crs = parse_crs(self.crs)
-        except CRSError:
-            message = 'is not a known CRS; write one such as "EPSG:4326", or a PROJ string'
-            raise mistake(message, "crs") from None
-        west, south, east, north = self.bounds
+        crs, (west, south, east, north) = parse_crs(self.crs), self.bounds
         if west >= east or south >= north:
             raise mistake("must be in the order [west, south, east, north]", "bounds")
         if crs.is_geographic and (max(-south, north) > 90 or max(-west, east) > 360):
@@ -36,22 +41,36 @@ class GridTable(Table):
         return self
 
     def grid(self) -> Grid:
-        return Grid.from_bounds(_canonical(self.crs), self.bounds, self.resolution)
+        return Grid.from_bounds(canonical_crs(self.crs), self.bounds, self.resolution)
 
 
-def _canonical(crs: str, cell: float = math.nan) -> str:
+def canonical_crs(crs: str, cell: float = math.nan) -> str:
     """One spelling for the MODIS sphere, which some exporters mislabel as an ellipsoid."""
-    parsed = parse_crs(crs)
-    operation = parsed.coordinate_operation
-    if operation and "Sinusoidal" in operation.method_name:
-        centred = not any(parameter.value for parameter in operation.params)
-        modis_cells = any(
-            math.isclose(cell, MODIS_CELL_METRES * n, rel_tol=1e-4) for n in (1, 2, 4)
-        )
-        radius = parsed.ellipsoid.semi_minor_metre if parsed.ellipsoid else 0
-        if centred and (modis_cells or abs(radius - 6371007.181) < 1):
-            return MODIS_SINUSOIDAL
-    return "EPSG:4326" if same_crs(crs, "EPSG:4326") else parsed.to_wkt()
+    modis_cells = any(math.isclose(cell, MODIS_CELL_METRES * n, rel_tol=1e-4) for n in (1, 2, 4))
+    if _is_centred_sinusoid(crs) and (modis_cells or not is_ellipsoidal_sinusoid(crs)):
+        return MODIS_SINUSOIDAL
+    return "EPSG:4326" if same_crs(crs, "EPSG:4326") else parse_crs(crs).to_wkt()
+
+
+def _is_centred_sinusoid(crs: str) -> bool:
+    operation = parse_crs(crs).coordinate_operation
+    if not operation or "Sinusoidal" not in operation.method_name:
+        return False
+    return not any(
+        parameter.value for parameter in operation.params if "semi" not in parameter.name
+    )
+
+
+def is_ellipsoidal_sinusoid(crs: str) -> bool:
+    earth = parse_crs(crs).ellipsoid
+    return _is_centred_sinusoid(crs) and not (
+        earth and abs(earth.semi_minor_metre - 6371007.181) < 1
+    )
+
+
+def claims_modis_ellipsoid(crs: str) -> bool:
+    """As Earth Engine's exports do, at any size of cell. The numbers in them are the sphere's."""
+    return "modis" in parse_crs(crs).name.lower() and is_ellipsoidal_sinusoid(crs)
 
 
 def grid_of_dataset(dataset: Any) -> Grid:
@@ -61,7 +80,7 @@ def grid_of_dataset(dataset: Any) -> Grid:
         raise ValueError("has no georeferencing; save it with its CRS and position")
     if max(abs(skew_x), abs(skew_y)) > abs(dx) * 1e-9:
         raise ValueError("is rotated; warp it north-up, for example with gdalwarp")
-    return Grid(_canonical(dataset.crs.to_wkt(), abs(dx)), x0, y0, dx, dy, *dataset.shape)
+    return Grid(canonical_crs(dataset.crs.to_wkt(), abs(dx)), x0, y0, dx, dy, *dataset.shape)
 
 
 def open_raster(path: Path | str, driver: str | None = None) -> Any:

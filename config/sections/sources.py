@@ -25,9 +25,16 @@ SourceLayer = Literal[
 ]
 
 
+CloudFlags = Literal[
+    "nonzero", "state_1km", "SummaryQA", "DetailedQA", "QF1", "AVHRR_QA", "SCL", "QA_PIXEL"
+]
+
+
 class Stack(Table):
-    layer: SourceLayer
-    dates: StationPath
+    """What is left out, the file must say itself."""
+
+    layer: SourceLayer | None = None
+    dates: StationPath | None = None
 
 
 class Source(Table):
@@ -36,6 +43,7 @@ class Source(Table):
     composite: bool = False
     period: PeriodName | None = None
     bands: dict[SourceLayer, PositiveInt | str] = Field(default_factory=dict)
+    cloud_flags: CloudFlags | None = None
     stack: Stack | None = None
     scale: PositiveFloat | dict[SourceLayer, PositiveFloat] | None = None
     offset: float = 0
@@ -69,7 +77,7 @@ class Source(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.stack and self.bands:
+        if self.stack and self.stack.layer and self.bands:
             raise mistake("give either bands (one date in a file) or stack, not both", "bands")
         if not self.stack and "time" not in self.fields:
             raise mistake("needs a date such as {time:%Y%m%d}, or a stack beside it", "pattern")

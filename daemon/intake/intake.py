@@ -1,10 +1,11 @@
 """From settled files to stored scenes and stale marks, with every file's fate on record."""
 
+import re
 import shutil
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -14,8 +15,8 @@ from ...config.station import Station
 from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.screening import screened, usable_ndvi
-from ...readers.opening import identity_by_name, passed_over
-from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Waiting
+from ...readers.opening import UNPACK, identity_by_name, passed_over
+from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Remarks, Waiting
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
 from ..process.log import log
@@ -23,9 +24,9 @@ from ..products.observed import screen_for
 from ..products.site import Site
 from .inbox import DISK_FAILED, Arrival, Inbox, printable, signature_of
 from .reader_pool import Failure, Readers
-from .rereading import is_withdrawn
+from .rereading import as_known, is_withdrawn
 from .staging import Offer, Reading, Request, disk_fault, stage
-from .standing import admit, sweep_litter, withdraw_misread
+from .standing import admit, sweep_litter, withdraw_misread, withdraw_written_over
 from .withdrawal import WITHDRAWN
 
 READING = "reading files"
@@ -33,7 +34,7 @@ MAX_ATTEMPTS = 3
 _ACTIONS = {
     State.REJECTED: "replace the file or mend the station file; the file was left in place",
     State.WAITING: "none if that is on its way; the file is read again by itself",
-    State.IGNORED: "if it is a scene, add a sources entry that fits its name",
+    State.IGNORED: "if it is a scene, `canewatch inspect` on it proposes a sources entry",
 }
 
 
@@ -53,6 +54,7 @@ class Intake:
     inbox: Inbox
     readers: Readers
     advanced: Callable[[str], None] = lambda activity: None
+    _said: dict[str, Remarks] = field(default_factory=lambda: defaultdict(Remarks))
 
     def take(self, arrivals: Iterable[Arrival], cancelled: Callable[[], bool]) -> None:
         """Files that are left unrecorded, or are to be tried again, turn up in the next look."""
@@ -101,6 +103,8 @@ class Intake:
         limit = self.station.limits.file_megabytes
         if reason := passed_over(arrival.path):
             return Ignored(reason)
+        if arrival.path.name in self.station.lists_of_dates:
+            return Ignored("a list of dates, which is read with its stack")
         if not arrival.regular:
             return Ignored("it is not a regular file")
         if arrival.size > limit * 2**20:
@@ -120,7 +124,9 @@ class Intake:
 
     def _record(self, arrival: Arrival, reading: Reading) -> None:
         """A stream whose folder fails does not keep the file from the others."""
-        offers = {name: self._allowed(name, offer) for name, offer in reading.offers.items()}
+        offers = {
+            name: self._allowed(name, arrival, offer) for name, offer in reading.offers.items()
+        }
         try:
             self._admit(arrival, replace(reading, offers=offers))
         except OSError as error:
@@ -135,8 +141,9 @@ class Intake:
         unchanged = self.ledger.files.is_unchanged(arrival.name, arrival.signature)
         has_failed = any(isinstance(each, DiskFault) for each in reading.offers.values())
         with admit(self.ledger, self.sites, arrival.name, offers) as rival:
-            for name, offer in offers.items() if unchanged else ():
-                withdraw_misread(self.ledger, self.sites[name], arrival.name, offer)
+            for name, offer in offers.items():
+                withdraw = withdraw_misread if unchanged else withdraw_written_over
+                withdraw(self.ledger, self.sites[name], arrival.name, offer)
             record = self._verdict(arrival, reading, rival)
             if has_failed:  # so that it is still due after a restart
                 record = replace(record, signature=f"?{arrival.signature}" if unchanged else "")
@@ -151,12 +158,25 @@ class Intake:
             facts |= {"reason": record.reason} if record.reason else {}
             seconds = round(reading.seconds, 3)
             log.info(f"scene {record.state}", file=arrival.name, **facts, seconds=seconds)
+            self._say_once(name, arrival, offer.remarks)
         self.advanced(READING)
 
-    def _allowed(self, stream: str, offer: Offer | NotTaken) -> Offer | NotTaken:
+    def _say_once(self, stream: str, arrival: Arrival, remarks: Remarks) -> None:
+        """A thousand files of one download are all read in the same way."""
+        for remark in sorted(remarks - self._said[stream]):
+            facts = {"stream": stream, "file": arrival.name, "note": remark.text}
+            if remark.action:
+                log.warning("file read with a doubt", **facts, action=remark.action)
+            else:
+                log.info("file read with a guess", **facts)
+        self._said[stream] |= remarks
+
+    def _allowed(self, stream: str, arrival: Arrival, offer: Offer | NotTaken) -> Offer | NotTaken:
         if isinstance(offer, NotTaken):
             return offer
         staged = [s for s in offer.staged if not is_withdrawn(self.ledger, stream, s)]
+        if self.ledger.files.is_unchanged(arrival.name, arrival.signature):
+            staged = as_known(self.ledger, stream, arrival.name, staged)
         return Ignored(WITHDRAWN) if offer.staged and not staged else replace(offer, staged=staged)
 
     def _verdict(self, arrival: Arrival, reading: Reading, rival: str | None) -> FileRecord:
@@ -183,7 +203,7 @@ class Intake:
 
     def _log_refusal(self, arrival: Arrival, record: FileRecord) -> None:
         facts = {"file": record.name, "reason": record.reason}
-        if record.state == State.IGNORED and "`sources`" not in record.reason:
+        if record.state == State.IGNORED and not re.search(f"`sources`|{UNPACK}", record.reason):
             log.info("file ignored", **facts)
         else:
             action = "check that disk" if DISK_FAILED in record.reason else _ACTIONS[record.state]

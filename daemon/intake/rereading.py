@@ -3,6 +3,7 @@
 Otherwise it would count twice, undo its withdrawal, or pass for a late scene of a pruned period.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -14,6 +15,7 @@ from ...store.ledger.scenes import Standing
 from .staging import Staged
 
 _ONCE_LISTED = ["blue", "cloud", "mir"]
+_READ_LATER = (*EXTRA_BANDS, "quality")  # by some release, of some product
 
 
 def _choices(names: list[str]) -> Iterator[tuple[str, ...]]:
@@ -45,16 +47,32 @@ def as_read_for(staged: Staged, old: StoredScene) -> StoredScene:
     scene = staged.scene
     if scene.own_flags and not old.own_flags and scene.identity.version == old.identity.version:
         return old  # its pixels cannot be compared, so its version has to do
-    earlier = staged.without(set(EXTRA_BANDS).difference(old.layers))
+    earlier = staged.without(set(_READ_LATER).difference(old.layers))
     return replace(earlier, identity=replace(scene.identity, part=old.identity.part))
+
+
+def as_known(ledger: Ledger, stream: str, file: str, staged: list[Staged]) -> list[Staged]:
+    """Of an unchanged file. What was stored before pieces were told apart keeps its name."""
+    wholes = Counter(each.scene.identity.whole.key for each in staged)
+
+    def known(each: Staged) -> Staged:
+        whole = each.scene.identity.whole
+        is_lone_piece = whole != each.scene.identity and wholes[whole.key] == 1
+        olds = standing_versions(ledger, stream, whole) if is_lone_piece else []
+        is_known = any(old.file == file for old in olds)
+        return replace(each, scene=replace(each.scene, identity=whole)) if is_known else each
+
+    return list(map(known, staged))
 
 
 def is_withdrawn(ledger: Ledger, stream: str, staged: Staged) -> bool:
     scene = staged.scene
-    if scene.own_flags and ledger.scenes.is_barred_without_own_flags(stream, scene.identity):
+    names = {scene.identity, scene.identity.whole}
+    if scene.own_flags and any(ledger.scenes.is_barred_without_own_flags(stream, n) for n in names):
         return True
     return any(
         ledger.scenes.is_barred(stream, replace(staged.without(dropped), identity=alias))
-        for dropped in _choices([band for band in EXTRA_BANDS if band in scene.layers])
-        for alias in aliases(scene.identity)
+        for dropped in _choices([band for band in _READ_LATER if band in scene.layers])
+        for name in names
+        for alias in aliases(name)
     )

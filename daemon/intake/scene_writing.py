@@ -24,6 +24,22 @@ def blocks_under(layers: Mapping[str, Layer], blocks: Blocks) -> list[int]:
     return sorted({block for layer in layers.values() for block in _lookups(layer.grid, blocks)})
 
 
+def cover_of(source: Grid, blocks: Blocks) -> tuple[int, Window]:
+    """How many of the grid's cells lie on a source, and the window around those."""
+    cells, windows = 0, []
+    for block, packed in _lookups(source, blocks).items():
+        found, (top, left, _, _) = packed.unpacked(), blocks.window(block)
+        on = (
+            found.rows >= 0
+            if found.rows.ndim == 2
+            else (found.rows >= 0)[:, None] & (found.cols >= 0)
+        )
+        rows, cols = (np.flatnonzero(on.any(axis=axis)).tolist() for axis in (1, 0))
+        cells += int(on.sum())
+        windows += [Window(top + rows[end], left + cols[end], 1, 1) for end in (0, -1)]
+    return cells, enclosing(windows or [Window(0, 0, 0, 0)])
+
+
 def write_layers(
     writer: SceneWriter, layers: Mapping[str, Layer], blocks: Blocks, limits: Limits
 ) -> dict[str, Pixels]:

@@ -15,11 +15,12 @@ from ...processors.periods import iso
 from ...processors.scenes import Identity, StoredScene, Version
 from ...readers.archives import Room
 from ...readers.opening import check_platform, open_scenes
-from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Scene
+from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Remarks, Scene
 from ...store.files import scratch_folder
 from ...store.scenes import Checksums, SceneWriter
 from ..process.disk import DiskFull, lack_of_room, try_writing
 from .inbox import DISK_FAILED, OFF_THE_GRID
+from .pieces import placed
 from .scene_writing import blocks_under, write_layers
 
 _DISK_ERRORS = (errno.EIO, errno.ESTALE, errno.EROFS, errno.EMFILE, errno.ENFILE)
@@ -57,6 +58,7 @@ class Offer:
     outranked: list[Identity] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     companions: set[Path] = field(default_factory=set)
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def identities(self) -> list[Identity]:
@@ -80,12 +82,18 @@ def stage(request: Request) -> Reading:
         unpacked = folder / "unpacked"
         room = Room(request.limits.unpacked_megabytes, unpacked)
         try:
-            with open_scenes(request.path, stream, room) as scenes:
+            with open_scenes(
+                request.path, stream, room, others_than(name, request.streams)
+            ) as scenes:
                 offers[name] = _offer(request, name, scenes, folder)
         except Exception as error:  # a library may raise anything at a damaged file
             offers[name] = _refusal(error, request.data, unpacked)
     offers = offers or {"": Ignored("every stream is retired")}
     return Reading(offers, time.perf_counter() - started)
+
+
+def others_than(name: str, streams: Mapping[str, Stream]) -> list[Stream]:
+    return [each for other, each in streams.items() if other != name and not each.retired]
 
 
 def disk_fault(error: OSError) -> DiskFault:
@@ -140,16 +148,18 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
         offer.companions.update(scene.companions)
         if not blocks_under(scene.layers, stream.blocks):
             continue
-        standing = request.standing.get((name, scene.identity.key))
-        if standing and standing > scene.identity.version:
-            offer.outranked.append(scene.identity)
+        identity = placed(scene, stream.blocks)
+        standing = request.standing.get((name, identity.key))
+        if standing and standing > identity.version:
+            offer.outranked.append(identity)
             continue
         folder = scratch / str(number)
         writer = SceneWriter(folder, stream.blocks, scene.layers)
         sample = write_layers(writer, scene.layers, stream.blocks, request.limits)
-        stored = writer.finish(scene.identity, scene.own_flags)
+        stored = writer.finish(identity, scene.own_flags)
         offer.staged.append(Staged(stored, folder, sample, writer.checksums))
         offer.notes += [scene.note] if scene.note else []
+        offer.remarks |= scene.remarks
     if not (offer.staged or offer.outranked):
         raise Ignored(OFF_THE_GRID)
     offer.staged = _best_of_each(offer.staged)

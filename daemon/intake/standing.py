@@ -139,6 +139,17 @@ def withdraw_misread(ledger: Ledger, site: Site, file: str, offer: Offer) -> Non
     withdraw(ledger, site, [scene for scene in given if scene.identity.key not in offered])
 
 
+def withdraw_written_over(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
+    """The pieces that a file gave of a scene, of which it now gives another."""
+    offered = {alias.key for identity in offer.identities for alias in aliases(identity)}
+    wholes = {identity.whole.key for identity in offer.identities}
+    given = (standing.scene for standing in ledger.scenes.from_file(site.name, file))
+    if gone := [
+        s for s in given if s.identity.key not in offered and s.identity.whole.key in wholes
+    ]:
+        withdraw(ledger, site, gone)
+
+
 def sweep_litter(ledger: Ledger, data: Path) -> None:
     if paths := ledger.scenes.litter():
         with ledger.transaction():

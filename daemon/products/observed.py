@@ -10,7 +10,7 @@ from ...config.stream import Stream
 from ...processors.composites import pixel_days
 from ...processors.layers import ANCILLARY, NODATA, Pixels
 from ...processors.scenes import Identity, StoredScene, observations
-from ...processors.screening import Screen, usable_evi, usable_ndvi
+from ...processors.screening import Screen, ndvi, usable_evi, usable_ndvi
 from .site import Site
 
 
@@ -68,11 +68,25 @@ def observe(
 ) -> Iterator[Observed]:
     """Each observation of a block, or of just these cells of it, counted row by row."""
     for parts in observations(scene for scene in scenes if block in scene.blocks):
-        values = ("ndvi",) if any("ndvi" in part.layers for part in parts) else ("red", "nir")
-        layers = site.scenes.read(parts, block, (*values, *ANCILLARY, *also))
+        layers = _read(site, parts, block, (*ANCILLARY, *also))
         if cells is not None:
             layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         if layers:
             identity = parts[0].identity
             screen = screen_for(site.stream, identity.platform)
             yield Observed(identity, layers, usable_ndvi(layers, screen))
+
+
+def _read(
+    site: Site, parts: list[StoredScene], block: int, also: Iterable[str]
+) -> dict[str, Pixels]:
+    if not any("ndvi" in part.layers for part in parts):
+        return site.scenes.read(parts, block, ("red", "nir", *also))
+    layers = site.scenes.read(parts, block, ("ndvi", *also))
+    # A piece that has only the bands may lie beside those that have the NDVI.
+    others = [part for part in parts if part.identity.is_piece and "ndvi" not in part.layers]
+    if len(bands := site.scenes.read(others, block, ("red", "nir"))) == 2 and "ndvi" in layers:
+        layers["ndvi"] = np.where(layers["ndvi"] == NODATA, ndvi(**bands), layers["ndvi"])
+    elif len(bands) == 2:
+        layers |= bands
+    return layers

@@ -2,65 +2,35 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...processors.grid import LONLAT, Grid, Window
-from ...processors.layers import Flag, Pixels
-from ..encoding import Decoder, Flags, InRange, Words, bits
 from ..format import Candidate, PlainName
-from ..rasters.bands import as_stored
-from ..scene import Layer, Rejected, Scene
-from .variables import Variable, Variables, open_variables
+from ..scene import Rejected, Scene
+from ..values import Door, Plane, Raw
+from ..values.variables import Variable, Variables, open_variables
+from .products import AVHRR_PRODUCTS, VALUE
 
 _GLOBE = Grid(LONLAT, -180, 90, 0.05, -0.05, 3600, 7200)
 _LATITUDE, _LONGITUDE = ("latitude", "lat"), ("longitude", "lon")
 
 
-def _quality(words: Words) -> dict[Flag, NDArray[Any]]:
-    """Bit 14, a problem with the BRDF correction, is left alone: it is set nearly everywhere."""
-    return {
-        Flag.CLOUD: bits(words, 1),
-        Flag.SHADOW: bits(words, 2),
-        Flag.BAD_BAND: bits(words, 6) | bits(words, 8) | bits(words, 9),  # night, channels 1 and 2
-    }
-
-
-def _view_zenith(raw: NDArray[Any]) -> Pixels:
-    """Signed by the side of the scan. Every fill is beyond 90°."""
-    return InRange(0, 9000)(np.abs(raw.astype(np.int32)))
-
-
-_VALUE = InRange(-1000, 10_000)
-_QA = Flags(_quality, unknown=0x8001)
-_PRODUCTS: dict[str, dict[str, tuple[str, Decoder]]] = {
-    "AVH09C1": {
-        "SREFL_CH1": ("red", _VALUE),
-        "SREFL_CH2": ("nir", _VALUE),
-        "VZEN": ("view_zenith", _view_zenith),
-        "SZEN": ("solar_zenith", InRange(0, 18_000)),
-        "QA": ("sky", _QA),
-    },
-    "AVH13C1": {"NDVI": ("ndvi", _VALUE), "QA": ("sky", _QA)},
-}
-
-
 @contextmanager
 def open_avhrr_grid(file: Candidate, name: PlainName) -> Iterator[list[Scene]]:
     identity = name.identity
-    fields = _PRODUCTS[identity.product]
+    fields = AVHRR_PRODUCTS[identity.product].fields
     with open_variables(file.path) as variables:
-        needed = [title for title, (_, decode) in fields.items() if decode is _VALUE]
+        needed = [title for title, field in fields.items() if field.decode is VALUE]
         if lacking := " and ".join(title for title in needed if title not in variables):
             raise Rejected(f"it lacks {lacking}, so it is not the {identity.product} its name says")
         grid = _grid(variables)
-        layers = {
-            layer: _layer(title, variables[title], grid, layer, decode)
-            for title, (layer, decode) in fields.items()
+        image = [
+            (field, _plane(title, variables[title], grid))
+            for title, field in fields.items()
             if title in variables
-        }
+        ]
+        layers = Door([image], file.remarks).layers(image)
         yield [Scene(identity, layers, "" if "sky" in layers else "no QA, so cloud is not masked")]
 
 
@@ -88,7 +58,7 @@ def _axis(title: str, variable: Variable) -> tuple[float, float]:
     return round(float(centres[0]) - step / 2, 4), step
 
 
-def _layer(title: str, variable: Variable, grid: Grid, layer: str, decode: Decoder) -> Layer:
+def _plane(title: str, variable: Variable, grid: Grid) -> Plane:
     transposed = any(name.lower() in _LATITUDE for name in variable.dimensions[-1:])
     order = slice(None, None, -1 if transposed else 1)
     times = variable.shape[:-2]
@@ -98,9 +68,10 @@ def _layer(title: str, variable: Variable, grid: Grid, layer: str, decode: Decod
             f"would be {grid.shape}"
         )
 
-    def read(window: Window) -> Pixels:
+    def read(window: Window) -> Raw:
         where = (*(slice(0, 1) for _ in times), *window.slices[order])
         values = variable.read(where).reshape(window.shape[order])
-        return decode(as_stored(np.ascontiguousarray(values.T if transposed else values), layer))
+        values = np.ascontiguousarray(values.T if transposed else values)
+        return Raw(values, ~np.isfinite(values))
 
-    return Layer(grid, read)
+    return Plane(grid, read, name=title, title=title)

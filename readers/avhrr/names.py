@@ -7,6 +7,7 @@ from ...processors.scenes import Identity, Version
 from ..dates import named_day
 from ..format import PlainName
 from ..scene import Ignored
+from .products import AVHRR_PRODUCTS
 
 _PRODUCT = r"(?P<product>AVH(?:09|13)C1)"
 _NAMES = [
@@ -44,8 +45,7 @@ def parse_avhrr_name(name: str) -> PlainName | None:
         family="AVH",
         level="surface",
         version=Version(
-            # AVH13C1 is computed from AVH09C1, which has the angles too, and so stands.
-            detail=int(product == "AVH09C1"),
+            detail=AVHRR_PRODUCTS[product].detail,
             standard="preliminary" not in found,
             collection=int(found["collection"]),
             produced=int(found.get("produced", 0)),

@@ -4,7 +4,9 @@ import math
 import re
 
 from ...processors.grid import MODIS_SINUSOIDAL, Grid
+from ...processors.periods import iso
 from ..scene import Rejected
+from .names import GranuleName
 
 
 def parse_grids(struct_metadata: str) -> list[Grid]:
@@ -44,3 +46,12 @@ def _entry(group: str, key: str) -> str:
 def inventory_value(core_metadata: str, name: str) -> str | None:
     match = re.search(rf'(?<!_)OBJECT\s*=\s*{name}\s[^"]{{0,200}}"([^"]*)"', core_metadata)
     return match[1] if match else None
+
+
+def check_inventory(core_metadata: str, name: GranuleName) -> None:
+    product = inventory_value(core_metadata, "SHORTNAME")
+    if product and not product.startswith(name.identity.product):
+        raise Rejected(f"it holds {product}, not the {name.identity.product} its name says")
+    begins = inventory_value(core_metadata, "RANGEBEGINNINGDATE")
+    if begins and begins != iso(name.identity.day):
+        raise Rejected(f"it holds {begins}, not the {iso(name.identity.day)} its name says")

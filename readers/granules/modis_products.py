@@ -7,18 +7,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ...processors.layers import REFLECTANCE_RANGE, Flag
-from ..encoding import Decoder, Flags, InRange, Words, bits
+from ..encoding import Field, Flags, InRange, Words, bits
 
 Meaning = dict[Flag, NDArray[Any]]
-
-
-@dataclass(frozen=True)
-class Field:
-    """A dataset of a product. Each `part` of a granule is stored, and replaced, as a whole."""
-
-    part: str
-    layer: str
-    decode: Decoder
 
 
 @dataclass(frozen=True)
@@ -69,8 +60,9 @@ ANGLE = InRange(0, 18_000)
 DAY = InRange(1, 366)
 _INDEX = InRange(-2000, 10_000)
 _INDEX_BAND = InRange(0, 10_000)
-_STATE = Flags(_state, unknown=65535)
-_QC_250M = Flags(lambda words: _band_quality(words, red_bit=4))
+STATE = Flags(_state, unknown=65535)
+QC_250M = Flags(lambda words: _band_quality(words, red_bit=4))
+INDEX_QUALITY = Flags(_index_quality)
 _QC_500M = Flags(lambda words: _band_quality(words, red_bit=2))
 
 
@@ -84,7 +76,7 @@ def _vegetation_indices(prefix: str, detail: int) -> LandProduct:
         "MIR reflectance": Field("", "mir", _INDEX_BAND),
         "view zenith angle": Field("", "view_zenith", ANGLE),
         "sun zenith angle": Field("", "solar_zenith", ANGLE),
-        "VI Quality": Field("", "quality", Flags(_index_quality)),
+        "VI Quality": Field("", "quality", INDEX_QUALITY),
         "pixel reliability": Field("", "sky", Flags(_reliability)),
         "composite day of the year": Field("", "doy", DAY),
     }
@@ -100,8 +92,8 @@ MODIS_PRODUCTS = {
         {
             "sur_refl_b01": Field("bands", "red", REFLECTANCE),
             "sur_refl_b02": Field("bands", "nir", REFLECTANCE),
-            "sur_refl_qc_250m": Field("bands", "quality", _QC_250M),
-            "sur_refl_state_250m": Field("sky", "sky", _STATE),
+            "sur_refl_qc_250m": Field("bands", "quality", QC_250M),
+            "sur_refl_state_250m": Field("sky", "sky", STATE),
         },
     ),
     "09A1": LandProduct(
@@ -112,7 +104,7 @@ MODIS_PRODUCTS = {
             "sur_refl_b01": Field("bands", "red", REFLECTANCE),
             "sur_refl_b02": Field("bands", "nir", REFLECTANCE),
             "sur_refl_qc_500m": Field("bands", "quality", _QC_500M),
-            "sur_refl_state_500m": Field("sky", "sky", _STATE),
+            "sur_refl_state_500m": Field("sky", "sky", STATE),
             "sur_refl_b03": Field("view", "blue", REFLECTANCE),
             "sur_refl_b06": Field("view", "swir", REFLECTANCE),
             "sur_refl_b07": Field("view", "mir", REFLECTANCE),
@@ -128,7 +120,7 @@ MODIS_PRODUCTS = {
         {
             "sur_refl_b01_1": Field("bands", "red", REFLECTANCE),
             "sur_refl_b02_1": Field("bands", "nir", REFLECTANCE),
-            "QC_250m_1": Field("bands", "quality", _QC_250M),
+            "QC_250m_1": Field("bands", "quality", QC_250M),
         },
     ),
     "09GA": LandProduct(
@@ -142,7 +134,7 @@ MODIS_PRODUCTS = {
             "sur_refl_b03_1": Field("sky", "blue", REFLECTANCE),
             "sur_refl_b06_1": Field("sky", "swir", REFLECTANCE),
             "sur_refl_b07_1": Field("sky", "mir", REFLECTANCE),
-            "state_1km_1": Field("sky", "sky", _STATE),
+            "state_1km_1": Field("sky", "sky", STATE),
             "SensorZenith_1": Field("sky", "view_zenith", ANGLE),
             "SolarZenith_1": Field("sky", "solar_zenith", ANGLE),
         },

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from ...processors.grid import Window
 from ...processors.layers import NODATA, Flag, Pixels
-from ..encoding import Flags
+from ..encoding import Field, Flags
 from ..scene import Rejected
 from .dataset import Dataset
-from .modis_products import Field
 
 NUMBERS, _COUNTS = "iobs_res_1", "num_observations_1km"
 _NO_NUMBER = 255

@@ -3,41 +3,69 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...processors.grid import Grid
-from ..encoding import Decoder
-from ..scene import Layer, Rejected, Scene
+from ...processors.grid import Grid, Window
+from ...processors.layers import Pixels
+from ...processors.scenes import piece_of
+from ..encoding import Field
+from ..scene import Layer, Rejected, Remarks, Scene
+from ..values.door import Door, without_fills
+from ..values.plane import in_memory
 from .dataset import Dataset
 from .names import GranuleName
 from .own_observations import NUMBERS, OwnObservations
+from .titles import plain
 
 _MOST_CELLS = 16 * 4800**2  # more than one tile, since a mosaic may keep a tile's name
+# By part. A file without these can only add to one that has them.
+_LEADING = {"": {"ndvi"}, "bands": {"red", "nir"}, "sky": {"sky"}, "view": {"view_zenith"}}
 
 
 def granule_scenes(
-    name: GranuleName, datasets: Mapping[str, Dataset], grids: list[Grid]
+    name: GranuleName, datasets: Mapping[str, Dataset], grids: list[Grid], remarks: Remarks
 ) -> list[Scene]:
-    """A scene for each part. Subsets may lack layers, but not all that give a value."""
+    """A scene for each part. Subsets may lack layers."""
     parts: dict[str, dict[str, Layer]] = {}
     own, with_own_flags = OwnObservations(datasets), set[str]()
-    for title, field in name.product.fields.items():
-        if dataset := datasets.get(title):
-            layer = _layer(_grid_of(title, dataset, grids), dataset, field.decode)
+    spelled = {plain(title): title for title in datasets}  # converters turn spaces to underscores
+    for proper, field in name.product.fields.items():
+        if title := spelled.get(plain(proper)):
+            layer = _layer(_grid_of(title, datasets[title], grids), datasets[title], field, remarks)
             if own.cover(title):
                 layer = Layer(_grid_of(NUMBERS, datasets[NUMBERS], grids), own.reader(title, field))
                 with_own_flags.add(field.part)
             parts.setdefault(field.part, {})[field.layer] = layer
-    _check_layers(name, {layer for part in parts.values() for layer in part})
+    if not parts:
+        wanted = " and ".join(list(name.product.fields)[:2])
+        raise Rejected(f"it lacks {wanted}, so it is not the {name.identity.product} its name says")
     if "bands" in parts:
         _check_resolution(name, next(iter(parts["bands"].values())).grid)
     return [
-        Scene(replace(name.identity, part=part), layers, own_flags=part in with_own_flags)
+        Scene(
+            replace(name.identity, part=_part(name, part, set(layers))),
+            layers,
+            own_flags=part in with_own_flags,
+        )
         for part, layers in parts.items()
-        if part != "bands" or {"red", "nir"} <= layers.keys()
     ]
 
 
-def _layer(grid: Grid, dataset: Dataset, decode: Decoder) -> Layer:
-    return Layer(grid, lambda window: decode(dataset.read(window)))
+def _part(name: GranuleName, part: str, layers: set[str]) -> str:
+    """One order may hold some of a granule's layers, and the next the others."""
+    whole = {field.layer for field in name.product.fields.values() if field.part == part}
+    is_piece = not (whole if name.is_altered else _LEADING[part]) <= layers
+    return piece_of(part, "+".join(sorted(layers))) if is_piece else part
+
+
+def _layer(grid: Grid, dataset: Dataset, field: Field, remarks: Remarks) -> Layer:
+    def read(window: Window) -> Pixels:
+        values = dataset.read(window)
+        if values.dtype.kind in "iu":  # a zero in both bands gives no index, and needs no check
+            pixels, is_index = field.decode(values), field.layer in ("ndvi", "evi")
+            return without_fills(pixels, field.layer, remarks) if is_index else pixels
+        plane = replace(in_memory(grid.crop(window), values), name=field.layer)
+        return Door([[(field, plane)]], remarks).read(field, plane, plane.grid.whole)
+
+    return Layer(grid, read)
 
 
 def _grid_of(title: str, dataset: Dataset, grids: list[Grid]) -> Grid:
@@ -47,13 +75,6 @@ def _grid_of(title: str, dataset: Dataset, grids: list[Grid]) -> Grid:
     if grid.height * grid.width > _MOST_CELLS:
         raise Rejected(f"{title} claims {grid.height:,} x {grid.width:,} cells, which is absurd")
     return grid
-
-
-def _check_layers(name: GranuleName, layers: set[str]) -> None:
-    if layers & {"ndvi", "evi", "sky"} or {"red", "nir"} <= layers:
-        return
-    wanted = " and ".join(list(name.product.fields)[:2])
-    raise Rejected(f"it lacks {wanted}, so it is not the {name.identity.product} its name says")
 
 
 def _check_resolution(name: GranuleName, grid: Grid) -> None:

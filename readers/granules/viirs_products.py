@@ -1,8 +1,17 @@
-"""The VIIRS land products that continue MOD09GA and MOD13A1, on the same grid."""
+"""The VIIRS land products that continue MODIS's, on the same grid."""
 
 from ...processors.layers import Flag
-from ..encoding import Flags, InRange, Words, bits
-from .modis_products import ANGLE, DAY, REFLECTANCE, Field, LandProduct, Meaning
+from ..encoding import Field, Flags, InRange, Words, bits
+from .modis_products import (
+    ANGLE,
+    DAY,
+    INDEX_QUALITY,
+    QC_250M,
+    REFLECTANCE,
+    STATE,
+    LandProduct,
+    Meaning,
+)
 
 
 def _cloud_mask(words: Words) -> Meaning:
@@ -35,6 +44,26 @@ def _reliability(words: Words) -> Meaning:
 _INDEX = InRange(-10_000, 10_000)
 _INDEX_BAND = InRange(0, 10_000)
 
+
+def _vegetation_indices(prefix: str, detail: int) -> LandProduct:
+    fields = {
+        "NDVI": Field("", "ndvi", _INDEX),
+        "EVI": Field("", "evi", _INDEX),
+        "red reflectance": Field("", "red", _INDEX_BAND),
+        "NIR reflectance": Field("", "nir", _INDEX_BAND),
+        "blue reflectance": Field("", "blue", _INDEX_BAND),
+        "SWIR2 reflectance": Field("", "swir", _INDEX_BAND),
+        "SWIR3 reflectance": Field("", "mir", _INDEX_BAND),
+        "view zenith angle": Field("", "view_zenith", ANGLE),
+        "sun zenith angle": Field("", "solar_zenith", ANGLE),
+        "VI Quality": Field("", "quality", INDEX_QUALITY),
+        "pixel reliability": Field("", "sky", Flags(_reliability)),
+        "composite day of the year": Field("", "doy", DAY),
+    }
+    named = {f"{prefix} 16 days {name}": field for name, field in fields.items()}
+    return LandProduct(f"13-{detail}", detail, 16, named)
+
+
 VIIRS_PRODUCTS = {
     "09GA": LandProduct(
         "09G",
@@ -52,22 +81,18 @@ VIIRS_PRODUCTS = {
             "SolarZenith_1": Field("sky", "solar_zenith", ANGLE),
         },
     ),
-    "13A1": LandProduct(
-        "13-2400",
+    "09H1": LandProduct(
+        "09-8day",
         2400,
-        16,
+        8,
         {
-            "500 m 16 days NDVI": Field("", "ndvi", _INDEX),
-            "500 m 16 days EVI": Field("", "evi", _INDEX),
-            "500 m 16 days red reflectance": Field("", "red", _INDEX_BAND),
-            "500 m 16 days NIR reflectance": Field("", "nir", _INDEX_BAND),
-            "500 m 16 days blue reflectance": Field("", "blue", _INDEX_BAND),
-            "500 m 16 days SWIR2 reflectance": Field("", "swir", _INDEX_BAND),
-            "500 m 16 days SWIR3 reflectance": Field("", "mir", _INDEX_BAND),
-            "500 m 16 days view zenith angle": Field("", "view_zenith", ANGLE),
-            "500 m 16 days sun zenith angle": Field("", "solar_zenith", ANGLE),
-            "500 m 16 days pixel reliability": Field("", "sky", Flags(_reliability)),
-            "500 m 16 days composite day of the year": Field("", "doy", DAY),
+            "SurfReflect_I1": Field("bands", "red", REFLECTANCE),
+            "SurfReflect_I2": Field("bands", "nir", REFLECTANCE),
+            "SurfReflect_QC_500m": Field("bands", "quality", QC_250M),
+            "SurfReflect_I3": Field("sky", "swir", REFLECTANCE),
+            "SurfReflect_State_500m": Field("sky", "sky", STATE),
         },
     ),
+    "13A1": _vegetation_indices("500 m", 2400),
+    "13A2": _vegetation_indices("1 km", 1200),
 }

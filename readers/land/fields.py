@@ -13,19 +13,18 @@ import shapely
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
-from ...config.language import ENGLISH
-from ...config.sections.fields import FieldsFile
+from ...config.sections.land import FieldsFile
 from ...config.words import natural_order, words_of
 from ...processors.grid import LONLAT, Blocks
 from ...processors.harvest.fields.constants import LEAST_RESOLUTION
 from ...processors.harvest.fields.footprints import Footprints, Shares
 from ...processors.layers import Booleans
+from ..scene import Remark
+from . import accounts
 from .coverage import shares_by_block
-from .layers import read_layers
-from .polygons import Features, reproject_shapes
+from .polygons import hectares_of, in_crs, on_grid
+from .vectors.features import Features, listed, read_features
 
-_EQUAL_AREA = "EPSG:6933"  # on the WGS84 ellipsoid
-_NAMED = 5
 # What a column is usually called, the most telling first.
 _USUAL = {
     "id": "id,field,field id,talhão,id talhão,cod talhão,código,cod,code,name,nome",
@@ -45,7 +44,7 @@ class Fields:
     hectares: NDArray[np.float64]
     blocks: Blocks
     shares: dict[int, Shares]  # by block
-    remarks: list[str]  # on how the file was read
+    remarks: list[Remark]  # on how the file was read
     _footprints: dict[int, Footprints] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -110,37 +109,38 @@ class Fields:
     def label(self, number: int) -> str:
         return "/".join(filter(None, (self.groups[number], self.ids[number])))
 
-    def account(self) -> Iterator[str]:
+    def account(self) -> Iterator[Remark]:
         """What was made of the file."""
-        farms = len(set(self.groups) - {""})
-        yield (
-            f"{len(self):,} fields of {self.hectares.sum():,.0f} ha in all"
-            + f" on {farms:,} farms" * (farms > 1)
-        )
         yield from self.remarks
+        farms = len(set(self.groups) - {""})
+        fields = f"{len(self):,} field{'s' * (len(self) > 1)}"
+        yield Remark(fields + f" on {farms:,} farms" * (farms > 1))
         too_small = self.is_on_grid & (self.resolution < LEAST_RESOLUTION)
-        for what, which in (("off the grid", ~self.is_on_grid), ("too small to judge", too_small)):
-            if numbers := np.flatnonzero(which).tolist():
-                named = ", ".join(map(self.label, numbers[:_NAMED]))
-                yield f"{len(numbers):,} {what}: {named}{' and others' * (len(numbers) > _NAMED)}"
+        for what, which, action in (
+            ("off the grid", ~self.is_on_grid, accounts.OFF_THE_GRID),
+            ("too small to judge", too_small, ""),
+        ):
+            if labels := list(map(self.label, np.flatnonzero(which).tolist())):
+                yield Remark(f"{len(labels):,} {what}: {listed(labels)}", action)
+
+
+def is_farm_column(column: str) -> bool:
+    return words_of(column) in map(words_of, _USUAL["group"].split(","))
 
 
 def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
     """Features with one id in one group are one field."""
-    features = read_layers(table.path, table.layer, f"{key}.layer")
-    polygons = features.polygons(LONLAT)
+    features = read_features(table.path, table.layer, table.crs, key, strict=True)
+    polygons, remarks = in_crs(features.polygons, features.crs, LONLAT), list(features.account())
     ids, names, groups = (_column(features, table, role, key) for role in _USUAL)
-    usable, remarks = np.flatnonzero(~shapely.is_empty(polygons)).tolist(), []
-    if without_area := len(polygons) - len(usable):
-        remarks.append(f"features that are no polygons, and are left out: {without_area:,}")
+    usable = np.flatnonzero(~shapely.is_empty(polygons)).tolist()
     if nameless := sum(not ids[index] for index in usable):
-        remarks.append(f"features with no id, that go by their place in the file: {nameless:,}")
+        remarks.append(Remark(f"features with no id, that go by their place: {nameless:,}"))
     parts = defaultdict[tuple[str, str], list[int]](list)
     for index in usable:
         parts[groups[index], ids[index] or f"#{index + 1}"].append(index)
-    if merged := [len(each) for each in parts.values() if len(each) > 1]:
-        made = ENGLISH.count(len(merged), "field", "fields")
-        remarks.append(f"{sum(merged):,} features share their ids, and make {made}")
+    action = f"if they are not one, name the farm's column as {key}.group, or another as {key}.id"
+    remarks += accounts.merged(features, parts.values(), "field", action)
 
     keys = sorted(parts, key=lambda key: (*map(natural_order, key), key))
     outlines = polygons[[parts[key][0] for key in keys]]
@@ -148,16 +148,14 @@ def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
         if len(each) > 1:
             outlines[number] = shapely.union_all(polygons[each])
     outlines = shapely.normalize(outlines)
-    on_grid = reproject_shapes(outlines, LONLAT, blocks.grid.crs)
-    on_grid[~np.isfinite(shapely.bounds(on_grid)).all(axis=1)] = None
-    if not (shares := shares_by_block(on_grid, blocks)):
-        raise UserError(f"{key}: no field of {table.path} lies on the grid; check its CRS")
+    if not (shares := shares_by_block(on_grid(outlines, LONLAT, blocks.grid), blocks)):
+        raise accounts.none_on_the_grid(features, blocks.grid, "field", key)
     return Fields(
         groups=[group for group, _ in keys],
         ids=[id_ for _, id_ in keys],
         names=[min(filter(None, (names[i] for i in parts[key])), default=key[1]) for key in keys],
         outlines=outlines,
-        hectares=shapely.area(reproject_shapes(outlines, LONLAT, _EQUAL_AREA)) / 10_000,
+        hectares=hectares_of(outlines, LONLAT),
         blocks=blocks,
         shares=shares,
         remarks=remarks,
@@ -175,8 +173,6 @@ def _column(features: Features, table: FieldsFile, role: str, key: str) -> list[
             if words_of(column) == words_of(usual)
         )
         return next(filter(any, found), [""] * len(features.shapes))
-    alike = (column for column in features.columns if words_of(column) == words_of(wanted))
-    texts = features.texts(wanted if wanted in features.columns else next(alike, wanted), key)
-    if not any(texts):
+    if not any(texts := features.texts(wanted, key)):
         raise UserError(f'{key}: "{wanted}" is blank all through {table.path}; name another column')
     return texts

@@ -1,65 +1,31 @@
 """A stream's crop mask, fields and zones, block by block on its grid."""
 
-import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numcodecs import LZ4
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
-from ...config.sections.grids import grid_of_dataset, open_raster
-from ...config.stream import Stream, Zones
-from ...processors.grid import Blocks, Floats, Grid
+from ...config.sections.grids import claims_modis_ellipsoid
+from ...config.sections.land import Mask
+from ...config.stream import Stream
+from ...processors.grid import Blocks, Floats
 from ...processors.layers import Booleans
-from ...processors.resample import lookup
-from ..containers import check_length
+from ..scene import Remark
+from . import is_vector
+from .packed import Packed
+from .zones import Zone, read_zones
 
 if TYPE_CHECKING:
     from .fields import Fields
 
-_VECTOR_SUFFIXES = (".geojson", ".json", ".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".zip")
-ALL_ZONES = "all"
-
-
-@dataclass(frozen=True)
-class Zone:
-    id: str
-    name: str
-
-
-def is_vector(path: Path) -> bool:
-    return path.suffix.lower() in _VECTOR_SUFFIXES
-
-
-class _Packed:
-    """An array for each block, compressed in memory so that later edits to the file are unseen."""
-
-    def __init__(self, blocks: Blocks, dtype: type, make: Callable[[int], NDArray[Any]]) -> None:
-        self._blocks, self._dtype = blocks, dtype
-        self._packed: dict[int, bytes] = {}
-        digest = hashlib.sha256()
-        for block in blocks.all:
-            values = np.ascontiguousarray(make(block), dtype)
-            if values.any():
-                self._packed[block] = bytes(LZ4().encode(values))
-                digest.update(b"%d:" % block + self._packed[block])
-        self.digest = digest.hexdigest()
-
-    @property
-    def occupied(self) -> list[int]:
-        return list(self._packed)
-
-    def __getitem__(self, block: int) -> NDArray[Any]:
-        values = np.zeros(self._blocks.window(block).shape, self._dtype)
-        if block in self._packed:
-            LZ4().decode(self._packed[block], out=values)
-        return values
+_OFF_THE_SPHERE = Remark(
+    "its MODIS projection claims an ellipsoid, so granules and polygons lie up to 20 km off on it",
+    "take the grid that `canewatch init --scene` writes for that raster, in a new stream",
+)
 
 
 class Land:
@@ -69,22 +35,27 @@ class Land:
 
     def __init__(self, stream: Stream, key: str) -> None:
         self._stream = stream
-        self._masks = {
-            season: _read_mask(path, stream.blocks, f"{key}.mask")
-            for season, path in stream.masks().items()
-        }
+        self.accounts: dict[str, list[Remark]] = {}  # of what was understood, by what it is of
+        if claims_modis_ellipsoid(stream.grid.crs):
+            self.accounts["grid"] = [_OFF_THE_SPHERE]
+        self._masks: dict[int | None, Packed] = {}
+        for season, table in stream.masks().items():
+            self._masks[season], account = read_mask(table, stream.blocks, f"{key}.mask")
+            self.accounts[f"mask of {season}" if season else "mask"] = account
         self.fields: Fields | None = None
         if stream.fields:
             from .fields import read_fields
 
             self.fields = read_fields(stream.fields, stream.blocks, f"{key}.fields")
             self._masks = self._masks or {None: _mask_of(self.fields)}
+            self.accounts["fields"] = list(self.fields.account())
         self.zones: list[Zone] = []
-        self._zone_numbers: _Packed | None = None
+        self._zone_numbers: Packed | None = None
         if stream.zones:
-            self.zones, self._zone_numbers = _read_zones(stream.zones, stream.blocks, key)
+            found = read_zones(stream.zones, stream.blocks, f"{key}.zones")
+            self.zones, self._zone_numbers, self.accounts["zones"] = found
 
-    def _mask_for(self, season: int) -> _Packed | None:
+    def _mask_for(self, season: int) -> Packed | None:
         """A season without a mask of its own takes the newest before it, or else the first."""
         if not self._masks or None in self._masks:
             return self._masks.get(None)
@@ -133,57 +104,22 @@ class Land:
         return repr((self.zones, self._zone_numbers and self._zone_numbers.digest))
 
 
-def _mask_of(fields: "Fields") -> _Packed:
+def _mask_of(fields: "Fields") -> Packed:
     """The cells that are at least half in fields, or failing those the fullest."""
     least = min(0.5, max(fields.cover(block).max() for block in fields.shares))
-    return _Packed(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
+    return Packed(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
 
 
-def _read_mask(path: Path, blocks: Blocks, key: str) -> _Packed:
-    if is_vector(path):
-        from .polygons import Burner, read_features
-
-        polygons = read_features(path).polygons(blocks.grid.crs)
-        burner = Burner(polygons, [1] * len(polygons))
-        mask = _Packed(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))
+def read_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
+    """With an account of what was understood."""
+    if is_vector(table.path):
+        from .vector_masks import read_vector_mask as read
     else:
-        try:
-            with open_raster(path) as dataset:
-                check_length(path, dataset)
-                mask = _Packed(blocks, np.bool_, lambda b: _nonzero(dataset, blocks.grid_of(b)))
-        except (OSError, ValueError) as error:
-            raise UserError(f"{key}: {path} is not a usable raster: {error}") from None
+        from .raster_masks import read_raster_mask as read
+    mask, account = read(table, blocks, key)
     if not mask.occupied:
-        raise UserError(f"{key}: {path} marks no crop on the grid; check its place and values")
-    return mask
-
-
-def _nonzero(dataset: Any, target: Grid) -> Booleans:
-    """In strips, since a fine mask holds far more cells than the block that it covers."""
-    source = grid_of_dataset(dataset)
-    crop = np.zeros(target.shape, np.bool_)
-    for row in range(0, target.height, 240):
-        strip = target.whole._replace(row=row, height=min(240, target.height - row))
-        if found := lookup(source, target.crop(strip)):
-            values = dataset.read(1, window=found.window.ranges, masked=True).filled(0)
-            crop[strip.slices] = found.apply((values != 0) & np.isfinite(values), False)
-    return crop
-
-
-def _read_zones(zones: Zones, blocks: Blocks, key: str) -> tuple[list[Zone], _Packed]:
-    """Features that share an id are one zone."""
-    from .polygons import Burner, read_features
-
-    features = read_features(zones.path, zones.layer)
-    ids = features.texts(zones.id, f"{key}.zones.id")
-    column = zones.name or ("name" if "name" in features.columns else zones.id)
-    names = dict(zip(ids, features.texts(column, f"{key}.zones.name"), strict=True))
-    if ALL_ZONES in names or "" in names:
-        raise UserError(f'{key}.zones.id: every zone in {zones.path} needs an id other than "all"')
-    ordered = sorted(names)
-    numbers = {zone: number for number, zone in enumerate(ordered, start=1)}
-    burner = Burner(features.polygons(blocks.grid.crs), [numbers[zone] for zone in ids])
-    packed = _Packed(blocks, np.int32, lambda block: burner.burn(blocks.grid_of(block)))
-    if not packed.occupied:
-        raise UserError(f"{key}.zones: no zone of {zones.path} lies on the grid; check its CRS")
-    return [Zone(zone, names[zone]) for zone in ordered], packed
+        raise UserError(
+            f"{key}: {table.path} marks no crop on the grid; check its place and values"
+        )
+    hectares = sum(blocks.grid_of(block).hectares()[mask[block]].sum() for block in mask.occupied)
+    return mask, [*account, Remark(f"{hectares:,.0f} ha of the grid's cells are crop")]

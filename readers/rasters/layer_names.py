@@ -1,14 +1,15 @@
-"""Names of the one-layer rasters into which download tools split a land product."""
+"""Names of the rasters into which download tools turn a land product."""
 
 import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from ...processors.scenes import Identity
+from ...processors.scenes import Identity, piece_of
 from ..dates import named_day
-from ..encoding import InRange
-from ..granules.modis_products import Field, LandProduct
+from ..encoding import Field
+from ..granules.modis_products import LandProduct
 from ..granules.names import PRODUCT_PATTERN, identify
-from ..scene import Ignored
+from ..granules.titles import Shifted, endings, fields_by_name, plain
 
 _ORDINAL = r"(?P<year>\d{4})(?P<day>\d{3})"
 _DATE = r"(?P<date>\d{8})"
@@ -18,48 +19,58 @@ _AFTER_PRODUCT = {
     r"_(?P<region>aid\d+)",
     # MOD13Q1.20150117.250m_16_dias_EVI_PR.tif
     "embrapa": rf"\.{_DATE}\.(?P<layer>\w+_dias_\w+?)(?:_(?P<region>[A-Z]{{2}}))?",
-    # MOD13Q1.A2014033.250m_16_days_NDVI.tif, perhaps with more of the granule's name
-    "mrt": rf"[._]A?{_ORDINAL}(?:\.(?P<region>h\d\dv\d\d))?(?:\.(?P<collection>\d{{3}}))?"
-    r"(?:\.(?P<produced>\d{13}))?(?P<nrt>\.NRT)?(?:[._].*)?\.(?P<layer>[\w ]+)",
+    # MOD13Q1.A2014033.250m_16_days_NDVI.tif, and the longer names of LAADS, HEG and pyModis
+    "mrt": rf"[._]A?{_ORDINAL}(?:\.(?:(?P<region>h\d\dv\d\d)|mosaic))?"
+    r"(?:\.(?P<collection>\d{3}))?(?:\.(?P<produced>\d{13}))?(?P<nrt>\.NRT)?[._](?P<ending>.+)",
     # MOD13Q1_NDVI_2014_033.tif
     "modistsp": r"_(?P<layer>\w+)_(?P<year>\d{4})_(?P<day>\d{3})",
 }
 _NAMES = {
-    tool: re.compile(rf"{PRODUCT_PATTERN}{rest}\.(?:tiff?|dat)", re.IGNORECASE | re.ASCII)
+    tool: re.compile(PRODUCT_PATTERN + rest, re.IGNORECASE | re.ASCII)
     for tool, rest in _AFTER_PRODUCT.items()
 }
-# The short names that MODIStsp gives, as `_plain` writes them.
-_SHORT_NAMES = {
-    "ndvi": "ndvi",
-    "evi": "evi",
-    "b1red": "red",
-    "b2nir": "nir",
-    "b3blue": "blue",
-    "b6swir": "swir",
-    "b7swir": "mir",
-    "viqa": "quality",
-    "rely": "sky",
-    "doy": "doy",
-    "surreflqc": "quality",
-    "surreflstate": "sky",
-    "surrefldoy": "doy",
-    "stateqa": "sky",
-    "senzen": "view_zenith",
-    "solzen": "solar_zenith",
-}
-_COMPUTED_NDVI = Field("", "ndvi", InRange(-10_000, 10_000))  # by MODIStsp, from reflectances
+# What browsers and file managers add to a second file of one name.
+_COPY = re.compile(r"(?: ?\(\d+\)| - c[oó]p(?:y|ia)| \(?copy\)?(?: \d+)?)+$", re.IGNORECASE)
+_GRID_NAME = re.compile(r"(?:MOD(?:IS)?|VIIRS|NPP)_Grid_\w*(?:VI|2D|Reflectance|km|\dm)$", re.I)
 
 
 @dataclass(frozen=True)
 class LayerFileName:
-    field: Field
+    product: LandProduct
     identity: Identity
+    title: str
+    field: Field | None  # None if only the file's bands can tell
+
+    @property
+    def is_of_a_grid(self) -> bool:
+        return bool(_GRID_NAME.search(self.title))
+
+    def identity_of(self, field: Field) -> Identity:
+        if isinstance(field.decode, Shifted):
+            return replace(self.identity, part=piece_of(field.layer, f"{field.decode.first_bit}"))
+        return replace(self.identity, part=field.layer)
+
+
+class AnyName(NamedTuple):
+    identity: None = None
+
+
+def bare_stem(name: str) -> str:
+    return _COPY.sub("", name.rpartition(".")[0])
+
+
+def parse_any_name(name: str) -> AnyName | None:
+    """Of a file that may turn out to describe itself."""
+    return AnyName() if name.lower().endswith((".tif", ".tiff", ".nc", ".nc4")) else None
 
 
 def parse_layer_name(name: str) -> LayerFileName | None:
-    for tool, pattern in _NAMES.items():
-        if match := pattern.fullmatch(name):
-            return _identify(tool, {key: text for key, text in match.groupdict().items() if text})
+    if name.lower().endswith((".tif", ".tiff", ".dat")):
+        for tool, pattern in _NAMES.items():
+            if match := pattern.fullmatch(bare_stem(name)):
+                return _identify(
+                    tool, {key: text for key, text in match.groupdict().items() if text}
+                )
     return None
 
 
@@ -74,21 +85,8 @@ def _identify(tool: str, found: dict[str, str]) -> LayerFileName:
         int(found.get("produced", 0)),
         standard="nrt" not in found,
     )
-    field = _field(granule.product, found["layer"])
-    if field is None:
-        layer, product = found["layer"].strip("_"), granule.identity.product
-        raise Ignored(f"{layer} is not a layer of {product} that canewatch uses")
-    return LayerFileName(field, replace(granule.identity, part=field.layer))
-
-
-def _field(product: LandProduct, layer: str) -> Field | None:
-    plain = _plain(layer)
-    for title, field in product.fields.items():
-        if plain == _plain(title) or field.layer == _SHORT_NAMES.get(plain):
-            return field
-    return _COMPUTED_NDVI if plain == "ndvi" else None
-
-
-def _plain(title: str) -> str:
-    """Tools differ in case, in separators, and in keeping the `_1` of a daily layer."""
-    return re.sub(r"_1$|[\W_]", "", title.lower()).replace("dias", "days")
+    title = found.get("layer") or found["ending"]
+    fields = fields_by_name(granule.product, granule.identity.sensor)
+    keys = map(plain, endings(title) if "ending" in found else [title])
+    field = next((fields[key] for key in keys if key in fields), None)
+    return LayerFileName(granule.product, granule.identity, title.strip("_"), field)

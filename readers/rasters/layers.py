@@ -2,40 +2,45 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
-import numpy as np
-
-from ...processors.grid import Window
-from ...processors.layers import NODATA, Pixels
+from ..encoding import Field
 from ..format import Candidate
-from ..granules.modis_products import Field
-from ..scene import Layer, Rejected, Scene
-from .bands import QUANTITIES, as_stored
+from ..scene import Ignored, Rejected, Remark, Scene
+from ..values import Door, Plane
+from . import clues
+from .described import described_scenes
 from .layer_names import LayerFileName
-from .raster import Raster, opened_scene
+from .planes import open_planes
 
 
 @contextmanager
 def open_layer(file: Candidate, name: LayerFileName) -> Iterator[list[Scene]]:
-    with opened_scene(file.path) as raster:
-        _check(raster, name.field)
-        layer = Layer(raster.grid, lambda window: _read(raster, name.field, window))
-        yield [Scene(name.identity, {name.field.layer: layer}, companions=raster.headers)]
+    with open_planes(file) as planes:
+        yield [replace(s, companions=planes.companions) for s in _scenes(file, name, planes.all)]
 
 
-def _check(raster: Raster, field: Field) -> None:
-    advice = "describe it in a `sources` entry"
-    if raster.dataset.count != 1:
-        raise Rejected(f"it has {raster.dataset.count} bands, and its name says one; {advice}")
-    if field.layer in QUANTITIES and np.dtype(raster.dataset.dtypes[0]).itemsize == 1:
-        raise Rejected(f"its {field.layer} was rescaled to bytes; {advice}, with its `scale`")
+def _scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> list[Scene]:
+    known = clues.known_as(name.identity.product)
+    is_titled = any(clues.field_of(plane.title, known) for plane in planes)
+    if is_titled and (len(planes) > 1 or name.field is None):
+        return described_scenes(file, planes)
+    what = name.field or _first_layer(file, name, planes)
+    if len(planes) != 1:
+        advice = "describe it in a `sources` entry"
+        raise Rejected(f"it has {len(planes)} bands, and its name says one; {advice}")
+    image = [(what, planes[0])]
+    return [Scene(name.identity_of(what), Door([image], file.remarks).layers(image))]
 
 
-def _read(raster: Raster, field: Field, window: Window) -> Pixels:
-    values, missing = raster.raw(1, window)
-    if field.layer not in QUANTITIES and raster.dataset.nodata == 0:  # among flags, 0 is the best
-        missing = ~np.isfinite(values)
-    values[missing] = 0  # so that the declared nodata has no say in telling the scale
-    pixels = field.decode(as_stored(values, field.layer))
-    pixels[missing] = NODATA
-    return pixels
+def _first_layer(file: Candidate, name: LayerFileName, planes: list[Plane]) -> Field:
+    """HEG names a file after the grid, whichever of its layers was asked for."""
+    first = next(iter(name.product.fields.values()))
+    if not name.is_of_a_grid or planes[0].title:
+        layer = planes[0].title if name.is_of_a_grid else name.title
+        raise Ignored(f"{layer} is not a layer of {name.identity.product} that canewatch uses")
+    if len(planes) > 1 or first.layer != "ndvi":
+        raise Rejected("it does not say which layers it holds; give `bands` in a `sources` entry")
+    action = "if it is another layer, end its name with that layer's"
+    file.remarks.add(Remark("it does not name its layer, and is taken for NDVI", action))
+    return first

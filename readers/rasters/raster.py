@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
 
@@ -16,6 +15,7 @@ from ...processors.grid import Grid, Window
 from ..containers import Container, check_length, container_of
 from ..outside import NAMES_OTHERS, with_sidecars_only
 from ..scene import Rejected, Waiting
+from ..values import Raw
 
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
 _MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
@@ -28,13 +28,13 @@ class Raster:
     grid: Grid
     headers: tuple[Path, ...] = ()  # of an ENVI file, which changes its meaning with them
 
-    def raw(self, band: int, window: Window) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    def raw(self, band: int, window: Window) -> Raw:
         """A band's numbers, and where the file says that they are missing."""
         values = self.dataset.read(band, window=window.ranges)
         missing = ~np.isfinite(values)
         if MaskFlags.all_valid not in self.dataset.mask_flag_enums[band - 1]:
             missing |= self.dataset.read_masks(band, window=window.ranges) == 0
-        return values, missing
+        return Raw(values, missing)
 
 
 @contextmanager

@@ -62,7 +62,8 @@ def _gridded(level1b: Level1b, order: Order) -> Scene:
         name: Layer(grid.crop(covered), partial(mosaic.read, name, covered)) for name in LAYERS
     }
     identity = order.name.identity_at(level1b.overhead)
-    return Scene(identity, layers, "; ".join((note, *level1b.notes)), companions)
+    note = "; ".join((note, *level1b.notes))
+    return Scene(identity, layers, note, companions, may_be_cropped=False)
 
 
 class _Mosaic:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ...config.platforms import PLATFORMS, Sensor, platform_name
-from ...processors.scenes import Identity, Version
+from ...processors.scenes import Identity, Version, collection_rank
 from ..dates import checked_day
 from ..scene import Ignored, Rejected
 
@@ -137,5 +137,5 @@ def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName
     else:
         detail = 409 if holds == "GHRR" else 2048
     collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
-    version = Version(detail, not fields.get("hasty"), collection, made)
+    version = Version(detail, not fields.get("hasty"), collection_rank(collection), made)
     return PassName(sensor, platform, start, holds, version)

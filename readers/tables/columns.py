@@ -39,6 +39,7 @@ _PORTUGUESE = {
     ),
     "area": _keys("área colhida,área cortada,área referência"),
     "season": _keys("safra,ano safra,ano"),
+    "month": _keys("mês"),
     "rain": _keys("chuva,chuva mm,precipitação,precipitação mm"),
 }
 _ENGLISH = {
@@ -51,6 +52,7 @@ _ENGLISH = {
     "zone": _keys("zone,zone id,field,field id,id,farm,municipality,zone name,name,field name"),
     "area": _keys("harvested area,harvested_ha,reference area,reference_ha,area,hectares,ha"),
     "season": _keys("season,year"),
+    "month": _keys("month"),
     "rain": _keys("mm,rain,rain mm,rainfall,rainfall mm,precipitation,precipitation mm"),
 }
 

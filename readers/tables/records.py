@@ -1,4 +1,4 @@
-"""A mill's harvest dates, or reference areas, from a spreadsheet's CSV or a vector file."""
+"""A mill's harvest dates, or reference areas, from a table or a vector file."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,11 +9,12 @@ import shapely
 
 from ...config.errors import UserError
 from ...processors.grid import LONLAT
-from ..land.masks import is_vector
-from ..land.polygons import read_features
-from . import cells
-from .cells import DateOrder, DecimalMark, Row
+from ..land import is_vector
+from ..land.vectors import read_features
+from .cells import Row, read_headed
 from .columns import DATE_ROLES, Columns
+from .dates import DateOrder, date_order, needs_order, parse_date
+from .numbers import DecimalMark, decimal_mark, number_readings
 
 _BLANKS = {"", "-", "--", "...", "na", "n/a", "nan", "null", "none", "#n/a", "#n/d"}
 _SEASON = re.compile(r"([12])[.,\s]?([09]\d\d)(?:[-/]\d\d(?:\d\d)?|[.,]0+)?")
@@ -55,33 +56,34 @@ class _Sheet:
     path: Path
     columns: Columns
     rows: list[Row]
-    unit: str = "line"
-    delimiter: str = ""
+    delimiter: str | None = None  # "" in a workbook
     notes: list[str] = field(default_factory=list)
 
     def cell(self, row: Row, column: int | None) -> str:
-        text = row.cells[column] if column is not None and column < len(row.cells) else ""
-        return "" if text.lower() in _BLANKS else text
+        return "" if row.cell(column).lower() in _BLANKS else row.cell(column)
 
     def text(self, row: Row, role: str) -> str:
         return self.cell(row, self.columns.one(role))
 
+    def numeral(self, row: Row, role: str) -> str:
+        return self.text(row, role) and row.numeral(self.columns.one(role))
+
     def error(self, row: Row, cause: object) -> UserError:
-        return UserError(f"{self.path}: {self.unit} {row.line}: {cause}")
+        return UserError(f"{self.path}: {row}: {cause}")
 
     def proven_mark(self) -> DecimalMark | None:
-        texts = [self.text(row, role) for row in self.rows for role in ("lon", "lat", "area")]
+        texts = [self.numeral(row, role) for row in self.rows for role in ("lon", "lat", "area")]
         # Where commas are decimal marks, a spreadsheet does not also put them between cells.
         plain = self.delimiter == "," and not self.columns.in_portuguese
-        return "point" if plain and "," not in "".join(texts) else cells.decimal_mark(texts)
+        return "point" if plain and "," not in "".join(texts) else decimal_mark(texts)
 
     def settle_order(self) -> DateOrder | None:
         dates = [(row, self.text(row, role)) for row in self.rows for role in DATE_ROLES]
-        doubtful = next((each for each in dates if cells.needs_order(each[1])), None)
-        if (proven := cells.date_order([text for _, text in dates])) or doubtful is None:
+        doubtful = next((each for each in dates if needs_order(each[1])), None)
+        if (proven := date_order([text for _, text in dates])) or doubtful is None:
             return proven
         brazilian = self.columns.in_portuguese or self.proven_mark() == "comma"
-        if self.delimiter == ";" and brazilian:
+        if self.delimiter in (";", "") and brazilian:
             self.notes.append("Dates were read day first, as in Brazil; if not, --date-order mdy.")
             return "dmy"
         cause = "could be day/month or month/day; give --date-order dmy or mdy"
@@ -99,14 +101,14 @@ class _Sheet:
     def _day(self, row: Row, role: str, order: DateOrder | None) -> int | None:
         text = self.text(row, role)
         try:
-            return cells.parse_date(text, order).toordinal() if text else None
+            return parse_date(text, order).toordinal() if text else None
         except ValueError as error:
             raise self.error(row, error) from None
 
     def hectares(self, row: Row, mark: DecimalMark | None) -> float | None:
         if not (text := self.text(row, "area")):
             return None
-        readings = cells.number_readings(text.removesuffix("ha").strip())
+        readings = number_readings(self.numeral(row, "area").removesuffix("ha").strip())
         meanings = {value for each, value in readings.items() if mark in (each, None)}
         if len(meanings) > 1:
             cause = "could hold thousands or decimals; give --decimal comma or point"
@@ -130,33 +132,29 @@ class _Sheet:
 
     def _degrees(self, row: Row, role: str, limit: int) -> float:
         text = self.text(row, role)
-        for value in cells.number_readings(text.removesuffix("°")).values():
+        for value in number_readings(self.numeral(row, role).removesuffix("°")).values():
             if abs(value) <= limit:  # which rules out -48.125 as thousands
                 return value
         raise self.error(row, f'{role} "{text[:40]}" is not in decimal degrees, within ±{limit}')
 
 
+def _is_header(cells: list[str]) -> bool:
+    return Columns(cells).has_places and Columns(cells).has_values
+
+
 def _table(path: Path) -> _Sheet:
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise UserError(f"{path}: is a workbook; save its sheet as CSV")
-    rows, delimiter = cells.read_delimited(path)
-    for index, header in enumerate(rows):
-        columns = Columns(header.cells)
-        if columns.has_places and columns.has_values:
-            body = [row for row in rows[index + 1 :] if row.cells != header.cells]
-            totals = {row.line for row in body if row.cells[0].lower().rstrip(":") in _TOTALS}
-            body = [row for row in body if row.line not in totals]
-            sheet = _Sheet(path, columns, body, delimiter=delimiter)
-            if totals:
-                sheet.notes.append(
-                    f"Passed over as totals: line {', '.join(map(str, sorted(totals)))}."
-                )
-            for row in body:
-                if any(row.cells[len(header.cells) :]):
-                    cause = f'has more cells than the header; quote any that holds "{delimiter}"'
-                    raise sheet.error(row, cause)
-            return sheet
-    raise UserError(f"{path}: no line names the columns. {_NEEDED}")
+    if (table := read_headed(path, _is_header)) is None:
+        raise UserError(f"{path}: no line names the columns. {_NEEDED}")
+    sheet, totals = _Sheet(path, Columns(table.headers), [], table.delimiter, table.notes), []
+    for row in table.rows:
+        is_total = next(filter(None, row.cells), "").lower().rstrip(":") in _TOTALS
+        (totals if is_total else sheet.rows).append(row)
+        if table.delimiter and not is_total and any(row.cells[len(table.headers) :]):
+            cause = f'has more cells than the header; quote any that holds "{table.delimiter}"'
+            raise sheet.error(row, cause)
+    if totals:
+        sheet.notes.append(f"Passed over as totals: {', '.join(map(str, totals))}.")
+    return sheet
 
 
 def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) -> Records:
@@ -168,8 +166,9 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
             found = ", ".join(features.columns) or "none"
             raise UserError(f"{path}: needs a field date or area_ha; its fields are {found}")
         texts = zip(*(features.texts(name, "RECORDS") for name in features.columns), strict=True)
-        rows = [Row(number, list(row)) for number, row in enumerate(texts, start=1)]
-        sheet, crs = _Sheet(path, columns, rows, "feature"), features.crs
+        rows = [Row(f"feature {number}", list(row)) for number, row in enumerate(texts, start=1)]
+        sheet, crs = _Sheet(path, columns, rows), features.crs
+        sheet.notes += (f"{path.name}: {remark.text}." for remark in features.remarks)
         shapes = list(features.shapes)
         if (area := columns.one("area")) is not None:
             mark = "point" if features.columns[columns.headers[area]].dtype.kind == "f" else mark
@@ -188,7 +187,7 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
     order, mark = order or sheet.settle_order(), mark or sheet.proven_mark()
     records = [
         Record(
-            f"{sheet.unit} {row.line}",
+            row.place,
             {columns.headers[column]: sheet.cell(row, column) for column in zone_columns},
             shape,
             farm=sheet.text(row, "farm"),

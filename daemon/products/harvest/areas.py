@@ -13,7 +13,7 @@ from ....processors.composites import MAX_WINDOW_SPAN_DAYS
 from ....processors.grid import Floats
 from ....processors.harvest.detector import TAIL_DAYS
 from ....processors.periods import day_of, iso
-from ....readers.land.masks import ALL_ZONES
+from ....readers.land.zones import ALL_ZONES
 from ....store.cube import Output
 from ....store.exports.area_table import MethodAreas, SeasonAreas
 from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from canewatch.config.errors import UserError
-from canewatch.config.sections.fields import FieldsFile
+from canewatch.config.sections.land import FieldsFile
 from canewatch.processors.grid import LONLAT, Blocks
 from canewatch.readers.land.fields import read_fields
 from canewatch.readers.land.polygons import reproject_shapes
@@ -38,7 +38,7 @@ def test_each_field_has_its_exact_share_of_each_cell_however_small_it_is(path):
     }
     expected = {(0, 0, 23): 0.375, (0, 1, 16): 0.75, (0, 1, 17): 0.1875, (1, 0, 0): 0.02}
     assert shares == pytest.approx(expected, abs=1e-3)
-    assert "1 too small to judge: 2" in fields.account()
+    assert ("1 too small to judge: 2", "") in fields.account()
 
 
 def test_one_id_is_one_field_only_within_its_farm(path):
@@ -48,7 +48,7 @@ def test_one_id_is_one_field_only_within_its_farm(path):
     assert list(fields.numbers) == [("A", "1"), ("A", "2"), ("B", "1")]
     assert fields.hectares[0] / fields.hectares[2] == pytest.approx(24 / 9, 1e-3)
     assert {"2 features share their ids, and make 1 field", "1 off the grid: A/2"} < {
-        *fields.account()
+        remark.text for remark in fields.account()
     }
 
 

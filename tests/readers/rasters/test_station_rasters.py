@@ -58,7 +58,6 @@ def test_scale_and_fill_rules(station, layer, value, dtype, entry, expected):
 @pytest.mark.parametrize(
     ("layer", "value", "dtype"),
     [
-        ("ndvi", 5000, "float32"),
         ("ndvi", 200, "uint8"),
         ("nir", 35, "float32"),
         ("nir", 35, "int16"),

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from canewatch.config.errors import UserError
-from canewatch.readers.tables.cells import read_date_list
+from canewatch.readers.tables.date_lists import read_date_list
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,11 @@ from canewatch.readers.tables.cells import read_date_list
         "A2020065\nA2020081\n",
         "X2020.03.05\nX2020.03.21\n",
         "20200305,20200321",
+        "5 Mar 2020\n21 de março de 2020\n",
+        '"March 5, 2020"\n"Sat, Mar 21, 2020"\n',
+        "05MAR2020\n21-mar-20\n",
+        "day\n43895\n43911.5\n",
+        "2020_03_05_NDVI\nMOD13Q1.A2020081.h13v11.hdf\n",
         "2020-03-05 00:00:00\n2020-03-21T00:00:00Z\n",
     ],
 )

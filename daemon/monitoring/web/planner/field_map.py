@@ -29,6 +29,11 @@ def field_map(
     if not len(numbers):
         return []
     west, south, east, north = shapely.total_bounds(outlines[numbers]) if frame is None else frame
+    if east - west > 180:  # fields on both sides of 180°
+        outlines = shapely.transform(
+            outlines, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+        )
+        west, south, east, north = shapely.total_bounds(outlines[numbers])
     middle = np.array([west + east, south + north]) / 2
     stretch = np.array([math.cos(math.radians(middle[1])), -1])
     scale = 0.98 * min(WIDTH / (east - west) / stretch[0], HEIGHT / (north - south))

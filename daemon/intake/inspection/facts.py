@@ -1,4 +1,4 @@
-"""`inspect`: what a file is taken for. It runs in a reader process, like any other reading."""
+"""`inspect`: what a file is taken for."""
 
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -6,18 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ...config.station import Limits
-from ...config.stream import Stream
-from ...processors.grid import MODIS_SINUSOIDAL, Grid, parse_crs
-from ...processors.layers import NODATA
-from ...processors.periods import iso
-from ...processors.resample import lookup
-from ...processors.screening import Screen, screened, usable_ndvi
-from ...readers.archives import Room
-from ...readers.formats import FORMATS
-from ...readers.opening import UNKNOWN, open_scenes
-from ...readers.scene import Ignored, NotTaken, Scene
-from .staging import check_scene
+from ....config.station import Limits
+from ....config.stream import Stream
+from ....processors.grid import MODIS_SINUSOIDAL, Grid, parse_crs
+from ....processors.layers import NODATA
+from ....processors.periods import iso
+from ....processors.resample import lookup
+from ....processors.screening import Screen, screened, usable_ndvi
+from ....readers.archives import Room
+from ....readers.format import UNKNOWN
+from ....readers.formats import FORMATS
+from ....readers.opening import open_scenes
+from ....readers.scene import Ignored, NotTaken, Scene
+from ..staging import check_scene
+from .needs import finest_grid, proposed
 
 _MAX_CELLS_ACROSS = 2400
 Facts = dict[str, str | list[str]]  # a line, or several
@@ -28,6 +30,8 @@ class Question:
     path: Path
     stream: Stream | None
     limits: Limits = field(default_factory=lambda: Limits.model_validate({}))
+    other_streams: tuple[Stream, ...] = ()
+    folder: Path = Path()  # the station's
 
 
 def describe_grid(grid: Grid) -> str:
@@ -37,34 +41,31 @@ def describe_grid(grid: Grid) -> str:
     return f"{grid.height} x {grid.width} cells of {abs(grid.dx):.6g}{unit}, {name}"
 
 
-def finest_grid(scenes: list[Scene]) -> Grid:
-    grids = [layer.grid for scene in scenes for layer in scene.layers.values()]
-    return min(grids, key=lambda grid: abs(grid.dx)).north_up()
-
-
-def grid_of_scene(path: Path) -> Grid:
-    with open_scenes(path, None) as scenes:
-        return finest_grid(scenes)
-
-
 def inspect_file(question: Question) -> Facts:
-    stream = question.stream
+    stream, room = question.stream, Room(question.limits.unpacked_megabytes)
     try:
-        with open_scenes(question.path, stream, Room(question.limits.unpacked_megabytes)) as scenes:
+        with open_scenes(question.path, stream, room, question.other_streams) as scenes:
             facts = _identity(scenes)
             try:
                 for scene in scenes if stream else ():
                     check_scene(stream, scene)  # pyright: ignore[reportArgumentType]
-                return facts | _usable(scenes, stream)
+                return facts | _usable(scenes, stream) | _remarks(scenes)
             except NotTaken as refusal:
-                return facts | _refusal(refusal)
+                return facts | _refusal(refusal, question)
     except NotTaken as refusal:
-        return _refusal(refusal)
+        return _refusal(refusal, question)
 
 
-def _refusal(refusal: NotTaken) -> Facts:
+def _remarks(scenes: list[Scene]) -> Facts:
+    remarks = sorted({remark for scene in scenes for remark in scene.remarks})
+    return {"remarks": ["; ".join(filter(None, each)) for each in remarks]} if remarks else {}
+
+
+def _refusal(refusal: NotTaken, question: Question) -> Facts:
     facts: Facts = {type(refusal).__name__.lower(): str(refusal)}
-    if str(refusal).endswith(UNKNOWN):
+    if needs := proposed(refusal, question.path, question.folder):
+        facts["proposed"] = needs.source
+    elif str(refusal).endswith(UNKNOWN):
         facts["formats"] = [f"{format.title}, like {format.example}" for format in FORMATS]
     return facts
 
@@ -77,12 +78,13 @@ def _identity(scenes: list[Scene]) -> Facts:
         date += " {:02}:{:02} UTC".format(*divmod(first.minute, 60))
     if first.composite_days:
         date += f", composite of {first.composite_days} days"
+    is_tiled = first.tile not in ("", "export")
     facts: Facts = {
         "format": ", ".join(dict.fromkeys(scene.format for scene in scenes)),
         "product": first.product,
-        "platform": first.platform,
+        "platform": ", ".join(dict.fromkeys(scene.identity.platform for scene in scenes)),
         "date": date,
-        "grid": describe_grid(finest_grid(scenes)) + (f", tile {first.tile}" if first.tile else ""),
+        "grid": describe_grid(finest_grid(scenes)) + (f", tile {first.tile}" if is_tiled else ""),
         "layers": ", ".join(dict.fromkeys(name for scene in scenes for name in scene.layers)),
     }
     if scenes[0].note:

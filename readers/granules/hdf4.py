@@ -1,4 +1,4 @@
-"""MODIS land granules as HDF4. They need no entry in the station file."""
+"""Land granules as HDF4."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,12 +12,11 @@ from pyhdf.error import HDF4Error
 from pyhdf.SD import SD
 
 from ...processors.grid import Window
-from ...processors.periods import iso
 from ..format import Candidate
 from ..scene import Rejected, Scene
 from .dataset import Dataset
 from .hdf4_deflate import inflate
-from .hdfeos import inventory_value, parse_grids
+from .hdfeos import check_inventory, parse_grids
 from .names import GranuleName
 from .scenes import granule_scenes
 
@@ -29,13 +28,13 @@ def open_hdf4(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
     except HDF4Error as error:
         raise Rejected(f"the HDF4 file is truncated or damaged ({error}); fetch it again") from None
     try:
-        _check_inventory(_text(file, "CoreMetadata.0"), name)
+        check_inventory(_text(file, "CoreMetadata.0"), name)
         grids = parse_grids(_text(file, "StructMetadata.0"))
         datasets = {
             title: Dataset(tuple(info[1]), partial(_read, granule.path, file, title))
             for title, info in file.datasets().items()
         }
-        yield granule_scenes(name, datasets, grids)
+        yield granule_scenes(name, datasets, grids, granule.remarks)
     except HDF4Error as error:
         raise Rejected(f"the HDF4 file is damaged ({error}); fetch it again") from None
     finally:
@@ -63,12 +62,3 @@ def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
         raise HDF4Error(f"{title}: {error}") from None
     finally:
         dataset.endaccess()
-
-
-def _check_inventory(core_metadata: str, name: GranuleName) -> None:
-    product = inventory_value(core_metadata, "SHORTNAME")
-    if product and not product.startswith(name.identity.product):
-        raise Rejected(f"it holds {product}, not the {name.identity.product} its name says")
-    begins = inventory_value(core_metadata, "RANGEBEGINNINGDATE")
-    if begins and begins != iso(name.identity.day):
-        raise Rejected(f"it holds {begins}, not the {iso(name.identity.day)} its name says")

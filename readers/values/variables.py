@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ class Variable:
     shape: tuple[int, ...]
     dimensions: tuple[str, ...]  # each is "" where the file does not name it
     read: Callable[[tuple[slice, ...]], NDArray[Any]]  # as stored: neither scaled nor masked
+    attributes: dict[str, Any] = field(default_factory=dict)
 
 
 Variables = dict[str, Variable]
@@ -33,13 +34,26 @@ def _damaged(error: Exception) -> Rejected:
     return Rejected(f"the file is truncated or damaged ({error}); fetch it again")
 
 
+def _plain(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Text as text, and a single number as that."""
+    single = {
+        key: np.ravel(value)[0] if np.size(value) == 1 else value
+        for key, value in attributes.items()
+    }
+    return {
+        key: value.decode(errors="replace") if isinstance(value, bytes) else value
+        for key, value in single.items()
+    }
+
+
 @contextmanager
 def _netcdf4(path: Path) -> Iterator[Variables]:
     import h5py
 
     def variable(dataset: Any) -> Variable:
         names = (Path(axis[0].name).name if len(axis) else "" for axis in dataset.dims)
-        return Variable(dataset.shape, tuple(names), dataset.__getitem__)
+        facts = {key: dataset.attrs[key] for key in dataset.attrs if not key.endswith("_LIST")}
+        return Variable(dataset.shape or (), tuple(names), dataset.__getitem__, _plain(facts))
 
     try:
         file = h5py.File(path, locking=False)  # network mounts often refuse locks
@@ -56,7 +70,10 @@ def _classic(path: Path) -> Iterator[Variables]:
     def variable(name: str) -> Variable:
         # Copies, and no hold on the variable: the file's memory map must be free to close.
         shape, dimensions = file.variables[name].shape, file.variables[name].dimensions
-        return Variable(shape, dimensions, lambda where: np.array(file.variables[name][where]))
+        facts = _plain(file.variables[name]._attributes)  # scipy has no public way to list them
+        return Variable(
+            shape, dimensions, lambda where: np.array(file.variables[name].data[where]), facts
+        )
 
     with path.open("rb") as stream:
         try:

@@ -1,4 +1,4 @@
-"""VIIRS land granules as HDF-EOS5. They need no entry in the station file."""
+"""Land granules as HDF-EOS5."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,11 +13,10 @@ from ...processors.grid import Window
 from ..format import Candidate
 from ..scene import Rejected, Scene
 from .dataset import Dataset
-from .hdfeos import parse_grids
+from .hdfeos import check_inventory, parse_grids
 from .names import GranuleName
 from .scenes import granule_scenes
 
-_METADATA = "HDFEOS INFORMATION/StructMetadata.0"
 _MOST_METADATA_BYTES = 2**20
 
 
@@ -28,13 +27,15 @@ def open_hdf5(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
     except OSError as error:
         raise Rejected(f"the HDF5 file is truncated or damaged ({error}); fetch it again") from None
     with file:
-        yield granule_scenes(name, _datasets(file), parse_grids(_struct_metadata(file)))
+        check_inventory(_text(file, "CoreMetadata.0"), name)
+        grids = parse_grids(_text(file, "StructMetadata.0"))
+        yield granule_scenes(name, _datasets(file), grids, granule.remarks)
 
 
-def _struct_metadata(file: h5py.File) -> str:
-    text = file.get(_METADATA)
+def _text(file: h5py.File, title: str) -> str:
+    text = file.get(f"HDFEOS INFORMATION/{title}")
     if not isinstance(text, h5py.Dataset) or text.nbytes > _MOST_METADATA_BYTES:
-        raise Rejected(f"it has no sound {_METADATA}, so it is not a VIIRS land granule")
+        return ""
     return b"".join(np.ravel(text[()])).decode(errors="replace")
 
 

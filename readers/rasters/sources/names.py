@@ -8,10 +8,10 @@ from typing import Any
 
 from trollsift import Parser
 
-from ...config.sections.sources import Source
-from ...config.stream import Stream
-from ..format import Candidate
-from ..scene import Rejected
+from ....config.sections.sources import Source
+from ....config.stream import Stream
+from ...format import Candidate
+from ...scene import Rejected
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,129 @@
+"""`init`: a station file that fits a user's mask, and takes a user's scene."""
+
+import math
+import shlex
+import tomllib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ..config.errors import UserError
+from ..config.platforms import PLATFORMS, Sensor
+from ..config.sections.grids import claims_modis_ellipsoid, grid_of_raster
+from ..config.station import Limits, Station
+from ..config.template import Choices, station_file
+from ..daemon.intake.inspection.facts import Question, inspect_file
+from ..daemon.intake.inspection.needs import Needs, needs_of
+from ..daemon.intake.reader_pool import Failure, ReaderPool
+from ..processors.grid import LONLAT, MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid
+from ..readers.land import is_vector
+from ..readers.land.masks import Land
+from ..readers.scene import Ignored
+from .land import lines_of
+
+_DEGREES = 0.0025
+_SAO_PAULO = Grid.from_bounds(LONLAT, (-53.2, -25.4, -44.1, -19.7), _DEGREES)
+_LIMITS = Limits.model_validate({})
+
+
+def write_station(
+    target: Path, mask: Path | None, scene: Path | None, sensor: Sensor | None
+) -> Iterator[str]:
+    """Gives the lines to be shown."""
+    folder = target.parent
+    with ReaderPool(1) as readers:
+        needs = scene and _needs_of(scene, folder, readers)
+        choices = _choices(needs, mask, sensor)
+        text = station_file(folder, choices)
+        (folder / "inbox").mkdir(parents=True, exist_ok=True)
+        target.write_text(text, encoding="utf-8")
+        grid = choices.grid
+        yield f"Wrote {target}, with a grid of {grid.height} x {grid.width} cells."
+        if not (scene or mask):
+            yield "That is São Paulo state's. Edit it, or start again with --mask or --scene."
+        yield from _account(target, text, scene, choices.source, readers)
+    yield f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {shlex.quote(str(target))}"
+
+
+def _choices(needs: Needs | None, mask: Path | None, sensor: Sensor | None) -> Choices:
+    if needs is None:
+        grid = _grid_of(mask) if mask else _SAO_PAULO
+        # A mask stays where it is, but a scene may be deleted once it has been read.
+        is_its_own = mask and not is_vector(mask) and grid == grid_of_raster(mask)
+        return Choices(sensor or "modis", grid, mask, mask if is_its_own else None)
+    sensor = sensor or needs.sensor
+    named = [platform for platform in needs.platforms if platform in PLATFORMS[sensor]]
+    period = needs.calendar.name if needs.calendar else None
+    return Choices(sensor, needs.grid, mask, None, named, period, needs.source)
+
+
+def _needs_of(path: Path, folder: Path, readers: ReaderPool) -> Needs:
+    [(_, needs)] = readers.map(needs_of, [(path.absolute(), folder.absolute())], _LIMITS)
+    if isinstance(needs, Needs):
+        return needs
+    if not isinstance(needs, Ignored):
+        raise UserError(f"{path}: {needs.reason if isinstance(needs, Failure) else needs}")
+    try:
+        return Needs(_grid_of(path), "modis", [], None, [])
+    except UserError:
+        raise UserError(f"{path}: {needs}") from None
+
+
+def _grid_of(path: Path) -> Grid:
+    if is_vector(path):
+        return _cells_around(path)
+    try:
+        grid = grid_of_raster(path)
+    except ValueError:
+        raise UserError(f"{path}: is neither polygons nor a georeferenced raster") from None
+    return replace(grid, crs=MODIS_SINUSOIDAL) if claims_modis_ellipsoid(grid.crs) else grid
+
+
+def _cells_around(path: Path) -> Grid:
+    """MODIS's own, except across 180°, where its grid has its two edges."""
+    import shapely
+
+    from ..readers.land.antimeridian import around
+    from ..readers.land.polygons import in_crs
+    from ..readers.land.vectors import read_features
+
+    features = read_features(path)
+    in_degrees = in_crs(features.polygons, features.crs, LONLAT)
+    usual, shifted = (shapely.total_bounds(each) for each in (in_degrees, around(in_degrees, 180)))
+    if usual[2] - usual[0] > 180 > shifted[2] - shifted[0]:
+        return _covering(LONLAT, shifted.tolist(), _DEGREES)
+    bounds = shapely.total_bounds(in_crs(features.polygons, features.crs, MODIS_SINUSOIDAL))
+    return _covering(MODIS_SINUSOIDAL, bounds.tolist(), MODIS_CELL_METRES)
+
+
+def _covering(crs: str, bounds: list[float], cell: float) -> Grid:
+    step = 4 * cell  # whole 1 km cells
+    west, south, east, north = (round(edge / step, 6) for edge in bounds)
+    edges = (math.floor(west), math.floor(south), math.ceil(east), math.ceil(north))
+    west, south, east, north = (edge * step for edge in edges)
+    return Grid.from_bounds(crs, (west, south, east, north), cell)
+
+
+def _account(
+    target: Path, text: str, scene: Path | None, source: list[str], readers: ReaderPool
+) -> Iterator[str]:
+    """How the station that was written reads the files that it was written from."""
+    try:
+        context = {"folder": target.absolute().parent}
+        [stream] = Station.model_validate(tomllib.loads(text), context=context).streams.values()
+        for what, account in Land(stream, "streams.cane").accounts.items():
+            yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
+    except (UserError, ValueError) as error:
+        yield f"It needs editing before it runs: {error}"
+        return
+    if source:
+        yield from ("Its sources entry:", *(f"  {line}" for line in source))
+    if scene:
+        [(_, facts)] = readers.map(inspect_file, [Question(scene.absolute(), stream)], _LIMITS)
+        facts = facts if isinstance(facts, dict) else {"rejected": "its reader failed"}
+        if "usable" in facts:
+            yield f"It takes {scene.name}: {facts['layers']} of {facts['date']}."
+            yield from (f"  {line}" for line in facts.get("remarks", []))
+        else:
+            reason = next(facts[key] for key in ("rejected", "waiting", "ignored") if key in facts)
+            yield f"It does not yet take {scene.name}: {reason}"

@@ -1,0 +1,1 @@
+"""Looking at a file without taking it, in a reader process like any other reading."""

@@ -1,0 +1,89 @@
+"""The names that download tools give a product's layers, and the product that they point to."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ...processors.layers import Pixels
+from ..encoding import Decoder, Field, InRange
+from .modis_products import LandProduct
+
+# Earth Engine's and MODIStsp's for MODIS, by layer; for flags by dataset, since their bits differ.
+_OTHER_NAMES = {
+    "red": "red b1_Red sur_refl_b01",
+    "nir": "nir b2_NIR sur_refl_b02",
+    "blue": "blue b3_Blue sur_refl_b03",
+    "swir": "b6_SWIR",
+    "mir": "b7_SWIR sur_refl_b07",
+    "view_zenith": "view_zenith ViewZenith View_Zen SensorZenith Sen_Zen",
+    "solar_zenith": "solar_zenith SolarZenith Sun_Zen Sol_Zen",
+    "doy": "doy DayOfYear sur_refl_doy",
+    "VI Quality": "DetailedQA VI_QA",
+    "pixel reliability": "SummaryQA Rely",
+    "state_1km_1": "state state_QA sur_refl_state",
+    "sur_refl_state_250m": "state state_QA sur_refl_state",
+    "sur_refl_state_500m": "state state_QA sur_refl_state",
+    "QC_250m_1": "QC QC_250 sur_refl_qc",
+    "QC_500m_1": "QC QC_500 sur_refl_qc",
+    "sur_refl_qc_250m": "QA QC sur_refl_qc",
+    "sur_refl_qc_500m": "QA QC QC_500 sur_refl_qc",
+}
+# The bits that MODIStsp takes out of a word: any name of that word, and the first of the bits.
+_BIT_FIELDS = {
+    "QA_qual": ("VI_QA", 0),
+    "QA_mix_cld": ("VI_QA", 10),
+    "QA_snow_ice": ("VI_QA", 14),
+    "QA_shd": ("VI_QA", 15),
+    "QA_bits": ("QC", 0),
+    "state_MOD35_cld": ("state", 0),
+    "state_cld_shd": ("state", 2),
+    "state_int_cld": ("state", 10),
+    "state_MOD35_snow": ("state", 12),
+    "state_int_snow": ("state", 15),
+}
+_COMMON_PREFIX = re.compile(r".* 16 days |SurfReflect_")
+_COMPUTED_NDVI = Field("", "ndvi", InRange(-10_000, 10_000))  # by the tool, from reflectances
+_ANYONES = "ndvi evi red nir blue viewzenith solarzenith doy qa qc state"
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """Some bits of a word, that were saved by themselves."""
+
+    decode: Decoder
+    first_bit: int
+
+    def __call__(self, raw: NDArray[Any]) -> Pixels:
+        return self.decode(raw.astype("uint16") << self.first_bit)
+
+
+def plain(title: str) -> str:
+    """Tools differ in case, in separators, and in keeping the `_1` of a daily layer."""
+    return re.sub(r"_1$|[\W_]", "", title.lower()).replace("dias", "days")
+
+
+def is_telling(title: str) -> bool:
+    """Whether a layer of this name can only be a provider's."""
+    return plain(title) not in _ANYONES.split()
+
+
+def fields_by_name(product: LandProduct, sensor: str) -> dict[str, Field]:
+    """By every plain name that they go by."""
+    other_names = _OTHER_NAMES if sensor == "modis" else {}
+    found = {"ndvi": _COMPUTED_NDVI}
+    for title, field in product.fields.items():
+        short = _COMMON_PREFIX.sub("", title)
+        others = (other_names.get(key, "") for key in (field.layer, short))
+        found |= dict.fromkeys(map(plain, [title, short, *" ".join(others).split()]), field)
+    for name, (word, first_bit) in _BIT_FIELDS.items():
+        if field := found.get(plain(word)):
+            found[plain(name)] = replace(field, decode=Shifted(field.decode, first_bit))
+    return found
+
+
+def endings(text: str) -> Iterator[str]:
+    """Each run of words with which a text ends, the longest first."""
+    return (text[word.start() :] for word in re.finditer(r"[^\W_]+", text))

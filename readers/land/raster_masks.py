@@ -1,0 +1,145 @@
+"""A crop mask that is given as a raster: of ones, of classes, or of shares."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.errors import UserError
+from ...config.sections.grids import claims_modis_ellipsoid, grid_of_dataset, open_raster
+from ...config.sections.land import Mask
+from ...processors.grid import MODIS_SINUSOIDAL, Blocks, Grid, same_crs
+from ...processors.layers import Booleans
+from ...processors.resample import lookup
+from ..containers import check_length
+from ..scene import Remark
+from ..values.fills import USUAL_FILLS
+from ..values.plane import loss_of
+from .packed import Packed
+
+Rule = Callable[[NDArray[np.float64]], Booleans]
+_STRIP_ROWS = 240  # a fine mask holds far more cells than the block that it covers
+_MOST_VALUES, _LISTED = 256, 8
+_FILLS_BESIDE_ONE = (127, 255, 2**31 - 1, 2**32 - 1)
+
+
+@dataclass
+class _Map:
+    dataset: Any
+    band: int
+    grid: Grid
+    blocks: Blocks
+    hectares: Counter[float] = field(default_factory=Counter)  # by value, of the last reading
+
+    def where(self, is_crop: Rule) -> Packed:
+        self.hectares.clear()
+        return Packed(self.blocks, np.bool_, lambda block: is_crop(self._values(block)))
+
+    def _values(self, block: int) -> NDArray[np.float64]:
+        target = self.blocks.grid_of(block)
+        values = np.full(target.shape, np.nan)
+        for row in range(0, target.height, _STRIP_ROWS):
+            strip = target.whole._replace(row=row, height=min(_STRIP_ROWS, target.height - row))
+            if found := lookup(self.grid, target.crop(strip)):
+                read = self.dataset.read(self.band, window=found.window.ranges, masked=True)
+                is_there = found.apply(~np.ma.getmaskarray(read), False)
+                values[strip.slices] = np.where(is_there, found.apply(read.data, 0), np.nan)
+        self._count(values, target)
+        return values
+
+    def _count(self, values: NDArray[np.float64], grid: Grid) -> None:
+        is_marked = np.isfinite(values) & (values != 0)
+        if (marks := values[is_marked]).size:
+            hectares = grid.hectares()[is_marked]
+            if marks.min() == marks.max():
+                self.hectares[float(marks[0])] += hectares.sum()  # pyright: ignore[reportArgumentType]
+                return
+            numbers, places = np.unique(marks, return_inverse=True)
+            totals = zip(numbers.tolist(), np.bincount(places, hectares).tolist(), strict=True)
+            some = [*totals][:: 1 + len(numbers) // _MOST_VALUES]
+            self.hectares.update(dict(some))
+
+    def census(self) -> str:
+        largest = self.hectares.most_common(_LISTED)
+        if len(self.hectares) >= _MOST_VALUES // 2:
+            return f"from {min(self.hectares):g} to {max(self.hectares):g}"
+        shown = ", ".join(f"{value:g} ({hectares:,.0f} ha)" for value, hectares in sorted(largest))
+        return (shown or "none") + " and others" * (len(self.hectares) > _LISTED)
+
+
+def read_raster_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
+    if table.layer or table.column or table.crs:
+        raise UserError(
+            f"{key}: layer, column and crs are for polygons, and {table.path} is a raster"
+        )
+    try:
+        with open_raster(table.path) as dataset:
+            check_length(table.path, dataset)
+            grid, remarks = grid_of_dataset(dataset), list(_doubts(dataset, table, key))
+            if claims_modis_ellipsoid(grid.crs) and not same_crs(grid.crs, blocks.grid.crs):
+                grid = replace(grid, crs=MODIS_SINUSOIDAL)
+            found = _Map(dataset, table.band or 1, grid, blocks)
+            if table.classes or table.threshold is not None:
+                return _as_told(found, table, key, remarks), remarks
+            return _nonzero(found, key, remarks), remarks
+    except (OSError, ValueError) as error:
+        raise UserError(f"{key}: {table.path} is not a usable raster: {error}") from None
+
+
+def _doubts(dataset: Any, table: Mask, key: str) -> Iterator[Remark]:
+    if (table.band or 1) > dataset.count:
+        raise UserError(f"{key}.band: {table.path} has only {dataset.count}")
+    if dataset.count > 1 and not table.band:
+        titles = ", ".join(filter(None, dataset.descriptions))[:200]
+        text = f"only the first of its {dataset.count} bands is read" + f": {titles}" * bool(titles)
+        yield Remark(text, f"give {key}.band")
+    if table.classes and any(loss_of(dataset)):
+        raise UserError(f"{key}.classes: lossy compression has blurred those of {table.path}")
+
+
+def _is_fill(values: NDArray[np.float64]) -> Booleans:
+    return np.isin(values, USUAL_FILLS) | ~(np.abs(values) < 1e15)
+
+
+def _as_told(found: _Map, table: Mask, key: str, remarks: list[Remark]) -> Packed:
+    if (least := table.threshold) is not None:
+        remarks.insert(0, Remark(f"values from {least:g} on"))
+        return found.where(lambda values: (values >= least) & ~_is_fill(values))
+    try:
+        classes = list(map(float, table.classes))
+    except ValueError:
+        raise UserError(f"{key}.classes: must be numbers, since {table.path} is a raster") from None
+    mask = found.where(lambda values: np.isin(values, classes))
+    if not mask.occupied:
+        raise UserError(f"{key}.classes: on the grid, {table.path} has only {found.census()}")
+    remarks.insert(0, Remark(f"classes {', '.join(table.classes)} of {found.census()}"))
+    if absent := [f"{each:g}" for each in classes if each and each not in found.hectares]:
+        remarks.append(Remark(f"not on the grid: class {', '.join(absent)}"))
+    return mask
+
+
+def _nonzero(found: _Map, key: str, remarks: list[Remark]) -> Packed:
+    mask = found.where(lambda values: np.abs(values) > 0)
+    numbers, loss = np.array(sorted(found.hectares)), loss_of(found.dataset)
+    is_real = ~_is_fill(numbers) & ((numbers > 0) | (numbers < 0).all())
+    if numbers[is_real][:1].tolist() == [1] and is_real.sum() == 2:
+        is_real &= ~np.isin(numbers, _FILLS_BESIDE_ONE)
+    if not is_real.any():
+        return mask
+    low, high = numbers[is_real][[0, -1]]
+    if any(loss) and is_real.sum() > 1:
+        remarks.append(Remark(f"its compression is lossy, so crop is what is above {high / 2:g}"))
+        return found.where(lambda values: (values > high / 2) & (values <= high))
+    if not is_real.all():
+        fills = numbers[~is_real]
+        remarks.append(
+            Remark(f"{fills[0]:g} is taken for no value, though the file does not say so")
+        )
+        mask = found.where(lambda values: (np.abs(values) > 0) & ~np.isin(values, fills))
+    if low != high:
+        text = f"it is not just 0 and 1, and all its values count as crop: {found.census()}"
+        remarks.append(Remark(text, f"give {key}.classes, or {key}.threshold for shares"))
+    return mask

@@ -1,0 +1,167 @@
+"""Exports, stacks and cubes that say what they hold. They need no entry in the station file."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from ...config.platforms import PLATFORMS, Sensor
+from ...processors.periods import Calendar, span_from
+from ...processors.scenes import Identity, Version, piece_of
+from ..dates import dates_in
+from ..format import UNKNOWN, Candidate
+from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
+from ..values import Door, Plane
+from ..values.door import Image
+from . import clues
+from .clues import Known
+from .layer_names import bare_stem
+from .planes import open_planes
+from .sources.names import match_sources
+
+_OTHER_SENSOR = re.compile(
+    r"(?<![a-z])(sentinel|landsat|hls|s2[abc]?|l[cet]?0?[5789])(?![a-z])", re.I
+)
+_FINEST_CELL_METRES = 200
+_UNNAMED_FAMILY = "stack"
+
+
+def _unknown(cause: str = "") -> Ignored:
+    return Ignored(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN)
+
+
+@contextmanager
+def open_described(file: Candidate, _: object) -> Iterator[list[Scene]]:
+    if any(match_sources(replace(file, stream=other)) for other in file.other_streams):
+        raise Ignored("it fits an entry of another stream")
+    with ExitStack() as stack:
+        try:
+            planes = stack.enter_context(open_planes(file))
+        except NotTaken as refusal:
+            if clues.product_named([file.path.name]):
+                raise
+            raise _unknown(str(refusal).split(";")[0]) from None
+        yield [replace(s, companions=planes.companions) for s in described_scenes(file, planes.all)]
+
+
+def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
+    texts = [*(name.name for name in file.names), file.names[0].parent.name]
+    is_dated = bool(planes) and all(plane.when for plane in planes)
+    titled = _with_titles(planes, file.path, is_dated)
+    named = clues.product_named([*texts, *(plane.name for plane in planes[:1])])
+    if named and not clues.known_as(named):
+        raise Ignored(f"{named} is not a product that canewatch reads")
+    sensor = clues.sensor_named(texts)
+    own_sensor = file.stream.sensor if file.stream else None
+    known = clues.known_as(named) or clues.product_shown(titled, sensor or own_sensor)
+    used = [(what, plane) for plane in titled if (what := clues.field_of(plane.title, known))]
+    if not used or not (known or is_dated):
+        if "MODIS_Grid" in file.path.name or "VIIRS_Grid" in file.path.name:
+            raise Ignored("it is not a layer that canewatch uses")
+        raise _unknown()
+    sensor = known.sensor if known else sensor or _only_sensor(file, texts, planes[0])
+    if not is_dated:
+        when = _date_in_names(file, has_only_a_title=titled is not planes)
+        used = [(what, replace(plane, when=when)) for what, plane in used]
+    images = _images(used)
+    file.remarks.update(clues.unused_flags(titled, used))
+    door, repeats = Door(list(images.values()), file.remarks), Counter(w.date() for w, _ in images)
+    calendar = clues.calendar_shown(
+        planes, file.stream.calendar if file.stream else Calendar("16day")
+    )
+    scenes = []
+    for (when, label), image in images.items():
+        span = known.product.composite_days if known else span_from(calendar, when.toordinal())
+        identity = Identity("", sensor, "", when.toordinal(), span, family=_UNNAMED_FAMILY)
+        identity = _of_product(identity, known, _platform(file, [label, *texts], identity))
+        if repeats[when.date()] > 1:
+            identity = replace(identity, tile=f"{label} {when:%H%M}")
+        if known and (known.sensor, identity.platform) == ("modis", "aqua"):  # its band 6 is dead
+            image = [each for each in image if each[0].layer != "swir"]
+        if layers := door.layers(image):
+            # By its bands, since those of one date may come in several files.
+            part = piece_of("", "+".join(sorted(layers)))
+            scenes.append(Scene(replace(identity, part=part), layers))
+    return scenes
+
+
+def _with_titles(planes: list[Plane], path: Path, is_dated: bool) -> list[Plane]:
+    """A file with one layer may name it only in its own name."""
+    if len({plane.title for plane in planes}) != 1 or not (is_dated or len(planes) == 1):
+        return planes
+    stem = bare_stem(path.name)
+    indices = set(re.findall(r"(?<![a-z])(?:ndvi|evi)(?![a-z\d])", stem.lower()))
+    title = indices.pop() if is_dated and len(indices) == 1 else clues.title_in_name(stem)
+    is_untitled = re.fullmatch(r"(band|b|layer|lyr)?[ _.]?\d*", planes[0].title, re.I)
+    if is_untitled or (title and clues.product_named([planes[0].title]) == planes[0].title):
+        return [replace(plane, title=title) for plane in planes]
+    return planes
+
+
+def _only_sensor(file: Candidate, texts: list[str], plane: Plane) -> Sensor:
+    """Of a file that names none: safe to guess only where a station has no other."""
+    is_fine = clues.cell_metres(plane.grid) < _FINEST_CELL_METRES
+    if is_fine or any(map(_OTHER_SENSOR.search, [*texts[:-1], plane.name])):
+        raise _unknown("it seems to come from another sensor")
+    if file.stream is None:
+        return "avhrr" if plane.when and plane.when.year < 2000 else "modis"
+    if any(other.sensor != file.stream.sensor for other in file.other_streams):
+        raise _unknown("it does not say which sensor it comes from")
+    return file.stream.sensor
+
+
+def _date_in_names(file: Candidate, *, has_only_a_title: bool) -> datetime:
+    """A folder's date may be that of the download, so it counts only for a bare layer."""
+    around = [*file.names[1:], file.names[0].parent] if has_only_a_title else []
+    for name in (file.names[0], *around):
+        dates = dates_in(name.name)  # of which one with seconds may be when it was made
+        dates = [each for each in dates if "%S" not in each.layout] or dates
+        found = {each.when.date(): each.when for each in dates}
+        if len(found) > 1:
+            raise _unknown(f"{name.name} gives several dates")
+        if found:
+            if name is not file.names[0]:
+                file.remarks.add(Remark("its date is taken from its archive's or folder's name"))
+            return found.popitem()[1]
+    raise _unknown("it does not say its date")
+
+
+def _images(used: Image) -> dict[tuple[datetime, str], Image]:
+    images = defaultdict(list)
+    for what, plane in used:
+        images[plane.when, plane.label].append((what, plane))
+        if sum(other.title == plane.title for _, other in images[plane.when, plane.label]) > 1:
+            raise Rejected(f"it has {plane.title[:60]} twice for {plane.when:%Y-%m-%d}; keep one")
+    return dict(images)
+
+
+def _platform(file: Candidate, texts: list[str], identity: Identity) -> str:
+    possible = PLATFORMS[identity.sensor]  # pyright: ignore[reportArgumentType]
+    if (named := clues.platform_named(texts)) in possible:
+        return named
+    if (identity.sensor, identity.composite_days) == ("modis", 16):  # each has its own calendar
+        return "aqua" if Calendar("16day-aqua").starts_on(identity.day) else "terra"
+    stream = file.stream if file.stream and file.stream.sensor == identity.sensor else None
+    assumed = stream.primary_on(identity.day) if stream else possible[-(identity.sensor == "avhrr")]
+    file.remarks.add(Remark(f"it does not name its satellite, and is taken for {assumed}'s"))
+    return assumed
+
+
+def _of_product(identity: Identity, known: Known | None, platform: str) -> Identity:
+    if known is None:
+        return replace(identity, product="a stack", platform=platform)
+    prefixes = (
+        key for key, (*named, _) in clues.PREFIXES.items() if named == [known.sensor, platform]
+    )
+    return replace(
+        identity,
+        product=next(prefixes, "") + known.code,
+        platform=platform,
+        tile="export",
+        family=known.product.family,
+        level="surface",
+        version=Version(known.product.detail),
+    )

@@ -1,0 +1,77 @@
+"""A GeoTIFF's, an ENVI file's or a NetCDF cube's planes, with what the file says of each."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ...config.sections.grids import claims_modis_ellipsoid, is_ellipsoidal_sinusoid
+from ...processors.grid import MODIS_SINUSOIDAL, Grid, same_crs
+from ..containers import Container, container_of
+from ..dates import dates_in
+from ..format import Candidate
+from ..scene import Remark
+from ..values import Plane
+from ..values.plane import loss_of
+from .netcdf import netcdf_planes
+from .raster import Raster, opened_scene
+
+
+@dataclass(frozen=True)
+class Planes:
+    all: list[Plane]
+    companions: tuple[Path, ...] = ()
+
+
+@contextmanager
+def open_planes(file: Candidate) -> Iterator[Planes]:
+    if container_of(file.path) in (Container.HDF5, Container.NETCDF):
+        with netcdf_planes(file.path) as planes:
+            yield Planes([replace(each, grid=_placed(each.grid, file)) for each in planes])
+    else:
+        with opened_scene(file.path) as raster:
+            yield Planes(list(_bands(raster, _placed(raster.grid, file))), raster.headers)
+
+
+def _placed(grid: Grid, file: Candidate) -> Grid:
+    """On a grid that is mislabelled in the same way, a scene is better left as it is."""
+    if file.stream and same_crs(grid.crs, file.stream.grid.crs):
+        return grid
+    if claims_modis_ellipsoid(grid.crs):
+        file.remarks.add(Remark("its MODIS projection claims an ellipsoid; the sphere is used"))
+        return replace(grid, crs=MODIS_SINUSOIDAL)
+    if is_ellipsoidal_sinusoid(grid.crs):
+        text = "its sinusoidal projection is on an ellipsoid, and MODIS's is on a sphere"
+        file.remarks.add(Remark(text, "if it lies 20 km off, export it in EPSG:4326"))
+    return grid
+
+
+def _bands(raster: Raster, grid: Grid) -> Iterator[Plane]:
+    dataset, loss = raster.dataset, loss_of(raster.dataset)
+    facts = (dataset.descriptions, dataset.nodatavals, dataset.scales, dataset.offsets)
+    for number, (title, nodata, scale, offset) in enumerate(zip(*facts, strict=True), start=1):
+        if dataset.count == 1:  # what gdal_translate keeps of an HDF dataset
+            tags = dataset.tags() | dataset.tags(1)
+            title = title or tags.get("long_name")
+            if scale == 1 and np.issubdtype(dataset.dtypes[0], np.integer):
+                scale = float(tags.get("scale_factor", 1))
+        plane = Plane(grid, partial(raster.raw, number), number, nodata=nodata, loss=loss)
+        yield _titled(replace(plane, scale=scale, offset=offset), (title or "").strip())
+
+
+def _titled(plane: Plane, text: str) -> Plane:
+    """As in `1_2020_05_08_NDVI`, `NDVI_2020129`, `X2020.05.08` or `0_NDVI`."""
+    if not (dates := dates_in(text)):
+        label, title = (
+            match.groups() if (match := re.fullmatch(r"(\d+)_(\D.*)", text)) else ("", text)
+        )
+        return replace(plane, title=title, label=label, name=text)
+    before = re.sub(r"(?<![A-Za-z])(?:A|X|doy)$", "", text[: dates[0].start]).strip("_-. ")
+    after = text[dates[-1].stop :].strip("_-. ")
+    label, title = (after, before) if after.isdigit() or not after else (before, after)
+    label, title = (title, "") if title.isdigit() else (label, title)
+    return replace(plane, title=title, when=dates[0].when, label=label, name=text)

@@ -1,0 +1,1 @@
+"""Rasters that an entry in the station file describes."""

@@ -1,0 +1,99 @@
+"""Which of a file's bands is which layer: by the sources entry, and by the bands' own names."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ....config.sections.sources import Source
+from ....config.words import words_of
+from ....processors.layers import FLAG_LAYERS
+from ...encoding import Field
+from ...format import Candidate
+from ...granules.titles import plain
+from ...scene import Rejected, Remark
+from ...values import Plane
+from ...values.door import Image
+from ..clues import OWN_FIELDS, Known, field_of, unused_flags
+from .flag_words import FLAG_WORDS
+
+_ALWAYS_WELCOME = ("view_zenith", "solar_zenith", "doy")
+
+
+class Choice(NamedTuple):
+    image: Image
+    listed: list[str]  # the layers by which the scene is known, whatever else was found
+
+
+@dataclass(frozen=True)
+class Bands:
+    file: Candidate
+    source: Source
+    known: Known | None
+
+    def choose(self, planes: list[Plane]) -> Choice:
+        """A provider's flags and angles are used whether or not the entry lists them."""
+        own = {name: p for name in OWN_FIELDS for p in planes if plain(p.title) == plain(name)}
+        wanted = self._wanted(planes)
+        listed = wanted or own
+        image = [(self._field(name, plane), plane) for name, plane in listed.items()]
+        for plane in planes:
+            what = self._titled(plane)
+            if what is None or plane in own.values() or plane in listed.values():
+                continue
+            if what.layer in FLAG_LAYERS:
+                image.append((what, plane))
+            elif not wanted or what.layer in _ALWAYS_WELCOME:
+                image.append((OWN_FIELDS[what.layer], plane))
+        if not image:
+            raise Rejected(
+                "its bands have no names like red, nir or ndvi; add `bands` to its source"
+            )
+        self.file.remarks.update(unused_flags(planes, image))
+        if self.known and self.known.product.family.startswith("13-"):  # that word flags clouds too
+            image = [(replace(f, layer="sky") if f.layer == "quality" else f, p) for f, p in image]
+        return Choice(image, list(listed) or sorted({what.layer for what, _ in image}))
+
+    def _titled(self, plane: Plane) -> Field | None:
+        return field_of(plane.title, self.known) or _flags_named(plane.title)
+
+    def _field(self, name: str, plane: Plane) -> Field:
+        what = self._titled(plane)
+        if name != "cloud":
+            if what and what.layer != name:
+                text = f"{plane.title} is read as {name}, as its sources entry says"
+                self.file.remarks.add(Remark(text, "check `bands` or `layer` in that entry"))
+            return OWN_FIELDS[name]
+        if stated := self.source.cloud_flags:
+            return FLAG_WORDS[stated]
+        return (
+            replace(what, layer="sky") if what and what.layer in FLAG_LAYERS else OWN_FIELDS[name]
+        )
+
+    def _wanted(self, planes: list[Plane]) -> dict[str, Plane]:
+        """A band that the file names after a layer is that layer, wherever it stands."""
+        if self.source.stack and (layer := self.source.stack.layer):
+            return {layer: planes[0] if len(planes) == 1 else self._find(layer, None, planes)}
+        found = {name: self._find(name, band, planes) for name, band in self.source.bands.items()}
+        if len(set(found.values())) < len(found):
+            numbers = {name: plane.number for name, plane in found.items()}
+            raise Rejected(f"its band names and `bands` disagree, or repeat a band: {numbers}")
+        return dict(found.items())
+
+    def _find(self, name: str, band: int | str | None, planes: list[Plane]) -> Plane:
+        title = band if isinstance(band, str) else name
+        named = [plane for plane in planes if words_of(plane.name) == words_of(title)]
+        named = named or [plane for plane in planes if plain(plane.title) == plain(title)]
+        if not named and not isinstance(band, str):
+            named = [p for p in planes if (what := self._titled(p)) and what.layer == name]
+        if len(named) == 1:
+            return named[0]
+        if isinstance(band, int) and band <= len(planes):
+            return planes[band - 1]
+        titles = ", ".join(filter(None, (plane.title for plane in planes)))[:300]
+        among = f"which is not among its {len(planes)}" + f": {titles}" * bool(titles)
+        if band is None:
+            raise Rejected(f"`layer` is {name}, {among}")
+        raise Rejected(f"`bands` puts {name} in band {band}, {among}")
+
+
+def _flags_named(title: str) -> Field | None:
+    return next((what for name, what in FLAG_WORDS.items() if plain(name) == plain(title)), None)

@@ -1,0 +1,136 @@
+"""From a file's planes to layers: the same checks of scale, range and fill for every raster."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ...processors.grid import Window
+from ...processors.layers import FLAG_LAYERS, NODATA, Pixels, joined_flags
+from ..encoding import Field
+from ..scene import Layer, Rejected, Remark, Remarks
+from .fills import INDEX_FILLS, drop_spikes, read_without
+from .plane import Plane, Raw, strips
+from .quantities import QUANTITIES
+from .scales import Scale, Scaling, judge
+from .words import read_words
+
+Image = Sequence[tuple[Field, Plane]]  # what a file holds for one scene
+
+
+@dataclass(frozen=True)
+class Door:
+    """`images` are all of a file's, since a cloudy date of a stack cannot show its own scale."""
+
+    images: Sequence[Image]
+    remarks: Remarks
+    given: Callable[[str], Scaling] = lambda layer: Scaling()
+    _common: dict[object, Scale] = field(default_factory=dict)
+
+    def layers(self, image: Image) -> dict[str, Layer]:
+        found: dict[str, Layer] = {}
+        for what, plane in image:
+            layer = Layer(plane.grid, partial(self.read, what, plane))
+            if what.layer in FLAG_LAYERS and what.layer in found:
+                layer = Layer(plane.grid, partial(_read_both, found[what.layer], layer))
+            elif what.layer in found:
+                continue
+            found[what.layer] = layer
+        return found
+
+    def read(self, what: Field, plane: Plane, window: Window) -> Pixels:
+        if what.layer not in QUANTITIES:
+            return read_words(plane, window, what, self.remarks)
+        if (scale := self._scale(what.layer, plane, window)) is None:
+            text = f"dates whose {what.layer} makes no sense beside the others are left empty"
+            self.remarks.add(Remark(text, "save all of a stack's bands in one scale"))
+            return np.full(window.shape, NODATA, np.int16)
+        self.remarks.update(filter(None, [scale.remark]))
+        pixels = np.empty(window.shape, np.int16)
+        for strip, raw in zip(strips(window), self._raws(what.layer, [plane], window), strict=True):
+            pixels[window.part_on(strip)] = _stored(raw, what.layer, scale)
+        if not what.layer.endswith("zenith"):
+            fills, error = _fills_of(plane, what.layer, scale, self.given(what.layer).nodata)
+            _drop_fills(pixels, what.layer, fills, error, self.remarks)
+        return what.decode(pixels)
+
+    def _raws(self, layer: str, planes: Iterable[Plane], window: Window) -> Iterator[Raw]:
+        nodata = self.given(layer).nodata
+        return (read_without(each, part, nodata) for each in planes for part in strips(window))
+
+    def _scale(self, layer: str, plane: Plane, window: Window) -> Scale | None:
+        """None for a date that makes no sense, in a stack that does."""
+        try:
+            own = judge(plane, layer, self._raws(layer, [plane], window), self.given(layer))
+        except Rejected:
+            if len(self.images) == 1:
+                raise
+            own = None
+        if own and not (own.remark and own.remark.action and len(self.images) > 1):
+            return own
+        common = self._common_scale(layer, plane, window)
+        try:
+            stated = Scaling(common.factor, common.offset)
+            judge(plane, layer, self._raws(layer, [plane], window), stated)
+        except Rejected:
+            return None
+        return common
+
+    def _common_scale(self, layer: str, plane: Plane, window: Window) -> Scale:
+        if (key := (layer, plane.scale, plane.offset, window)) not in self._common:
+            alike = (
+                other
+                for image in self.images
+                for what, other in image
+                if (what.layer, other.scale, other.offset) == key[:3] and other.grid == plane.grid
+            )
+            raws = self._raws(layer, alike, window)
+            self._common[key] = judge(plane, layer, raws, self.given(layer))
+        return self._common[key]
+
+
+def without_fills(pixels: Pixels, layer: str, remarks: Remarks) -> Pixels:
+    """For a granule's own integers, whose scale is known."""
+    _drop_fills(pixels, layer, {0}, 0, remarks)
+    return pixels
+
+
+def _fills_of(plane: Plane, layer: str, scale: Scale, given: float | None) -> tuple[set[int], int]:
+    """In stored units, with how far compression may have moved them."""
+    unit, high = QUANTITIES[layer].stored_per_unit, QUANTITIES[layer].high
+    fills = (
+        ((fill or 0) * scale.factor + scale.offset) * unit for fill in (0, plane.nodata, given)
+    )
+    error = min(round(plane.loss.error * scale.factor * unit), high // 4)
+    return {round(fill) for fill in fills if abs(fill) < 2 * high}, error
+
+
+def _drop_fills(pixels: Pixels, layer: str, fills: set[int], error: int, remarks: Remarks) -> None:
+    quantity = QUANTITIES[layer]
+    fills = fills | set(INDEX_FILLS if quantity.is_index else ())
+    may_smear = quantity.is_index or layer == "nir"
+    for fill in drop_spikes(pixels, sorted(fills), error, may_smear=may_smear):
+        place = f"{layer} {fill / quantity.stored_per_unit:g}"
+        text = f"cells heaped at {place} are taken for masked ones, with no value"
+        remarks.add(Remark(text, "none if they are; else export it with its nodata declared"))
+
+
+def _stored(raw: Raw, layer: str, scale: Scale) -> Pixels:
+    quantity, (values, missing) = QUANTITIES[layer], raw
+    factor, offset = (each * quantity.stored_per_unit for each in (scale.factor, scale.offset))
+    if (values.dtype, factor, offset) == (np.int16, 1, 0):
+        stored = values
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            stored = np.rint(values.astype(np.float64) * factor + offset)
+    if layer == "view_zenith":  # signed by the side of the scan in some products
+        missing, stored = missing | (values <= -9999), np.abs(stored)
+    if quantity.is_index:
+        missing = missing | np.isin(values, INDEX_FILLS)
+    valid = ~missing & (stored >= quantity.low) & (stored <= quantity.high)
+    return np.where(valid, stored, NODATA).astype(np.int16)
+
+
+def _read_both(one: Layer, other: Layer, window: Window) -> Pixels:
+    return joined_flags(one.read(window), other.read(window))

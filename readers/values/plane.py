@@ -1,0 +1,62 @@
+"""One layer on one date, as a file holds it: a raster's band, or a slice of a cube."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...processors.grid import Grid, Window
+
+_STRIP_CELLS = 2_000_000
+_BLEEDS_WITHIN = {"JPEG": 8, "YCbCr JPEG": 16, "WEBP": 16}
+
+
+class Raw(NamedTuple):
+    values: NDArray[Any]
+    missing: NDArray[np.bool_]  # as far as the file says
+
+
+class Loss(NamedTuple):
+    """What lossy compression may have done to the numbers."""
+
+    error: float = 0  # the most by which any has moved
+    block: int = 0  # cells along the squares within which they bleed into one another
+
+
+def loss_of(dataset: Any) -> Loss:
+    """Of one that rasterio has open."""
+    facts = dataset.tags(ns="IMAGE_STRUCTURE")
+    is_lossless = facts.get("COMPRESSION_REVERSIBILITY") == "LOSSLESS"
+    block = 0 if is_lossless else _BLEEDS_WITHIN.get(facts.get("COMPRESSION"), 0)
+    return Loss(float(facts.get("MAX_Z_ERROR", 0)), block)
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    grid: Grid
+    raw: Callable[[Window], Raw]
+    number: int = 1  # of the band, or of the variable
+    name: str = ""
+    title: str = ""  # its name without a date or a label
+    when: datetime | None = None
+    label: str = ""  # of the image that it came from, where a stack was made of several
+    nodata: float | None = None
+    scale: float = 1
+    offset: float = 0
+    loss: Loss = Loss()  # noqa: RUF009 (a tuple is immutable)
+
+    def __str__(self) -> str:
+        return f"band {self.number}" + (f" ({self.name[:60]})" if self.name else "")
+
+
+def in_memory(grid: Grid, values: NDArray[Any]) -> Plane:
+    return Plane(grid, lambda w: Raw(values[w.slices], ~np.isfinite(values[w.slices])))
+
+
+def strips(window: Window) -> Iterator[Window]:
+    step = max(1, _STRIP_CELLS // window.width)
+    for row in range(0, window.height, step):
+        yield window._replace(row=window.row + row, height=min(step, window.height - row))
