@@ -25,6 +25,7 @@ from .sources.names import match_sources
 _OTHER_SENSOR = re.compile(
     r"(?<![a-z])(sentinel|landsat|hls|s2[abc]?|l[cet]?0?[5789])(?![a-z])", re.I
 )
+_DERIVED = re.compile(r"anom|diff|delta|std|trend|score", re.I)
 _FINEST_CELL_METRES = 200
 _UNNAMED_FAMILY = "stack"
 
@@ -92,7 +93,8 @@ def _with_titles(planes: list[Plane], path: Path, is_dated: bool) -> list[Plane]
     """A file with one layer may name it only in its own name."""
     if len({plane.title for plane in planes}) != 1 or not (is_dated or len(planes) == 1):
         return planes
-    stem = bare_stem(path.name)
+    if _DERIVED.search(stem := bare_stem(path.name)):
+        return planes
     indices = set(re.findall(r"(?<![a-z])(?:ndvi|evi)(?![a-z\d])", stem.lower()))
     title = indices.pop() if is_dated and len(indices) == 1 else clues.title_in_name(stem)
     is_untitled = re.fullmatch(r"(band|b|layer|lyr)?[ _.]?\d*", planes[0].title, re.I)

@@ -155,6 +155,7 @@ def test_a_list_of_dates_is_held_against_the_bands_own(station, dates, outcome):
         ("2020-05-01_2020-05-31.tif", MODIS, GRID),
         ("20200508.tif", {"red": 400, "nir": 3600}, GRID),
         ("s.tif", {"2020_05_08_delta_NDVI": 1, "2020_05_24_delta_NDVI": 1}, GRID),
+        ("ndvi_anomaly.tif", {"2020-05-08": 1500, "2020-05-24": -1500}, GRID),
         ("landsat.tif", {"2020_05_08_NDVI": 8000}, GRID),
         ("s.tif", {"2020_05_08_NDVI": 8000}, replace(GRID, dx=20, dy=-20)),
     ],
