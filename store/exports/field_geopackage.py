@@ -15,17 +15,19 @@ from .palettes import STATE_COLOURS
 from .qgis_style import categories_qml
 
 _LAYER = "fields"
+_NO_TIME = "2000-01-01T00:00:00.000Z"  # the same board must give the same bytes
 
 
 def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
-    # GDAL would note the time, and the same board must give the same bytes.
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _NO_TIME})
     confidence = board.verdicts.confidence.astype(np.int16)
     columns = board.columns | {"confidence": confidence}
     style = {
         **dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "description"), ""),
         "f_table_name": _LAYER,
         "f_geometry_column": "geom",
+        **dict.fromkeys(("owner", "ui"), ""),
+        "update_time": _NO_TIME,  # QGIS finds no style without it
         "styleName": "state",
         "styleQML": categories_qml("state", STATE_COLOURS),
     }

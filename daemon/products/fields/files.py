@@ -14,7 +14,7 @@ from .evidence import has_fields
 from .states import FIELD_STATES
 
 FORMATS = ("csv", "gpkg", "xlsx")
-_REVISION = 1  # raised when the files change, so that stored ones are made again
+_REVISION = 2  # raised when the files change, so that stored ones are made again
 
 
 def file_path(season: int, suffix: str) -> str:

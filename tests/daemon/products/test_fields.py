@@ -113,7 +113,10 @@ def test_the_geopackage_has_the_same_rows_with_outlines_and_a_style(mill):
     for key, shape in zip(keys, shapely.from_wkb(shapes), strict=True):
         assert shape.hausdorff_distance(outline(*BOXES[key])) < 1e-6
     with closing(sqlite3.connect(f"file:{path}?immutable=1", uri=True)) as package:
-        [(qml,)] = package.execute("SELECT styleQML FROM layer_styles WHERE useAsDefault")
+        [(qml,)] = package.execute(  # by the columns that QGIS asks for
+            "SELECT styleQML FROM layer_styles WHERE f_table_schema='' AND f_table_name='fields' "
+            "AND f_geometry_column='geom' AND useAsDefault ORDER BY update_time"
+        )
     values = {each.get("value") for each in ElementTree.fromstring(qml).iter("category")}
     assert values == {"standing", "cutting", "cut", "unknown"}
 
