@@ -39,7 +39,8 @@ def merged(
     if several := [each for each in parts if len(each) > 1]:
         polygons = in_crs(features.polygons, features.crs, LONLAT)
         joined = (
-            shapely.union_all(shapely.buffer(polygons[each], _ROAD_DEGREES, 1)) for each in several
+            shapely.union_all(shapely.buffer(polygons[each], _ROAD_DEGREES, quad_segs=1))
+            for each in several
         )
         lie_apart = bool(action) and any(shapely.get_num_geometries(each) > 1 for each in joined)
         made = ENGLISH.count(len(several), what, f"{what}s")

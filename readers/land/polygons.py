@@ -56,7 +56,7 @@ def shape_on_grid(shape: Any, crs: str, grid: Grid) -> Any:
     """A polygon, or else a speck at a point of the shape."""
     if not shape.area:
         speck = 1e-9 if parse_crs(crs).is_geographic else 1e-4
-        shape = shapely.buffer(shapely.point_on_surface(shape), speck, 1)
+        shape = shapely.buffer(shapely.point_on_surface(shape), speck, quad_segs=1)
     return on_grid(repaired(np.array([shape]), crs), crs, grid)[0]
 
 

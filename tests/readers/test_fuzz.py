@@ -67,7 +67,7 @@ def mutated(draw, samples):
 @example("MYD021KM.A9999366.1630.hdf")
 @example("MOD13Q1.99991231.250m_16_dias_NDVI.tif")
 def test_file_names(name):
-    for format in FORMATS:
+    for format in FORMATS[:-1]:  # the last goes by a file's content
         with suppress(Ignored, Rejected):
             if parsed := format.recognise(Candidate(Path(name))):
                 assert parsed.identity.key
