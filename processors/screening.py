@@ -5,7 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from .kernel import kernel
-from .layers import ANGLE_SCALE, INDEX_SCALE, NODATA, UNUSABLE, Observation, Pixels, empty
+from .layers import (
+    ANGLE_SCALE,
+    FLAG_LAYERS,
+    INDEX_SCALE,
+    NODATA,
+    UNUSABLE,
+    Observation,
+    Pixels,
+    empty,
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +56,7 @@ def ndvi(red: Pixels, nir: Pixels) -> Pixels:
 
 def screened(values: Pixels, observation: Observation, screen: Screen) -> Pixels:
     """Blank `values` in place where flags or angles say so. A missing flag or angle passes."""
-    for name in ("sky", "quality"):
+    for name in FLAG_LAYERS:
         if name in observation:
             _drop_flagged(values.ravel(), observation[name].ravel())
     limits = {"view_zenith": screen.max_view_zenith, "solar_zenith": screen.max_solar_zenith}

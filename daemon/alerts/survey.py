@@ -10,14 +10,13 @@ import numpy as np
 from ...config.sections.alerts import Alerting
 from ...processors.harvest.cuts import Column, CutPixels, Cuts, surroundings
 from ...processors.harvest.detector import Calls, near_share
+from ...processors.harvest.detector.constants import MOST_ASKED_CONFIDENCE
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert
 from ...store.ledger.claims import Claims
 from ...store.variables import CALL_VARIABLES, DAY
 from ..products.site import Site
 
-# Only the middle of a field is rightly surer than this, so no more is asked of any pixel.
-_MOST_ASKED_CONFIDENCE = 95
 # A call that no look has overturned in this long is as sure as it will get.
 _LASTING_CONFIDENCE, _LASTING_DAYS = 50, 16
 Found = TypeVar("Found")
@@ -122,7 +121,7 @@ def _deserve_alerts(calls: Calls, wanted: Alerting, today: int) -> Column:
     # After months of cloud the date is in doubt, and the cut need not be.
     least = _LASTING_CONFIDENCE * near_share(calls.earliest, calls.latest)
     has_lasted = (calls.confidence >= least) & (calls.latest <= today - _LASTING_DAYS)
-    is_sure = calls.confidence >= min(wanted.min_confidence, _MOST_ASKED_CONFIDENCE)
+    is_sure = calls.confidence >= min(wanted.min_confidence, MOST_ASKED_CONFIDENCE)
     # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
     has_waited = calls.latest <= today - wanted.wait_days
     # One that is cut only in part is likely to be a neighbour's edge, and waits for its field.

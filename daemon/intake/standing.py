@@ -132,22 +132,23 @@ def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
             ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
 
 
-def withdraw_misread(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
-    """What the same file no longer gives, since its dates or its sources entry were corrected."""
+def _no_longer_given(ledger: Ledger, site: Site, file: str, offer: Offer) -> list[StoredScene]:
     offered = {alias.key for identity in offer.identities for alias in aliases(identity)}
     given = [standing.scene for standing in ledger.scenes.from_file(site.name, file)]
-    withdraw(ledger, site, [scene for scene in given if scene.identity.key not in offered])
+    return [scene for scene in given if scene.identity.key not in offered]
+
+
+def withdraw_misread(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
+    """What the same file no longer gives, since its dates or its sources entry were corrected."""
+    withdraw(ledger, site, _no_longer_given(ledger, site, file, offer))
 
 
 def withdraw_written_over(ledger: Ledger, site: Site, file: str, offer: Offer) -> None:
     """The pieces that a file gave of a scene, of which it now gives another."""
-    offered = {alias.key for identity in offer.identities for alias in aliases(identity)}
     wholes = {identity.whole.key for identity in offer.identities}
-    given = (standing.scene for standing in ledger.scenes.from_file(site.name, file))
-    if gone := [
-        s for s in given if s.identity.key not in offered and s.identity.whole.key in wholes
-    ]:
-        withdraw(ledger, site, gone)
+    gone = _no_longer_given(ledger, site, file, offer)
+    if pieces := [scene for scene in gone if scene.identity.whole.key in wholes]:
+        withdraw(ledger, site, pieces)
 
 
 def sweep_litter(ledger: Ledger, data: Path) -> None:

@@ -66,22 +66,27 @@ INDEX_QUALITY = Flags(_index_quality)
 _QC_500M = Flags(lambda words: _band_quality(words, red_bit=2))
 
 
-def _vegetation_indices(prefix: str, detail: int) -> LandProduct:
+def vegetation_indices(
+    prefix: str, detail: int, index: InRange, infrared: Mapping[str, str], reliability: Flags
+) -> LandProduct:
+    """Of either sensor. `infrared` gives the layers of its bands beyond NIR."""
+    bands = {"red": "red", "NIR": "nir", "blue": "blue", **infrared}
     fields = {
-        "NDVI": Field("", "ndvi", _INDEX),
-        "EVI": Field("", "evi", _INDEX),
-        "red reflectance": Field("", "red", _INDEX_BAND),
-        "NIR reflectance": Field("", "nir", _INDEX_BAND),
-        "blue reflectance": Field("", "blue", _INDEX_BAND),
-        "MIR reflectance": Field("", "mir", _INDEX_BAND),
+        "NDVI": Field("", "ndvi", index),
+        "EVI": Field("", "evi", index),
+        **{f"{band} reflectance": Field("", layer, _INDEX_BAND) for band, layer in bands.items()},
         "view zenith angle": Field("", "view_zenith", ANGLE),
         "sun zenith angle": Field("", "solar_zenith", ANGLE),
         "VI Quality": Field("", "quality", INDEX_QUALITY),
-        "pixel reliability": Field("", "sky", Flags(_reliability)),
+        "pixel reliability": Field("", "sky", reliability),
         "composite day of the year": Field("", "doy", DAY),
     }
     named = {f"{prefix} 16 days {name}": field for name, field in fields.items()}
     return LandProduct(f"13-{detail}", detail, 16, named)
+
+
+def _vegetation_indices(prefix: str, detail: int) -> LandProduct:
+    return vegetation_indices(prefix, detail, _INDEX, {"MIR": "mir"}, Flags(_reliability))
 
 
 MODIS_PRODUCTS = {

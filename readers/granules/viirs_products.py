@@ -4,13 +4,12 @@ from ...processors.layers import Flag
 from ..encoding import Field, Flags, InRange, Words, bits
 from .modis_products import (
     ANGLE,
-    DAY,
-    INDEX_QUALITY,
     QC_250M,
     REFLECTANCE,
     STATE,
     LandProduct,
     Meaning,
+    vegetation_indices,
 )
 
 
@@ -42,26 +41,11 @@ def _reliability(words: Words) -> Meaning:
 
 
 _INDEX = InRange(-10_000, 10_000)
-_INDEX_BAND = InRange(0, 10_000)
 
 
 def _vegetation_indices(prefix: str, detail: int) -> LandProduct:
-    fields = {
-        "NDVI": Field("", "ndvi", _INDEX),
-        "EVI": Field("", "evi", _INDEX),
-        "red reflectance": Field("", "red", _INDEX_BAND),
-        "NIR reflectance": Field("", "nir", _INDEX_BAND),
-        "blue reflectance": Field("", "blue", _INDEX_BAND),
-        "SWIR2 reflectance": Field("", "swir", _INDEX_BAND),
-        "SWIR3 reflectance": Field("", "mir", _INDEX_BAND),
-        "view zenith angle": Field("", "view_zenith", ANGLE),
-        "sun zenith angle": Field("", "solar_zenith", ANGLE),
-        "VI Quality": Field("", "quality", INDEX_QUALITY),
-        "pixel reliability": Field("", "sky", Flags(_reliability)),
-        "composite day of the year": Field("", "doy", DAY),
-    }
-    named = {f"{prefix} 16 days {name}": field for name, field in fields.items()}
-    return LandProduct(f"13-{detail}", detail, 16, named)
+    infrared = {"SWIR2": "swir", "SWIR3": "mir"}
+    return vegetation_indices(prefix, detail, _INDEX, infrared, Flags(_reliability))
 
 
 VIIRS_PRODUCTS = {

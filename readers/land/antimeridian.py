@@ -25,11 +25,11 @@ def unwrapped(shapes: NDArray[Any]) -> NDArray[Any]:
         rings = shapely.get_rings(shapely.get_parts(shapes[index]))
         steps = (np.abs(np.diff(shapely.get_coordinates(ring)[:, 0])) for ring in rings)
         if any(((step > 180) & (step < 360)).any() for step in steps):
-            shapes[index] = shapely.transform(shapes[index], _from_zero)
+            shapes[index] = shapely.transform(shapes[index], from_zero)
     return shapes
 
 
-def _from_zero(xy: NDArray[np.float64]) -> NDArray[np.float64]:
+def from_zero(xy: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.column_stack([xy[:, 0] % 360, xy[:, 1]])
 
 

@@ -13,6 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
+from ...config.language import ENGLISH
 from ...config.sections.land import FieldsFile
 from ...config.words import natural_order, words_of
 from ...processors.grid import LONLAT, Blocks
@@ -113,7 +114,7 @@ class Fields:
         """What was made of the file."""
         yield from self.remarks
         farms = len(set(self.groups) - {""})
-        fields = f"{len(self):,} field{'s' * (len(self) > 1)}"
+        fields = ENGLISH.count(len(self), "field", "fields")
         yield Remark(fields + f" on {farms:,} farms" * (farms > 1))
         too_small = self.is_on_grid & (self.resolution < LEAST_RESOLUTION)
         for what, which, action in (

@@ -16,7 +16,7 @@ from ...processors.layers import Booleans
 from ...processors.resample import lookup
 from ..containers import check_length
 from ..scene import Remark
-from ..values.fills import USUAL_FILLS
+from ..values.fills import is_usual_fill
 from ..values.plane import loss_of
 from .packed import Packed
 
@@ -100,14 +100,10 @@ def _doubts(dataset: Any, table: Mask, key: str) -> Iterator[Remark]:
         raise UserError(f"{key}.classes: lossy compression has blurred those of {table.path}")
 
 
-def _is_fill(values: NDArray[np.float64]) -> Booleans:
-    return np.isin(values, USUAL_FILLS) | ~(np.abs(values) < 1e15)
-
-
 def _as_told(found: _Map, table: Mask, key: str, remarks: list[Remark]) -> Packed:
     if (least := table.threshold) is not None:
         remarks.insert(0, Remark(f"values from {least:g} on"))
-        return found.where(lambda values: (values >= least) & ~_is_fill(values))
+        return found.where(lambda values: (values >= least) & ~is_usual_fill(values))
     try:
         classes = list(map(float, table.classes))
     except ValueError:
@@ -124,7 +120,7 @@ def _as_told(found: _Map, table: Mask, key: str, remarks: list[Remark]) -> Packe
 def _nonzero(found: _Map, key: str, remarks: list[Remark]) -> Packed:
     mask = found.where(lambda values: np.abs(values) > 0)
     numbers, loss = np.array(sorted(found.hectares)), loss_of(found.dataset)
-    is_real = ~_is_fill(numbers) & ((numbers > 0) | (numbers < 0).all())
+    is_real = ~is_usual_fill(numbers) & ((numbers > 0) | (numbers < 0).all())
     if numbers[is_real][:1].tolist() == [1] and is_real.sum() == 2:
         is_real &= ~np.isin(numbers, _FILLS_BESIDE_ONE)
     if not is_real.any():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config.errors import UserError
+from ...config.language import ENGLISH
 from ...config.sections.land import Zones
 from ...processors.grid import Blocks
 from ..scene import Remark
@@ -61,7 +62,7 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     action = f"if they are not one, name another column as {key}.id, or use `fields`"
     account = [
         *features.account(),
-        Remark(f"{len(ordered):,} zone{'s' * (len(ordered) > 1)}"),
+        Remark(ENGLISH.count(len(ordered), "zone", "zones")),
         *accounts.merged(
             features, parts.values(), "zone", "" if is_farm_column(table.id) else action
         ),

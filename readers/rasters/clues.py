@@ -64,10 +64,12 @@ def _names(known: Known) -> dict[str, Field]:
 def _names_in_family(known: Known | None) -> dict[str, Field]:
     """People join MOD09GQ's bands and MOD09GA's flags in one file."""
     found = dict(_OWN_NAMES)
-    for other in KNOWN if known else ():
-        if known and (other.sensor, other.product.family) == (known.sensor, known.product.family):
+    if known is None:
+        return found
+    for other in KNOWN:
+        if (other.sensor, other.product.family) == (known.sensor, known.product.family):
             found |= _names(other)
-    return found | (_names(known) if known else {})
+    return found | _names(known)
 
 
 def _key_among(title: str, names: dict[str, Field]) -> str | None:

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 from ...processors.scenes import Identity, piece_of
 from ..dates import named_day
 from ..encoding import Field
 from ..granules.modis_products import LandProduct
-from ..granules.names import PRODUCT_PATTERN, identify
+from ..granules.names import PREFIXES, PRODUCT_PATTERN, identify
 from ..granules.titles import Shifted, endings, fields_by_name, plain
 
 _ORDINAL = r"(?P<year>\d{4})(?P<day>\d{3})"
@@ -74,6 +75,12 @@ def parse_layer_name(name: str) -> LayerFileName | None:
     return None
 
 
+@cache
+def _fields_of(product: str) -> dict[str, Field]:
+    sensor, _, products = PREFIXES[product[:3]]
+    return fields_by_name(products[product[3:]], sensor)
+
+
 def _identify(tool: str, found: dict[str, str]) -> LayerFileName:
     granule = identify(
         found["prefix"].upper(),
@@ -86,7 +93,7 @@ def _identify(tool: str, found: dict[str, str]) -> LayerFileName:
         standard="nrt" not in found,
     )
     title = found.get("layer") or found["ending"]
-    fields = fields_by_name(granule.product, granule.identity.sensor)
+    fields = _fields_of(granule.identity.product)
     keys = map(plain, endings(title) if "ending" in found else [title])
     field = next((fields[key] for key in keys if key in fields), None)
     return LayerFileName(granule.product, granule.identity, title.strip("_"), field)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"#(?!N/[AD]$|[A-ZÚ/0]+[!?]$)")  # but not a spreadsheet'
 class Row:
     place: str  # like "line 7"
     cells: list[str]
-    numbers: dict[int, float] = field(default_factory=dict)  # of the cells that are typed as such
+    numbers: frozenset[int] = frozenset()  # the columns that are typed as such
 
     def __str__(self) -> str:
         return self.place
@@ -30,7 +30,7 @@ class Row:
 
     def numeral(self, column: int | None) -> str:
         """A typed number is written without a decimal mark, so that it means the same with any."""
-        if column not in self.numbers:
+        if column is None or column not in self.numbers:
             return self.cell(column)
         sign, digits, exponent = Decimal(self.cells[column]).as_tuple()
         return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
@@ -75,7 +75,7 @@ def read_headed(path: Path, is_header: Callable[[list[str]], bool]) -> Headed | 
 
 
 def _reordered(row: Row, order: list[int | None]) -> Row:
-    numbers = {new: row.numbers[old] for new, old in enumerate(order) if old in row.numbers}
+    numbers = frozenset(new for new, old in enumerate(order) if old in row.numbers)
     return Row(row.place, list(map(row.cell, order)), numbers)
 
 
@@ -84,7 +84,7 @@ def _typed(sheet: str, values: list[list[Any]], prefix: str) -> Table:
         Row(
             f"{prefix}row {number}",
             list(map(_as_text, cells)),
-            {column: cell for column, cell in enumerate(cells) if type(cell) is float},
+            frozenset(column for column, cell in enumerate(cells) if type(cell) is float),
         )
         for number, cells in enumerate(values, start=1)
         if any(cell != "" for cell in cells)

@@ -10,7 +10,7 @@ from ...processors.layers import NODATA, Pixels
 from .plane import Plane, Raw, strips
 
 # What providers and tools use, and what often loses its declaration on the way.
-USUAL_FILLS = (
+_USUAL_FILLS = (
     *(-99999, -32768, -32767, -28672, -20000, -15000, -13000, -10000, -9999, -3000, -1000, -999),
     *(32767, 65535),
 )
@@ -21,6 +21,11 @@ _BESIDE = 50
 _AT_ZERO = [(150, 900, 8)]
 _BELOW_ZERO = [(1000, 2900, 8), (150, 900, 1)]
 _JPEG_LEVELS = 4
+
+
+def is_usual_fill(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Or the end of a float's range, or not a number."""
+    return np.isin(values, _USUAL_FILLS) | ~(np.abs(values) < 1e15)
 
 
 def read_without(plane: Plane, window: Window, nodata: float | None) -> Raw:

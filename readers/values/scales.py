@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scene import Rejected, Remark
-from .fills import USUAL_FILLS
+from .fills import is_usual_fill
 from .plane import Plane, Raw
 from .quantities import QUANTITIES
 
@@ -65,7 +65,7 @@ class _Sample:
 
 def _claimed(values: NDArray[Any], missing: NDArray[np.bool_]) -> NDArray[np.float64]:
     values = values[~missing].astype(np.float64)
-    return values[~np.isin(values, (0, *USUAL_FILLS)) & (np.abs(values) < 1e15)]
+    return values[(values != 0) & ~is_usual_fill(values)]
 
 
 def _candidates(plane: Plane, sample: _Sample, given: Scaling) -> Iterator[Scale]:

@@ -34,6 +34,8 @@ NEAR_DAYS = 16  # confidence is the chance that half of a pixel's crop was cut t
 # The chance of such a call starts no higher than this, and is freed over these days.
 UNSCREENED_CHANCE, LASTING_DAYS = 0.8, 16
 MOST_CONFIDENCE = 99  # per cent
+# Only the middle of a field is rightly surer than this, so no more is asked of any pixel.
+MOST_ASKED_CONFIDENCE = 95
 
 # ---- Measured ----
 

@@ -10,13 +10,11 @@ from scipy.special import expit
 
 from ...layers import NODATA
 from ..detector import near_share
-from ..detector.constants import MOST_CONFIDENCE, UNSCREENED_CHANCE
+from ..detector.constants import MOST_ASKED_CONFIDENCE, MOST_CONFIDENCE, UNSCREENED_CHANCE
 from . import constants as c
 from .tracking import FieldCalls
 from .verdicts import Column, Doubt, State, Verdicts
 from .voting import Part, Tally
-
-_MOST_ASKED_CONFIDENCE = 95
 
 
 class Dates(NamedTuple):
@@ -117,7 +115,7 @@ def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Standard)
     nearness = near_share(dates.earliest, dates.latest)
 
     has_lasted = dates.latest <= today - c.LASTING_DAYS
-    asked = min(standard.min_confidence, _MOST_ASKED_CONFIDENCE) / 100
+    asked = min(standard.min_confidence, MOST_ASKED_CONFIDENCE) / 100
     # In a drought all of a field's pixels can make the same weak call, so the vote is not enough.
     is_plain = (chance * nearness >= asked) & ((own.odds >= c.FRESH_ODDS) | ~own.is_followed)
     is_sure = is_plain | (has_lasted & (chance >= min(c.LASTING_CHANCE, asked)))

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ....config.errors import UserError
+from ....config.language import ENGLISH
 from ....config.words import words_of
 from ....processors.grid import LONLAT, parse_crs, same_crs
 from ...scene import Remark
@@ -55,7 +56,7 @@ class Features:
     def account(self) -> Iterator[Remark]:
         has_area = ~shapely.is_empty(self.polygons)
         count, folders = int(has_area.sum()), self.columns.get(FOLDER, np.empty(0))
-        text = f"{count:,} polygon{'s' * (count != 1)} of {self.hectares.sum():,.0f} ha"
+        text = f"{ENGLISH.count(count, 'polygon', 'polygons')} of {self.hectares.sum():,.0f} ha"
         if folders.size and len(names := list(dict.fromkeys(folders[has_area]))) > 1:
             text += f", in {len(names):,} layers or folders: {listed(names)}"
         yield Remark(text)

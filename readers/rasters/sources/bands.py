@@ -76,7 +76,7 @@ class Bands:
         if len(set(found.values())) < len(found):
             numbers = {name: plane.number for name, plane in found.items()}
             raise Rejected(f"its band names and `bands` disagree, or repeat a band: {numbers}")
-        return dict(found.items())
+        return found
 
     def _find(self, name: str, band: int | str | None, planes: list[Plane]) -> Plane:
         title = band if isinstance(band, str) else name

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from .....processors.harvest.fields.verdicts import Column
+from .....readers.land.antimeridian import from_zero
 from .....store.board import STATES, Board
 
 WIDTH, HEIGHT = 4600, 3600  # so that whole numbers are fine enough
@@ -30,9 +31,7 @@ def field_map(
         return []
     west, south, east, north = shapely.total_bounds(outlines[numbers]) if frame is None else frame
     if east - west > 180:  # fields on both sides of 180°
-        outlines = shapely.transform(
-            outlines, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]])
-        )
+        outlines = shapely.transform(outlines, from_zero)
         west, south, east, north = shapely.total_bounds(outlines[numbers])
     middle = np.array([west + east, south + north]) / 2
     stretch = np.array([math.cos(math.radians(middle[1])), -1])
