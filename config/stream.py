@@ -67,6 +67,7 @@ class Stream(Table):
     max_view_zenith: float = Field(65, gt=0, le=90)
     max_solar_zenith: float = Field(80, gt=0, le=90)
     level: Literal["surface", "toa"] | None = None
+    finer_scenes: Literal["sample", "average"] = "sample"
     export_composites: bool = True
     retired: bool = False
     outage_hours: float | None = Field(None, gt=0)
