@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .lattice import PIXEL_M, PIXELS_PER_KM_CELL, Floats, Shape
+from .platforms import Platform, Scanner
 
 LATITUDE = np.radians(-21.5)
-EARTH_RADIUS_KM, ALTITUDE_KM = 6371.0, 705.0
-HALF_SWATH_KM = 1165.0
-REPEAT_DAYS, ORBITS_PER_REPEAT = 16, 233
+EARTH_RADIUS_KM, REPEAT_DAYS = 6371.0, 16
 PARALLEL_KM = 2 * np.pi * EARTH_RADIUS_KM * np.cos(LATITUDE)
-TRACK_SPACING_KM = PARALLEL_KM / ORBITS_PER_REPEAT
 
 # Weights of the Ross-Li kernels relative to the isotropic term, typical of farmland, by band.
 VOLUME_SCATTERING = np.array([0.34, 0.50, 0.48, 0.30, 0.24])
@@ -24,25 +22,11 @@ GEOMETRIC_SCATTERING = np.array([0.13, 0.10, 0.10, 0.13, 0.15])
 REFERENCE_SOLAR_ZENITH = np.radians(40.0)  # under which the canopy's spectra hold at nadir
 
 
-@dataclass(frozen=True)
-class Platform:
-    number: int  # tells its random streams from the other's
-    local_hour: float  # solar time under the track
-    track_tilt: float  # of the ground track from north-south
-    track_offset_km: float  # how far east of the track the area lies on day 0
-
-
-# Terra's offset puts the edge of the swath across the area once in every repeat.
-PLATFORMS = {
-    "terra": Platform(0, 10.3, np.radians(12.0), HALF_SWATH_KM),
-    "aqua": Platform(1, 13.7, np.radians(-12.0), -570.0),
-}
-
-
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """One overpass. The area is small, so only the view zenith is resolved across it."""
 
+    scanner: Scanner
     east_of_track_km: Floats  # per 1 km cell
     solar_zenith: float
     solar_azimuth: float
@@ -50,8 +34,10 @@ class Geometry:
 
     @classmethod
     def of(cls, platform: Platform, day: int, shape: Shape) -> Self:
-        orbit_spacing_km = REPEAT_DAYS * TRACK_SPACING_KM
-        offset_km = platform.track_offset_km + day * ORBITS_PER_REPEAT * TRACK_SPACING_KM
+        orbits = platform.scanner.orbits_per_repeat
+        track_spacing_km = PARALLEL_KM / orbits
+        orbit_spacing_km = REPEAT_DAYS * track_spacing_km
+        offset_km = platform.track_offset_km + day * orbits * track_spacing_km
         offset_km = (offset_km + orbit_spacing_km / 2) % orbit_spacing_km - orbit_spacing_km / 2
         south_km, east_km = (
             (np.arange(0, size, PIXELS_PER_KM_CELL) - (size - PIXELS_PER_KM_CELL) / 2)
@@ -61,16 +47,21 @@ class Geometry:
         tilt = platform.track_tilt
         across_km = offset_km + east_km * np.cos(tilt) + south_km[:, None] * np.sin(tilt)
         zenith, azimuth = _sun(day, platform.local_hour + 24 * offset_km / PARALLEL_KM)
-        return cls(across_km, zenith, azimuth, tilt - np.copysign(np.pi / 2, offset_km))
+        view_azimuth = tilt - np.copysign(np.pi / 2, offset_km)
+        return cls(platform.scanner, across_km, zenith, azimuth, view_azimuth)
 
     @property
     def in_swath(self) -> NDArray[np.bool_]:
-        return np.abs(self.east_of_track_km) <= HALF_SWATH_KM
+        return np.abs(self.east_of_track_km) <= self.scanner.half_swath_km
 
     @property
     def view_zenith(self) -> Floats:
         arc = np.abs(self.east_of_track_km) / EARTH_RADIUS_KM
-        return np.arctan2(np.sin(arc), np.cos(arc) - 1 / (1 + ALTITUDE_KM / EARTH_RADIUS_KM))
+        return np.arctan2(np.sin(arc), np.cos(arc) - self._earth_to_orbit)
+
+    @property
+    def _earth_to_orbit(self) -> float:
+        return 1 / (1 + self.scanner.altitude_km / EARTH_RADIUS_KM)
 
     @property
     def mean_view_zenith(self) -> float:
@@ -83,11 +74,14 @@ class Geometry:
 
     @property
     def footprint_growth(self) -> tuple[float, float]:
-        """Along the track and along the scan: 1 at nadir, 2.0 and 4.8 at the edge of the swath."""
-        cosine = np.cos(self.mean_view_zenith)
+        """Along the track and along the scan: 1 at nadir, and 2.0 and 4.8 at MODIS's edge."""
+        cosine, altitude_km = np.cos(self.mean_view_zenith), self.scanner.altitude_km
         rise_km = EARTH_RADIUS_KM * cosine
-        range_km = np.sqrt(rise_km**2 + ALTITUDE_KM * (ALTITUDE_KM + 2 * EARTH_RADIUS_KM)) - rise_km
-        return range_km / ALTITUDE_KM, range_km / ALTITUDE_KM / cosine
+        range_km = np.sqrt(rise_km**2 + altitude_km * (altitude_km + 2 * EARTH_RADIUS_KM)) - rise_km
+        scan = np.degrees(np.arcsin(np.sin(self.mean_view_zenith) * self._earth_to_orbit))
+        samples = [count for up_to, count in self.scanner.aggregation if scan <= up_to]
+        kept = samples[0] / self.scanner.aggregation[0][1]
+        return range_km / altitude_km, range_km / altitude_km / cosine * kept
 
     @property
     def brightness(self) -> Floats:

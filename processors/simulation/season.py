@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 from .canopy import Canopy
 from .landscape import FIELD_HA, Field, build_landscape
 from .lattice import PIXELS_PER_KM_CELL, Floats, Shape
-from .orbit import PLATFORMS, Geometry
+from .orbit import Geometry
+from .platforms import PLATFORMS
 from .sensor import Overpass, measure
 from .truth import MASK_CANE_SHARE, Truth, largest_field
 from .weather import LAST_DAY, Weather
 
 
 class Satellites:
-    """Terra and Aqua over a year of weather, to observe any ground with."""
+    """Terra, Aqua and two VIIRS over a year of weather, to observe any ground with."""
 
     def __init__(self, rng: np.random.Generator, seed: int, shape: Shape) -> None:
         self._weather, self._seed, self._shape = Weather(rng, shape), seed, shape
@@ -25,14 +26,14 @@ class Satellites:
         if not 1 <= day <= LAST_DAY:
             raise ValueError(f"day must be 1 to {LAST_DAY}, not {day}")
         if platform not in PLATFORMS:
-            raise ValueError(f"platform must be {' or '.join(PLATFORMS)}, not {platform!r}")
+            raise ValueError(f"platform must be one of {', '.join(PLATFORMS)}, not {platform!r}")
         satellite = PLATFORMS[platform]
         view = Geometry.of(satellite, day, self._shape)
         if not view.in_swath.any():
             return None
         rng = np.random.default_rng([self._seed, day, satellite.number])
         sky = self._weather.sky(rng, day, satellite, view)
-        return measure(rng, ground(day), sky, view)
+        return measure(rng, ground(day), sky, view, satellite.gains)
 
 
 class Simulation:
@@ -71,5 +72,5 @@ class Simulation:
         return self.truth.cut_share_by(day)
 
     def observe(self, day: int, platform: str = "terra") -> Overpass | None:
-        """What "terra" or "aqua" records on a day; None if its swath misses the whole area."""
+        """What a satellite records on a day; None if its swath misses the whole area."""
         return self._satellites.observe(day, platform, self._canopy.reflectance)

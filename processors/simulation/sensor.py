@@ -1,4 +1,4 @@
-"""MODIS itself: footprints, noise, an imperfect cloud mask, and the encodings of MOD09."""
+"""The scanner itself: footprints, noise, an imperfect cloud mask, and the encodings of MOD09."""
 
 from dataclasses import dataclass
 
@@ -27,14 +27,10 @@ ANGLE_SCALE, ANGLE_FILL = 100, -32767
 STATE_CLOUDY, STATE_MIXED, STATE_SHADOW, STATE_LAND = 1, 2, 1 << 2, 1 << 3
 STATE_BESIDE_CLOUD, STATE_FILL = 1 << 13, 65535
 
-NADIR_FOOTPRINT_M = 250.0
 GEOLOCATION_ERROR_M = 50.0  # standard deviation on each axis
-# Standard deviations of the point spread, in footprints: a box along the track and, as the mirror
-# turns while a detector integrates, a triangle twice as wide along the scan; both with the optics.
-SPREAD_ALONG_TRACK, SPREAD_ALONG_SCAN = 0.34, 0.45
+SPREAD_ALONG_TRACK = 0.34  # the standard deviation of a box and the optics, in footprints
 
 # By band: red, NIR, blue, 1.6 µm, 2.1 µm.
-BAND_PIXELS = (1, 1, 2, 2, 2)
 CLOUD_REFLECTANCE = (0.56, 0.60, 0.55, 0.42, 0.30)
 SKYLIGHT_SHARE = (0.42, 0.34, 0.55, 0.25, 0.22)  # of the brightness that remains in full shadow
 AEROSOL_EFFECT = (1.0, 0.4, 1.7, 0.15, 0.1)
@@ -48,11 +44,11 @@ FALSE_CLOUD_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Overpass:
-    """The layers of a MOD09GQ and its MOD09GA, raw as stored."""
+    """The layers of a MOD09GQ and its MOD09GA, raw as stored; or VIIRS's, in the same way."""
 
-    red: NDArray[np.int16]  # 250 m, reflectance x 10,000; -28672 outside the swath
+    red: NDArray[np.int16]  # 250 or 500 m, reflectance x 10,000; -28672 outside the swath
     nir: NDArray[np.int16]
-    blue: NDArray[np.int16]  # 500 m
+    blue: NDArray[np.int16]  # 500 m or 1 km
     swir: NDArray[np.int16]
     mir: NDArray[np.int16]
     state: NDArray[np.uint16]  # 1 km, bits of state_1km; 65535 outside the swath
@@ -60,33 +56,36 @@ class Overpass:
     solar_zenith: NDArray[np.int16]
 
 
-def measure(rng: np.random.Generator, ground: Floats, sky: Sky, view: Geometry) -> Overpass:
+def measure(
+    rng: np.random.Generator, ground: Floats, sky: Sky, view: Geometry, gains: tuple[float, ...]
+) -> Overpass:
     """Observe `ground`, an array of (band, cell row, cell column)."""
     shift_m = rng.normal(0, GEOLOCATION_ERROR_M, size=2)
     first_sample = rng.random(2)
+    sizes = list(zip(view.scanner.band_pixels, view.scanner.band_footprints_m, strict=True))
     footprints = {
-        pixels: [
-            _footprints(cells, pixels, growth, spread, shift, phase)
+        (pixels, metres): [
+            _footprints(cells, pixels, metres * growth, spread, shift, phase)
             for cells, growth, spread, shift, phase in zip(
                 ground.shape[1:],
                 view.footprint_growth,
-                (SPREAD_ALONG_TRACK, SPREAD_ALONG_SCAN),
+                (SPREAD_ALONG_TRACK, view.scanner.spread_along_scan),
                 shift_m,
                 first_sample,
                 strict=True,
             )
         ]
-        for pixels in set(BAND_PIXELS)
+        for pixels, metres in set(sizes)
     }
     brightness, in_swath = view.brightness, view.in_swath
 
     def layer(band: int) -> NDArray[np.int16]:
-        along_track, along_scan = footprints[BAND_PIXELS[band]]
+        (along_track, along_scan), pixels = footprints[sizes[band]], sizes[band][0]
         surface = (along_scan @ (along_track @ ground[band]).T).T * brightness[band]
-        seen = _through_sky(surface, sky, band)
+        seen = _through_sky(surface, sky, band, pixels) * gains[band]
         seen += rng.normal(0, NOISE_REFLECTANCE[band], seen.shape)
         stored = np.clip(seen * REFLECTANCE_SCALE, *REFLECTANCE_RANGE)
-        side = PIXELS_PER_KM_CELL // BAND_PIXELS[band]
+        side = PIXELS_PER_KM_CELL // pixels
         covered = in_swath.repeat(side, axis=0).repeat(side, axis=1)
         return np.where(covered, stored.round(), REFLECTANCE_FILL).astype(np.int16)
 
@@ -107,7 +106,7 @@ def measure(rng: np.random.Generator, ground: Floats, sky: Sky, view: Geometry) 
 
 
 def _footprints(
-    cells: int, pixels: int, growth: float, spread: float, shift_m: float, phase: float
+    cells: int, pixels: int, footprint_m: float, spread: float, shift_m: float, phase: float
 ) -> sparse.csr_array:
     """Along one axis, the weight of each ground cell in each grid element of `pixels` pixels.
 
@@ -115,7 +114,6 @@ def _footprints(
     several elements repeat one that is centred on none of them.
     """
     count = cells // (CELLS_PER_PIXEL * pixels)
-    footprint_m = NADIR_FOOTPRINT_M * pixels * growth
     element_m = (np.arange(count) + 0.5) * PIXEL_M * pixels
     sample_m = (np.round(element_m / footprint_m - phase) + phase) * footprint_m + shift_m
 
@@ -129,11 +127,10 @@ def _footprints(
     return sparse.csr_array((weights.ravel(), columns.ravel(), row_starts), shape=(count, cells))
 
 
-def _through_sky(surface: Floats, sky: Sky, band: int) -> Floats:
+def _through_sky(surface: Floats, sky: Sky, band: int, side: int) -> Floats:
     opacity = 1 - (1 - sky.cloud) * (1 - sky.veil)
     transmitted = (1 - opacity) * (1 - sky.shadow * (1 - SKYLIGHT_SHARE[band]))
     added = opacity * CLOUD_REFLECTANCE[band] + sky.aerosol_error * AEROSOL_EFFECT[band]
-    side = BAND_PIXELS[band]
     return surface * block_mean(transmitted, side) + block_mean(added, side)
 
 

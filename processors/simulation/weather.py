@@ -11,15 +11,17 @@ from scipy import special
 
 from .landscape import FIRST_CUT_DAY, LAST_CUT_DAY
 from .lattice import PIXEL_M, Floats, Shape, correlate, texture
-from .orbit import PLATFORMS, Geometry, Platform
+from .orbit import Geometry
+from .platforms import PLATFORMS, Platform
 
 LAST_DAY = 366
 MEAN_CLOUD_COVER, CLOUD_COVER_SWING = 0.45, 0.12
 WETTEST_DAY = 15
 REGIONAL_VARIANCE_SHARE = 0.65
 DAY_TO_DAY_CORRELATION = 0.65  # of the regional part
-SHARED_REGIONAL_VARIANCE = 0.85  # between Terra and Aqua
+SHARED_REGIONAL_VARIANCE = 0.85  # between morning and afternoon
 SHARED_LOCAL_VARIANCE = 0.35  # three hours move the clouds about
+AFTERNOON_VARIANCE = 0.6  # of the rest of each, shared by satellites that are an hour apart
 CLOUD_SIZE_M = 1100.0
 FRINGE_MOISTURE = 0.25  # below the seasonal level, where cloud begins, too thin to be flagged
 OPAQUE_MOISTURE = 0.70  # from there up to full opacity
@@ -50,9 +52,13 @@ class Weather:
         self._canvas = (shape[0] + MARGIN_PIXELS, shape[1] + MARGIN_PIXELS)
         self._seed = int(rng.integers(2**63))
         shared = _spells(rng)
+        own = {platform: _spells(rng) for platform in PLATFORMS.values()}
+        afternoon = _spells(rng)
         self._regional = {
-            platform: _standardise(_blend(shared, _spells(rng), SHARED_REGIONAL_VARIANCE))
-            for platform in PLATFORMS.values()
+            platform: _standardise(
+                _blend(shared, _at_its_hour(platform, spells, afternoon), SHARED_REGIONAL_VARIANCE)
+            )
+            for platform, spells in own.items()
         }
 
     def sky(self, rng: np.random.Generator, day: int, platform: Platform, view: Geometry) -> Sky:
@@ -72,8 +78,11 @@ class Weather:
         )
 
     def _cloud(self, rng: np.random.Generator, day: int, platform: Platform) -> Floats:
-        shared = np.random.default_rng([self._seed, day]).standard_normal(self._canvas)
-        noise = _blend(shared, rng.standard_normal(self._canvas), SHARED_LOCAL_VARIANCE)
+        shared, afternoon = np.random.default_rng([self._seed, day]).standard_normal(
+            (2, *self._canvas)
+        )
+        own = _at_its_hour(platform, rng.standard_normal(self._canvas), afternoon)
+        noise = _blend(shared, own, SHARED_LOCAL_VARIANCE)
         local = correlate(noise, CLOUD_SIZE_M / PIXEL_M)
         moisture = _blend(self._regional[platform][day - 1], local, REGIONAL_VARIANCE_SHARE)
         cover = MEAN_CLOUD_COVER + CLOUD_COVER_SWING * np.cos(2 * np.pi * (day - WETTEST_DAY) / 365)
@@ -82,6 +91,10 @@ class Weather:
 
     def _crop(self, canvas: Floats) -> Floats:
         return canvas[: self._shape[0], : self._shape[1]]
+
+
+def _at_its_hour(platform: Platform, own: Floats, afternoon: Floats) -> Floats:
+    return _blend(afternoon, own, AFTERNOON_VARIANCE) if platform.local_hour > 12 else own
 
 
 def _spells(rng: np.random.Generator) -> Floats:
