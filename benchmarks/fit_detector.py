@@ -8,12 +8,9 @@ Afterwards raise the detector's REVISION, and run `real.py` and `accuracy.py`.
 """
 
 import argparse
-import multiprocessing
-import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import real_cane
@@ -21,12 +18,12 @@ import real_points as mato_grosso
 import real_towers
 import scores as s
 import simulated
+from fitting import Lesson, search, write
 from numpy.typing import NDArray
 from reliability import judged
 from sklearn.linear_model import LogisticRegression
 from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED, Trial
 
-from canewatch.processors.harvest.detector import constants
 from canewatch.processors.harvest.detector.constants import FITTED, Confidence, Fitted
 from canewatch.processors.harvest.detector.neighbours import near_share, standing_calls, traits
 from canewatch.processors.harvest.detector.steps import own_calls
@@ -36,30 +33,7 @@ CANE = {s.FOUND: -1.5, s.INSIDE: -0.7, s.EARLY: 1, s.FALSE: 0.2}
 REPLAYED = {s.FOUND: -3, s.IN_FIVE: -1, s.ERROR: 0.1, s.FALSE: 0.25, s.RIGHT: -0.5}
 SIMULATED = {s.FOUND: -4, s.ERROR: 0.06, s.FALSE: 1.5, s.AREA: 2, s.RIGHT: -1}
 WATCHED = {s.PROMPT: -6, s.TOO_SOON: 5}
-_STRAYING_COST = 0.01  # for each constant that changes by a factor of e
-# Shares and levels of reflectance have less room than rates and odds do.
-_NARROW = re.compile(r"_cuts|_brightness$|surrounding|_power|settling|deepest")
-_PAIRS, _BEST, _COOLING = 12, 10, 0.985
-_SIDE, _WATCH_EVERY, _MOST_CALLS = 64, 3, 3000
-
-
-@dataclass(frozen=True)
-class Lesson:
-    name: str
-    trials: list[Trial]
-    costs: Mapping[str, float]
-    weight: float = 1
-
-    def scores(self, fitted: Fitted) -> s.Scores:
-        scores, every = s.Scores(), _WATCH_EVERY * (s.PROMPT in self.costs)
-        for trial in self.trials:
-            scores.add_detector(trial, trial.labels.within(trial.for_tuning), fitted, every)
-        return scores
-
-    def loss(self, fitted: Fitted) -> float:
-        scores = self.scores(fitted)
-        terms = (abs(cost * (scores[name] - (cost < 0))) for name, cost in self.costs.items())
-        return self.weight * float(np.nansum(list(terms)))
+_SIDE, _MOST_CALLS = 64, 3000
 
 
 def _real_lessons() -> Iterator[Lesson]:
@@ -104,31 +78,6 @@ def lessons() -> list[Lesson]:
     return [*_real_lessons(), *_simulated_lessons()]
 
 
-def _moved(steps: NDArray) -> Fitted:
-    room = np.array([0.25 if _NARROW.search(name) else 1 for name in Fitted._fields])
-    return Fitted._make(float(f"{value:.3g}") for value in np.array(FITTED) * np.exp(steps * room))
-
-
-def _loss(steps: NDArray) -> float:
-    fitted = _moved(steps)
-    return sum(lesson.loss(fitted) for lesson in lessons()) + _STRAYING_COST * steps @ steps
-
-
-def search(rounds: int, step: float) -> Fitted:
-    """An evolution strategy: the scores are counts, and have no gradient."""
-    rng, place = np.random.default_rng(0), np.zeros(len(FITTED))
-    weights = np.log((_BEST + 0.5) / np.arange(1, _BEST + 1))
-    print(f"Loss at the start: {_loss(place):.3f}")
-    with multiprocessing.get_context("fork").Pool() as processes:
-        for number in range(rounds):
-            moves = step * _COOLING**number * rng.standard_normal((_PAIRS, len(place)))
-            tries = place + np.concatenate([moves, -moves])
-            losses = processes.map(_loss, tries)
-            place = np.average(tries[np.argsort(losses)[:_BEST]], axis=0, weights=weights)
-            print(f"Round {number + 1}: median loss {np.median(losses):.3f}", flush=True)
-    return _moved(place)
-
-
 def _judged_calls(trial: Trial, fitted: Fitted) -> Iterator[NDArray]:
     """Rows of traits, and whether the call was right. Wide bounds are allowed for apart."""
     labels = trial.labels.within(trial.for_tuning)
@@ -155,22 +104,14 @@ def calibrate(fitted: Fitted) -> Confidence:
     return Confidence._make(float(f"{weight:.3g}") for weight in model.coef_[0])
 
 
-def write(values: Fitted | Confidence) -> None:
-    path = Path(constants.__file__)
-    text = path.read_text("utf-8")
-    for name, value in values._asdict().items():
-        text = re.sub(rf"(?m)^(    {name}: float = )\S+", rf"\g<1>{value}", text)
-    path.write_text(text, "utf-8")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=40)
     parser.add_argument("--step", type=float, default=0.15, help="relative, in the first round")
     options = parser.parse_args()
-    write(fitted := search(options.rounds, options.step))
-    write(calibrate(fitted))
-    rows = {lesson.name: lesson.scores(fitted) for lesson in lessons()}
+    found = search(FITTED._asdict(), lessons(), options.rounds, options.step)
+    write(found | calibrate(Fitted(**found))._asdict())
+    rows = {lesson.name: lesson.scores(found) for lesson in lessons()}
     print(s.scores_table("Tuning data", rows, CANE | REPLAYED | SIMULATED | WATCHED))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 from scipy import ndimage
+from simulated import TERRA, Fleet, of_fleet
 from trials import Labels, Trial, enlarged
 
 from canewatch.processors.layers import INDEX_SCALE, Booleans, Flag
@@ -107,20 +108,29 @@ def averaged(samples: Path, bands: str, shift_m: int = 0, drought: float = 1) ->
     return _trial(scenes, *map(gathered, (sample.cane, sample.first, sample.last)), bands=bands)
 
 
-def replayed(samples: Path, seed: int) -> Trial:
+def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
     """The real ground, day by day, under the simulator's sky and sensor."""
     sample, rng = _sample(samples), np.random.default_rng(seed)
     cut_day, shape = _drawn_cut_days(sample, rng), (_REPLAYED_PIXELS,) * 2
-    satellites, scenes = Satellites(rng, seed, shape), {}
+    satellites, scenes = Satellites(rng, seed, shape), {platform: {} for platform in fleet}
     cells = _REPLAYED_PIXELS * CELLS_PER_PIXEL
     for day in range(SEASON[0] - 64, LAST_DAY + 1):
         ground = enlarged(_ground(sample, cut_day, day), 2)[:, : 3 * cells, : 3 * cells]
         ground = np.array([block_mean(band, _REPLAYED_CELL_M // 10) for band in ground])
-        if seen := satellites.observe(day, "terra", lambda _, ground=ground: ground / INDEX_SCALE):
-            scenes[day] = seen
+        for platform in fleet:
+            if seen := satellites.observe(day, platform, lambda _, g=ground: g / INDEX_SCALE):
+                scenes[platform][day] = seen
     metres = _REPLAYED_CELL_M * CELLS_PER_PIXEL
     cane, days = (_gathered(image, metres, _REPLAYED_PIXELS) for image in (sample.cane, cut_day))
-    return _trial(scenes, cane, days, days)
+    trial = _trial({}, cane, days, days, joined=scenes)
+    return of_fleet(replace(trial, cut_share=_cut_share(cane, days)), fleet)
+
+
+def _cut_share(cane: Booleans, days: NDArray) -> NDArray[np.floating]:
+    """NaN where under three quarters of a pixel's cane is labelled; the rest counts as that is."""
+    labelled, cut = (cane & (days > 0)).sum(axis=-1), (cane & (days > 0) & (days < NEVER)).sum(-1)
+    share = cane.mean(axis=-1) * cut / np.maximum(labelled, 1)
+    return np.where(labelled >= _MOST * cane.sum(axis=-1), share, np.nan)
 
 
 def replayed_fields(samples: Path, seed: int) -> tuple[NDArray[np.int32], NDArray[np.int16]]:

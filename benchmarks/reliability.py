@@ -16,7 +16,7 @@ import real_cane
 import simulated
 from numpy.typing import NDArray
 from scores import table
-from trials import ALL_BANDS, SAMPLES, Labels, Trial
+from trials import ALL_BANDS, SAMPLES, Constants, Labels, Trial
 
 from canewatch.daemon.products.canvas import new_figure, png
 from canewatch.processors.harvest import detector
@@ -34,7 +34,7 @@ def judged(
     """The state, the calls, which to judge and which are right: fresh calls at some thirty visits
     in the season, since alerts come from those, and all calls at its end."""
     last = len(trial.looks) - 1
-    for number, (days, state) in enumerate(trial.followed(fitted)):
+    for number, (days, state) in enumerate(trial.followed(Constants(fitted))):
         if number == last or number % (1 + last // _VISITS) == 0:
             calls = detector.calls(state, trial.rule, trial.mask, fitted=fitted)
             is_due = (number == last) | (calls.latest > days.start - _FRESH_DAYS)

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from trials import COMPOSITE_DAYS, Labels, Trial
+from trials import AS_THEY_STAND, COMPOSITE_DAYS, Constants, Labels, Trial
 
 from canewatch.processors.harvest import detector
-from canewatch.processors.harvest.detector.constants import FITTED, NEAR_DAYS, Fitted
+from canewatch.processors.harvest.detector.constants import NEAR_DAYS
 from canewatch.processors.layers import Booleans
 
 SURE_PER_CENT, PROMPT_DAYS, EARLY_DAYS = 95, 5, 10
@@ -21,11 +21,12 @@ FOUND, INSIDE, EARLY, IN_FIVE = (
 )
 ERROR, BOUNDED, SURE_BUT_OFF = "Mean error", "Within bounds", "Sure, but 16 days off"
 FALSE, RIGHT, AREA, ALERTED = "Uncut called", "Calls right", "Area", "Alerted"
+SHARE_ERROR = "Error of a share"
 PROMPT, TOO_SOON = "On the map in 5 days", "Called while standing"
 
 
 class Scores:
-    """Each is a mean over pixels. All but RIGHT and AREA are of pixels with a single fate."""
+    """Each is a mean over pixels. But for RIGHT and those of area, of pixels with a single fate."""
 
     def __init__(self) -> None:
         self._sums, self._counts = defaultdict(float), defaultdict(float)
@@ -55,15 +56,19 @@ class Scores:
         )
         self.note(RIGHT, labels.bear_out(calls)[labels.known & called])
         if trial.cut_share is not None:
-            self._sums[AREA] += (calls.share / 100 - trial.cut_share)[trial.mask].sum()
-            self._counts[AREA] += trial.cut_share[trial.mask].sum()
+            known = labels.known & ~np.isnan(trial.cut_share)
+            errors = (calls.share / 100 - trial.cut_share)[known]
+            self.note(SHARE_ERROR, np.abs(errors))
+            self._sums[AREA] += errors.sum()
+            self._counts[AREA] += trial.cut_share[known].sum()
 
     def add_detector(
-        self, trial: Trial, labels: Labels, fitted: Fitted = FITTED, watch_every: int = 0
+        self, trial: Trial, labels: Labels, tried: Constants = AS_THEY_STAND, watch_every: int = 0
     ) -> None:
         """Without the daemon. The map is also watched during the season, after every nth look."""
-        for number, (days, state) in enumerate(trial.followed(fitted)):
-            if watch_every and number % watch_every == 0 and days.stop > trial.season[0]:
+        fitted = tried.fitted
+        for number, (days, state) in enumerate(trial.followed(tried)):
+            if watch_every and number % watch_every == 0 and days and days.stop > trial.season[0]:
                 calls = detector.calls(state, trial.rule, trial.mask, fitted=fitted)
                 self._watch(labels, days, calls.day > 0)
         self.add(trial, labels, detector.calls(state, trial.rule, trial.mask, fitted=fitted))

@@ -1,5 +1,6 @@
-"""Simulated seasons of Terra, as trials: daily, as composites, at 1 km, and seldom seen."""
+"""Simulated seasons as trials: of any satellites, as composites, coarser, and seldom seen."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -16,15 +17,55 @@ DAYS = range(33, 367)
 _AVHRR_VIEW_DEGREES, _NADIR_DEGREES = 42, 12
 
 
-def daily(seed: int, side: int, drought: float = 1) -> Trial:
-    return trial_of(Simulation(seed, (side, side), drought))
+CHANGE_DAY = 225  # the first without Terra, in the middle of the season
+Fleet = Mapping[str, range]  # the days on which each satellite delivers
+TERRA: Fleet = {"terra": DAYS}
+TWO_VIIRS: Fleet = {"noaa20": DAYS, "noaa21": DAYS}
+ALL_FOUR: Fleet = {"terra": DAYS, "aqua": DAYS, **TWO_VIIRS}
 
 
-def trial_of(simulation: Simulation) -> Trial:
+def handover(overlap_days: int = 30) -> Fleet:
+    joined = range(CHANGE_DAY - overlap_days, DAYS.stop)
+    return {"terra": range(DAYS.start, CHANGE_DAY), **dict.fromkeys(TWO_VIIRS, joined)}
+
+
+def daily(seed: int, side: int, drought: float = 1, fleet: Fleet = TERRA) -> Trial:
+    return trial_of(Simulation(seed, (side, side), drought), fleet)
+
+
+def trial_of(simulation: Simulation, fleet: Fleet = TERRA) -> Trial:
     truth, mask = simulation.truth, simulation.mask
     labels = Labels(truth.half_cut_day, truth.half_cut_day, mask, truth.pure & mask)
-    scenes = {day: seen for day in DAYS if (seen := simulation.observe(day))}
-    return Trial(scenes, mask, labels, cut_share=truth.cut_share)
+    scenes = {
+        platform: {day: seen for day in days if (seen := simulation.observe(day, platform))}
+        for platform, days in fleet.items()
+    }
+    return of_fleet(Trial({}, mask, labels, cut_share=truth.cut_share, joined=scenes), fleet)
+
+
+def of_fleet(trial: Trial, fleet: Fleet) -> Trial:
+    """With only these of its scenes."""
+    (platform, scenes), *joined = (
+        (name, {day: seen for day, seen in trial.fleet[name].items() if day in days})
+        for name, days in fleet.items()
+    )
+    return replace(trial, scenes=scenes, platform=platform, joined=dict(joined))
+
+
+def biased(trial: Trial, red: float, nir: float) -> Trial:
+    """The satellites that join read this many times as high again."""
+
+    def scaled(band: NDArray, gain: float) -> NDArray:
+        return np.where(band > 0, band * gain, band).astype(np.int16)
+
+    joined = {
+        platform: {
+            day: replace(seen, red=scaled(seen.red, red), nir=scaled(seen.nir, nir))
+            for day, seen in scenes.items()
+        }
+        for platform, scenes in trial.joined.items()
+    }
+    return replace(trial, joined=joined)
 
 
 def composites(trial: Trial) -> Trial:
@@ -41,7 +82,7 @@ def composites(trial: Trial) -> Trial:
         del stacks["swir"]
         scenes[first] = {name: np.take_along_axis(v, best, 0)[0] for name, v in stacks.items()}
         scenes[first]["doy"] = np.array(days, np.int16)[best[0]]
-    return replace(trial, scenes=scenes, are_composites=True)
+    return replace(trial, scenes=scenes, joined={}, are_composites=True)
 
 
 def near_nadir(trial: Trial) -> Trial:
@@ -51,22 +92,38 @@ def near_nadir(trial: Trial) -> Trial:
     return replace(trial, scenes={day: trial.scenes[day] for day in days})
 
 
+def at_500_m(trial: Trial) -> Trial:
+    """VIIRS on its own grid."""
+    return _on_coarser_grid(trial, 2)
+
+
 def at_one_km(trial: Trial) -> Trial:
-    """As AVHRR. Hardly a pixel is pure, so those cut within about a fortnight stand in."""
-
-    def coarse(image: NDArray) -> NDArray:
-        return block_mean(image.astype(float), PIXELS_PER_KM_CELL)
-
+    """As AVHRR."""
     scenes = {}
     for day in trial.scenes:
         layers = trial.layers(day)
         layers = {
-            n: coarse(layers[n]).astype(np.int16) for n in ("red", "nir", "view_zenith", "sky")
+            name: block_mean(layers[name].astype(float), PIXELS_PER_KM_CELL).astype(np.int16)
+            for name in ("red", "nir", "view_zenith", "sky")
         }
         layers["red"][layers["view_zenith"] > _AVHRR_VIEW_DEGREES * ANGLE_SCALE] = NODATA
         scenes[day] = layers
-    days = np.sort(blocks(trial.labels.first, PIXELS_PER_KM_CELL))
+    return _on_coarser_grid(replace(trial, scenes=scenes, joined={}), PIXELS_PER_KM_CELL)
+
+
+def _on_coarser_grid(trial: Trial, times: int) -> Trial:
+    """Few such pixels lie in one field, so those cut within about a fortnight stand for pure."""
+
+    def coarse(image: NDArray) -> NDArray:
+        return block_mean(image.astype(float), times)
+
+    days = np.sort(blocks(np.where(trial.cut_share == 0, NEVER, trial.labels.first), times))
     middle, mask = days[..., days.shape[-1] // 2 - 1], coarse(trial.mask) >= 0.5
     share = coarse(trial.cut_share)
     at_once = mask & np.where(middle < NEVER, days.std(axis=-1) < 8, share < 0.05)
-    return Trial(scenes, mask, Labels(middle, middle, mask, at_once), cut_share=share)
+    known = mask & (days[..., 0] > 0)  # real cane has pixels without a label
+    tuning = coarse(np.broadcast_to(trial.for_tuning, trial.mask.shape)) > 0.5
+    labels = Labels(middle, middle, known, at_once & known)
+    return replace(
+        trial, mask=mask, labels=labels, for_tuning=tuning, cut_share=share, cell_pixels=times
+    )

@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from canewatch.config.platforms import sensor_of
 from canewatch.config.stream import Harvest
 from canewatch.processors.harvest import detector
-from canewatch.processors.harvest.detector.constants import FITTED, NEAR_DAYS, Fitted
-from canewatch.processors.layers import NODATA, Booleans, Pixels
+from canewatch.processors.harvest.detector import constants
+from canewatch.processors.harvest.detector.constants import NEAR_DAYS
+from canewatch.processors.harvest.detector.refining import needs_refining, refined
+from canewatch.processors.layers import NODATA, Booleans, Flag, Pixels
 from canewatch.processors.screening import Screen, ndvi, usable_ndvi
 from canewatch.processors.simulation import Overpass
 from canewatch.processors.simulation.landscape import NEVER
+from canewatch.processors.simulation.lattice import PIXEL_M
 from canewatch.readers.granules.modis_products import ANGLE, MODIS_PRODUCTS, REFLECTANCE
 
 SAMPLES = Path(os.environ.get("CANEWATCH_SAMPLES", Path(__file__).parents[2] / "shared/samples"))
@@ -29,6 +33,14 @@ COMPOSITE_DAYS = 16
 SCREEN = Screen(max_view_zenith=65, max_solar_zenith=80)
 DEFAULTS = Harvest.model_validate({})
 Layers = dict[str, Pixels]
+
+
+class Constants(NamedTuple):
+    fitted: constants.Fitted = constants.FITTED
+    adjustments: constants.Adjustments = constants.ADJUSTMENTS
+
+
+AS_THEY_STAND = Constants()
 
 
 @dataclass(frozen=True)
@@ -72,15 +84,30 @@ class Trial:
     are_composites: bool = False
     for_tuning: Booleans = field(default_factory=lambda: np.array(True))
     cut_share: NDArray[np.floating] | None = None  # of each pixel, where that is known
+    platform: str = "terra"  # of `scenes`
+    joined: dict[str, dict[int, Overpass]] = field(default_factory=dict)  # others' scenes
+    cell_pixels: int = 1  # of 250 m, along a side of the grid's cell
+    refining: constants.Refining = constants.REFINING
 
     @property
     def rule(self) -> detector.Rule:
         return detector.rule_of(*self.season, DEFAULTS.threshold, DEFAULTS.harvested_ndvi)
 
-    def layers(self, day: int) -> Layers:
-        scene = self.scenes[day]
+    @property
+    def fleet(self) -> dict[str, dict[int, Layers] | dict[int, Overpass]]:
+        return {self.platform: self.scenes, **self.joined}
+
+    @property
+    def days(self) -> list[int]:
+        return sorted({day for scenes in self.fleet.values() for day in scenes})
+
+    def layers(self, day: int, platform: str = "") -> Layers:
+        """At the resolution of its red."""
+        scene = self.fleet[platform := platform or self.platform][day]
         layers = decoded(scene) if isinstance(scene, Overpass) else scene
         layers = {name: layers[name] for name in layers.keys() - _WITHHELD[self.bands]}
+        if sensor_of(platform) == "viirs" and "sky" in layers:  # whose reader does not give this
+            layers["sky"] = layers["sky"] & ~np.int16(Flag.BESIDE_CLOUD)
         if self.bands == NDVI_ALONE:
             layers["ndvi"] = ndvi(layers.pop("red"), layers.pop("nir"))
         return layers
@@ -89,26 +116,42 @@ class Trial:
     def looks(self) -> list[detector.Look]:
         first, last = self.season
         watched = range(first - detector.LEAD_DAYS, last + detector.TAIL_DAYS + 1)
-        return [look for day in sorted(self.scenes) if day in watched for look in self._looks(day)]
+        biases, cells = detector.Biases(), int(self.mask.sum())
+        return [
+            biases.levelled(look, cells)
+            for day in self.days
+            for platform, scenes in self.fleet.items()
+            if day in watched and day in scenes
+            for look in self._looks(day, platform)
+        ]
 
-    def _looks(self, day: int) -> Iterator[detector.Look]:
-        layers = {name: pixels[self.mask] for name, pixels in self.layers(day).items()}
+    def _looks(self, day: int, platform: str) -> Iterator[detector.Look]:
+        layers = self.layers(day, platform)
+        cells = np.concatenate([np.flatnonzero(self.mask), detector.lattice_of(self.mask.shape)])
+        across = len(self.mask) // len(next(iter(layers.values())))
+        optics = detector.Optics(sensor_of(platform), self.cell_pixels * PIXEL_M, across)
+        layers = {name: enlarged(pixels, across) for name, pixels in layers.items()}
+        if needs_refining(across):
+            is_usable = usable_ndvi(layers, SCREEN) != NODATA
+            layers = refined(layers, is_usable, cells, across, self.refining)
+        else:
+            layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         usable = usable_ndvi(layers, SCREEN)
         if not self.are_composites:
-            yield detector.Look(day, usable, layers)
+            yield detector.Look(day, usable, layers, optics)
         elif "doy" not in layers:
-            yield detector.undated_look(range(day, day + COMPOSITE_DAYS), usable, layers)
+            yield detector.undated_look(range(day, day + COMPOSITE_DAYS), usable, layers, optics)
         else:
             for own in np.unique(layers["doy"]).tolist():
                 then = np.where(layers["doy"] == own, usable, np.int16(NODATA))
-                yield detector.Look(own, then, layers, from_composite=True)
+                yield detector.Look(own, then, layers, optics, from_composite=True)
 
-    def followed(self, fitted: Fitted = FITTED) -> Iterator[tuple[range, NDArray]]:
+    def followed(self, tried: Constants = AS_THEY_STAND) -> Iterator[tuple[range, NDArray]]:
         """The detector's state after each look, with the days until the next."""
         state, rule = detector.fresh_state(int(self.mask.sum())), self.rule
         ends = [look.day for look in self.looks[1:]] + [NEVER]
         for look, end in zip(self.looks, ends, strict=True):
-            detector.advance(state, look, rule, fitted)
+            detector.advance(state, look, rule, *tried)
             yield range(look.day, end), state
 
 
@@ -122,7 +165,7 @@ def decoded(seen: Overpass) -> Layers:
 
 
 def enlarged(image: NDArray, times: int) -> NDArray:
-    return image.repeat(times, axis=-2).repeat(times, axis=-1)
+    return image.repeat(times, axis=-2).repeat(times, axis=-1) if times > 1 else image
 
 
 def apart(points: NDArray, step: int) -> NDArray:

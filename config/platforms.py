@@ -16,6 +16,9 @@ PLATFORMS: dict[Sensor, tuple[str, ...]] = {
         "metopc",
     ),
 }
+# Finer sensors, whose rasters may come through `sources`. One name serves all of a kind.
+_FINE_SENSORS = {"sentinel2": "msi", "landsat": "landsat"}
+_SENSORS = {name: sensor for sensor, names in PLATFORMS.items() for name in names} | _FINE_SENSORS
 _ALIASES = {
     "mod": "terra",
     "myd": "aqua",
@@ -37,7 +40,20 @@ _ALIASES = {
 }
 
 
+def sensor_of(platform: str) -> str:
+    return _SENSORS.get(platform, "")
+
+
+def poolable(sensor: Sensor) -> list[str]:
+    """The platforms that a stream of this sensor may have."""
+    if sensor == "avhrr":
+        return list(PLATFORMS[sensor])
+    return [*PLATFORMS["modis"], *PLATFORMS["viirs"], *_FINE_SENSORS]
+
+
 def platform_name(text: str) -> str:
     """`NOAA-07`, `noaa_7` and `N07` are all `noaa7`."""
     name = re.sub(r"[\s_-]", "", text.lower())
+    name = re.sub(r"^(s|sentinel)2[a-d]?$", "sentinel2", name)
+    name = re.sub(r"^(landsat|l[cet]?)0?[4-9]$", "landsat", name)
     return re.sub(r"^n(?:oaa)?0?(\d+)$", r"noaa\1", _ALIASES.get(name, name))

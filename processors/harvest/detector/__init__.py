@@ -1,5 +1,9 @@
 """The harvest detector: for each pixel, whether its crop has been cut, when, and how surely.
 
+look         one observation of the pixels
+optics       what kind of look it is, and how that changes what is expected of it
+refining     a look that is coarser than the grid, brought nearer to its detail
+biases       how much higher one sensor reads than another
 sighting     what one observation shows, and how far to believe it
 causes       how well the same ground, haze or a cut would explain that
 stories      the rival explanations of a pixel, weighed look by look
@@ -11,17 +15,19 @@ constants    every number that they use
 Each observation updates a few numbers, so a day costs the same late in a season as early in it.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...layers import Booleans, Observation, Pixels, empty
-from .constants import FITTED, LEAD_DAYS, MAXIMUM_SEEN_AFTER_SHARE, TAIL_DAYS, Fitted
+from ...layers import Booleans, empty
+from .biases import Biases, lattice_of
+from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
+from .look import Look, undated_look
 from .neighbours import Calls, near_share, with_neighbours
+from .optics import Optics, adjusted
 from .sighting import Layers
-from .state import STATE, Rule, When, parts, rule_of
+from .state import STATE, Rule, Taken, parts, rule_of
 from .steps import own_calls
 from .stories import follow
 
@@ -30,48 +36,42 @@ __all__ = [
     "LEAD_DAYS",
     "REVISION",
     "TAIL_DAYS",
+    "Biases",
     "Calls",
     "Look",
+    "Optics",
     "Rule",
     "advance",
     "calls",
     "explain",
     "fresh_state",
+    "lattice_of",
     "near_share",
     "rule_of",
     "undated_look",
 ]
 
-REVISION = 2  # raised with any change of results, so that stored calls are made again
+REVISION = 3  # raised with any change of results, so that stored calls are made again
 BANDS = ("red", "nir", "blue", "swir", "mir")
-
-
-@dataclass(frozen=True)
-class Look:
-    """One observation of the detector's pixels. `ndvi` is NODATA where it is not usable."""
-
-    day: int
-    ndvi: Pixels
-    layers: Observation
-    from_composite: bool = False
-    between: tuple[int, int] | None = None  # the first and last day, if `day` is a guess
-
-
-def undated_look(days: range, ndvi: Pixels, layers: Observation) -> Look:
-    """A composite that does not say on which of its days each pixel was seen."""
-    likeliest = days[int(len(days) * MAXIMUM_SEEN_AFTER_SHARE)]
-    return Look(likeliest, ndvi, layers, from_composite=True, between=(days[0], days[-1]))
 
 
 def fresh_state(pixels: int) -> NDArray[Any]:
     return np.zeros(pixels, STATE)
 
 
-def advance(state: NDArray[Any], look: Look, rule: Rule, fitted: Fitted = FITTED) -> None:
+def advance(
+    state: NDArray[Any],
+    look: Look,
+    rule: Rule,
+    fitted: Fitted = FITTED,
+    adjustments: Adjustments = ADJUSTMENTS,
+) -> None:
     missing = empty(look.ndvi.shape)
     layers = Layers(look.ndvi, *(look.layers.get(name, missing) for name in Layers._fields[1:]))
-    when = When(look.day, *(look.between or (look.day, look.day)))
-    follow(*parts(state), layers, when, look.from_composite, rule, fitted)
+    optics, between = look.optics, look.between or (look.day, look.day)
+    taken = Taken(look.day, *between, look.from_composite, optics.largeness)
+    rule, fitted = adjusted(optics, look.from_composite, rule, fitted, adjustments)
+    follow(*parts(state), layers, taken, rule, fitted)
 
 
 def calls(

@@ -36,11 +36,18 @@ UNSCREENED_CHANCE, LASTING_DAYS = 0.8, 16
 MOST_CONFIDENCE = 99  # per cent
 # Only the middle of a field is rightly surer than this, so no more is asked of any pixel.
 MOST_ASKED_CONFIDENCE = 95
+FINE_METRES, LARGEST_DOUBLINGS = 250.0, 2.0  # a pixel larger than 1 km is treated as one of 1 km
+LARGEST = 255  # stands for that in a pixel's state
+LEAST_REFINED_CELLS = 1.4  # of the grid, across one cell of a look
+# A sensor's bias, as the logarithm of a gain. It begins as samples of 0, of this weight.
+BIAS_PRIOR, MOST_BIAS = 0.3, 0.5
+LATTICE_SIDE, LATTICE_MEMORY = 24, 0.6  # cells; and the share of a level that a new look leaves
+HALF_WEIGHT_PAIRS, HALF_WEIGHT_DAYS, OLDEST_PAIR_DAYS = 30, 4, 24  # of a sample
 
 # ---- Measured ----
 
-# Nearly every clear look of the real cane and towers is greener and darker than this.
-LOWEST_LAND_NDVI, BRIGHTEST_LAND_RED = 0.05, 0.35
+# Nearly every clear look of the real cane and towers lies within these.
+LOWEST_LAND_NDVI, HIGHEST_LAND_NDVI, BRIGHTEST_LAND_RED = 0.05, 0.98, 0.35
 # In clear looks of both, the first band of each pair is about slope x the second + offset. Haze
 # raises it above that line, and gain x the excess is then about the same for every pair.
 BLUE_BY_SWIR = 0.2, -0.01, 1.0  # slope, offset, gain
@@ -51,8 +58,8 @@ RED_BY_MIR = 0.62, 0.0, 1.0
 CLEAR_HAZE = 0.01  # at most towers, nine usable looks in ten show less
 THICK_HAZE = 0.07  # above what the towers' spoilt looks typically show: such a look is passed over
 # In simulated seasons, blur leaves a wholly cut pixel measured as low as the second share. Up to
-# the first, the measure is taken as it is.
-PLAIN_SHARE, WHOLE_SHARE = 0.5, 0.62
+# the first, the measure is taken as it is. A pixel of 1 km that measures so low was cut in part.
+PLAIN_SHARE, WHOLE_SHARE, WHOLE_SHARE_AT_1_KM = 0.5, 0.62, 0.9
 # MODIS's footprint grows about as this power of the view zenith, to five times at the edge.
 WIDE_VIEW_DEGREES, WIDEST_TILT, FOOTPRINT_POWER = 60, 1.15, 4
 
@@ -123,6 +130,66 @@ class Fitted(NamedTuple):
 
 
 FITTED = Fitted()
+
+
+class Adjustments(NamedTuple):
+    """Factors for looks that are not daily MODIS at 250 m, each named for its cause and the
+    constant that it scales. `bare` is the NDVI of a cut field, as such a look shows it.
+
+    Written by `benchmarks/fit_optics.py`.
+    """
+
+    # VIIRS's footprint only doubles off nadir.
+    viirs_blur_oblique: float = 0.4
+    viirs_ndvi_noise_oblique: float = 0.4
+    # A look whose cells are twice the grid's falls differently on the fields each time.
+    shared_ndvi_noise: float = 1.5
+    shared_brightness_noise: float = 1.0
+    shared_spoilt_flagged: float = 1.0
+    shared_least_fall: float = 1.0
+    shared_ndvi_walk: float = 1.0
+    shared_withered_doubt: float = 1.0
+    shared_brightness_weight: float = 1.0
+    shared_same_step_days: float = 1.0
+    shared_cuts_per_day: float = 0.8
+    shared_browning_spread: float = 1.0
+    shared_settling_days: float = 1.0
+    shared_measuring_days: float = 1.0
+    shared_browner_step_power: float = 1.0
+    shared_deepest_browning: float = 1.0
+    shared_bare: float = 1.0
+    # For each doubling of a pixel's side. It holds more fields, which are never all bare at once.
+    large_ndvi_noise: float = 0.92
+    large_brightness_noise: float = 1.0
+    large_cuts_per_day: float = 1.2
+    large_partial_cuts: float = 1.15
+    large_suspicion_fading: float = 0.8
+    large_deepest_browning: float = 0.97
+    large_bare: float = 1.12
+    # A composite keeps the greenest look, which after a cut shows some regrowth.
+    composite_cuts_per_day: float = 1.0
+    composite_suspicion_fading: float = 1.0
+    composite_ndvi_noise_composite: float = 1.0
+    composite_brightness_noise: float = 1.0
+    composite_partial_cuts: float = 1.0
+    composite_withered_doubt: float = 1.0
+    composite_deepest_browning: float = 1.0
+    composite_bare: float = 1.05
+
+
+ADJUSTMENTS = Adjustments()
+
+
+class Refining(NamedTuple):
+    """Along each axis, the weights of what lies a half, one, and one and a half of a look's cells
+    away. The last two are taken off. Written by `benchmarks/fit_optics.py`."""
+
+    near: float = 0.48
+    middle: float = 0.12
+    far: float = 0.13
+
+
+REFINING = Refining()
 
 
 class Confidence(NamedTuple):

@@ -46,6 +46,12 @@ class Poll(NamedTuple):
     adjacent: Singles  # and how many are crop
 
 
+class _Maps(NamedTuple):
+    days: Singles
+    sureness: Singles
+    leeway: Singles  # the days by which a neighbour that was cut at the same time may differ
+
+
 def with_neighbours(own: OwnCalls, where: Booleans, outside: int = 0) -> Calls:
     """A suspicion stands if adjacent pixels were cut at the same time. A date becomes the
     weighted mean of nearby ones that agree, kept between the pixel's own two bounds."""
@@ -77,10 +83,10 @@ def near_share(earliest: Pixels, latest: Pixels) -> Singles:
 def standing_calls(own: OwnCalls, where: Booleans) -> tuple[OwnCalls, Poll, NDArray[np.intp]]:
     """Only the calls that stand, with their cells of `where`, counted row by row."""
     padded = [size + 2 * REACH_CELLS for size in where.shape]
-    days, sureness = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
+    maps = _Maps(*np.zeros((len(_Maps._fields), *padded), np.float32))
     poll = Poll(*np.zeros((len(Poll._fields), own.day.size), np.float32))
-    _spread(own, where, days, sureness)
-    _poll(where, days, sureness, poll)
+    _spread(own, where, maps)
+    _poll(where, maps, poll)
     stands = np.flatnonzero(own.stands | ((own.odds > 0) & (poll.witnesses >= WITNESSES)))
     own, poll = OwnCalls._make(x[stands] for x in own), Poll._make(x[stands] for x in poll)
     return own, poll, np.flatnonzero(where)[stands]
@@ -100,22 +106,23 @@ def traits(own: OwnCalls, poll: Poll) -> tuple[Singles, ...]:
 
 
 @kernel
-def _spread(own: OwnCalls, where: Booleans, days: Singles, sureness: Singles) -> None:
-    i = 0
+def _spread(own: OwnCalls, where: Booleans, out: _Maps) -> None:
+    i, (days, sureness, leeway) = 0, out
     for row, col in np.ndindex(where.shape):
         if where[row, col]:
             place = row + REACH_CELLS, col + REACH_CELLS
             days[place] = own.day[i] if own.day[i] else -1  # 0 is for what is not crop
+            leeway[place] = max(SAME_CUT_DAYS, own.latest[i] - own.earliest[i]) / 2
             if own.odds[i] > 1:
                 sureness[place] = 1 / (SHARPEST_DATE_DAYS + own.latest[i] - own.earliest[i])
             i += 1
 
 
 @kernel
-def _poll(where: Booleans, days: Singles, sureness: Singles, out: Poll) -> None:
+def _poll(where: Booleans, maps: _Maps, out: Poll) -> None:
     i = 0
     for row in range(len(where)):
-        later, witnesses, adjacent = _poll_row(days, sureness, row)
+        later, witnesses, adjacent = _poll_row(maps, row)
         for col in np.flatnonzero(where[row]):
             out.later[i], out.witnesses[i] = later[col], witnesses[col]
             out.adjacent[i] = adjacent[col]
@@ -123,8 +130,9 @@ def _poll(where: Booleans, days: Singles, sureness: Singles, out: Poll) -> None:
 
 
 @kernel
-def _poll_row(days: Singles, sureness: Singles, row: int) -> Poll:
+def _poll_row(maps: _Maps, row: int) -> Poll:
     """A neighbour at a time along the whole row, without branches, so that it is vectorised."""
+    days, sureness, leeway = maps.days, maps.sureness, maps.leeway[row + REACH_CELLS, REACH_CELLS:]
     own = days[row + REACH_CELLS, REACH_CELLS:-REACH_CELLS]
     total, weights = np.zeros_like(own), np.zeros_like(own)
     witnesses, crop = np.zeros_like(own), np.zeros_like(own)
@@ -140,7 +148,7 @@ def _poll_row(days: Singles, sureness: Singles, row: int) -> Poll:
             weight = max(limit - apart * apart, nothing) * nearness * sure[col]
             total[col] += weight * apart
             weights[col] += weight
-            agrees = (sure[col] > nothing) & (abs(apart) < np.float32(SAME_CUT_DAYS / 2))
+            agrees = (sure[col] > nothing) & (abs(apart) < leeway[col])
             witnesses[col] += touches if agrees else nothing
             crop[col] += touches if theirs[col] != nothing else nothing
     return Poll(total / (weights + (weights == 0)), witnesses, crop)

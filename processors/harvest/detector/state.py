@@ -32,13 +32,14 @@ _PIXEL = np.dtype(
     [
         ("peak", "f4"),  # the standing crop's highest NDVI; 0 until the first look
         ("crest", "f4"),  # the same since its last settled cut
-        ("slide", "f4"),  # the most that it has sunk from there in the season, without a step
+        ("slide", "f4"),  # the most that it has sunk from there without a step; drought's is 1
         ("pace", "f4"),  # the NDVI that it has lately lost in a day
         ("clear_haze", "f4"),  # what its clearest recent look showed
         ("cloudiness", "f4"),  # the share of recent looks without flags that were plainly cloud
         ("seen", "i2"),  # the newest look's likeliest day, and its last possible one
         ("seen_until", "i2"),
         ("unscreened", "?"),  # whether that look was
+        ("largeness", "u1"),  # and its pixel: from 0 at 250 m to LARGEST at 1 km
         # The steps that are settled, as a `Call`.
         *[(name, "i2") for name in ("day", "earliest", "latest")],
         *[(name, "f4") for name in ("odds", "step", "share", "full_fall")],
@@ -81,9 +82,11 @@ def rule_of(
     return Rule(first_day, last_day, earliest, latest, threshold, bare, green)
 
 
-class When(NamedTuple):
-    """A look's likeliest day, and the first and last on which it can have been taken."""
+class Taken(NamedTuple):
+    """When and how a look was."""
 
-    day: int
-    first: int
+    day: int  # the likeliest
+    first: int  # and the first and last on which it can have been
     last: int
+    from_composite: bool
+    largeness: int

@@ -155,8 +155,9 @@ def settle(
 
 
 @inlined
-def _unblurred(share: float) -> float:
-    steep = 1 - (c.WHOLE_SHARE - share) * (1 - c.PLAIN_SHARE) / (c.WHOLE_SHARE - c.PLAIN_SHARE)
+def _unblurred(share: float, largeness: int) -> float:
+    whole = c.WHOLE_SHARE + (c.WHOLE_SHARE_AT_1_KM - c.WHOLE_SHARE) * (largeness / c.LARGEST) ** 2
+    steep = 1 - (whole - share) * (1 - c.PLAIN_SHARE) / (whole - c.PLAIN_SHARE)
     return min(max(share, steep), 1.0)
 
 
@@ -174,9 +175,10 @@ def _own_calls(
         call = _with_step(call, pixel, second, second.share, cut_again.chance, rule, fitted)
         days[i], earliest[i], latest[i], odds[i], step[i], share[i], _ = call
         # A crop that has sunk further than drought takes it was cut, even with no plain step.
-        stands[i] = call.odds > (0 if pixel.slide > fitted.deepest_browning else 1)
+        stands[i] = call.odds > (0 if pixel.slide > 1 else 1)
         lasted[i] = c.LASTING_DAYS if call.day == pixel.day else pixel.seen - call.latest
-        per_cent[i], unscreened[i] = round(100 * _unblurred(call.share)), pixel.unscreened
+        per_cent[i] = round(100 * _unblurred(call.share, pixel.largeness))
+        unscreened[i] = pixel.unscreened
 
 
 def own_calls(state: NDArray[Any], rule: Rule, fitted: Fitted) -> OwnCalls:

@@ -17,7 +17,7 @@ from . import constants as c
 from .causes import as_new_cut, as_same_ground, as_spoilt, gate
 from .constants import Fitted
 from .sighting import Layers, Sighting, above_usual, haze_in, is_plain_cloud, sighting_of
-from .state import CUT, CUT_AGAIN, STANDING, Rule, When
+from .state import CUT, CUT_AGAIN, STANDING, Rule, Taken
 from .steps import days_since, measure, settle, share_between
 
 
@@ -32,9 +32,10 @@ class NewCut(NamedTuple):
 @kernel
 def follow(
     pixels: NDArray[Any], stories: NDArray[Any], steps: NDArray[Any], layers: Layers,
-    when: When, from_composite: bool, rule: Rule, fitted: Fitted,
+    when: Taken, rule: Rule, fitted: Fitted,
 ) -> None:  # fmt: skip
     ndvi, red, nir, blue, swir, mir, view, sky = layers
+    from_composite = when.from_composite
     for i in range(pixels.size):
         if ndvi[i] == NODATA:
             continue
@@ -56,7 +57,8 @@ def follow(
             _weigh_stories(pixel, own, (steps[i, 0], steps[i, 1]), seen, when.day, rule, fitted)
         else:
             _begin(own[STANDING], seen)
-        _note_level(pixel, own[STANDING].ndvi, when.day, rule)
+        _note_level(pixel, own[STANDING].ndvi, when.day, rule, fitted)
+        pixel.largeness = when.largeness
         pixel.seen, pixel.seen_until, pixel.unscreened = when.day, when.last, seen.is_unscreened
         if own[CUT].chance > 0 and days_since(steps[i, 0], when.day) >= fitted.settling_days:
             settle(pixel, stories[i], steps[i], rule, fitted)
@@ -69,10 +71,10 @@ def _note_cloud(pixel: Any, chance: float, is_unscreened: bool, fitted: Fitted) 
 
 
 @inlined
-def _note_level(pixel: Any, ndvi: float, today: int, rule: Rule) -> None:
+def _note_level(pixel: Any, ndvi: float, today: int, rule: Rule, fitted: Fitted) -> None:
     pixel.peak, pixel.crest = max(pixel.peak, ndvi), max(pixel.crest, ndvi)
     if rule.first_day <= today <= rule.last_day + c.LATE_GRACE_DAYS:
-        pixel.slide = max(pixel.slide, pixel.crest - ndvi)
+        pixel.slide = max(pixel.slide, (pixel.crest - ndvi) / fitted.deepest_browning)
 
 
 @inlined

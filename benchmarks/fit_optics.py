@@ -1,0 +1,90 @@
+"""Fits how the detector takes looks that are not daily MODIS at 250 m, and writes that into
+processors/harvest/detector/constants.py.
+
+python benchmarks/fit_optics.py {large,composite,shared,refining} [--rounds N] [--step S]
+
+Each is fitted with the others as they stand, and after `fit_detector.py`. It sees the same data.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+
+import real_cane
+import real_points as mato_grosso
+import real_towers
+import scores as s
+import simulated
+from fit_detector import REPLAYED, SIMULATED
+from fitting import Lesson, search, write
+from simulated import TWO_VIIRS, at_500_m, at_one_km, composites, daily, handover, of_fleet
+from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED
+
+from canewatch.processors.harvest.detector.constants import ADJUSTMENTS, REFINING
+
+_SHARES = {s.FOUND: -2, s.ERROR: 0.06, s.AREA: 3, s.SHARE_ERROR: 2, s.RIGHT: -1}
+
+
+def _large() -> Iterator[Lesson]:
+    """The towers are real means over 1 km."""
+    seasons = [daily(seed, 96) for seed in range(1, 9)]
+    yield Lesson("1 km", list(map(at_one_km, seasons)), _SHARES)
+    viirs = [at_500_m(daily(seed, 64, fleet=TWO_VIIRS)) for seed in range(1, 7)]
+    yield Lesson("500 m", viirs, SIMULATED | _SHARES)
+    replays = [at_500_m(real_cane.replayed(SAMPLES, seed, TWO_VIIRS)) for seed in range(1, 7)]
+    yield Lesson("replayed at 500 m", replays, REPLAYED | {s.AREA: 1, s.SHARE_ERROR: 1}, 0.5)
+    for sites, bands, cost in (
+        (real_towers.FOREST, ALL_BANDS, 2),
+        (real_towers.FOREST, RED_AND_NIR, 2),
+        (real_towers.FOREST, UNFLAGGED, 0.5),
+        (real_towers.SAVANNA, ALL_BANDS, 0.5),
+    ):
+        trial = replace(real_towers.towers(SAMPLES, sites, bands), cell_pixels=4)
+        yield Lesson(f"towers like {sites[0]}, {bands}", [trial], {s.FALSE: cost})
+
+
+def _composite() -> Iterator[Lesson]:
+    seasons = [composites(daily(seed, 64)) for seed in range(1, 9)]
+    yield Lesson("composites", seasons, SIMULATED | _SHARES)
+    replays = [composites(real_cane.replayed(SAMPLES, seed)) for seed in range(1, 9)]
+    yield Lesson("replayed", replays, {s.FOUND: -3, s.FALSE: 0.25, s.RIGHT: -0.5, s.AREA: 2}, 0.5)
+    costs = {"Pasture": {s.FALSE: 0.7}, "Forest": {s.FALSE: 1}, "Crops": {s.FOUND: -2}}
+    for bands in (ALL_BANDS, NDVI_ALONE):
+        for group, cost in costs.items():
+            points = mato_grosso.points(SAMPLES, mato_grosso.EMBRAPA, group, bands)
+            yield Lesson(f"{group} points, {bands}", [points], cost, 0.5)
+
+
+def _shared() -> Iterator[Lesson]:
+    costs = SIMULATED | {s.ERROR: 0.3, s.FALSE: 1}
+    seasons = [daily(seed, 48, fleet=simulated.TERRA | TWO_VIIRS) for seed in range(1, 9)]
+    yield Lesson("two VIIRS", [of_fleet(trial, TWO_VIIRS) for trial in seasons], costs)
+    yield Lesson("handover", [of_fleet(trial, handover()) for trial in seasons[:3]], costs, 0.4)
+    replays = [real_cane.replayed(SAMPLES, seed, TWO_VIIRS) for seed in range(1, 5)]
+    yield Lesson("replayed", replays, REPLAYED, 0.4)
+
+
+_CAUSES = {
+    "large": (("large",), _large),
+    "composite": (("composite",), _composite),
+    "shared": (("shared", "viirs"), _shared),
+    "refining": (REFINING._fields, _shared),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cause", choices=_CAUSES)
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--step", type=float, default=0.25, help="relative, in the first round")
+    options = parser.parse_args()
+    prefixes, make_lessons = _CAUSES[options.cause]
+    known, lessons = ADJUSTMENTS._asdict() | REFINING._asdict(), list(make_lessons())
+    start = {name: value for name, value in known.items() if name.startswith(prefixes)}
+    write(found := search(start, lessons, options.rounds, options.step))
+    rows = {lesson.name: lesson.scores(found) for lesson in lessons}
+    print(s.scores_table("Tuning data", rows, SIMULATED | _SHARES))
+
+
+if __name__ == "__main__":
+    main()
