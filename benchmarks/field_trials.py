@@ -9,6 +9,7 @@ import real_cane
 import simulated
 from numpy.typing import NDArray
 from scipy import ndimage
+from simulated import TERRA, Fleet
 from trial_station import write_station
 from trials import SAMPLES, Trial
 
@@ -53,7 +54,9 @@ def _truth(days: NDArray, **facts: bool) -> Truth:
     )
 
 
-def simulated_fields(seed: int, side: int, field_ha: float, in_two_goes: float = 0) -> FieldTrial:
+def simulated_fields(
+    seed: int, side: int, field_ha: float, in_two_goes: float = 0, fleet: Fleet = TERRA
+) -> FieldTrial:
     simulation = Simulation(seed, (side, side), field_ha=field_ha, in_two_goes=in_two_goes)
     field_id, cut_day = simulation.landscape.field_id, simulation.landscape.cut_day
     cells = ndimage.value_indices(field_id)
@@ -61,10 +64,10 @@ def simulated_fields(seed: int, side: int, field_ha: float, in_two_goes: float =
         field.id: _truth(cut_day[cells[field.id]], in_two_goes=field.resumed_day is not None)
         for field in simulation.fields
     }
-    return FieldTrial(simulated.trial_of(simulation), field_id, truths)
+    return FieldTrial(simulated.trial_of(simulation, fleet), field_id, truths)
 
 
-def replayed_fields(seed: int) -> FieldTrial:
+def replayed_fields(seed: int, fleet: Fleet = TERRA) -> FieldTrial:
     """Hectares are as replayed, nearly four times the real ones. The western half is for tuning."""
     field_id, cut_day = real_cane.replayed_fields(SAMPLES, seed)
     truths = {
@@ -72,4 +75,4 @@ def replayed_fields(seed: int) -> FieldTrial:
         for number, cells in ndimage.value_indices(field_id, ignore_value=0).items()
         if len(cells[0]) * CELL_HA >= _LEAST_REAL_HA and cut_day[cells].all()
     }
-    return FieldTrial(real_cane.replayed(SAMPLES, seed), field_id, truths)
+    return FieldTrial(real_cane.replayed(SAMPLES, seed, fleet), field_id, truths)

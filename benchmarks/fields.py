@@ -60,7 +60,7 @@ def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
             names = ("detection", "field_evidence", "field_states", ALERTS.name)
             return not any(ledger.products.stale("cane", name, 1) for name in names)
 
-        for today in trial.trial.scenes:
+        for today in trial.trial.days:
             deliver(folder / "inbox", trial.trial, today)
             pipeline.read_everything()
             pipeline.engine.update(scheduled=False, interrupted=has_alerted)

@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scores import period_calls
 from trials import ALL_BANDS, COMPOSITE_DAYS, Trial
 
-from canewatch.cli.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.cli.demo.granules import deliver_overpass
 from canewatch.cli.demo.season import season_grid
 from canewatch.daemon.products.harvest.periods import season_map_path
 from canewatch.processors.grid import Blocks, Grid
@@ -33,6 +33,7 @@ settle_seconds = 0
 
 [streams.cane]
 sensor = "modis"
+platforms = {3}
 grid = "mask.tif"
 mask = "mask.tif"
 block_size = 2400
@@ -54,25 +55,30 @@ def _write_raster(path: Path, grid: Grid, layers: dict[str, NDArray]) -> None:
     write_cog(path, Blocks(grid, max(grid.shape)), style, lambda _: values)
 
 
+def grid_of(trial: Trial) -> Grid:
+    (height, width), times = trial.mask.shape, trial.cell_pixels
+    fine = season_grid((times * height, times * width))
+    return replace(fine, dx=times * fine.dx, dy=times * fine.dy, height=height, width=width)
+
+
 def write_station(folder: Path, trial: Trial) -> None:
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
-    _write_raster(folder / "mask.tif", season_grid(trial.mask.shape), {"crop": trial.mask})
-    text = _STATION.format(*trial.season, str(trial.are_composites).lower())
+    _write_raster(folder / "mask.tif", grid_of(trial), {"crop": trial.mask})
+    text = _STATION.format(*trial.season, str(trial.are_composites).lower(), [*trial.fleet])
     (folder / "station.toml").write_text(text)
 
 
 def deliver(inbox: Path, trial: Trial, number: int) -> None:
-    """MODIS with all of its bands comes as granules, and anything else as a GeoTIFF."""
-    scene, grid = trial.scenes[number], season_grid(trial.mask.shape)
-    day = date.fromordinal(day_of(YEAR, number))
-    if isinstance(scene, Overpass) and trial.bands == ALL_BANDS:
-        for code, datasets in overpass_datasets(scene).items():
-            write_granule(inbox / granule_name(f"MOD{code}", day, grid), grid, datasets)
-        return
-    layers = trial.layers(number)
-    if "sky" in layers:
-        layers["cloud"] = layers.pop("sky") & UNUSABLE
-    _write_raster(inbox / f"{day:%Y%m%d}.tif", grid, layers)
+    """An overpass with all of its bands comes as granules, and anything else as a GeoTIFF."""
+    grid, day = grid_of(trial), date.fromordinal(day_of(YEAR, number))
+    for platform, scenes in trial.fleet.items():
+        if isinstance(scene := scenes.get(number), Overpass) and trial.bands == ALL_BANDS:
+            list(deliver_overpass(inbox, scene, platform, day, grid))
+        elif scene:
+            layers = trial.layers(number, platform)
+            if "sky" in layers:
+                layers["cloud"] = layers.pop("sky") & UNUSABLE
+            _write_raster(inbox / f"{day:%Y%m%d}.tif", grid, layers)
 
 
 def outcome(folder: Path, trial: Trial) -> Outcome:
@@ -91,7 +97,7 @@ def outcome(folder: Path, trial: Trial) -> Outcome:
 def through_daemon(trial: Trial) -> Outcome:
     with tempfile.TemporaryDirectory() as name:
         write_station(folder := Path(name), trial)
-        for number in trial.scenes:
+        for number in trial.days:
             deliver(folder / "inbox", trial, number)
         ran = subprocess.run([*CANEWATCH, "run", "--once"], cwd=folder, capture_output=True)
         if ran.returncode:

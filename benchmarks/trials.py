@@ -15,7 +15,6 @@ from canewatch.config.stream import Harvest
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.detector import constants
 from canewatch.processors.harvest.detector.constants import NEAR_DAYS
-from canewatch.processors.harvest.detector.refining import needs_refining, refined
 from canewatch.processors.layers import NODATA, Booleans, Flag, Pixels
 from canewatch.processors.screening import Screen, ndvi, usable_ndvi
 from canewatch.processors.simulation import Overpass
@@ -131,9 +130,9 @@ class Trial:
         across = len(self.mask) // len(next(iter(layers.values())))
         optics = detector.Optics(sensor_of(platform), self.cell_pixels * PIXEL_M, across)
         layers = {name: enlarged(pixels, across) for name, pixels in layers.items()}
-        if needs_refining(across):
+        if detector.needs_refining(across):
             is_usable = usable_ndvi(layers, SCREEN) != NODATA
-            layers = refined(layers, is_usable, cells, across, self.refining)
+            layers = detector.refined(layers, is_usable, cells, across, self.refining)
         else:
             layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         usable = usable_ndvi(layers, SCREEN)

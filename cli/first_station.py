@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config.errors import UserError
-from ..config.platforms import PLATFORMS, Sensor
+from ..config.platforms import Sensor, poolable
 from ..config.sections.grids import claims_modis_ellipsoid, grid_of_raster
 from ..config.station import Limits, Station
 from ..config.template import Choices, station_file
@@ -52,7 +52,7 @@ def _choices(needs: Needs | None, mask: Path | None, sensor: Sensor | None) -> C
         is_its_own = mask and not is_vector(mask) and grid == grid_of_raster(mask)
         return Choices(sensor or "modis", grid, mask, mask if is_its_own else None)
     sensor = sensor or needs.sensor
-    named = [platform for platform in needs.platforms if platform in PLATFORMS[sensor]]
+    named = [platform for platform in needs.platforms if platform in poolable(sensor)]
     period = needs.calendar.name if needs.calendar else None
     return Choices(sensor, needs.grid, mask, None, named, period, needs.source)
 

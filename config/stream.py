@@ -1,4 +1,4 @@
-"""`[streams.NAME]`: one sensor on one grid."""
+"""`[streams.NAME]`: scenes that may be pooled, on one grid."""
 
 from datetime import date
 from pathlib import Path
@@ -14,7 +14,7 @@ from pydantic import (
 
 from ..processors.grid import Blocks, Grid
 from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
-from .platforms import PLATFORMS, Sensor
+from .platforms import PLATFORMS, Sensor, poolable, sensor_of
 from .sections.alerts import Alerting
 from .sections.common import (
     Platform,
@@ -86,6 +86,10 @@ class Stream(Table):
     sources: tuple[Source, ...] = ()
 
     @property
+    def sensors(self) -> set[str]:
+        return {self.sensor, *map(sensor_of, self.platforms)}
+
+    @property
     def calendar(self) -> Calendar:
         return Calendar(self.period)
 
@@ -120,6 +124,11 @@ class Stream(Table):
         """Whether this platform's scenes of this day may share a composite."""
         alike = self.sensor != "avhrr" or platform in self.intercalibration
         return platform in self.platforms and (alike or platform == self.primary_on(day))
+
+    def usual_platform(self, sensor: str, day: int) -> str | None:
+        """For a scene of this sensor that does not name its satellite."""
+        platforms = (self.primary_on(day), *self.platforms)
+        return next((each for each in platforms if sensor_of(each) == sensor), None)
 
     def masks(self) -> dict[int | None, Mask]:
         """Those whose files exist, by season; under None if one serves all seasons."""
@@ -163,10 +172,10 @@ class Stream(Table):
     def _check(self) -> Self:
         if not self.platforms:
             raise mistake('is required for AVHRR, like ["metopb", "metopc"]', "platforms")
-        known = list(PLATFORMS[self.sensor])
+        known = poolable(self.sensor)
         for platform in self.platforms:
             if platform not in known:
-                message = f'"{platform}" carries no {self.sensor}; {suggestion(platform, known)}'
+                message = f'"{platform}" cannot join {self.sensor}; {suggestion(platform, known)}'
                 raise mistake(message, "platforms")
         named = {f"sources[{n}].platform": each.platform for n, each in enumerate(self.sources)}
         for table in ("primary_from", "intercalibration"):

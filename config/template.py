@@ -9,6 +9,12 @@ from string import Template
 from ..processors.grid import Grid
 from .platforms import PLATFORMS, Sensor
 
+_USUAL_PLATFORMS = {
+    "modis": (*PLATFORMS["modis"], "noaa20", "noaa21"),  # which carry on when it ends
+    "viirs": PLATFORMS["viirs"],
+    "avhrr": ("metopb", "metopc"),
+}
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -37,8 +43,7 @@ def toml_grid(grid: Grid) -> str:
 
 
 def station_file(folder: Path, choices: Choices) -> str:
-    usual = ["metopb", "metopc"] if choices.sensor == "avhrr" else PLATFORMS[choices.sensor]
-    platforms = list(dict.fromkeys([*choices.platforms, *usual]))
+    platforms = list(dict.fromkeys([*choices.platforms, *_USUAL_PLATFORMS[choices.sensor]]))
     grid, mask, period = choices.grid_file, choices.mask, choices.period
     text = Template(Path(__file__).with_suffix(".toml").read_text("utf-8")).substitute(
         name="cane",

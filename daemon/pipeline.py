@@ -23,6 +23,7 @@ from .intake.inbox import Arrival, Inbox
 from .intake.intake import READING, Intake, arrival_order
 from .intake.reader_pool import ReaderPool, Readers
 from .intake.standing import sweep_litter
+from .monitoring.overlap import estimate_overlaps
 from .process.disk import as_far_as_room_allows
 from .process.log import log
 from .products.site import Site, open_sites
@@ -133,6 +134,10 @@ class Pipeline:
             self.keep_spare()  # which may be all that later says what these were
         sweep_litter(self.ledger, self.station.data)
 
+    def compare_sensors(self) -> None:
+        for site in self.sites.values():
+            estimate_overlaps(self.ledger, site)
+
     def keep_spare(self) -> None:
         with as_far_as_room_allows():
             keep_spare(self.ledger)
@@ -141,6 +146,7 @@ class Pipeline:
         with locks.writing(self.station.data):
             self.read_everything(cancelled)
             if self.engine.update(scheduled=True, interrupted=cancelled):
+                self.compare_sensors()
                 self.prune()
                 self.engine.update(scheduled=True, interrupted=cancelled)
 

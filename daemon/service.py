@@ -31,6 +31,7 @@ _RETRY_SECONDS = 10
 _PAUSE_SECONDS = 2
 _CHORE_SECONDS = {
     "prune": 3600,
+    "overlap": 3600,
     "make room": 300,
     "outages": 60,
     "faults": 60,
@@ -216,6 +217,8 @@ class Service:
             check_outages(self._pipeline.ledger, self._station)
         if self._schedule.take("spare") and not spare_is_fresh(self._station.data):
             self._pipeline.keep_spare()
+        if self._schedule.take("overlap"):
+            self._pipeline.compare_sensors()
         if not self._schedule.take("prune"):
             return False
         self._pipeline.prune()

@@ -217,3 +217,10 @@ class Blocks:
 
     def grid_of(self, block: int) -> Grid:
         return self.grid.crop(self.window(block))
+
+
+@lru_cache(maxsize=64)
+def cell_metres(grid: Grid) -> float:
+    """The side of a square as large as its middle cell."""
+    middle = grid.crop(Window(grid.height // 2, grid.width // 2, 1, 1))
+    return 100 * math.sqrt(middle.hectares()[0, 0])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .grid import Floats
+from .layers import Pixels, physical
 
 _OUTLIER_DEVIATIONS = 3.0
 _ROUNDS = 5
@@ -17,6 +18,13 @@ class Line:
     r: float
     rmse: float
     pairs: int
+
+
+def means_of_squares(ndvi: Pixels, side: int) -> Floats:
+    """NaN for a square that lacks any cell. What is left over at the edges is left out."""
+    rows, cols = (size // side for size in ndvi.shape)
+    squares = physical(ndvi[: rows * side, : cols * side]).reshape(rows, side, cols, side)
+    return squares.mean(axis=(1, 3), dtype=np.float64)
 
 
 def fit_line(other: Floats, reference: Floats) -> Line:

@@ -130,9 +130,9 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
 
 
 def check_platform(identity: Identity, stream: Stream | None) -> None:
-    if stream and identity.sensor != stream.sensor:
-        raise Ignored(f"it is {identity.sensor}, and the stream's sensor is {stream.sensor}")
     if stream and identity.platform not in stream.platforms:
+        if "avhrr" in {identity.sensor} ^ {stream.sensor}:
+            raise Ignored(f"it is {identity.sensor}, and the stream's sensor is {stream.sensor}")
         raise Ignored(f"{identity.platform} is not among the stream's platforms")
     if stream and stream.level and identity.level and identity.level != stream.level:
         raise Ignored(f'its level is "{identity.level}", and the stream\'s is "{stream.level}"')

@@ -1,7 +1,7 @@
 """Saved states of a running computation. They only save time: any of them may be deleted."""
 
 import shutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 CACHE_FOLDER = "cache"
 
 
-def _seal(name: str, state: NDArray[Any]) -> bytes:
+def _seal(name: str, parts: Iterable[NDArray[Any]]) -> bytes:
     """Enough to catch a file that is torn or still holds another state, and as fast as memory."""
-    total = int(state.view(np.uint32).sum(dtype=np.uint32))
+    total = sum(int(part.view(np.uint32).sum(dtype=np.uint32)) for part in parts) % 2**32
     return total.to_bytes(4, "little") + name.encode()
 
 
@@ -32,18 +32,18 @@ class Checkpoints:
     folder: Path
     wanted: Collection[str]
 
-    def load(self, name: str, into: NDArray[Any]) -> bool:
+    def load(self, name: str, *into: NDArray[Any]) -> bool:
         try:
             with (self.folder / name).open("rb", buffering=0) as file:
-                whole = file.readinto(into.view(np.uint8).data) == into.nbytes
+                whole = all(file.readinto(p.view(np.uint8).data) == p.nbytes for p in into)
                 is_sound = whole and file.read() == _seal(name, into)
         except FileNotFoundError:
             return False
-        if not is_sound:
-            into[:] = 0
+        for part in () if is_sound else into:
+            part[:] = 0
         return is_sound
 
-    def save(self, name: str, state: NDArray[Any]) -> None:
+    def save(self, name: str, *state: NDArray[Any]) -> None:
         """Over an unwanted one if it can, which is several times as fast as a new file."""
         path = self.folder / name
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -51,7 +51,7 @@ class Checkpoints:
             max(self._unwanted()).replace(path)
         path.touch()
         with path.open("r+b") as file:
-            file.write(state.view(np.uint8).data)
+            file.writelines(part.view(np.uint8).data for part in state)
             file.write(_seal(name, state))
             file.truncate()
 

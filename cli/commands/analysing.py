@@ -16,6 +16,8 @@ from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ...processors.intercalibration import Line
+
 Season = Annotated[int | None, typer.Option(help="Only the season that starts in this year.")]
 
 
@@ -94,8 +96,8 @@ def intercalibrate(
 ) -> None:
     """Estimate a gain and an offset from pixels that two satellites saw clear on the same day."""
     from ...config.platforms import platform_name
-    from .. import intercalibration
-    from ..archive import consult
+    from ...daemon.products.comparison import compare, meetings
+    from ..archive import Archive, consult
 
     station = load_station(config)
     name = chosen_stream(station, stream)
@@ -103,9 +105,12 @@ def intercalibrate(
     other, reference = platform_name(platform), platform_name(against or known[0])
     if other == reference or not {other, reference} <= set(known):
         raise UserError(f"PLATFORM and --against must be two of {', '.join(known)}")
-    line, days = consult(
-        station, name, lambda archive: intercalibration.intercalibrate(archive, other, reference)
-    )
+
+    def compared(archive: Archive) -> "tuple[Line, int]":
+        met = meetings(archive.kept, other, reference)
+        return compare(archive.site, met, other, reference), len(met)
+
+    line, days = consult(station, name, compared)
     print(f"# {other} against {reference}: {line.pairs:,} pixels on {days} days")
     print(f"# r = {line.r:.3f}, RMSE {line.rmse:.4f}")
     print(f"[streams.{name}.intercalibration]")

@@ -12,9 +12,10 @@ from ...config.extras import install_command
 from ...daemon.products.canvas import png
 from ...processors.cover import HALO
 from ...processors.cover.clustering import Clustering, cluster
-from ...processors.cover.overlay import cell_metres, footprint
+from ...processors.cover.overlay import footprint
 from ...processors.cover.training import Training, Untrainable, gather, train
 from ...processors.cover.units import Units
+from ...processors.grid import cell_metres
 from ...readers.rasters.images import read_class_map
 from ...store.cover_model import save_model
 from ...store.files import replace_if_different

@@ -11,9 +11,8 @@ from ...config.errors import UserError
 from ...daemon.products.canvas import png
 from ...processors.cover import BANDS, HALO, Method, Model, classify
 from ...processors.cover.model import NO_CLUSTER
-from ...processors.cover.overlay import cell_metres
 from ...processors.cover.units import Units, familiar_share, mismatch
-from ...processors.grid import Blocks, Floats, Window
+from ...processors.grid import Blocks, Floats, Window, cell_metres
 from ...processors.layers import Pixels
 from ...readers.rasters.images import CLASS_TAG
 from ...store.exports.geotiff import Style, write_cog

@@ -1,17 +1,21 @@
-"""Writes MODIS land granules as HDF4, with the names, types and grids of the real products."""
+"""Writes MODIS and VIIRS land granules, with the names, types and grids of the real products."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 from pyhdf.SD import SD, SDC
 
 from ...processors.grid import MODIS_TILE_METRES, Grid
 from ...processors.simulation import Overpass
+from ...processors.simulation.sensor import STATE_CLOUDY, STATE_FILL, STATE_MIXED, STATE_SHADOW
+from ...readers.granules.names import PREFIXES
 
+_MODIS_VERSION, _VIIRS_VERSION = "061.2020001000000", "002.2020001000000"
 _TYPES = {
     "int8": SDC.INT8,
     "uint8": SDC.UINT8,
@@ -33,10 +37,11 @@ _GRID = """\tGROUP=GRID_{number}
 """
 
 
-def granule_name(product: str, day: date, grid: Grid, version: str = "061.2020001000000") -> str:
+def granule_name(product: str, day: date, grid: Grid, version: str = _MODIS_VERSION) -> str:
     h = int(grid.x[0] // MODIS_TILE_METRES) + 18
     v = 8 - int(grid.y[0] // MODIS_TILE_METRES)
-    return f"{product}.A{day:%Y%j}.h{h:02}v{v:02}.{version}.hdf"
+    ending = "h5" if product.startswith("V") else "hdf"
+    return f"{product}.A{day:%Y%j}.h{h:02}v{v:02}.{version}.{ending}"
 
 
 def struct_metadata(grid: Grid, shapes: list[tuple[int, ...]]) -> str:
@@ -62,6 +67,54 @@ def write_granule(
         dataset[:] = values
         dataset.endaccess()
     file.end()
+
+
+def write_viirs_granule(
+    path: Path, grid: Grid, datasets: Mapping[str, NDArray[Any]], comment: str = "Simulated"
+) -> None:
+    text = struct_metadata(grid, [values.shape for values in datasets.values()])
+    finest = max(len(values) for values in datasets.values())
+    with h5py.File(path, "w") as file:
+        file.attrs["comment"] = comment
+        text = text.replace("MODIS", "VIIRS").replace("=GCTP", "=HE5_GCTP")
+        file["HDFEOS INFORMATION/StructMetadata.0"] = np.bytes_(text)
+        for name, values in datasets.items():
+            group = f"HDFEOS/GRIDS/VIIRS_Grid_{'500m' if len(values) == finest else '1km'}_2D"
+            file.create_dataset(f"{group}/Data Fields/{name}", data=values, compression="gzip")
+
+
+def deliver_overpass(
+    inbox: Path, seen: Overpass, platform: str, day: date, grid: Grid
+) -> Iterator[Path]:
+    """Its daily granules, each renamed into place as a download would be."""
+    prefix, sensor = next((key, of[0]) for key, of in PREFIXES.items() if of[1] == platform)
+    if sensor == "viirs":
+        write, version, granules = write_viirs_granule, _VIIRS_VERSION, viirs_datasets(seen)
+    else:
+        write, version, granules = write_granule, _MODIS_VERSION, overpass_datasets(seen)
+    for code, datasets in granules.items():
+        name = granule_name(prefix + code, day, grid, version)
+        write(partial := inbox.parent / f"{name}.part", grid, datasets)
+        yield partial.replace(inbox / name)
+
+
+def viirs_datasets(seen: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
+    """Those of the 09GA granule of a simulated overpass."""
+    state, is_fill = seen.state, seen.state == STATE_FILL
+    cloudiness = np.select([state & STATE_CLOUDY > 0, state & STATE_MIXED > 0], [3, 2])
+    shadow = state & STATE_SHADOW > 0
+    layers = {
+        "SurfReflect_I1_1": seen.red,
+        "SurfReflect_I2_1": seen.nir,
+        "SurfReflect_I3_1": seen.swir,
+        "SurfReflect_M3_1": seen.blue,
+        "SurfReflect_M11_1": seen.mir,
+        "SurfReflect_QF1_1": np.where(is_fill, 255, 3 | cloudiness << 2).astype(np.uint8),
+        "SurfReflect_QF2_1": np.where(is_fill, 255, 1 | shadow << 3).astype(np.uint8),
+        "SensorZenith_1": seen.view_zenith,
+        "SolarZenith_1": seen.solar_zenith,
+    }
+    return {"09GA": layers}
 
 
 def overpass_datasets(seen: Overpass) -> dict[str, dict[str, NDArray[Any]]]:

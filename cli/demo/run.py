@@ -19,6 +19,7 @@ from ...daemon.alerts.sending.digest import describe
 from ...daemon.engine.table import PRODUCTS
 from ...daemon.products.harvest.detection import DETECTION
 from ...processors.grid import Grid
+from ...processors.periods import day_of, iso
 from ...processors.simulation import Simulation
 from ...store.board import Board
 from ...store.ledger import Ledger
@@ -28,6 +29,9 @@ from .season import DAYS, YEAR, deliver_day, season_grid, write_land
 
 _SHAPE = (96, 96)
 _STREAMS = ("cane", "regional")
+# Terra ends in the middle of the season, a month after two VIIRS have joined it.
+_FLYING = {"terra": range(1, 225), "noaa20": range(195, 367), "noaa21": range(195, 367)}
+_NEWS = {195: "NOAA-20 and NOAA-21 join Terra.", 225: "Terra has ended, and VIIRS goes on alone."}
 _DAYS_AT_A_TIME = 8
 _ALERTS_SHOWN = 2  # of each batch
 _TO_TRY = {"fields --totals": "", "status": "", "run": "   # and open http://127.0.0.1:8750/fields"}
@@ -40,6 +44,7 @@ settle_seconds = 0
 [streams.cane]
 title = "Simulated cane"
 sensor = "modis"
+platforms = ["terra", "noaa20", "noaa21"]
 grid = "cane.tif"
 mask = "cane.tif"
 fields = "fields.geojson"
@@ -56,7 +61,11 @@ def run_demo(folder: Path, seed: int) -> None:
         last_year = Simulation(seed + 1, _SHAPE)
         delivered, announced = avhrr.deliver_last_year(folder / "inbox", last_year, grid), 0
         for number in progress.track(DAYS, description=f"Simulated days of {YEAR}"):
-            delivered += len(list(deliver_day(folder / "inbox", simulation, grid, number)))
+            if number in _NEWS:
+                console.print(f"Simulated {iso(day_of(YEAR, number))}: {_NEWS[number]}")
+            for platform in (name for name, days in _FLYING.items() if number in days):
+                files = deliver_day(folder / "inbox", simulation, grid, number, platform)
+                delivered += len(list(files))
             delivered += avhrr.deliver_pass(folder / "inbox", simulation, grid, number)
             if number % _DAYS_AT_A_TIME == 0:
                 _wait(folder, daemon, delivered, for_exports=False)

@@ -17,7 +17,7 @@ from ...processors.periods import day_of
 from ...processors.simulation import Simulation
 from ...readers.land.polygons import affine, reproject_shapes
 from ...store.exports.geotiff import Style, write_cog
-from .granules import granule_name, overpass_datasets, write_granule
+from .granules import deliver_overpass
 
 YEAR = 2024
 DAYS = range(49, 367)
@@ -71,12 +71,9 @@ def write_fields(
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
-def deliver_day(inbox: Path, simulation: Simulation, grid: Grid, number: int) -> Iterator[Path]:
-    """Terra's pair of granules, each renamed into place as a download would be."""
-    if (seen := simulation.observe(number)) is None:
-        return
-    for code, datasets in overpass_datasets(seen).items():
-        name = granule_name(f"MOD{code}", date.fromordinal(day_of(YEAR, number)), grid)
-        partial = inbox.parent / f"{name}.part"
-        write_granule(partial, grid, datasets)
-        yield partial.replace(inbox / name)
+def deliver_day(
+    inbox: Path, simulation: Simulation, grid: Grid, number: int, platform: str = "terra"
+) -> Iterator[Path]:
+    if seen := simulation.observe(number, platform):
+        day = date.fromordinal(day_of(YEAR, number))
+        yield from deliver_overpass(inbox, seen, platform, day, grid)

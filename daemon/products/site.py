@@ -15,7 +15,7 @@ from ...config.errors import UserError
 from ...config.language import Language
 from ...config.station import Station
 from ...config.stream import Stream
-from ...processors.grid import Floats
+from ...processors.grid import Floats, cell_metres
 from ...readers.land.masks import Land
 from ...readers.rainfall import read_rainfall
 from ...store.cube import Cube
@@ -69,7 +69,6 @@ class Site:
 def _model_for(stream: Stream, key: str) -> "Model | None":
     if stream.cover is None:
         return None
-    from ...processors.cover.overlay import cell_metres
     from ...store.cover_model import load_model
 
     model, grid = load_model(stream.cover.model), stream.grid

@@ -40,7 +40,7 @@ def recover_scenes(ledger: Ledger, site: Site) -> Iterator[str]:
     }
     scenes = {path: site.scenes.identify(path) for path in sorted(stored - on_record - litter)}
     sensors = {scene.identity.sensor for scene in scenes.values() if scene}
-    if sensors and not known and site.stream.sensor not in sensors:
+    if sensors and not known and sensors.isdisjoint(site.stream.sensors):
         raise other_layout(site.folder, site.name, "sensor")
     found = 0
     for scene in sorted(filter(None, scenes.values()), key=lambda s: s.rank, reverse=True):

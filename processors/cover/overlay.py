@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import Floats, Grid, Window, reproject
+from ..grid import Floats, Grid, Window, cell_metres, reproject
 from ..kernel import kernel
 from .signatures import Labels
 
@@ -36,11 +36,6 @@ class Registration:
     rows: float = 0
     cols: float = 0
     note: str = ""
-
-
-def cell_metres(grid: Grid) -> float:
-    middle = grid.crop(Window(grid.height // 2, grid.width // 2, 1, 1))
-    return 100 * math.sqrt(middle.hectares()[0, 0])
 
 
 def footprint(source: Grid, target: Grid, margin: int) -> Window | None:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..grid import Floats, Grid
+from ..grid import Floats, Grid, cell_metres
 from ..layers import Booleans, Pixels
 from .model import METHODS, Method, Model, centres, estimate, usable_cells
-from .overlay import ClassMap, Overlay, Registration, cell_metres, register
+from .overlay import ClassMap, Overlay, Registration, register
 from .regression import Regressor, neighbourhoods
 from .signatures import Labels, Signatures, group_means
 from .units import Units, band_ranges

@@ -146,8 +146,8 @@ def _platform(file: Candidate, texts: list[str], identity: Identity) -> str:
         return named
     if (identity.sensor, identity.composite_days) == ("modis", 16):  # each has its own calendar
         return "aqua" if Calendar("16day-aqua").starts_on(identity.day) else "terra"
-    stream = file.stream if file.stream and file.stream.sensor == identity.sensor else None
-    assumed = stream.primary_on(identity.day) if stream else possible[-(identity.sensor == "avhrr")]
+    assumed = file.stream and file.stream.usual_platform(identity.sensor, identity.day)
+    assumed = assumed or possible[-(identity.sensor == "avhrr")]
     file.remarks.add(Remark(f"it does not name its satellite, and is taken for {assumed}'s"))
     return assumed
 

@@ -27,6 +27,12 @@ class Summary:
             counts.update({day: count for day in range(first, last + 1) if day in days})
         return counts
 
+    def newest_days(self, stream: str, platform: str, count: int) -> list[tuple[int, int]]:
+        """The first and last day of its newest scenes, one for each first day; the newest first."""
+        sql = """SELECT day, max(last_day) FROM scenes WHERE stream=? AND platform=?
+            GROUP BY day ORDER BY day DESC LIMIT ?"""
+        return self._db.run(sql, stream, platform, count).fetchall()
+
     def last_arrival(self, stream: str) -> float | None:
         return self._db.value("SELECT max(received) FROM scenes WHERE stream=?", stream)
 

@@ -15,6 +15,7 @@ from ....store.ledger import Ledger
 from ....store.ledger.files import State
 from ...intake.inbox import OFF_THE_GRID
 from ...products.levels import level_left_out, scenes_in_use
+from .satellites import advice_on_modis, satellites_status
 
 RECENT_DAYS = 30
 USUAL_OUTAGE_HOURS = 72
@@ -31,7 +32,7 @@ def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
     counts = ledger.products.valid_cells(name, "ndvi_max", periods)
     shares = {p: counts.get(p, 0) / (stream.grid.height * stream.grid.width) for p in periods}
     closed = [share for p, share in shares.items() if calendar.days(p).stop <= extent.stop]
-    advice = []
+    advice = list(advice_on_modis(stream, extent))
     is_low = len(closed) >= _LOW_PERIODS and max(closed[-_LOW_PERIODS:]) < _LOW_SHARE
     if is_low and stream.period != "month":
         advice.append(
@@ -108,6 +109,7 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
     progress = newest_progress(station.data / name)
     return {
         "newest": {p: iso(day) for p, day in ledger.scenes.newest_by_platform(name).items()},
+        **satellites_status(ledger, name, stream),
         "days_behind": max(today() - extent[-1], 0) if extent else None,
         "missing_days": [iso(day) for day in recent if not covered[day]],
         "without_cloud_flags": _without_cloud_flags(ledger, name, recent),

@@ -104,6 +104,10 @@ def _of_stream(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
         )
     if stream["outage"]:
         yield Finding(WARNING, f"scenes of {name} have stopped coming; check what delivers them")
+    for platform in stream["fallen_silent"]:
+        since = f"since {stream['newest'][platform]}, while others go on"
+        mend = "check what delivers it. If it has ended, leave it listed: this passes in two weeks"
+        yield Finding(WARNING, f"{platform} has been silent in {name} {since}; {mend}")
     if cause := stream["starved"]:
         mend = "check its grid and sources with `canewatch inspect FILE`"
         yield Finding(

@@ -76,10 +76,25 @@ def failing_work(work: dict[str, Any]) -> str:
     return f"{work['product']} {work['period']}: {work['cause']}"
 
 
+def _satellite_rows(stream: dict[str, Any]) -> Iterator[Row]:
+    by_state = defaultdict[str, list[str]](list)
+    for platform, state in stream["satellites"].items():
+        by_state[state].append(platform)
+    if stream["newest"] and len(stream["satellites"]) > 1:
+        groups = (f"{', '.join(platforms)} {state}" for state, platforms in by_state.items())
+        yield "satellites", "; ".join(groups)
+    for platform, line in stream["overlap"].items():
+        entry = f"{platform} = {{ gain = {line['gain']:.3f}, offset = {line['offset']:.3f} }}"
+        basis = f"against {line['against']} over {counted(line['days'], 'day')}"
+        use = "the station file has its own" if line["applied"] else "not in `intercalibration` yet"
+        yield "overlap", f"{entry} {basis} (r = {line['r']:.2f}); {use}"
+
+
 def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
     newest = ", ".join(f"{platform} {day}" for platform, day in stream["newest"].items())
     behind = f" ({counted(stream['days_behind'], 'day')} ago)" if stream["days_behind"] else ""
     yield "newest", newest + behind or "none yet"
+    yield from _satellite_rows(stream)
     if stream["retired"]:
         yield "retired", "it takes no more scenes"
     if stream["outage"]:

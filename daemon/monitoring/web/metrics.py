@@ -25,6 +25,7 @@ _MEANINGS = {
     "disk_free_bytes": "Free space under the data folder",
     "disk_left_seconds": "Time until ingestion pauses, at the recent growth",
     "newest_scene_timestamp_seconds": "Start of the newest scene's day",
+    "satellite_silent": "1 for two weeks after a satellite has stopped while others go on",
     "outage": "1 while scenes have stopped coming",
     "missing_days": "Recent days without a scene",
     "scenes_without_cloud_flags": "Recent daily scenes without cloud flags",
@@ -44,6 +45,8 @@ def _of_stream(stream: dict[str, Any]) -> Iterator[Sample]:
     for platform, day in stream["newest"].items():
         start = datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp()
         yield "newest_scene_timestamp_seconds", start, {"platform": platform}
+    for platform in stream["satellites"]:
+        yield "satellite_silent", platform in stream["fallen_silent"], {"platform": platform}
     yield "outage", stream["outage"], {}
     yield "missing_days", len(stream["missing_days"]), {}
     yield "scenes_without_cloud_flags", stream["without_cloud_flags"], {}

@@ -24,7 +24,7 @@ from .periods import season_label, season_map_path, season_settings, within_crop
 
 def _settings(site: Site) -> object:
     harvest = site.stream.harvest
-    own = detector.REVISION, harvest.threshold, harvest.harvested_ndvi
+    own = detector.REVISION, harvest.threshold, harvest.harvested_ndvi, site.stream.finer_scenes
     return own, season_settings(site), screening_settings(site)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ....processors.harvest.detector import Look
+from ....processors.harvest.detector import Biases, Look
 from ....processors.periods import iso, overlap
 from ....processors.scenes import StoredScene
 from ....store.checkpoints import CACHE_FOLDER, Checkpoints
@@ -48,12 +48,14 @@ def follow_season(
     folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{kind}"
     saved = Checkpoints(folder, {names[day] for day in keep})
     newest_first = () if job.is_audit else reversed(names)
-    start = next((day + 1 for day in newest_first if saved.load(names[day], state)), days.start)
+    biases = Biases()
+    loaded = (day for day in newest_first if saved.load(names[day], state, biases.state))
+    start = next(loaded, days.start - 1) + 1
     remaining = range(start, max(names) + 1)
-    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining):
+    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining, biases):
         for look in looks:
             advance(look)
         if day in keep:
-            saved.save(names[day], state)
+            saved.save(names[day], state, biases.state)
     if not job.is_audit:
         saved.tidy()

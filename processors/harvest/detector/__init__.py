@@ -26,6 +26,7 @@ from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, F
 from .look import Look, undated_look
 from .neighbours import Calls, near_share, with_neighbours
 from .optics import Optics, adjusted
+from .refining import needs_refining, refined
 from .sighting import Layers
 from .state import STATE, Rule, Taken, parts, rule_of
 from .steps import own_calls
@@ -47,6 +48,8 @@ __all__ = [
     "fresh_state",
     "lattice_of",
     "near_share",
+    "needs_refining",
+    "refined",
     "rule_of",
     "undated_look",
 ]

@@ -140,24 +140,24 @@ class Adjustments(NamedTuple):
     """
 
     # VIIRS's footprint only doubles off nadir.
-    viirs_blur_oblique: float = 0.4
-    viirs_ndvi_noise_oblique: float = 0.4
+    viirs_blur_oblique: float = 0.374
+    viirs_ndvi_noise_oblique: float = 0.268
     # A look whose cells are twice the grid's falls differently on the fields each time.
-    shared_ndvi_noise: float = 1.5
-    shared_brightness_noise: float = 1.0
-    shared_spoilt_flagged: float = 1.0
-    shared_least_fall: float = 1.0
-    shared_ndvi_walk: float = 1.0
-    shared_withered_doubt: float = 1.0
-    shared_brightness_weight: float = 1.0
-    shared_same_step_days: float = 1.0
-    shared_cuts_per_day: float = 0.8
-    shared_browning_spread: float = 1.0
-    shared_settling_days: float = 1.0
-    shared_measuring_days: float = 1.0
-    shared_browner_step_power: float = 1.0
-    shared_deepest_browning: float = 1.0
-    shared_bare: float = 1.0
+    shared_ndvi_noise: float = 2.22
+    shared_brightness_noise: float = 1.4
+    shared_spoilt_flagged: float = 0.931
+    shared_least_fall: float = 0.867
+    shared_ndvi_walk: float = 1.12
+    shared_withered_doubt: float = 1.36
+    shared_brightness_weight: float = 1.2
+    shared_same_step_days: float = 0.477
+    shared_cuts_per_day: float = 0.594
+    shared_browning_spread: float = 0.893
+    shared_settling_days: float = 0.957
+    shared_measuring_days: float = 0.965
+    shared_browner_step_power: float = 1.05
+    shared_deepest_browning: float = 0.968
+    shared_bare: float = 1.28
     # For each doubling of a pixel's side. It holds more fields, which are never all bare at once.
     large_ndvi_noise: float = 0.92
     large_brightness_noise: float = 1.0

@@ -83,7 +83,7 @@ def near_share(earliest: Pixels, latest: Pixels) -> Singles:
 def standing_calls(own: OwnCalls, where: Booleans) -> tuple[OwnCalls, Poll, NDArray[np.intp]]:
     """Only the calls that stand, with their cells of `where`, counted row by row."""
     padded = [size + 2 * REACH_CELLS for size in where.shape]
-    maps = _Maps(*np.zeros((len(_Maps._fields), *padded), np.float32))
+    maps = _Maps._make(np.zeros(padded, np.float32) for _ in _Maps._fields)
     poll = Poll(*np.zeros((len(Poll._fields), own.day.size), np.float32))
     _spread(own, where, maps)
     _poll(where, maps, poll)

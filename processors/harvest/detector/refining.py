@@ -70,5 +70,5 @@ def _across(
             for there in (col - reach[tap], col + reach[tap]):
                 if 0 <= there < width and usable[row, there] and image[row, there] != NODATA:
                     total += weights[tap] * (image[row, there] - own)
-        out[i] = round(min(max(total, 1), INDEX_SCALE))
+        out[i] = np.rint(min(max(total, 1), INDEX_SCALE))
     return out

@@ -1,5 +1,6 @@
 """The pixels' detector, following the unmixed looks at a block's fields."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +67,7 @@ class Tracker:
             brightness, in_sight = self._unmix(1, both, has_both)
             for name, sign in (("red", -1), ("nir", 1)):
                 own[name] = _stored(brightness.clip(0, 1) * (1 + sign * ndvi) / 2, in_sight > 0)
-        return detector.Look(
-            look.day, _stored(ndvi, is_seen), own, look.from_composite, look.between
-        )
+        return replace(look, ndvi=_stored(ndvi, is_seen), layers=own)
 
     def _unmix(self, row: int, stored: Column, where: Column) -> tuple[Column, Column]:
         values = np.where(where, stored.astype(np.float32) / INDEX_SCALE, np.float32(np.nan))

@@ -13,7 +13,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
-from ....config.platforms import platform_name
+from ....config.platforms import platform_name, sensor_of
 from ....config.sections.sources import Source
 from ....processors.periods import Calendar, calendar_of, span_from
 from ....processors.scenes import STATION_FAMILY, Identity, station_part
@@ -55,10 +55,11 @@ def _identity(name: SourceName, layers: list[str]) -> Identity:
     timed = isinstance(when, datetime) and "%H" in source.pattern and not source.composite
     others = sorted(fields.keys() - {"time", "platform", "version"})
     version = re.sub(r"\D", "", str(fields.get("version", "")))[:18]
+    platform = source.platform or platform_name(fields.get("platform", stream.platforms[0]))
     identity = Identity(
         product=source.pattern,
-        sensor=stream.sensor,
-        platform=source.platform or platform_name(fields.get("platform", stream.platforms[0])),
+        sensor=sensor_of(platform) or stream.sensor,
+        platform=platform,
         day=0,
         minute=when.hour * 60 + when.minute if timed and when else None,
         tile="-".join(str(fields[key]) for key in others),

@@ -1,0 +1,54 @@
+"""While two sensors fly together, an estimate of how one's NDVI goes over into the other's."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from ...config.errors import UserError
+from ...config.platforms import sensor_of
+from ...processors.periods import iso
+from ...store.chunks import Damaged
+from ...store.ledger import Ledger
+from ..process.log import log
+from ..products.comparison import compare, meetings
+from ..products.levels import scenes_in_use
+from ..products.site import Site
+
+_DAYS, _MOST_BLOCKS = 64, 32
+
+
+def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
+    return ledger.fact(f"overlap:{name}") or {}
+
+
+def estimate_overlaps(ledger: Ledger, site: Site) -> None:
+    """For each satellite of another sensor than the stream's. The last estimate outlives both."""
+    stream, newest = site.stream, ledger.scenes.newest_by_platform(site.name)
+    present = [platform for platform in stream.platforms if platform in newest]
+    own = [platform for platform in present if sensor_of(platform) == stream.sensor]
+    estimates = overlap_estimates(ledger, site.name)
+    for platform in (platform for platform in present if own and platform not in own):
+        last_days = {against: min(newest[platform], newest[against]) for against in own}
+        # The first of the stream's own, unless it had ended when another still flew.
+        against = next(p for p in own if last_days[p] > max(last_days.values()) - _DAYS)
+        with suppress(UserError, Damaged):  # too little is shared yet; `verify` is for damage
+            if found := _estimate(ledger, site, platform, against, last_days[against]):
+                if platform not in estimates:
+                    log.info("sensors compared", stream=site.name, platform=platform, **found)
+                estimates[platform] = found
+    ledger.update_fact(f"overlap:{site.name}", estimates or None)
+
+
+def _estimate(
+    ledger: Ledger, site: Site, platform: str, against: str, last_day: int
+) -> dict[str, Any] | None:
+    """None if it would rest on the same days as the one on record, or on fewer."""
+    scenes = scenes_in_use(ledger, site.name, site.stream, range(last_day - _DAYS, last_day + 1))
+    met = meetings(scenes, platform, against)
+    basis = {"against": against, "until": iso(last_day), "days": len(met)}
+    known = overlap_estimates(ledger, site.name).get(platform, {})
+    is_same_span = all(known.get(key) == basis[key] for key in ("against", "until"))
+    if not met or (is_same_span and known["days"] >= len(met)):
+        return None
+    line = asdict(compare(site, met, platform, against, _MOST_BLOCKS))
+    return basis | {key: round(value, 4) for key, value in line.items()}

@@ -1,0 +1,62 @@
+"""Which of a stream's satellites contribute, and which have fallen silent."""
+
+import time
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+from statistics import median
+from typing import Any
+
+from ....config.platforms import PLATFORMS, sensor_of
+from ....config.stream import Stream
+from ....store.ledger import Ledger
+from ..overlap import overlap_estimates
+
+_PATIENCE_DAYS, _PATIENCE_GAPS = 5, 3  # or so many of its usual gaps, if that is longer
+_SILENT_DAYS = 14  # after which it has ended
+_DAYS_LOOKED_AT, _FINE_REVISIT_DAYS = 8, 16
+_LIVE_SECONDS = 7 * 86_400  # an archive that was loaded long ago is no news
+_END_OF_MODIS_IS_NEAR = date(2026, 7, 1).toordinal()
+
+
+def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int) -> str:
+    """By the scenes' own dates, against the newest of any satellite: if all stop, that is an
+    outage."""
+    days = ledger.summary.newest_days(name, platform, _DAYS_LOOKED_AT)
+    if not days:
+        return "none yet"
+    if not stream.pools(platform, days[0][0]):
+        return "not pooled"
+    gaps = [later - day for (later, _), (day, _) in pairwise(days)]
+    revisit = 1 if sensor_of(platform) in PLATFORMS else _FINE_REVISIT_DAYS
+    usual = max(median(gaps or [1]), revisit, days[0][1] - days[0][0] + 1)
+    overdue = newest - days[0][1] - max(_PATIENCE_DAYS, _PATIENCE_GAPS * usual)
+    return "contributing" if overdue <= 0 else "silent" if overdue <= _SILENT_DAYS else "ended"
+
+
+def satellites_status(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
+    # A composite that has just begun reaches into the future, so first days are compared.
+    newest = max(ledger.scenes.newest_by_platform(name).values(), default=0)
+    states = {p: _state(ledger, name, stream, p, newest) for p in stream.platforms}
+    is_live = time.time() - (ledger.summary.last_arrival(name) or 0) < _LIVE_SECONDS
+    estimates = overlap_estimates(ledger, name)
+    return {
+        "satellites": states,
+        "fallen_silent": [
+            p for p, state in states.items() if state == "silent" and is_live and not stream.retired
+        ],
+        "overlap": {
+            platform: estimates[platform] | {"applied": platform in stream.intercalibration}
+            for platform in stream.platforms
+            if platform in estimates
+        },
+    }
+
+
+def advice_on_modis(stream: Stream, extent: range) -> Iterator[str]:
+    is_current = extent.stop > _END_OF_MODIS_IS_NEAR and not stream.retired
+    if stream.sensor == "modis" and "viirs" not in stream.sensors and is_current:
+        yield (
+            f'MODIS ends in 2027; add "noaa20" and "noaa21" to its platforms, keep '
+            f"{' and '.join(stream.platforms)} there, and deliver their scenes too"
+        )
