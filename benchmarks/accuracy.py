@@ -20,7 +20,7 @@ from canewatch.processors.screening import usable_ndvi
 from canewatch.processors.simulation.landscape import NEVER
 
 PERIODS = [range(first, first + COMPOSITE_DAYS) for first in range(81, 352, COMPOSITE_DAYS)]
-COLUMNS = (s.FOUND, s.ERROR, s.PROMPT, s.FALSE, s.BOUNDED, s.AREA)
+COLUMNS = (s.FOUND, s.ERROR, s.PROMPT, s.FALSE, s.BOUNDED, s.SHARE_ERROR, s.MIDWAY, s.AREA)
 
 
 def published(trial: Trial, daily: dict[int, Pixels], *, windows: bool) -> Calls:

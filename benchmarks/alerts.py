@@ -10,6 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from simulated import TERRA, Fleet
 
 from canewatch.cli.demo.season import DAYS, YEAR, deliver_day, season_grid, write_land
 from canewatch.config.station import load_station
@@ -31,7 +32,7 @@ class Score:
 
     def __init__(self) -> None:
         self.totals, self.delays, self.per_field = Counter(), [], Counter()
-        self.first_delays = []
+        self.first_delays, self.wrong_days = [], []
 
     def add_season(self, simulation: Simulation) -> None:
         self.totals["truth"] += (simulation.truth.cut_share * GRID.hectares())[
@@ -46,6 +47,7 @@ class Score:
             return
         field = simulation.fields[np.bincount(simulation.field_ids[pixels]).argmax() - 1]
         self.totals["alerts"] += 1
+        self.wrong_days += [today] * (today < (field.first_cut_day or today + 1))
         if field.first_cut_day is None:
             self.totals["standing"] += 1
         elif today < field.first_cut_day:
@@ -56,11 +58,15 @@ class Score:
                 self.first_delays.append(today - field.last_cut_day)
             self.delays.append(today - np.nanmedian(simulation.truth.cut_day[pixels]))
 
+    @property
+    def area(self) -> float:
+        """What is alerted and not retracted, as a share of what was cut."""
+        return (self.totals["harvest"] - self.totals["retraction"]) / self.totals["truth"]
+
     def __str__(self) -> str:
         totals, counts = self.totals, np.array(list(self.per_field.values()))
-        area = (totals["harvest"] - totals["retraction"]) / totals["truth"]
         return (
-            f"{totals['alerts']} alerts, area {area:.1%} of truth, "
+            f"{totals['alerts']} alerts, area {self.area:.1%} of truth, "
             f"retracted {totals['retraction'] / totals['harvest']:.2%}, "
             f"median delay {np.nanmedian(self.delays):.0f} days, "
             f"first alert {np.median(self.first_delays):.0f} days after the field is finished, "
@@ -70,11 +76,15 @@ class Score:
         )
 
 
-def feed(seed: int, folder: Path, readers: ReaderPool, scores: dict[str, Score]) -> None:
+def feed(
+    seed: int, folder: Path, readers: ReaderPool, scores: dict[str, Score], fleet: Fleet = TERRA
+) -> None:
     simulation, inbox = Simulation(seed, SHAPE), folder / "inbox"
     inbox.mkdir()
     write_land(folder, simulation, GRID)
-    tables = "".join(f"[streams.{name}]\n{table}" for name, table in STREAMS.items())
+    tables = "".join(
+        f"[streams.{name}]\nplatforms = {[*fleet]}\n{STREAMS[name]}" for name in scores
+    )
     file = folder / "station.toml"
     file.write_text(f'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n{tables}')
     for score in scores.values():
@@ -84,10 +94,15 @@ def feed(seed: int, folder: Path, readers: ReaderPool, scores: dict[str, Score])
 
         def has_alerted() -> bool:  # later products have no bearing on alerts
             names = ("detection", ALERTS.name)
-            return not any(ledger.products.stale(s, name, 1) for s in STREAMS for name in names)
+            return not any(ledger.products.stale(s, name, 1) for s in scores for name in names)
 
         for today in DAYS:
-            delivered = list(deliver_day(inbox, simulation, GRID, today))
+            delivered = [
+                path
+                for platform, days in fleet.items()
+                if today in days
+                for path in deliver_day(inbox, simulation, GRID, today, platform)
+            ]
             pipeline.read_everything()
             pipeline.engine.update(scheduled=False, interrupted=has_alerted)
             for alert in ledger.alerts.after(seen):

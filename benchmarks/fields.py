@@ -102,28 +102,34 @@ def row(label: str, outcomes: Iterable[Outcome]) -> str:
     return f"| {' | '.join((label, *cells))} |"
 
 
+def head(title: str, *more: str) -> str:
+    cells = title, *_HEADINGS, *more
+    return f"| {' | '.join(cells)} |\n" + "|---" * len(cells) + "|"
+
+
+def fed(trials: Iterable[FieldTrial], readers: ReaderPool) -> list[Outcome]:
+    outcomes = []
+    for trial in trials:
+        with tempfile.TemporaryDirectory() as folder:
+            outcomes += feed(trial, Path(folder), readers)
+    return outcomes
+
+
 def main(seeds: list[int]) -> None:
     configure_log(level=logging.WARNING)
-    print(f"| | {' | '.join(_HEADINGS)} |\n" + "|---" * (len(_HEADINGS) + 1) + "|")
+    print(head(""))
     with ReaderPool(1) as readers:
-
-        def fed(trials: Iterable[FieldTrial]) -> list[Outcome]:
-            outcomes = []
-            for trial in trials:
-                with tempfile.TemporaryDirectory() as folder:
-                    outcomes += feed(trial, Path(folder), readers)
-            return outcomes
-
         both = []
         for hectares, side in ((90, 96), (25, 64)):
-            both += (outcomes := fed(simulated_fields(seed, side, hectares) for seed in seeds))
+            outcomes = fed((simulated_fields(seed, side, hectares) for seed in seeds), readers)
+            both += outcomes
             print(row(f"Simulated, about {hectares} ha", outcomes), flush=True)
         for least, most in pairwise(_SIZES):
             sized = (each for each in both if least <= each.truth.hectares < most)
             print(row(f"Of both, {least} to {most} ha", sized), flush=True)
-        paused = fed(simulated_fields(seed, 96, 90, in_two_goes=0.3) for seed in seeds[:2])
+        paused = fed((simulated_fields(n, 96, 90, in_two_goes=0.3) for n in seeds[:2]), readers)
         print(row("Simulated, cut in two goes", (o for o in paused if o.truth.in_two_goes)))
-        real = fed(map(replayed_fields, seeds))
+        real = fed(map(replayed_fields, seeds), readers)
         print(row("Real cane replayed, held out", (o for o in real if not o.truth.for_tuning)))
         print(row("Real cane replayed, all", real))
 

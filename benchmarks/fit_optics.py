@@ -22,13 +22,13 @@ from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED
 
 from canewatch.processors.harvest.detector.constants import ADJUSTMENTS, REFINING
 
-_SHARES = {s.FOUND: -2, s.ERROR: 0.06, s.AREA: 3, s.SHARE_ERROR: 2, s.RIGHT: -1}
+_SHARES = {s.FOUND: -2, s.ERROR: 0.06, s.AREA: 3, s.MIDWAY: 2, s.SHARE_ERROR: 2, s.RIGHT: -1}
 
 
 def _large() -> Iterator[Lesson]:
     """The towers are real means over 1 km."""
     seasons = [daily(seed, 96) for seed in range(1, 9)]
-    yield Lesson("1 km", list(map(at_one_km, seasons)), _SHARES)
+    yield Lesson("1 km", list(map(at_one_km, seasons)), _SHARES | {s.FALSE: 1})
     viirs = [at_500_m(daily(seed, 64, fleet=TWO_VIIRS)) for seed in range(1, 7)]
     yield Lesson("500 m", viirs, SIMULATED | _SHARES)
     replays = [at_500_m(real_cane.replayed(SAMPLES, seed, TWO_VIIRS)) for seed in range(1, 7)]
@@ -37,7 +37,7 @@ def _large() -> Iterator[Lesson]:
         (real_towers.FOREST, ALL_BANDS, 2),
         (real_towers.FOREST, RED_AND_NIR, 2),
         (real_towers.FOREST, UNFLAGGED, 0.5),
-        (real_towers.SAVANNA, ALL_BANDS, 0.5),
+        (real_towers.SAVANNA, ALL_BANDS, 1.5),
     ):
         trial = replace(real_towers.towers(SAMPLES, sites, bands), cell_pixels=4)
         yield Lesson(f"towers like {sites[0]}, {bands}", [trial], {s.FALSE: cost})
@@ -56,7 +56,7 @@ def _composite() -> Iterator[Lesson]:
 
 
 def _shared() -> Iterator[Lesson]:
-    costs = SIMULATED | {s.ERROR: 0.3, s.FALSE: 1}
+    costs = SIMULATED | {s.ERROR: 0.5, s.AREA: 1, s.FALSE: 1}
     seasons = [daily(seed, 48, fleet=simulated.TERRA | TWO_VIIRS) for seed in range(1, 9)]
     yield Lesson("two VIIRS", [of_fleet(trial, TWO_VIIRS) for trial in seasons], costs)
     yield Lesson("handover", [of_fleet(trial, handover()) for trial in seasons[:3]], costs, 0.4)

@@ -13,7 +13,7 @@ import rasterio
 from numpy.typing import NDArray
 from scipy import ndimage
 from simulated import TERRA, Fleet, of_fleet
-from trials import Labels, Trial, enlarged
+from trials import MIDWAY_DAY, Labels, Trial, enlarged
 
 from canewatch.processors.layers import INDEX_SCALE, Booleans, Flag
 from canewatch.processors.periods import day_of
@@ -123,12 +123,13 @@ def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
     metres = _REPLAYED_CELL_M * CELLS_PER_PIXEL
     cane, days = (_gathered(image, metres, _REPLAYED_PIXELS) for image in (sample.cane, cut_day))
     trial = _trial({}, cane, days, days, joined=scenes)
-    return of_fleet(replace(trial, cut_share=_cut_share(cane, days)), fleet)
+    share, midway = (_cut_share(cane, days, last) for last in (NEVER - 1, MIDWAY_DAY))
+    return of_fleet(replace(trial, cut_share=share, cut_midway=midway), fleet)
 
 
-def _cut_share(cane: Booleans, days: NDArray) -> NDArray[np.floating]:
+def _cut_share(cane: Booleans, days: NDArray, last: int) -> NDArray[np.floating]:
     """NaN where under three quarters of a pixel's cane is labelled; the rest counts as that is."""
-    labelled, cut = (cane & (days > 0)).sum(axis=-1), (cane & (days > 0) & (days < NEVER)).sum(-1)
+    labelled, cut = (cane & (days > 0)).sum(axis=-1), (cane & (days > 0) & (days <= last)).sum(-1)
     share = cane.mean(axis=-1) * cut / np.maximum(labelled, 1)
     return np.where(labelled >= _MOST * cane.sum(axis=-1), share, np.nan)
 

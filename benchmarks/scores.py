@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from trials import AS_THEY_STAND, COMPOSITE_DAYS, Constants, Labels, Trial
+from trials import AS_THEY_STAND, COMPOSITE_DAYS, MIDWAY_DAY, Constants, Labels, Trial
 
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.detector.constants import NEAR_DAYS
@@ -21,7 +21,7 @@ FOUND, INSIDE, EARLY, IN_FIVE = (
 )
 ERROR, BOUNDED, SURE_BUT_OFF = "Mean error", "Within bounds", "Sure, but 16 days off"
 FALSE, RIGHT, AREA, ALERTED = "Uncut called", "Calls right", "Area", "Alerted"
-SHARE_ERROR = "Error of a share"
+SHARE_ERROR, MIDWAY = "Error of a share", "Area by day 240"
 PROMPT, TOO_SOON = "On the map in 5 days", "Called while standing"
 
 
@@ -56,11 +56,16 @@ class Scores:
         )
         self.note(RIGHT, labels.bear_out(calls)[labels.known & called])
         if trial.cut_share is not None:
-            known = labels.known & ~np.isnan(trial.cut_share)
-            errors = (calls.share / 100 - trial.cut_share)[known]
-            self.note(SHARE_ERROR, np.abs(errors))
-            self._sums[AREA] += errors.sum()
-            self._counts[AREA] += trial.cut_share[known].sum()
+            known, share = labels.known & ~np.isnan(trial.cut_share), calls.share / 100
+            self.note(SHARE_ERROR, np.abs(share - trial.cut_share)[known])
+            self._note_area(AREA, share[known], trial.cut_share[known])
+            if trial.cut_midway is not None:
+                by_then = share * (calls.day <= MIDWAY_DAY)
+                self._note_area(MIDWAY, by_then[known], trial.cut_midway[known])
+
+    def _note_area(self, name: str, found: NDArray, cut: NDArray) -> None:
+        self._sums[name] += found.sum() - cut.sum()
+        self._counts[name] += cut.sum()
 
     def add_detector(
         self, trial: Trial, labels: Labels, tried: Constants = AS_THEY_STAND, watch_every: int = 0
@@ -81,7 +86,9 @@ class Scores:
     def cell(self, name: str) -> str:
         if math.isnan(value := self[name]):
             return ""
-        return {ERROR: "{:.1f} d", AREA: "{:+.1%}"}.get(name, "{:.1%}").format(value)
+        return {ERROR: "{:.1f} d", AREA: "{:+.1%}", MIDWAY: "{:+.1%}"}.get(name, "{:.1%}").format(
+            value
+        )
 
 
 def period_calls(numbers: NDArray[np.integer], first_day: int) -> detector.Calls:

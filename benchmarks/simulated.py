@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from trials import COMPOSITE_DAYS, SCREEN, Labels, Trial
+from trials import COMPOSITE_DAYS, MIDWAY_DAY, SCREEN, Labels, Trial
 
 from canewatch.processors.layers import ANGLE_SCALE, NODATA
 from canewatch.processors.screening import usable_ndvi
@@ -40,7 +40,8 @@ def trial_of(simulation: Simulation, fleet: Fleet = TERRA) -> Trial:
         platform: {day: seen for day in days if (seen := simulation.observe(day, platform))}
         for platform, days in fleet.items()
     }
-    return of_fleet(Trial({}, mask, labels, cut_share=truth.cut_share, joined=scenes), fleet)
+    shares = {"cut_share": truth.cut_share, "cut_midway": truth.cut_share_by(MIDWAY_DAY)}
+    return of_fleet(Trial({}, mask, labels, joined=scenes, **shares), fleet)
 
 
 def of_fleet(trial: Trial, fleet: Fleet) -> Trial:
@@ -73,7 +74,8 @@ def composites(trial: Trial) -> Trial:
     scenes = {}
     for first in DAYS[::COMPOSITE_DAYS]:
         days = [day for day in range(first, first + COMPOSITE_DAYS) if day in trial.scenes]
-        looks = [trial.layers(day) for day in days]
+        if not (looks := [trial.layers(day) for day in days]):
+            continue
         stacks = {name: np.array([look[name] for look in looks]) for name in looks[0]}
         values = np.array([usable_ndvi(look, SCREEN) for look in looks])
         views = np.where(values == NODATA, 90 * ANGLE_SCALE, stacks["view_zenith"])
@@ -124,6 +126,5 @@ def _on_coarser_grid(trial: Trial, times: int) -> Trial:
     known = mask & (days[..., 0] > 0)  # real cane has pixels without a label
     tuning = coarse(np.broadcast_to(trial.for_tuning, trial.mask.shape)) > 0.5
     labels = Labels(middle, middle, known, at_once & known)
-    return replace(
-        trial, mask=mask, labels=labels, for_tuning=tuning, cut_share=share, cell_pixels=times
-    )
+    shares = {"cut_share": share, "cut_midway": coarse(trial.cut_midway)}
+    return replace(trial, mask=mask, labels=labels, for_tuning=tuning, cell_pixels=times, **shares)

@@ -28,7 +28,7 @@ UNFLAGGED = "red and NIR, no flags"
 _EXTRA = {"blue", "swir", "mir"}
 _WITHHELD = {ALL_BANDS: set(), RED_AND_NIR: _EXTRA, NDVI_ALONE: _EXTRA}
 _WITHHELD[UNFLAGGED] = _EXTRA | {"sky", "view_zenith", "solar_zenith"}
-COMPOSITE_DAYS = 16
+COMPOSITE_DAYS, MIDWAY_DAY = 16, 240  # when the crop is at its brownest
 SCREEN = Screen(max_view_zenith=65, max_solar_zenith=80)
 DEFAULTS = Harvest.model_validate({})
 Layers = dict[str, Pixels]
@@ -83,6 +83,7 @@ class Trial:
     are_composites: bool = False
     for_tuning: Booleans = field(default_factory=lambda: np.array(True))
     cut_share: NDArray[np.floating] | None = None  # of each pixel, where that is known
+    cut_midway: NDArray[np.floating] | None = None  # and of that, up to MIDWAY_DAY
     platform: str = "terra"  # of `scenes`
     joined: dict[str, dict[int, Overpass]] = field(default_factory=dict)  # others' scenes
     cell_pixels: int = 1  # of 250 m, along a side of the grid's cell

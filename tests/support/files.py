@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import rasterio
 
-from canewatch.cli.demo.granules import granule_name, write_granule
+from canewatch.cli.demo.granules import granule_name, write_granule, write_viirs_granule
 from canewatch.processors.grid import Grid, Window
 from canewatch.readers.land.polygons import affine
 
@@ -76,6 +76,21 @@ def mod09ga(
         "SolarZenith_1": spread(np.rint(np.multiply(sun, 100)), quarter),
     }
     return granule(folder, f"{prefix}09GA", day, datasets | dict(more), grid, **naming)
+
+
+def vj109ga(folder, day, ndvi, *, cloudy=False, grid=GRID, prefix="VJ1"):
+    """`ndvi` is at 500 m, and `cloudy` at 1 km."""
+    half, quarter = ((grid.height // step, grid.width // step) for step in (2, 4))
+    red, nir = bands(ndvi, half)
+    datasets = {
+        "SurfReflect_I1_1": red,
+        "SurfReflect_I2_1": nir,
+        "SurfReflect_QF1_1": spread(np.where(cloudy, 0b1111, 0b0011), quarter, np.uint8),
+        "SensorZenith_1": spread(1000, quarter),
+    }
+    path = folder / granule_name(f"{prefix}09GA", day, grid, "002.2020001000000")
+    write_viirs_granule(path, grid, datasets)
+    return path
 
 
 def later_observations():

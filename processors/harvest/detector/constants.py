@@ -159,13 +159,13 @@ class Adjustments(NamedTuple):
     shared_deepest_browning: float = 0.968
     shared_bare: float = 1.28
     # For each doubling of a pixel's side. It holds more fields, which are never all bare at once.
-    large_ndvi_noise: float = 0.92
-    large_brightness_noise: float = 1.0
-    large_cuts_per_day: float = 1.2
-    large_partial_cuts: float = 1.15
-    large_suspicion_fading: float = 0.8
-    large_deepest_browning: float = 0.97
-    large_bare: float = 1.12
+    large_ndvi_noise: float = 0.973
+    large_brightness_noise: float = 0.964
+    large_cuts_per_day: float = 0.616
+    large_partial_cuts: float = 1.18
+    large_suspicion_fading: float = 0.988
+    large_deepest_browning: float = 0.9
+    large_bare: float = 1.16
     # A composite keeps the greenest look, which after a cut shows some regrowth.
     composite_cuts_per_day: float = 1.0
     composite_suspicion_fading: float = 1.0
