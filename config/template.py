@@ -53,7 +53,7 @@ def station_file(folder: Path, choices: Choices) -> str:
         if mask
         else '# mask = "cane.tif"           # polygons, or a raster in which non-zero is crop',
         period=(f'period = "{period}"' if period else '# period = "16day"').ljust(29),
-        platforms=f"platforms = {json.dumps(platforms)}   # the first is primary",
+        platforms=f"platforms = {json.dumps(platforms)}   # keep those that have ended",
     )
     return (
         "\n".join([text, "[[streams.cane.sources]]", *choices.source, ""])

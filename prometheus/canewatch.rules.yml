@@ -49,6 +49,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Stored data of {{ $labels.stream }} are damaged. Run `canewatch verify`."
+      - alert: CanewatchSatelliteSilent
+        expr: canewatch_satellite_silent == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.platform }} has stopped in {{ $labels.stream }}, while others go on."
       - alert: CanewatchLateScenes
         expr: canewatch_late_scenes > 0
         for: 1d

@@ -78,6 +78,28 @@ def test_aqua_shares_part_of_terras_cloud(simulation, season):
     assert 0.5 < np.corrcoef(np.transpose(pairs))[0, 1] < 0.97
 
 
+def test_viirs_is_coarser_reads_a_little_higher_and_leaves_no_gap(simulation, season):
+    passes = {day: simulation.observe(day, "noaa20") for day in range(100, 164)}
+    seen, (rows, cols) = passes[100], simulation.shape
+    assert (seen.red.shape, seen.swir.shape) == ((rows // 2, cols // 2),) * 2
+    assert seen.blue.shape == seen.state.shape == (rows // 4, cols // 4)
+    assert all(passes.values())
+
+    def usual_ndvi(overpasses):
+        clear = (each for each in overpasses if each and cloudy_share(each) < 0.1)
+        return np.mean([np.median((e.nir - e.red) / (e.nir + e.red)) for e in clear])
+
+    assert 0 < usual_ndvi(passes.values()) - usual_ndvi(map(season.get, passes)) < 0.05
+
+
+def test_the_two_viirs_see_from_opposite_parts_of_their_swaths(simulation):
+    views = [
+        [simulation.observe(day, platform).view_zenith.mean() for day in range(100, 116)]
+        for platform in ("noaa20", "noaa21")
+    ]
+    assert np.corrcoef(views)[0, 1] < -0.9
+
+
 def test_some_cloud_escapes_the_flags(season):
     red = np.concatenate([seen.red[np.isfinite(clear_ndvi(seen))] for seen in season.values()])
     assert 0.001 < np.mean(red > 2500) < 0.05

@@ -28,6 +28,9 @@ FINISHED_SHARE = 0.95  # a pixel with a settled step this large is no longer fol
 REACH_CELLS = 2  # of the neighbours that bear on a date
 SAME_CUT_DAYS = 14  # neighbours further apart than this were cut separately
 WITNESSES = 2  # of the eight adjacent pixels, for a suspicion to stand
+# With a look in 16 days, a pixel gathers little evidence of its own and its date is loose. So one
+# witness is enough, whose date may differ by this share of the width of the pixel's bounds.
+COMPOSITE_WITNESSES, COMPOSITE_LEEWAY = 1, 0.75
 SHARPEST_DATE_DAYS = 1  # added to the width of a neighbour's bounds, to weigh its date
 NEAR_DAYS = 16  # confidence is the chance that half of a pixel's crop was cut this near its date
 # Without a cloud mask, a spell of cloud looks like a cut to a pixel and to all of its neighbours.
@@ -167,14 +170,14 @@ class Adjustments(NamedTuple):
     large_deepest_browning: float = 0.9
     large_bare: float = 1.16
     # A composite keeps the greenest look, which after a cut shows some regrowth.
-    composite_cuts_per_day: float = 1.0
-    composite_suspicion_fading: float = 1.0
-    composite_ndvi_noise_composite: float = 1.0
-    composite_brightness_noise: float = 1.0
-    composite_partial_cuts: float = 1.0
-    composite_withered_doubt: float = 1.0
-    composite_deepest_browning: float = 1.0
-    composite_bare: float = 1.05
+    composite_cuts_per_day: float = 0.958
+    composite_suspicion_fading: float = 0.775
+    composite_ndvi_noise_composite: float = 0.792
+    composite_brightness_noise: float = 1.15
+    composite_partial_cuts: float = 0.961
+    composite_withered_doubt: float = 0.815
+    composite_deepest_browning: float = 0.949
+    composite_bare: float = 1.12
 
 
 ADJUSTMENTS = Adjustments()

@@ -12,6 +12,8 @@ from scipy.special import expit
 from ...kernel import kernel
 from ...layers import Booleans, Pixels
 from .constants import (
+    COMPOSITE_LEEWAY,
+    COMPOSITE_WITNESSES,
     CONFIDENCE,
     LASTING_DAYS,
     MOST_CONFIDENCE,
@@ -87,7 +89,8 @@ def standing_calls(own: OwnCalls, where: Booleans) -> tuple[OwnCalls, Poll, NDAr
     poll = Poll(*np.zeros((len(Poll._fields), own.day.size), np.float32))
     _spread(own, where, maps)
     _poll(where, maps, poll)
-    stands = np.flatnonzero(own.stands | ((own.odds > 0) & (poll.witnesses >= WITNESSES)))
+    needed = np.where(own.by_composite, COMPOSITE_WITNESSES, WITNESSES)
+    stands = np.flatnonzero(own.stands | ((own.odds > 0) & (poll.witnesses >= needed)))
     own, poll = OwnCalls._make(x[stands] for x in own), Poll._make(x[stands] for x in poll)
     return own, poll, np.flatnonzero(where)[stands]
 
@@ -112,9 +115,10 @@ def _spread(own: OwnCalls, where: Booleans, out: _Maps) -> None:
         if where[row, col]:
             place = row + REACH_CELLS, col + REACH_CELLS
             days[place] = own.day[i] if own.day[i] else -1  # 0 is for what is not crop
-            leeway[place] = max(SAME_CUT_DAYS, own.latest[i] - own.earliest[i]) / 2
+            width = own.latest[i] - own.earliest[i]
+            leeway[place] = max(SAME_CUT_DAYS / 2, width * COMPOSITE_LEEWAY * own.by_composite[i])
             if own.odds[i] > 1:
-                sureness[place] = 1 / (SHARPEST_DATE_DAYS + own.latest[i] - own.earliest[i])
+                sureness[place] = 1 / (SHARPEST_DATE_DAYS + width)
             i += 1
 
 

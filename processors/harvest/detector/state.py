@@ -9,6 +9,8 @@ from .constants import EARLY_GRACE_DAYS, GREEN_MARGIN, LATE_GRACE_DAYS
 
 # A pixel has three stories: since its last settled step it has been cut never, once or twice.
 STANDING, CUT, CUT_AGAIN = 0, 1, 2
+# What has kept thick cloud out of a look.
+BY_NOTHING, BY_MAXIMUM = 1, 2  # and 0 for flags
 
 _STORY = np.dtype(
     [
@@ -38,7 +40,7 @@ _PIXEL = np.dtype(
         ("cloudiness", "f4"),  # the share of recent looks without flags that were plainly cloud
         ("seen", "i2"),  # the newest look's likeliest day, and its last possible one
         ("seen_until", "i2"),
-        ("unscreened", "?"),  # whether that look was
+        ("screening", "u1"),  # of that look
         ("largeness", "u1"),  # and its pixel: from 0 at 250 m to LARGEST at 1 km
         # The steps that are settled, as a `Call`.
         *[(name, "i2") for name in ("day", "earliest", "latest")],

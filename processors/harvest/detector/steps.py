@@ -15,7 +15,7 @@ from ...layers import Booleans, Pixels
 from . import constants as c
 from .causes import full_fall
 from .constants import Fitted
-from .state import CUT, CUT_AGAIN, STANDING, Rule, parts
+from .state import BY_MAXIMUM, BY_NOTHING, CUT, CUT_AGAIN, STANDING, Rule, parts
 
 Singles = NDArray[np.float32]
 
@@ -45,6 +45,7 @@ class OwnCalls(NamedTuple):
     share: Singles
     stands: Booleans  # without its neighbours' support
     unscreened: Booleans  # as the pixel's newest look was
+    by_composite: Booleans  # likewise
 
 
 @inlined
@@ -166,7 +167,7 @@ def _own_calls(
     pixels: NDArray[Any], stories: NDArray[Any], steps: NDArray[Any],
     rule: Rule, fitted: Fitted, out: OwnCalls,
 ) -> None:  # fmt: skip
-    days, earliest, latest, per_cent, lasted, odds, step, share, stands, unscreened = out
+    days, earliest, latest, per_cent, lasted, odds, step, share, stands = out[:9]
     for i in range(pixels.size):
         pixel, cut_again, second = pixels[i], stories[i, CUT_AGAIN], steps[i, 1]
         call = _with_first_step(
@@ -178,11 +179,12 @@ def _own_calls(
         stands[i] = call.odds > (0 if pixel.slide > 1 else 1)
         lasted[i] = c.LASTING_DAYS if call.day == pixel.day else pixel.seen - call.latest
         per_cent[i] = round(100 * _unblurred(call.share, pixel.largeness))
-        unscreened[i] = pixel.unscreened
+        out.unscreened[i] = pixel.screening == BY_NOTHING
+        out.by_composite[i] = pixel.screening == BY_MAXIMUM
 
 
 def own_calls(state: NDArray[Any], rule: Rule, fitted: Fitted) -> OwnCalls:
-    kinds = *[np.int16] * 5, *[np.float32] * 3, *[np.bool_] * 2
+    kinds = *[np.int16] * 5, *[np.float32] * 3, *[np.bool_] * 3
     out = OwnCalls._make(np.zeros(state.size, kind) for kind in kinds)
     _own_calls(*parts(state), rule, fitted, out)
     return out

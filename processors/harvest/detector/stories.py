@@ -17,7 +17,7 @@ from . import constants as c
 from .causes import as_new_cut, as_same_ground, as_spoilt, gate
 from .constants import Fitted
 from .sighting import Layers, Sighting, above_usual, haze_in, is_plain_cloud, sighting_of
-from .state import CUT, CUT_AGAIN, STANDING, Rule, Taken
+from .state import BY_MAXIMUM, BY_NOTHING, CUT, CUT_AGAIN, STANDING, Rule, Taken
 from .steps import days_since, measure, settle, share_between
 
 
@@ -59,7 +59,8 @@ def follow(
             _begin(own[STANDING], seen)
         _note_level(pixel, own[STANDING].ndvi, when.day, rule, fitted)
         pixel.largeness = when.largeness
-        pixel.seen, pixel.seen_until, pixel.unscreened = when.day, when.last, seen.is_unscreened
+        pixel.seen, pixel.seen_until = when.day, when.last
+        pixel.screening = BY_MAXIMUM if from_composite else BY_NOTHING * seen.is_unscreened
         if own[CUT].chance > 0 and days_since(steps[i, 0], when.day) >= fitted.settling_days:
             settle(pixel, stories[i], steps[i], rule, fitted)
 

@@ -5,7 +5,7 @@ They were chosen on simulated seeds below 100, and on the western half of the re
 
 from typing import NamedTuple
 
-REVISION = 1  # raised with any change of results, so that stored ones are made again
+REVISION = 2  # raised with any change of results, so that stored ones are made again
 
 # ---- Unmixing ----
 
@@ -18,6 +18,7 @@ DAMPING = 0.2  # in pure pixels: a field that is worth fewer moves by less than 
 OTHER_LAND_WEIGHT = 0.5  # how freely the land outside all fields changes, against a field's 1
 LEVEL_GAIN = 0.25  # the part of the way that a level goes towards each look
 SWEEPS = 4
+RECENT_LOOKS = 8  # whose footprints bear on its confidence
 LEAST_IN_SIGHT, LEAST_IN_COMPOSITE = 0.4, 0.1  # of a field, for a look at it to count
 
 # ---- Voting ----

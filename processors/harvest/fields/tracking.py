@@ -32,7 +32,7 @@ class FieldCalls(NamedTuple):
     is_unscreened: Column  # as its newest look was
     is_followed: Column  # if not, its season's scenes were pruned before it was known
     resolution: Column  # how many pure pixels it is worth
-    purity: Column  # that, for each pixel of its area
+    purity: Column  # that, for each pixel of its area, as its recent looks saw it
 
 
 class Tracker:
@@ -40,10 +40,10 @@ class Tracker:
         self._prints, self._rule = prints, rule
         fields, cells = len(prints.fields), len(prints.cells)
         sizes = np.cumsum(
-            [fields * STATE.itemsize // 4, fields, fields * _UNMIXED, cells * _UNMIXED]
+            [fields * STATE.itemsize // 4, fields, 1, fields * _UNMIXED, cells * _UNMIXED]
         )
         self.state = np.zeros(sizes[-1], np.float32)  # in one piece, to be saved as such
-        stories, self._seen, levels, others = np.split(self.state, sizes[:-1])
+        stories, self._seen, self._coarseness, levels, others = np.split(self.state, sizes[:-1])
         self._stories = stories.view(STATE)
         self._levels, self._others = levels.reshape(_UNMIXED, -1), others.reshape(_UNMIXED, -1)
 
@@ -52,6 +52,8 @@ class Tracker:
         detector.advance(self._stories, look := self.unmixed(look), self._rule)
         # The detector's own note of this stops with a finished cut. Here 0 must mean never.
         self._seen[look.ndvi != NODATA] = look.day - NODATA
+        is_coarse = detector.needs_refining(look.optics.cells_across)
+        self._coarseness += (is_coarse - self._coarseness) / c.RECENT_LOOKS
 
     def unmixed(self, look: detector.Look) -> detector.Look:
         prints, layers, is_usable = self._prints, look.layers, look.ndvi != NODATA
@@ -76,9 +78,11 @@ class Tracker:
     def calls(self, *, is_followed: bool = True) -> FieldCalls:
         own = own_calls(self._stories, self._rule, FITTED)
         last_seen = (self._seen + NODATA).astype(np.int16)
+        # Under a footprint twice as wide, about this much of its light stays in its own pixels.
+        purity = self._prints.purity ** (1 + self._coarseness)
         return FieldCalls(
             *(own.day, own.earliest, own.latest, own.odds, own.share, last_seen, own.unscreened),
-            *(np.full(len(own.day), is_followed), self._prints.resolution, self._prints.purity),
+            *(np.full(len(own.day), is_followed), self._prints.resolution, purity),
         )
 
 

@@ -176,14 +176,21 @@ def test_without_a_cloud_mask_a_cut_must_last_to_be_sure():
     assert lasting.confidence >= 95
 
 
-def own(day, earliest, latest, odds):
+def own(day, earliest, latest, odds, by_composite=False):
     whole = np.ones(len(day), np.float32)
     days = np.array([day, earliest, latest, 100 * whole, 16 * whole], np.int16)
-    return OwnCalls(*days, np.float32(odds), whole, whole, np.greater(odds, 1), whole == 0)
+    flags = np.greater(odds, 1), whole == 0, whole == by_composite
+    return OwnCalls(*days, np.float32(odds), whole, whole, *flags)
 
 
 def on_a_row(*columns):
     return with_neighbours(own(*columns), np.ones((1, len(columns[0])), bool))
+
+
+@pytest.mark.parametrize(("by_composite", "day"), [(False, 0), (True, 157)])
+def test_one_witness_bears_out_a_suspicion_only_from_composites(by_composite, day):
+    found = on_a_row([150, 160], [142, 152], [158, 168], [99, 0.1], by_composite)
+    assert found.day[0, 1] == pytest.approx(day, abs=7)
 
 
 def test_neighbours_sharpen_a_date_within_its_bounds_but_not_across_weeks():
