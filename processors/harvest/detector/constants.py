@@ -162,13 +162,13 @@ class Adjustments(NamedTuple):
     shared_deepest_browning: float = 0.968
     shared_bare: float = 1.28
     # For each doubling of a pixel's side. It holds more fields, which are never all bare at once.
-    large_ndvi_noise: float = 0.973
-    large_brightness_noise: float = 0.964
-    large_cuts_per_day: float = 0.616
-    large_partial_cuts: float = 1.18
-    large_suspicion_fading: float = 0.988
-    large_deepest_browning: float = 0.9
-    large_bare: float = 1.16
+    large_ndvi_noise: float = 1.06
+    large_brightness_noise: float = 1.96
+    large_cuts_per_day: float = 0.545
+    large_partial_cuts: float = 1.17
+    large_suspicion_fading: float = 1.41
+    large_deepest_browning: float = 0.747
+    large_bare: float = 1.21
     # A composite keeps the greenest look, which after a cut shows some regrowth.
     composite_cuts_per_day: float = 0.958
     composite_suspicion_fading: float = 0.775
