@@ -1,7 +1,7 @@
 """Fits how the detector takes looks that are not daily MODIS at 250 m, and writes that into
 processors/harvest/detector/constants.py.
 
-python benchmarks/fit_optics.py {large,composite,shared,refining} [--rounds N] [--step S]
+python benchmarks/fit_optics.py {large,composite,shared} [--rounds N] [--step S]
 
 Each is fitted with the others as they stand, and after `fit_detector.py`. It sees the same data.
 """
@@ -20,7 +20,7 @@ from fitting import Lesson, search, write
 from simulated import TWO_VIIRS, at_500_m, at_one_km, composites, daily, handover, of_fleet
 from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED
 
-from canewatch.processors.harvest.detector.constants import ADJUSTMENTS, REFINING
+from canewatch.processors.harvest.detector.constants import ADJUSTMENTS
 
 _SHARES = {s.FOUND: -2, s.ERROR: 0.06, s.AREA: 3, s.MIDWAY: 2, s.SHARE_ERROR: 2, s.RIGHT: -1}
 
@@ -68,7 +68,6 @@ _CAUSES = {
     "large": (("large",), _large),
     "composite": (("composite",), _composite),
     "shared": (("shared", "viirs"), _shared),
-    "refining": (REFINING._fields, _shared),
 }
 
 
@@ -79,7 +78,7 @@ def main() -> None:
     parser.add_argument("--step", type=float, default=0.25, help="relative, in the first round")
     options = parser.parse_args()
     prefixes, make_lessons = _CAUSES[options.cause]
-    known, lessons = ADJUSTMENTS._asdict() | REFINING._asdict(), list(make_lessons())
+    known, lessons = ADJUSTMENTS._asdict(), list(make_lessons())
     start = {name: value for name, value in known.items() if name.startswith(prefixes)}
     write(found := search(start, lessons, options.rounds, options.step))
     rows = {lesson.name: lesson.scores(found) for lesson in lessons}

@@ -3,7 +3,7 @@
 import multiprocessing
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from trials import Constants, Trial
 
 from canewatch.processors.harvest.detector import constants
-from canewatch.processors.harvest.detector.constants import ADJUSTMENTS, FITTED, REFINING
+from canewatch.processors.harvest.detector.constants import ADJUSTMENTS, FITTED
 
 Values = dict[str, float]  # of some constants, by name
 _STRAYING_COST = 0.01  # for each constant that changes by a factor of e
@@ -30,15 +30,14 @@ class Lesson:
     weight: float = 1
 
     def scores(self, values: Values) -> s.Scores:
-        fitted, adjustments, refining = (
+        tried = Constants._make(
             group._replace(**{name: values[name] for name in values.keys() & group._fields})
-            for group in (FITTED, ADJUSTMENTS, REFINING)
+            for group in (FITTED, ADJUSTMENTS)
         )
         scores, every = s.Scores(), _WATCH_EVERY * (s.PROMPT in self.costs)
         for trial in self.trials:
-            trial = trial if refining == trial.refining else replace(trial, refining=refining)
             labels = trial.labels.within(trial.for_tuning)
-            scores.add_detector(trial, labels, Constants(fitted, adjustments), every)
+            scores.add_detector(trial, labels, tried, every)
         return scores
 
     def loss(self, values: Values) -> float:

@@ -87,7 +87,6 @@ class Trial:
     platform: str = "terra"  # of `scenes`
     joined: dict[str, dict[int, Overpass]] = field(default_factory=dict)  # others' scenes
     cell_pixels: int = 1  # of 250 m, along a side of the grid's cell
-    refining: constants.Refining = constants.REFINING
 
     @property
     def rule(self) -> detector.Rule:
@@ -133,7 +132,7 @@ class Trial:
         layers = {name: enlarged(pixels, across) for name, pixels in layers.items()}
         if detector.needs_refining(across):
             is_usable = usable_ndvi(layers, SCREEN) != NODATA
-            layers = detector.refined(layers, is_usable, cells, across, self.refining)
+            layers = detector.refined(layers, is_usable, cells, across)
         else:
             layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         usable = usable_ndvi(layers, SCREEN)

@@ -1,6 +1,9 @@
 """The one way in which per-pixel loops are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -10,9 +13,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Cached, with the GIL released, and without fast-math so that results are reproducible."""
+    # numba names its cache for the function, and watches only that one's file. After an upgrade it
+    # would run with old constants, or fail on a type that has gone.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def inlined(function: Function) -> Function:
     """For a step of a kernel that takes arrays, which are costly to pass in a real call."""
     return cast(Function, njit(inline="always", error_model="numpy")(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """Of all that a kernel in this folder may use."""
+    sources = [*sorted(folder.glob("*.py")), Path(__file__).with_name("layers.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -42,6 +42,9 @@ MOST_ASKED_CONFIDENCE = 95
 FINE_METRES, LARGEST_DOUBLINGS = 250.0, 2.0  # a pixel larger than 1 km is treated as one of 1 km
 LARGEST = 255  # stands for that in a pixel's state
 LEAST_REFINED_CELLS = 1.4  # of the grid, across one cell of a look
+# Along each axis, the weights of what lies a half, one, and one and a half of those cells away.
+# They gave the best dates and areas from simulated VIIRS.
+REFINING_WEIGHTS = 0.48, -0.12, -0.13
 # A sensor's bias, as the logarithm of a gain. It begins as samples of 0, of this weight.
 BIAS_PRIOR, MOST_BIAS = 0.3, 0.5
 LATTICE_SIDE, LATTICE_MEMORY = 24, 0.6  # cells; and the share of a level that a new look leaves
@@ -181,18 +184,6 @@ class Adjustments(NamedTuple):
 
 
 ADJUSTMENTS = Adjustments()
-
-
-class Refining(NamedTuple):
-    """Along each axis, the weights of what lies a half, one, and one and a half of a look's cells
-    away. The last two are taken off. Written by `benchmarks/fit_optics.py`."""
-
-    near: float = 0.48
-    middle: float = 0.12
-    far: float = 0.13
-
-
-REFINING = Refining()
 
 
 class Confidence(NamedTuple):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...kernel import kernel
 from ...layers import INDEX_SCALE, NODATA, Booleans, Pixels
-from .constants import LEAST_REFINED_CELLS, REFINING, Refining
+from .constants import LEAST_REFINED_CELLS, REFINING_WEIGHTS
 
 _REFINED = ("red", "nir", "ndvi")
 Indices = NDArray[np.intp]
@@ -20,15 +20,11 @@ def needs_refining(cells_across: float) -> bool:
 
 
 def refined(
-    layers: dict[str, Pixels],
-    usable: Booleans,
-    cells: Indices,
-    cells_across: float,
-    refining: Refining = REFINING,
+    layers: dict[str, Pixels], usable: Booleans, cells: Indices, cells_across: float
 ) -> dict[str, Pixels]:
     """The layers at these cells, counted row by row. What is not usable weighs on nothing."""
     reach = np.maximum(np.rint(np.arange(1, 4) * cells_across / 2), 1).astype(np.intp)
-    weights = np.array([refining.near, -refining.middle, -refining.far], np.float32)
+    weights = np.array(REFINING_WEIGHTS, np.float32)
     return {
         name: _across(_down(image, usable, reach, weights), usable, cells, reach, weights)
         if name in _REFINED
