@@ -3,7 +3,7 @@
 Layers are int16: reflectances and indices times 10,000, angles in degrees times 100.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from enum import IntFlag
 from typing import Literal
 
@@ -35,6 +35,8 @@ LayerName = Literal[
 EXTRA_BANDS = ("blue", "swir", "mir")  # welcome, but a scene counts without them
 FLAG_LAYERS = ("sky", "quality")
 ANCILLARY = (*FLAG_LAYERS, "view_zenith", "solar_zenith", "doy")
+# Stored with an averaged scene's flags: the band without a cell's few unusable pixels.
+CLEAR_MEANS = {band: f"clear_{band}" for band in ("red", "nir", "ndvi")}
 Observation = Mapping[str, Pixels]
 
 
@@ -54,6 +56,13 @@ UNUSABLE = int(Flag.CLOUD | Flag.MIXED_CLOUD | Flag.SHADOW | Flag.SNOW | Flag.BA
 
 def empty(shape: tuple[int, ...]) -> Pixels:
     return np.full(shape, NODATA, np.int16)
+
+
+def ndvi_sources(layers: Collection[str]) -> tuple[str, ...]:
+    """Those of these layers that give the NDVI, if any do."""
+    if "ndvi" in layers:
+        return ("ndvi",)
+    return ("red", "nir") if "red" in layers and "nir" in layers else ()
 
 
 def joined_flags(one: Pixels, other: Pixels) -> Pixels:

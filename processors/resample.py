@@ -48,7 +48,7 @@ def _cells(coordinate: Floats, origin: float, step: float, count: int) -> NDArra
         return np.where((position >= 0) & (position < count), position, -1).astype(np.int32)
 
 
-def _wrapped(x: Floats, source: Grid) -> Floats:
+def wrapped(x: Floats, source: Grid) -> Floats:
     """Longitudes in the source's own convention: some rasters run from 0 to 360."""
     if not parse_crs(source.crs).is_geographic:
         return x
@@ -66,7 +66,7 @@ def lookup(source: Grid, target: Grid) -> Lookup | None:
         x, y = np.meshgrid(x, y)
         x, y = reproject(x, y, target.crs, source.crs)
     rows = _cells(y, source.y0, source.dy, source.height)
-    cols = _cells(_wrapped(x, source), source.x0, source.dx, source.width)
+    cols = _cells(wrapped(x, source), source.x0, source.dx, source.width)
     if rows.ndim == 2:
         off = (rows < 0) | (cols < 0)
         rows[off] = cols[off] = -1
@@ -84,7 +84,7 @@ def _may_overlap(source: Grid, target: Grid) -> bool:
     x, y = reproject(x, y, target.crs, source.crs)
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         return True
-    x = _wrapped(x, source)
+    x = wrapped(x, source)
     west, south, east, north = source.bounds
     margin_x, margin_y = np.ptp(x) / 8, np.ptp(y) / 8
     return bool(

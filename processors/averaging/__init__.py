@@ -1,0 +1,1 @@
+"""Area-weighted means of a fine scene on a coarser grid."""

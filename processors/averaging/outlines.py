@@ -1,0 +1,60 @@
+"""Where a grid's cells lie on a finer raster, in any two projections."""
+
+import numpy as np
+
+from ..grid import Floats, Grid, Window, parse_crs, reproject
+from ..resample import wrapped
+
+# Corners are rounded to this part of a pixel, so that edges which all but coincide leave no sliver.
+_STEPS_IN_A_PIXEL = 1024
+
+
+def outlines(source: Grid, target: Grid, cells: Window) -> Floats:
+    """(cell, corner, row or column), counted from the source's corner. NaN off its projection.
+
+    A cell gets the same numbers in whichever window it is asked for.
+    """
+    rows, cols = (np.arange(start, stop + 1) for start, stop in cells.ranges)
+    x, y = np.meshgrid(target.x0 + cols * target.dx, target.y0 + rows * target.dy)
+    x, y = (_by_cell(axis) for axis in reproject(x, y, target.crs, source.crs))
+    if parse_crs(source.crs).is_geographic:  # a cell stays whole on the side of its middle
+        x -= 360 * np.rint((x - x[:, :1]) / 360)
+        middle = x.mean(axis=1, keepdims=True)
+        x += wrapped(middle, source) - middle
+    corners = np.stack(((y - source.y0) / source.dy, (x - source.x0) / source.dx), axis=-1)
+    return np.rint(corners * _STEPS_IN_A_PIXEL) / _STEPS_IN_A_PIXEL
+
+
+def _by_cell(lattice: Floats) -> Floats:
+    around = lattice[:-1, :-1], lattice[:-1, 1:], lattice[1:, 1:], lattice[1:, :-1]
+    corners = np.stack(around, axis=-1).reshape(-1, 4)
+    return np.where(np.isfinite(corners), corners, np.nan)
+
+
+def signed_areas(corners: Floats) -> Floats:
+    """In pixels: half the cross product of the diagonals."""
+    one, other = corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]
+    return (one[:, 0] * other[:, 1] - one[:, 1] * other[:, 0]) / 2
+
+
+def pixels_in_middle(source: Grid, target: Grid, cells: Window) -> float:
+    """How many of the source's pixels make up the middle one of these cells; 0 if unknown."""
+    middle = Window(cells.row + cells.height // 2, cells.col + cells.width // 2, 1, 1)
+    return float(np.nan_to_num(abs(signed_areas(outlines(source, target, middle))[0])))
+
+
+def boxes(corners: Floats, source: Grid) -> Floats:
+    """(cell, start or stop, row or column) of the source's pixels that each may touch."""
+    ends = np.stack((np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1))), axis=1)
+    ends[np.isnan(ends).any(axis=(1, 2))] = 0
+    return np.clip(ends, 0, source.shape)
+
+
+def window_under(corners: Floats, source: Grid) -> Window | None:
+    """None if all of the cells are off the source."""
+    ends = boxes(corners, source)
+    ends = ends[(ends[:, 1] > ends[:, 0]).all(axis=1)]
+    if not len(ends):
+        return None
+    start, stop = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+    return Window(*map(int, (*start, *(stop - start))))
