@@ -1,6 +1,7 @@
 """Where a grid's cells lie on a finer raster, in any two projections."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..grid import Floats, Grid, Window, parse_crs, reproject
 from ..resample import wrapped
@@ -43,18 +44,20 @@ def pixels_in_middle(source: Grid, target: Grid, cells: Window) -> float:
     return float(np.nan_to_num(abs(signed_areas(outlines(source, target, middle))[0])))
 
 
-def boxes(corners: Floats, source: Grid) -> Floats:
-    """(cell, start or stop, row or column) of the source's pixels that each may touch."""
-    ends = np.stack((np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1))), axis=1)
-    ends[np.isnan(ends).any(axis=(1, 2))] = 0
-    return np.clip(ends, 0, source.shape)
+def boxes(corners: Floats, source: Grid) -> NDArray[np.intp]:
+    """The top, bottom, left and right of the source's pixels that each cell may touch."""
+    ends = []
+    for axis, size in enumerate(source.shape):
+        places = np.ascontiguousarray(corners[..., axis].T)  # numpy is slow along a short axis
+        start, stop = np.floor(places.min(axis=0)), np.ceil(places.max(axis=0))
+        ends += [start.clip(0, size), stop.clip(0, size)]
+    return np.where(np.isnan(ends[0] + ends[2]), 0, ends).astype(np.intp)
 
 
 def window_under(corners: Floats, source: Grid) -> Window | None:
     """None if all of the cells are off the source."""
-    ends = boxes(corners, source)
-    ends = ends[(ends[:, 1] > ends[:, 0]).all(axis=1)]
-    if not len(ends):
+    top, bottom, left, right = boxes(corners, source)
+    if not (on := (bottom > top) & (right > left)).any():
         return None
-    start, stop = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
-    return Window(*map(int, (*start, *(stop - start))))
+    row, col = int(top[on].min()), int(left[on].min())
+    return Window(row, col, int(bottom[on].max()) - row, int(right[on].max()) - col)

@@ -34,8 +34,8 @@ class Shares:
 
 def shares_of(corners: Floats, source: Grid, window: Window) -> Shares:
     """`window` holds all of the source's pixels under these outlines."""
-    ends, areas = boxes(corners, source).astype(np.intp), signed_areas(corners)
-    room = (ends[:, 1] - ends[:, 0]).prod(axis=1).sum()
+    ends, areas = boxes(corners, source), signed_areas(corners)
+    room = ((ends[1] - ends[0]) * (ends[3] - ends[2])).sum()
     cells, pixels, weights = np.empty(room, np.intp), np.empty(room, np.intp), np.empty(room)
     used = _overlaps(corners, ends, areas, tuple(window), cells, pixels, weights)
     return Shares(len(corners), cells[:used], pixels[:used], weights[:used])
@@ -79,9 +79,9 @@ def _overlaps(
 ) -> int:
     used, scratch = 0, np.empty(window[3])
     for cell in range(len(corners)):
-        left, right = ends[cell, 0, 1], ends[cell, 1, 1]
+        top, bottom, left, right = ends[:, cell]
         covered = scratch[: right - left]
-        for row in range(ends[cell, 0, 0], ends[cell, 1, 0] if areas[cell] else 0):
+        for row in range(top, bottom if areas[cell] else top):
             covered[:] = 0
             for corner in range(4):
                 _add_edge(covered, corners[cell, corner - 1], corners[cell, corner], row, left)

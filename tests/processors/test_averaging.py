@@ -134,3 +134,8 @@ def test_a_composite_takes_the_commonest_day_of_its_clear_pixels():
     days = [360] * 3 + [365] * 2 + [2] * 3 + [360, 1]
     assert cell(ndvi=8000, doy=days)["doy"] == 360
     assert cell(ndvi=8000, doy=days, sky=[1, 1, 0])["doy"] == 2
+
+
+def test_cells_beyond_the_horizon_of_the_source_have_no_value():
+    source = Grid("+proj=ortho +lat_0=0 +lon_0=0 +R=6371000", -7e6, 7e6, 1e5, -1e5, 140, 140)
+    assert on(Grid(LONLAT, 0, 30, 60, -30, 1, 3), source, ndvi=8000)["ndvi"] == [8000, N, N]
