@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
-from .layers import EXTRA_BANDS
+from .layers import CLEAR_MEANS, EXTRA_BANDS
 from .periods import day_of, iso, year_of
 
 STATION_FAMILY = "station"
@@ -109,7 +109,7 @@ class StoredScene:
 
     @property
     def essential_layers(self) -> set[str]:
-        return set(self.layers).difference(EXTRA_BANDS)
+        return set(self.layers).difference(EXTRA_BANDS, CLEAR_MEANS.values())
 
     @cached_property
     def fingerprint(self) -> str:

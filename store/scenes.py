@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ..processors.grid import Blocks
-from ..processors.layers import ANCILLARY, FLAG_LAYERS, NODATA, Pixels, joined_flags
+from ..processors.layers import ANCILLARY, CLEAR_MEANS, FLAG_LAYERS, NODATA, Pixels, joined_flags
 from ..processors.periods import iso, year_of
 from ..processors.scenes import Identity, StoredScene, Version
 from . import chunks
@@ -105,13 +105,21 @@ class SceneStore:
     ) -> dict[str, Pixels]:
         """The wanted layers of one observation, as far as it has them.
 
-        Where pieces overlap the better stands, and flags of one version add up.
+        Where pieces overlap the better stands, and flags of one version add up. In an averaged
+        cell with a little cloud, the mean of the clear pixels stands.
         """
-        layers, versions = dict[str, Pixels](), dict[str, Version]()
         here = [scene for scene in parts if block in scene.blocks]
+        layers = self._merged(here, block, set(wanted))
+        bands = {name: band for band, name in CLEAR_MEANS.items() if band in layers}
+        for name, clear in self._merged(here, block, set(bands)).items():
+            layers[bands[name]] = np.where(clear == NODATA, layers[bands[name]], clear)
+        return layers
+
+    def _merged(self, here: list[StoredScene], block: int, wanted: set[str]) -> dict[str, Pixels]:
+        layers, versions = dict[str, Pixels](), dict[str, Version]()
         has_pieces = any(scene.identity.is_piece for scene in here)
         for scene in sorted(here, key=lambda each: each.rank, reverse=True) if has_pieces else here:
-            for layer in set(wanted).intersection(scene.layers):
+            for layer in wanted.intersection(scene.layers):
                 pixels = self._read_layer(scene, layer, block)
                 version = versions.setdefault(layer, scene.identity.version)
                 if layer not in layers or not has_pieces:

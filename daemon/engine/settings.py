@@ -55,10 +55,23 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
             (
                 *(_READING_REVISION, name, stream.sensor, sorted(stream.platforms)),
                 [source.model_dump(exclude={"stack": {"dates"}}) for source in stream.sources],
+                *["average"] * (stream.finer_scenes == "average"),  # else as before the key existed
             )
             for name, stream in sorted(streams)
         ]
     )
+
+
+def has_switched(ledger: Ledger, name: str) -> bool:
+    """Whether the stream may have both sampled and averaged scenes on record."""
+    return len(ledger.fact(f"finer scenes:{name}") or []) > 1
+
+
+def _note_finer_scenes(ledger: Ledger, name: str, stream: Stream) -> None:
+    """Every value that the key has had. Releases without it sampled."""
+    key = f"finer scenes:{name}"
+    before = ledger.fact(key) or ["sample"] * (name in ledger.streams.names())
+    ledger.update_fact(key, sorted({*before, stream.finer_scenes}))
 
 
 def _start_products_afresh(ledger: Ledger, site: Site) -> None:
@@ -98,6 +111,7 @@ def _adopt_streams(ledger: Ledger, station: Station) -> None:
     for name, stream in station.streams.items():
         if is_begun_anew(ledger, name, stream):
             ledger.streams.forget(name)
+        _note_finer_scenes(ledger, name, stream)
         if name not in ledger.streams.names():
             note_new_stream(ledger, name)
         if ledger.fact(f"retired:{name}") and not stream.retired:

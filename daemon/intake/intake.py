@@ -19,6 +19,7 @@ from ...readers.opening import UNPACK, identity_by_name, passed_over
 from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Remarks, Waiting
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
+from ..engine.settings import has_switched
 from ..process.log import log
 from ..products.observed import screen_for
 from ..products.site import Site
@@ -95,8 +96,9 @@ class Intake:
                 for name in self.sites
                 for scene in self.ledger.scenes.over(name, range(named.day, named.day + 1))
             }
+        switched = [name for name in self.sites if has_switched(self.ledger, name)]
         return Request(
-            arrival.path, ticket, station.data, station.streams, station.limits, standing
+            arrival.path, ticket, station.data, station.streams, station.limits, standing, switched
         )
 
     def _refusal(self, arrival: Arrival) -> NotTaken | None:

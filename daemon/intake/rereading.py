@@ -1,4 +1,5 @@
-"""Knowing a scene again when its file is read with more bands, or with better flags, than before.
+"""Knowing a scene again when its file is read with more bands or better flags than before, or
+is averaged where it was sampled.
 
 Otherwise it would count twice, undo its withdrawal, or pass for a late scene of a pruned period.
 """
@@ -51,6 +52,17 @@ def as_read_for(staged: Staged, old: StoredScene) -> StoredScene:
     return replace(earlier, identity=replace(scene.identity, part=old.identity.part))
 
 
+def is_same_as(staged: Staged, old: StoredScene) -> bool:
+    """Whether they come of the same pixels, however those were read."""
+    return any(as_read_for(each, old).fingerprint == old.fingerprint for each in staged.readings)
+
+
+def is_read_otherwise(staged: Staged, old: StoredScene) -> bool:
+    """Whether `old` is these very pixels, from before `finer_scenes` was changed."""
+    other = staged.otherwise
+    return other is not None and staged.scene.digest != old.digest and is_same_as(other, old)
+
+
 def as_known(ledger: Ledger, stream: str, file: str, staged: list[Staged]) -> list[Staged]:
     """Of an unchanged file. What was stored before pieces were told apart keeps its name."""
     wholes = Counter(each.scene.identity.whole.key for each in staged)
@@ -60,7 +72,7 @@ def as_known(ledger: Ledger, stream: str, file: str, staged: list[Staged]) -> li
         is_lone_piece = whole != each.scene.identity and wholes[whole.key] == 1
         olds = standing_versions(ledger, stream, whole) if is_lone_piece else []
         is_known = any(old.file == file for old in olds)
-        return replace(each, scene=replace(each.scene, identity=whole)) if is_known else each
+        return each.named(whole) if is_known else each
 
     return list(map(known, staged))
 
@@ -71,7 +83,8 @@ def is_withdrawn(ledger: Ledger, stream: str, staged: Staged) -> bool:
     if scene.own_flags and any(ledger.scenes.is_barred_without_own_flags(stream, n) for n in names):
         return True
     return any(
-        ledger.scenes.is_barred(stream, replace(staged.without(dropped), identity=alias))
+        ledger.scenes.is_barred(stream, replace(reading.without(dropped), identity=alias))
+        for reading in staged.readings
         for dropped in _choices([band for band in _READ_LATER if band in scene.layers])
         for name in names
         for alias in aliases(name)

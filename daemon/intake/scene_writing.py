@@ -24,6 +24,7 @@ def blocks_under(layers: Mapping[str, Layer], blocks: Blocks) -> list[int]:
     return sorted({block for layer in layers.values() for block in _lookups(layer.grid, blocks)})
 
 
+@lru_cache(maxsize=64)
 def cover_of(source: Grid, blocks: Blocks) -> tuple[int, Window]:
     """How many of the grid's cells lie on a source, and the window around those."""
     cells, windows = 0, []
@@ -113,6 +114,10 @@ class _Decoded:
 def _decode(layer: Layer, blocks: Blocks, limits: Limits) -> _Decoded:
     lookups = _lookups(layer.grid, blocks)
     window = enclosing([packed.window for packed in lookups.values()] or [Window(0, 0, 1, 1)])
+    return _Decoded(read_within(limits, layer, window), window, blocks, lookups)
+
+
+def read_within(limits: Limits, layer: Layer, window: Window) -> Pixels:
     if (megapixels := window.height * window.width / 1e6) > limits.raster_megapixels:
         raise Rejected(
             f"{megapixels:,.1f} megapixels of it lie over the grid, "
@@ -123,4 +128,4 @@ def _decode(layer: Layer, blocks: Blocks, limits: Limits) -> _Decoded:
             f"{megapixels:,.1f} megapixels of it lie over the grid, "
             f"too many for limits.reader_megabytes = {limits.reader_megabytes:g}"
         )
-    return _Decoded(layer.read(window), window, blocks, lookups)
+    return layer.read(window)

@@ -4,6 +4,7 @@ import errno
 import time
 import uuid
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +20,7 @@ from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Remarks, Sc
 from ...store.files import scratch_folder
 from ...store.scenes import Checksums, SceneWriter
 from ..process.disk import DiskFull, lack_of_room, try_writing
+from .averaging.scenes import averaged_scenes
 from .inbox import DISK_FAILED, OFF_THE_GRID
 from .pieces import placed
 from .scene_writing import blocks_under, write_layers
@@ -36,6 +38,7 @@ class Request:
     limits: Limits
     # By stream and key, what stands on the file's day: a poorer version needs no decoding.
     standing: Mapping[tuple[str, str], Version] = field(default_factory=dict)
+    switched: Collection[str] = ()  # the streams whose `finer_scenes` was once otherwise
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ class Staged:
     folder: Path
     sample: dict[str, Pixels]  # the same few cells of each layer, for the log
     checksums: Checksums
+    otherwise: "Staged | None" = None  # sampled if this is averaged, or the reverse; never stored
+
+    @property
+    def readings(self) -> list["Staged"]:
+        """What the same pixels may be on record as."""
+        return [self, self.otherwise] if self.otherwise else [self]
+
+    def named(self, identity: Identity) -> "Staged":
+        otherwise = self.otherwise and self.otherwise.named(identity)
+        return replace(self, scene=replace(self.scene, identity=identity), otherwise=otherwise)
 
     def without(self, bands: Collection[str]) -> StoredScene:
         layers = tuple(layer for layer in self.scene.layers if layer not in bands)
@@ -143,7 +156,17 @@ def check_scene(stream: Stream, scene: Scene) -> None:
 
 def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> Offer:
     stream, offer = request.streams[name], Offer()
-    for number, scene in enumerate(scenes):
+    averages, has_switched = stream.finer_scenes == "average", name in request.switched
+    means = scenes
+    if averages or has_switched:
+        means = averaged_scenes(scenes, stream.blocks, request.limits, scratch)
+
+    def written(scene: Scene, identity: Identity, folder: Path) -> Staged:
+        writer = SceneWriter(folder, stream.blocks, scene.layers)
+        sample = write_layers(writer, scene.layers, stream.blocks, request.limits)
+        return Staged(writer.finish(identity, scene.own_flags), folder, sample, writer.checksums)
+
+    for number, (scene, mean) in enumerate(zip(scenes, means, strict=True)):
         check_scene(stream, scene)
         offer.companions.update(scene.companions)
         if not blocks_under(scene.layers, stream.blocks):
@@ -153,11 +176,13 @@ def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> O
         if standing and standing > identity.version:
             offer.outranked.append(identity)
             continue
-        folder = scratch / str(number)
-        writer = SceneWriter(folder, stream.blocks, scene.layers)
-        sample = write_layers(writer, scene.layers, stream.blocks, request.limits)
-        stored = writer.finish(identity, scene.own_flags)
-        offer.staged.append(Staged(stored, folder, sample, writer.checksums))
+        taken, other = (mean, scene) if averages else (scene, mean)
+        staged = written(taken, identity, scratch / str(number))
+        if has_switched and other is not taken:
+            with suppress(Rejected):  # then it cannot be on record in that form
+                otherwise = written(other, identity, scratch / f"{number}-otherwise")
+                staged = replace(staged, otherwise=otherwise)
+        offer.staged.append(staged)
         offer.notes += [scene.note] if scene.note else []
         offer.remarks |= scene.remarks
     if not (offer.staged or offer.outranked):

@@ -16,7 +16,7 @@ from ..engine.graph import reached_by_extent, reached_by_scene
 from ..engine.thawing import meets_frozen
 from ..products.levels import level_left_out
 from ..products.site import Site
-from .rereading import aliases, as_read_for, standing_versions
+from .rereading import aliases, as_read_for, is_read_otherwise, is_same_as, standing_versions
 from .staging import Offer, Staged
 
 _NAMELESS = "(whichever held "
@@ -32,11 +32,16 @@ def is_nameless(standing: Standing) -> bool:
 
 
 def _replaces(staged: Staged, file: str, old: Standing) -> bool:
-    scene = staged.scene
     if old.condition == Condition.DAMAGED:
         return True
-    if old.condition == Condition.PRUNED:  # more bands alone are no reason to bring it back
-        scene = as_read_for(staged, old.scene)
+    if old.condition == Condition.PRUNED:  # another way of reading is no reason to bring it back
+        return all(_outranks(as_read_for(each, old.scene), file, old) for each in staged.readings)
+    if is_read_otherwise(staged, old.scene):  # whatever the file is called now
+        return True
+    return _outranks(staged.scene, file, old)
+
+
+def _outranks(scene: StoredScene, file: str, old: Standing) -> bool:
     is_renamed = scene.identity.key != old.scene.identity.key
     is_awaited = old.condition == Condition.WANTED or (
         is_nameless(old) and old.condition == Condition.KEPT
@@ -100,8 +105,7 @@ def admit(
 
 def _was_counted(staged: Staged, old: Standing) -> bool:
     """Whether what is frozen was made with this scene."""
-    is_same = as_read_for(staged, old.scene).fingerprint == old.scene.fingerprint
-    return not old.is_late and (is_same or old.condition == Condition.WANTED)
+    return not old.is_late and (is_same_as(staged, old.scene) or old.condition == Condition.WANTED)
 
 
 def _replace(ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[Standing]) -> None:

@@ -18,6 +18,7 @@ from ....readers.format import UNKNOWN
 from ....readers.formats import FORMATS
 from ....readers.opening import open_scenes
 from ....readers.scene import Ignored, NotTaken, Scene
+from ..averaging.scenes import averaged_scenes, is_finer, pixels_to_a_cell
 from ..staging import check_scene
 from .needs import finest_grid, proposed
 
@@ -49,11 +50,24 @@ def inspect_file(question: Question) -> Facts:
             try:
                 for scene in scenes if stream else ():
                     check_scene(stream, scene)  # pyright: ignore[reportArgumentType]
-                return facts | _usable(scenes, stream) | _remarks(scenes)
+                if stream and stream.finer_scenes == "average":
+                    taken = averaged_scenes(scenes, stream.blocks, question.limits)
+                else:
+                    taken = scenes
+                return facts | _fineness(scenes, stream) | _usable(taken, stream) | _remarks(scenes)
             except NotTaken as refusal:
                 return facts | _refusal(refusal, question)
     except NotTaken as refusal:
         return _refusal(refusal, question)
+
+
+def _fineness(scenes: list[Scene], stream: Stream | None) -> Facts:
+    if not (stream and (finer := [s for s in scenes if is_finer(s.layers, stream.blocks)])):
+        return {}
+    pixels = f"{pixels_to_a_cell(finer[0].layers, stream.blocks):,.0f} pixels"
+    if stream.finer_scenes == "average":
+        return {"each cell": f"is the mean of {pixels}"}
+    return {"each cell": f'takes one of its {pixels}; finer_scenes = "average" takes their mean'}
 
 
 def _remarks(scenes: list[Scene]) -> Facts:

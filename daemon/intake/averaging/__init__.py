@@ -1,0 +1,1 @@
+"""Scenes that are finer than a stream's grid, averaged onto it."""
