@@ -48,7 +48,7 @@ def _composite() -> Iterator[Lesson]:
     yield Lesson("composites", seasons, SIMULATED | _SHARES)
     replays = [composites(real_cane.replayed(SAMPLES, seed)) for seed in range(1, 9)]
     yield Lesson("replayed", replays, {s.FOUND: -3, s.FALSE: 0.25, s.RIGHT: -0.5, s.AREA: 2}, 0.5)
-    costs = {"Pasture": {s.FALSE: 2}, "Forest": {s.FALSE: 2}, "Crops": {s.FOUND: -2}}
+    costs = {"Pasture": {s.FALSE: 4}, "Forest": {s.FALSE: 2}, "Crops": {s.FOUND: -2}}
     for bands in (ALL_BANDS, NDVI_ALONE):
         for group, cost in costs.items():
             points = mato_grosso.points(SAMPLES, mato_grosso.EMBRAPA, group, bands)

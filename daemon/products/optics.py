@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ...config.stream import Stream
-from ...processors.grid import MODIS_TILE_METRES, cell_metres
+from ...processors.grid import MODIS_CELL_METRES, MODIS_TILE_METRES, cell_metres
 from ...processors.harvest.detector import Optics, needs_refining
 from ...processors.scenes import StoredScene
 
@@ -20,7 +20,9 @@ def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
     elif identity.sensor == "viirs":
         native = max(cell, _VIIRS_METRES)
     pixel = cell if stream.finer_scenes == "average" else min(cell, native)
-    return Optics(identity.sensor, pixel, native / cell if needs_refining(native / cell) else 1)
+    # On a still finer grid, 250 m is what the detector is fitted to, and is left as it is.
+    is_coarse = needs_refining(native / max(cell, MODIS_CELL_METRES))
+    return Optics(identity.sensor, pixel, native / cell if is_coarse else 1)
 
 
 def _detail_of_ndvi(part: StoredScene) -> int:

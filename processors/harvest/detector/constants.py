@@ -146,24 +146,24 @@ class Adjustments(NamedTuple):
     """
 
     # VIIRS's footprint only doubles off nadir.
-    viirs_blur_oblique: float = 0.374
-    viirs_ndvi_noise_oblique: float = 0.268
+    viirs_blur_oblique: float = 0.296
+    viirs_ndvi_noise_oblique: float = 0.254
     # A look whose cells are twice the grid's falls differently on the fields each time.
-    shared_ndvi_noise: float = 2.22
-    shared_brightness_noise: float = 1.4
-    shared_spoilt_flagged: float = 0.931
-    shared_least_fall: float = 0.867
-    shared_ndvi_walk: float = 1.12
-    shared_withered_doubt: float = 1.36
-    shared_brightness_weight: float = 1.2
-    shared_same_step_days: float = 0.477
-    shared_cuts_per_day: float = 0.594
-    shared_browning_spread: float = 0.893
-    shared_settling_days: float = 0.957
-    shared_measuring_days: float = 0.965
-    shared_browner_step_power: float = 1.05
-    shared_deepest_browning: float = 0.968
-    shared_bare: float = 1.28
+    shared_ndvi_noise: float = 2.3
+    shared_brightness_noise: float = 1.41
+    shared_spoilt_flagged: float = 0.97
+    shared_least_fall: float = 0.672
+    shared_ndvi_walk: float = 1.09
+    shared_withered_doubt: float = 1.15
+    shared_brightness_weight: float = 1.72
+    shared_same_step_days: float = 0.347
+    shared_cuts_per_day: float = 0.441
+    shared_browning_spread: float = 1.32
+    shared_settling_days: float = 0.913
+    shared_measuring_days: float = 1.27
+    shared_browner_step_power: float = 1.1
+    shared_deepest_browning: float = 0.953
+    shared_bare: float = 1.32
     # For each doubling of a pixel's side. It holds more fields, which are never all bare at once.
     large_ndvi_noise: float = 1.06
     large_brightness_noise: float = 1.96
@@ -173,14 +173,14 @@ class Adjustments(NamedTuple):
     large_deepest_browning: float = 0.747
     large_bare: float = 1.21
     # A composite keeps the greenest look, which after a cut shows some regrowth.
-    composite_cuts_per_day: float = 0.958
-    composite_suspicion_fading: float = 0.775
-    composite_ndvi_noise_composite: float = 0.792
-    composite_brightness_noise: float = 1.15
-    composite_partial_cuts: float = 0.961
-    composite_withered_doubt: float = 0.815
-    composite_deepest_browning: float = 0.949
-    composite_bare: float = 1.12
+    composite_cuts_per_day: float = 0.89
+    composite_suspicion_fading: float = 0.573
+    composite_ndvi_noise_composite: float = 0.81
+    composite_brightness_noise: float = 1.12
+    composite_partial_cuts: float = 0.945
+    composite_withered_doubt: float = 0.499
+    composite_deepest_browning: float = 0.953
+    composite_bare: float = 1.17
 
 
 ADJUSTMENTS = Adjustments()
