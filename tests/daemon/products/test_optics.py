@@ -30,4 +30,5 @@ def part(product, *layers):
 def test_what_a_cell_stands_for(parts, cell_pixels, finer_scenes, expected):
     grid = replace(GRID, dx=cell_pixels * GRID.dx, dy=cell_pixels * GRID.dy)
     stream = Stream.model_validate({"sensor": "modis", "grid": grid, "finer_scenes": finer_scenes})
-    assert tuple(optics_of(stream, parts)) == pytest.approx(expected, rel=0.003)
+    sensor, metres, across = optics_of(stream, parts)
+    assert (sensor, round(metres), round(across, 3)) == expected
