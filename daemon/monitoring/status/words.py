@@ -91,7 +91,8 @@ def _satellite_rows(stream: dict[str, Any]) -> Iterator[Row]:
 
 
 def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
-    newest = ", ".join(f"{platform} {day}" for platform, day in stream["newest"].items())
+    in_order = sorted(stream["newest"].items(), key=lambda pair: pair[1])
+    newest = ", ".join(f"{platform} {day}" for platform, day in in_order)
     behind = f" ({counted(stream['days_behind'], 'day')} ago)" if stream["days_behind"] else ""
     yield "newest", newest + behind or "none yet"
     yield from _satellite_rows(stream)
