@@ -46,7 +46,9 @@ def page(station: Station) -> Response:
         streams = [
             {
                 "title": stream.title or name,
-                "subtitle": f"{name} · {stream.sensor.upper()} · {stream.period}",
+                "subtitle": " · ".join(
+                    (name, *sorted(map(str.upper, stream.sensors)), stream.period)
+                ),
                 "harvest": report["streams"][name]["harvest"],
                 "rows": list(stream_rows(report["streams"][name])),
                 "map": map_address(name),
