@@ -97,6 +97,7 @@ class Pipeline:
         batch = [self._queue.popleft() for _ in range(size)]
         self._batch_size = len(batch)
         if batch:
+            self.inbox.announce(batch)
             try:
                 self.intake.take(filter(self.inbox.claim, batch), cancelled)
             finally:

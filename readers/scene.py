@@ -1,6 +1,7 @@
 """What every reader gives: scenes whose layers are decoded only when asked for."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from ..processors.grid import Grid, Window
 from ..processors.layers import NODATA, Pixels, empty
 from ..processors.resample import lookup
 from ..processors.scenes import Identity
+
+_ANY_NAMED = "any file named "
 
 
 class Remark(NamedTuple):
@@ -43,6 +46,20 @@ class Scene:
     remarks: Remarks = field(default_factory=Remarks)  # on its file; whole once it is decoded
 
 
+def any_named(folder: Path, pattern: str) -> Path:
+    """A companion that stands for each file that comes to a folder with `pattern` in its name.
+
+    It is for files whose whole names cannot be foretold. Deleting one changes nothing.
+    """
+    return folder / f"{_ANY_NAMED}{pattern}"
+
+
+def stands_for(companion: str, names: Iterable[str]) -> bool:
+    """Whether a companion is from `any_named`, and one of these names fits it."""
+    pattern = companion.partition(f"/{_ANY_NAMED}")[2]
+    return bool(pattern) and any(re.search(pattern, name, re.IGNORECASE) for name in names)
+
+
 class NotTaken(Exception):
     """Why a file gives no scene. It is read again when it, or one of `companions`, changes."""
 
@@ -57,6 +74,10 @@ class Ignored(NotTaken):
 
 class Rejected(NotTaken):
     """A file that is meant for the stream, but is damaged or makes no sense."""
+
+
+class Disproved(Rejected):
+    """Other files show it to be wrong, so what it gave before they came is withdrawn."""
 
 
 class Waiting(NotTaken):

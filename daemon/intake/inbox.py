@@ -6,11 +6,12 @@ Events are only hints. A scan, held against the ledger, is what decides.
 import os
 import stat
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...readers.scene import stands_for
 from ...store.ledger import Ledger
 from ..process.log import log
 from ..process.retrying import pause_after
@@ -89,14 +90,29 @@ class Inbox:
 
     def wake_companions(self) -> None:
         """Queue the files whose reading depended on another that has changed."""
-        files = self._ledger.files
-        names = [
+        self._wake(
             record.name
-            for record in files.with_companions()
+            for record in self._ledger.files.with_companions()
             if any(signature_of(Path(path)) != was for path, was in record.companions.items())
-        ]
+        )
+
+    def announce(self, arrivals: Iterable[Arrival]) -> None:
+        """Queue the files that look out for such as these. To outlast a kill, it must be done
+        before these are on record."""
+        files, news = self._ledger.files, defaultdict[Path, list[str]](list)
+        for arrival in arrivals:
+            if not files.is_unchanged(arrival.name, arrival.signature):
+                news[Path(arrival.name).parent].append(arrival.path.name)
+        self._wake(
+            record.name
+            for record in (files.with_companions() if news else ())
+            if (beside := news.get(Path(record.name).parent))
+            and any(stands_for(companion, beside) for companion in record.companions)
+        )
+
+    def _wake(self, names: Iterable[str]) -> None:
         names = [name for name in names if (self._folder / name).exists()]
-        files.read_again(names)
+        self._ledger.files.read_again(names)
         self.look_at(str(self._folder / name) for name in names)
 
     def settled(self) -> list[Arrival]:

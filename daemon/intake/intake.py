@@ -16,7 +16,7 @@ from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.screening import screened, usable_ndvi
 from ...readers.opening import UNPACK, identity_by_name, passed_over
-from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Remarks, Waiting
+from ...readers.scene import DiskFault, Disproved, Ignored, NotTaken, Rejected, Remarks, Waiting
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
 from ..engine.settings import has_switched
@@ -146,6 +146,9 @@ class Intake:
             for name, offer in offers.items():
                 withdraw = withdraw_misread if unchanged else withdraw_written_over
                 withdraw(self.ledger, self.sites[name], arrival.name, offer)
+            for name, refusal in reading.offers.items():
+                if unchanged and isinstance(refusal, Disproved):
+                    withdraw_misread(self.ledger, self.sites[name], arrival.name, Offer())
             record = self._verdict(arrival, reading, rival)
             if has_failed:  # so that it is still due after a restart
                 record = replace(record, signature=f"?{arrival.signature}" if unchanged else "")
