@@ -7,6 +7,7 @@ from .granules.names import parse_modis_name, parse_viirs_name
 from .rasters.layer_names import parse_any_name, parse_layer_name
 from .rasters.sources.names import match_sources
 from .swath import names as passes
+from .swath.viirs.names import parse_nasa_name, parse_sdr_name
 
 _HDF4, _HDF5, _NETCDF = Container.HDF4, Container.HDF5, Container.NETCDF
 _TIFF, _UNMARKED = Container.TIFF, Container.UNMARKED
@@ -78,6 +79,22 @@ FORMATS = (
         by_name(passes.parse_modis_name),
         (_HDF4,),
         lazily("swath.modis:open_modis"),
+    ),
+    Format(
+        "VIIRS SDR",
+        "SVI01_j01_d20200409_t1712043_e1713288_b12400_c20200409172501123456_cspp_dev.h5",
+        by_name(parse_sdr_name),
+        (_HDF5,),
+        lazily("swath.viirs.passes:open_viirs"),
+        Extra("swath", ("satpy",)),
+    ),
+    Format(
+        "VIIRS level 1b",
+        "VJ102IMG.A2020100.1712.021.2020100201500.nc",
+        by_name(parse_nasa_name),
+        (_HDF5,),
+        lazily("swath.viirs.passes:open_viirs"),
+        Extra("swath", ("satpy", "netCDF4")),
     ),
     Format(
         "Export, stack or cube that describes itself",

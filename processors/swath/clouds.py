@@ -1,5 +1,6 @@
 """Daytime cloud tests on top-of-atmosphere reflectances and brightness temperatures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,20 +21,21 @@ class CloudLimits:
 
 
 def sky_flags(
-    red: Floats, nir: Floats, kelvin: tuple[Floats, Floats] | None, limits: CloudLimits
+    red: Floats, nir: Floats, kelvin: Sequence[Floats] | None, limits: CloudLimits
 ) -> Pixels:
-    """`kelvin` is at 11 and 12 µm. Without it, only bright cloud is found."""
+    """`kelvin` is at 11 µm and, to find cirrus, at 12 µm. Without it only bright cloud is found."""
     found = [(red > limits.reflectance, Flag.CLOUD)]
     if kelvin:
-        at_11, at_12 = kelvin
+        at_11 = kelvin[0]
         cool = at_11 < limits.warm
         grey = (red > limits.reflectance / 2) & (nir < _GREY_RATIO * red)
         found += [
             (at_11 < limits.cold, Flag.CLOUD),
             (cool & grey, Flag.MIXED_CLOUD),
-            (cool & (at_11 - at_12 > limits.split), Flag.CLOUD | Flag.CIRRUS),
             (np.isnan(at_11), Flag.BAD_BAND),  # what cannot be screened must not pass for clear
         ]
+        if len(kelvin) > 1:
+            found.append((cool & (at_11 - kelvin[1] > limits.split), Flag.CLOUD | Flag.CIRRUS))
     flags = np.zeros(red.shape, np.int16)
     for where, flag in found:
         flags[where] |= int(flag)

@@ -18,6 +18,8 @@ Indices = NDArray[np.intp]
 _EARTH_METRES = 6_371_000
 _MARGIN_METRES = 200_000  # for the gaps between tie points, and for any shift
 _OVERVIEW_CELLS = 1200
+_FARTHEST_PIXELS = 4  # no pixel reaches beyond as many of those at nadir
+_HALF_DIAGONAL = 0.58  # and a little more, since successive scans may not quite meet at nadir
 
 
 def positions(lon: Floats, lat: Floats) -> Floats:
@@ -72,16 +74,26 @@ class Vicinity:
     radius: float
 
     @classmethod
-    def of(cls, grid: Grid) -> Self:
+    def of(cls, grid: Grid, margin: float = _MARGIN_METRES) -> Self:
         lattice = cell_positions(grid, 17).reshape(-1, 3)
         lattice = lattice[np.isfinite(lattice[:, 0])]
         if not lattice.size:  # a corner of a projection that is off the globe
             return cls(np.zeros(3), 0)
         centre = lattice.mean(axis=0)
-        return cls(centre, float(np.linalg.norm(lattice - centre, axis=1).max()) + _MARGIN_METRES)
+        return cls(centre, float(np.linalg.norm(lattice - centre, axis=1).max()) + margin)
 
     def holds(self, lon: Floats, lat: Floats) -> Booleans:
         return np.linalg.norm(positions(lon, lat) - self.centre, axis=-1) <= self.radius
+
+
+def within(metres: float, grid: Grid, lon: Floats, lat: Floats) -> Booleans:
+    """Which places may be this close to a grid. It fits a large grid better than its `Vicinity`."""
+    lattice = cell_positions(grid, 129)
+    sides = (np.nan_to_num(np.linalg.norm(np.diff(lattice, axis=k), axis=-1)) for k in (0, 1))
+    mesh = max(float(side.max(initial=0)) for side in sides)
+    tree = KDTree(lattice[np.isfinite(lattice[..., 0])])
+    places = np.nan_to_num(positions(lon, lat))
+    return np.isfinite(tree.query(places, distance_upper_bound=metres + mesh)[0])
 
 
 def in_step(stamps: Floats) -> Booleans:
@@ -103,6 +115,7 @@ class Scanner:
     pixel_metres: float  # of a located pixel at nadir
     scan_lines: int = 1  # that one sweep of the mirror records
     split: int = 1  # red and NIR pixels along each side of a located pixel
+    is_trimmed: bool = False  # where scans overlap, their outer lines are deleted on board
 
 
 @dataclass(frozen=True)
@@ -118,35 +131,62 @@ class Footprints:
     """Finds the pixel over a place. Pixels widen towards the ends of a scan, and lines go missing,
     so a place must lie within the nearest pixel's own reach."""
 
-    def __init__(self, lon: Floats, lat: Floats, scanner: Scanner) -> None:
+    def __init__(
+        self, lon: Floats, lat: Floats, scanner: Scanner, deleted: Booleans | None = None
+    ) -> None:
+        """`deleted` pixels are never found, so that those which overlap them are."""
         self._scanner, self._positions = scanner, positions(lon, lat)
-        self._known = np.flatnonzero(np.isfinite(self._positions[..., 0]))
+        located = np.isfinite(self._positions[..., 0])
+        self._known = np.flatnonzero(located if deleted is None else located & ~deleted)
         self._tree = KDTree(self._positions.reshape(-1, 3)[self._known], balanced_tree=False)
 
     def may_reach(self, grid: Grid) -> bool:
-        vicinity = Vicinity.of(grid)
-        return bool(
-            self._tree.query(vicinity.centre, distance_upper_bound=vicinity.radius)[0] < np.inf
-        )
+        margin = _FARTHEST_PIXELS * self._scanner.pixel_metres
+        vicinity = Vicinity.of(grid, margin)
+        radius = 1.25 * vicinity.radius  # the globe's rim may pass between the lattice's points
+        return bool(self._tree.query(vicinity.centre, distance_upper_bound=radius)[0] < np.inf)
 
     def over(self, grid: Grid) -> Hits:
         scanner, places = self._scanner, cell_positions(grid)
-        farthest = 4 * scanner.pixel_metres
+        farthest = _FARTHEST_PIXELS * scanner.pixel_metres
         distance, nearest = self._tree.query(np.nan_to_num(places), distance_upper_bound=farthest)
         seen = np.isfinite(distance)
         width = self._positions.shape[1]
         line, col = np.divmod(self._known[np.asarray(nearest)[seen]], width)
+        if scanner.is_trimmed:
+            reached = self._within_diagonal(line, col, np.asarray(distance)[seen])
+            seen[seen] = reached
+            pixels = line[reached], col[reached]
+            return Hits(seen, pixels, pixels)
         offset = places[seen] - self._positions[line, col]
 
         left = np.minimum(col, width - 2)
         sideways = self._positions[line, left + 1] - self._positions[line, left]
         across = _in_steps(offset, sideways)
         ahead = np.linalg.norm(offset - across[:, None] * sideways, axis=-1)
-        within = (np.abs(across) <= 0.75) & (ahead <= 1.1 * scanner.pixel_metres)
-        seen[seen] = within
-        line, col, offset, across = line[within], col[within], offset[within], across[within]
+        reached = (np.abs(across) <= 0.75) & (ahead <= 1.1 * scanner.pixel_metres)
+        seen[seen] = reached
+        line, col, offset, across = line[reached], col[reached], offset[reached], across[reached]
         fine = self._refined(line, col, offset, across) if scanner.split > 1 else (line, col)
         return Hits(seen, (line, col), fine)
+
+    def _within_diagonal(self, line: Indices, col: Indices, distance: Floats) -> Booleans:
+        """Trimmed scans barely overlap and their columns are staggered, so the nearest pixel need
+        not be the one over a place. It is still no farther than the corner of that one."""
+        lines, nadir = self._scanner.scan_lines, self._scanner.pixel_metres
+        reached = distance <= _HALF_DIAGONAL * math.hypot(nadir, nadir)
+        line, col = line[~reached], col[~reached]
+        first, last_col = line - line % lines, self._positions.shape[1] - 1
+
+        def step_to(lines: Indices, cols: Indices) -> Floats:
+            step = self._positions[lines, cols] - self._positions[line, col]
+            return np.linalg.norm(step, axis=-1)
+
+        along = (step_to(np.clip(line + by, first, first + lines - 1), col) for by in (-1, 1))
+        across = (step_to(line, np.clip(col + by, 0, last_col)) for by in (-1, 1))
+        diagonal = np.hypot(np.fmax(*along), np.fmax(*across))
+        reached[~reached] = distance[~reached] <= _HALF_DIAGONAL * diagonal
+        return reached
 
     def _refined(
         self, line: Indices, col: Indices, offset: Floats, across: Floats

@@ -11,14 +11,13 @@ from ..layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Pixels
 from .clouds import CloudLimits, sky_flags
 from .geometry import Footprints, Scanner
 
-LAYERS = ("red", "nir", "sky", "view_zenith", "solar_zenith")
 NIGHT_ZENITH = 80  # in twilight, dividing by the sun's cosine gives no true reflectance
 _ANGLE_RANGE = (0, 180 * ANGLE_SCALE)
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """NaN is no value. `red` and `nir` are reflectances times the cosine of the solar zenith."""
+    """NaN is no value. The bands are reflectances times the cosine of the solar zenith."""
 
     scanner: Scanner
     lon: Floats
@@ -27,11 +26,16 @@ class Pass:
     solar_zenith: Floats
     red: Floats
     nir: Floats
-    kelvin: tuple[Floats, Floats] | None  # at 11 and 12 µm
+    kelvin: tuple[Floats, ...] | None  # at 11 µm and, if the scanner has it, at 12 µm
+    swir: Floats | None = None
 
     @cached_property
     def footprints(self) -> Footprints:
-        return Footprints(self.lon, self.lat, self.scanner)
+        if not self.scanner.is_trimmed:
+            return Footprints(self.lon, self.lat, self.scanner)
+        lacks_a_band = np.isnan(self.red) | np.isnan(self.nir)
+        deleted = lacks_a_band & (self.solar_zenith < NIGHT_ZENITH)
+        return Footprints(self.lon, self.lat, self.scanner, deleted)
 
     @property
     def pixel_metres(self) -> float:
@@ -48,7 +52,7 @@ class Pass:
         lit = (sun < NIGHT_ZENITH) & np.isfinite(view)
         sunlight = np.where(lit, np.cos(np.radians(sun)), np.nan)
         red, nir = self.red[hits.fine] / sunlight, self.nir[hits.fine] / sunlight
-        kelvin = self.kelvin and (self.kelvin[0][hits.located], self.kelvin[1][hits.located])
+        kelvin = self.kelvin and [band[hits.located] for band in self.kelvin]
         values = {
             "red": _stored(red, INDEX_SCALE, REFLECTANCE_RANGE),
             "nir": _stored(nir, INDEX_SCALE, REFLECTANCE_RANGE),
@@ -56,7 +60,10 @@ class Pass:
             "view_zenith": _stored(view, ANGLE_SCALE, _ANGLE_RANGE),
             "solar_zenith": _stored(sun, ANGLE_SCALE, _ANGLE_RANGE),
         }
-        layers = {name: empty(grid.shape) for name in LAYERS}
+        if self.swir is not None:
+            swir = self.swir[hits.fine] / sunlight
+            values["swir"] = _stored(swir, INDEX_SCALE, REFLECTANCE_RANGE)
+        layers = {name: empty(grid.shape) for name in values}
         for name, layer in layers.items():
             layer[hits.seen] = values[name]
         return layers

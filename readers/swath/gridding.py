@@ -2,10 +2,12 @@
 
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ...processors.layers import ANGLE_SCALE, NODATA, Pixels, empty
 from ...processors.resample import enclosing
 from ...processors.swath.clouds import CloudLimits
 from ...processors.swath.geometry import overview_grid, tiles
-from ...processors.swath.passes import LAYERS, NIGHT_ZENITH, Pass
+from ...processors.swath.passes import NIGHT_ZENITH, Pass
 from ..format import Candidate, Opener, Opening
 from ..scene import Ignored, Layer, Rejected, Scene
 from .level1b import OFF_THE_GRID, Level1b, Order
@@ -25,7 +27,21 @@ from .registration import register
 _TILE_CELLS = 480
 
 
-def pass_opener(read: Callable[[Order], Level1b]) -> Opener:
+@dataclass(frozen=True)
+class Strips:
+    """A file's share of a pass, in parts that are small enough to hold, each asked for once."""
+
+    own: Iterable[Pass]
+    whole_pass: Iterable[Pass]  # on which the shift is measured
+    pixel_metres: float
+    grid: Grid
+    overhead: datetime
+    notes: tuple[str, ...]
+    companions: tuple[Path, ...]
+    refusal: type[Rejected] = Rejected
+
+
+def strips_opener(read: Callable[[Order], Strips]) -> Opener:
     """Makes a format's opener of the function that calibrates its files."""
 
     def open_pass(file: Candidate, name: PassName) -> Opening:
@@ -33,61 +49,84 @@ def pass_opener(read: Callable[[Order], Level1b]) -> Opener:
         settings = stream.swath if stream else Swath.model_validate({})
         order = Order(file.path, file.folder, name, stream.grid if stream else None, settings)
         with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
-            level1b = read(order)
-        return nullcontext([_gridded(level1b, order)])
+            return nullcontext([_gridded(read(order), order)])
 
     return open_pass
 
 
-def _gridded(level1b: Level1b, order: Order) -> Scene:
-    swath, settings = level1b.swath, order.settings
-    grid = order.grid or overview_grid(swath.lon, swath.lat, swath.pixel_metres)
+def pass_opener(read: Callable[[Order], Level1b]) -> Opener:
+    """For a format whose file is a pass in itself, and is held all at once."""
+
+    def as_one_strip(order: Order) -> Strips:
+        level1b = read(order)
+        swath, metres = level1b.swath, level1b.swath.pixel_metres
+        grid = order.grid or overview_grid(swath.lon, swath.lat, metres)
+        about = level1b.overhead, level1b.notes, level1b.companions
+        return Strips([swath], [swath], metres, grid, *about)
+
+    return strips_opener(as_one_strip)
+
+
+def _gridded(strips: Strips, order: Order) -> Scene:
+    grid, settings = strips.grid, order.settings
     limits = CloudLimits(
         settings.cloud_reflectance,
         settings.cloud_kelvin,
         settings.warm_kelvin,
         settings.cirrus_kelvin,
     )
-    companions = (*level1b.companions, *filter(None, [settings.reference]))
-    shift = register(swath, grid, settings, limits)
+    companions = (*strips.companions, *filter(None, [settings.reference]))
+    shift = register(strips.whole_pass, strips.pixel_metres, grid, settings, limits)
     # Each cell is looked up where the pass believes it to be, so nothing is resampled twice.
-    mosaic = _Mosaic(swath, replace(grid, x0=grid.x0 + shift.x, y0=grid.y0 + shift.y), limits)
+    mosaic = _Mosaic(replace(grid, x0=grid.x0 + shift.x, y0=grid.y0 + shift.y), limits)
+    for strip in strips.own:
+        mosaic.add(strip)
+        del strip  # before the next is decoded
     if not mosaic.tiles:
-        raise Ignored(OFF_THE_GRID, *level1b.companions)
+        raise Ignored(OFF_THE_GRID, *strips.companions)
     if shift.refused and mosaic.sunlit:
-        raise Rejected(shift.note, *companions)
+        raise strips.refusal(shift.note, *companions)
     note = shift.note if mosaic.sunlit else "a night pass, with nothing usable"
     covered = enclosing(list(mosaic.tiles))
     layers = {
-        name: Layer(grid.crop(covered), partial(mosaic.read, name, covered)) for name in LAYERS
+        name: Layer(grid.crop(covered), partial(mosaic.read, name, covered))
+        for name in next(iter(mosaic.tiles.values()))
     }
-    identity = order.name.identity_at(level1b.overhead)
-    note = "; ".join((note, *level1b.notes))
+    identity = order.name.identity_at(strips.overhead)
+    note = "; ".join((note, *strips.notes))
     return Scene(identity, layers, note, companions, may_be_cropped=False)
 
 
 class _Mosaic:
     """Tiles are kept compressed: on a fine grid, they would take far more room than the pass."""
 
-    def __init__(self, swath: Pass, grid: Grid, limits: CloudLimits) -> None:
+    def __init__(self, grid: Grid, limits: CloudLimits) -> None:
+        self._grid, self._limits = grid, limits
         self.tiles: dict[Window, dict[str, bytes]] = {}
         self.sunlit = False
-        for tile in tiles(grid, _TILE_CELLS):
-            if layers := swath.on(grid.crop(tile), limits):
-                self.tiles[tile] = {
-                    k: zlib.compress(each.tobytes(), 1) for k, each in layers.items()
-                }
-                sun = layers["solar_zenith"]
-                self.sunlit |= bool(((sun != NODATA) & (sun < NIGHT_ZENITH * ANGLE_SCALE)).any())
+
+    def add(self, strip: Pass) -> None:
+        """A cell keeps what an earlier strip gave it."""
+        for tile in tiles(self._grid, _TILE_CELLS):
+            if not (layers := strip.on(self._grid.crop(tile), self._limits)):
+                continue
+            if tile in self.tiles:
+                seen = self._unpacked(tile, "sky") != NODATA
+                layers = {k: np.where(seen, self._unpacked(tile, k), v) for k, v in layers.items()}
+            self.tiles[tile] = {k: zlib.compress(each.tobytes(), 1) for k, each in layers.items()}
+            sun = layers["solar_zenith"]
+            self.sunlit |= bool(((sun != NODATA) & (sun < NIGHT_ZENITH * ANGLE_SCALE)).any())
+
+    def _unpacked(self, tile: Window, name: str) -> Pixels:
+        return np.frombuffer(zlib.decompress(self.tiles[tile][name]), np.int16).reshape(tile.shape)
 
     def read(self, name: str, origin: Window, window: Window) -> Pixels:
         """`window` counts from the corner of `origin`."""
         pixels = empty(window.shape)
-        for tile, packed in self.tiles.items():
+        for tile in self.tiles:
             row, col = tile.row - origin.row - window.row, tile.col - origin.col - window.col
             if -tile.height < row < window.height and -tile.width < col < window.width:
-                values = np.frombuffer(zlib.decompress(packed[name]), np.int16).reshape(tile.shape)
-                values = values[
+                values = self._unpacked(tile, name)[
                     max(-row, 0) : window.height - row, max(-col, 0) : window.width - col
                 ]
                 pixels[Window(max(row, 0), max(col, 0), *values.shape).slices] = values

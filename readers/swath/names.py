@@ -121,12 +121,17 @@ def parse_modis_name(name: str) -> PassName | None:
     return found
 
 
-def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName:
+def time_in_name(text: str, time_format: str) -> datetime:
     try:
-        start = datetime.strptime(fields["start"], time_format)
+        time = datetime.strptime(text, time_format)
     except ValueError:
-        raise Rejected(f"{fields['start']} in its name is no date and time") from None
-    checked_day(start.year, start.timetuple().tm_yday)
+        raise Rejected(f"{text} in its name is no date and time") from None
+    checked_day(time.year, time.timetuple().tm_yday)
+    return time
+
+
+def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName:
+    start = time_in_name(fields["start"], time_format)
     by, holds = fields["by"], fields.get("holds", "").upper()
     platform = platform_name(_NOAA_CODES.get(by.upper()) or _MODIS_LETTERS.get(by.lower(), by))
     if platform not in PLATFORMS[sensor]:

@@ -1,8 +1,10 @@
 """A pass held against the reference image: how far off it is, and what is done about that."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -38,16 +40,20 @@ class Registration:
     refused: bool = False
 
 
-def register(swath: Pass, grid: Grid, settings: Swath, limits: CloudLimits) -> Registration:
+def register(
+    strips: Iterable[Pass], pixel_metres: float, grid: Grid, settings: Swath, limits: CloudLimits
+) -> Registration:
+    """One decision for all the strips of a pass. Without a reference, none is asked for."""
     if settings.reference is None:
         return Registration("shift not measured, as no swath.reference is set; taken unshifted")
     # Looking well beyond the limit tells a pass that is far off from one that cannot be matched.
     reach = math.ceil(4 * settings.max_shift)
     with _reference(settings.reference) as reference:
-        metres = max(swath.pixel_metres, *cell_sides(grid_of_dataset(reference)))
+        metres = max(pixel_metres, *cell_sides(grid_of_dataset(reference)))
         pixels = with_cells_of(metres, grid)
+        chips_of = partial(_chips, reference=reference, pixels=pixels, reach=reach, limits=limits)
         try:
-            shift = measure_shift(_chips(swath, reference, pixels, reach, limits), reach)
+            shift = measure_shift(chain.from_iterable(map(chips_of, strips)), reach)
         except Unmeasurable as why:
             refused = settings.unmeasured == "refuse"
             fate = 'swath.unmeasured is "refuse"' if refused else "taken unshifted"

@@ -43,10 +43,11 @@ class Flight:
     satellite: int = 33591
     reduced: bool = False
     faulty: bool = False
+    lines: int = LINES
 
     def __post_init__(self):
-        self.numbers = np.delete(np.arange(1, LINES + 1), [60] if self.faulty else [])
-        seconds = (self.numbers - LINES / 2) / (2 if self.reduced else 6)
+        self.numbers = np.delete(np.arange(1, self.lines + 1), [60] if self.faulty else [])
+        seconds = (self.numbers - self.lines / 2) / (2 if self.reduced else 6)
         self.times = np.array([self.when + timedelta(seconds=each) for each in seconds])
         self.milliseconds = np.rint((self.when.hour * 3600 + self.when.minute * 60 + seconds) * 1e3)
         self.milliseconds = self.milliseconds.astype(int)
@@ -79,8 +80,8 @@ def _padded(record, size):
     return record.tobytes().ljust(size, b"\0")
 
 
-def aapp(folder, ground, faulty=False):
-    flight = Flight(KLM_TIME, faulty=faulty)
+def aapp(folder, ground, faulty=False, lines=LINES):
+    flight = Flight(KLM_TIME, faulty=faulty, lines=lines)
     header, scans = (
         np.zeros(1, aapp_l1b._HEADERTYPE),
         np.zeros(len(flight.times), aapp_l1b._SCANTYPE),
@@ -111,9 +112,9 @@ def _eps_record(kind, subclass, body, milliseconds=0):
     return np.array(header, "u1,u1,u1,u1,>u4,>u2,>u4,>u2,>u4").tobytes() + body.tobytes()
 
 
-def eps(folder, ground, faulty=False):
+def eps(folder, ground, faulty=False, lines=LINES):
     flight, types = (
-        Flight(KLM_TIME, faulty=faulty),
+        Flight(KLM_TIME, faulty=faulty, lines=lines),
         XMLFormat(get_config_path("eps_avhrrl1b_6.5.xml")).types,
     )
     main, second, constants = (
@@ -203,8 +204,8 @@ def _noaa_file(folder, flight, code, header, size, scans):
     return folder / name
 
 
-def klm(folder, ground, faulty=False):
-    flight = Flight(KLM_TIME, 33591, ground.pixel_metres > 2000, faulty)
+def klm(folder, ground, faulty=False, lines=LINES):
+    flight = Flight(KLM_TIME, 33591, ground.pixel_metres > 2000, faulty, lines)
     layout, size = (gac_klm, 4608) if flight.reduced else (lac_klm, 15872)
     scans = _noaa_scans(flight, layout, _counts(flight, ground, "noaa19"), 1e4, 4.5)
     scans["scan_line_year"], scans["scan_line_day_of_year"] = flight.when.year, flight.day

@@ -11,13 +11,11 @@ import pytest
 
 from canewatch.config.station import load_station
 from canewatch.processors.grid import Grid
-from canewatch.processors.layers import physical
-from canewatch.processors.screening import Screen, usable_ndvi
 from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Ignored, Rejected, Waiting
-from canewatch.store.ledger import Ledger
 from support import level1b_modis as modis
 from support.level1b import Ground
+from support.level1b_checks import assert_true_to, composite, configure, logged_shift, read, record
 
 avhrr = pytest.importorskip("support.level1b_avhrr", reason="needs the swath extra")
 
@@ -36,45 +34,6 @@ MODIS = {
     "short": ("MOD{}.20094133005.hdf", "03", "021KM", None, 1),
     "seadas": ("A2020094133005.{}", "GEO", "L1B_LAC", "L1B_QKM", 4),
 }
-
-
-def configure(station, ground, platform, swath="", reference=True):
-    if reference:
-        ground.write_reference(station.folder / "reference.tif")
-        swath += '\nreference = "reference.tif"'
-    sensor = "modis" if platform in ("terra", "aqua") else "avhrr"
-    stream = f'platforms = ["{platform}"]\n[streams.cane.swath]\n{swath}'
-    station.configure(stream, grid=ground.grid, sensor=sensor)
-    return load_station(station.file).streams["cane"]
-
-
-def record(station, path):
-    with Ledger(station.data) as ledger:
-        return ledger.files.get(path.relative_to(station.inbox).as_posix())
-
-
-def read(path, stream):
-    with open_scenes(path, stream) as (scene,):
-        layers = {name: layer.on(stream.grid) for name, layer in scene.layers.items()}
-    return physical(usable_ndvi(layers, Screen(42, 70))), scene.note
-
-
-def composite(station, year=2020):
-    return station.composite("ndvi_max", f"{year}-03-21")
-
-
-def assert_true_to(ground, ndvi, missing=0.0):
-    """More than a pixel from every edge, each cell has its own patch's NDVI or is cloud."""
-    truth, cloudy, inner = ground.truth()
-    assert np.isnan(ndvi[inner & cloudy]).all()
-    errors = np.abs(ndvi - truth)[inner & ~cloudy]
-    assert np.isnan(errors).mean() <= missing
-    assert np.nanmax(errors) < 0.01
-
-
-def logged_shift(log):
-    east, north = re.search(r"\((\S+) east, (\S+) north.*corrected", log).groups()
-    return float(east), float(north)
 
 
 @pytest.mark.parametrize("kind", AVHRR)
