@@ -22,7 +22,7 @@ from .graph import reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
 from .table import PRODUCTS
 
-_READING_REVISION = 3  # raised when files give more than before, so that the inbox is read again
+_READING_REVISION = 4  # raised when files give more than before, so that the inbox is read again
 
 
 def _fingerprint(settings: object) -> str:
