@@ -5,6 +5,8 @@ import signal
 import sys
 from multiprocessing.connection import Connection
 
+from .pickling import without_causes
+
 _PR_SET_PDEATHSIG = 1
 
 
@@ -18,7 +20,7 @@ def serve(connection: Connection) -> None:
         try:
             result = function(argument)
         except Exception as error:
-            result = error
+            result = without_causes(error)
         connection.send(result)
 
 

@@ -22,6 +22,7 @@ from ...store.scenes import Checksums, SceneWriter
 from ..process.disk import DiskFull, lack_of_room, try_writing
 from .averaging.scenes import averaged_scenes
 from .inbox import DISK_FAILED, OFF_THE_GRID
+from .pickling import without_causes
 from .pieces import placed
 from .scene_writing import blocks_under, write_layers
 
@@ -100,7 +101,7 @@ def stage(request: Request) -> Reading:
             ) as scenes:
                 offers[name] = _offer(request, name, scenes, folder)
         except Exception as error:  # a library may raise anything at a damaged file
-            offers[name] = _refusal(error, request.data, unpacked)
+            offers[name] = without_causes(_refusal(error, request.data, unpacked))
     offers = offers or {"": Ignored("every stream is retired")}
     return Reading(offers, time.perf_counter() - started)
 

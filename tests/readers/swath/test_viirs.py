@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from canewatch.config.station import load_station
+from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.processors.layers import NODATA, physical
 from canewatch.readers.format import Candidate
 from canewatch.readers.opening import open_scenes, recognise
@@ -307,3 +308,13 @@ def test_inspect_and_init_take_a_granule(tmp_path, write):
     (stream,) = load_station(tmp_path / "new" / "station.toml").streams.values()
     assert "noaa20" in stream.platforms
     assert np.isfinite(read(path, stream)[0]).mean() > 0.5
+
+
+def test_a_reader_that_has_loaded_satpy_can_still_refuse_a_raster(station):
+    station.configure('sources = [{ pattern = "{time:%Y%m%d}.tif" }]', sensor="viirs")
+    with ReaderPool(1) as station.readers:
+        WRITERS["packed"](station.inbox, Granule(GROUND))
+        station.run()
+        (path := station.inbox / "20200409.tif").write_bytes(b"II*\0" + bytes(20))
+        station.run()
+    assert record(station, path).state == "rejected"
