@@ -1,5 +1,6 @@
 """A calibrated pass becomes a scene on the stream's grid, one tile at a time."""
 
+import math
 import warnings
 import zlib
 from collections.abc import Callable, Iterable
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ...config.sections.swath import Swath
-from ...processors.grid import Grid, Window
+from ...processors.grid import Grid, Window, cell_metres
 from ...processors.layers import ANGLE_SCALE, NODATA, Pixels, empty
 from ...processors.resample import enclosing
 from ...processors.swath.clouds import CloudLimits
@@ -24,7 +25,7 @@ from .level1b import OFF_THE_GRID, Level1b, Order
 from .names import PassName
 from .registration import register
 
-_TILE_CELLS = 480
+_TILE_CELLS, _MOST_SUBDIVISIONS = 480, 7
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def strips_opener(read: Callable[[Order], Strips]) -> Opener:
         settings = stream.swath if stream else Swath.model_validate({})
         order = Order(file.path, file.folder, name, stream.grid if stream else None, settings)
         with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
-            return nullcontext([_gridded(read(order), order)])
+            averages = bool(stream and stream.finer_scenes == "average")
+            return nullcontext([_gridded(read(order), order, averages=averages)])
 
     return open_pass
 
@@ -67,7 +69,7 @@ def pass_opener(read: Callable[[Order], Level1b]) -> Opener:
     return strips_opener(as_one_strip)
 
 
-def _gridded(strips: Strips, order: Order) -> Scene:
+def _gridded(strips: Strips, order: Order, *, averages: bool) -> Scene:
     grid, settings = strips.grid, order.settings
     limits = CloudLimits(
         settings.cloud_reflectance,
@@ -77,6 +79,8 @@ def _gridded(strips: Strips, order: Order) -> Scene:
     )
     companions = (*strips.companions, *filter(None, [settings.reference]))
     shift = register(strips.whole_pass, strips.pixel_metres, grid, settings, limits)
+    if averages:  # which intake then does, as for any finer scene
+        grid = _subdivided(grid, strips.pixel_metres)
     # Each cell is looked up where the pass believes it to be, so nothing is resampled twice.
     mosaic = _Mosaic(replace(grid, x0=grid.x0 + shift.x, y0=grid.y0 + shift.y), limits)
     for strip in strips.own:
@@ -95,6 +99,14 @@ def _gridded(strips: Strips, order: Order) -> Scene:
     identity = order.name.identity_at(strips.overhead)
     note = "; ".join((note, *strips.notes))
     return Scene(identity, layers, note, companions, may_be_cropped=False)
+
+
+def _subdivided(grid: Grid, pixel_metres: float) -> Grid:
+    """An odd number of times, so that a cell's centre stays a centre."""
+    across = cell_metres(grid) / pixel_metres
+    times = min(math.ceil(across) | 1, _MOST_SUBDIVISIONS) if across**2 >= 2 else 1
+    dx, dy, height, width = grid.dx / times, grid.dy / times, *(times * n for n in grid.shape)
+    return replace(grid, dx=dx, dy=dy, height=height, width=width)
 
 
 class _Mosaic:

@@ -318,3 +318,16 @@ def test_a_reader_that_has_loaded_satpy_can_still_refuse_a_raster(station):
         (path := station.inbox / "20200409.tif").write_bytes(b"II*\0" + bytes(20))
         station.run()
     assert record(station, path).state == "rejected"
+
+
+def test_a_pass_joins_a_modis_stream_and_is_averaged_onto_its_coarser_grid(station):
+    grid, found = IN_PLACE.grid.coarsened(4), {}
+    WRITERS["separate"](station.inbox, Granule(IN_PLACE))
+    for way in ("sample", "average"):
+        station.configure(f'platforms = ["terra", "noaa20"]\nfiner_scenes = "{way}"', grid=grid)
+        station.run()
+        found[way] = composite(station)
+    ndvi, cloudy, _ = IN_PLACE.truth()
+    means = np.where(cloudy, np.nan, ndvi).reshape(grid.height, 4, grid.width, 4).mean(axis=(1, 3))
+    errors = {way: np.sqrt(np.nanmean((each - means) ** 2)) for way, each in found.items()}
+    assert errors["average"] < 0.03 < 0.08 < errors["sample"]
