@@ -1,6 +1,6 @@
 """From Terra to VIIRS: the detector, the alerts by patch and the alerts by field.
 
-python benchmarks/handover.py [map] [patches] [fields] [--seeds SEED ...]
+python benchmarks/handover.py [map] [towers] [patches] [fields] [--seeds SEED ...]
 
 These seeds have no part in fitting.
 """
@@ -9,17 +9,19 @@ import argparse
 import logging
 import tempfile
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import alerts
 import fields
 import numpy as np
 import real_cane
+import real_towers
 import scores as s
 import simulated
 from field_trials import simulated_fields
 from simulated import ALL_FOUR, CHANGE_DAY, TERRA, TWO_VIIRS, handover, of_fleet
-from trials import SAMPLES, Trial
+from trials import ALL_BANDS, RED_AND_NIR, SAMPLES, Trial
 
 from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.process.log import configure_log
@@ -74,6 +76,19 @@ def of_the_map(seeds: list[int]) -> None:
         print(s.scores_table(title, rows, COLUMNS), flush=True)
 
 
+def of_towers(_: list[int]) -> None:
+    """They are real means over 1 km, and are here taken for pixels of that size."""
+    rows = []
+    for name, sites in (("Forest", real_towers.FOREST), ("Savanna and grass", real_towers.SAVANNA)):
+        for bands in (ALL_BANDS, RED_AND_NIR):
+            trial = replace(real_towers.towers(SAMPLES, sites, bands), cell_pixels=4)
+            scores = s.Scores(), s.Scores()
+            for each, where in zip(scores, (trial.mask, ~trial.for_tuning), strict=True):
+                each.add_detector(trial, trial.labels.within(where))
+            rows.append((f"{name}, {bands}", *(each.cell(s.FALSE) for each in scores)))
+    print(s.table(("Tower years called, at 1 km", "All", "Held out"), rows), flush=True)
+
+
 def of_patches(seeds: list[int]) -> None:
     rows = []
     with ReaderPool(1) as readers:
@@ -102,7 +117,7 @@ def of_fields(seeds: list[int]) -> None:
 
 
 def main() -> None:
-    parts = {"map": of_the_map, "patches": of_patches, "fields": of_fields}
+    parts = {"map": of_the_map, "towers": of_towers, "patches": of_patches, "fields": of_fields}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(101, 109)))
