@@ -15,6 +15,7 @@ from .commands import (
     alerting,
     analysing,
     correcting,
+    fetching,
     looking,
     planning,
     running,
@@ -24,13 +25,14 @@ from .commands import (
 )
 
 app = typer.Typer(
-    help="Turns arriving MODIS and AVHRR scenes into composites, harvest maps and alerts.",
+    help="Turns arriving satellite scenes into composites, harvest maps and alerts.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (starting, running, looking, planning, alerting, analysing, upkeep, correcting):
+_IN_ORDER = starting, fetching, running, looking, planning, alerting, analysing, upkeep, correcting
+for module in _IN_ORDER:
     for command in module.COMMANDS:
         app.command(context_settings=analysing.PARSING.get(command))(command)
 app.add_typer(subpixel.app, name="subpixel")

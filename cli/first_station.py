@@ -1,4 +1,4 @@
-"""`init`: a station file that fits a user's mask, and takes a user's scene."""
+"""`init`: a station file that fits a user's fields or mask, and takes a user's scene."""
 
 import math
 import shlex
@@ -11,6 +11,7 @@ from ..config.errors import UserError
 from ..config.platforms import Sensor, poolable
 from ..config.sections.grids import claims_modis_ellipsoid, grid_of_raster
 from ..config.station import Limits, Station
+from ..config.stream import Stream
 from ..config.template import Choices, station_file
 from ..daemon.intake.inspection.facts import Question, inspect_file
 from ..daemon.intake.inspection.needs import Needs, needs_of
@@ -20,32 +21,55 @@ from ..readers.land import is_vector
 from ..readers.land.masks import Land
 from ..readers.scene import Ignored
 from .land import lines_of
+from .outlook import outlook
 
 _DEGREES = 0.0025
+_MARGIN_KM = 2  # a field is told from its surroundings
 _SAO_PAULO = Grid.from_bounds(LONLAT, (-53.2, -25.4, -44.1, -19.7), _DEGREES)
 _LIMITS = Limits.model_validate({})
 
 
 def write_station(
-    target: Path, mask: Path | None, scene: Path | None, sensor: Sensor | None
+    target: Path, mask: Path | None, scene: Path | None, sensor: Sensor | None, fields: Path | None
 ) -> Iterator[str]:
     """Gives the lines to be shown."""
     folder = target.parent
+    if fields and not is_vector(fields):
+        raise UserError(f"--fields: {fields} holds no polygons; give a raster as --mask")
     with ReaderPool(1) as readers:
         needs = scene and _needs_of(scene, folder, readers)
-        choices = _choices(needs, mask, sensor)
+        choices = replace(_choices(needs, mask, fields, sensor), fields=fields)
         text = station_file(folder, choices)
         (folder / "inbox").mkdir(parents=True, exist_ok=True)
         target.write_text(text, encoding="utf-8")
         grid = choices.grid
         yield f"Wrote {target}, with a grid of {grid.height} x {grid.width} cells."
-        if not (scene or mask):
-            yield "That is São Paulo state's. Edit it, or start again with --mask or --scene."
-        yield from _account(target, text, scene, choices.source, readers)
+        if not (scene or mask or fields):
+            yield "That is São Paulo state's. Edit it, or begin with --fields, --mask or --scene."
+        try:
+            stream, land = _as_written(target, text)
+            for what, account in land.accounts.items():
+                yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
+        except (UserError, ValueError) as error:
+            yield f"It needs editing before it runs: {error}"
+            return
+        if choices.source:
+            yield from ("Its sources entry:", *(f"  {line}" for line in choices.source))
+        if scene:
+            yield from _as_it_takes(scene, stream, readers)
+    if fields and not scene and stream.sensor != "avhrr":
+        yield from outlook(stream, land, target)
+        return
     yield f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {shlex.quote(str(target))}"
+    if stream.sensor != "avhrr":
+        yield "NASA's scenes can be brought by `canewatch fetch --since DATE`."
 
 
-def _choices(needs: Needs | None, mask: Path | None, sensor: Sensor | None) -> Choices:
+def _choices(
+    needs: Needs | None, mask: Path | None, fields: Path | None, sensor: Sensor | None
+) -> Choices:
+    if needs is None and fields:
+        return Choices(sensor or "modis", _cells_around(fields, _MARGIN_KM), mask)
     if needs is None:
         grid = _grid_of(mask) if mask else _SAO_PAULO
         # A mask stays where it is, but a scene may be deleted once it has been read.
@@ -79,7 +103,7 @@ def _grid_of(path: Path) -> Grid:
     return replace(grid, crs=MODIS_SINUSOIDAL) if claims_modis_ellipsoid(grid.crs) else grid
 
 
-def _cells_around(path: Path) -> Grid:
+def _cells_around(path: Path, margin_km: int = 0) -> Grid:
     """MODIS's own, except across 180°, where its grid has its two edges."""
     import shapely
 
@@ -91,39 +115,31 @@ def _cells_around(path: Path) -> Grid:
     in_degrees = in_crs(features.polygons, features.crs, LONLAT)
     usual, shifted = (shapely.total_bounds(each) for each in (in_degrees, around(in_degrees, 180)))
     if usual[2] - usual[0] > 180 > shifted[2] - shifted[0]:
-        return _covering(LONLAT, shifted.tolist(), _DEGREES)
+        return _covering(LONLAT, shifted.tolist(), _DEGREES, margin_km)
     bounds = shapely.total_bounds(in_crs(features.polygons, features.crs, MODIS_SINUSOIDAL))
-    return _covering(MODIS_SINUSOIDAL, bounds.tolist(), MODIS_CELL_METRES)
+    return _covering(MODIS_SINUSOIDAL, bounds.tolist(), MODIS_CELL_METRES, margin_km)
 
 
-def _covering(crs: str, bounds: list[float], cell: float) -> Grid:
+def _covering(crs: str, bounds: list[float], cell: float, margin: int) -> Grid:
     step = 4 * cell  # whole 1 km cells
     west, south, east, north = (round(edge / step, 6) for edge in bounds)
-    edges = (math.floor(west), math.floor(south), math.ceil(east), math.ceil(north))
-    west, south, east, north = (edge * step for edge in edges)
+    west, south = ((math.floor(edge) - margin) * step for edge in (west, south))
+    east, north = ((math.ceil(edge) + margin) * step for edge in (east, north))
     return Grid.from_bounds(crs, (west, south, east, north), cell)
 
 
-def _account(
-    target: Path, text: str, scene: Path | None, source: list[str], readers: ReaderPool
-) -> Iterator[str]:
-    """How the station that was written reads the files that it was written from."""
-    try:
-        context = {"folder": target.absolute().parent}
-        [stream] = Station.model_validate(tomllib.loads(text), context=context).streams.values()
-        for what, account in Land(stream, "streams.cane").accounts.items():
-            yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
-    except (UserError, ValueError) as error:
-        yield f"It needs editing before it runs: {error}"
-        return
-    if source:
-        yield from ("Its sources entry:", *(f"  {line}" for line in source))
-    if scene:
-        [(_, facts)] = readers.map(inspect_file, [Question(scene.absolute(), stream)], _LIMITS)
-        facts = facts if isinstance(facts, dict) else {"rejected": "its reader failed"}
-        if "usable" in facts:
-            yield f"It takes {scene.name}: {facts['layers']} of {facts['date']}."
-            yield from (f"  {line}" for line in facts.get("remarks", []))
-        else:
-            reason = next(facts[key] for key in ("rejected", "waiting", "ignored") if key in facts)
-            yield f"It does not yet take {scene.name}: {reason}"
+def _as_written(target: Path, text: str) -> tuple[Stream, Land]:
+    context = {"folder": target.absolute().parent}
+    [stream] = Station.model_validate(tomllib.loads(text), context=context).streams.values()
+    return stream, Land(stream, "streams.cane")
+
+
+def _as_it_takes(scene: Path, stream: Stream, readers: ReaderPool) -> Iterator[str]:
+    [(_, facts)] = readers.map(inspect_file, [Question(scene.absolute(), stream)], _LIMITS)
+    facts = facts if isinstance(facts, dict) else {"rejected": "its reader failed"}
+    if "usable" in facts:
+        yield f"It takes {scene.name}: {facts['layers']} of {facts['date']}."
+        yield from (f"  {line}" for line in facts.get("remarks", []))
+    else:
+        reason = next(facts[key] for key in ("rejected", "waiting", "ignored") if key in facts)
+        yield f"It does not yet take {scene.name}: {reason}"

@@ -14,6 +14,7 @@ from .errors import UserError
 from .language import Code
 from .sections.alerts import Delivery
 from .sections.common import StationPath, Table, mistake
+from .sections.fetch import Fetching
 from .sections.http import Http
 from .stream import Stream
 from .text import read_text
@@ -48,6 +49,7 @@ class Station(Table):
     http: Http | None = None
     limits: Limits = Limits.model_validate({})
     alerts: Delivery = Delivery.model_validate({})
+    fetch: Fetching = Fetching.model_validate({})
     streams: dict[str, Stream] = Field(min_length=1)
 
     @property

@@ -25,6 +25,7 @@ class Choices:
     platforms: list[str] = field(default_factory=list)  # that must be among them
     period: str | None = None
     source: list[str] = field(default_factory=list)  # the lines of an entry
+    fields: Path | None = None
 
 
 def toml_string(text: str) -> str:
@@ -52,6 +53,9 @@ def station_file(folder: Path, choices: Choices) -> str:
         mask=f"mask = {toml_path(mask, folder)}"
         if mask
         else '# mask = "cane.tif"           # polygons, or a raster in which non-zero is crop',
+        fields=f"fields = {{ path = {toml_path(fields, folder)} }}"
+        if (fields := choices.fields)
+        else '# fields = { path = "talhoes.kmz", id = "id", name = "name", group = "farm" }',
         period=(f'period = "{period}"' if period else '# period = "16day"').ljust(29),
         platforms=f"platforms = {json.dumps(platforms)}   # keep those that have ended",
     )

@@ -61,6 +61,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "Scenes of {{ $labels.stream }} came for a frozen season, and wait for a thaw."
+      - alert: CanewatchFetchFailing
+        expr: canewatch_fetch_failing == 1
+        for: 12h
+        labels: { severity: warning }
+        annotations:
+          summary: Granules cannot be fetched. Status names the cause.
       - alert: CanewatchReloadFailed
         expr: canewatch_reload_failed == 1
         for: 30m

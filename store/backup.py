@@ -23,7 +23,7 @@ def back_up(data: Path, target: Path, inspect: Callable[[Ledger], None]) -> None
     `inspect` raises if the station is not fit to be copied.
     """
     snapshot, partial = data / SNAPSHOT_FOLDER, target.with_name(f"{target.name}.partial")
-    with locks.backing_up(data):
+    with locks.alone_in(data, "backup"):
         try:
             for leftover in (snapshot, partial):
                 shutil.rmtree(leftover, ignore_errors=True)

@@ -79,8 +79,8 @@ def last_writer(data: Path) -> str:
 
 
 @contextmanager
-def backing_up(data: Path) -> Iterator[None]:
-    with (data / "backup.lock").open("a") as file:
+def alone_in(data: Path, job: str) -> Iterator[None]:
+    with (data / f"{job}.lock").open("a") as file:
         if not _try_lock(file, fcntl.LOCK_EX):
-            raise UserError(f"another backup of {data} is under way")
+            raise UserError(f"another {job} of {data} is under way")
         yield

@@ -23,6 +23,9 @@ def demo(
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(),
+    fields: Annotated[
+        Path | None, typer.Option(help="A mill's fields, as polygons. They give grid and mask.")
+    ] = None,
     mask: Annotated[
         Path | None, typer.Option(help="A crop mask, as a raster or polygons. It gives the grid.")
     ] = None,
@@ -31,16 +34,16 @@ def init(
     ] = None,
     sensor: Annotated[Sensor | None, typer.Option(help="By default the scene's, or modis.")] = None,
 ) -> None:
-    """Write a commented station file, with the grid of a mask or a scene."""
+    """Write a commented station file, with the grid of fields, a mask or a scene."""
     from ..first_station import write_station
 
     target = folder / DEFAULT_STATION
     if target.exists():
         raise UserError(f"{target} is already there; edit it, or name another folder")
-    for option, path in (("--mask", mask), ("--scene", scene)):
+    for option, path in (("--fields", fields), ("--mask", mask), ("--scene", scene)):
         if path and not path.exists():
             raise UserError(f"{option}: {path} does not exist")
-    for line in write_station(target, mask, scene, sensor):
+    for line in write_station(target, mask, scene, sensor, fields):
         print(shown(line))
 
 

@@ -19,9 +19,13 @@ def meets_frozen(
     """An extra band in a file of its own changes no composite, so it cannot come too late."""
     if scene.identity.composite_days or not scene.essential_layers:
         return False
+    return is_frozen_day(ledger, site, scene.identity.day, spans)
+
+
+def is_frozen_day(ledger: Ledger, site: Site, day: int, spans: Spans | None = None) -> bool:
     if not ledger.products.frozen(site.name, MAXIMUM.name):
         return False
-    slots = (spans or Spans(site.stream)).made_of(scene.identity.day)
+    slots = (spans or Spans(site.stream)).made_of(day)
     return any(ledger.products.is_frozen(site.name, *slot) for slot in slots)
 
 

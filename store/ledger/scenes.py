@@ -78,6 +78,11 @@ class Scenes:
         )
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]
 
+    def on_record(self, stream: str, days: range) -> list[Standing]:
+        """In any condition, with the composites that may reach into these days."""
+        first = days.start - _LONGEST_COMPOSITE_DAYS
+        return self._select(stream, "day>=? AND day<?", first, days.stop)
+
     def kept_overpasses(self, stream: str, before: int) -> list[Standing]:
         condition = f"condition=? AND day<? AND {_IS_OVERPASS} ORDER BY day, key"
         return self._select(stream, condition, Condition.KEPT, before)
@@ -156,6 +161,10 @@ class Scenes:
         sql = """SELECT 1 FROM withdrawn
             WHERE stream=? AND instr(fingerprint, ?)=1 AND NOT instr(fingerprint, ?)"""
         return bool(self._db.value(sql, stream, identity.versioned_key, OWN_FLAGS_MARK))
+
+    def withdrawn(self, stream: str) -> list[str]:
+        """The names of their files."""
+        return self._db.column("SELECT DISTINCT file FROM withdrawn WHERE stream=?", stream)
 
     def readmit(self, file: str) -> None:
         self._db.run("DELETE FROM withdrawn WHERE file=?", file)

@@ -48,11 +48,13 @@ def manager(monkeypatch, address=None):
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")
 @pytest.mark.parametrize("check", ["verify", "security --offline=true --threshold=20"])
-def test_systemd_accepts_the_unit(check):
-    command = ["systemd-analyze", *check.split(), UNIT]
+@pytest.mark.parametrize("unit", [UNIT, UNIT.with_stem("canewatch-fetch")])
+def test_systemd_accepts_the_unit(check, unit):
+    timers = list(unit.parent.glob(f"{unit.stem}.timer")) if check == "verify" else []
+    command = ["systemd-analyze", *check.split(), unit, *timers]
     outcome = subprocess.run(command, capture_output=True, text=True)
     assert outcome.returncode == 0, outcome
-    assert UNIT.name not in outcome.stderr
+    assert unit.stem not in outcome.stderr
 
 
 def test_a_socket_may_be_a_path_and_a_status_stays_one_line(monkeypatch, tmp_path):

@@ -15,6 +15,7 @@ from ....store.ledger import Ledger, known_flaw
 from ....store.ledger.files import State
 from ...intake.inbox import DISK_FAILED, printable, signature_of
 from .disk import disk_status, is_full
+from .fetching import last_fetch
 from .streams import stream_status
 from .verdict import verdict
 
@@ -126,6 +127,7 @@ def station_status(station: Station, *, every_rejection: bool = False) -> dict[s
                 for state, limit in limits.items()
             },
             "receivers": _receivers(ledger),
+            "fetch": last_fetch(station.data),
             "disk": disk_status(station, ledger),
             "streams": {name: stream_status(station, ledger, name) for name in station.streams},
         }

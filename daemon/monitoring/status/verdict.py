@@ -11,7 +11,7 @@ from .words import counted, duration, failing_work
 _DISK_WARNING_DAYS, _DISK_CRITICAL_DAYS = 30, 3
 _LASTING_ATTEMPTS = 3
 _NOTABLE_WAIT_SECONDS = 5
-_MINUTES, _AN_HOUR = 300, 3600
+_MINUTES, _AN_HOUR, _HALF_A_DAY = 300, 3600, 43_200
 
 
 class Health(IntEnum):
@@ -133,6 +133,8 @@ def findings(report: dict[str, Any]) -> Iterator[Finding]:
     yield from _of_disk(report["disk"])
     yield from _of_daemon(report["daemon"])
     yield from _of_files(report)
+    if error := (report["fetch"] or {}).get("error"):
+        yield Finding(WARNING, f"the last fetch failed: {error}", "fetch", _HALF_A_DAY)
     for name, stream in report["streams"].items():
         yield from _of_stream(name, stream)
     for name, receiver in report["receivers"].items():

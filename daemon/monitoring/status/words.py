@@ -52,6 +52,14 @@ def _disk(disk: dict[str, Any]) -> str:
     return f"{free}; {left} left at {size(disk['growth_bytes_per_day'])} a day"
 
 
+def _fetch(fetch: dict[str, Any]) -> str:
+    brought = (
+        f"{fetch['finished']} brought {counted(fetch['files'], 'file')}, {size(fetch['bytes'])}"
+    )
+    last_good = f"; the last good one was {fetch['succeeded']}" if fetch["succeeded"] else ""
+    return f"{brought}, and failed{last_good}" if fetch["error"] else brought
+
+
 def station_rows(report: dict[str, Any]) -> Iterator[Row]:
     backlog, receivers = report["backlog"], report["receivers"]
     unread = f"{counted(backlog['files'], 'file')} to read"
@@ -65,6 +73,8 @@ def station_rows(report: dict[str, Any]) -> Iterator[Row]:
         if each["undelivered"]
     ]
     yield "Alerts", ", ".join(waiting) or ("all delivered" if receivers else "no receivers")
+    if fetch := report["fetch"]:
+        yield "Fetch", _fetch(fetch)
     yield "Disk", _disk(report["disk"])
 
 

@@ -22,6 +22,8 @@ _MEANINGS = {
     "undelivered_alerts": "Alerts that wait for a receiver",
     "receiver_failing": "1 while the last attempt to reach a receiver has failed",
     "refused_alerts": "Alerts that a receiver turns down while it takes others",
+    "fetch_failing": "1 while the last fetch has failed",
+    "fetch_success_timestamp_seconds": "End of the last fetch that brought all that was lacking",
     "disk_free_bytes": "Free space under the data folder",
     "disk_left_seconds": "Time until ingestion pauses, at the recent growth",
     "newest_scene_timestamp_seconds": "Start of the newest scene's day",
@@ -75,6 +77,10 @@ def _samples(report: dict[str, Any]) -> Iterator[Sample]:
     yield "backlog_files", report["backlog"]["files"], {}
     yield "disk_free_bytes", disk["free_bytes"], {}
     yield "disk_left_seconds", disk["days_left"] and disk["days_left"] * 86_400, {}
+    if fetch := report["fetch"]:
+        succeeded = fetch["succeeded"] and datetime.fromisoformat(fetch["succeeded"]).timestamp()
+        yield "fetch_failing", fetch["error"] is not None, {}
+        yield "fetch_success_timestamp_seconds", succeeded, {}
     for state, count in report["scenes"].items():
         yield "files", count, {"state": state}
     for name, receiver in report["receivers"].items():

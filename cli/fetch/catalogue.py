@@ -1,0 +1,92 @@
+"""What NASA's Common Metadata Repository lists of a product, in its UMM-G form."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+from urllib.parse import urlsplit
+
+from earthaccess import search
+
+from ...processors.scenes import Identity
+from ...readers.opening import identity_by_name
+from .checksums import Checksum
+from .connection import Connection, Trouble, host_of
+
+# earthaccess 1.0 has renamed it, and needs a later Python than we do.
+_Query = getattr(search, "DataGranulesQuery", None) or search.DataGranules
+_PLAIN_NAME = re.compile(r"\w[\w.]{0,200}", re.ASCII)
+_UNITS = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
+_ROUGH_SIZE = 0.1  # a megabyte is not the same for every archive
+
+
+@dataclass(frozen=True)
+class Granule:
+    name: str
+    address: str
+    identity: Identity
+    size: int = 0  # in bytes; 0 if it is not listed
+    is_size_exact: bool = False
+    checksum: Checksum | None = None
+
+    @property
+    def sizes(self) -> range:
+        """That the whole file may have."""
+        slack = 0 if self.is_size_exact else round(_ROUGH_SIZE * self.size) + _UNITS["MB"] // 100
+        return range(self.size - slack, self.size + slack + 1) if self.size else range(1, 2**32)
+
+
+def search_catalogue(
+    connection: Connection, address: str, collection: str, tiles: list[str], days: range
+) -> list[Granule]:
+    """Of every version of the collection: a file's name says which it is."""
+    product = collection.removesuffix("_NRT")
+    query = _Query().mode(address).short_name(collection)
+    query.readable_granule_name([f"{product}*.{tile}.*" for tile in tiles])
+    query.temporal(date.fromordinal(days[0]), date.fromordinal(days[-1]))
+    query.session = connection
+    try:
+        listed = query.hits()
+        with warnings.catch_warnings(action="ignore"):  # of its own calls to itself
+            records = query.get(listed) if listed else []
+        granules = [granule for record in records for granule in _granules(record["umm"])]
+    except (RuntimeError, ValueError, LookupError, TypeError, AttributeError):
+        answer = f"{host_of(address)} does not answer as NASA's catalogue does"
+        raise Trouble(f"{answer}; check fetch.catalogue and any proxy, or try later") from None
+    if len(records) < listed:
+        answer = f"the catalogue gave only {len(records):,} of {listed:,} granules of {collection}"
+        raise Trouble(f"{answer}; try again, or ask for fewer days")
+    return [
+        granule
+        for granule in granules
+        if (granule.identity.product, granule.identity.tile in tiles) == (product, True)
+        and granule.identity.last_day >= days.start
+        and granule.identity.day < days.stop
+    ]
+
+
+def _granules(record: dict[str, Any]) -> Iterator[Granule]:
+    files = record.get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
+    for link in record.get("RelatedUrls", []):
+        parts = urlsplit(link["URL"])
+        name = parts.path.rpartition("/")[2]
+        is_data = link["Type"] == "GET DATA" and parts.scheme in ("http", "https")
+        if is_data and _PLAIN_NAME.fullmatch(name) and (identity := identity_by_name(name)):
+            # Some records describe one file without naming it.
+            named = [file for file in files if file.get("Name") == name]
+            unnamed = [file for file in files if "." not in file.get("Name", "")]
+            facts = named[0] if named else unnamed[0] if len(unnamed) == 1 else {}
+            yield Granule(name, link["URL"], identity, *_size(facts), _checksum(facts))
+
+
+def _size(facts: dict[str, Any]) -> tuple[int, bool]:
+    if exact := facts.get("SizeInBytes"):
+        return int(exact), True
+    return round(facts.get("Size", 0) * _UNITS.get(facts.get("SizeUnit", ""), 0)), False
+
+
+def _checksum(facts: dict[str, Any]) -> Checksum | None:
+    given = facts.get("Checksum")
+    return Checksum(str(given["Algorithm"]), str(given["Value"])) if given else None

@@ -1,0 +1,43 @@
+"""What `init` says of a station that has only its fields: where they lie, and what is to come."""
+
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..config.stream import Stream
+from ..daemon.monitoring.status.streams import today
+from ..daemon.monitoring.status.words import size
+from ..daemon.products.harvest.looks import watched_days
+from ..processors.periods import iso
+from ..readers.land.masks import Land
+from .fetch.products import products_of, tiles_of
+
+_GRANULE_BYTES = 100e6  # roughly, for a daily granule of a tile that is mostly land
+# Measured on a simulated tile, for a cell; and the least that a few small files take on a disk.
+_CELL_BYTES_A_SCENE, _CELL_BYTES_A_PERIOD, _LEAST_BYTES = 3.4, 12, 40_000
+
+
+def outlook(stream: Stream, land: Land, target: Path) -> Iterator[str]:
+    begun = (s for s in stream.seasons.near(today()) if stream.seasons.days(s).start <= today())
+    season = max(begun, default=stream.seasons.near(today())[0] - 1)
+    days, watched = stream.seasons.days(season), watched_days(stream, season)
+    tiles, products = tiles_of(stream, land), products_of(stream, composites=False)
+    granules, cells = len(watched) * len(products), stream.grid.height * stream.grid.width
+    stored = granules * (cells * _CELL_BYTES_A_SCENE + _LEAST_BYTES)
+    stored += len(stream.calendar.periods_over(watched)) * cells * _CELL_BYTES_A_PERIOD
+
+    yield f"They lie in {'tiles' if len(tiles) > 1 else 'tile'} {', '.join(tiles)}."
+    yield (
+        f"The season is São Paulo's, {iso(days[0])} to {iso(days[-1])}; "
+        "for another, set first_day and last_day."
+    )
+    granules *= len(tiles)
+    yield (
+        f"With {', '.join(stream.platforms)}, a season downloads up to {granules:,} granules, "
+        f"roughly {size(granules * _GRANULE_BYTES)}, and stores about {size(stored)}."
+    )
+    yield "Fetched granules are removed once they are read. Fewer platforms download less."
+    station = f"-c {shlex.quote(str(target))}"
+    yield "With an Earthdata login in ~/.netrc, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, run:"
+    yield f"  canewatch fetch --since {iso(watched[0])} {station}"
+    yield f"  canewatch run --once {station}"
