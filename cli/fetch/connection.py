@@ -3,6 +3,7 @@
 import netrc
 import os
 import re
+import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -141,8 +142,8 @@ def find_login(settings: Fetching) -> str | Password:
 def _netrc_entries(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
-    # The parser takes only a file, and only plain UTF-8. This one never reaches a disk.
-    with os.fdopen(os.memfd_create("netrc"), "w", encoding="utf-8") as plain:
+    # The parser takes only a file, and only plain UTF-8. This one has no name for others to open.
+    with tempfile.TemporaryFile("w", encoding="utf-8") as plain:
         print(read_text(path), file=plain, flush=True)
         try:
             return netrc.netrc(f"/proc/self/fd/{plain.fileno()}").hosts
