@@ -43,18 +43,20 @@ def fetch(
         raise UserError(f"fetch: needs the `fetch` extra: {install_command('fetch')}")
     from ...daemon.monitoring.status.streams import today
     from ..fetch.connection import Trouble
-    from ..fetch.run import Fetch
+    from ..fetch.run import Fetch, rehearse
+    from ..fetch.survey import Order
 
-    station, first, last = (
-        load_station(config),
-        *(_day(*given, today()) for given in (("--since", since), ("--until", until))),
-    )
+    station = load_station(config)
+    first, last = _day("--since", since, today()), _day("--until", until, today())
     if not (days := range(max(first, _FIRST_DAY), min(last, today()) + 1)):
         raise UserError("--since: must not be after --until or today, and MODIS began in 2000")
     streams = [chosen_stream(station, stream)] if stream else list(station.streams)
-    job = Fetch(station, streams, days, composites)
+    order = Order(station, streams, days, composites)
     try:
-        job.rehearse() if dry_run else job.run()
+        if dry_run:
+            rehearse(order)
+        else:
+            Fetch(order).run()
     except Trouble as trouble:
         print(f"canewatch: {trouble}.", file=sys.stderr)
         raise typer.Exit(1) from None

@@ -1,0 +1,90 @@
+"""What a station lacks of all that NASA has for it, said stream by stream."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from ...config.errors import UserError
+from ...config.station import Station
+from ...daemon.monitoring.status.streams import today
+from ...daemon.monitoring.status.words import counted
+from ...daemon.products.levels import level_left_out
+from ...daemon.products.site import Site, open_site
+from ...processors.periods import iso
+from ...store.ledger import Ledger
+from .catalogue import Granule, search_catalogue
+from .choosing import Holdings, best_versions, one_for_each_period
+from .connection import Connection
+from .products import products_of, tiles_of
+
+_NEAR_REAL_TIME_DAYS = 16  # NASA keeps such files for one or two weeks
+
+
+class Order(NamedTuple):
+    station: Station
+    streams: list[str]
+    days: range
+    composites: bool
+
+
+def wanted_granules(order: Order, connection: Connection, present: set[str]) -> list[Granule]:
+    """But for those of these names. The oldest first, which costs the daemon least."""
+    wanted = dict[str, Granule]()
+    for site in _served(order):
+        listed = _listed(order, connection, site)
+        with Ledger(order.station.data) as ledger:
+            held = Holdings(ledger, site, order.days)
+            lacking = [each for each in listed if held.lacks(each) and each.name not in present]
+            late = {each.name for each in lacking if held.is_too_late(each)}
+        wanted |= {each.name: each for each in lacking if each.name not in late}
+        if listed:
+            print(f"{site.name}: lacks {len(lacking):,} of {counted(len(listed), 'granule')}.")
+        if late:
+            print(f"{site.name}: {len(late):,} of those are of a frozen season; thaw it first.")
+    return sorted(wanted.values(), key=lambda each: each.identity.day)
+
+
+def _served(order: Order) -> list[Site]:
+    with Ledger(order.station.data) as ledger:
+        reasons = {name: _why_not(ledger, order.station, name) for name in order.streams}
+    for name in filter(reasons.get, reasons):
+        print(f"{name}: is passed over, as {reasons[name]}.")
+    if all(reasons.values()):
+        raise UserError("no stream takes NASA's MODIS or VIIRS granules")
+    return [open_site(order.station, name) for name in reasons if not reasons[name]]
+
+
+def _why_not(ledger: Ledger, station: Station, name: str) -> str | None:
+    stream = station.streams[name]
+    if stream.retired:
+        return "it is retired"
+    if not products_of(stream, composites=False):
+        return "it has no MODIS or VIIRS among its platforms"
+    has_level = stream.level or ledger.scenes.has_level(name, "toa")
+    if has_level and level_left_out(ledger, name, stream) == "surface":
+        return "it is of raw passes, and surface reflectance needs a stream of its own"
+    return None
+
+
+def _listed(order: Order, connection: Connection, site: Site) -> list[Granule]:
+    settings, days = order.station.fetch, order.days
+    tiles = tiles_of(site.stream, site.land)
+    products = products_of(site.stream, composites=order.composites)
+    found = best_versions(
+        granule
+        for collection in (_collections(order, products) if tiles else ())
+        for granule in search_catalogue(connection, settings.catalogue, collection, tiles, days)
+        if granule.identity.version.standard or settings.near_real_time
+    )
+    found = one_for_each_period(site, found) if order.composites else found
+    counts = Counter(granule.identity.product for granule in found)
+    listing = ", ".join(f"{counts[product]:,} {product}" for product in products)
+    span = f"{', '.join(tiles) or 'no tile'} from {iso(days[0])} to {iso(days[-1])}"
+    print(f"{site.name}: for {span}, the catalogue lists {listing if found else 'nothing'}.")
+    return found
+
+
+def _collections(order: Order, products: list[str]) -> list[str]:
+    """Near real time is listed under its product's name, or under that with `_NRT`."""
+    is_recent = order.days.stop > today() - _NEAR_REAL_TIME_DAYS and not order.composites
+    endings = ("", "_NRT") if is_recent and order.station.fetch.near_real_time else ("",)
+    return [product + ending for product in products for ending in endings]
