@@ -69,7 +69,8 @@ def _choices(
     needs: Needs | None, mask: Path | None, fields: Path | None, sensor: Sensor | None
 ) -> Choices:
     if needs is None and fields:
-        return Choices(sensor or "modis", _cells_around(fields, _MARGIN_KM), mask)
+        grid = _cells_around(fields, _MARGIN_KM)
+        return Choices(sensor or "modis", grid.coarsened(2) if sensor == "viirs" else grid, mask)
     if needs is None:
         grid = _grid_of(mask) if mask else _SAO_PAULO
         # A mask stays where it is, but a scene may be deleted once it has been read.

@@ -92,7 +92,9 @@ def intercalibrate(
     platform: Annotated[str, typer.Argument(help="The satellite to bring into line.")],
     config: StationFile = DEFAULT_STATION,
     stream: StreamName = None,
-    against: Annotated[str | None, typer.Option(help="By default, the first platform.")] = None,
+    against: Annotated[
+        str | None, typer.Option(help="By default, the first that shares a day.")
+    ] = None,
 ) -> None:
     """Estimate a gain and an offset from pixels that two satellites saw clear on the same day."""
     from ...config.platforms import platform_name
@@ -106,12 +108,14 @@ def intercalibrate(
     if other == reference or not {other, reference} <= set(known):
         raise UserError(f"PLATFORM and --against must be two of {', '.join(known)}")
 
-    def compared(archive: Archive) -> "tuple[Line, int]":
-        met = meetings(archive.kept, other, reference)
-        return compare(archive.site, met, other, reference), len(met)
+    def compared(archive: Archive) -> "tuple[Line, int, str]":
+        choices = [reference] if against else [each for each in known if each != other]
+        chosen = next((each for each in choices if meetings(archive.kept, other, each)), reference)
+        met = meetings(archive.kept, other, chosen)
+        return compare(archive.site, met, other, chosen), len(met), chosen
 
-    line, days = consult(station, name, compared)
-    print(f"# {other} against {reference}: {line.pairs:,} pixels on {days} days")
+    line, days, chosen = consult(station, name, compared)
+    print(f"# {other} against {chosen}: {line.pairs:,} pixels on {days} days")
     print(f"# r = {line.r:.3f}, RMSE {line.rmse:.4f}")
     print(f"[streams.{name}.intercalibration]")
     print(f"{other} = {{ gain = {line.gain:.4f}, offset = {line.offset:.4f} }}")

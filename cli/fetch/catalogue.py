@@ -51,20 +51,33 @@ def search_catalogue(
         listed = query.hits()
         with warnings.catch_warnings(action="ignore"):  # of its own calls to itself
             records = query.get(listed) if listed else []
-        granules = [granule for record in records for granule in _granules(record["umm"])]
     except (RuntimeError, ValueError, LookupError, TypeError, AttributeError):
         answer = f"{host_of(address)} does not answer as NASA's catalogue does"
         raise Trouble(f"{answer}; check fetch.catalogue and any proxy, or try later") from None
     if len(records) < listed:
         answer = f"the catalogue gave only {len(records):,} of {listed:,} granules of {collection}"
         raise Trouble(f"{answer}; try again, or ask for fewer days")
+    understood = list(filter(None, map(_understood, records)))
+    if records and not understood:
+        answer = f"none of the catalogue's records of {collection} leads to a granule"
+        raise Trouble(f"{answer}; report that, and fetch by other means meanwhile")
+    if odd := len(records) - len(understood):
+        print(f"Of the catalogue's records of {collection}, {odd:,} could not be used.")
     return [
         granule
+        for granules in understood
         for granule in granules
         if (granule.identity.product, granule.identity.tile in tiles) == (product, True)
         and granule.identity.last_day >= days.start
         and granule.identity.day < days.stop
     ]
+
+
+def _understood(record: Any) -> list[Granule]:
+    try:
+        return list(_granules(record["umm"]))
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return []
 
 
 def _granules(record: dict[str, Any]) -> Iterator[Granule]:

@@ -22,7 +22,7 @@ def best_versions(granules: Iterable[Granule]) -> list[Granule]:
     return list({(each.identity.product, each.identity.key): each for each in ranked}.values())
 
 
-def one_for_each_period(site: Site, granules: Iterable[Granule]) -> list[Granule]:
+def one_for_each_period(site: Site, granules: Iterable[Granule], since: int) -> list[Granule]:
     """Means need one satellite's composites. Those on the stream's own periods go first."""
     stream, covered, chosen = site.stream, defaultdict[str, set[int]](set), []
 
@@ -33,7 +33,7 @@ def one_for_each_period(site: Site, granules: Iterable[Granule]) -> list[Granule
 
     for granule in sorted(granules, key=preference):
         identity = granule.identity
-        if identity.day not in covered[identity.tile]:
+        if max(identity.day, since) not in covered[identity.tile]:
             covered[identity.tile].update(range(identity.day, identity.last_day + 1))
             chosen.append(granule)
     return chosen

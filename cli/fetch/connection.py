@@ -79,6 +79,8 @@ class Connection(requests.Session):
         except requests.RequestException as error:
             host = host_of(getattr(error.request, "url", None) or url)
             raise Trouble(f"{host} {_cause(error)}; check the network, or try later") from None
+        except ValueError:
+            raise Trouble(f"{host_of(url)} redirects to no address; try later") from None
         if response.status_code in _BUSY:
             response.close()
             answer = f"{host_of(response.url)} is busy or down (HTTP {response.status_code})"

@@ -53,7 +53,7 @@ def _receive(
     with connection.get(granule.address, headers=headers, stream=True) as response:
         if response.status_code == requests.codes.range_not_satisfiable and size:
             return True  # there is no more, so the checks must say
-        _require_data(response)
+        _require_data(connection, response)
         begins = re.match(r"bytes (\d+)-", response.headers.get("Content-Range", ""))
         is_the_rest = bool(size and begins and int(begins[1]) == size)
         with path.open("ab" if is_the_rest else "wb") as file:
@@ -74,9 +74,9 @@ def _receive(
     return True
 
 
-def _require_data(response: requests.Response) -> None:
+def _require_data(connection: Connection, response: requests.Response) -> None:
     host, code = host_of(response.url), response.status_code
-    if code in (401, 403):
+    if code in (401, 403) and connection.may_have_login(response.url):
         raise Trouble(
             f"{host} refuses the login (HTTP {code}), which may have expired; {_MEND_LOGIN}"
         )

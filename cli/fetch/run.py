@@ -1,7 +1,9 @@
 """Bringing what is wanted, within the room that there is."""
 
+import signal
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -17,6 +19,7 @@ from rich.progress import (
 )
 
 from ...config.errors import UserError
+from ...config.sections.fetch import origin
 from ...daemon.monitoring.status.fetching import note_fetch
 from ...daemon.monitoring.status.words import counted, size
 from ...store import locks
@@ -31,6 +34,10 @@ _WAIT_SECONDS, _WAIT_STEP_SECONDS = 3600, 5  # for the daemon to make room
 _MOST_UNFIT_IN_A_ROW = 10
 
 
+class Stopped(Trouble):
+    """By a signal, as at a unit's time limit."""
+
+
 def rehearse(order: Order) -> None:
     with Connection(order.station.fetch) as connection:
         wanted = wanted_granules(order, connection, Shelf(order.station).names_in_inbox())
@@ -43,16 +50,20 @@ class Fetch:
     def __init__(self, order: Order) -> None:
         self.order, self.station = order, order.station
         self.brought: list[int] = []  # their sizes
+        self._unfit: dict[str, str] = {}  # why, by name
+        self._troubled_hosts: dict[str, Trouble] = {}
 
     def run(self) -> None:
         """Raises `Trouble` unless all that is lacking was brought. Either way, status is told."""
         self.station.data.mkdir(parents=True, exist_ok=True)
         with locks.alone_in(self.station.data, "fetch"):
             try:
-                self._run()
-            except (Trouble, UserError, OSError) as error:
-                with suppress(OSError):
-                    self._note(str(error))
+                with _stopping_at(signal.SIGTERM):
+                    self._run()
+            except Exception as error:
+                is_explained = isinstance(error, Trouble | UserError | OSError)
+                with suppress(OSError):  # another library's words might quote an address
+                    self._note(str(error) if is_explained else f"{type(error).__name__}; report it")
                 raise
             self._note(None)
 
@@ -70,33 +81,44 @@ class Fetch:
             shelf.drop_partials(but={granule.name for granule in wanted})
             if wanted:
                 connection.log_in()  # only now, as the catalogue needs none
-            unfit = list(self._bring(connection, shelf, wanted))
+            self._bring(connection, shelf, sorted(wanted, key=lambda g: shelf.has_failed(g.name)))
         shelf.clear_ingested()
+        shelf.note_failed(set(self._unfit), among={granule.name for granule in wanted})
         print(f"Brought {counted(len(self.brought), 'file')}, {size(sum(self.brought))}.")
-        if unfit:
-            lacking = f"{counted(len(unfit), 'granule')} could not be had, such as {unfit[0]}"
-            raise Trouble(f"{lacking}; the next fetch tries again")
+        if untried := len(wanted) - len(self.brought) - len(self._unfit):
+            print(f"Left {counted(untried, 'granule')} for the next fetch.")
+        if self._troubled_hosts:
+            raise next(iter(self._troubled_hosts.values()))
+        if self._unfit:
+            name, cause = next(iter(self._unfit.items()))
+            lacking = f"{counted(len(self._unfit), 'granule')} could not be had, such as {name}"
+            raise Trouble(f"{lacking}: {cause}; the next fetch tries again")
 
-    def _bring(self, connection: Connection, shelf: Shelf, wanted: list[Granule]) -> Iterator[str]:
-        """Gives those that could not be had, each with its cause."""
-        in_a_row = 0
+    def _bring(self, connection: Connection, shelf: Shelf, wanted: list[Granule]) -> None:
+        """A host or a product that keeps failing is left for the next run. The others go on."""
+        in_a_row = Counter[str]()  # failures, by product
         with _progress_bar(_bytes_of(wanted)) as show:
             ends = accumulate(_bytes_of([granule]) for granule in wanted)
             for number, (granule, before) in enumerate(zip(wanted, (0, *ends), strict=False), 1):
+                host, product = origin(granule.address), granule.identity.product
+                if host in self._troubled_hosts or in_a_row[product] >= _MOST_UNFIT_IN_A_ROW:
+                    continue
                 self._make_room(shelf, granule, len(wanted) - number + 1)
-                path, place = shelf.partial(granule.name), f"{number:,}/{len(wanted):,}"
+                path = shelf.partial(granule.name)
                 try:
                     download(connection, granule, path, partial(show, before))
-                except Unfit as cause:
-                    print(f"{place} {granule.name}: {cause}", flush=True)
-                    yield f"{granule.name}: {cause}"
-                    if (in_a_row := in_a_row + 1) >= _MOST_UNFIT_IN_A_ROW:
-                        return
+                except Stopped:
+                    raise
+                except (Unfit, Trouble) as cause:
+                    if isinstance(cause, Trouble):
+                        self._troubled_hosts[host] = cause
+                    in_a_row[product] += 1
+                    outcome = self._unfit[granule.name] = str(cause).partition("; ")[0]
                 else:
                     self.brought.append(path.stat().st_size)
                     shelf.deliver(granule.name)
-                    in_a_row = 0
-                    print(f"{place} {granule.name} {size(self.brought[-1])}", flush=True)
+                    in_a_row[product], outcome = 0, size(self.brought[-1])
+                print(f"{number:,}/{len(wanted):,} {granule.name}: {outcome}", flush=True)
 
     def _make_room(self, shelf: Shelf, granule: Granule, left: int) -> None:
         has_daemon = bool(locks.owner(self.station.data))
@@ -112,10 +134,20 @@ class Fetch:
         lack = f"there is no room for {counted(left, 'more file')}"
         if not (waiting := shelf.waiting_bytes):
             raise Trouble(f"{lack}; free some space in {self.station.inbox}")
-        mend = (
-            "let `canewatch run` take those, see `canewatch status` if it does not, and fetch again"
-        )
+        mend = "let `canewatch run` take those, and fetch again"
         raise Trouble(f"{lack} beside the {size(waiting)} that wait; {mend}")
+
+
+@contextmanager
+def _stopping_at(number: signal.Signals) -> Iterator[None]:
+    def stop(*_: object) -> None:
+        raise Stopped("it was stopped before its end; the next fetch goes on from there")
+
+    previous = signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        signal.signal(number, previous)
 
 
 @contextmanager

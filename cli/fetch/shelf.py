@@ -14,7 +14,7 @@ from ...store.ledger.files import State
 
 FOLDER = "fetched"
 _HIDDEN = ".work"  # the daemon looks into no hidden folder
-_TAKEN = (State.INGESTED, State.SUPERSEDED)
+_TAKEN, _REFUSED = (State.INGESTED, State.SUPERSEDED), (State.REJECTED, State.IGNORED)
 
 
 class Shelf:
@@ -23,17 +23,26 @@ class Shelf:
     def __init__(self, station: Station) -> None:
         self._station, self._folder = station, station.inbox / FOLDER
         self._work = self._folder / _HIDDEN
-        self._own: dict[str, str] = {}
-        with suppress(FileNotFoundError, ValueError, TypeError):  # then nothing is removed
-            self._own = dict(json.loads((self._work / "own.json").read_bytes()))
+        self._own: dict[str, str] = self._load("own")  # if that is lost, nothing is removed
+        self._failed: dict[str, str] = self._load("failed")
+        self._refused: set[str] = set()  # by the daemon, which will never take them
 
     def names_in_inbox(self) -> set[str]:
         """Whoever brought them. The daemon has yet to read them, or `status` says why it cannot."""
-        names = set[str]()
-        for _, folders, files in os.walk(self._station.inbox):
-            folders[:] = [name for name in folders if not name.startswith(".")]
+        names, entered = set[str](), set[Path]()
+        for folder, folders, files in os.walk(self._station.inbox, followlinks=True):
+            is_new = (place := Path(folder).resolve()) not in entered  # links may form a loop
+            folders[:] = [name for name in folders if is_new and not name.startswith(".")]
+            entered.add(place)
             names.update(files)
         return names
+
+    def has_failed(self, name: str) -> bool:
+        """Such a granule is tried last, so that it holds up no other."""
+        return name in self._failed
+
+    def note_failed(self, names: set[str], among: set[str]) -> None:
+        self._save("failed", dict.fromkeys(sorted(names | (self._failed.keys() & among)), ""))
 
     def partial(self, name: str) -> Path:
         self._work.mkdir(parents=True, exist_ok=True)
@@ -49,7 +58,9 @@ class Shelf:
             self.partial(name).unlink()
             return
         self._own[name] = signature_of(self.partial(name))
-        self._save()  # first, so that a kill leaves no file that nobody would remove
+        self._save(
+            "own", self._own
+        )  # first, so that a kill leaves no file that nobody would remove
         move_into_place(self.partial(name), self._folder / name)
 
     def clear_ingested(self) -> int:
@@ -64,8 +75,10 @@ class Shelf:
                     (self._folder / name).unlink()
                     del self._own[name]
                     removed += 1
+                elif record and record.signature == signature and record.state in _REFUSED:
+                    self._refused.add(name)
         if len(self._own) < before:
-            self._save()
+            self._save("own", self._own)
         return removed
 
     def has_room_for(self, size: int) -> bool:
@@ -78,7 +91,13 @@ class Shelf:
 
     @property
     def waiting_bytes(self) -> int:
-        return sum(int(signature.partition(":")[0]) for signature in self._own.values())
+        waiting = self._own.keys() - self._refused
+        return sum(int(self._own[name].partition(":")[0]) for name in waiting)
 
-    def _save(self) -> None:
-        replace_if_different(self._work / "own.json", json.dumps(self._own).encode(), self._work)
+    def _load(self, what: str) -> dict[str, str]:
+        with suppress(FileNotFoundError, ValueError, TypeError):
+            return dict(json.loads((self._work / f"{what}.json").read_bytes()))
+        return {}
+
+    def _save(self, what: str, entries: dict[str, str]) -> None:
+        replace_if_different(self._work / f"{what}.json", json.dumps(entries).encode(), self._work)

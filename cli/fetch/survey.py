@@ -46,11 +46,25 @@ def wanted_granules(order: Order, connection: Connection, present: set[str]) -> 
 def _served(order: Order) -> list[Site]:
     with Ledger(order.station.data) as ledger:
         reasons = {name: _why_not(ledger, order.station, name) for name in order.streams}
+        if not all(reasons.values()):
+            _protect_raw_passes(ledger, order.station)
     for name in filter(reasons.get, reasons):
         print(f"{name}: is passed over, as {reasons[name]}.")
     if all(reasons.values()):
         raise UserError("no stream takes NASA's MODIS or VIIRS granules")
     return [open_site(order.station, name) for name in reasons if not reasons[name]]
+
+
+def _protect_raw_passes(ledger: Ledger, station: Station) -> None:
+    """All streams share the inbox, and one surface scene puts a stream's raw passes out of use."""
+    for name, stream in station.streams.items():
+        is_open = not (stream.level or stream.retired) and products_of(stream, composites=False)
+        holds_raw = ledger.scenes.has_level(name, "toa")
+        if is_open and holds_raw and level_left_out(ledger, name, stream) == "surface":
+            raise UserError(
+                f"streams.{name}: would take fetched granules too, and leave out its raw passes; "
+                'give it `level = "toa"`'
+            )
 
 
 def _why_not(ledger: Ledger, station: Station, name: str) -> str | None:
@@ -75,7 +89,7 @@ def _listed(order: Order, connection: Connection, site: Site) -> list[Granule]:
         for granule in search_catalogue(connection, settings.catalogue, collection, tiles, days)
         if granule.identity.version.standard or settings.near_real_time
     )
-    found = one_for_each_period(site, found) if order.composites else found
+    found = one_for_each_period(site, found, days.start) if order.composites else found
     counts = Counter(granule.identity.product for granule in found)
     listing = ", ".join(f"{counts[product]:,} {product}" for product in products)
     span = f"{', '.join(tiles) or 'no tile'} from {iso(days[0])} to {iso(days[-1])}"

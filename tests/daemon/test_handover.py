@@ -148,16 +148,16 @@ def test_a_stream_of_modis_alone_is_advised_once_its_end_is_near(station):
 
 
 def test_the_overlap_gives_a_line_that_corrects_composites_only_once_it_is_named(station):
-    """Terra also sees a chequerboard, which VIIRS is too coarse for, and which is no gain."""
+    """Aqua also sees a chequerboard, which VIIRS is too coarse for, and which is no gain."""
     station.configure(BOTH, grid=WIDE)
     coarse = np.random.default_rng(1).uniform(0.3, 0.7, (24, 24)).round(3)
     fine = coarse.repeat(2, 0).repeat(2, 1) + 0.1 * (-1) ** np.indices(WIDE.shape).sum(axis=0)
-    mod09gq(station.inbox, on(100), fine, grid=WIDE)
+    mod09gq(station.inbox, on(100), fine, grid=WIDE, prefix="MYD")
     for day in (100, 120):
         vj109ga(station.inbox, on(day), (coarse + 0.05) / 1.1, grid=WIDE)
     station.run()
     line = station.status()["streams"]["cane"]["overlap"]["noaa20"]
-    assert (line["against"], line["days"], line["applied"]) == ("terra", 1, False)
+    assert (line["against"], line["days"], line["applied"]) == ("aqua", 1, False)
     assert (line["gain"], line["offset"]) == pytest.approx((1.1, -0.05), abs=0.002)
     assert "overlap: noaa20 = { gain = 1.100, offset = -0.050 }" in station.command("status").out
     found = station.composite("ndvi_max", on(113))[::2, ::2]

@@ -3,13 +3,16 @@
 import csv
 import json
 import os
+import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+import shapely
 
 from canewatch.cli.demo.granules import granule_name
 from canewatch.config.station import load_station
+from canewatch.config.template import toml_grid
 from canewatch.processors.grid import Grid, Window
 from support.files import GRID, mod09ga, mod09gq, mod13q1, on, raster, vj109ga
 from support.seasons import freeze_2020
@@ -60,6 +63,22 @@ def test_from_a_mills_fields_to_its_board_in_three_commands(nasa, samples, tmp_p
     again = canewatch("fetch", "--since", "2020-04-01", "-c", file).out
     assert "Removed 34 files" in again
     assert "Brought 0 files" in again
+
+
+def test_init_names_a_stray_field_and_the_coming_season(tmp_path, monkeypatch):
+    def field(name, lon):
+        outline = shapely.box(lon, -21, lon + 0.01, -20.99).__geo_interface__
+        return {"type": "Feature", "properties": {"id": name}, "geometry": outline}
+
+    features = [field("a", -48.5), field("b", -48.4), field("lost", -42)]
+    (file := tmp_path / "f.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
+    monkeypatch.setattr(time, "time", datetime(2027, 3, 25, tzinfo=UTC).timestamp)
+    said = canewatch("init", tmp_path, "--fields", file, "--sensor", "viirs").out
+    assert "warning: lost: over 500 km from the others" in said
+    assert "fetch --since 2027-02-02" in said
+    assert round(load_station(tmp_path / "station.toml").streams["cane"].grid.dx) == 463
 
 
 def test_only_the_streams_own_products_tiles_and_days_are_brought(station, nasa):
@@ -137,6 +156,10 @@ def test_a_file_that_the_daemon_rejects_stays_and_is_not_fetched_again(station, 
     assert (fetched(station), len(nasa.seen("store"))) == ([name], 1)
     assert station.status()["rejected"][0]["file"] == f"fetched/{name}"
 
+    station.configure(top=nasa.table + "max_gigabytes = 1e-9")
+    later = nasa.publish(mod09gq(station.folder, on(101), 0.8))
+    assert (station.command("fetch", *DAYS).code, fetched(station)) == (0, [name, later])
+
 
 def test_a_withdrawn_granule_does_not_come_back(station, nasa):
     name = nasa.publish(mod09gq(station.folder, on(100), 0.8))
@@ -169,6 +192,8 @@ def test_composites_come_from_one_satellite_for_each_period(station, nasa):
     viirs = [listed("VJ113A1", day) for day in range(97, 150, 8)]
     listed("MOD09GQ", 100)
     assert rehearsed(station, "--composites", *DAYS) == [*terra, viirs[4], viirs[6]]
+    days = "--since", str(on(113)), "--until", str(on(128))
+    assert rehearsed(station, "--composites", *days) == terra[1:]
 
 
 def test_a_stream_of_raw_passes_is_not_given_surface_scenes(station, nasa):
@@ -180,6 +205,12 @@ def test_a_stream_of_raw_passes_is_not_given_surface_scenes(station, nasa):
     outcome = station.command("fetch", *DAYS)
     assert (outcome.code, nasa.requests) == (2, [])
     assert "it is of raw passes" in outcome.out
+
+    archive = f'[streams.nasa]\nsensor = "modis"\ngrid = {toml_grid(GRID)}'
+    station.configure(f"sources = {source}\n{archive}", top=nasa.table)
+    assert 'give it `level = "toa"`' in station.command("fetch", "--stream", "nasa", *DAYS).err
+    station.configure(f'level = "toa"\nsources = {source}\n{archive}', top=nasa.table)
+    assert station.command("fetch", *DAYS).code == 0
 
 
 def test_a_long_answer_is_read_page_by_page(station, nasa):

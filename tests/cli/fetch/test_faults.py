@@ -12,7 +12,7 @@ from canewatch.cli.fetch.checksums import Checksum
 from canewatch.cli.fetch.connection import Connection
 from canewatch.config.sections.fetch import Fetching
 from canewatch.processors.grid import Grid, Window
-from support.files import mod09gq, on
+from support.files import mod09ga, mod09gq, on
 from support.nasa import PAGE, PASSWORD, TOKEN, USER, answering
 from support.station import COMMAND, eventually
 
@@ -226,6 +226,54 @@ def test_a_file_unlike_its_record_is_left_out_and_the_others_come(
     for phrase in (words, "answers HTTP 404", "2 granules could not be had"):
         assert phrase in said
     assert [path.name for path in station.inbox.glob("fetched/[!.]*")] == [good]
+
+
+def test_granules_that_keep_failing_hold_up_neither_others_nor_newer_ones(station, nasa):
+    for day in range(100, 112):
+        nasa.list(f"MOD09GQ.A2020{day}.h13v11.061.2020001000000.hdf")
+    newer, other = (
+        nasa.publish(write(station.folder, on(120), 0.8)) for write in (mod09gq, mod09ga)
+    )
+    assert "Left 3 granules for the next fetch" in fetch(station, 1)
+    assert [path.name for path in station.inbox.glob("fetched/[!.]*")] == [other]
+    fetch(station, 1)
+    assert (station.inbox / "fetched" / newer).exists()
+
+
+@pytest.mark.parametrize("fault", ["forbidden", "down"])
+def test_one_archives_fault_leaves_the_others_granules(station, nasa, waits, fault):
+    names = [nasa.publish(mod09gq(station.folder, on(day), 0.8)) for day in (100, 101)]
+    nasa.records[0][3]["RelatedUrls"][-1]["URL"] = f"{nasa.store}/store/{names[0]}"
+    nasa.faults["store"] = [answering(403)] if fault == "forbidden" else [answering(503)] * 6
+    assert "login" not in fetch(station, 1)
+    assert [path.name for path in station.inbox.glob("fetched/[!.]*")] == names[1:]
+
+
+def test_an_odd_record_is_counted_and_nothing_but_such_is_a_failure(station, nasa):
+    nasa.publish(mod09gq(station.folder, on(100), 0.8), Checksum={"Value": "0"})
+    assert "none of the catalogue's records of MOD09GQ leads to a granule" in fetch(station, 1)
+    nasa.publish(mod09gq(station.folder, on(101), 0.8))
+    said = fetch(station)
+    assert "1 could not be used" in said
+    assert "Brought 1 file" in said
+
+
+def test_a_redirect_to_nowhere_is_named(station, nasa, granule):
+    nasa.faults["data"] = [answering(302, Location="http://[bad/x")]
+    assert "redirects to no address" in fetch(station, 1)
+
+
+def test_a_fetch_that_is_told_to_stop_shows_in_the_status(station, nasa, granule):
+    released = threading.Event()
+    nasa.faults["store"] = [lambda _: released.wait(90)]
+    with subprocess.Popen([*COMMAND, "fetch", *DAYS, "-c", station.file]) as process:
+        try:
+            eventually(lambda: nasa.seen("store"))
+            process.terminate()
+            assert process.wait(90) == 1
+        finally:
+            released.set()
+    assert "stopped before its end" in station.status()["fetch"]["error"]
 
 
 @pytest.mark.parametrize("size", [0, 1, 255, 256, 3_000_001])
