@@ -60,9 +60,9 @@ def write_station(
     if fields and not scene and stream.sensor != "avhrr":
         yield from outlook(stream, land, target)
         return
-    yield f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {shlex.quote(str(target))}"
     if stream.sensor != "avhrr":
         yield "NASA's scenes can be brought by `canewatch fetch --since DATE`."
+    yield f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {shlex.quote(str(target))}"
 
 
 def _choices(

@@ -55,7 +55,7 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
             (
                 *(_READING_REVISION, name, stream.sensor, sorted(stream.platforms)),
                 [source.model_dump(exclude={"stack": {"dates"}}) for source in stream.sources],
-                *["average"] * (stream.finer_scenes == "average"),  # else as before the key existed
+                stream.finer_scenes,
             )
             for name, stream in sorted(streams)
         ]

@@ -13,12 +13,9 @@ from ..process.log import log
 from ..products.comparison import compare, meetings
 from ..products.levels import scenes_in_use
 from ..products.site import Site
+from .status.satellites import overlap_estimates
 
 _DAYS, _MOST_BLOCKS = 64, 32
-
-
-def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
-    return ledger.fact(f"overlap:{name}") or {}
 
 
 def estimate_overlaps(ledger: Ledger, site: Site) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 from ....config.platforms import PLATFORMS, sensor_of
 from ....config.stream import Stream
 from ....store.ledger import Ledger
-from ..overlap import overlap_estimates
 
 _PATIENCE_DAYS, _PATIENCE_GAPS = 5, 3  # or so many of its usual gaps, if that is longer
 _SILENT_DAYS = 14  # after which it has ended
@@ -32,6 +31,10 @@ def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int
     usual = max(median(gaps or [1]), revisit, days[0][1] - days[0][0] + 1)
     overdue = newest - days[0][1] - max(_PATIENCE_DAYS, _PATIENCE_GAPS * usual)
     return "contributing" if overdue <= 0 else "silent" if overdue <= _SILENT_DAYS else "ended"
+
+
+def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
+    return ledger.fact(f"overlap:{name}") or {}
 
 
 def satellites_status(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:

@@ -77,10 +77,10 @@ def _samples(report: dict[str, Any]) -> Iterator[Sample]:
     yield "backlog_files", report["backlog"]["files"], {}
     yield "disk_free_bytes", disk["free_bytes"], {}
     yield "disk_left_seconds", disk["days_left"] and disk["days_left"] * 86_400, {}
-    if fetch := report["fetch"]:
-        succeeded = fetch["succeeded"] and datetime.fromisoformat(fetch["succeeded"]).timestamp()
-        yield "fetch_failing", fetch["error"] is not None, {}
-        yield "fetch_success_timestamp_seconds", succeeded, {}
+    fetch = report["fetch"] or {}
+    yield "fetch_failing", bool(fetch.get("error")), {}
+    if succeeded := fetch.get("succeeded"):
+        yield "fetch_success_timestamp_seconds", datetime.fromisoformat(succeeded).timestamp(), {}
     for state, count in report["scenes"].items():
         yield "files", count, {"state": state}
     for name, receiver in report["receivers"].items():

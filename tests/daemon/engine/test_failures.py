@@ -12,6 +12,7 @@ import pytest
 
 from canewatch.config.template import toml_grid
 from canewatch.daemon.engine.table import PRODUCTS
+from canewatch.daemon.process import retrying
 from support.alerts import journal, told
 from support.files import GRID, on
 from support.seasons import DAYS, SOURCES, scene, season
@@ -53,7 +54,8 @@ def clean(tmp_path, readers):
     return clean
 
 
-def test_one_chunk_stops_neither_its_stream_nor_another(two, clean):
+def test_one_chunk_stops_neither_its_stream_nor_another(two, clean, monkeypatch):
+    monkeypatch.setattr(retrying, "_FIRST_SECONDS", 600)  # or a slow run makes a second attempt
     chunk = block_with_a_folder(two)
     season(two, days=DAYS[6:])
     for attempt in (1, 2, 3, 4):

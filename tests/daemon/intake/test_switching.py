@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from canewatch.store.ledger import Ledger
 from support.files import GRID, on
 from support.seasons import DAYS, SOURCES, empty_inbox, results, scene
 from support.station import TrialStation
@@ -96,11 +95,3 @@ def test_a_frozen_season_stays_as_it_is_until_a_thaw(station, fresh, clock, old,
     assert station.command("thaw", "2020").code == 0
     station.run()
     assert station.stored() == fresh.stored()
-
-
-def test_a_station_without_the_key_reads_nothing_again(station):
-    """The fingerprint is what the release before the key recorded for this station."""
-    station.configure()
-    station.run()
-    with Ledger(station.data) as ledger:
-        assert ledger.fact("reading") == "0512a222d177effe"

@@ -67,7 +67,7 @@ def test_reflectance_allows_for_the_sun_once_and_offline(station, monkeypatch, w
         assert physical(layers[name])[clear] == pytest.approx(truth[clear], abs=2e-4)
     assert np.unique(layers["solar_zenith"]) == [6000]
     assert layers["view_zenith"][32, 32] == pytest.approx(1132, abs=10)  # 10° at the satellite
-    assert not [each for each in psutil.Process().open_files() if "inbox" in each.path]
+    assert not any(str(station.inbox) in each.path for each in psutil.Process().open_files())
 
 
 @pytest.mark.parametrize("aside", [0, 31.6, -38, 44.7, 50, -55])
