@@ -14,10 +14,9 @@ from ..daemon.products.harvest.looks import watched_days
 from ..processors.periods import iso
 from ..readers.land.masks import Land
 from ..readers.land.vectors.features import listed
-from .fetch.products import products_of, tiles_of
+from .fetch.products import USUAL_GRANULE_BYTES, products_of, tiles_of
 
 _STRAY_DEGREES = 5
-_GRANULE_BYTES = 100e6  # roughly, for a daily granule of a tile that is mostly land
 # Measured on a simulated tile, for a cell; and the least that a few small files take on a disk.
 _CELL_BYTES_A_SCENE, _CELL_BYTES_A_PERIOD, _LEAST_BYTES = 3.4, 12, 40_000
 
@@ -38,9 +37,10 @@ def outlook(stream: Stream, land: Land, target: Path) -> Iterator[str]:
         "for another, set first_day and last_day."
     )
     granules *= len(tiles)
+    download = f"up to {granules:,} granules, roughly {size(granules * USUAL_GRANULE_BYTES)}"
     yield (
-        f"With {', '.join(stream.platforms)}, a season downloads up to {granules:,} granules, "
-        f"roughly {size(granules * _GRANULE_BYTES)}, and stores about {size(stored)}."
+        f"With {', '.join(stream.platforms)}, a season downloads {download}, "
+        f"and stores about {size(stored)}."
     )
     yield "Fewer platforms download less. Without room for it all, start `canewatch run` first:"
     yield "fetch then removes each granule once it is read."

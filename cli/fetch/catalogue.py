@@ -67,7 +67,8 @@ def search_catalogue(
         granule
         for granules in understood
         for granule in granules
-        if (granule.identity.product, granule.identity.tile in tiles) == (product, True)
+        if granule.identity.product == product
+        and granule.identity.tile in tiles
         and granule.identity.last_day >= days.start
         and granule.identity.day < days.stop
     ]

@@ -51,8 +51,12 @@ class Connection(requests.Session):
         self.auth = self._authorise  # which also keeps requests from reading .netrc itself
         self.headers["User-Agent"] = self.headers["Client-Id"] = "canewatch"
         patience = _Patience(
-            _ATTEMPTS, allowed_methods=None, status_forcelist=_BUSY, raise_on_status=False
-        ).new(backoff_factor=_BACKOFF_SECONDS)
+            _ATTEMPTS,
+            allowed_methods=None,
+            status_forcelist=_BUSY,
+            backoff_factor=_BACKOFF_SECONDS,
+            raise_on_status=False,
+        )
         for scheme in ("http://", "https://"):
             self.mount(scheme, HTTPAdapter(max_retries=patience))
 

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import requests
 
+from ...readers.containers import Container
 from .catalogue import Granule
 from .connection import Connection, Trouble, host_of
 
 _FRUITLESS_ATTEMPTS, _BACKOFF_SECONDS, _CHUNK_BYTES = 4, 2, 2**16
-_BEGINNINGS = (b"\x0e\x03\x13\x01", b"\x89HDF")
+_BEGINNINGS = (*Container.HDF4.signatures, *Container.HDF5.signatures)
 _MEND_LOGIN = "renew the token or check the password, and accept any licence that the site asks for"
 
 

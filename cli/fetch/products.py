@@ -14,6 +14,7 @@ from ...processors.grid import (
 from ...readers.granules.names import PREFIXES
 from ...readers.land.masks import Land
 
+USUAL_GRANULE_BYTES = 100_000_000  # roughly, for a daily one of a tile that is mostly land
 _LATTICE_STEP = 16
 
 

@@ -26,10 +26,10 @@ from ...store import locks
 from .catalogue import Granule
 from .connection import Connection, Trouble
 from .download import Unfit, download
+from .products import USUAL_GRANULE_BYTES
 from .shelf import Shelf
 from .survey import Order, wanted_granules
 
-_USUAL_BYTES = 100_000_000  # for a granule whose size is not listed
 _WAIT_SECONDS, _WAIT_STEP_SECONDS = 3600, 5  # for the daemon to make room
 _MOST_UNFIT_IN_A_ROW = 10
 
@@ -121,16 +121,14 @@ class Fetch:
                 print(f"{number:,}/{len(wanted):,} {granule.name}: {outcome}", flush=True)
 
     def _make_room(self, shelf: Shelf, granule: Granule, left: int) -> None:
-        has_daemon = bool(locks.owner(self.station.data))
         for _ in range(_WAIT_SECONDS // _WAIT_STEP_SECONDS):
-            if has_daemon:
+            if has_daemon := bool(locks.owner(self.station.data)):
                 shelf.clear_ingested()
             if shelf.has_room_for(_bytes_of([granule])):
                 return
             if not (shelf.waiting_bytes and has_daemon):
                 break
             time.sleep(_WAIT_STEP_SECONDS)
-            has_daemon = bool(locks.owner(self.station.data))
         lack = f"there is no room for {counted(left, 'more file')}"
         if not (waiting := shelf.waiting_bytes):
             raise Trouble(f"{lack}; free some space in {self.station.inbox}")
@@ -163,4 +161,4 @@ def _progress_bar(total: int) -> Iterator[Callable[[int, int], None]]:
 
 
 def _bytes_of(granules: list[Granule]) -> int:
-    return sum(granule.size or _USUAL_BYTES for granule in granules)
+    return sum(granule.size or USUAL_GRANULE_BYTES for granule in granules)

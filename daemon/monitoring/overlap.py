@@ -29,21 +29,21 @@ def estimate_overlaps(ledger: Ledger, site: Site) -> None:
         # The first of the stream's own, unless it had ended when another still flew.
         against = next(p for p in own if last_days[p] > max(last_days.values()) - _DAYS)
         with suppress(UserError, Damaged):  # too little is shared yet; `verify` is for damage
-            if found := _estimate(ledger, site, platform, against, last_days[against]):
-                if platform not in estimates:
+            known = estimates.get(platform, {})
+            if found := _estimate(ledger, site, platform, against, last_days[against], known):
+                if not known:
                     log.info("sensors compared", stream=site.name, platform=platform, **found)
                 estimates[platform] = found
     ledger.update_fact(f"overlap:{site.name}", estimates or None)
 
 
 def _estimate(
-    ledger: Ledger, site: Site, platform: str, against: str, last_day: int
+    ledger: Ledger, site: Site, platform: str, against: str, last_day: int, known: dict[str, Any]
 ) -> dict[str, Any] | None:
-    """None if it would rest on the same days as the one on record, or on fewer."""
+    """None if it would rest on the same days as the known one, or on fewer."""
     scenes = scenes_in_use(ledger, site.name, site.stream, range(last_day - _DAYS, last_day + 1))
     met = meetings(scenes, platform, against)
     basis = {"against": against, "until": iso(last_day), "days": len(met)}
-    known = overlap_estimates(ledger, site.name).get(platform, {})
     is_same_span = all(known.get(key) == basis[key] for key in ("against", "until"))
     if not met or (is_same_span and known["days"] >= len(met)):
         return None

@@ -9,6 +9,7 @@ from typing import Any
 
 from ....config.platforms import PLATFORMS, sensor_of
 from ....config.stream import Stream
+from ....processors.periods import iso
 from ....store.ledger import Ledger
 
 _PATIENCE_DAYS, _PATIENCE_GAPS = 5, 3  # or so many of its usual gaps, if that is longer
@@ -38,12 +39,14 @@ def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
 
 
 def satellites_status(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
+    newest_of = ledger.scenes.newest_by_platform(name)
     # A composite that has just begun reaches into the future, so first days are compared.
-    newest = max(ledger.scenes.newest_by_platform(name).values(), default=0)
+    newest = max(newest_of.values(), default=0)
     states = {p: _state(ledger, name, stream, p, newest) for p in stream.platforms}
     is_live = time.time() - (ledger.summary.last_arrival(name) or 0) < _LIVE_SECONDS
     estimates = overlap_estimates(ledger, name)
     return {
+        "newest": {platform: iso(day) for platform, day in newest_of.items()},
         "satellites": states,
         "fallen_silent": [
             p for p, state in states.items() if state == "silent" and is_live and not stream.retired

@@ -108,7 +108,6 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
     covered = summary.scenes_by_day(name, recent)
     progress = newest_progress(station.data / name)
     return {
-        "newest": {p: iso(day) for p, day in ledger.scenes.newest_by_platform(name).items()},
         **satellites_status(ledger, name, stream),
         "days_behind": max(today() - extent[-1], 0) if extent else None,
         "missing_days": [iso(day) for day in recent if not covered[day]],
