@@ -1,0 +1,68 @@
+"""Cloud-optimised GeoTIFFs, written block by block.
+
+GDAL reads them, and words their CRS. It does not write them: its driver copies each map twice
+and looks up the CRS each time, which takes several times as long for a map of any size.
+"""
+
+import filecmp
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....processors.grid import Blocks
+from ...files import make_folder, move_if_different, naming, scratch_path
+from .layout import write_layout
+from .style import Colours, Style
+from .tags import tags_of
+from .tiles import pyramid_of
+
+__all__ = ["BlockValues", "Colours", "Style", "cog_file", "same_pixels", "write_cog"]
+
+BlockValues = Callable[[int], NDArray[Any]]
+_SPOOLED_BYTES = 2**23
+_GDAL_SETTINGS: dict[str, Any] = {"GDAL_CACHEMAX": 64 * 2**20, "GDAL_PAM_ENABLED": False}
+
+
+def write_cog(path: Path, blocks: Blocks, style: Style, values: BlockValues) -> None:
+    """For a map outside the data folder. It replaces any old one atomically."""
+    make_folder(path.parent)
+    move_if_different(cog_file(blocks, style, values, path.parent), path)
+
+
+def cog_file(blocks: Blocks, style: Style, values: BlockValues, scratch: Path) -> Path:
+    """A new file in `scratch`. `values` gives a block as (y, x) or (band, y, x)."""
+    target = scratch_path(scratch)
+    try:
+        # The smallest overview goes first, and is the last to be whole.
+        with SpooledTemporaryFile(_SPOOLED_BYTES, dir=scratch) as spool:
+            levels = pyramid_of(blocks.grid.shape, style, spool)
+            for block in blocks.all:
+                window = blocks.window(block)
+                pixels = values(block).reshape(-1, *window.shape)
+                with naming(target):
+                    for level in levels:
+                        level.add(window, pixels)
+            images = [(tags_of(blocks.grid, style, each), each.tiles) for each in levels]
+            with naming(target), target.open("wb") as file:
+                write_layout(file, images, spool)
+        return target
+    except BaseException:
+        target.unlink(missing_ok=True)
+        raise
+
+
+def same_pixels(one: Path, other: Path) -> bool:
+    """Another release, or another processor, may write other bytes for the same map."""
+    import rasterio
+
+    if filecmp.cmp(one, other, shallow=False):
+        return True
+    with rasterio.Env(**_GDAL_SETTINGS), rasterio.open(one) as a, rasterio.open(other) as b:
+        return (a.shape, a.count) == (b.shape, b.count) and all(
+            np.array_equal(a.read(window=window), b.read(window=window), equal_nan=True)
+            for _, window in a.block_windows()
+        )
