@@ -1,9 +1,7 @@
 """The maximum value composite, and the moving-window harvest composite (MODCSH)."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +11,7 @@ from .layers import NODATA, Booleans, Pixels, empty
 from .periods import day_of, year_of
 
 MAX_WINDOW_SPAN_DAYS = 32
-Counts = NDArray[np.uint8]
+_VALUE_BITS = 16
 
 
 def maximum(values: Iterable[Pixels], shape: tuple[int, ...]) -> Pixels:
@@ -35,7 +33,16 @@ def companion_of_maximum(
 
 
 def overlay(preferred: Pixels, fallback: Pixels) -> Pixels:
-    return np.where(preferred != NODATA, preferred, fallback)
+    return _overlay(preferred.ravel(), fallback.ravel()).reshape(preferred.shape)
+
+
+@kernel
+def _overlay(preferred: Pixels, fallback: Pixels) -> Pixels:
+    out = np.empty_like(preferred)
+    for i in range(out.size):
+        one, other = preferred[i], fallback[i]
+        out[i] = other if one == NODATA else one
+    return out
 
 
 def finest_over(provided: Sequence[tuple[int, Pixels]], fallback: Pixels) -> Pixels:
@@ -60,8 +67,7 @@ def pixel_days(doy: Pixels | None, days: range, shape: tuple[int, ...]) -> NDArr
     return np.where((doy > 0) & (seen < days.stop), seen, middle)
 
 
-@dataclass(frozen=True)
-class WindowRule:
+class WindowRule(NamedTuple):
     """`length` successive values, all from `low` to `high` in stored units, confirm a harvest."""
 
     low: int
@@ -76,13 +82,17 @@ class HarvestWindows:
     """
 
     def __init__(self, rule: WindowRule, period: range, shape: tuple[int, int]) -> None:
-        self._rule, self._period = rule, period
-        self.first_values = empty(shape)
-        # Each pixel's last values in range, the newest last, and how many of them are in its run.
-        self._values = np.zeros((rule.length, self.first_values.size), np.int16)
-        self._offsets = np.zeros((rule.length, self.first_values.size), np.uint8)
-        self._run = np.zeros(self.first_values.size, np.uint8)
-        self._is_open = False
+        self._rule, self._period, self._shape = rule, period, shape
+        pixels = shape[0] * shape[1]
+        self._found = np.zeros(pixels, np.int16)  # its sign bit flipped, so that 0 is NODATA
+        # Each pixel's run of values in range, the oldest first, while it is short of a window.
+        self._runs = np.zeros((pixels, max(rule.length - 1, 1)), np.uint32)
+        self._open_runs = np.zeros(1, np.intp)
+        self.state = self._found, self._runs, self._open_runs  # zero where there is nothing
+
+    @property
+    def first_values(self) -> Pixels:
+        return (self._found ^ np.int16(NODATA)).reshape(self._shape)
 
     @property
     def days(self) -> range:
@@ -90,65 +100,51 @@ class HarvestWindows:
 
     def pending(self, day: int) -> bool:
         """Whether a value on this day could still confirm a window."""
-        return day in self._period or (day in self.days and self._is_open)
+        return day in self._period or (day in self.days and self._open_runs.item() > 0)
 
     def feed(self, day: int, values: Pixels) -> None:
-        offset, found = day - self._period.start, self.first_values.ravel()
-        values, rule = values.ravel(), self._rule
-        joins = _extend_runs(values, rule.low, rule.high, day in self._period, found, self._run)
-        offsets = np.full(joins.shape, offset, np.uint8)
-        for older, newer in (
-            *pairwise([*self._values, values]),
-            *pairwise([*self._offsets, offsets]),
-        ):
-            _copy_where(older, newer, joins)
-        oldest = self._values[0], self._offsets[0]
-        _confirm(*oldest, offset, len(self._period), rule.length, joins, found, self._run)
-        self._is_open = bool(self._run.any())
+        number, last = day - self._period.start + 1, len(self._period)
+        self._open_runs += _feed(values.ravel(), number, last, self._rule, self._runs, self._found)
 
     def still_open(self, day: int) -> Booleans:
         """Pixels with a window begun in the period that values from this day on could confirm."""
-        found = np.zeros(self._run.size, np.bool_)
-        for back in range(1, self._rule.length):
-            start = self._offsets[-back].astype(np.int16)
-            earliest_end = day + self._rule.length - back - 1  # a day gives one value at most
-            reachable = earliest_end - self._period.start - MAX_WINDOW_SPAN_DAYS <= start
-            found |= (self._run >= back) & (start < len(self._period)) & reachable
-        return found.reshape(self.first_values.shape)
-
-
-# These loops do without branches, so that they are vectorised.
+        found, cells = np.zeros(self._shape, np.bool_), np.flatnonzero(self._runs[:, 0])
+        numbers = (self._runs[cells] >> _VALUE_BITS).astype(np.intp)
+        in_hand = np.cumsum(numbers[:, ::-1] > 0, axis=1)[:, ::-1]  # from each value on
+        earliest_end = day + self._rule.length - in_hand - 1  # a day gives one value at most
+        is_near = earliest_end - (self._period.start + numbers - 1) <= MAX_WINDOW_SPAN_DAYS
+        found.flat[cells] = ((numbers > 0) & (numbers <= len(self._period)) & is_near).any(axis=1)
+        return found
 
 
 @kernel
-def _extend_runs(
-    today: Pixels, low: int, high: int, may_start: bool, found: Pixels, runs: Counts
-) -> Booleans:
-    """Gives the pixels whose value joins a run. Any other value ends one."""
-    joins = np.empty(today.size, np.bool_)
+def _feed(
+    today: Pixels, number: int, last: int, rule: WindowRule, runs: NDArray[np.uint32], found: Pixels
+) -> int:
+    """Days are numbered from 1 to the period's `last`, and on. A run holds each value with its
+    day's number above it. Gives how many more runs there are."""
+    more, may_start = 0, number <= last
     for i in range(today.size):
-        in_range = (today[i] >= np.int16(low)) & (today[i] <= np.int16(high))
-        joins[i] = in_range & (may_start | (runs[i] > 0)) & (found[i] == NODATA)
-        runs[i] = (runs[i] + joins[i]) * (joins[i] | (today[i] == NODATA))
-    return joins
-
-
-@kernel
-def _copy_where(target: NDArray[Any], source: NDArray[Any], where: Booleans) -> None:
-    for i in range(target.size):
-        target[i] ^= (target[i] ^ source[i]) * where[i]
-
-
-@kernel
-def _confirm(
-    first_values: Pixels, first_offsets: Counts, offset: int, period_length: int, length: int,
-    joins: Booleans, found: Pixels, runs: Counts,
-) -> None:  # fmt: skip
-    earliest = np.uint8(max(offset - MAX_WINDOW_SPAN_DAYS, 0))
-    for i in range(runs.size):
-        is_full = joins[i] & (runs[i] >= np.uint8(length))
-        is_too_late = is_full & (first_offsets[i] >= np.uint8(period_length))
-        confirms = is_full & ~is_too_late & (first_offsets[i] >= earliest)
-        kept, taken = found[i], first_values[i]
-        found[i] = taken if confirms else kept
-        runs[i] *= ~(confirms | is_too_late)
+        value, has_run = today[i], runs[i, 0] != 0
+        joins = (rule.low <= value) & (value <= rule.high) & (found[i] == 0)
+        if not ((has_run & (value != NODATA)) | (joins & may_start)):
+            continue
+        ends = not joins
+        if joins:
+            newest, length = number << _VALUE_BITS | np.uint16(value), 0
+            while length < rule.length - 1 and runs[i, length]:
+                length += 1
+            if length == rule.length - 1:
+                first = runs[i, 0] if length else newest
+                is_too_late = first >> _VALUE_BITS > last
+                ends = is_too_late or number - (first >> _VALUE_BITS) <= MAX_WINDOW_SPAN_DAYS
+                found[i] = np.int16(first) ^ np.int16(NODATA) if ends and not is_too_late else 0
+                length -= 1
+                for place in range(length):
+                    runs[i, place] = runs[i, place + 1]
+            runs[i, length] = newest
+        if ends:
+            for place in range(runs.shape[1]):
+                runs[i, place] = 0
+        more += (runs[i, 0] != 0) - has_run
+    return more

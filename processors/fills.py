@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .composites import overlay
+from .kernel import kernel
 from .layers import NODATA, Pixels
 
 
@@ -20,10 +21,24 @@ class FillSource(IntEnum):
 def mean_of_observed(composites: Iterable[Pixels], shape: tuple[int, int]) -> Pixels:
     total, count = np.zeros(shape, np.int32), np.zeros(shape, np.int16)
     for values in composites:
-        observed = values != NODATA
-        total += values * observed
-        count += observed
-    return np.where(count > 0, np.rint(total / np.maximum(count, 1)), NODATA).astype(np.int16)
+        _add(values.ravel(), total.ravel(), count.ravel())
+    return _means(total.ravel(), count.ravel()).reshape(shape)
+
+
+@kernel
+def _add(values: Pixels, total: NDArray[np.int32], count: Pixels) -> None:
+    for i in range(values.size):
+        is_observed = values[i] != NODATA
+        total[i] += values[i] * is_observed
+        count[i] += is_observed
+
+
+@kernel
+def _means(total: NDArray[np.int32], count: Pixels) -> Pixels:
+    means = np.empty_like(count)
+    for i in range(means.size):
+        means[i] = np.int32(np.rint(total[i] / count[i]) if count[i] else NODATA)
+    return means
 
 
 def fill(

@@ -21,11 +21,14 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """For a step of a kernel that takes arrays, which are costly to pass in a real call."""
-    return cast(Function, njit(inline="always", error_model="numpy")(function))
+    return cast(Function, njit(forceinline=True, error_model="numpy")(function))
 
 
 @cache
 def _digest(folder: Path) -> str:
     """Of all that a kernel in this folder may use."""
-    sources = [*sorted(folder.glob("*.py")), Path(__file__).with_name("layers.py")]
+    sources = [
+        *sorted(folder.glob("*.py")),
+        *map(Path(__file__).with_name, ("lanes.py", "layers.py")),
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -34,7 +34,7 @@ def pack(columns: Mapping[str, Column]) -> bytes:
     """With a checksum, like a chunk of the cube."""
     np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, **columns)  # pyright: ignore[reportArgumentType]
     content = np.frombuffer(archive.getbuffer(), np.uint8)
-    return chunks.encode(content, content.shape, 0, is_noisy=False)
+    return chunks.encode(content, content.shape, 0, chunks.Packing.BY_BYTE)
 
 
 def unpack(path: Path) -> dict[str, Column] | None:

@@ -6,7 +6,9 @@ can tell that one is unchanged.
 
 import copy
 import json
+import os
 from collections.abc import Iterator, Mapping
+from enum import IntEnum
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,8 +18,20 @@ import numpy as np
 from numcodecs import blosc  # pyright: ignore[reportAttributeAccessIssue]
 from numpy.typing import DTypeLike, NDArray
 
+from .files import naming
+
 blosc.use_threads = False  # threads would order Blosc's inner blocks differently on each run
 _LEVEL = 5
+_CRC_BYTES = 4
+_SOUND_CRC = google_crc32c.value(bytes(_CRC_BYTES))  # of anything that ends in its own CRC
+
+
+class Packing(IntEnum):
+    """Blosc notes which in each chunk, so a reader need not know."""
+
+    BY_BIT = blosc.BITSHUFFLE  # the tightest for noise
+    BY_BYTE = blosc.SHUFFLE  # as tight for anything else, and faster
+    PLAIN = blosc.NOSHUFFLE  # a little looser for noise, and several times as fast
 
 
 class Damaged(Exception):
@@ -31,16 +45,17 @@ class Damaged(Exception):
 
 def checksum(content: bytes) -> int:
     """Of any stored file. The CRC of a chunk that ends in its own CRC would be a constant."""
-    return google_crc32c.value(content[-4:] + content[:-4]) if content else 0
+    rest = np.frombuffer(content, np.uint8)[:-_CRC_BYTES]
+    return google_crc32c.extend(google_crc32c.value(content[-_CRC_BYTES:]), rest)
 
 
 def file_checksum(path: Path) -> int:
     """The same, for a file too large to hold in memory."""
     with path.open("rb") as file:
-        left = file.seek(max(path.stat().st_size - 4, 0))
+        left = file.seek(max(path.stat().st_size - _CRC_BYTES, 0))
         running = google_crc32c.value(file.read())
         file.seek(0)
-        while piece := file.read(min(left, 2**22)):
+        while piece := file.read(min(left, 2**19)):
             running, left = google_crc32c.extend(running, piece), left - len(piece)
     return running
 
@@ -63,23 +78,31 @@ def trouble_in(folder: Path, checksums: Mapping[str, int]) -> Iterator[Damaged]:
 
 
 def encode(
-    values: NDArray[Any], chunk_shape: tuple[int, ...], fill: float, *, is_noisy: bool = True
+    values: NDArray[Any],
+    chunk_shape: tuple[int, ...],
+    fill: float,
+    packing: Packing = Packing.BY_BIT,
 ) -> bytes:
-    """Noise packs best bit by bit, and anything else unpacks faster byte by byte.
-
-    Blosc notes which in each chunk, so a reader need not know.
-    """
     if values.shape != chunk_shape:
         padding = [(0, full - size) for full, size in zip(chunk_shape, values.shape, strict=True)]
         values = np.pad(values, padding, constant_values=fill)
-    shuffle = blosc.BITSHUFFLE if is_noisy else blosc.SHUFFLE
-    packed = blosc.compress(np.ascontiguousarray(values), b"lz4", _LEVEL, shuffle)
-    return packed + google_crc32c.value(packed).to_bytes(4, "little")
+    packed = blosc.compress(np.ascontiguousarray(values), b"lz4", _LEVEL, packing)
+    return packed + google_crc32c.value(packed).to_bytes(_CRC_BYTES, "little")
+
+
+def seal_of(path: Path) -> bytes:
+    """A chunk's own CRC, which stands for its content and is quick to read. Empty without it."""
+    try:
+        with naming(path), path.open("rb", buffering=0) as file:
+            file.seek(max(os.fstat(file.fileno()).st_size - _CRC_BYTES, 0))
+            return file.read(_CRC_BYTES)
+    except FileNotFoundError:
+        return b""
 
 
 def unpack(content: bytes, path: Path, out: NDArray[Any] | None = None) -> Any:
-    packed = content[:-4]
-    if len(packed) < 16 or google_crc32c.value(packed).to_bytes(4, "little") != content[-4:]:
+    packed = memoryview(content)[:-_CRC_BYTES]
+    if len(packed) < 16 or google_crc32c.value(content) != _SOUND_CRC:
         raise Damaged(path)
     if out is not None and int.from_bytes(packed[4:8], "little") != out.nbytes:
         raise Damaged(path, "has the wrong size")

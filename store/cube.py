@@ -62,6 +62,12 @@ def describe(stream_folder: Path) -> Description | None:
         return None
 
 
+def _packing(variable: Variable) -> chunks.Packing:
+    if variable.group == "daily":  # each is read many times, and none is kept for good
+        return chunks.Packing.PLAIN
+    return chunks.Packing.BY_BIT if variable.scale else chunks.Packing.BY_BYTE
+
+
 @dataclass(frozen=True)
 class Cube:
     folder: Path  # the stream's
@@ -89,6 +95,9 @@ class Cube:
         """The days, periods or years that have any chunk."""
         slots = (self.folder / CUBE_FOLDER / variable.group / variable.name).glob("c/[0-9]*/*/*")
         return {int(path.parts[-3]) + self.origin(variable.group) for path in slots}
+
+    def seal(self, variable: Variable, when: int, block: int) -> bytes:
+        return chunks.seal_of(self.folder / self.chunk_path(variable, when, block))
 
     def read(self, variable: Variable, when: int, block: int) -> NDArray[Any] | None:
         path = self.folder / self.chunk_path(variable, when, block)
@@ -120,8 +129,8 @@ class Cube:
         """The chunk for these values, or nothing if they are all missing."""
         if valid := int(np.count_nonzero(values != variable.fill)):
             stored = values.astype(variable.dtype, copy=False)
-            shape, is_measured = self.stream.blocks.chunk_shape, variable.scale is not None
-            content = chunks.encode(stored, shape, variable.fill, is_noisy=is_measured)
+            shape = self.stream.blocks.chunk_shape
+            content = chunks.encode(stored, shape, variable.fill, _packing(variable))
             yield Output(self.chunk_path(variable, when, block), content, valid)
 
     def metadata(self, variables: Sequence[Variable], newest_day: int) -> Iterator[Output]:

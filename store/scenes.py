@@ -64,9 +64,9 @@ class SceneWriter:
 
     def write(self, layer: str, block: int, pixels: Pixels) -> None:
         name = _chunk_name(self._blocks, self._layers.index(layer), block)
-        content = chunks.encode(
-            pixels, self._blocks.chunk_shape, NODATA, is_noisy=layer not in ANCILLARY
-        )
+        # These bytes tell one scene from another, so every release must pack them alike.
+        packing = chunks.Packing.BY_BYTE if layer in ANCILLARY else chunks.Packing.BY_BIT
+        content = chunks.encode(pixels, self._blocks.chunk_shape, NODATA, packing)
         write_synced(self._folder / name, content)
         self.checksums.by_layer[layer][block] = chunks.checksum(content)
 

@@ -19,7 +19,7 @@ from ..products.levels import scenes_in_use
 from ..products.product import History, Job, Product, same
 from ..products.site import Site
 from .failures import Failures, publishing
-from .graph import reached_by_cell
+from .graph import readers_now
 from .repair import follow_up, held_cells, lost_paths
 from .table import PRODUCTS
 from .tally import Tally
@@ -142,7 +142,7 @@ class Engine:
                 if has_changed := result.checksums != task.previous:
                     products.set_outputs(cell, result.checksums, result.valid_cells)
                 if has_changed or cell in failures:  # its readers went on without it
-                    products.mark(readers := reached_by_cell(site.stream, cell))
+                    products.mark(readers := readers_now(site.stream, cell, task.job.extent))
                     failures.wake(readers)
                 if not task.is_held:
                     self._histories[site.name, cell.product].record(cell.period)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.ledger.products import WHOLE_GRID, Cell
-from ..products.product import EXTENT, OVERPASSES, PROVIDED
+from ..products.product import EXTENT, OVERPASSES, PROVIDED, is_open
 from .table import PRODUCTS
 
 
@@ -27,6 +27,18 @@ def reached(
 
 def reached_by_cell(stream: Stream, cell: Cell) -> set[Cell]:
     return reached(cell.stream, stream, cell.product, [cell.period], [cell.block])
+
+
+def readers_now(stream: Stream, cell: Cell, extent: range) -> set[Cell]:
+    """Without those that will not read it until its period is over, when the extent marks them."""
+    return {
+        reader
+        for reader in reached_by_cell(stream, cell)
+        if reader.period == cell.period
+        or not (
+            PRODUCTS[reader.product].skips_open_periods and is_open(stream, cell.period, extent)
+        )
+    }
 
 
 def with_downstream(stream: Stream, changed: Iterable[Cell]) -> set[Cell]:

@@ -7,7 +7,8 @@ from ..products.composites.fills import FILLS
 from ..products.composites.last_resort import LAST_RESORT
 from ..products.composites.latest import LATEST
 from ..products.composites.maps import COMPOSITE_MAPS
-from ..products.composites.ndvi import DAILY, MAXIMUM, MOVING_WINDOW
+from ..products.composites.ndvi import DAILY, MAXIMUM
+from ..products.composites.windows import MOVING_WINDOW
 from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
 from ..products.fields.evidence import FIELD_EVIDENCE
 from ..products.fields.files import FIELD_FILES

@@ -96,6 +96,7 @@ class Product:
     counts_pruned: bool = False  # it reads no scene's pixels, so pruned ones are given too
     by_block: bool = True
     reads_neighbours: bool = False  # a few cells of the blocks around its own
+    skips_open_periods: bool = False  # of its inputs, unless that is its own period
     scheduled: bool = False
     logs_share: bool = False  # of its first variable that has a value
     freezes: bool = False  # once days that went into a cell are pruned, it stays as it is
@@ -122,6 +123,11 @@ class Product:
 
 def chunks_of(*variables: Variable) -> Callable[[Job], Iterable[str]]:
     return lambda job: [job.cube.chunk_path(each, job.period, job.block) for each in variables]
+
+
+def is_open(stream: Stream, period: int, extent: range) -> bool:
+    """The newest scene is from before its last day, so its composites are not yet whole."""
+    return stream.calendar.days(period).stop > extent.stop
 
 
 def same(stream: Stream, period: int) -> Iterable[int]:

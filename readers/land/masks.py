@@ -66,6 +66,10 @@ class Land:
         mask = self._mask_for(season)
         return mask[block] if mask else np.ones(self._stream.blocks.window(block).shape, np.bool_)
 
+    def most_crop_cells(self, season: int) -> int:
+        mask = self._mask_for(season)
+        return mask.nonzero if mask else self._stream.grid.height * self._stream.grid.width
+
     def weight(self, season: int, block: int) -> Floats:
         """How much of each cell counts, where it is crop."""
         return np.broadcast_to(1.0, self._stream.blocks.window(block).shape)

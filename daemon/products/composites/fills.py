@@ -6,9 +6,11 @@ from ....config.stream import Stream
 from ....processors.fills import anomaly, fill, mean_of_observed
 from ....store.cube import Output
 from ....store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
-from ..product import EXTENT, Job, Product, chunks_of, period_holding, same
+from ..product import EXTENT, Job, Product, chunks_of, is_open, same
 from .last_resort import LAST_RESORT
 from .ndvi import MAXIMUM, period_label
+
+_REVISION = 1  # raised with any change of results, so that stored fills are made again
 
 
 def _same_period_in_other_years(stream: Stream, period: int) -> list[int]:
@@ -25,6 +27,12 @@ def _periods_reading(stream: Stream, period: int) -> Iterable[int]:
     return [period, *others] if _counts_in_means(stream, period) else [period]
 
 
+def _periods_turning_on(stream: Stream, day: int) -> Iterable[int]:
+    """With its last day, a period begins to count in other years."""
+    period = stream.calendar.period_of(day)
+    return _periods_reading(stream, period) if stream.calendar.starts_on(day + 1) else [period]
+
+
 def _fills(job: Job) -> Iterator[Output]:
     if job.period not in job.stream.calendar.periods_over(job.extent):
         return
@@ -32,6 +40,7 @@ def _fills(job: Job) -> Iterator[Output]:
         job.cube.read(NDVI_MAX, period, job.block)
         for period in _same_period_in_other_years(job.stream, job.period)
         if _counts_in_means(job.stream, period)
+        and not is_open(job.stream, period, job.extent)
         and not (job.lost and job.cube.chunk_path(NDVI_MAX, period, job.block) in job.lost)
     )
     mean = mean_of_observed((values for values in others if values is not None), job.shape)
@@ -45,12 +54,17 @@ def _fills(job: Job) -> Iterator[Output]:
 
 FILLS = Product(
     "fills",
-    inputs={MAXIMUM.name: _periods_reading, LAST_RESORT.name: same, EXTENT: period_holding},
+    inputs={MAXIMUM.name: _periods_reading, LAST_RESORT.name: same, EXTENT: _periods_turning_on},
     compute=_fills,
     paths=chunks_of(NDVI_FILLED, FILL_SOURCE, ANOMALY),
     variables=lambda site: [NDVI_FILLED, FILL_SOURCE, ANOMALY],
     label=period_label,
-    settings=lambda site: (site.stream.history.model_dump(), bool(site.stream.last_resort) or None),
+    settings=lambda site: (
+        site.stream.history.model_dump(),
+        bool(site.stream.last_resort),
+        _REVISION,
+    ),
+    skips_open_periods=True,
     scheduled=True,
     logs_share=True,
 )

@@ -20,7 +20,8 @@ from ....store.variables import (
 from ..product import COMPOSITES, Job, Product, same
 from .evi import EVI_COMPOSITE
 from .fills import FILLS
-from .ndvi import MAXIMUM, MOVING_WINDOW, period_label
+from .ndvi import MAXIMUM, period_label
+from .windows import MOVING_WINDOW
 
 
 def _path(job: Job, variable: Variable, suffix: str = "tif") -> str:

@@ -1,21 +1,17 @@
-"""Daily NDVI, and the two composites made of it."""
+"""Daily NDVI, and its maximum over each period."""
 
 from collections.abc import Iterable, Iterator
 
 from ....config.stream import Stream
 from ....processors.composites import (
-    MAX_WINDOW_SPAN_DAYS,
-    HarvestWindows,
-    WindowRule,
     companion_of_maximum,
     finest_over,
     maximum,
-    overlay,
 )
-from ....processors.layers import INDEX_SCALE, Pixels
-from ....processors.periods import iso, overlap
+from ....processors.layers import Pixels
+from ....processors.periods import iso
 from ....store.cube import Output
-from ....store.variables import DAILY_EVI, DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
+from ....store.variables import DAILY_EVI, DAILY_NDVI, NDVI_MAX
 from ..observed import evi_layers, observe, overpasses, pooled, provided, screening_settings
 from ..product import (
     DAILY_VALUES,
@@ -69,31 +65,6 @@ def _ndvi_max(job: Job) -> Iterable[Output]:
     return job.chunk(NDVI_MAX, finest_over(seen, highest))
 
 
-def walk_windows(site: Site, period: int, block: int, extent: range) -> HarvestWindows:
-    stream = site.stream
-    low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
-    rule = WindowRule(low, high, stream.harvest.window)
-    windows = HarvestWindows(rule, stream.calendar.days(period), stream.blocks.window(block).shape)
-    for day in overlap(windows.days, extent):
-        if not windows.pending(day):
-            break
-        if (values := site.cube.read(DAILY_NDVI, day, block)) is not None:
-            windows.feed(day, values)
-    return windows
-
-
-def _ndvi_harvest(job: Job) -> Iterable[Output]:
-    highest = job.cube.read(NDVI_MAX, job.period, job.block)
-    if highest is None:
-        return ()
-    windows = walk_windows(job.site, job.period, job.block, job.extent)
-    return job.chunk(NDVI_HARVEST, overlay(windows.first_values, highest))
-
-
-def periods_with_windows_over(stream: Stream, day: int) -> range:
-    return stream.calendar.periods_over(range(day - MAX_WINDOW_SPAN_DAYS, day + 1))
-
-
 DAILY = Product(
     DAILY_VALUES,
     inputs={OVERPASSES: same},
@@ -116,16 +87,5 @@ MAXIMUM = Product(
     scene_days=period_days,
     freezes=True,
     builds_on_itself=True,
-    logs_share=True,
-)
-MOVING_WINDOW = Product(
-    "ndvi_harvest",
-    inputs={DAILY.name: periods_with_windows_over, MAXIMUM.name: same},
-    compute=_ndvi_harvest,
-    paths=chunks_of(NDVI_HARVEST),
-    variables=lambda site: [NDVI_HARVEST],
-    label=period_label,
-    settings=lambda site: (site.stream.harvest.harvested_ndvi, site.stream.harvest.window),
-    freezes=True,
     logs_share=True,
 )

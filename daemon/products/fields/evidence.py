@@ -16,12 +16,14 @@ from ....store.board import FIELDS_FOLDER, pack, unpack
 from ....store.cube import Output
 from ....store.variables import CALL_VARIABLES, DAY
 from ..harvest.detection import DETECTION
-from ..harvest.following import follow_season
+from ..harvest.following import Running, follow_season
 from ..harvest.looks import rule_for
 from ..harvest.periods import season_label
 from ..observed import pooled
 from ..product import OVERPASSES, PROVIDED, Job, Product, same
 from ..site import Site
+
+_SAVED_BYTES = 100 * 10**6  # of a season's states
 
 
 class Evidence(NamedTuple):
@@ -63,7 +65,9 @@ def _gather(job: Job) -> Iterator[Output]:
             return
     elif any(overlap(scene.identity.days, in_season) for scene in scenes):
         origin = repr(_settings(site)).encode()
-        follow_season(job, scenes, prints.cells, tracker.state, tracker.advance, origin, "-fields")
+        most_saved = _SAVED_BYTES // len(fields.shares) // tracker.state.nbytes
+        own = Running(prints.cells, tracker.state, tracker.advance, origin, most_saved, "-fields")
+        follow_season(job, scenes, own)
     else:
         return
     maps = detector.Calls._make(job.cube.filled(each, season, block) for each in CALL_VARIABLES)

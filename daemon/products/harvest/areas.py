@@ -18,7 +18,8 @@ from ....store.cube import Output
 from ....store.exports.area_table import MethodAreas, SeasonAreas
 from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA
 from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
-from ..composites.ndvi import DAILY, periods_with_windows_over, walk_windows
+from ..composites.ndvi import DAILY
+from ..composites.windows import periods_with_windows_over, walk_windows
 from ..cover import CROP
 from ..observed import pooled, screening_settings
 from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
@@ -26,7 +27,7 @@ from .detection import DETECTION
 from .looks import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
 
-_PICTURE_CELLS = 1200
+_PICTURE_CELLS = 600
 _REVISION = 3  # raised when the picture or the tables change, so that stored ones are made again
 
 
@@ -52,7 +53,7 @@ def _first_open_window(job: Job, first_open_period: int) -> int:
     for period in periods_with_windows_over(job.stream, tomorrow):
         if periods.start - 1 <= period < min(first_open_period, periods.stop):
             for block in job.site.land.crop_blocks(season):
-                windows = walk_windows(job.site, period, block, job.extent)
+                windows = walk_windows(job, period, block)
                 if (windows.still_open(tomorrow) & job.site.land.crop(season, block)).any():
                     return period
     return first_open_period
@@ -67,17 +68,22 @@ def _tally(job: Job) -> SeasonAreas:
     # A call can be overturned for TAIL_DAYS, and a part-cut pixel can gain all season.
     open_call = calendar.period_of(job.extent.stop - TAIL_DAYS)
     for block in site.land.crop_blocks(season):
-        crop = site.land.crop(season, block)
-        hectares = job.stream.blocks.grid_of(block).hectares()[crop]
-        weighted = hectares * site.land.weight(season, block)[crop]
-        zones = site.land.zone_numbers(block)[crop]
-        for method, variable in (("modcsh", PERIOD), ("mvc", PERIOD_MVC)):
-            numbers = np.maximum(site.cube.filled(variable, season, block)[crop], 0)
-            totals[method] += _histogram(zones, numbers, weighted, size)
-        day, share = (site.cube.filled(variable, season, block)[crop] for variable in (DAY, SHARE))
-        numbers, share = np.searchsorted(first_days, day, "right"), np.maximum(share, 0) / 100
-        totals["daily"] += _histogram(zones, numbers, hectares * share, size)
-        in_part = numbers[(share > 0) & (share < 1)]
+        cells = np.flatnonzero(site.land.crop(season, block))
+        hectares = job.stream.blocks.grid_of(block).hectares().take(cells)
+        weighted = hectares
+        if not site.land.is_fixed:
+            weighted = hectares * site.land.weight(season, block).take(cells)
+        zones = site.land.zone_numbers(block).take(cells)
+        period, period_mvc, day, share = (
+            np.maximum(site.cube.filled(variable, season, block).take(cells), 0)
+            for variable in (PERIOD, PERIOD_MVC, DAY, SHARE)
+        )
+        totals["modcsh"] += _histogram(zones, period, weighted, size)
+        totals["mvc"] += _histogram(zones, period_mvc, weighted, size)
+        cut = np.flatnonzero(share)
+        numbers, share = np.searchsorted(first_days, day[cut], "right"), share[cut] / 100
+        totals["daily"] += _histogram(zones[cut], numbers, hectares[cut] * share, size)
+        in_part = numbers[share < 1]
         if in_part.size and job.extent.stop < watched_days(job.stream, season).stop:
             open_call = min(open_call, periods[in_part.min() - 1])
     for total in totals.values():

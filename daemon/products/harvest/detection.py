@@ -17,9 +17,11 @@ from ..cover import CROP
 from ..observed import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
-from .following import follow_season
+from .following import Running, follow_season
 from .looks import rule_for, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
+
+_SAVED_BYTES = 700 * 10**6  # of a season's states in memory; on disk they take a quarter less
 
 
 def _settings(site: Site) -> object:
@@ -43,7 +45,9 @@ def _detect(job: Job) -> Iterator[Output]:
     cells, rule = np.flatnonzero(crop), rule_for(job.stream, season)
     state = detector.fresh_state(cells.size)
     origin = repr(_settings(job.site)).encode() + np.packbits(crop).tobytes()
-    follow_season(job, scenes, cells, state, partial(detector.advance, state, rule=rule), origin)
+    most_saved = _SAVED_BYTES // (state.itemsize * job.site.land.most_crop_cells(season))
+    advance = partial(detector.advance, state, rule=rule)
+    follow_season(job, scenes, Running(cells, state, advance, origin, most_saved))
     found = detector.calls(state, rule, crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)

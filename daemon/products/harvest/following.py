@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -13,9 +13,27 @@ from ....store.checkpoints import CACHE_FOLDER, Checkpoints
 from ..product import Job
 from .looks import looks_by_day, watched_days
 
-# The state is saved after the newest two days, for the next day and for a repeat of this one, and
-# at milestones, for a late scene.
 _MILESTONE_DAYS = 64
+
+
+class Running(NamedTuple):
+    """A computation that goes through the looks at some cells of a block."""
+
+    cells: NDArray[Any]
+    state: NDArray[Any]  # which starts as zeros
+    advance: Callable[[Look], None]
+    origin: bytes  # stands for all that the state depends on, but for the scenes
+    most_saved: int  # of its states; one is saved whatever this says
+    kind: str = ""
+
+
+def _days_worth_saving(seen: list[int]) -> list[int]:
+    """The most useful first. The state before the newest day serves a change to that day, and the
+    next day too. A milestone serves a late scene, and the newest state spares the next day a step.
+    """
+    milestones = {day // _MILESTONE_DAYS: day for day in reversed(seen[:-2])}.values()
+    recent, *older = *milestones, seen[0]
+    return [day for day in (*seen[-2:-1], recent, seen[-1], *older) if day != seen[0]]
 
 
 def _checkpoint_names(origin: bytes, scenes: list[StoredScene], days: range) -> dict[int, str]:
@@ -29,22 +47,13 @@ def _checkpoint_names(origin: bytes, scenes: list[StoredScene], days: range) -> 
     return names
 
 
-def follow_season(
-    job: Job,
-    scenes: list[StoredScene],
-    cells: NDArray[Any],
-    state: NDArray[Any],
-    advance: Callable[[Look], None],
-    origin: bytes,
-    kind: str = "",
-) -> None:
-    """`state` starts as zeros, and `origin` stands for all but the scenes that it depends on."""
+def follow_season(job: Job, scenes: list[StoredScene], running: Running) -> None:
+    cells, state, advance, origin, most_saved, kind = running
     site, season = job.site, job.period
     days = watched_days(job.stream, season)
     names = _checkpoint_names(origin, scenes, days)
-    milestones = {day // _MILESTONE_DAYS: day for day in reversed(names)}.values()
     is_live = not job.is_audit and job.extent.stop <= days.stop
-    keep = {*milestones, *list(names)[-2:]} - {min(names)} if is_live else set[int]()
+    keep = _days_worth_saving(list(names))[: max(most_saved, 1)] if is_live else []
     folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{kind}"
     saved = Checkpoints(folder, {names[day] for day in keep})
     newest_first = () if job.is_audit else reversed(names)

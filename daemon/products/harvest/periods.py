@@ -15,7 +15,8 @@ from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog_file
 from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
-from ..composites.ndvi import MAXIMUM, MOVING_WINDOW
+from ..composites.ndvi import MAXIMUM
+from ..composites.windows import MOVING_WINDOW
 from ..cover import CROP
 from ..product import SEASONS, Job, Product, chunks_of, same
 from ..site import Site
@@ -37,8 +38,11 @@ def within_crop(
     site: Site, variable: Variable, season: int, nodata: int, block: int
 ) -> NDArray[Any]:
     """A block of a season's map. Crop that was never seen counts as not harvested."""
-    values = np.maximum(site.cube.filled(variable, season, block), 0).astype(np.uint16)
-    return np.where(site.land.crop(season, block), values, np.uint16(nodata))
+    if block not in site.land.crop_blocks(season):
+        return np.full(site.stream.blocks.window(block).shape, nodata, np.uint16)
+    values = np.maximum(site.cube.filled(variable, season, block), 0).view(np.uint16)
+    crop = site.land.crop(season, block)
+    return values * crop + np.uint16(nodata) * ~crop  # several times as fast as `np.where`
 
 
 def _seasons_using(stream: Stream, period: int) -> Iterable[int]:
@@ -54,17 +58,17 @@ def _harvest_periods(job: Job) -> Iterator[Output]:
     periods = job.stream.seasons.periods(job.period)
     if job.block not in job.site.land.crop_blocks(job.period):
         return
-    if not any(job.cube.holds(NDVI_MAX, period, job.block) for period in periods):
+    held = (period for period in reversed(periods) if job.cube.holds(NDVI_MAX, period, job.block))
+    if (newest := next(held, None)) is None:
         return
-    crop = job.site.land.crop(job.period, job.block)
-    cells = np.flatnonzero(crop)
+    cells = np.flatnonzero(job.site.land.crop(job.period, job.block))
     for composite, result in ((NDVI_HARVEST, PERIOD), (NDVI_MAX, PERIOD_MVC)):
         series = (
             job.cube.filled(composite, period, job.block).take(cells)
-            for period in range(periods.start - 1, periods.stop)
+            for period in range(periods.start - 1, newest + 1)
         )
         values = np.full(job.shape, NODATA, np.int16)
-        values[crop] = harvest_period(series, job.stream.harvest.threshold)
+        values.ravel()[cells] = harvest_period(series, job.stream.harvest.threshold)
         yield from job.chunk(result, values)
 
 

@@ -7,6 +7,7 @@ biases       how much higher one sensor reads than another
 sighting     what one observation shows, and how far to believe it
 causes       how well the same ground, haze or a cut would explain that
 stories      the rival explanations of a pixel, weighed look by look
+following    that, for many pixels at a time
 steps        from those to the pixel's own call
 neighbours   what the pixels around add to it, and the confidence
 state        what is remembered of a pixel
@@ -23,14 +24,14 @@ from numpy.typing import NDArray
 from ...layers import Booleans, empty
 from .biases import Biases, lattice_of
 from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
+from .following import follow
 from .look import Look, undated_look
 from .neighbours import Calls, near_share, with_neighbours
 from .optics import Optics, adjusted
 from .refining import needs_refining, refined
 from .sighting import Layers
-from .state import STATE, Rule, Taken, parts, rule_of
+from .state import STATE, Rule, Taken, rule_of
 from .steps import own_calls
-from .stories import follow
 
 __all__ = [
     "BANDS",
@@ -74,7 +75,7 @@ def advance(
     optics, between = look.optics, look.between or (look.day, look.day)
     taken = Taken(look.day, *between, look.from_composite, optics.largeness)
     rule, fitted = adjusted(optics, look.from_composite, rule, fitted, adjustments)
-    follow(*parts(state), layers, taken, rule, fitted)
+    follow(state, layers, taken, rule, fitted)
 
 
 def calls(
@@ -86,5 +87,4 @@ def calls(
 
 def explain(state: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The standing crop's NDVI, and the probability of a cut that is not settled yet."""
-    stories = state["stories"]
-    return stories["ndvi"][:, 0], stories["chance"][:, 1:].sum(axis=1)
+    return state["standing"]["ndvi"], state["cut"]["chance"] + state["cut_again"]["chance"]

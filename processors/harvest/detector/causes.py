@@ -13,14 +13,13 @@ from .state import Rule
 
 _PEAK = math.gamma((TAIL_DEGREES + 1) / 2) / math.gamma(TAIL_DEGREES / 2)
 _PEAK /= math.sqrt(TAIL_DEGREES * math.pi)
-_POWER = (TAIL_DEGREES + 1) // 2
 
 
 @inlined
 def _bell(error: float, variance: float) -> float:
-    """Student's t."""
+    """Student's t. The power is half of TAIL_DEGREES + 1, spelt out since a name's is a loop."""
     nearness = variance / (variance + error * error * (1 / TAIL_DEGREES))
-    return _PEAK * nearness**_POWER / math.sqrt(variance)
+    return _PEAK * nearness**3 / math.sqrt(variance)
 
 
 @inlined

@@ -59,7 +59,8 @@ def with_neighbours(own: OwnCalls, where: Booleans, outside: int = 0) -> Calls:
     weighted mean of nearby ones that agree, kept between the pixel's own two bounds."""
     own, poll, called = standing_calls(own, where)
     day = np.clip(own.day + np.floor(poll.later + 0.5), own.earliest, own.latest)
-    maps = Calls._make(np.where(where, np.int16(0), np.int16(outside)) for _ in Calls._fields)
+    blank = ~where * np.int16(outside)
+    maps = Calls._make(blank.copy() for _ in Calls._fields)
     columns = day, own.earliest, own.latest, _confidence(own, poll), own.per_cent
     for image, values in zip(maps, columns, strict=True):
         image.ravel()[called] = values
@@ -111,8 +112,8 @@ def traits(own: OwnCalls, poll: Poll) -> tuple[Singles, ...]:
 @kernel
 def _spread(own: OwnCalls, where: Booleans, out: _Maps) -> None:
     i, (days, sureness, leeway) = 0, out
-    for row, col in np.ndindex(where.shape):
-        if where[row, col]:
+    for row in range(len(where)):
+        for col in np.flatnonzero(where[row]):
             place = row + REACH_CELLS, col + REACH_CELLS
             days[place] = own.day[i] if own.day[i] else -1  # 0 is for what is not crop
             width = own.latest[i] - own.earliest[i]
@@ -126,18 +127,21 @@ def _spread(own: OwnCalls, where: Booleans, out: _Maps) -> None:
 def _poll(where: Booleans, maps: _Maps, out: Poll) -> None:
     i = 0
     for row in range(len(where)):
-        later, witnesses, adjacent = _poll_row(maps, row)
-        for col in np.flatnonzero(where[row]):
+        cols = np.flatnonzero(where[row])
+        if not cols.size:
+            continue
+        later, witnesses, adjacent = _poll_row(maps, row, cols[0], cols[-1] + 1)
+        for col in cols - cols[0]:
             out.later[i], out.witnesses[i] = later[col], witnesses[col]
             out.adjacent[i] = adjacent[col]
             i += 1
 
 
 @kernel
-def _poll_row(maps: _Maps, row: int) -> Poll:
-    """A neighbour at a time along the whole row, without branches, so that it is vectorised."""
-    days, sureness, leeway = maps.days, maps.sureness, maps.leeway[row + REACH_CELLS, REACH_CELLS:]
-    own = days[row + REACH_CELLS, REACH_CELLS:-REACH_CELLS]
+def _poll_row(maps: _Maps, row: int, start: int, stop: int) -> Poll:
+    """A neighbour at a time along these columns, without branches, so that it is vectorised."""
+    days, sureness, span = maps.days, maps.sureness, slice(start + REACH_CELLS, stop + REACH_CELLS)
+    own, leeway = days[row + REACH_CELLS, span], maps.leeway[row + REACH_CELLS, span]
     total, weights = np.zeros_like(own), np.zeros_like(own)
     witnesses, crop = np.zeros_like(own), np.zeros_like(own)
     if own.max() <= 0:
@@ -146,7 +150,7 @@ def _poll_row(maps: _Maps, row: int) -> Poll:
     for down, across in np.ndindex(2 * REACH_CELLS + 1, 2 * REACH_CELLS + 1):
         distance = (down - REACH_CELLS) ** 2 + (across - REACH_CELLS) ** 2
         nearness, touches = np.float32(1 / (1 + distance)), np.float32(0 < distance <= 2)
-        theirs, sure = days[row + down, across:], sureness[row + down, across:]
+        theirs, sure = days[row + down, start + across :], sureness[row + down, start + across :]
         for col in range(own.size):
             apart = theirs[col] - own[col]
             weight = max(limit - apart * apart, nothing) * nearness * sure[col]

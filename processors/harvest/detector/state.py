@@ -1,14 +1,11 @@
 """What the detector remembers of a pixel, and what it is told of the season."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .constants import EARLY_GRACE_DAYS, GREEN_MARGIN, LATE_GRACE_DAYS
 
-# A pixel has three stories: since its last settled step it has been cut never, once or twice.
-STANDING, CUT, CUT_AGAIN = 0, 1, 2
 # What has kept thick cloud out of a look.
 BY_NOTHING, BY_MAXIMUM = 1, 2  # and 0 for flags
 
@@ -30,7 +27,7 @@ _STEP = np.dtype(
         ("share", "f4"),  # of the pixel, as measured: blur makes it too small
     ]
 )
-_PIXEL = np.dtype(
+STATE = np.dtype(
     [
         ("peak", "f4"),  # the standing crop's highest NDVI; 0 until the first look
         ("crest", "f4"),  # the same since its last settled cut
@@ -45,16 +42,14 @@ _PIXEL = np.dtype(
         # The steps that are settled, as a `Call`.
         *[(name, "i2") for name in ("day", "earliest", "latest")],
         *[(name, "f4") for name in ("odds", "step", "share", "full_fall")],
+        # Its three stories: since then it has been cut never, once or twice.
+        *[(name, _STORY) for name in ("standing", "cut")],
+        ("first", _STEP),  # which leads to `cut`
+        ("cut_again", _STORY),
+        ("second", _STEP),
     ],
     align=True,
 )
-# Step 0 leads to the story CUT, and step 1 to CUT_AGAIN.
-STATE = np.dtype([("pixel", _PIXEL), ("stories", _STORY, 3), ("steps", _STEP, 2)], align=True)
-
-
-def parts(state: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Views for the kernels, which cannot reach into nested records."""
-    return state["pixel"], state["stories"], state["steps"]
 
 
 class Rule(NamedTuple):

@@ -15,7 +15,7 @@ from ...layers import Booleans, Pixels
 from . import constants as c
 from .causes import full_fall
 from .constants import Fitted
-from .state import BY_MAXIMUM, BY_NOTHING, CUT, CUT_AGAIN, STANDING, Rule, parts
+from .state import BY_MAXIMUM, BY_NOTHING, Rule
 
 Singles = NDArray[np.float32]
 
@@ -127,9 +127,8 @@ def _settled(pixel: Any) -> Call:
 
 
 @inlined
-def _with_first_step(
-    pixel: Any, cut: Any, cut_again: Any, first: Any, second: Any, rule: Rule, fitted: Fitted
-) -> Call:
+def _with_first_step(pixel: Any, rule: Rule, fitted: Fitted) -> Call:
+    cut, cut_again, first, second = pixel.cut, pixel.cut_again, pixel.first, pixel.second
     share = np.float64(first.share)
     if cut_again.chance > 0.5:  # then the first went only as far as where the second began
         before, after = first.brightness_before, second.brightness_before
@@ -140,19 +139,17 @@ def _with_first_step(
 
 
 @kernel
-def settle(
-    pixel: Any, stories: NDArray[Any], steps: NDArray[Any], rule: Rule, fitted: Fitted
-) -> None:
+def settle(pixel: Any, rule: Rule, fitted: Fitted) -> None:
     """Closes the first step, as a cut or as a suspicion, and moves the second into its place."""
-    standing, cut, cut_again = stories[STANDING], stories[CUT], stories[CUT_AGAIN]
     (
         pixel.day, pixel.earliest, pixel.latest,
         pixel.odds, pixel.step, pixel.share, pixel.full_fall,
-    ) = _with_first_step(pixel, cut, cut_again, steps[0], steps[1], rule, fitted)  # fmt: skip
-    if standing.chance < 0.5:
-        stories[STANDING], pixel.crest = cut, cut.ndvi
-    stories[CUT], steps[0] = cut_again, steps[1]
-    standing.chance, cut_again.chance = max(1 - cut.chance, c.LEAST_STANDING_CHANCE), 0
+    ) = _with_first_step(pixel, rule, fitted)  # fmt: skip
+    if pixel.standing.chance < 0.5:
+        pixel.standing, pixel.crest = pixel.cut, pixel.cut.ndvi
+    pixel.cut, pixel.first = pixel.cut_again, pixel.second
+    pixel.standing.chance = max(1 - pixel.cut.chance, c.LEAST_STANDING_CHANCE)
+    pixel.cut_again.chance = 0
 
 
 @inlined
@@ -163,17 +160,12 @@ def _unblurred(share: float, largeness: int) -> float:
 
 
 @kernel
-def _own_calls(
-    pixels: NDArray[Any], stories: NDArray[Any], steps: NDArray[Any],
-    rule: Rule, fitted: Fitted, out: OwnCalls,
-) -> None:  # fmt: skip
+def _own_calls(pixels: NDArray[Any], rule: Rule, fitted: Fitted, out: OwnCalls) -> None:
     days, earliest, latest, per_cent, lasted, odds, step, share, stands = out[:9]
     for i in range(pixels.size):
-        pixel, cut_again, second = pixels[i], stories[i, CUT_AGAIN], steps[i, 1]
-        call = _with_first_step(
-            pixel, stories[i, CUT], cut_again, steps[i, 0], second, rule, fitted
-        )
-        call = _with_step(call, pixel, second, second.share, cut_again.chance, rule, fitted)
+        pixel = pixels[i]
+        call, second = _with_first_step(pixel, rule, fitted), pixel.second
+        call = _with_step(call, pixel, second, second.share, pixel.cut_again.chance, rule, fitted)
         days[i], earliest[i], latest[i], odds[i], step[i], share[i], _ = call
         # A crop that has sunk further than drought takes it was cut, even with no plain step.
         stands[i] = call.odds > (0 if pixel.slide > 1 else 1)
@@ -186,5 +178,5 @@ def _own_calls(
 def own_calls(state: NDArray[Any], rule: Rule, fitted: Fitted) -> OwnCalls:
     kinds = *[np.int16] * 5, *[np.float32] * 3, *[np.bool_] * 3
     out = OwnCalls._make(np.zeros(state.size, kind) for kind in kinds)
-    _own_calls(*parts(state), rule, fitted, out)
+    _own_calls(state, rule, fitted, out)
     return out

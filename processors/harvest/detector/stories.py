@@ -9,16 +9,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...kernel import inlined, kernel
-from ...layers import NODATA
+from ...kernel import inlined
 from . import constants as c
 from .causes import as_new_cut, as_same_ground, as_spoilt, gate
 from .constants import Fitted
-from .sighting import Layers, Sighting, above_usual, haze_in, is_plain_cloud, sighting_of
-from .state import BY_MAXIMUM, BY_NOTHING, CUT, CUT_AGAIN, STANDING, Rule, Taken
-from .steps import days_since, measure, settle, share_between
+from .sighting import Sighting
+from .state import Rule, Taken
+from .steps import measure, share_between
 
 
 class NewCut(NamedTuple):
@@ -29,44 +27,37 @@ class NewCut(NamedTuple):
     brightness_before: float
 
 
-@kernel
-def follow(
-    pixels: NDArray[Any], stories: NDArray[Any], steps: NDArray[Any], layers: Layers,
-    when: Taken, rule: Rule, fitted: Fitted,
-) -> None:  # fmt: skip
-    ndvi, red, nir, blue, swir, mir, view, sky = layers
-    from_composite = when.from_composite
-    for i in range(pixels.size):
-        if ndvi[i] == NODATA:
-            continue
-        pixel = pixels[i]
-        is_repeat = from_composite and pixel.peak > 0 and when.first <= pixel.seen
-        if is_repeat or (pixel.step >= c.FINISHED_SHARE and pixel.odds > 1):
-            continue
-        if is_plain_cloud(ndvi[i], red[i]):
-            _note_cloud(pixel, 1.0, sky[i] == NODATA, fitted)
-            continue
-        haze = above_usual(pixel, haze_in(red[i], blue[i], swir[i], mir[i]))
-        if c.THICK_HAZE < haze < math.inf:
-            continue
-        seen = sighting_of(
-            pixel, ndvi[i], red[i], nir[i], view[i], sky[i], haze, from_composite, fitted
-        )
-        own = stories[i, STANDING], stories[i, CUT], stories[i, CUT_AGAIN]
-        if pixel.peak > 0:
-            _weigh_stories(pixel, own, (steps[i, 0], steps[i, 1]), seen, when.day, rule, fitted)
-        else:
-            _begin(own[STANDING], seen)
-        _note_level(pixel, own[STANDING].ndvi, when.day, rule, fitted)
-        pixel.largeness = when.largeness
-        pixel.seen, pixel.seen_until = when.day, when.last
-        pixel.screening = BY_MAXIMUM if from_composite else BY_NOTHING * seen.is_unscreened
-        if own[CUT].chance > 0 and days_since(steps[i, 0], when.day) >= fitted.settling_days:
-            settle(pixel, stories[i], steps[i], rule, fitted)
+class Interval(NamedTuple):
+    """From the last look to this."""
+
+    today: int
+    gap: float
+    days: float  # of that gap, as far as they add doubt
+    hazard: float  # the chance of a cut
+    browning: float  # the NDVI that is expected to go
+
+
+class Carried(NamedTuple):
+    """What became of a story in it."""
+
+    is_alive: bool
+    belief: float  # that the look is clear
+    lost: float  # NDVI
+    leaving: NewCut  # for the next story
 
 
 @inlined
-def _note_cloud(pixel: Any, chance: float, is_unscreened: bool, fitted: Fitted) -> None:
+def take_look(pixel: Any, seen: Sighting, when: Taken, rule: Rule, fitted: Fitted) -> None:
+    """Nothing that it calls may loop, raise a power or take a logarithm, or it is not vectorised."""
+    if pixel.peak > 0:
+        _weigh_stories(pixel, seen, when.day, rule, fitted)
+    else:
+        _begin(pixel.standing, seen)
+    _note_level(pixel, pixel.standing.ndvi, when.day, rule, fitted)
+
+
+@inlined
+def note_cloud(pixel: Any, chance: float, is_unscreened: bool, fitted: Fitted) -> None:
     if is_unscreened:
         pixel.cloudiness += (chance - pixel.cloudiness) / fitted.cloudiness_looks
 
@@ -86,44 +77,64 @@ def _begin(standing: Any, seen: Sighting) -> None:
 
 
 @inlined
-def _weigh_stories(
-    pixel: Any, stories: Any, steps: Any, seen: Sighting, today: int, rule: Rule, fitted: Fitted
-) -> None:
-    standing, cut, cut_again = stories
+def _weigh_stories(pixel: Any, seen: Sighting, today: int, rule: Rule, fitted: Fitted) -> None:
+    standing, cut, cut_again = pixel.standing, pixel.cut, pixel.cut_again
     gap = max(today - pixel.seen, c.SAME_DAY_GAP)
     days = min(gap, c.LONGEST_GAP_DAYS)
     hazard = fitted.cuts_per_day * days if pixel.peak > rule.green else 0.0
     browning = days * min(max(pixel.pace, fitted.least_browning), fitted.most_browning)
+    since = Interval(today, gap, days, hazard, browning)
     is_standing = standing.chance > cut.chance + cut_again.chance
+    is_cut_open = cut.chance > c.SECOND_CUT_FROM_CHANCE
 
-    arriving, lost = NewCut(0.0, 0.0, 0.0), 0.0
-    for cuts in range(len(stories)):
-        story, leaving = stories[cuts], NewCut(0.0, 0.0, 0.0)
-        if story.chance > c.LEAST_CHANCE:
-            before, is_suspicion = story.ndvi, story.chance < 0.5 and is_standing
-            _age(story, seen, days, browning, rule, fitted)
-            is_open = cuts == STANDING or (cuts == CUT and story.chance > c.SECOND_CUT_FROM_CHANCE)
-            if is_open and seen.ndvi < story.ndvi:
-                leaving = _new_cut(story, seen, hazard, rule, fitted)
-            belief = _weigh(story, seen, fitted)
-            if cuts == STANDING:
-                story.chance /= 1 + _withering(story, rule, fitted) * days
-            else:
-                measure(steps[cuts - 1], story, today, rule, fitted)
-                story.chance /= 1 + fitted.suspicion_fading * days * is_suspicion
-            if cuts == (STANDING if is_standing else CUT):
-                lost = before - story.ndvi
-                _note_cloud(pixel, 1 - belief, seen.is_unscreened, fitted)
-        else:
-            story.chance = 0
-        if arriving.chance > 0:
-            _take_in(story, steps[cuts - 1], arriving, seen, today, gap, rule, fitted)
-        arriving = leaving
+    uncut = _carry(standing, True, seen, since, rule, fitted)
+    if uncut.is_alive:
+        standing.chance /= 1 + _withering(standing, rule, fitted) * days
+    once = _carry_cut(cut, pixel.first, is_cut_open, is_standing, seen, since, rule, fitted)
+    _carry_cut(cut_again, pixel.second, False, is_standing, seen, since, rule, fitted)
+    if uncut.leaving.chance > 0:
+        _take_in(cut, pixel.first, uncut.leaving, seen, since, rule, fitted)
+    if once.leaving.chance > 0:
+        _take_in(cut_again, pixel.second, once.leaving, seen, since, rule, fitted)
+    leading = uncut if is_standing else once
+    if leading.is_alive:
+        note_cloud(pixel, 1 - leading.belief, seen.is_unscreened, fitted)
 
     total = standing.chance + cut.chance + cut_again.chance
     standing.chance = max(standing.chance / total, c.LEAST_STANDING_CHANCE)
     cut.chance, cut_again.chance = cut.chance / total, cut_again.chance / total
-    pixel.pace = (pixel.pace * fitted.pace_memory_days + lost) / (fitted.pace_memory_days + days)
+    remembered = pixel.pace * fitted.pace_memory_days
+    pixel.pace = (remembered + leading.lost) / (fitted.pace_memory_days + days)
+
+
+@inlined
+def _carry(
+    story: Any, may_be_cut: bool, seen: Sighting, since: Interval, rule: Rule, fitted: Fitted
+) -> Carried:
+    """Brings a story up to the look, or drops it."""
+    leaving = NewCut(0.0, 0.0, 0.0)
+    if not story.chance > c.LEAST_CHANCE:
+        story.chance = 0
+        return Carried(False, 0.0, 0.0, leaving)
+    before = story.ndvi
+    _age(story, seen, since.days, since.browning, rule, fitted)
+    if may_be_cut and seen.ndvi < story.ndvi:
+        leaving = _new_cut(story, seen, since.hazard, rule, fitted)
+    belief = _weigh(story, seen, fitted)
+    return Carried(True, belief, np.float64(before - story.ndvi), leaving)
+
+
+@inlined
+def _carry_cut(
+    story: Any, step: Any, may_be_cut: bool, is_standing: bool, seen: Sighting, since: Interval,
+    rule: Rule, fitted: Fitted,
+) -> Carried:  # fmt: skip
+    is_suspicion = story.chance < 0.5 and is_standing
+    carried = _carry(story, may_be_cut, seen, since, rule, fitted)
+    if carried.is_alive:
+        measure(step, story, since.today, rule, fitted)
+        story.chance /= 1 + fitted.suspicion_fading * since.days * is_suspicion
+    return carried
 
 
 @inlined
@@ -177,11 +188,11 @@ def _weigh(story: Any, seen: Sighting, fitted: Fitted) -> float:
 
 @inlined
 def _take_in(
-    story: Any, step: Any, new: NewCut, seen: Sighting, today: int, gap: float,
-    rule: Rule, fitted: Fitted,
-) -> None:  # fmt: skip
+    story: Any, step: Any, new: NewCut, seen: Sighting, since: Interval, rule: Rule, fitted: Fitted
+) -> None:
     """Blends a new cut with the story's own step, or keeps the likelier if they are far apart."""
-    day = today - max(gap - 1, 0.0) / 2
+    gap = since.gap
+    day = since.today - max(gap - 1, 0.0) / 2
     if day - gap / 2 - step.day > fitted.same_step_days:
         if new.chance < c.REPLACING_CHANCE * story.chance:
             return

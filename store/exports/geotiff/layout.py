@@ -107,5 +107,7 @@ def read_tags(content: bytes, wanted: range) -> Tags:
         tag, code, size, offset = struct.unpack_from("<HHII", content, place)
         if tag in wanted:
             is_inline = size * np.dtype(_TYPES[code]).itemsize <= _CLASSIC.offset_bytes
-            tags[tag] = np.frombuffer(content, _TYPES[code], size, place + 8 if is_inline else offset)
+            tags[tag] = np.frombuffer(
+                content, _TYPES[code], size, place + 8 if is_inline else offset
+            )
     return tags

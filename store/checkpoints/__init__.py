@@ -1,28 +1,29 @@
 """Saved states of a running computation. They only save time: any of them may be deleted."""
 
 import shutil
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
+
+from .sparse import read_sparse, write_sparse
 
 CACHE_FOLDER = "cache"
 
 
-def _seal(name: str, parts: Iterable[NDArray[Any]]) -> bytes:
-    """Enough to catch a file that is torn or still holds another state, and as fast as memory."""
-    total = sum(int(part.view(np.uint32).sum(dtype=np.uint32)) for part in parts) % 2**32
-    return total.to_bytes(4, "little") + name.encode()
+def _seal(name: str, checksum: int) -> bytes:
+    """Enough to catch a file that is torn, or that still holds another state."""
+    return checksum.to_bytes(4, "little") + name.encode()
 
 
-def drop_season_caches(stream_folder: Path, is_over: Callable[[int], bool]) -> None:
-    for folder in (stream_folder / CACHE_FOLDER).glob("[0-9]*.[0-9]*"):
-        if is_over(int(folder.stem)):
-            shutil.rmtree(folder, ignore_errors=True)
+def drop_caches(folder: Path, is_over: Callable[[int], bool]) -> None:
+    """Of those that are named for a season or a period, and a block."""
+    for each in folder.glob("[0-9]*.[0-9]*"):
+        if is_over(int(each.stem)):
+            shutil.rmtree(each, ignore_errors=True)
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,12 @@ class Checkpoints:
 
     def load(self, name: str, *into: NDArray[Any]) -> bool:
         try:
-            with (self.folder / name).open("rb", buffering=0) as file:
-                whole = all(file.readinto(p.view(np.uint8).data) == p.nbytes for p in into)
-                is_sound = whole and file.read() == _seal(name, into)
+            with (self.folder / name).open("rb") as file:
+                is_sound = _seal(name, read_sparse(file, into)) == file.read(len(name) + 5)
         except FileNotFoundError:
             return False
         for part in () if is_sound else into:
-            part[:] = 0
+            part[...] = 0
         return is_sound
 
     def save(self, name: str, *state: NDArray[Any]) -> None:
@@ -51,8 +51,7 @@ class Checkpoints:
             max(self._unwanted()).replace(path)
         path.touch()
         with path.open("r+b") as file:
-            file.writelines(part.view(np.uint8).data for part in state)
-            file.write(_seal(name, state))
+            file.write(_seal(name, write_sparse(file, state)))
             file.truncate()
 
     def tidy(self) -> None:
