@@ -6,11 +6,14 @@ import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from measure import CANEWATCH, Cost, cpu_seconds, measured, peak_megabytes
+from strips import copy_in_strips
 from tiles import YEAR, Tile
 
 from canewatch.config.template import toml_grid
@@ -26,6 +29,12 @@ def _write_days(tile: Tile, folder: Path, days: list[int]) -> dict[int, list[Pat
     return {day: tile.write_day(folder, day) for day in days}
 
 
+def _write_strips(path: Path) -> None:
+    if not path.exists():
+        copy_in_strips(path.parent.with_name(path.name), path.with_suffix(".part"))
+        path.with_suffix(".part").replace(path)
+
+
 class Shelf:
     """Granules take far longer to make than to read, so they are kept between runs."""
 
@@ -39,6 +48,18 @@ class Shelf:
         self.mask = self.folder / "cane.tif"
         if not self.mask.exists():
             tile.write_mask(self.mask)
+
+    def in_strips(self) -> "Shelf":
+        """The same granules, each layer deflated in strips and not as one stream."""
+        other = copy(self)
+        other.folder = self.folder / "strips"
+        other.folder.mkdir(exist_ok=True)
+        other.days = {
+            day: [other.folder / p.name for p in paths] for day, paths in self.days.items()
+        }
+        with ProcessPoolExecutor(2) as processes:
+            list(processes.map(_write_strips, chain.from_iterable(other.days.values())))
+        return other
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,16 @@ def span_from(calendar: Calendar | None, day: int) -> int:
     return calendar.days(calendar.period_of(day)).stop - day
 
 
+@cache
+def _yearly_span(first_day: int, last_day: int, first_year: int) -> range:
+    last_year = first_year + (last_day < first_day)
+    first, last = (
+        min(day_of(year, number), day_of(year + 1, 0))  # day 366 of a common year
+        for year, number in ((first_year, first_day), (last_year, last_day))
+    )
+    return range(first, last + 1)
+
+
 @dataclass(frozen=True)
 class Seasons:
     """A yearly span between two days of the year, named by the year in which it starts."""
@@ -121,12 +131,7 @@ class Seasons:
     last_day: int
 
     def days(self, season: int) -> range:
-        last_year = season + (self.last_day < self.first_day)
-        first, last = (
-            min(day_of(year, number), day_of(year + 1, 0))  # day 366 of a common year
-            for year, number in ((season, self.first_day), (last_year, self.last_day))
-        )
-        return range(first, last + 1)
+        return _yearly_span(self.first_day, self.last_day, season)
 
     def periods(self, season: int) -> range:
         return self.calendar.periods_over(self.days(season))

@@ -3,7 +3,7 @@
 import filecmp
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -27,6 +27,12 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def sync_folders_above(paths: Iterable[str], root: Path) -> None:
+    """Each once, however many of these files it holds. They were moved with `syncing` off."""
+    for folder in {folder for path in paths for folder in Path(path).parents}:
+        sync_folder(root / folder)
 
 
 def make_folder(folder: Path) -> None:
@@ -53,10 +59,15 @@ def scratch_path(scratch: Path) -> Path:
     return scratch / uuid.uuid4().hex
 
 
-def move_into_place(source: Path, target: Path) -> None:
-    make_folder(target.parent)
+def move_into_place(source: Path, target: Path, *, syncing: bool = True) -> None:
+    """Without `syncing`, a power cut may undo the move until `sync_folders_above` has run."""
+    if syncing:
+        make_folder(target.parent)
+    else:
+        target.parent.mkdir(parents=True, exist_ok=True)
     source.replace(target)
-    sync_folder(target.parent)
+    if syncing:
+        sync_folder(target.parent)
 
 
 def read_if_present(path: Path) -> bytes | None:
@@ -67,27 +78,29 @@ def read_if_present(path: Path) -> bytes | None:
         return None
 
 
-def move_if_different(source: Path, path: Path) -> bool:
+def move_if_different(source: Path, path: Path, *, syncing: bool = True) -> bool:
     try:
         with suppress(OSError):  # one that cannot be read is replaced
             if filecmp.cmp(source, path, shallow=False):
                 return False
         with naming(source), source.open("rb") as file:
             os.fsync(file.fileno())
-        move_into_place(source, path)
+        move_into_place(source, path, syncing=syncing)
         return True
     finally:
         source.unlink(missing_ok=True)
 
 
-def replace_if_different(path: Path, content: bytes, scratch: Path) -> bool:
+def replace_if_different(
+    path: Path, content: bytes, scratch: Path, *, syncing: bool = True
+) -> bool:
     with suppress(OSError):  # one that cannot be read is replaced
         if path.stat().st_size == len(content) and path.read_bytes() == content:
             return False
     temporary = scratch_path(scratch)
     try:
         write_synced(temporary, content)
-        move_into_place(temporary, path)
+        move_into_place(temporary, path, syncing=syncing)
     finally:
         temporary.unlink(missing_ok=True)
     return True

@@ -7,6 +7,7 @@ that nothing is told twice when the file of fields is set, redrawn or taken away
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from ...processors.harvest.fields.constants import LEAST_SECOND_PART, PAUSE_DAYS
 from ...processors.harvest.fields.telling import Piece, owed, pieces_of
 from ...processors.harvest.fields.verdicts import Column, Verdicts
 from ...processors.periods import day_of, iso
-from ...readers.land.fields import Fields
 from ...store.board import Board
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
@@ -23,6 +23,9 @@ from ..products.site import Site
 from .lines import new_line, retraction_of
 from .news import IsNews
 from .survey import Survey
+
+if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fields needs them
+    from ...readers.land.fields import Fields
 
 _DATE_KEYS = ("harvest_date", "earliest", "latest")
 # Of a field's vote. Edges are seldom claimed, so an alert for all of it holds only the second.
@@ -40,7 +43,7 @@ class _Told:
 
 
 class FieldTeller:
-    def __init__(self, ledger: Ledger, site: Site, fields: Fields) -> None:
+    def __init__(self, ledger: Ledger, site: Site, fields: "Fields") -> None:
         self._ledger, self._site, self._fields = ledger, site, fields
         self._seasons: dict[int, _Told] = {}
 

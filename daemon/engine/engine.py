@@ -5,6 +5,7 @@ in place. So a kill at any instant leaves work that can simply be done again.
 """
 
 import sqlite3
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config.station import Station
-from ...store.files import remove_empty_parents
+from ...store.files import remove_empty_parents, sync_folders_above
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Cell
 from ..products.levels import scenes_in_use
@@ -26,7 +27,8 @@ from .tally import Tally
 from .tasks import Fault, Result, Runner, Task
 
 COMPUTING = "computing "
-_BLOCKS_IN_A_ROUND = 100  # for each thread
+_MOST_CELLS_IN_A_ROUND = 100  # for each thread
+_QUICK_ROUND_SECONDS = 0.25
 
 
 class _Done(NamedTuple):
@@ -91,10 +93,13 @@ class Engine:
                     continue
 
     def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
-        while cells := self._due(site, product):
+        # What spans the grid may be slow, and an arrival must not wait for much of it. So its
+        # rounds begin short, and grow while they are quick.
+        count = _MOST_CELLS_IN_A_ROUND if product.by_block else 1
+        while cells := self._due(site, product, count * self.width):
             if interrupted():
                 return False
-            held = held_cells(self.ledger, site)
+            started, held = time.perf_counter(), held_cells(self.ledger, site)
             tasks = [
                 Task(product.name, job, self.ledger.products.outputs(cell), cell in held)
                 for cell, job in jobs_for(self.ledger, site, cells)
@@ -112,12 +117,12 @@ class Engine:
                     faults |= {each.cell: fault for each in together}
             self._tally.add(site, product, [(each.cell, each.result) for each in done])
             self._deal_with(site, faults)
+            if time.perf_counter() - started < _QUICK_ROUND_SECONDS:
+                count = min(2 * count, _MOST_CELLS_IN_A_ROUND)
         self._publish(site, product)
         return True
 
-    def _due(self, site: Site, product: Product) -> list[Cell]:
-        # What spans the grid is slow, so its rounds are short and an arrival need not wait.
-        count = self.width * (_BLOCKS_IN_A_ROUND if product.by_block else 1)
+    def _due(self, site: Site, product: Product, count: int) -> list[Cell]:
         failures = self.failures[site.name]
         stale = self.ledger.products.stale(site.name, product.name, count + len(failures))
         return [cell for cell in stale if not failures.is_resting(cell)][:count]
@@ -136,6 +141,9 @@ class Engine:
 
     def _record(self, site: Site, done: list[_Done]) -> None:
         products, failures = self.ledger.products, self.failures[site.name]
+        # A killed run may have moved files that this one then found in place.
+        moved = (r for _, task, r in done if r.written or r.checksums != task.previous)
+        sync_folders_above((path for result in moved for path in result.checksums), site.folder)
         with self.ledger.transaction():
             for cell, task, result in done:
                 # Held against the ledger, not the disk, which a killed run may have updated.

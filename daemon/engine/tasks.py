@@ -79,16 +79,17 @@ def perform(task: Task) -> Result | Fault:
 
 
 def _compute(task: Task) -> Result:
+    """The engine syncs the folders, once for a round of tasks."""
     started, result = time.perf_counter(), Result()
     product, job, site = PRODUCTS[task.product], task.job, task.job.site
     for path, content, valid_cells in product.compute(job):
-        result.valid_cells = result.valid_cells or valid_cells
+        result.valid_cells, target = result.valid_cells or valid_cells, site.folder / path
         if isinstance(content, Path):
             result.checksums[path] = chunks.file_checksum(content)
-            result.written += move_if_different(content, site.folder / path)
+            result.written += move_if_different(content, target, syncing=False)
         else:
             result.checksums[path] = chunks.checksum(content)
-            result.written += replace_if_different(site.folder / path, content, site.scratch)
+            result.written += replace_if_different(target, content, site.scratch, syncing=False)
     for path in task.obsolete(result.checksums):
         (site.folder / path).unlink(missing_ok=True)
     result.seconds = time.perf_counter() - started
@@ -97,8 +98,8 @@ def _compute(task: Task) -> Result:
 
 def on_threads(count: int) -> Runner:
     def run(tasks: list[Task]) -> Iterator[Result | Fault]:
-        if len(tasks) == 1:
-            yield perform(tasks[0])
+        if len(tasks) == 1 or count == 1:
+            yield from map(perform, tasks)
             return
         with ThreadPoolExecutor(count, "compute") as threads:
             yield from threads.map(perform, tasks)

@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -28,7 +29,8 @@ def png(figure: Figure) -> bytes:
         _DRAWING,
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):  # a glyph in a name
-        figure.savefig(out, format="png", metadata={"Software": "canewatch"})
+        # `savefig` would lay it out and draw it twice.
+        FigureCanvasAgg(figure).print_png(out, metadata={"Software": "canewatch"})
     return out.getvalue()
 
 

@@ -50,22 +50,30 @@ class OwnObservations:
     def _read(self, title: str, field: Field, window: Window) -> Pixels:
         # A pixel whose observation is not in the file cannot be screened, so it is not used.
         lost = Flag.BAD_BAND if isinstance(field.decode, Flags) else NODATA
-        first = field.decode(self._datasets[title].whole()).ravel()
-        values = np.concatenate((first, self._later(title, field), np.array([lost], np.int16)))
+        cells = self._rows_under(window)
+        first = field.decode(self._datasets[title].read(cells)).ravel()
+        later = self._later(title, field, cells)
         if window not in self._places:
             self._places = {window: self._locate(window)}
-        return values[self._places[window]]
+        return np.concatenate((first, later, np.array([lost], np.int16)))[self._places[window]]
 
-    def _later(self, title: str, field: Field) -> Pixels:
-        flat, expected = self._datasets[_flat_title(title)], int(self._later_counts.sum())
-        if flat.shape == (expected,) and expected:
-            return field.decode(flat.whole().reshape(1, -1)).ravel()
-        if not expected and flat.shape in ((0,), (1,)):  # HDF4 has no empty arrays
+    def _rows_under(self, window: Window) -> Window:
+        """Whole rows of cells, whose later observations lie together."""
+        top, last = (row // _PIXELS_ACROSS_A_CELL for row in (window.row, window.ranges[0][1] - 1))
+        return Window(top, 0, last - top + 1, self._later_counts.shape[1])
+
+    def _later(self, title: str, field: Field, cells: Window) -> Pixels:
+        flat, counts = self._datasets[_flat_title(title)], self._later_counts
+        expected = int(counts.sum())
+        if flat.shape != (expected,) and (expected or flat.shape != (1,)):  # no HDF4 array is empty
+            raise Rejected(
+                f"{_flat_title(title)} has the shape {flat.shape}, but {_COUNTS} counts {expected:,} "
+                "later observations: it is damaged, or was cropped; fetch the whole granule"
+            )
+        theirs = Window(int(counts[: cells.row].sum()), 0, int(counts[cells.slices].sum()), 1)
+        if not theirs.height:
             return np.empty(0, np.int16)
-        raise Rejected(
-            f"{_flat_title(title)} has the shape {flat.shape}, but {_COUNTS} counts {expected:,} "
-            "later observations: it is damaged, or was cropped; fetch the whole granule"
-        )
+        return field.decode(flat.read(theirs).reshape(1, -1)).ravel()
 
     @cached_property
     def _later_counts(self) -> NDArray[np.uint8]:
@@ -74,14 +82,18 @@ class OwnObservations:
         return np.where(several, counts - 1, 0).astype(np.uint8)
 
     def _locate(self, window: Window) -> NDArray[np.int32]:
-        """Each pixel's place among all first observations and then all later ones; -1 if lost."""
-        counts = self._later_counts.ravel()
+        """Each pixel's place among its rows' first observations and then their later ones.
+
+        It is -1 if it is lost.
+        """
+        cells = self._rows_under(window)
+        counts = self._later_counts[cells.slices].ravel()
         before_second = np.cumsum(counts, dtype=np.int32) - counts + (counts.size - 1)
         numbers, places = self._datasets[NUMBERS].read(window), np.empty(window.shape, np.int32)
         rows, cols = (np.arange(*span) // _PIXELS_ACROSS_A_CELL for span in window.ranges)
         for row in range(0, window.height, _STRIP_ROWS):
             strip = slice(row, row + _STRIP_ROWS)
-            cell = rows[strip, None] * self._later_counts.shape[1] + cols
+            cell = (rows[strip, None] - cells.row) * cells.width + cols
             number = numbers[strip].astype(np.uint8)
             later = np.where(number <= counts[cell], before_second[cell] + number, -1)
             places[strip] = np.where((number == 0) | (number == _NO_NUMBER), cell, later)

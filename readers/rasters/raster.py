@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +29,16 @@ class Raster:
     grid: Grid
     headers: tuple[Path, ...] = ()  # of an ENVI file, which changes its meaning with them
 
+    @cached_property
+    def _mask_flags(self) -> Any:
+        """rasterio works them out for every band of a stack, each time."""
+        return self.dataset.mask_flag_enums
+
     def raw(self, band: int, window: Window) -> Raw:
         """A band's numbers, and where the file says that they are missing."""
         values = self.dataset.read(band, window=window.ranges)
         missing = ~np.isfinite(values)
-        if MaskFlags.all_valid not in self.dataset.mask_flag_enums[band - 1]:
+        if MaskFlags.all_valid not in self._mask_flags[band - 1]:
             missing |= self.dataset.read_masks(band, window=window.ranges) == 0
         return Raw(values, missing)
 

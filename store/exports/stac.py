@@ -4,6 +4,7 @@ import json
 import posixpath
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time
+from functools import lru_cache
 from pathlib import PurePosixPath
 from urllib.parse import quote
 
@@ -46,6 +47,7 @@ def _instant(day: int, at: time = time.min) -> datetime:
     return datetime.combine(date.fromordinal(day), at, UTC)
 
 
+@lru_cache(maxsize=16)
 def _footprint(grid: Grid) -> shapely.Polygon:
     """The outline in degrees; a belt around the globe if it crosses 180° or leaves the Earth."""
     along = np.linspace(0, 1, _POINTS_ALONG_AN_EDGE, endpoint=False)
@@ -61,10 +63,16 @@ def _footprint(grid: Grid) -> shapely.Polygon:
     return outline if outline.exterior.is_ccw else outline.reverse()
 
 
+@lru_cache(maxsize=16)
+def _code_or_wkt(crs: str) -> tuple[str | None, str | None]:
+    authority = parse_crs(crs).to_authority(min_confidence=100)
+    return (":".join(authority), None) if authority else (None, parse_crs(crs).to_wkt())
+
+
 def item(
     path: str, name: str, stream: str, grid: Grid, days: range, assets: Iterable[str], links: Links
 ) -> bytes:
-    outline, crs = _footprint(grid), parse_crs(grid.crs)
+    outline, (code, wkt) = _footprint(grid), _code_or_wkt(grid.crs)
     document = pystac.Item(
         name,
         dict(outline.__geo_interface__),
@@ -75,10 +83,9 @@ def item(
         end_datetime=_instant(days[-1], time(23, 59, 59)),
         collection=stream,
     )
-    authority = crs.to_authority(min_confidence=100)
     ProjectionExtension.ext(document, add_if_missing=True).apply(
-        code=authority and ":".join(authority),
-        wkt2=None if authority else crs.to_wkt(),
+        code=code,
+        wkt2=wkt,
         bbox=list(grid.bounds),
         shape=list(grid.shape),
         transform=[grid.dx, 0, grid.x0, 0, grid.dy, grid.y0],

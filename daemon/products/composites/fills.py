@@ -34,12 +34,13 @@ def _periods_turning_on(stream: Stream, day: int) -> Iterable[int]:
 
 
 def _fills(job: Job) -> Iterator[Output]:
-    if job.period not in job.stream.calendar.periods_over(job.extent):
+    if job.period not in (stored := job.stream.calendar.periods_over(job.extent)):
         return
     others = (
         job.cube.read(NDVI_MAX, period, job.block)
         for period in _same_period_in_other_years(job.stream, job.period)
-        if _counts_in_means(job.stream, period)
+        if period in stored
+        and _counts_in_means(job.stream, period)
         and not is_open(job.stream, period, job.extent)
         and not (job.lost and job.cube.chunk_path(NDVI_MAX, period, job.block) in job.lost)
     )

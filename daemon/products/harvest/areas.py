@@ -28,7 +28,7 @@ from .looks import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
 
 _PICTURE_CELLS = 600
-_REVISION = 3  # raised when the picture or the tables change, so that stored ones are made again
+_REVISION = 4  # raised when the picture or the tables change, so that stored ones are made again
 
 
 def _settling_days(stream: Stream, season: int) -> range:
