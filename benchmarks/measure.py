@@ -50,11 +50,11 @@ def cpu_seconds(pid: int) -> float:
     return _summed(pid, lambda process: sum(process.cpu_times()[:2]))
 
 
-def measured(command: list[str], folder: Path) -> Cost:
+def measured(command: list[str], folder: Path, environment: dict[str, str] | None = None) -> Cost:
     """Runs in `folder`, with its output in `output.log` there."""
     started, peak, used = time.perf_counter(), 0.0, 0.0
     with (folder / "output.log").open("a") as log:
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, env=environment)
     while process.poll() is None:
         peak = max(peak, resident_megabytes(process.pid))
         used = sum(psutil.Process(process.pid).cpu_times()[:2])

@@ -21,6 +21,7 @@ from canewatch.store.exports.geotiff import Style, write_cog
 YEAR = 2024
 PATCH = 480
 _NOISE = 25  # in stored units; fresh for every pixel, so that no compressor gains from the repeats
+_MILL = Window(200, 200, 97, 96)
 _CROP_SHARE, _FARM_PIXELS = 0.2, 24
 
 
@@ -70,6 +71,13 @@ class Tile:
         chosen, grid = dict(islice(named, count)), self.grid
         shifted = replace(grid, x0=grid.x0 + grid.dx / 3, y0=grid.y0 + grid.dy / 3)
         write_fields(path, ids * np.isin(ids, list(chosen)), shifted, chosen)
+
+    def write_mill(self, path: Path) -> Grid:
+        """Its fields, on a grid of 500 km²."""
+        ids, grid = self._simulation.field_ids[_MILL.slices], self.grid.crop(_MILL)
+        ids = ids * self._simulation.mask[_MILL.slices]
+        write_fields(path, ids, grid, {n: {"id": n} for n in np.unique(ids[ids > 0]).tolist()})
+        return grid
 
     def write_mask(self, path: Path) -> float:
         """Gives the share of the tile that is crop."""

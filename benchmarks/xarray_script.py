@@ -2,7 +2,7 @@
 
 It keeps only screened NDVI, syncs nothing and exports one map, so it does less than canewatch.
 
-python xarray_script.py INBOX FIRST_DAY LAST_DAY [--daily]
+python xarray_script.py INBOX FIRST_DAY LAST_DAY
 """
 
 import argparse
@@ -23,10 +23,10 @@ CHUNKS = {"y": 1200, "x": 1200}
 ENCODING = {"dtype": "int16", "_FillValue": -32768}  # NDVI x 10,000
 
 
-def decode(inbox: Path, day: int) -> list[NDArray]:
-    """The six layers that a default stream needs; none if the swath missed."""
+def decode(inbox: Path, day: int, wanted: dict[str, tuple[str, ...]] = LAYERS) -> list[NDArray]:
+    """None if the swath missed."""
     layers = []
-    for product, names in LAYERS.items():
+    for product, names in wanted.items():
         for path in inbox.glob(f"{product}.A????{day:03}.*.hdf"):
             file = SD(str(path))
             layers += [file.select(name).get() for name in names]
@@ -102,17 +102,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("inbox", type=Path)
     parser.add_argument("days", type=int, nargs=2)
-    parser.add_argument("--daily", action="store_true", help="recompute after every day")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     days = range(options.days[0], options.days[1] + 1)
-    for batch in [[day] for day in days] if options.daily else [days]:
-        for day in batch:
-            append(options.inbox, day)
-        for first in range(81, batch[-1] + 1, 16):
-            if first + 47 >= batch[0]:  # a window of it may reach these days
-                composite(first)
-        period_map()
+    for day in days:
+        append(options.inbox, day)
+    for first in range(81, days.stop, 16):
+        composite(first)
+    period_map()
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """Lets a function that is written for one record work on several in each instruction.
 
-The compiler vectorises a loop over columns, never one over records. So a batch of records is copied
-into columns, a *lane* for each. `on_each_lane` rebuilds each record on the stack, where the compiler
-takes it apart into registers. If it cannot vectorise the function, the result is still the same.
+The compiler vectorises a loop over columns, never one over records. So a batch of records is
+copied into columns, a *lane* for each. `on_each_lane` rebuilds each record on the stack, where the
+compiler takes it apart into registers. If it cannot vectorise the function, the result is the same.
 """
 
 from typing import Any

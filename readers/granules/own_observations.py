@@ -67,8 +67,9 @@ class OwnObservations:
         expected = int(counts.sum())
         if flat.shape != (expected,) and (expected or flat.shape != (1,)):  # no HDF4 array is empty
             raise Rejected(
-                f"{_flat_title(title)} has the shape {flat.shape}, but {_COUNTS} counts {expected:,} "
-                "later observations: it is damaged, or was cropped; fetch the whole granule"
+                f"{_flat_title(title)} has the shape {flat.shape}, but {_COUNTS} counts "
+                f"{expected:,} later observations: it is damaged, or was cropped; "
+                "fetch the whole granule"
             )
         theirs = Window(int(counts[: cells.row].sum()), 0, int(counts[cells.slices].sum()), 1)
         if not theirs.height:

@@ -48,7 +48,7 @@ class Carried(NamedTuple):
 
 @inlined
 def take_look(pixel: Any, seen: Sighting, when: Taken, rule: Rule, fitted: Fitted) -> None:
-    """Nothing that it calls may loop, raise a power or take a logarithm, or it is not vectorised."""
+    """To be vectorised, it must have no loop, `exp` or power other than a spelt-out integer."""
     if pixel.peak > 0:
         _weigh_stories(pixel, seen, when.day, rule, fitted)
     else:
