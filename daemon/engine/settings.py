@@ -10,12 +10,14 @@ from ...config.station import Station
 from ...config.stream import Stream
 from ...store.board import FIELDS_FOLDER
 from ...store.cube import CUBE_FOLDER
+from ...store.exports import geotiff
 from ...store.ledger import Ledger, holds_data
 from ...store.ledger.products import WHOLE_GRID, Cell
 from ...store.ledger.scenes import Condition
 from ..alerts.news import note_new_stream
 from ..process.log import log
 from ..products.catalogue import ROOT_PRODUCT
+from ..products.product import Product
 from ..products.site import Site
 from .agreement import check_agreement, is_begun_anew
 from .graph import reached_by_extent, reached_by_scene, with_downstream
@@ -45,7 +47,11 @@ def changed_products(ledger: Ledger, site: Site) -> list[str]:
 
 
 def _product_settings(site: Site) -> dict[str, str]:
-    return {name: _fingerprint(product.settings(site)) for name, product in PRODUCTS.items()}
+    def of(product: Product) -> object:
+        settings = product.settings(site)
+        return (settings, geotiff.REVISION) if product.series else settings
+
+    return {name: _fingerprint(of(product)) for name, product in PRODUCTS.items()}
 
 
 def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:

@@ -32,6 +32,28 @@ def test_the_first_value_of_the_earliest_confirming_window(series, expected):
     assert walk(series).first_values.item() == expected
 
 
+@pytest.mark.parametrize("length", [1, 2, 3, 5, 16])
+def test_windows_of_any_length_follow_their_plain_statement(length):
+    random, period = np.random.default_rng(length), range(16)
+    windows = HarvestWindows(WindowRule(-100, 100, length), period, (1, 2000))
+    series = random.integers(-100, 101 + 100 // length, (len(windows.days), 2000), np.int16)
+    series[random.random(series.shape) < random.random(2000)] = NODATA
+    for day, values in enumerate(series):
+        if windows.pending(day):
+            windows.feed(day, values)
+
+    def first_value(values):
+        days = np.flatnonzero(values != NODATA)
+        for start in range(len(days) - length + 1):
+            own = days[start : start + length]
+            if own[0] in period and own[-1] - own[0] <= 32 and values[own].max() <= 100:
+                return values[own[0]]
+        return NODATA
+
+    assert windows.first_values[0].tolist() == list(map(first_value, series.T))
+    assert 0 < (windows.first_values == NODATA).mean() < 0.9
+
+
 def test_a_window_of_one():
     assert walk({0: 8000, 1: 3000, 2: 2000}, length=1).first_values.item() == 3000
 

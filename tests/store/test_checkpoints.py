@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from canewatch.store.checkpoints import Checkpoints
 
@@ -19,3 +20,40 @@ def test_a_file_that_a_kill_left_renamed_is_not_taken_for_its_new_name(tmp_path)
     (tmp_path / "a").rename(tmp_path / "b")
     assert not saved.load("b", state)
     assert not state.any()
+
+
+def mostly_zero(size, dtype):
+    random = np.random.default_rng(size)
+    return (random.integers(1, 100, size) * (random.random(size) < 0.1)).astype(dtype)
+
+
+@pytest.mark.parametrize("size", [0, 1, 31, 32, 131_072, 300_001])
+def test_arrays_of_any_length_come_back_as_they_were(tmp_path, size):
+    state, saved = (
+        (mostly_zero(size, "i2"), mostly_zero(size + 5, "f4")),
+        Checkpoints(tmp_path, "a"),
+    )
+    saved.save("a", *state)
+    found = [np.ones_like(part) for part in state]
+    assert saved.load("a", *found)
+    assert [part.tobytes() for part in found] == [part.tobytes() for part in state]
+
+
+def test_zeros_take_next_to_no_room(tmp_path):
+    Checkpoints(tmp_path, "a").save("a", state := mostly_zero(100_000, "i8"))
+    assert (tmp_path / "a").stat().st_size < 0.13 * state.nbytes
+
+
+def test_a_file_that_is_cut_short_lengthened_or_changed_anywhere_is_not_taken(tmp_path):
+    saved, state = Checkpoints(tmp_path, "a"), mostly_zero(100, "i8")
+    saved.save("a", state)
+    sound = (tmp_path / "a").read_bytes()
+    for at in range(len(sound)):
+        for spoilt in (
+            sound[:at],
+            sound + b"a",
+            sound[:at] + bytes([sound[at] ^ 4]) + sound[at + 1 :],
+        ):
+            (tmp_path / "a").write_bytes(spoilt)
+            assert not saved.load("a", state)
+            assert not state.any()

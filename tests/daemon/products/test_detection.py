@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from canewatch.config.sections.grids import grid_of_raster
+from canewatch.daemon.products.harvest import detection
 from support.files import CLOUDY, mod09ga, mod09gq, mod13q1, on
 from support.station import TrialStation
 
@@ -40,7 +41,7 @@ def test_saved_states_give_what_a_clean_run_gives(station, tmp_path, readers):
     for days, ndvi in (([100, 101], 0.8), ([140], 0.3), ([141], 0.3), ([120], 0.8), ([142], 0.3)):
         deliver(station, days, ndvi)
         station.run()
-    saved = sorted((station.data / "cane" / "cache").glob("*/*"))
+    saved = sorted((station.data / "cane" / "cache").glob("2020.*/*"))
     saved[-1].write_bytes(saved[-1].read_bytes()[::-1])
     deliver(station, [143], 0.3)
     station.run()
@@ -49,6 +50,19 @@ def test_saved_states_give_what_a_clean_run_gives(station, tmp_path, readers):
     clean.run()
     assert station.stored() == clean.stored()
     assert (station.map("harvest/2020/day.tif") == 130).all()
+
+
+@pytest.mark.parametrize(
+    ("room", "days"),
+    [(0.5, [241]), (2, [241, 240]), (3, [241, 240, 242]), (9, [241, 240, 242, 170])],
+)
+def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monkeypatch, room, days):
+    monkeypatch.setattr(detection, "_SAVED_BYTES", int(room * 152 * 64))
+    for delivery in ([100, 170, 171, 240], [241], [242]):
+        deliver(station, delivery, 0.8)
+        station.run()
+    saved = {path.stem for path in station.data.glob("cane/cache/2020.*/*")}
+    assert saved == {str(on(day)) for day in days}
 
 
 def test_composites_are_dated_by_their_pixels_days_into_the_next_year(station):

@@ -46,6 +46,32 @@ def test_a_late_scene_updates_the_fills_of_other_years(station):
     assert station.map("composites/2019/2019-04-07.ndvi_filled.tif")[0, 0] == 7000
 
 
+def test_an_open_period_is_left_out_of_other_years_until_its_last_day(station):
+    def earlier_anomaly():
+        assert station.command("verify").code == 0
+        return corner(station, "ndvi_anomaly", on(97, 2019))
+
+    mod13q1(station.inbox, on(97, 2018), 0.4)
+    mod13q1(station.inbox, on(97, 2019), 0.6)
+    mod09gq(station.inbox, on(100), 0.2)
+    station.run()
+    mod09gq(station.inbox, on(111), 0.8)
+    with station.pipeline() as pipeline:
+        pipeline.read_everything()
+        pipeline.engine.update(scheduled=False)
+        assert len(pipeline.ledger.products.stale("cane", "fills")) == 1
+    station.run()
+    assert earlier_anomaly() == pytest.approx(0.2)
+    assert corner(station, "ndvi_anomaly", on(97)) == pytest.approx(0.3, abs=1e-3)
+    for day in (112, 140):  # neither changes the maximum
+        closing = mod09gq(station.inbox, on(day), 0.1)
+        station.run()
+        assert earlier_anomaly() == pytest.approx(0, abs=1e-3)
+        assert station.command("withdraw", closing.name).code == 0
+        station.run()
+        assert earlier_anomaly() == pytest.approx(0.2)
+
+
 @pytest.mark.parametrize(("history", "mean"), [("years = 1", 0.8), ("first_year = 2017", 0.7)])
 def test_the_mean_keeps_to_its_years(station, history, mean):
     station.configure(f"[streams.cane.history]\n{history}")

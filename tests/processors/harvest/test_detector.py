@@ -238,6 +238,20 @@ def test_an_unusable_look_changes_nothing():
     assert state.tobytes() == detector.fresh_state(1).tobytes()
 
 
+def test_a_pixel_fares_the_same_alone_as_beside_others_that_come_and_go():
+    random, count = np.random.default_rng(2), 150  # more than two batches
+    together, alone = detector.fresh_state(count), detector.fresh_state(count)
+    cut_days = random.integers(110, 200, count)
+    for day in range(100, 220, 4):
+        ndvi = np.where(day < cut_days, 8000, 2500) + random.integers(-900, 900, count)
+        ndvi = np.where(random.random(count) < 0.3, NODATA, ndvi).astype(np.int16)
+        detector.advance(together, look := detector.Look(day, ndvi, {}), RULE)
+        for one in (slice(i, i + 1) for i in range(count)):
+            detector.advance(alone[one], look.part(one), RULE)
+    assert (together["odds"] > 1).mean() > 0.5
+    assert together.tobytes() == alone.tobytes()
+
+
 def test_wild_looks_in_any_mixture_of_bands_give_sound_calls():
     random, where = np.random.default_rng(1), np.ones((40, 50), bool)
     state = detector.fresh_state(where.size)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from pyhdf.error import HDF4Error
 from pyhdf.SD import SD, SDC
 
 from canewatch.processors.grid import Window
-from canewatch.readers.granules.hdf4_deflate import inflate
+from canewatch.readers.granules.hdf4_deflate import _strips, inflate
 from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Rejected
 from support.files import mod09gq, on
@@ -33,6 +34,19 @@ def test_the_real_granules_chunks_give_what_the_library_gives(samples):
         for window in (Window(0, 0, height, width), Window(13, width - 200, 53, 190)):
             found = inflate(path, dataset, window)
             np.testing.assert_array_equal(found, expected[window.slices], strict=True)
+
+
+def test_only_the_strips_under_a_window_are_read(samples, tmp_path):
+    real = samples / "granules/MOD09GA.A2008296.h14v17.006.2015181011753.hdf"
+    file, content = SD(str(real)), bytearray(real.read_bytes())
+    dataset, window = file.select("sur_refl_b01_1"), Window(40, 2200, 50, 100)
+    for strip in _strips(dataset, 2400, 2400, Window(0, 0, 2400, 2400)):
+        for offset, length in strip.extents if strip.rows.start not in (32, 64) else ():
+            content[offset : offset + length] = bytes(length)
+    (spoilt := tmp_path / real.name).write_bytes(content)
+    np.testing.assert_array_equal(inflate(spoilt, dataset, window), dataset.get()[window.slices])
+    with pytest.raises(HDF4Error):
+        inflate(spoilt, dataset, window._replace(row=50))
 
 
 @pytest.mark.parametrize("window", [(0, 0, 900, 700), (370, 5, 400, 600), (899, 699, 1, 1)])

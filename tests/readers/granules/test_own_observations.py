@@ -50,8 +50,18 @@ def test_a_pixel_takes_its_own_observation_in_any_window(tmp_path):
     assert (whole["view_zenith"] / 100).tolist() == VIEW
     assert whole["solar_zenith"][:, 1].tolist() == [3100, 3000, 3200, 3300]
     assert np.argwhere(whole["sky"]).tolist() == [[2, 1]]
-    for name, part in read(path, Window(1, 1, 3, 2)).items():
-        assert (part == whole[name][1:, 1:3]).all()
+    for window in (Window(1, 1, 3, 2), Window(3, 0, 1, 4), Window(0, 2, 2, 2)):
+        for name, part in read(path, window).items():
+            assert (part == whole[name][window.slices]).all()
+
+
+def test_some_rows_of_the_real_granule_are_as_in_the_whole(samples):
+    whole = read(samples / REAL)
+    rows = np.flatnonzero((whole["view_zenith"] != NODATA).any(axis=1))
+    window = Window(int(rows[len(rows) // 2]) | 1, 2000, 20, 400)
+    assert (whole["view_zenith"][window.slices] != NODATA).sum() > 1000
+    for name, part in read(samples / REAL, window).items():
+        assert (part == whole[name][window.slices]).all()
 
 
 def test_the_finer_bands_are_screened_by_it_even_from_an_archive(station, tmp_path):

@@ -1,0 +1,51 @@
+import errno
+import os
+from pathlib import Path
+
+from canewatch.daemon.engine import engine
+from support.files import mod09gq, mod13q1, on
+
+
+def rounds_of_maps(station):
+    sizes = []
+    for day in range(1, 353, 16):
+        mod13q1(station.inbox, on(day), 0.8)
+    with station.pipeline() as pipeline:
+        runner = pipeline.engine.runner
+
+        def counting(tasks):
+            sizes.extend([len(tasks)] * (tasks[0].product == "ndvi_max_maps"))
+            return runner(tasks)
+
+        pipeline.engine.runner = counting
+        pipeline.run_once()
+    return sizes
+
+
+def test_rounds_of_whole_maps_grow_while_they_are_quick(station, monkeypatch):
+    monkeypatch.setattr(engine, "_QUICK_ROUND_SECONDS", float("inf"))
+    assert rounds_of_maps(station)[:3] == [2, 4, 8]
+
+
+def test_slow_ones_stay_short_so_that_an_arrival_need_not_wait(station, monkeypatch):
+    monkeypatch.setattr(engine, "_QUICK_ROUND_SECONDS", 0)
+    assert max(rounds_of_maps(station)) == 2
+
+
+def test_a_mark_stays_until_every_folder_above_its_file_is_synced(station, monkeypatch):
+    sync = os.fsync
+
+    def failing(descriptor):
+        if Path(f"/proc/self/fd/{descriptor}").resolve().match("daily/ndvi/c"):
+            raise OSError(errno.EIO, "Input/output error")
+        sync(descriptor)
+
+    mod09gq(station.inbox, on(100), 0.8)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", failing)
+        for _ in range(2):  # the second time, the file is in place already
+            with station.pipeline() as pipeline:
+                pipeline.run_once()
+                assert len(pipeline.ledger.products.stale("cane", "daily")) == 1
+    station.run()
+    assert station.caught_up(1)
