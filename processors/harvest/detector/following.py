@@ -95,7 +95,8 @@ def _put_back(
 ) -> None:
     places, columns, sightings = batch
     for lane in range(count):
-        pixel, is_unscreened = pixels[places[lane]], _sighting(sightings, lane).is_unscreened
+        pixel: Any = pixels[places[lane]]
+        is_unscreened = _sighting(sightings, lane).is_unscreened
         from_lane(columns, lane, pixel)
         pixel.largeness = when.largeness
         pixel.seen, pixel.seen_until = when.day, when.last

@@ -39,7 +39,7 @@ def cog_file(blocks: Blocks, style: Style, values: BlockValues, scratch: Path) -
     target = scratch_path(scratch)
     try:
         # The smallest overview goes first, and is the last to be whole.
-        with SpooledTemporaryFile(_SPOOLED_BYTES, dir=scratch) as spool:
+        with SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(scratch)) as spool:
             levels = pyramid_of(blocks.grid.shape, style, spool)
             for block in blocks.all:
                 window = blocks.window(block)

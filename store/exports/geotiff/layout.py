@@ -33,7 +33,7 @@ class _Dialect(NamedTuple):
     """The words for a count of entries and for an offset, as `struct` and numpy spell them."""
 
     signature: bytes
-    count: str
+    entries: str
     offset: str
 
     @property
@@ -82,7 +82,7 @@ def _head(dialect: _Dialect, directories: list[Tags]) -> bytes:
 
     for tags in directories:
         point_at_end(link)
-        head += struct.pack(dialect.count, len(tags))
+        head += struct.pack(dialect.entries, len(tags))
         for tag, values in sorted(tags.items()):
             head += struct.pack("<HH", tag, _TYPE_CODES[values.dtype])
             head += struct.pack(dialect.offset, values.size)

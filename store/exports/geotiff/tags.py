@@ -64,7 +64,7 @@ def _metadata(style: Style) -> str:
 
     def add(name: str, text: str, **attributes: str) -> None:
         # GDAL unescapes each value once more after parsing it.
-        ElementTree.SubElement(root, "Item", name=name, **attributes).text = escape(text)
+        ElementTree.SubElement(root, "Item", {"name": name, **attributes}).text = escape(text)
 
     for name, text in style.tags.items():
         add(name, text)

@@ -38,8 +38,10 @@ class Level:
         pixels = pixels[:, -block.row % step :: step, -block.col % step :: step]
         if not pixels.size:
             return
-        here = Window(math.ceil(block.row / step), math.ceil(block.col / step), *pixels.shape[1:])
-        for corner in product(*(range(low - low % side, high, side) for low, high in here.ranges)):
+        _, height, width = pixels.shape
+        here = Window(math.ceil(block.row / step), math.ceil(block.col / step), height, width)
+        rows, cols = (range(low - low % side, high, side) for low, high in here.ranges)
+        for corner in product(rows, cols):
             tile = Window(*corner, side, side)
             if corner not in self._begun:
                 dtype = np.dtype(self._style.dtype).newbyteorder("<")
