@@ -1,5 +1,7 @@
 """`canewatch run`."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -49,6 +51,17 @@ def require_nothing_set_aside(pipeline: "Pipeline") -> None:
         raise typer.Exit(1)
 
 
+@contextmanager
+def _sparing_the_libraries() -> Iterator[None]:
+    """Their objects live as long as the process, so the collector need not go through them."""
+    gc.freeze()
+    atexit.register(gc.freeze)  # nor through anything, as the process ends
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
 def run(
     config: StationFile = DEFAULT_STATION,
     once: Annotated[
@@ -76,10 +89,12 @@ def run(
             from ...daemon.process.disk import DiskFull, lack_of_room
 
             if not once:
-                Daemon(config, station, readers, signals).run()
+                with _sparing_the_libraries():
+                    Daemon(config, station, readers, signals).run()
                 return
             try:
-                _run_once(station, readers, signals.stopping, scheduler)
+                with _sparing_the_libraries():
+                    _run_once(station, readers, signals.stopping, scheduler)
             except Exception as error:
                 if cause := lack_of_room(error):
                     raise DiskFull(f"the disk is full ({cause})") from None

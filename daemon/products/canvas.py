@@ -7,18 +7,21 @@ import warnings
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ...processors.grid import Grid, parse_crs
 
 NO_CROP = "#f4f4f4"  # what shows where a map is transparent
-_DRAWING = threading.Lock()  # Matplotlib shares its text parser between figures
+# Matplotlib shares its text parser between figures, and two threads only slow each other in it.
+DRAWING = threading.RLock()
 
 
-def new_figure(width_inches: float, height_inches: float, title: str) -> Figure:
-    figure = Figure(figsize=(width_inches, height_inches), dpi=110, layout="constrained")
+def new_figure(
+    width_inches: float, height_inches: float, title: str, *, laid_out: bool = True
+) -> Figure:
+    layout = "constrained" if laid_out else None
+    figure = Figure(figsize=(width_inches, height_inches), dpi=110, layout=layout)
     figure.suptitle(title, fontweight="bold", parse_math=False)
     return figure
 
@@ -26,11 +29,10 @@ def new_figure(width_inches: float, height_inches: float, title: str) -> Figure:
 def png(figure: Figure) -> bytes:
     out = io.BytesIO()
     with (
-        _DRAWING,
+        DRAWING,
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):  # a glyph in a name
-        # `savefig` would lay it out and draw it twice.
-        FigureCanvasAgg(figure).print_png(out, metadata={"Software": "canewatch"})
+        figure.savefig(out, format="png", metadata={"Software": "canewatch"})
     return out.getvalue()
 
 

@@ -25,6 +25,14 @@ METHOD_LINES = {
 }
 _CAUTION_COLOUR = "#b2182b"
 _MOST_PERIOD_LABELS = 24
+# Left, bottom, width and height. It is drawn for every scene, and a computed layout is slow.
+_PLACES = {
+    "days": (0.012, 0.235, 0.288, 0.66),
+    "periods": (0.312, 0.235, 0.288, 0.66),
+    "curve": (0.685, 0.235, 0.303, 0.66),
+    "scale": (0.012, 0.125, 0.588, 0.028),
+    "key": (0.685, 0.125, 0.303, 0.028),
+}
 
 
 @dataclass(frozen=True)
@@ -40,10 +48,8 @@ class SeasonMaps:
 def harvest_figure(
     title: str, maps: SeasonMaps, areas: SeasonAreas, newest_day: int, caution: str | None
 ) -> bytes:
-    figure = new_figure(15, 6.2, title)
-    figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
-    layout: Any = [["days", "periods", "curve"], ["scale", "scale", "key"]]
-    axes = figure.subplot_mosaic(layout, width_ratios=(1, 1, 1.05), height_ratios=(24, 1))
+    figure = new_figure(15, 6.2, title, laid_out=False)
+    axes = {name: figure.add_axes(place) for name, place in _PLACES.items()}
     new_year = day_of(year_of(maps.season_days.start), 0)
     colours = _day_colours(maps.season_days[0] - new_year, maps.season_days[-1] - new_year)
     middles = np.full(PERIOD_NODATA + 1, DAY_NODATA)
