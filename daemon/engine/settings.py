@@ -9,6 +9,7 @@ from typing import Any
 from ...config.station import Station
 from ...config.stream import Stream
 from ...store.board import FIELDS_FOLDER
+from ...store.checkpoints import CACHE_FOLDER
 from ...store.cube import CUBE_FOLDER
 from ...store.exports import geotiff
 from ...store.ledger import Ledger, holds_data
@@ -82,7 +83,7 @@ def _note_finer_scenes(ledger: Ledger, name: str, stream: Stream) -> None:
 
 def _start_products_afresh(ledger: Ledger, site: Site) -> None:
     """With other periods, every slot of the composites means something else."""
-    for folder in (CUBE_FOLDER, FIELDS_FOLDER, "products"):
+    for folder in (CUBE_FOLDER, FIELDS_FOLDER, CACHE_FOLDER, "products"):
         shutil.rmtree(site.folder / folder, ignore_errors=True)
     ledger.products.forget(site.name)
     ledger.set_fact(f"settings:{site.name}", {})
