@@ -27,7 +27,7 @@ from .tally import Tally
 from .tasks import Fault, Result, Runner, Task
 
 COMPUTING = "computing "
-_MOST_CELLS_IN_A_ROUND = 100  # for each thread
+_BLOCKS_IN_A_ROUND = 100  # for each thread
 _QUICK_ROUND_SECONDS = 0.25
 
 
@@ -54,6 +54,12 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
         for cell in alike:
             here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]
             yield cell, Job(site, period, cell.block, here, extent, own, any(inputs), lost=lost)
+
+
+def _next_count(site: Site, count: int, seconds: float) -> int:
+    """Of cells that span the grid. They may be slow, and an arrival waits for a whole round."""
+    most = max(_BLOCKS_IN_A_ROUND // len(site.stream.blocks.all), 1)
+    return min(2 * count, most) if seconds < _QUICK_ROUND_SECONDS else max(count // 2, 1)
 
 
 @dataclass
@@ -93,9 +99,7 @@ class Engine:
                     continue
 
     def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
-        # What spans the grid may be slow, and an arrival must not wait for much of it. So its
-        # rounds begin short, and grow while they are quick.
-        count = _MOST_CELLS_IN_A_ROUND if product.by_block else 1
+        count = _BLOCKS_IN_A_ROUND if product.by_block else 1
         while cells := self._due(site, product, count * self.width):
             if interrupted():
                 return False
@@ -117,8 +121,8 @@ class Engine:
                     faults |= {each.cell: fault for each in together}
             self._tally.add(site, product, [(each.cell, each.result) for each in done])
             self._deal_with(site, faults)
-            if time.perf_counter() - started < _QUICK_ROUND_SECONDS:
-                count = min(2 * count, _MOST_CELLS_IN_A_ROUND)
+            if not product.by_block:
+                count = _next_count(site, count, time.perf_counter() - started)
         self._publish(site, product)
         return True
 

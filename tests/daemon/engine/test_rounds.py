@@ -27,6 +27,13 @@ def test_rounds_of_whole_maps_grow_while_they_are_quick(station, monkeypatch):
     assert rounds_of_maps(station)[:3] == [2, 4, 8]
 
 
+def test_on_a_grid_of_many_blocks_they_stay_short_however_quick(station, monkeypatch):
+    monkeypatch.setattr(engine, "_QUICK_ROUND_SECONDS", float("inf"))
+    monkeypatch.setattr(engine, "_BLOCKS_IN_A_ROUND", 8)
+    station.configure("block_size = 4")
+    assert max(rounds_of_maps(station)) == 4
+
+
 def test_slow_ones_stay_short_so_that_an_arrival_need_not_wait(station, monkeypatch):
     monkeypatch.setattr(engine, "_QUICK_ROUND_SECONDS", 0)
     assert max(rounds_of_maps(station)) == 2
