@@ -11,14 +11,14 @@ from itertools import groupby
 from ...processors.periods import iso, overlap
 from ...processors.scenes import StoredScene
 from ...store import chunks
-from ...store.checkpoints import CACHE_FOLDER, drop_caches
+from ...store.checkpoints import drop_caches
 from ...store.ledger import CLOCK_STEP, Ledger
 from ...store.ledger.products import Cell
 from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path
 from ..process.log import detail, log
 from ..products.composites.ndvi import MAXIMUM
-from ..products.composites.windows import SAVED_WINDOWS, window_days
+from ..products.composites.windows import WINDOWS_PREFIX, window_days
 from ..products.harvest.looks import watched_days
 from ..products.site import Site
 from .graph import reached_by_scene
@@ -74,8 +74,10 @@ def prune(ledger: Ledger, site: Site) -> None:
     name, stream = site.name, site.stream
     if not (extent := ledger.scenes.extent(name)):
         return
-    for folder, days_of in ((CACHE_FOLDER, watched_days), (SAVED_WINDOWS, window_days)):
-        drop_caches(site.folder / folder, lambda n, of=days_of: extent.stop > of(stream, n).stop)
+    drop_caches(site.folder, "", lambda season: extent.stop > watched_days(stream, season).stop)
+    drop_caches(
+        site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(stream, own).stop
+    )
     note_late_scenes(ledger, site)
     calendar = stream.calendar
     kept_days = max(stream.keep_days, stream.latest_days or calendar.usual_days)

@@ -19,11 +19,11 @@ def _seal(name: str, checksum: int) -> bytes:
     return checksum.to_bytes(4, "little") + name.encode()
 
 
-def drop_caches(folder: Path, is_over: Callable[[int], bool]) -> None:
+def drop_caches(stream_folder: Path, prefix: str, is_over: Callable[[int], bool]) -> None:
     """Of those that are named for a season or a period, and a block."""
-    for each in folder.glob("[0-9]*.[0-9]*"):
-        if is_over(int(each.stem)):
-            shutil.rmtree(each, ignore_errors=True)
+    for folder in (stream_folder / CACHE_FOLDER).glob(f"{prefix}[0-9]*.[0-9]*"):
+        if is_over(int(folder.stem.removeprefix(prefix))):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The invariant over several years and satellites, held against a plain statement of the fills."""
 
-from datetime import date
+from datetime import date, timedelta
 from itertools import product
 from statistics import mean
 
@@ -54,9 +54,12 @@ def plain_fills(passes, pixel):
             month, kept = day.replace(day=1), other if platform == "metopa" else observed
             kept[month] = max(value, kept.get(month, value))
     first, last = (end(day for _, day in standing).replace(day=1) for end in (min, max))
+    tomorrow = max(day for _, day in standing) + timedelta(1)
     for month in (month for month in MONTHS if first <= month <= last):
         near = [month.replace(year=month.year + step) for step in (-1, 1)]
-        years = [observed[each] for each in near if each in observed]
+        years = [
+            observed[each] for each in near if each in observed and each < tomorrow.replace(day=1)
+        ]
         if month in observed:
             yield observed[month], 1
         elif years:

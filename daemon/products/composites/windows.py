@@ -13,7 +13,7 @@ from ....store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..product import Job, Product, chunks_of, same
 from .ndvi import DAILY, MAXIMUM, period_label
 
-SAVED_WINDOWS = f"{CACHE_FOLDER}/windows"
+WINDOWS_PREFIX = "windows-"  # of the folders of their saved states
 
 
 def window_days(stream: Stream, period: int) -> range:
@@ -32,10 +32,10 @@ def walk_windows(job: Job, period: int, block: int, *, saving: bool = False) -> 
     low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
     rule = WindowRule(low, high, stream.harvest.window)
     windows = HarvestWindows(rule, stream.calendar.days(period), stream.blocks.window(block).shape)
-    days, folder = overlap(windows.days, job.extent), job.site.folder / SAVED_WINDOWS
+    days, folder = overlap(windows.days, job.extent), job.site.folder / CACHE_FOLDER
     is_live = not job.is_audit and job.extent.stop <= windows.days.stop
     names = _state_names(job, rule, days[:-1], block) if is_live else {}
-    saved = Checkpoints(folder / f"{period}.{block}", ())
+    saved = Checkpoints(folder / f"{WINDOWS_PREFIX}{period}.{block}", ())
     resumed = next((day for day in reversed(names) if saved.load(names[day], *windows.state)), 0)
 
     def feed(some: Iterable[int]) -> int:

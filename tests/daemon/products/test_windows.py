@@ -17,7 +17,7 @@ def day_by_day(station, series):
 
 
 def saved(station):
-    return {path.stem for path in station.data.glob("cane/cache/windows/*/*")}
+    return {path.stem for path in station.data.glob("cane/cache/windows-*/*")}
 
 
 def test_a_new_day_reads_no_day_before_the_one_that_was_newest(station):
@@ -50,7 +50,7 @@ def test_a_changed_rule_starts_afresh(station):
 def test_one_state_is_kept_for_each_period_until_its_windows_are_over(station):
     day_by_day(station, {100: 0.8, 110: CUT, 114: CUT, 115: 0.8})
     assert saved(station) == {str(on(114))}
-    assert len(list(station.data.glob("cane/cache/windows/*/*"))) == 2
+    assert len(list(station.data.glob("cane/cache/windows-*/*"))) == 2
     day_by_day(station, {170: 0.8})
     assert saved(station) == set()
 
