@@ -24,7 +24,7 @@ ENCODING = {"dtype": "int16", "_FillValue": -32768}  # NDVI x 10,000
 
 
 def decode(inbox: Path, day: int, wanted: dict[str, tuple[str, ...]] = LAYERS) -> list[NDArray]:
-    """None if the swath missed."""
+    """No layers if the swath missed."""
     layers = []
     for product, names in wanted.items():
         for path in inbox.glob(f"{product}.A????{day:03}.*.hdf"):

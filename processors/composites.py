@@ -67,6 +67,11 @@ def pixel_days(doy: Pixels | None, days: range, shape: tuple[int, ...]) -> NDArr
     return np.where((doy > 0) & (seen < days.stop), seen, middle)
 
 
+def window_days(period: range) -> range:
+    """Those that a window which starts on one of these days can reach."""
+    return range(period.start, period.stop + MAX_WINDOW_SPAN_DAYS)
+
+
 class WindowRule(NamedTuple):
     """`length` successive values, all from `low` to `high` in stored units, confirm a harvest."""
 
@@ -96,7 +101,7 @@ class HarvestWindows:
 
     @property
     def days(self) -> range:
-        return range(self._period.start, self._period.stop + MAX_WINDOW_SPAN_DAYS)
+        return window_days(self._period)
 
     def pending(self, day: int) -> bool:
         """Whether a value on this day could still confirm a window."""

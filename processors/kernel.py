@@ -20,7 +20,7 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a step of a kernel that takes arrays, which are costly to pass in a real call."""
+    """For a step of a kernel: a real call is costly with arrays, and is never vectorised."""
     return cast(Function, njit(forceinline=True, error_model="numpy")(function))
 
 

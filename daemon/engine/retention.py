@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
 
+from ...processors.composites import window_days
 from ...processors.periods import iso, overlap
 from ...processors.scenes import StoredScene
 from ...store import chunks
@@ -18,7 +19,7 @@ from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path
 from ..process.log import detail, log
 from ..products.composites.ndvi import MAXIMUM
-from ..products.composites.windows import WINDOWS_PREFIX, window_days
+from ..products.composites.windows import WINDOWS_PREFIX
 from ..products.harvest.looks import watched_days
 from ..products.site import Site
 from .graph import reached_by_scene
@@ -71,15 +72,14 @@ class _Judge:
 
 def prune(ledger: Ledger, site: Site) -> None:
     """Providers' composites are small, and stay for good. So do late scenes, until a thaw."""
-    name, stream = site.name, site.stream
+    name, stream, calendar = site.name, site.stream, site.stream.calendar
     if not (extent := ledger.scenes.extent(name)):
         return
     drop_caches(site.folder, "", lambda season: extent.stop > watched_days(stream, season).stop)
     drop_caches(
-        site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(stream, own).stop
+        site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(calendar.days(own)).stop
     )
     note_late_scenes(ledger, site)
-    calendar = stream.calendar
     kept_days = max(stream.keep_days, stream.latest_days or calendar.usual_days)
     first_kept = calendar.first_day(calendar.period_of(extent.stop - kept_days))
     old = [

@@ -16,12 +16,6 @@ from .ndvi import DAILY, MAXIMUM, period_label
 WINDOWS_PREFIX = "windows-"  # of the folders of their saved states
 
 
-def window_days(stream: Stream, period: int) -> range:
-    """Those that a window which starts in the period can reach."""
-    days = stream.calendar.days(period)
-    return range(days.start, days.stop + MAX_WINDOW_SPAN_DAYS)
-
-
 def periods_with_windows_over(stream: Stream, day: int) -> range:
     return stream.calendar.periods_over(range(day - MAX_WINDOW_SPAN_DAYS, day + 1))
 

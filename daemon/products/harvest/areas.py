@@ -70,9 +70,7 @@ def _tally(job: Job) -> SeasonAreas:
     for block in site.land.crop_blocks(season):
         cells = np.flatnonzero(site.land.crop(season, block))
         hectares = job.stream.blocks.grid_of(block).hectares().take(cells)
-        weighted = hectares
-        if not site.land.is_fixed:
-            weighted = hectares * site.land.weight(season, block).take(cells)
+        weighted = hectares * site.land.weight(season, block).take(cells)
         zones = site.land.zone_numbers(block).take(cells)
         period, period_mvc, day, share = (
             np.maximum(site.cube.filled(variable, season, block).take(cells), 0)
