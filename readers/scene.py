@@ -28,6 +28,7 @@ Remarks = set[Remark]
 class Layer:
     grid: Grid
     read: Callable[[Window], Pixels]
+    any_thread: bool = False  # may read it, and not only the one that opened its file
 
     def on(self, grid: Grid) -> Pixels:
         found = lookup(self.grid, grid)

@@ -1,7 +1,7 @@
 """Decoding a scene's layers, and writing them block by block on a stream's grid."""
 
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -16,7 +16,7 @@ from ...readers.scene import Layer, Rejected
 from ...store.scenes import SceneWriter
 
 _SAMPLE_CELLS = 20_000
-_WRITING_THREADS = 2
+_LAYERS_IN_HAND = _WRITING_THREADS = 2
 _INDEX_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
 
 
@@ -46,22 +46,26 @@ def write_layers(
 ) -> dict[str, Pixels]:
     """Gives the same few cells of each layer.
 
-    One layer is written while the next is decoded. Decoding stays on the caller's thread, since
-    the formats' libraries allow no other.
+    Two layers are in hand at a time. Most formats must be decoded on the caller's thread, so one
+    is written while the next is decoded.
     """
-    touched, samples = blocks_under(layers, blocks), dict[str, Pixels]()
-    writing: dict[str, Iterator[Pixels]] = {}
+    touched, samples = blocks_under(layers, blocks), dict[str, Future[Pixels]]()
 
-    def finish_writing() -> None:
-        samples.update({name: np.concatenate(list(writing.pop(name))) for name in list(writing)})
+    def write(name: str, decoded: _Decoded | None) -> Pixels:
+        decoded = decoded or _decode(layers[name], blocks, limits)
+        return np.concatenate(list(writers.map(partial(decoded.write, writer, name), touched)))
 
-    with ThreadPoolExecutor(_WRITING_THREADS, "write") as threads:
+    with (
+        ThreadPoolExecutor(_WRITING_THREADS, "write") as writers,
+        ThreadPoolExecutor(_LAYERS_IN_HAND, "layer") as threads,
+    ):
         for name, layer in layers.items():
-            decoded = _decode(layer, blocks, limits)
-            finish_writing()
-            writing[name] = threads.map(partial(decoded.write, writer, name), touched)
-        finish_writing()
-    return samples
+            if len(samples) >= _LAYERS_IN_HAND:
+                list(samples.values())[-_LAYERS_IN_HAND].result()
+            samples[name] = threads.submit(
+                write, name, None if layer.any_thread else _decode(layer, blocks, limits)
+            )
+        return {name: sample.result() for name, sample in samples.items()}
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ class Dataset:
 
     shape: tuple[int, ...]
     read: Callable[[Window], NDArray[Any]]
+    any_thread: bool = False
 
     def whole(self) -> NDArray[Any]:
         height, width, *_ = (*self.shape, 1)

@@ -15,7 +15,7 @@ from ...processors.grid import Window
 from ..format import Candidate
 from ..scene import Rejected, Scene
 from .dataset import Dataset
-from .hdf4_deflate import inflate
+from .hdf4_deflate import IN_THE_LIBRARY, inflate
 from .hdfeos import check_inventory, parse_grids
 from .names import GranuleName
 from .scenes import granule_scenes
@@ -31,7 +31,9 @@ def open_hdf4(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
         check_inventory(_text(file, "CoreMetadata.0"), name)
         grids = parse_grids(_text(file, "StructMetadata.0"))
         datasets = {
-            title: Dataset(tuple(info[1]), partial(_read, granule.path, file, title))
+            title: Dataset(
+                tuple(info[1]), partial(_read, granule.path, file, title), any_thread=True
+            )
             for title, info in file.datasets().items()
         }
         yield granule_scenes(name, datasets, grids, granule.remarks)
@@ -51,14 +53,17 @@ def _text(file: SD, attribute: str) -> str:
 
 
 def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
-    dataset = file.select(title)
+    with IN_THE_LIBRARY:
+        dataset = file.select(title)
     try:
         if (values := inflate(path, dataset, window)) is not None:
             return values
-        rank = dataset.info()[1]
-        values = dataset.get(start=(window.row, window.col)[:rank], count=window.shape[:rank])
+        with IN_THE_LIBRARY:
+            rank = dataset.info()[1]
+            values = dataset.get(start=(window.row, window.col)[:rank], count=window.shape[:rank])
         return np.reshape(values, window.shape)
     except (HDF4Error, ValueError) as error:  # the second is how pyhdf reports a failed read
         raise HDF4Error(f"{title}: {error}") from None
     finally:
-        dataset.endaccess()
+        with IN_THE_LIBRARY:
+            dataset.endaccess()

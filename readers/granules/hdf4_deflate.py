@@ -5,6 +5,7 @@ still says where the bytes lie, through calls that pyhdf does not wrap.
 """
 
 import ctypes
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -23,6 +24,7 @@ _PIECE_BYTES = 2**19  # so that what is worked on stays in the cache
 _MOST_CHUNKS = 600  # each look-up reads the whole table of chunks; a tile has 150
 _CHUNK_DEFINITION_WORDS = 256  # more than HDF_CHUNK_DEF holds; it starts with a chunk's shape
 _library = ctypes.CDLL(_hdfext.__file__)
+IN_THE_LIBRARY = threading.Lock()  # which takes one caller at a time
 
 
 class _Strip(NamedTuple):
@@ -34,9 +36,10 @@ class _Strip(NamedTuple):
 
 def inflate(path: Path, dataset: SDS, window: Window) -> NDArray[Any] | None:
     """None if the dataset is stored in any other way, which the library must then read."""
-    _, _, sizes, code, _ = dataset.info()
-    height, width = sizes if isinstance(sizes, list) else (sizes, 1)  # flat: a single column
-    strips = _strips(dataset, height, width, window) if code in _TYPES else None
+    with IN_THE_LIBRARY:
+        _, _, sizes, code, _ = dataset.info()
+        height, width = sizes if isinstance(sizes, list) else (sizes, 1)  # flat: a single column
+        strips = _strips(dataset, height, width, window) if code in _TYPES else None
     if not strips:
         return None
     values, stored = np.empty(window.shape, _TYPES[code]), np.dtype(f">{_TYPES[code]}")

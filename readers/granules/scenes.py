@@ -65,7 +65,7 @@ def _layer(grid: Grid, dataset: Dataset, field: Field, remarks: Remarks) -> Laye
         plane = replace(in_memory(grid.crop(window), values), name=field.layer)
         return Door([[(field, plane)]], remarks).read(field, plane, plane.grid.whole)
 
-    return Layer(grid, read)
+    return Layer(grid, read, dataset.any_thread)
 
 
 def _grid_of(title: str, dataset: Dataset, grids: list[Grid]) -> Grid:

@@ -1,8 +1,8 @@
 """From a file's planes to layers: the same checks of scale, range and fill for every raster."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -42,6 +42,8 @@ class Door:
     def read(self, what: Field, plane: Plane, window: Window) -> Pixels:
         if what.layer not in QUANTITIES:
             return read_words(plane, window, what, self.remarks)
+        if len(list(strips(window))) == 1:  # it is needed twice, and a stack is slow to read from
+            plane = replace(plane, raw=cache(plane.raw))
         if (scale := self._scale(what.layer, plane, window)) is None:
             text = f"dates whose {what.layer} makes no sense beside the others are left empty"
             self.remarks.add(Remark(text, "save all of a stack's bands in one scale"))

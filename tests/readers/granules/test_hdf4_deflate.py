@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from pyhdf.error import HDF4Error
@@ -78,3 +80,14 @@ def test_a_flipped_bit_is_rejected_and_never_read_as_other_pixels(tmp_path):
             reasons.append(str(error))
     assert len(reasons) > 50
     assert all("sur_refl_b01_1: its compressed data" in reason for reason in reasons)
+
+
+def test_a_granules_layers_may_be_read_on_several_threads_at_once(samples):
+    path = samples / "granules/MOD09GA.A2008296.h14v17.006.2015181011753.hdf"
+    with open_scenes(path, None) as scenes, ThreadPoolExecutor(4) as threads:
+        layers = [each for scene in scenes for each in scene.layers.values() if each.any_thread]
+        at_once = list(threads.map(lambda layer: layer.read(layer.grid.whole), layers * 3))
+        in_turn = [layer.read(layer.grid.whole) for layer in layers]
+    assert len(layers) >= 5
+    for found, expected in zip(at_once, in_turn * 3, strict=True):
+        np.testing.assert_array_equal(found, expected)
