@@ -4,7 +4,9 @@ import io
 import math
 import threading
 import warnings
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,8 +15,19 @@ from numpy.typing import NDArray
 from ...processors.grid import Grid, parse_crs
 
 NO_CROP = "#f4f4f4"  # what shows where a map is transparent
-# Matplotlib shares its text parser between figures, and two threads only slow each other in it.
-DRAWING = threading.RLock()
+_DRAWING = threading.Lock()
+Drawer = TypeVar("Drawer", bound=Callable[..., bytes])
+
+
+def one_at_a_time(draw: Drawer) -> Drawer:
+    """Matplotlib shares its text parser between figures, and two threads only slow each other."""
+
+    @wraps(draw)
+    def alone(*arguments: Any, **named: Any) -> bytes:
+        with _DRAWING:
+            return draw(*arguments, **named)
+
+    return cast(Drawer, alone)
 
 
 def new_figure(
@@ -28,10 +41,7 @@ def new_figure(
 
 def png(figure: Figure) -> bytes:
     out = io.BytesIO()
-    with (
-        DRAWING,
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):  # a glyph in a name
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a glyph in a name
         figure.savefig(out, format="png", metadata={"Software": "canewatch"})
     return out.getvalue()
 

@@ -116,7 +116,6 @@ def _paths(job: Job) -> tuple[str, str, str]:
 
 
 def _picture(job: Job, areas: SeasonAreas) -> bytes:
-    from ..canvas import DRAWING
     from .figure import SeasonMaps, harvest_figure
 
     site, season = job.site, job.period
@@ -129,8 +128,7 @@ def _picture(job: Job, areas: SeasonAreas) -> bytes:
     maps = SeasonMaps(days, periods, job.stream.grid, job.stream.seasons.days(season))
     flags = count_flags(pooled(job.stream, job.scenes))
     caution = flags.caution if flags.is_mostly_unflagged else None
-    with DRAWING:
-        return harvest_figure(title, maps, areas, newest, caution)
+    return harvest_figure(title, maps, areas, newest, caution)
 
 
 def _areas(job: Job) -> Iterator[Output]:

@@ -16,7 +16,7 @@ from ....processors.grid import Grid
 from ....processors.periods import day_of, year_of
 from ....store.exports.area_table import SeasonAreas
 from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA, STANDING, harvest_colours
-from ..canvas import NO_CROP, draw_map, new_figure, png
+from ..canvas import NO_CROP, draw_map, new_figure, one_at_a_time, png
 
 METHOD_LINES = {
     "daily": ("Daily detector", "#1b7837"),
@@ -40,11 +40,12 @@ class SeasonMaps:
     """Overviews of `day.tif` and `period.tif`, with their codes."""
 
     days: NDArray[np.uint16]
-    periods: NDArray[np.uint16]
+    periods: NDArray[np.uint8]
     grid: Grid
     season_days: range
 
 
+@one_at_a_time
 def harvest_figure(
     title: str, maps: SeasonMaps, areas: SeasonAreas, newest_day: int, caution: str | None
 ) -> bytes:
