@@ -5,7 +5,7 @@ empty one has no file.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -96,8 +96,10 @@ class Cube:
         slots = (self.folder / CUBE_FOLDER / variable.group / variable.name).glob("c/[0-9]*/*/*")
         return {int(path.parts[-3]) + self.origin(variable.group) for path in slots}
 
-    def seal(self, variable: Variable, when: int, block: int) -> bytes:
-        return chunks.seal_of(self.folder / self.chunk_path(variable, when, block))
+    def seals(self, variable: Variable, times: Iterable[int], block: int) -> dict[int, bytes]:
+        """For those of these days or periods that have a chunk."""
+        paths = {when: self.folder / self.chunk_path(variable, when, block) for when in times}
+        return {when: seal for when, path in paths.items() if (seal := chunks.seal_of(path))}
 
     def read(self, variable: Variable, when: int, block: int) -> NDArray[Any] | None:
         path = self.folder / self.chunk_path(variable, when, block)

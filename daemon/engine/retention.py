@@ -21,6 +21,7 @@ from ..process.log import detail, log
 from ..products.composites.ndvi import MAXIMUM
 from ..products.composites.windows import WINDOWS_PREFIX
 from ..products.harvest.looks import watched_days
+from ..products.harvest.periods import FALLS_PREFIX
 from ..products.site import Site
 from .graph import reached_by_scene
 from .spans import Slot, Spans
@@ -75,7 +76,8 @@ def prune(ledger: Ledger, site: Site) -> None:
     name, stream, calendar = site.name, site.stream, site.stream.calendar
     if not (extent := ledger.scenes.extent(name)):
         return
-    drop_caches(site.folder, "", lambda season: extent.stop > watched_days(stream, season).stop)
+    for prefix in ("", FALLS_PREFIX):
+        drop_caches(site.folder, prefix, lambda own: extent.stop > watched_days(stream, own).stop)
     drop_caches(
         site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(calendar.days(own)).stop
     )

@@ -1,6 +1,7 @@
 """The published period map: the first sharp fall between successive composites."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,17 +10,24 @@ from ..kernel import kernel
 from ..layers import NODATA, Pixels
 
 
-def harvest_period(composites: Iterable[Pixels], threshold: float) -> NDArray[np.uint8]:
-    """The number of the first period whose fall exceeds `threshold`, or 0.
+class Falls:
+    """Feed it the composites in order. That of the period before the season is number 0."""
 
-    The first composite is that of the period before the season, so the second is number 1.
-    """
+    def __init__(self, shape: tuple[int, ...], threshold: float) -> None:
+        self._before, self._threshold = np.zeros(shape, np.int16), threshold
+        self.period = np.zeros(shape, np.uint8)  # the first whose fall exceeds the threshold, or 0
+        self.state = self._before, self.period
+
+    def feed(self, number: int, now: Pixels) -> None:
+        _note_falls(self._before.ravel(), now.ravel(), self._threshold, number, self.period.ravel())
+
+
+def harvest_period(composites: Iterable[Pixels], threshold: float) -> NDArray[np.uint8]:
     series = iter(composites)
-    before = next(series).copy()
-    period = np.zeros(before.shape, np.uint8)
-    for number, now in enumerate(series, start=1):
-        _note_falls(before.ravel(), now.ravel(), threshold, number, period.ravel())
-    return period
+    falls = Falls((first := next(series)).shape, threshold)
+    for number, now in enumerate(chain([first], series)):
+        falls.feed(number, now)
+    return falls.period
 
 
 @kernel

@@ -8,18 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....config.stream import Stream
-from ....processors.harvest.period_map import harvest_period
-from ....processors.layers import NODATA
+from ....processors.harvest.period_map import Falls
+from ....processors.harvest.season_maps import coded
+from ....processors.layers import Booleans, Pixels, empty
 from ....processors.periods import iso
+from ....store.checkpoints import CACHE_FOLDER
+from ....store.checkpoints.trail import Trail
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog_file
 from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..composites.ndvi import MAXIMUM
-from ..composites.windows import MOVING_WINDOW
+from ..composites.windows import MOVING_WINDOW, periods_with_windows_over
 from ..cover import CROP
 from ..product import SEASONS, Job, Product, chunks_of, same
 from ..site import Site
+
+FALLS_PREFIX = "falls-"  # of the folders of their saved states
 
 
 def season_label(stream: Stream, season: int) -> str:
@@ -37,12 +42,11 @@ def season_settings(site: Site) -> object:
 def within_crop(
     site: Site, variable: Variable, season: int, nodata: int, block: int
 ) -> NDArray[Any]:
-    """A block of a season's map. Crop that was never seen counts as not harvested."""
+    """A block of a season's map, in the smallest type that holds `nodata`."""
+    outside = np.min_scalar_type(nodata).type(nodata)
     if block not in site.land.crop_blocks(season):
-        return np.full(site.stream.blocks.window(block).shape, nodata, np.uint16)
-    values = np.maximum(site.cube.filled(variable, season, block), 0).view(np.uint16)
-    crop = site.land.crop(season, block)
-    return values * crop + np.uint16(nodata) * ~crop  # several times as fast as `np.where`
+        return np.full(site.stream.blocks.window(block).shape, outside)
+    return coded(site.cube.filled(variable, season, block), site.land.crop(season, block), outside)
 
 
 def _seasons_using(stream: Stream, period: int) -> Iterable[int]:
@@ -54,22 +58,38 @@ def _seasons_using(stream: Stream, period: int) -> Iterable[int]:
     ]
 
 
+def _first_falls(job: Job, composite: Variable, crop: Booleans, first_changing: int) -> Pixels:
+    """The state is saved as it is before the periods that a new day can change."""
+    stream, own = job.stream, job.stream.seasons.periods(job.period)
+    cells, periods = np.flatnonzero(crop), range(own.start - 1, own.stop)
+    falls = Falls(cells.shape, stream.harvest.threshold)
+    is_live = not job.is_audit and first_changing < periods.stop
+    seals = job.cube.seals(composite, periods if is_live else (), job.block)
+    kept = [period for period in seals if period < first_changing][-1:]
+    origin = repr((periods, stream.harvest.threshold)).encode() + np.packbits(crop).tobytes()
+    name = f"{FALLS_PREFIX}{job.period}.{job.block}-{composite.name}"
+    trail = Trail(job.site.folder / CACHE_FOLDER / name, falls.state, origin, seals, kept)
+    for period in trail.resume(periods):
+        if (values := job.cube.read(composite, period, job.block)) is not None:
+            falls.feed(period - periods.start, values.take(cells))
+        trail.passed(period)
+    if kept:
+        trail.tidy()
+    found = empty(job.shape)
+    found.ravel()[cells] = falls.period
+    return found
+
+
 def _harvest_periods(job: Job) -> Iterator[Output]:
     periods = job.stream.seasons.periods(job.period)
     if job.block not in job.site.land.crop_blocks(job.period):
         return
-    held = (period for period in reversed(periods) if job.cube.holds(NDVI_MAX, period, job.block))
-    if (newest := next(held, None)) is None:
+    if not any(job.cube.holds(NDVI_MAX, period, job.block) for period in periods):
         return
-    cells = np.flatnonzero(job.site.land.crop(job.period, job.block))
-    for composite, result in ((NDVI_HARVEST, PERIOD), (NDVI_MAX, PERIOD_MVC)):
-        series = (
-            job.cube.filled(composite, period, job.block).take(cells)
-            for period in range(periods.start - 1, newest + 1)
-        )
-        values = np.full(job.shape, NODATA, np.int16)
-        values.ravel()[cells] = harvest_period(series, job.stream.harvest.threshold)
-        yield from job.chunk(result, values)
+    crop = job.site.land.crop(job.period, job.block)
+    changing = periods_with_windows_over(job.stream, job.extent.stop - 1)
+    yield from job.chunk(PERIOD, _first_falls(job, NDVI_HARVEST, crop, changing[0]))
+    yield from job.chunk(PERIOD_MVC, _first_falls(job, NDVI_MAX, crop, changing[-1]))
 
 
 def season_map_path(season: int, variable: Variable) -> str:

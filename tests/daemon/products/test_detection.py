@@ -1,5 +1,7 @@
 import csv
+import itertools
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -52,17 +54,49 @@ def test_saved_states_give_what_a_clean_run_gives(station, tmp_path, readers):
     assert (station.map("harvest/2020/day.tif") == 130).all()
 
 
+def saved_days(station):
+    paths = station.data.glob("cane/cache/2020.*/*")
+    return {int(path.stem) - on(1).toordinal() + 1 for path in paths}
+
+
 @pytest.mark.parametrize(
     ("room", "days"),
-    [(0.5, [241]), (2, [241, 240]), (3, [241, 240, 242]), (9, [241, 240, 242, 170])],
+    [(0.5, {242}), (2, {242, 240}), (3, {242, 240, 241}), (9, {242, 240, 241, 170})],
 )
 def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monkeypatch, room, days):
     monkeypatch.setattr(detection, "_SAVED_BYTES", int(room * 152 * 64))
     for delivery in ([100, 170, 171, 240], [241], [242]):
         deliver(station, delivery, 0.8)
         station.run()
-    saved = {path.stem for path in station.data.glob("cane/cache/2020.*/*")}
-    assert saved == {str(on(day)) for day in days}
+    assert saved_days(station) == days
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_lone_state_waits_for_the_rest_of_its_day(station, monkeypatch, order):
+    monkeypatch.setattr(detection, "_SAVED_BYTES", 0)
+    kinds = [mod09gq, mod09ga, partial(mod09gq, prefix="MYD")]
+    for day in (100, 101, 102):
+        for write in kinds:
+            write(station.inbox, on(day), 0.8)
+    station.run()
+    saved = []
+    for number in order:
+        kinds[number](station.inbox, on(103), 0.8)
+        station.run()
+        saved.append(saved_days(station))
+    assert saved == [{102}, {102}, {103}]
+
+
+def test_a_scene_that_nothing_foretold_is_not_lost_to_a_lone_state(station, monkeypatch):
+    monkeypatch.setattr(detection, "_SAVED_BYTES", 0)
+    deliver(station, range(100, 111, 2), 0.8)
+    deliver(station, [115], 0.25, state=CLOUDY)
+    station.run()
+    assert saved_days(station) == {115}
+    mod09gq(station.inbox, on(115), 0.25, prefix="MYD")
+    deliver(station, range(116, 119), 0.25)
+    station.run()
+    assert (station.map("harvest/2020/day_latest.tif") == 115).all()
 
 
 def test_composites_are_dated_by_their_pixels_days_into_the_next_year(station):

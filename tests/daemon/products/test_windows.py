@@ -1,6 +1,7 @@
 """The moving windows go on from a saved state."""
 
 import shutil
+from datetime import date
 
 import pytest
 
@@ -17,19 +18,21 @@ def day_by_day(station, series):
 
 
 def saved(station):
-    return {path.stem for path in station.data.glob("cane/cache/windows-*/*")}
+    return {date.fromordinal(int(p.stem)) for p in station.data.glob("cane/cache/windows-*/*")}
 
 
-def test_a_new_day_reads_no_day_before_the_one_that_was_newest(station):
-    day_by_day(station, {100: 0.8, 110: CUT, 114: 0.31})
-    oldest = min(station.data.glob("cane/cube.zarr/daily/ndvi/c/*/0/0"))
-    oldest.write_bytes(spoilt := b"\0" + oldest.read_bytes()[1:])
-    mod09gq(station.inbox, on(116), 0.32)
+def test_a_new_day_reads_no_earlier_one(station):
+    day_by_day(station, {100: 0.8, 110: CUT, 128: 0.31})
+    days = list(station.data.glob("cane/cube.zarr/daily/ndvi/c/*/0/0"))
+    for path in days:
+        path.write_bytes(b"\0" + path.read_bytes()[1:])
+    mod09gq(station.inbox, on(130), 0.32)
     with station.pipeline() as pipeline:
         pipeline.read_everything()
         pipeline.engine.update(scheduled=False)
     assert station.composite("ndvi_harvest", on(97))[0, 0] == pytest.approx(CUT, abs=1e-3)
-    assert oldest.read_bytes() == spoilt  # one that is read is found out, and made again
+    # One that is read is found out, and made again.
+    assert [path.read_bytes()[0] for path in days] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("day", [110, 114, 116], ids=["first", "saved", "newest"])
@@ -47,12 +50,12 @@ def test_a_changed_rule_starts_afresh(station):
     assert day_by_day(station, {117: 0.8}) < 0.4
 
 
-def test_one_state_is_kept_for_each_period_until_its_windows_are_over(station):
+def test_two_states_are_kept_for_each_period_until_its_windows_are_over(station):
     day_by_day(station, {100: 0.8, 110: CUT, 114: CUT, 115: 0.8})
-    assert saved(station) == {str(on(114))}
-    assert len(list(station.data.glob("cane/cache/windows-*/*"))) == 2
+    assert saved(station) == {on(114), on(115)}
+    assert len(list(station.data.glob("cane/cache/windows-*/*"))) == 4
     day_by_day(station, {170: 0.8})
-    assert saved(station) == set()
+    assert saved(station) == {on(170)}
 
 
 def test_they_may_be_deleted(station):
