@@ -1,12 +1,14 @@
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import rasterio
+from isal import isal_zlib
 from rasterio.enums import ColorInterp
 
 from canewatch.processors.grid import Blocks, Grid, Window
-from canewatch.store.exports.geotiff import Style, cog_file, layout, same_pixels
+from canewatch.store.exports.geotiff import Style, cog_file, layout, same_pixels, tiles
 
 BLOCKS = Blocks(Grid("EPSG:32722", 5e5, 78e5, 250, -250, 600, 1100), 500)
 SMALL = Blocks(Grid("EPSG:4326", -50, -20, 0.01, -0.01, 9, 7), 4)
@@ -106,6 +108,16 @@ def test_a_map_has_the_same_bytes_on_any_thread(tmp_path):
     with ThreadPoolExecutor(4) as threads:
         paths = threads.map(lambda _: written(tmp_path, BLOCKS, Style(["a"]))[0], range(8))
         assert len({path.read_bytes() for path in paths}) == 1
+
+
+def test_a_tile_has_the_same_bytes_wherever_in_memory_it_is_deflated():
+    tile, room = np.zeros((32, 128), "i2"), isal_zlib.compressobj().__sizeof__()
+    tile[:8, :8] = 8000
+    found, taken = set(), []
+    for _ in range(30_000):
+        found.add(tiles.deflate(tile.data))
+        taken.append(np.empty(room, "u1"))  # never touched, and moves the next one's stream
+    assert [zlib.decompress(each) for each in found] == [tile.tobytes()]
 
 
 def test_a_failure_leaves_no_file(tmp_path):

@@ -22,7 +22,7 @@ from .tiles import pyramid_of
 
 __all__ = ["REVISION", "BlockValues", "Colours", "Style", "cog_file", "same_pixels", "write_cog"]
 
-REVISION = 1  # raised when the same map gets other bytes, so that stored ones are written again
+REVISION = 2  # raised when the same map gets other bytes, so that stored ones are written again
 BlockValues = Callable[[int], NDArray[Any]]
 _SPOOLED_BYTES = 2**23
 _GDAL_SETTINGS: dict[str, Any] = {"GDAL_CACHEMAX": 64 * 2**20, "GDAL_PAM_ENABLED": False}

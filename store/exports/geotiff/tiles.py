@@ -14,6 +14,15 @@ from .style import Style
 
 _LEAST_TILE_CELLS, _MOST_TILE_CELLS = 128, 512
 _DEFLATE_LEVEL = 1
+_OPENING_BYTES = 8  # ISA-L takes from 4 to 16 by its loop for short input
+
+
+def deflate(content: memoryview) -> bytes:
+    """ISA-L's main loop hashes an address of its own when it meets a stream's first byte, which
+    gives other bytes for one address in some thousands. So the first few are flushed alone."""
+    stream, content = isal_zlib.compressobj(_DEFLATE_LEVEL), content.cast("B")
+    opening = stream.compress(content[:_OPENING_BYTES]) + stream.flush(isal_zlib.Z_SYNC_FLUSH)
+    return b"".join((opening, stream.compress(content[_OPENING_BYTES:]), stream.flush()))
 
 
 class Level:
@@ -54,7 +63,7 @@ class Level:
                 self._finish(corner)
 
     def _finish(self, corner: tuple[int, int]) -> None:
-        deflated = isal_zlib.compress(self._begun.pop(corner).data, _DEFLATE_LEVEL)
+        deflated = deflate(self._begun.pop(corner).data)
         self._finished[corner] = Spooled(self._spool.tell(), len(deflated))
         self._spool.write(deflated)
 
