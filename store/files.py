@@ -55,7 +55,8 @@ def scratch_folder(data: Path, stream: str) -> Path:
 
 
 def scratch_path(scratch: Path) -> Path:
-    scratch.mkdir(parents=True, exist_ok=True)
+    if not scratch.is_dir():
+        scratch.mkdir(parents=True, exist_ok=True)
     return scratch / uuid.uuid4().hex
 
 
@@ -63,7 +64,7 @@ def move_into_place(source: Path, target: Path, *, syncing: bool = True) -> None
     """Without `syncing`, a power cut may undo the move until `sync_folders_above` has run."""
     if syncing:
         make_folder(target.parent)
-    else:
+    elif not target.parent.is_dir():
         target.parent.mkdir(parents=True, exist_ok=True)
     source.replace(target)
     if syncing:
