@@ -1,5 +1,6 @@
 """The daemon from start to stop: what runs beside its loop, and how settings are reloaded."""
 
+import sqlite3
 import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -20,7 +21,7 @@ from .process.log import log
 from .process.notify import notify, notify_reloading
 from .process.pulse import Pulse
 from .products.site import open_sites
-from .service import Service
+from .service import Service, tell_failure
 from .signals import Signals
 
 _RETRY_SECONDS = 2
@@ -32,6 +33,8 @@ class Daemon:
         self._receivers = open_receivers(station)
         self._pulse, self._pause, self._server = Pulse(), Pause(), ExitStack()
         self._was_flawed = bool(known_flaw(station.data))
+        self._has_started = False
+        self._failure: str | None = None
 
     def run(self) -> None:
         while not self._signals.stopping():
@@ -42,12 +45,16 @@ class Daemon:
                 if not self._was_flawed:  # systemd starts it again every half minute
                     tell_without_the_ledger(self._receivers, error)
                 raise
-            except Exception as error:  # a disk can be too full even to open the ledger
-                if not (cause := lack_of_room(error)):
+            except Exception as error:
+                if cause := lack_of_room(error):  # a disk can be too full even to open the ledger
+                    self._pause.begin(cause)
+                    self._pulse.beat("paused", paused=self._pause.reason)
+                    self._pulse.ready()
+                elif self._has_started and isinstance(error, OSError | sqlite3.OperationalError):
+                    self._failure = tell_failure(error, self._failure)
+                    self._pulse.note(failure=self._failure)
+                else:
                     raise
-                self._pause.begin(cause)
-                self._pulse.beat("paused", paused=self._pause.reason)
-                self._pulse.ready()
                 time.sleep(_RETRY_SECONDS)
         log.info("stopped")
 
@@ -60,7 +67,7 @@ class Daemon:
         ):
             self._serve_http(first)
             log.info("started", inbox=str(station.inbox), data=str(station.data))
-            self._was_flawed = False
+            self._was_flawed, self._has_started = False, True
             pipeline: Pipeline | None = first
             while pipeline:
                 pipeline = self._work(pipeline, prepared=pipeline is first)
@@ -70,6 +77,7 @@ class Daemon:
         signals, courier = self._signals, Courier(self._station, pipeline.ledger, self._receivers)
         service = Service(pipeline, signals.pending, self._pulse, self._pause, prepared=prepared)
         with closing(service), courier.running():
+            self._failure = None
             while not signals.stopping():
                 self._pulse.ready()
                 service.run()

@@ -49,6 +49,16 @@ def make_room(pipeline: Pipeline, interrupted: Callable[[], bool]) -> None:
         pipeline.engine.update(scheduled=True, interrupted=interrupted)
 
 
+def tell_failure(error: Exception, last_told: str | None) -> str:
+    """Gives its cause in one line, and logs it unless it was the last to be told."""
+    failure = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+    if failure != last_told:
+        action = "nothing is lost, and the work is tried again; report this if it stays"
+        is_explained = isinstance(error, OSError | UserError | sqlite3.OperationalError)
+        log.error("work failed", cause=failure, action=action, exc_info=not is_explained)
+    return failure
+
+
 class Service:
     def __init__(
         self,
@@ -117,12 +127,7 @@ class Service:
             raise error
         with suppress(sqlite3.Error):
             self._pipeline.ledger.blame(error)
-        failure = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-        if failure != self._failure:
-            action = "nothing is lost, and the work is tried again; report this if it stays"
-            is_explained = isinstance(error, OSError | UserError | sqlite3.OperationalError)
-            log.error("work failed", cause=failure, action=action, exc_info=not is_explained)
-        self._failure, self._products_due = failure, True
+        self._failure, self._products_due = tell_failure(error, self._failure), True
         self._schedule.make_due("outages", "spare", "prune")  # or one could fail for ever, unseen
         self._resume_at = time.monotonic() + _RETRY_SECONDS
 

@@ -1,3 +1,4 @@
+import os
 import shutil
 import signal
 import socket
@@ -122,3 +123,40 @@ def test_it_prunes_once_caught_up_and_while_paused(station, reserve, read):
         with closing(Service(pipeline, lambda: bool(pruned), Pulse(), Pause())) as service:
             service.run()
     assert pruned == [read]
+
+
+_FAILING_LEDGER = """import functools, os, sqlite3
+class Connection(sqlite3.Connection):
+    def execute(self, sql, *values):
+        if sql.startswith("DELETE FROM receivers") and os.path.exists({!r}):
+            raise sqlite3.OperationalError("disk I/O error")
+        return super().execute(sql, *values)
+sqlite3.connect = functools.partial(sqlite3.connect, factory=Connection)
+"""
+
+
+@pytest.mark.parametrize("at_a_reload", [False, True])
+def test_a_started_daemon_outlives_a_disk_error_between_rounds(
+    station, tmp_path, monkeypatch, at_a_reload
+):
+    (folder := tmp_path / "faults").mkdir()
+    fault = folder / "failing"
+    (folder / "sitecustomize.py").write_text(_FAILING_LEDGER.format(str(fault)))
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+    mod09gq(station.inbox, on(100), 0.5)
+    if not at_a_reload:
+        fault.touch()
+    with station.daemon() as daemon:
+        if at_a_reload:
+            eventually(lambda: station.caught_up(1))
+            fault.touch()
+            daemon.send_signal(signal.SIGHUP)
+        eventually(lambda: station.log.read_text().count(" started ") > 2 or daemon.poll())
+        assert daemon.poll() is None
+        fault.unlink()
+        mod09gq(station.inbox, on(101), 0.5)
+        eventually(lambda: station.caught_up(2))
+        daemon.terminate()
+        assert daemon.wait(60) == 0
+    (told,) = (line for line in station.log.read_text().splitlines() if "work failed" in line)
+    assert "disk I/O error" in told
