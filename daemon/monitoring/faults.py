@@ -1,7 +1,9 @@
 """One alert when a fault has lasted, and one when it is mended."""
 
+import math
 import time
 from contextlib import suppress
+from typing import Any
 
 from ...config.errors import UserError
 from ...config.station import Station
@@ -10,21 +12,28 @@ from ...store.ledger import Ledger
 from ..alerts.lines import new_line, now, raise_notice
 from ..alerts.sending.receivers import Receiver
 from .status.report import station_status
-from .status.verdict import findings
+from .status.verdict import Finding, findings
 
 _FACT = "faults"
+
+
+def _since(was: dict[str, Any], finding: Finding, moment: float) -> float | None:
+    """No time counts while it is too slight ever to be told."""
+    return min(was.get("since") or moment, moment) if math.isfinite(finding.patience) else None
 
 
 def tell_faults(ledger: Ledger, station: Station) -> None:
     moment, before = time.time(), ledger.fact(_FACT) or {}
     found = {each.topic: each for each in findings(station_status(station)) if each.topic}
     faults = {
-        topic: {"since": min(was["since"], moment), "stream": each.stream, "told": was["told"]}
+        topic: {"since": _since(was, each, moment), "stream": each.stream, "told": was.get("told")}
         for topic, each in found.items()
-        for was in [before.get(topic, {"since": moment, "told": None})]
+        for was in [before.get(topic, {})]
     }
     due = [
-        t for t, f in faults.items() if not f["told"] and moment - f["since"] >= found[t].patience
+        topic
+        for topic, fault in faults.items()
+        if fault["since"] and not fault["told"] and moment - fault["since"] >= found[topic].patience
     ]
     if faults == before and not due:
         return

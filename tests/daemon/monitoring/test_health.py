@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -134,3 +135,24 @@ def test_the_rules_ask_only_for_metrics_that_are_served(station, webhook):
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
 def test_prometheus_accepts_the_rules():
     assert subprocess.run(["promtool", "check", "rules", RULES]).returncode == 0
+
+
+def test_the_hour_of_a_failing_disk_begins_when_it_has_under_three_days(
+    station, clock, monkeypatch
+):
+    def with_room_for(days):
+        free = load_station(station.file).min_free_megabytes * 2**20 + (days + 0.5) * growth
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free, total=free))
+        return [kind for kind, _ in notices(station)]
+
+    station.configure(SOURCES)
+    for day in range(100, 108):
+        scene(station, on(day), 0.8)
+    station.run()
+    growth = station.status()["disk"]["growth_bytes_per_day"]
+    assert with_room_for(20) == []
+    clock.days += 0.5
+    assert with_room_for(2) == []
+    clock.days += 0.05
+    assert with_room_for(2) == with_room_for(20) == ["fault"]
+    assert with_room_for(40) == ["fault", "mended"]
