@@ -4,12 +4,8 @@ import argparse
 import shutil
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from measure import machine
 from soak_checks import (
@@ -22,44 +18,12 @@ from soak_checks import (
     injected_errors,
     stored,
 )
+from soak_growth import check_level, measured_run, passing_files, summed, tenths
 from soak_receiver import Receiver, receiving
-from soak_runs import Daemon, Sample, killed_run, measured_run
+from soak_runs import Daemon, killed_run
 from soak_scenes import ARCHIVE_SCENES, Batch, deliver, deliveries, lay_out
 
-# By how much the last tenth may exceed the first.
-CPU_GROWTH, MEMORY_GROWTH, MORE_OPEN_FILES = 0.25, 0.10, 2
 _MEASURED_BATCHES = 100
-
-
-class Tenth(NamedTuple):
-    cpu_milliseconds: float  # for each file
-    megabytes: float
-    open_files: int
-
-
-def tenths(samples: list[Sample]) -> Iterator[Tenth]:
-    for tenth in range(10):
-        # The first batch pays for imports, which would flatter every later tenth.
-        part = samples[max(tenth * len(samples) // 10, 1) : (tenth + 1) * len(samples) // 10]
-        yield Tenth(
-            1000 * sum(each.cpu_seconds for each in part) / sum(each.files for each in part),
-            max(each.megabytes for each in part),
-            max(each.open_files.total() for each in part),
-        )
-
-
-def passing_files(samples: list[Sample]) -> Counter[str]:
-    """What was open at the end of a batch and not of the next, and how often."""
-    return sum((one.open_files - after.open_files for one, after in pairwise(samples)), Counter())
-
-
-def check_level(first: Tenth, last: Tenth) -> Iterator[str]:
-    if last.cpu_milliseconds > first.cpu_milliseconds * (1 + CPU_GROWTH):
-        yield f"CPU time for a scene grew {last.cpu_milliseconds / first.cpu_milliseconds - 1:.0%}"
-    if last.megabytes > first.megabytes * (1 + MEMORY_GROWTH):
-        yield f"memory grew {last.megabytes / first.megabytes - 1:.0%}"
-    if last.open_files > first.open_files + MORE_OPEN_FILES:
-        yield f"open files grew from {first.open_files} to {last.open_files}"
 
 
 def clean_run(folder: Path, batches: list[Batch], scenes: int) -> list[str]:
@@ -114,17 +78,22 @@ def soak(
         size = max(len(plan.batches) // _MEASURED_BATCHES, 2)  # for speed
         parts = (plan.batches[first : first + size] for first in range(0, len(plan.batches), size))
         joined = [{name: each for batch in part for name, each in batch.items()} for part in parts]
-        rows = list(tenths(samples := measured_run(station, joined, receiver)))
+        with receiving() as other:
+            twin = Daemon(lay_out(folder / "twin", settings), other)
+            samples, again = measured_run(Daemon(station, receiver), twin, joined)
+        rows = list(tenths(samples))
+        first = rows[0]._replace(cpu_milliseconds=summed(again).cpu_milliseconds)
         print("| Tenth | CPU ms for a scene | Memory, MB | Open files |\n|---|---|---|---|")
         for number, (cpu, megabytes, open_files) in enumerate(rows, start=1):
             print(f"| {number} | {cpu:.1f} | {megabytes:.0f} | {open_files} |")
+        print(f"the first tenth again, in turn with the last: {first.cpu_milliseconds:.1f} ms")
         print(f"open only in passing: {dict(passing_files(samples))}")
-        return [*check_level(rows[0], rows[-1]), *check_run(station, clean, scenes, receiver)]
+        return [*check_level(first, rows[-1]), *check_run(station, clean, scenes, receiver)]
 
     with ThreadPoolExecutor() as threads, receiving() as receiver:
         cleaned = threads.submit(clean_run, clean, plan.batches, scenes)
         complaints = killed(receiver) if "killed" in runs else []
-    if "unkilled" in runs:  # alone, since other work would make its first tenths look dearer
+    if "unkilled" in runs:  # alone, since other work would make it look dearer
         with receiving() as receiver:
             complaints += unkilled(receiver)
     print(f"clean run: {len(stored(clean))} files; alerts {dict(alert_counts(clean))}")

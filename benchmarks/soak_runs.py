@@ -1,4 +1,4 @@
-"""The soak's two daemons: one that is killed again and again, and one that is measured."""
+"""The soak's daemon, watched from outside, and the run that kills it again and again."""
 
 import os
 import random
@@ -14,8 +14,7 @@ from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
 
-import psutil
-from measure import CANEWATCH, resident_megabytes
+from measure import CANEWATCH
 from soak_receiver import MOODS, UP, Receiver
 from soak_scenes import Batch, deliver
 
@@ -262,43 +261,3 @@ def killed_run(folder: Path, batches: list[Batch], seed: int, receiver: Receiver
             kills.phases["pruning"] += daemon.kill_while_pruning(chance.random() * 0.1)
     daemon.settle()
     return kills
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Of the daemon and its readers, when a batch is done."""
-
-    files: int
-    cpu_seconds: float  # for this batch
-    megabytes: float
-    open_files: Counter[str]  # by what they name
-
-
-def _open_files(pid: int) -> Iterator[str]:
-    for descriptor in Path(f"/proc/{pid}/fd").iterdir():
-        with suppress(FileNotFoundError):  # closed since it was listed
-            yield str(descriptor.readlink())
-
-
-def measured_run(folder: Path, batches: list[Batch], receiver: Receiver) -> list[Sample]:
-    daemon, samples, before = Daemon(folder, receiver), [], 0.0
-    with daemon.running() as process:
-        parent = psutil.Process(process.pid)
-        daemon.catch_up()
-        for batch in batches:
-            # Held still, or it would start on a part of the batch, of another size each time.
-            parent.suspend()
-            daemon.deliver(batch)
-            parent.resume()
-            daemon.catch_up()
-            family = [parent, *parent.children(recursive=True)]
-            # The four include readers that have ended.
-            cpu = sum(sum(each.cpu_times()[:4]) for each in family)
-            open_files = Counter(name for each in family for name in _open_files(each.pid))
-            samples.append(
-                Sample(len(batch), cpu - before, resident_megabytes(process.pid), open_files)
-            )
-            before = cpu
-        daemon.stop()
-    daemon.settle()
-    return samples

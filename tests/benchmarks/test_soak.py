@@ -19,10 +19,19 @@ def soak():
         return importlib.import_module("soak")
 
 
-def test_kills_change_no_result_and_no_alert(soak, tmp_path, monkeypatch):
-    # Without bytecode, most of the time would go on compiling libraries at each start.
+@pytest.fixture
+def growth(soak):
+    return importlib.import_module("soak_growth")
+
+
+@pytest.fixture(autouse=True)
+def bytecode(tmp_path, monkeypatch):
+    """Without it, most of the time would go on compiling libraries at each start."""
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path / "bytecode"))
+
+
+def test_kills_change_no_result_and_no_alert(soak, tmp_path):
     assert soak.soak(tmp_path, SCENES, KILLS, seed=1, runs=("killed",)) == []
 
     clean, spoilt = tmp_path / "clean", shutil.copytree(tmp_path / "killed", tmp_path / "spoilt")
@@ -48,15 +57,31 @@ def test_kills_change_no_result_and_no_alert(soak, tmp_path, monkeypatch):
         assert "in no alert" in " ".join(soak.check_claims(spoilt, clean))
 
 
-def test_growth_is_noticed(soak):
-    first = soak.Tenth(cpu_milliseconds=40, megabytes=300, open_files=20)
-    assert not list(soak.check_level(first, soak.Tenth(49, 329, 22)))
-    assert len(list(soak.check_level(first, soak.Tenth(51, 331, 23)))) == 3
+def test_a_twin_takes_the_first_tenth_in_turn_with_the_last(soak, growth, tmp_path):
+    batches, delivered = soak.deliveries(30, 30, seed=1).batches, []
+
+    class Noted(soak.Daemon):
+        def deliver(self, batch):
+            delivered.append((self.folder.name, batches.index(batch)))
+            super().deliver(batch)
+
+    with soak.receiving() as receiver:
+        old, new = (Noted(soak.lay_out(tmp_path / name), receiver) for name in ("old", "new"))
+        samples, again = growth.measured_run(old, new, batches)
+    in_turn = [("new", 0), ("old", 27), ("new", 1), ("old", 28), ("new", 2), ("old", 29)]
+    assert delivered == [*(("old", number) for number in range(27)), *in_turn]
+    assert [each.files for each in (*samples, *again)] == [*map(len, batches + batches[1:3])]
 
 
-def test_open_files_are_judged_by_their_highest_and_passing_ones_are_named(soak):
-    samples = [soak.Sample(1, 1, 1, Counter(ledger=3)) for _ in range(100)]
+def test_growth_is_noticed(growth):
+    first = growth.Tenth(cpu_milliseconds=40, megabytes=300, open_files=20)
+    assert not list(growth.check_level(first, growth.Tenth(49, 329, 22)))
+    assert len(list(growth.check_level(first, growth.Tenth(51, 331, 23)))) == 3
+
+
+def test_open_files_are_judged_by_their_highest_and_passing_ones_are_named(growth):
+    samples = [growth.Sample(1, 1, 1, Counter(ledger=3)) for _ in range(100)]
     samples[95].open_files.update(chunk=3)
-    first, *_, last = soak.tenths(samples)
-    assert list(soak.check_level(first, last)) == ["open files grew from 3 to 6"]
-    assert soak.passing_files(samples) == {"chunk": 3}
+    first, *_, last = growth.tenths(samples)
+    assert list(growth.check_level(first, last)) == ["open files grew from 3 to 6"]
+    assert growth.passing_files(samples) == {"chunk": 3}
