@@ -100,7 +100,7 @@ def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[s
 
 def _same(path: Path, computed: bytes | Path) -> bool:
     """By content, since a newer library may encode or draw the same values differently."""
-    if isinstance(computed, Path):
+    if isinstance(computed, Path) or path.suffix == ".tif":
         return same_pixels(path, computed)
     stored = path.read_bytes()
     if stored == computed or path.suffix == ".png" or path.name == "zarr.json":

@@ -10,7 +10,7 @@ from ...processors.grid import Floats
 from ...processors.layers import INDEX_SCALE, NODATA, Pixels, empty
 from ...processors.periods import iso, year_of
 from ...store.cube import Output
-from ...store.exports.geotiff import Style, cog_file
+from ...store.exports.geotiff import Style, cog
 from ...store.variables import BANDS, CROP_SHARE, Variable, share_of
 from .composites.ndvi import period_days, period_label
 from .observed import observe, pooled, screening_settings
@@ -86,7 +86,7 @@ def _maps(job: Job) -> Iterator[Output]:
     for back, (path, values) in enumerate(zip(_map_paths(job), (shares, change), strict=True)):
         if not (variables and job.cube.holds_any(variables[0], job.period - back)):
             return
-        yield Output(path, cog_file(job.stream.blocks, style, values, job.site.scratch))
+        yield Output(path, cog(job.stream.blocks, style, values, job.site.scratch))
 
 
 def _periods_before(stream: Stream, season: int) -> range:

@@ -8,7 +8,7 @@ from isal import isal_zlib
 from rasterio.enums import ColorInterp
 
 from canewatch.processors.grid import Blocks, Grid, Window
-from canewatch.store.exports.geotiff import Style, cog_file, layout, same_pixels, tiles
+from canewatch.store.exports.geotiff import Style, cog, cog_file, layout, same_pixels, tiles
 
 BLOCKS = Blocks(Grid("EPSG:32722", 5e5, 78e5, 250, -250, 600, 1100), 500)
 SMALL = Blocks(Grid("EPSG:4326", -50, -20, 0.01, -0.01, 9, 7), 4)
@@ -129,3 +129,16 @@ def test_a_failure_leaves_no_file(tmp_path):
 def test_geotiffs_are_compared_by_their_pixels(tmp_path):
     assert same_pixels(numbered(tmp_path), numbered(tmp_path, tags={"other": "bytes"}))
     assert not same_pixels(numbered(tmp_path), numbered(tmp_path, first=1))
+    other = numbered(tmp_path, tags={"other": "bytes"}).read_bytes()
+    assert same_pixels(numbered(tmp_path), other)
+    assert not same_pixels(numbered(tmp_path, first=1), other)
+
+
+def test_only_a_large_map_needs_a_file(tmp_path):
+    def made(write, blocks):
+        return write(blocks, Style(["a"]), lambda n: np.full(blocks.window(n).shape, n), tmp_path)
+
+    small = made(cog, SMALL)
+    assert not list(tmp_path.iterdir())
+    assert small == made(cog_file, SMALL).read_bytes()
+    assert made(cog, BLOCKS).read_bytes() == made(cog_file, BLOCKS).read_bytes()

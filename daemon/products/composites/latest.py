@@ -11,7 +11,7 @@ from ....processors.composites import maximum
 from ....processors.layers import physical
 from ....processors.periods import iso
 from ....store.cube import Output
-from ....store.exports.geotiff import Style, cog_file
+from ....store.exports.geotiff import Style, cog
 from ....store.exports.qgis_style import NDVI_RAMP, qml
 from ..observed import observe, pooled, provided, screening_settings
 from ..product import EXTENT, PROVIDED, Job, Product, Series, the_only_one
@@ -46,7 +46,7 @@ def _latest(job: Job) -> Iterator[Output]:
         return physical(maximum(values, job.stream.blocks.window(block).shape))
 
     style = Style(["ndvi"], tags={"start": iso(days[0]), "end": iso(days[-1])})
-    yield Output(_PATH, cog_file(job.stream.blocks, style, highest, job.site.scratch))
+    yield Output(_PATH, cog(job.stream.blocks, style, highest, job.site.scratch))
     yield Output(_STYLE_PATH, qml(NDVI_RAMP))
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from ....processors.periods import iso, year_of
 from ....store.cube import Output
-from ....store.exports.geotiff import Style, cog_file
+from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import FILL_SOURCE_COLOURS
 from ....store.exports.qgis_style import ANOMALY_RAMP, NDVI_RAMP, qml
 from ....store.variables import (
@@ -42,7 +42,7 @@ def _maps(variables: tuple[Variable, ...], job: Job) -> Iterator[Output]:
                 variable.scale,
             )
             values = partial(job.cube.filled, variable, job.period)
-            yield Output(_path(job, variable), cog_file(blocks, style, values, job.site.scratch))
+            yield Output(_path(job, variable), cog(blocks, style, values, job.site.scratch))
             if not style.colours:
                 ramp = ANOMALY_RAMP if variable is ANOMALY else NDVI_RAMP
                 yield Output(_path(job, variable, "qml"), qml(ramp))

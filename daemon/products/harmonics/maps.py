@@ -10,7 +10,7 @@ from ....processors.grid import Floats
 from ....processors.harmonics.hls import Equaliser, Scale, phase_change
 from ....processors.periods import iso, year_of
 from ....store.cube import Output
-from ....store.exports.geotiff import Style, cog_file
+from ....store.exports.geotiff import Style, cog
 from ....store.exports.harmonic_year import RED_DAY, YearView
 from ....store.exports.palettes import month_colours
 from ....store.variables import HarmonicVariables, Variable
@@ -90,7 +90,7 @@ def _year_maps(job: Job) -> Iterator[Output]:
     if job.cube.holds_any(variables.terms[0], year - 1):
         maps["change.tif"] = Style([f"{each.name}_change" for each in waves], tags=tags), change
     for name, (style, values) in maps.items():
-        yield Output(_path(job, name), cog_file(job.stream.blocks, style, values, job.site.scratch))
+        yield Output(_path(job, name), cog(job.stream.blocks, style, values, job.site.scratch))
     yield Output(_path(job, "hls.png"), year_figure(job.site.title, view, scale, job.stream.grid))
 
 

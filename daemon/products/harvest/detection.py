@@ -10,7 +10,7 @@ from ....processors.harvest import detector
 from ....processors.layers import NODATA
 from ....processors.periods import day_of, iso, overlap
 from ....store.cube import Output
-from ....store.exports.geotiff import Style, cog_file
+from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
 from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
 from ..cover import CROP
@@ -68,7 +68,7 @@ def _day_maps(job: Job) -> Iterator[Output]:
             tags = {"day_1": iso(day_of(job.period, 1))}
             style = Style([variable.meaning], "uint16", DAY_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, int(style.nodata or 0))
-        content = cog_file(job.stream.blocks, style, values, job.site.scratch)
+        content = cog(job.stream.blocks, style, values, job.site.scratch)
         yield Output(season_map_path(job.period, variable), content)
 
 

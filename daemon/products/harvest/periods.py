@@ -15,7 +15,7 @@ from ....processors.periods import iso
 from ....store.checkpoints import CACHE_FOLDER
 from ....store.checkpoints.trail import Trail
 from ....store.cube import Output
-from ....store.exports.geotiff import Style, cog_file
+from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..composites.ndvi import MAXIMUM
@@ -105,7 +105,7 @@ def _period_maps(job: Job) -> Iterator[Output]:
     for variable in (PERIOD, PERIOD_MVC):
         style = Style([variable.meaning], "uint8", PERIOD_NODATA, colours, tags)
         values = partial(within_crop, job.site, variable, job.period, PERIOD_NODATA)
-        content = cog_file(job.stream.blocks, style, values, job.site.scratch)
+        content = cog(job.stream.blocks, style, values, job.site.scratch)
         yield Output(season_map_path(job.period, variable), content)
 
 
