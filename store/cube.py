@@ -77,8 +77,9 @@ class Cube:
     def origin(self, group: Group) -> int:
         """The day, period or year in slot 0."""
         year = self.stream.first_year
-        per_year = self.stream.calendar.per_year
-        return {"daily": day_of(year, 1), "composites": year * per_year}.get(group, year - 1)
+        if group == "composites":
+            return year * self.stream.calendar.per_year
+        return day_of(year, 1) if group == "daily" else year - 1
 
     def chunk_path(self, variable: Variable, when: int, block: int) -> str:
         row, col = self.stream.blocks.position(block)

@@ -145,16 +145,17 @@ class Engine:
 
     def _record(self, site: Site, done: list[_Done]) -> None:
         products, failures = self.ledger.products, self.failures[site.name]
-        # A killed run may have moved files that this one then found in place.
-        moved = (r for _, task, r in done if r.written or r.checksums != task.previous)
-        sync_folders_above((path for result in moved for path in result.checksums), site.folder)
+        moved = (path for _, task, result in done for path in task.moved(result))
+        sync_folders_above(moved, site.folder)
         with self.ledger.transaction():
             for cell, task, result in done:
                 # Held against the ledger, not the disk, which a killed run may have updated.
                 if has_changed := result.checksums != task.previous:
                     products.set_outputs(cell, result.checksums, result.valid_cells)
                 if has_changed or cell in failures:  # its readers went on without it
-                    products.mark(readers := readers_now(site.stream, cell, task.job.extent))
+                    alike = task.has_same_files(result) and cell not in failures
+                    readers = readers_now(site.stream, cell, task.job.extent, has_same_files=alike)
+                    products.mark(readers)
                     failures.wake(readers)
                 if not task.is_held:
                     self._histories[site.name, cell.product].record(cell.period)

@@ -29,16 +29,16 @@ def reached_by_cell(stream: Stream, cell: Cell) -> set[Cell]:
     return reached(cell.stream, stream, cell.product, [cell.period], [cell.block])
 
 
-def readers_now(stream: Stream, cell: Cell, extent: range) -> set[Cell]:
-    """Without those that will not read it until its period is over, when the extent marks them."""
-    return {
-        reader
-        for reader in reached_by_cell(stream, cell)
-        if reader.period == cell.period
-        or not (
-            PRODUCTS[reader.product].skips_open_periods and is_open(stream, cell.period, extent)
-        )
-    }
+def readers_now(stream: Stream, cell: Cell, extent: range, *, has_same_files: bool) -> set[Cell]:
+    """Without those that the change cannot touch, or not until the extent closes its period."""
+
+    def is_spared(reader: Cell) -> bool:
+        product = PRODUCTS[reader.product]
+        if product.skips_open_periods and reader.period != cell.period:
+            return is_open(stream, cell.period, extent)
+        return product.only_names_files and has_same_files
+
+    return {reader for reader in reached_by_cell(stream, cell) if not is_spared(reader)}
 
 
 def with_downstream(stream: Stream, changed: Iterable[Cell]) -> set[Cell]:

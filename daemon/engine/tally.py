@@ -23,7 +23,7 @@ class Tally:
     def add(self, site: Site, product: Product, done: list[tuple[Cell, Result]]) -> None:
         for period, pairs in groupby(done, lambda pair: pair[0].period):
             blocks, results = zip(*((cell.block, result) for cell, result in pairs), strict=True)
-            if not (files := sum(result.written for result in results)):
+            if not (files := sum(len(result.written) for result in results)):
                 continue
             self._files[site.name, product.name] += files
             facts: dict[str, object] = {"files": files}

@@ -26,6 +26,16 @@ class Task:
         """Not only those on record: a killed run may have left files that the ledger lacks."""
         return {*self.previous, *PRODUCTS[self.product].paths(self.job)}.difference(made)
 
+    def has_same_files(self, result: "Result") -> bool:
+        return result.checksums.keys() == self.previous.keys()
+
+    def moved(self, result: "Result") -> set[str]:
+        """Not only those that it wrote: it may have found in place what a killed run moved."""
+        if not self.has_same_files(result):
+            return set(result.checksums)
+        changed = {path for path, _ in result.checksums.items() - self.previous.items()}
+        return changed | result.written
+
     def is_left_alone(self) -> bool:
         if self.is_held or not self.job.is_frozen:
             return self.is_held
@@ -60,7 +70,7 @@ class Fault:
 @dataclass
 class Result:
     checksums: dict[str, int] = field(default_factory=dict)
-    written: int = 0
+    written: set[str] = field(default_factory=set)
     valid_cells: int = 0
     seconds: float = 0
 
@@ -86,10 +96,12 @@ def _compute(task: Task) -> Result:
         result.valid_cells, target = result.valid_cells or valid_cells, site.folder / path
         if isinstance(content, Path):
             result.checksums[path] = chunks.file_checksum(content)
-            result.written += move_if_different(content, target, syncing=False)
+            is_new = move_if_different(content, target, syncing=False)
         else:
             result.checksums[path] = chunks.checksum(content)
-            result.written += replace_if_different(target, content, site.scratch, syncing=False)
+            is_new = replace_if_different(target, content, site.scratch, syncing=False)
+        if is_new:
+            result.written.add(path)
     for path in task.obsolete(result.checksums):
         (site.folder / path).unlink(missing_ok=True)
     result.seconds = time.perf_counter() - started

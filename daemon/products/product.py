@@ -97,6 +97,7 @@ class Product:
     by_block: bool = True
     reads_neighbours: bool = False  # a few cells of the blocks around its own
     skips_open_periods: bool = False  # of its inputs, unless that is its own period
+    only_names_files: bool = False  # of its inputs, so what they hold is nothing to it
     scheduled: bool = False
     logs_share: bool = False  # of its first variable that has a value
     freezes: bool = False  # once days that went into a cell are pruned, it stays as it is

@@ -1,8 +1,10 @@
 import errno
 import os
+from collections import Counter
 from pathlib import Path
 
 from canewatch.daemon.engine import engine
+from canewatch.store import files
 from support.files import mod09gq, mod13q1, on
 
 
@@ -56,3 +58,32 @@ def test_a_mark_stays_until_every_folder_above_its_file_is_synced(station, monke
                 assert len(pipeline.ledger.products.stale("cane", "daily")) == 1
     station.run()
     assert station.caught_up(1)
+
+
+def test_an_item_is_made_again_only_when_it_has_other_files_to_name(station):
+    def products_after(day, ndvi):
+        mod09gq(station.inbox, day, ndvi)
+        with station.pipeline() as pipeline:
+            runner, done = pipeline.engine.runner, []
+            pipeline.engine.runner = lambda tasks: done.extend(tasks) or runner(tasks)
+            pipeline.run_once()
+        period = done[0].job.stream.calendar.period_of(on(100).toordinal())
+        return {task.product for task in done if task.job.period == period}
+
+    assert "composites_items" in products_after(on(100), 0.7)
+    assert {"ndvi_max_maps", "composites_items"} - products_after(on(101), 0.8) == {
+        "composites_items"
+    }
+    assert "composites_items" in products_after(on(100, 2019), 0.6)  # which gives an anomaly
+    assert station.command("verify").code == 0
+
+
+def test_only_the_folders_of_changed_files_are_synced(station, monkeypatch):
+    for day in (on(100, 2019), on(100), on(120)):
+        mod09gq(station.inbox, day, 0.7)
+    station.run()
+    mod09gq(station.inbox, on(101), 0.8)
+    monkeypatch.setattr(files, "sync_folder", (synced := []).append)
+    station.run()
+    slots = Counter(path.parts[-3] for path in synced if path.match("composites/*/c/*"))
+    assert (slots["ndvi_anomaly"], slots["ndvi_filled"], slots["fill_source"]) == (2, 1, 0)
