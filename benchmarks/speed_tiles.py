@@ -155,14 +155,17 @@ def two_tiles(shelves: Path, work: Path) -> None:
 
 
 def on_cluster(shelf: Shelf, work: Path, address: str, worker: int) -> list[float]:
-    """For one day: the wall time, the command's CPU time and the worker's."""
+    """A day's decoding; then, as ratios to it, wall time and the command's and worker's CPU."""
     with tempfile.TemporaryDirectory(dir=work) as folder:
         station = BenchStation(Path(folder), shelf.tile.grid, shelf.mask)
         days, before = station.deliver(shelf, BACKLOG), cpu_seconds(worker)
         cost = station.run_once("--scheduler", address)
-    return [each / days for each in (cost.seconds, cost.cpu_seconds, cpu_seconds(worker) - before)]
+    spent = cost.seconds, cost.cpu_seconds, cpu_seconds(worker) - before
+    decoding = decoding_seconds(shelf, BACKLOG)
+    return [decoding, *(each / days / decoding for each in spent)]
 
 
+@reporting_steal()
 def cluster(shelves: Path, work: Path) -> None:
     shelf, note = Shelf(shelves, Tile(), BACKLOG), work / "scheduler.json"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -181,7 +184,8 @@ def cluster(shelves: Path, work: Path) -> None:
             worker = start("worker", "--no-nanny", "--nthreads", "1")
             address = json.loads(note.read_text())["address"]
             runs = [on_cluster(shelf, work, address, worker) for _ in range(RUNS)]
-            wall, command, its_own = map(spread, zip(*runs, strict=True))
-            print(f"Backlog on {count} of Dask's workers: {wall} s a day; ", end="")
-            print(f"core-seconds a day: command {command}, newest worker {its_own}; ", end="")
+            decoding, wall, command, its_own = map(spread, zip(*runs, strict=True))
+            print(f"Backlog on {count} of Dask's workers: a day takes {wall}x ", end="")
+            print(f"the decoding of {decoding} s; in CPU time the command {command}x ", end="")
+            print(f"and the newest worker {its_own}x; ", end="")
             print(f"that worker's peak {peak_megabytes(worker):.0f} MB")
