@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# One more than the cores, since some tests wait for a daemon's timers.
+TESTERS ?= $(shell echo $$(( $$(nproc) < 4 ? $$(nproc) + 1 : 4 )))
 READY := .venv/.installed
 
 .PHONY: demo test check bench clean
@@ -11,7 +13,7 @@ demo: $(READY)
 	$(BIN)/canewatch demo
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n $(TESTERS) --dist worksteal
 
 check: $(READY)
 	$(BIN)/ruff check .

@@ -18,11 +18,11 @@ from trial_station import YEAR, deliver
 
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.product import ALERTS
-from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.processors.periods import day_of
 from canewatch.processors.simulation.landscape import NEVER
+from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.board import Board
 
 _SIZES = (0, 5, 10, 25, 50, 100, np.inf)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from canewatch.config.station import load_station
+from canewatch.daemon.products.site import open_site
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.fields.constants import LEAST_RESOLUTION, Confidence
 from canewatch.processors.harvest.fields.judging import dates_of, traits
@@ -22,14 +23,13 @@ from canewatch.processors.harvest.fields.pooling import Piece, pooled_evidence
 from canewatch.processors.harvest.fields.tracking import FieldCalls, Tracker
 from canewatch.processors.harvest.fields.voting import Tally, tally, votes_of
 from canewatch.readers.land.fields import Fields
-from canewatch.readers.land.masks import Land
 
 _FRESH_DAYS, _NEAR_DAYS = 24, 16
 
 
 def fields_of(trial: FieldTrial) -> Fields:
     with tempfile.TemporaryDirectory() as folder:
-        return Land(load_station(trial.write_station(Path(folder))).streams["cane"], "cane").fields
+        return open_site(load_station(trial.write_station(Path(folder))), "cane").land.fields
 
 
 def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, FieldCalls, Tally]]:

@@ -23,9 +23,9 @@ from field_trials import simulated_fields
 from simulated import ALL_FOUR, CHANGE_DAY, TERRA, TWO_VIIRS, handover, of_fleet
 from trials import ALL_BANDS, RED_AND_NIR, SAMPLES, Trial
 
-from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.process.log import configure_log
 from canewatch.processors.harvest import detector
+from canewatch.readers.processes.pool import ReaderPool
 
 FLEETS = {
     "Terra alone": TERRA,

@@ -20,7 +20,6 @@ from measure import machine, peak_megabytes
 from canewatch.config.station import Limits, load_station
 from canewatch.config.template import toml_grid
 from canewatch.daemon.intake.inspection.facts import Question, inspect_file
-from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.daemon.products.observed import observe
@@ -28,6 +27,7 @@ from canewatch.daemon.products.site import Site
 from canewatch.processors.grid import Floats, Grid
 from canewatch.processors.layers import physical
 from canewatch.processors.scenes import StoredScene, observations
+from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.ledger.files import State
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # whose writers make the files

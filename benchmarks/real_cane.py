@@ -3,9 +3,11 @@
 The labels are model-made: the last look standing and the first look cut, at 20 m.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -114,8 +116,8 @@ def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
     cut_day, shape = _drawn_cut_days(sample, rng), (_REPLAYED_PIXELS,) * 2
     satellites, scenes = Satellites(rng, seed, shape), {platform: {} for platform in fleet}
     cells = _REPLAYED_PIXELS * CELLS_PER_PIXEL
-    for day in range(SEASON[0] - 64, LAST_DAY + 1):
-        ground = enlarged(_ground(sample, cut_day, day), 2)[:, : 3 * cells, : 3 * cells]
+    for day, fine in _grounds(sample, cut_day, range(SEASON[0] - 64, LAST_DAY + 1)):
+        ground = enlarged(fine, 2)[:, : 3 * cells, : 3 * cells]
         ground = np.array([block_mean(band, _REPLAYED_CELL_M // 10) for band in ground])
         for platform in fleet:
             if seen := satellites.observe(day, platform, lambda _, g=ground: g / INDEX_SCALE):
@@ -161,15 +163,21 @@ def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int1
     return days
 
 
-def _ground(sample: Sample, cut_day: NDArray[np.int16], day: int) -> NDArray[np.float32]:
+def _grounds(
+    sample: Sample, cut_day: NDArray[np.int16], days: range
+) -> Iterator[tuple[int, NDArray[np.float32]]]:
     """Each cell goes straight from one clear look to the next; but across its cut, in one step."""
     looks, clear = np.arange(len(sample.days))[:, None, None], ~sample.cloud
-    is_past = sample.days[looks] <= day
-    before = np.where(clear & is_past, looks, clear.argmax(axis=0)).max(axis=0)
-    after = np.where(clear & ~is_past, looks, len(looks)).min(axis=0)
-    after = np.where(after == len(looks), before, after)
-    start, end = sample.days[before], sample.days[after]
-    along = np.clip((day - start) / np.maximum(end - start, 1), 0, 1)
-    along = np.where((cut_day > 0) & (start < cut_day) & (cut_day <= end), day >= cut_day, along)
-    one, other = (np.take_along_axis(sample.bands, i[None, None], 0)[0] for i in (before, after))
-    return one + (other - one) * along.astype(np.float32)
+    for past, between in groupby(days, lambda day: np.count_nonzero(sample.days <= day)):
+        before = np.where(clear & (looks < past), looks, clear.argmax(axis=0)).max(axis=0)
+        after = np.where(clear & (looks >= past), looks, len(looks)).min(axis=0)
+        after = np.where(after == len(looks), before, after)
+        start, end = sample.days[before], sample.days[after]
+        is_cut_between = (cut_day > 0) & (start < cut_day) & (cut_day <= end)
+        one, other = (
+            np.take_along_axis(sample.bands, i[None, None], 0)[0] for i in (before, after)
+        )
+        for day in between:
+            along = np.clip((day - start) / np.maximum(end - start, 1), 0, 1)
+            along = np.where(is_cut_between, day >= cut_day, along)
+            yield day, one + (other - one) * along.astype(np.float32)

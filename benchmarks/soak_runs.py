@@ -64,13 +64,15 @@ class Daemon:
         self.folder, self._unread = folder, dict[str, str]()
         self._log, self._receiver = folder / LOG_FILE, receiver
         self._log.touch()
-        self._offset = 0.0
-        (folder / "clock").write_bytes(bytes(8))
+        self._offsets = 0.0, 0.0  # of the wall clock, and of the time since boot
+        (folder / "clock").write_bytes(bytes(16))
 
-    def move_clock(self, days: float) -> None:
-        self._offset += days * _DAY
+    def move_clock(self, days: float, *, really: bool = False) -> None:
+        """Steps the wall clock, or lets that time `really` pass."""
+        wall, uptime = self._offsets
+        self._offsets = wall + days * _DAY, uptime + days * _DAY * really
         with (self.folder / "clock").open("r+b") as clock:
-            clock.write(struct.pack("d", self._offset))
+            clock.write(struct.pack("dd", *self._offsets))
 
     @contextmanager
     def running(self, *options: str, error_rate: float = 0) -> Iterator[subprocess.Popen[bytes]]:
@@ -105,7 +107,7 @@ class Daemon:
         """Lets all be delivered, and all that is old be pruned."""
         self._receiver.mood = UP
         self.run_once()
-        self.move_clock(8)
+        self.move_clock(8, really=True)
         self.run_once()
 
     def deliver(self, batch: Batch) -> None:
@@ -190,7 +192,7 @@ class Daemon:
 
     def kill_while_pruning(self, delay: float) -> bool:
         """After a quiet week. False if there was nothing to prune."""
-        self.move_clock(8)
+        self.move_clock(8, really=True)
         before = self.pruned()
         with self.running():
             self.wait_until(lambda: self.has_logged(b" started "))

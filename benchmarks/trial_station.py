@@ -1,18 +1,19 @@
 """A trial's scenes as files, given to the daemon, and what it makes of them."""
 
-import subprocess
+import io
 import tempfile
+from contextlib import redirect_stderr
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import rasterio
-from measure import CANEWATCH
 from numpy.typing import NDArray
 from scores import period_calls
 from trials import ALL_BANDS, COMPOSITE_DAYS, Trial
 
+from canewatch.cli import main
 from canewatch.cli.demo.granules import deliver_overpass
 from canewatch.cli.demo.season import season_grid
 from canewatch.daemon.products.harvest.periods import season_map_path
@@ -30,6 +31,7 @@ YEAR = 2017  # any would do that follows a leap year, as the composites' days as
 _STATION = """inbox = "inbox"
 data = "data"
 settle_seconds = 0
+workers = 1
 
 [streams.cane]
 sensor = "modis"
@@ -38,6 +40,7 @@ grid = "mask.tif"
 mask = "mask.tif"
 block_size = 2400
 export_composites = false
+export_map = false
 harvest = {{ first_day = {0}, last_day = {1} }}
 sources = [{{ pattern = "{{time:%Y%m%d}}.tif", composite = {2} }}]
 """
@@ -99,7 +102,11 @@ def through_daemon(trial: Trial) -> Outcome:
         write_station(folder := Path(name), trial)
         for number in trial.days:
             deliver(folder / "inbox", trial, number)
-        ran = subprocess.run([*CANEWATCH, "run", "--once"], cwd=folder, capture_output=True)
-        if ran.returncode:
-            raise SystemExit(ran.stderr.decode())
+        # In this process, so that each trial need not load the libraries and kernels again.
+        with redirect_stderr(log := io.StringIO()):
+            try:
+                main(["run", "--once", "-c", str(folder / "station.toml")])
+            except SystemExit as ending:
+                if ending.code:
+                    raise SystemExit(log.getvalue()) from None
         return outcome(folder, trial)

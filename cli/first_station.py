@@ -9,16 +9,18 @@ from pathlib import Path
 
 from ..config.errors import UserError
 from ..config.platforms import Sensor, poolable
-from ..config.sections.grids import claims_modis_ellipsoid, grid_of_raster
-from ..config.station import Limits, Station
+from ..config.sections.grids import DoubtfulCrs, grid_of_raster
+from ..config.sections.land import EVERY
+from ..config.station import USUAL_LIMITS, Station
 from ..config.stream import Stream
 from ..config.template import Choices, station_file
 from ..daemon.intake.inspection.facts import Question, inspect_file
 from ..daemon.intake.inspection.needs import Needs, needs_of
-from ..daemon.intake.reader_pool import Failure, ReaderPool
 from ..processors.grid import LONLAT, MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid
 from ..readers.land import is_vector
 from ..readers.land.masks import Land
+from ..readers.processes.guard import read_guarded
+from ..readers.processes.pool import Failure, own_readers
 from ..readers.scene import Ignored
 from .land import lines_of
 from .outlook import outlook
@@ -26,7 +28,6 @@ from .outlook import outlook
 _DEGREES = 0.0025
 _MARGIN_KM = 2  # a field is told from its surroundings
 _SAO_PAULO = Grid.from_bounds(LONLAT, (-53.2, -25.4, -44.1, -19.7), _DEGREES)
-_LIMITS = Limits.model_validate({})
 
 
 def write_station(
@@ -35,28 +36,30 @@ def write_station(
     """Gives the lines to be shown."""
     folder = target.parent
     if fields and not is_vector(fields):
-        raise UserError(f"--fields: {fields} holds no polygons; give a raster as --mask")
-    with ReaderPool(1) as readers:
-        needs = scene and _needs_of(scene, folder, readers)
-        choices = replace(_choices(needs, mask, fields, sensor), fields=fields)
-        text = station_file(folder, choices)
-        (folder / "inbox").mkdir(parents=True, exist_ok=True)
-        target.write_text(text, encoding="utf-8")
-        grid = choices.grid
-        yield f"Wrote {target}, with a grid of {grid.height} x {grid.width} cells."
-        if not (scene or mask or fields):
-            yield "That is São Paulo state's. Edit it, or begin with --fields, --mask or --scene."
-        try:
-            stream, land = _as_written(target, text)
-            for what, account in land.accounts.items():
-                yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
-        except (UserError, ValueError) as error:
-            yield f"It needs editing before it runs: {error}"
-            return
-        if choices.source:
-            yield from ("Its sources entry:", *(f"  {line}" for line in choices.source))
-        if scene:
-            yield from _as_it_takes(scene, stream, readers)
+        raise UserError(
+            f"--fields: {fields} is not named as a vector file is; give a raster as --mask"
+        )
+
+    needs = scene and _needs_of(scene, folder)
+    choices = replace(_choices(needs, mask, fields, sensor), fields=fields)
+    text = station_file(folder, choices)
+    (folder / "inbox").mkdir(parents=True, exist_ok=True)
+    target.write_text(text, encoding="utf-8")
+    grid = choices.grid
+    yield f"Wrote {target}, with a grid of {grid.height} x {grid.width} cells."
+    if not (scene or mask or fields):
+        yield "That is São Paulo state's. Edit it, or begin with --fields, --mask or --scene."
+    try:
+        stream, land = _as_written(target, text)
+        for what, account in land.accounts.items():
+            yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
+    except (UserError, ValueError) as error:
+        yield f"It needs editing before it runs: {error}"
+        return
+    if choices.source:
+        yield from ("Its sources entry:", *(f"  {line}" for line in choices.source))
+    if scene:
+        yield from _as_it_takes(scene, stream)
     if fields and not scene and stream.sensor != "avhrr":
         yield from outlook(stream, land, target)
         return
@@ -69,12 +72,12 @@ def _choices(
     needs: Needs | None, mask: Path | None, fields: Path | None, sensor: Sensor | None
 ) -> Choices:
     if needs is None and fields:
-        grid = _cells_around(fields, _MARGIN_KM)
+        grid = read_guarded(USUAL_LIMITS, fields, _cells_around, fields, _MARGIN_KM)
         return Choices(sensor or "modis", grid.coarsened(2) if sensor == "viirs" else grid, mask)
     if needs is None:
         grid = _grid_of(mask) if mask else _SAO_PAULO
         # A mask stays where it is, but a scene may be deleted once it has been read.
-        is_its_own = mask and not is_vector(mask) and grid == grid_of_raster(mask)
+        is_its_own = mask and not is_vector(mask)
         return Choices(sensor or "modis", grid, mask, mask if is_its_own else None)
     sensor = sensor or needs.sensor
     named = [platform for platform in needs.platforms if platform in poolable(sensor)]
@@ -82,8 +85,8 @@ def _choices(
     return Choices(sensor, needs.grid, mask, None, named, period, needs.source)
 
 
-def _needs_of(path: Path, folder: Path, readers: ReaderPool) -> Needs:
-    [(_, needs)] = readers.map(needs_of, [(path.absolute(), folder.absolute())], _LIMITS)
+def _needs_of(path: Path, folder: Path) -> Needs:
+    [(_, needs)] = own_readers().map(needs_of, [(path.absolute(), folder.absolute())], USUAL_LIMITS)
     if isinstance(needs, Needs):
         return needs
     if not isinstance(needs, Ignored):
@@ -96,12 +99,13 @@ def _needs_of(path: Path, folder: Path, readers: ReaderPool) -> Needs:
 
 def _grid_of(path: Path) -> Grid:
     if is_vector(path):
-        return _cells_around(path)
+        return read_guarded(USUAL_LIMITS, path, _cells_around, path)
     try:
-        grid = grid_of_raster(path)
+        return grid_of_raster(path)
+    except DoubtfulCrs as doubt:
+        raise UserError(f"{path}: {doubt}") from None
     except ValueError:
         raise UserError(f"{path}: is neither polygons nor a georeferenced raster") from None
-    return replace(grid, crs=MODIS_SINUSOIDAL) if claims_modis_ellipsoid(grid.crs) else grid
 
 
 def _cells_around(path: Path, margin_km: int = 0) -> Grid:
@@ -112,7 +116,7 @@ def _cells_around(path: Path, margin_km: int = 0) -> Grid:
     from ..readers.land.polygons import in_crs
     from ..readers.land.vectors import read_features
 
-    features = read_features(path)
+    features = read_features(path, [EVERY])  # which are meant is for the station file to say
     in_degrees = in_crs(features.polygons, features.crs, LONLAT)
     usual, shifted = (shapely.total_bounds(each) for each in (in_degrees, around(in_degrees, 180)))
     if usual[2] - usual[0] > 180 > shifted[2] - shifted[0]:
@@ -135,8 +139,10 @@ def _as_written(target: Path, text: str) -> tuple[Stream, Land]:
     return stream, Land(stream, "streams.cane")
 
 
-def _as_it_takes(scene: Path, stream: Stream, readers: ReaderPool) -> Iterator[str]:
-    [(_, facts)] = readers.map(inspect_file, [Question(scene.absolute(), stream)], _LIMITS)
+def _as_it_takes(scene: Path, stream: Stream) -> Iterator[str]:
+    [(_, facts)] = own_readers().map(
+        inspect_file, [Question(scene.absolute(), stream)], USUAL_LIMITS
+    )
     facts = facts if isinstance(facts, dict) else {"rejected": "its reader failed"}
     if "usable" in facts:
         yield f"It takes {scene.name}: {facts['layers']} of {facts['date']}."

@@ -6,10 +6,10 @@ from pathlib import Path
 from ..config.errors import UserError
 from ..config.station import Limits, Station, load_station
 from ..daemon.intake.inspection import facts as inspection
-from ..daemon.intake.reader_pool import Failure, ReaderPool
 from ..daemon.intake.staging import others_than
 from ..readers.land import is_vector
 from ..readers.packings import is_archive
+from ..readers.processes.pool import Failure, own_readers
 from . import land
 from .terminal import shown
 
@@ -49,18 +49,18 @@ def _as_scene(file: Path, station: Station | None, folder: Path) -> Findings:
         (station.limits, station.streams) if station else (Limits.model_validate({}), {})
     )
     found = {}
-    with ReaderPool(1) as readers:
-        for name in streams or [""]:
-            others = tuple(others_than(name, streams))
-            asked = inspection.Question(
-                file.absolute(), streams.get(name), limits, others, folder.absolute()
-            )
-            [(_, facts)] = readers.map(inspection.inspect_file, [asked], limits)
-            if not isinstance(facts, dict):
-                facts = {"rejected": facts.reason if isinstance(facts, Failure) else repr(facts)}
-            found[name] = dict(facts)
-            if entry := facts.get("proposed"):
-                found[name]["proposed"] = [f"[[streams.{name or 'cane'}.sources]]", *entry]
+    readers = own_readers()
+    for name in streams or [""]:
+        others = tuple(others_than(name, streams))
+        asked = inspection.Question(
+            file.absolute(), streams.get(name), limits, others, folder.absolute()
+        )
+        [(_, facts)] = readers.map(inspection.inspect_file, [asked], limits)
+        if not isinstance(facts, dict):
+            facts = {"rejected": facts.reason if isinstance(facts, Failure) else repr(facts)}
+        found[name] = dict(facts)
+        if entry := facts.get("proposed"):
+            found[name]["proposed"] = [f"[[streams.{name or 'cane'}.sources]]", *entry]
     return found
 
 

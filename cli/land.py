@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..config.errors import UserError
+from ..config.errors import Unsettled, UserError
 from ..config.sections.grids import grid_of_raster, open_raster
 from ..config.sections.land import Mask
-from ..config.station import Station
+from ..config.station import USUAL_LIMITS, Station
 from ..processors.grid import Blocks, parse_crs
 from ..readers.dates import dates_in
 from ..readers.land import is_vector
 from ..readers.land.masks import Land, read_mask
+from ..readers.processes.guard import read_guarded
 from ..readers.scene import Remark
 
 _MOST_CELLS_ACROSS = 4800
@@ -28,7 +29,7 @@ def as_the_station_reads(path: Path, station: Station) -> dict[str, Facts]:
         files = {f"mask of {year}" if year else "mask": t for year, t in stream.masks().items()}
         files |= {"fields": stream.fields, "zones": stream.zones}
         if uses := [what for what, table in files.items() if table and table.path.samefile(path)]:
-            accounts = Land(stream, f"streams.{name}").accounts
+            accounts = Land(stream, f"streams.{name}", station.limits).accounts
             found[name] = {what: list(lines_of(accounts[what])) for what in uses}
     return found
 
@@ -50,7 +51,7 @@ def of_polygons(path: Path) -> Facts:
 def of_any_land(path: Path) -> Facts:
     """Nothing for a raster with a date, or with many bands. A large one is sampled."""
     if is_vector(path):
-        return of_polygons(path)
+        return read_guarded(USUAL_LIMITS, path, of_polygons, path)
     try:
         grid = grid_of_raster(path)
         with open_raster(path) as dataset:
@@ -58,6 +59,8 @@ def of_any_land(path: Path) -> Facts:
                 return {}
         grid = grid.coarsened(-(-max(grid.shape) // _MOST_CELLS_ACROSS))
         _, account = read_mask(Mask.model_validate({"path": path}), Blocks(grid, 960), "mask")
+    except Unsettled as doubt:
+        return {"as a mask": [f"needs `{next(iter(doubt.keys))}`, since {doubt}"]}
     except (ValueError, UserError):
         return {}
     return {"as a mask": list(lines_of(account))}

@@ -19,6 +19,7 @@ from .sections.http import Http
 from .stream import Stream
 from .text import read_text
 
+_MOST_CHARACTERS, _MOST_DOTS = 2**18, 500
 # Pydantic names Python's types, which mean nothing to someone who is writing TOML.
 _KINDS = {
     "path_type": "a path in quotes",
@@ -36,6 +37,9 @@ class Limits(Table):
     reader_megabytes: float = Field(4096, gt=0)
 
 
+USUAL_LIMITS = Limits.model_validate({})
+
+
 class Station(Table):
     inbox: StationPath
     data: StationPath
@@ -47,7 +51,7 @@ class Station(Table):
     min_free_megabytes: float = Field(500, ge=0)
     language: Code = "en"
     http: Http | None = None
-    limits: Limits = Limits.model_validate({})
+    limits: Limits = USUAL_LIMITS
     alerts: Delivery = Delivery.model_validate({})
     fetch: Fetching = Fetching.model_validate({})
     streams: dict[str, Stream] = Field(min_length=1)
@@ -86,13 +90,20 @@ def load_station(path: Path) -> Station:
     if not path.is_file():
         raise UserError(f"{path}: no such station file; name one with -c, or run `canewatch init`")
     text = read_text(path)
+    # tomllib's cost grows with the square of a dotted key's length.
+    if len(text) > _MOST_CHARACTERS or any(
+        line.count(".") > _MOST_DOTS for line in text.split("\n")
+    ):
+        raise UserError(f"{path}: is too long for a station file, or one of its lines is")
     try:
         table = tomllib.loads(text)
         return Station.model_validate(table, context={"folder": path.absolute().parent})
-    except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path}: is not valid TOML: {error}{_pasted(text, str(error))}") from None
     except ValidationError as error:
         raise UserError(f"{path}: {_explain(_most_telling(error.errors()))}") from None
+    except ValueError as error:
+        raise UserError(f"{path}: is not valid TOML: {error}{_pasted(text, str(error))}") from None
+    except RecursionError:
+        raise UserError(f"{path}: its lists or tables are nested too deeply") from None
 
 
 def _pasted(text: str, error: str) -> str:

@@ -69,6 +69,7 @@ class Stream(Table):
     level: Literal["surface", "toa"] | None = None
     finer_scenes: Literal["sample", "average"] = "sample"
     export_composites: bool = True
+    export_map: bool = True
     retired: bool = False
     outage_hours: float | None = Field(None, gt=0)
     keep_days: int = Field(400, ge=1)

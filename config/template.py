@@ -55,7 +55,7 @@ def station_file(folder: Path, choices: Choices) -> str:
         else '# mask = "cane.tif"           # polygons, or a raster in which non-zero is crop',
         fields=f"fields = {{ path = {toml_path(fields, folder)} }}"
         if (fields := choices.fields)
-        else '# fields = { path = "talhoes.kmz", id = "id", name = "name", group = "farm" }',
+        else '# fields = { path = "talhoes.kmz", id = "talhao", name = "nome", group = "fazenda" }',
         period=(f'period = "{period}"' if period else '# period = "16day"').ljust(29),
         platforms=f"platforms = {json.dumps(platforms)}   # keep those that have ended",
     )

@@ -29,3 +29,9 @@ def loosely(text: str) -> str:
 def natural_order(text: str) -> str:
     """A key by which field 9 comes before field 10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), plainly(text))
+
+
+def as_number(text: str) -> str:
+    """Gives a name as a workbook holds it once it is typed as a number: 1.10 is then 1.1."""
+    found = re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text)
+    return ".".join(filter(None, found.groups())) if found else ""

@@ -4,7 +4,6 @@ import time
 
 from ..store.ledger import Ledger
 from ..store.ledger.files import State
-from .engine.retention import postpone_pruning
 from .intake.staging import IN_THE_FUTURE
 from .process.log import log
 
@@ -32,8 +31,7 @@ class ClockWatch:
         offset = _offset()
         if was_stepped := abs(step := offset - self._offset) >= _LEAST_STEP_SECONDS:
             trust_the_clock(ledger)
-            postpone_pruning(ledger)
-            action = "none if it is right now; nothing is pruned for a week"
+            action = "none if it is right now; else set it"
             log.warning("the clock was stepped", hours=round(step / 3600, 1), action=action)
         self._offset = offset
         return was_stepped

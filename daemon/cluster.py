@@ -18,9 +18,9 @@ from typing import Any
 from ..config.errors import UserError
 from ..config.extras import install_command
 from ..config.station import Limits
+from ..readers.processes.pool import Failure, ReaderPool
 from ..store.files import scratch_path
 from .engine.tasks import Fault, Result, Task, perform
-from .intake.reader_pool import Failure, ReaderPool
 from .pipeline import Pipeline
 from .products.site import Site
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from ..config.errors import UserError
 from ..config.station import Station, load_station
+from ..readers.processes.pool import ReaderPool
 from ..store.ledger import known_flaw, note_flaw
 from ..store.ledger.database import LedgerUnusable
 from .alerts.sending.courier import Courier
 from .alerts.sending.receivers import open_receivers
 from .engine.agreement import check_agreement
-from .intake.reader_pool import ReaderPool
 from .monitoring.faults import tell_without_the_ledger
 from .pipeline import Pipeline, open_pipeline
 from .process.disk import Pause, lack_of_room

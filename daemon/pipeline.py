@@ -9,10 +9,13 @@ from dataclasses import dataclass
 
 from ..config.errors import UserError
 from ..config.station import Station
+from ..readers.processes.pool import ReaderPool, Readers
 from ..store import locks
+from ..store.decisions import restore_decisions
 from ..store.ledger import Ledger, known_flaw
 from ..store.ledger.files import State
 from ..store.ledger.spare import keep_spare
+from .alerts.cuts import note_restore
 from .clock import trust_the_clock
 from .engine import retention, thawing
 from .engine.engine import COMPUTING, Engine
@@ -21,7 +24,6 @@ from .engine.settings import adopt_settings
 from .engine.tasks import Runner, on_threads
 from .intake.inbox import Arrival, Inbox
 from .intake.intake import READING, Intake, arrival_order
-from .intake.reader_pool import ReaderPool, Readers
 from .intake.standing import sweep_litter
 from .monitoring.overlap import estimate_overlaps
 from .process.disk import as_far_as_room_allows
@@ -76,11 +78,13 @@ class Pipeline:
         adopt_settings(self.ledger, self.station, self.sites)
         for site in self.sites.values():
             shutil.rmtree(site.scratch, ignore_errors=True)
+            restore_decisions(self.ledger, site.name)
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
             _tell_of_land(site)
         sweep_litter(self.ledger, self.station.data)
         trust_the_clock(self.ledger)
+        note_restore(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.
         files = self.ledger.files
         refused = files.in_state(State.WAITING) + [

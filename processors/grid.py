@@ -48,7 +48,17 @@ class Window(NamedTuple):
 
 @lru_cache(maxsize=64)
 def parse_crs(crs: str) -> CRS:
-    return CRS.from_user_input(crs)
+    """Earth Engine calls the MODIS grid's sphere an ellipsoid, which would move it by 20 km."""
+    parsed = CRS.from_user_input(crs)
+    is_modis = "modis" in parsed.name.lower() and is_centred_sinusoid(parsed)
+    return CRS.from_user_input(MODIS_SINUSOIDAL) if is_modis else parsed
+
+
+def is_centred_sinusoid(crs: CRS) -> bool:
+    operation = crs.coordinate_operation
+    if not operation or "Sinusoidal" not in operation.method_name:
+        return False
+    return not any(each.value for each in operation.params if "semi" not in each.name)
 
 
 @lru_cache(maxsize=64)

@@ -7,8 +7,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Cache(FunctionCache):
+    """numba does not sync its files, so a power cut can leave them empty or torn."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes may raise anything
+            self.flush()
+            return None
 
 
 def kernel(function: Function) -> Function:
@@ -16,7 +28,9 @@ def kernel(function: Function) -> Function:
     # numba names its cache for the function, and watches only that one's file. After an upgrade it
     # would run with old constants, or fail on a type that has gone.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    compiled._cache = _Cache(function)  # as `cache=True` does with numba's own class
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:

@@ -102,10 +102,17 @@ class StoredScene:
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
 
     @property
-    def rank(self) -> tuple[Version, bool, int, bool, str]:
+    def rank(self) -> tuple[Version, bool, int, bool, int, str]:
         """The greater stands. The digest breaks a tie, since the order of arrival must not."""
         extra_bands = sum(band in self.layers for band in EXTRA_BANDS)
-        return self.identity.version, "sky" in self.layers, extra_bands, self.own_flags, self.digest
+        content = "sky" in self.layers, extra_bands, self.own_flags, len(self.essential_layers)
+        return self.identity.version, *content, self.digest
+
+    def lacks_of(self, other: "StoredScene") -> set[str]:
+        """Gives the layers that only the other has, if both are subsets of one granule."""
+        is_same = self.identity.versioned_key == other.identity.versioned_key
+        is_granule = is_same and self.identity.family != STATION_FAMILY
+        return other.essential_layers - self.essential_layers if is_granule else set()
 
     @property
     def essential_layers(self) -> set[str]:

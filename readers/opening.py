@@ -19,7 +19,7 @@ from .format import UNKNOWN, Candidate, Extra, Format, Name, Opening
 from .formats import FORMATS
 from .outside import require_whole
 from .packings import PACKING, is_archive
-from .scene import Ignored, NotTaken, Remark, Scene, Waiting
+from .scene import Ignored, NotTaken, Rejected, Scene, Waiting
 
 _SIDECARS = (
     *(".xml", ".met", ".hdr", ".prj", ".tfw", ".ovr", ".md5", ".sha256", ".log"),
@@ -119,10 +119,12 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
 
     with unpacker(room) as into:
         members = into.unpack(archive, wanted)
-        if closed or into.links:
-            unread = "the archives and links within it are not read"
-            reasons.insert(0, f"{unread}; {UNPACK}")
-            file.remarks.add(Remark(unread, f"if they hold scenes, {UNPACK}"))
+        if unread := [*closed, *into.links]:
+            # With the rest taken, the archive would count as read, and might be deleted.
+            refusal = Rejected if members else Ignored
+            raise refusal(
+                f"the archives and links within it, like {unread[0]}, are not read; {UNPACK}"
+            )
         if not members:
             raise Ignored(reasons[0] if reasons else "it holds only sidecars")
         with open_members(archive, members, into, open_member) as scenes:

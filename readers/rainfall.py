@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..config.sections.grids import grid_of_dataset, open_raster
 from ..config.stream import Stream
 from ..processors.grid import Floats, Grid
 from ..processors.resample import lookup
+from .processes.guard import read_table_guarded
 from .tables.gauges import read_gauges
 
 _CELLS_ACROSS = 200
@@ -25,7 +27,8 @@ def read_rainfall(stream: Stream, key: str) -> dict[int, Floats]:
         return {}
     grid = stream.grid.coarsened(math.ceil(max(stream.grid.shape) / _CELLS_ACROSS))
     if table.rain_gauges:
-        return dict(_from_gauges(table.rain_gauges, table.first_month, grid))
+        gauges = read_table_guarded(table.rain_gauges, _all_gauges, table.rain_gauges)
+        return dict(_from_gauges(table.rain_gauges, gauges, table.first_month, grid))
     found = {}
     for year in range(stream.first_year - 1, 2100):
         paths = _rasters_of(str(table.rain_rasters), year, table.first_month)
@@ -47,6 +50,8 @@ def _rasters_of(pattern: str, year: int, first_month: int) -> list[Path]:
 def _on_grid(path: Path, grid: Grid, key: str) -> Floats:
     try:
         with open_raster(path) as dataset:
+            if dataset.count > 1:
+                raise ValueError(f"has {dataset.count} bands; save each month or year by itself")
             if (found := lookup(grid_of_dataset(dataset), grid)) is None:
                 raise ValueError("does not overlap the grid")
             values = dataset.read(1, window=found.window.ranges, masked=True).astype(np.float64)
@@ -56,11 +61,17 @@ def _on_grid(path: Path, grid: Grid, key: str) -> Floats:
     return found.apply(np.where(values >= 0, values, np.nan), np.nan)
 
 
-def _from_gauges(path: Path, first_month: int, grid: Grid) -> Iterator[tuple[int, Floats]]:
+def _all_gauges(path: Path) -> list[Any]:
+    return list(read_gauges(path))
+
+
+def _from_gauges(
+    path: Path, rows: list[Any], first_month: int, grid: Grid
+) -> Iterator[tuple[int, Floats]]:
     from ..processors.harmonics.rain import inverse_distance
 
     totals, months = defaultdict(float), defaultdict(set)
-    for lon, lat, when, millimetres in read_gauges(path):
+    for lon, lat, when, millimetres in rows:
         is_date = isinstance(when, date)
         gauge = (when.year - (when.month < first_month) if is_date else when, lon, lat)
         totals[gauge] += millimetres

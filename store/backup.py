@@ -14,6 +14,7 @@ from .files import sync_folder
 from .ledger import LEDGER_FILE, Ledger
 
 SNAPSHOT_FOLDER = ".backup"
+IS_A_BACKUP = "is a backup"  # a fact in the copy's ledger, until it is first run
 _NOT_COPIED = re.compile(r"(ledger|heartbeat|)\..*|.*\.lock|lost\+found")
 
 
@@ -31,6 +32,8 @@ def back_up(data: Path, target: Path, inspect: Callable[[Ledger], None]) -> None
                 inspect(ledger)
                 _link_files(data, snapshot)
                 ledger.database.copy_to(snapshot / LEDGER_FILE)
+            with Ledger(snapshot) as copy:
+                copy.set_fact(IS_A_BACKUP, True)
             shutil.copytree(snapshot, partial)
             os.sync()
             partial.rename(target)

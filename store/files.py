@@ -35,6 +35,12 @@ def sync_folders_above(paths: Iterable[str], root: Path) -> None:
         sync_folder(root / folder)
 
 
+def sync_removals(paths: Iterable[Path]) -> None:
+    """Call it before the ledger forgets these, or a power cut could bring them back unrecorded."""
+    for folder in {next(filter(Path.is_dir, path.parents)) for path in paths}:
+        sync_folder(folder)
+
+
 def make_folder(folder: Path) -> None:
     if not folder.is_dir():
         make_folder(folder.parent)
@@ -113,6 +119,7 @@ def set_aside(path: Path, stream_folder: Path) -> Path:
     if target.exists():
         target = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}")
     move_into_place(path, target)
+    sync_removals([path])
     remove_empty_parents(path, stream_folder)
     return target
 

@@ -1,12 +1,14 @@
+import gc
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.process.log import configure_log
+from canewatch.readers.processes.pool import own_readers
 from support.alerts import receiver
 from support.seasons import Clock
 from support.station import TrialStation
@@ -19,6 +21,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    gc.set_threshold(50_000, 20, 100)  # every library is loaded, so a full collection is slow
+    # A small run syncs some 500 times, which costs nothing on a file system in memory.
+    memory = Path("/dev/shm")
+    if os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 4 * 2**30:
+        tempfile.tempdir = os.environ.setdefault("TMPDIR", str(memory))
 
 
 @pytest.fixture(autouse=True)
@@ -39,13 +49,12 @@ def samples():
 @pytest.fixture(scope="session")
 def readers():
     """Reader processes take half a second to start, so the tests share them."""
-    with ReaderPool(2) as pool:
-        yield pool
+    return own_readers()
 
 
 @pytest.fixture
-def station(tmp_path, readers):
-    return TrialStation(tmp_path, readers)
+def station(request, tmp_path, readers):
+    return TrialStation(tmp_path, readers, draws=bool(request.node.get_closest_marker("draws")))
 
 
 @pytest.fixture

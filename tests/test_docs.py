@@ -10,7 +10,8 @@ from canewatch.cli import app
 from canewatch.config.station import Station
 from support.project import PAGES
 
-WORDS = set(re.findall(r"(?:--[\w-]+|\w+)", " ".join(PAGES.values())))
+MANUAL = [text for page, text in PAGES.items() if page.name != "CHANGELOG.md"]
+WORDS = set(re.findall(r"(?:--[\w-]+|\w+)", " ".join(MANUAL)))
 
 
 def keys(kind):

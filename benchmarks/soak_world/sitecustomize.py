@@ -17,11 +17,12 @@ _WATCHED = f"{_FOLDER}/data/", f"{_FOLDER}/inbox/"
 _FILE_EVENTS = {"open", "os.rename", "os.mkdir", "os.remove"}
 _MENDED_AT = float(os.environ["SOAK_ERRORS_UNTIL"])
 _chance = random.Random(os.environ["SOAK_SEED"])
-_real_time, _real_fsync = time.time, os.fsync
+_real_time, _real_clock, _real_fsync = time.time, time.clock_gettime, os.fsync
 
 with Path(_FOLDER, "clock").open("rb") as _file:
     _offset = mmap.mmap(_file.fileno(), 0, prot=mmap.PROT_READ)
-time.time = lambda: _real_time() + struct.unpack("d", _offset)[0]
+time.time = lambda: _real_time() + struct.unpack("dd", _offset)[0]
+time.clock_gettime = lambda clock: _real_clock(clock) + struct.unpack("dd", _offset)[1]
 
 
 def _strikes(kind: str) -> bool:

@@ -75,7 +75,7 @@ def _names_meant(station: Station, ledger: Ledger, option: str, asked: str) -> s
 
     names = sorted(map(str, told))
     for name, stream in station.streams.items():
-        land = Land(stream, f"streams.{name}")
+        land = Land(stream, f"streams.{name}", station.limits)
         if option == "--zone":
             names += (text for zone in land.zones for text in (zone.id, zone.name))
         elif fields := land.fields:
@@ -126,7 +126,7 @@ def _send_test(station: Station, stream: str) -> None:
     if not (receivers := open_receivers(station)):
         raise UserError("alerts: there is no receiver; add webhook_url or notify_urls to [alerts]")
     message = f"This is a test, sent at {now():%Y-%m-%d %H:%M:%S} UTC. Alerts will arrive here."
-    line = new_line(0, kind="test", stream=stream, message=message)
+    line = new_line([stream, message], kind="test", stream=stream, message=message)
     causes = {receiver.name: receiver.attempt([line]) for receiver in receivers}
     for name, cause in causes.items():
         print(f"{name}: failed: {cause}" if cause else f"{name}: sent")

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -41,6 +42,8 @@ def validate(
 
     Exits 1 if no record could be compared.
     """
+    from ...readers.land import is_vector
+    from ...readers.processes.guard import read_guarded, read_table_guarded
     from ...readers.tables.records import read_records
     from ..archive import consult
     from ..validation import comparing
@@ -51,7 +54,8 @@ def validate(
     station = load_station(config)
     name = chosen_stream(station, stream)
     try:
-        given = read_records(records, date_order, decimal)
+        read = partial(read_guarded, station.limits) if is_vector(records) else read_table_guarded
+        given = read(records, read_records, records, date_order, decimal)
         found = consult(station, name, lambda archive: comparing.validate(archive, given, season))
     except UserError as error:  # it may quote a cell
         raise UserError(shown(error)) from None

@@ -34,7 +34,7 @@ def _between_rounds(config: Path, command: str) -> Iterator[tuple[Ledger, dict[s
         ledger.check()
         check_agreement(ledger, station)
         yield ledger, sites
-        keep_spare(ledger)  # nothing that is stored tells of an operator's word
+        keep_spare(ledger)
     if not locks.owner(station.data):
         print("The next `canewatch run` takes it from here.")
 

@@ -17,8 +17,8 @@ from ...daemon.signals import Signals
 from .options import DEFAULT_STATION, Scheduler, StationFile, Verbose
 
 if TYPE_CHECKING:
-    from ...daemon.intake.reader_pool import ReaderPool
     from ...daemon.pipeline import Pipeline
+    from ...readers.processes.pool import ReaderPool
 
 
 @contextmanager
@@ -77,28 +77,28 @@ def run(
     signals = Signals()
     reload = () if once else (signal.SIGHUP,)
     with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
-        from ...daemon.intake.reader_pool import ReaderPool
+        from ...readers.processes.pool import own_readers
 
         configure_log(log_format, verbose=verbose)
         station = load_station(config)
         if once and not station.inbox.is_dir():
             raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
-        with ReaderPool(station.workers) as readers:
-            readers.warm_up()
-            from ...daemon.lifecycle import Daemon
-            from ...daemon.process.disk import DiskFull, lack_of_room
+        (readers := own_readers()).resize(station.workers)
+        readers.warm_up("canewatch.daemon.intake.staging")
+        from ...daemon.lifecycle import Daemon
+        from ...daemon.process.disk import DiskFull, lack_of_room
 
-            if not once:
-                with _sparing_the_libraries():
-                    Daemon(config, station, readers, signals).run()
-                return
-            try:
-                with _sparing_the_libraries():
-                    _run_once(station, readers, signals.stopping, scheduler)
-            except Exception as error:
-                if cause := lack_of_room(error):
-                    raise DiskFull(f"the disk is full ({cause})") from None
-                raise
+        if not once:
+            with _sparing_the_libraries():
+                Daemon(config, station, readers, signals).run()
+            return
+        try:
+            with _sparing_the_libraries():
+                _run_once(station, readers, signals.stopping, scheduler)
+        except Exception as error:
+            if cause := lack_of_room(error):
+                raise DiskFull(f"the disk is full ({cause})") from None
+            raise
 
 
 def _run_once(

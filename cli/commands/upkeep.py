@@ -75,12 +75,12 @@ def _rebuild(station: Station, command: str, scheduler: str | None) -> None:
     from ...daemon import audit
     from ...daemon.cluster import working_on
     from ...daemon.engine.retention import frozen_note
-    from ...daemon.intake.reader_pool import ReaderPool
     from ...daemon.monitoring.status.streams import lost_results
     from ...daemon.pipeline import open_pipeline
+    from ...readers.processes.pool import own_readers
 
+    (readers := own_readers()).resize(station.workers)
     with (
-        ReaderPool(station.workers) as readers,
         open_pipeline(station, readers, command) as pipeline,
         locks.writing(station.data),
         working_on(scheduler, pipeline),
@@ -119,9 +119,7 @@ def recover(config: StationFile = DEFAULT_STATION, scheduler: Scheduler = None) 
     if done.replaced:
         print(f"The old one is kept as {done.replaced}; delete it when all is well.")
     if not done.source:
-        print(
-            "File names and withdrawals were not stored; withdraw again any bad file in the inbox."
-        )
+        print("Each scene's file is known again once that file is read.")
     for note in done.notes:
         print(f"{shown(note)}.")
     _rebuild(station, "recover", scheduler)

@@ -2,17 +2,20 @@
 
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
+from ...config.station import USUAL_LIMITS
 from ...processors.cover.model import MOST_CLASSES
 from ...processors.cover.signatures import Labels, Signatures
 from ...processors.grid import Blocks, Floats
 from ...readers.land.polygons import Burner, on_grid
 from ...readers.land.vectors import Features, read_features
+from ...readers.processes.guard import read_guarded
 from ...readers.rasters.images import CLASS_TAG, Image, open_image
 from ...store.exports.geotiff import Style, write_cog
 from .colours import class_colours, colour_table
@@ -22,9 +25,14 @@ _BLOCK = 1024
 _NO_CLASS = 0
 
 
+def _read_polygons(path: Path) -> Features:
+    features = read_features(path)
+    return replace(features, shapes=features.polygons)  # repairing them belongs under the guard
+
+
 def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[str]:
     """Writes the class raster, and gives the lines of its summary."""
-    features = read_features(training)
+    features = read_guarded(USUAL_LIMITS, training, _read_polygons, training)
     names, values = _legend(features, field)
     classes = np.array(list(names), np.uint8)
     with open_image(paths) as image:

@@ -12,12 +12,12 @@ import numpy as np
 from ...config.errors import UserError
 from ...config.station import Limits
 from ...daemon.intake.inspection.needs import finest_grid
-from ...daemon.intake.reader_pool import Failure, ReaderPool
 from ...processors.cover import BANDS
 from ...processors.grid import Blocks, Floats, Grid, Window
 from ...processors.layers import NODATA
 from ...processors.screening import Screen, screened
 from ...readers.opening import identity_by_name, open_scenes
+from ...readers.processes.pool import Failure, own_readers
 from ...readers.rasters.images import Image, open_image
 from ...readers.scene import NotTaken, Scene
 
@@ -74,8 +74,8 @@ def _in_order(name: str, image: Image) -> Image:
 
 
 def _from_granules(name: str, paths: Sequence[Path], decoded: Path) -> CoarseScene:
-    with ReaderPool(1) as readers:
-        [(_, grid)] = readers.map(_decode, [(name, paths, decoded)], Limits.model_validate({}))
+    readers = own_readers()
+    [(_, grid)] = readers.map(_decode, [(name, paths, decoded)], Limits.model_validate({}))
     if isinstance(grid, UserError | OSError):
         raise grid
     if not isinstance(grid, Grid):

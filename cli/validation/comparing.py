@@ -1,6 +1,6 @@
 """Holds every method, at each threshold, against a user's records."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from statistics import median_low
@@ -11,6 +11,7 @@ import numpy as np
 from ...config.errors import UserError
 from ...daemon.products.harvest.looks import watched_days
 from ...daemon.products.site import Site
+from ...processors.grid import cell_metres
 from ...processors.harvest.fields.telling import pieces_of
 from ...processors.periods import day_of, iso
 from ...readers.tables.records import Record, Records
@@ -23,6 +24,8 @@ from .places import places_of
 
 PUBLISHED_THRESHOLDS = (0.23, 0.25)
 METHODS = ("modcsh", "mvc", "daily", "fields")
+_MOST_PARTS = 2  # in which a field is cut
+_LARGEST_CUT_HA = 1000
 
 
 class _NotComparableError(Exception):
@@ -61,6 +64,8 @@ def validate(archive: Archive, records: Records, season: int | None) -> Validati
     thresholds = sorted({*PUBLISHED_THRESHOLDS, stream.harvest.threshold})
     places, notes = places_of(archive.site, records)
     samples, left_out = _select(archive, records, places, season)
+    if records.has_areas:
+        _refuse_progress_table(archive.site, records, samples)
 
     in_block = defaultdict[tuple[int, int], list[_Sample]](list)
     for sample in samples:
@@ -126,6 +131,22 @@ def _select(
                 raise UserError(f"{records.path}: {record.source}: {cause}; add them up")
         samples.append(_Sample(record, place, season, crop))
     return samples, left_out
+
+
+def _refuse_progress_table(site: Site, records: Records, samples: list[_Sample]) -> None:
+    """Hectares by date say how far a harvest has come, and not when one place was cut."""
+    counts = Counter((sample.place.zone, sample.season) for sample in samples)
+    cell_hectares = cell_metres(site.stream.grid) ** 2 / 10_000
+    for sample in (sample for sample in samples if sample.place.zone):
+        hectares = sum(map(len, sample.place.cells.values())) * cell_hectares
+        most_rows = _MOST_PARTS if sample.place.field else 1
+        is_region = hectares > _LARGEST_CUT_HA and not sample.place.field
+        if is_region or counts[sample.place.zone, sample.season] > most_rows:
+            raise UserError(
+                f"{records.path}: {sample.record.source}: gives hectares by date for "
+                f'"{sample.place.name}", and not the date of one cut; for areas, give the '
+                "season's total without the dates, and for dates, leave out the areas"
+            )
 
 
 def _season_of_date(archive: Archive, record: Record) -> int:

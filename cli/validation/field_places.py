@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ...config.words import loosely
+from ...config.words import as_number, loosely
 from ...processors.grid import LONLAT
 from ...readers.land.fields import Fields
 from ...readers.land.polygons import reproject_shapes
@@ -22,14 +22,21 @@ class FieldFinder:
     def __init__(self, fields: Fields) -> None:
         self._fields, self._farms = fields, {loosely(group) for group in fields.groups}
         self._named = defaultdict[tuple[int, str | None, str], list[int]](list)
+        self._numbered = defaultdict[tuple[str | None, str], list[int]](list)
         for number, group in enumerate(fields.groups):
             for rank, text in enumerate(_spellings(fields.ids[number], fields.names[number])):
                 for farm in (loosely(group), None):
                     self._named[rank, farm, text].append(number)
+            for farm in (loosely(group), None):
+                self._numbered[farm, as_number(fields.ids[number])].append(number)
 
-    def matches(self, farm: str, text: str) -> list[int]:
+    def matches(self, record: Record, header: str) -> list[int]:
         """A file of fields that names no farms is searched as a whole."""
+        farm, text = record.farm, record.names[header]
         within = loosely(farm) if farm and self._farms != {""} else None
+        is_decimal = header in record.numbers and "." in as_number(text)
+        if is_decimal and (alike := self._numbered.get((within, as_number(text)))):
+            return alike
         # A code like 004-33 begins with its farm's number, so 33 will do only beside the farm.
         asked = [text, *[loosely(text)] * (3 if within else 2)] if text else []
         found = (self._named.get((rank, within, each)) for rank, each in enumerate(asked))
@@ -38,9 +45,11 @@ class FieldFinder:
     def named(self, record: Record, header: str) -> Place:
         text = record.names[header]
         name = f"{record.farm} {text}".strip()
-        if len(found := self.matches(record.farm, text)) == 1:
+        if len(found := self.matches(record, header)) == 1:
             cells = self._cells(found[0])
             return Place(name, cells, zone=repr(found), field=self._key(found[0]))
+        if len(ids := sorted({self._fields.ids[number] for number in found})) > 1:
+            return Place(name, why_empty=f"naming any of {', '.join(ids)}; write the id as text")
         if found:
             mend = "" if record.farm else "; add a column farm (or fazenda)"
             return Place(name, why_empty=f"naming several fields{mend}")

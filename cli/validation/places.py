@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import value_indices
 
 from ...config.errors import UserError
-from ...config.words import loosely
+from ...config.words import as_number, loosely
 from ...daemon.products.site import Site
 from ...processors.grid import Blocks
 from ...readers.land.polygons import shape_on_grid
@@ -38,7 +38,7 @@ def places_of(site: Site, records: Records) -> Found:
 
 def _fields(finder: FieldFinder, records: list[Record]) -> Found:
     def fits(header: str) -> int:
-        return sum(len(finder.matches(each.farm, each.names[header])) == 1 for each in records)
+        return sum(len(finder.matches(each, header)) == 1 for each in records)
 
     best, by_farm = max(records[0].names, key=fits), any(each.farm for each in records)
     note = f'Fields were matched by {"farm and " * by_farm}the column "{best}".'
@@ -81,14 +81,17 @@ def _zones(site: Site, records: list[Record]) -> Found:
         raise UserError(
             f"streams.{site.name}.zones: is not set, but the records name zones; {mend}"
         )
-    exact, by_id, by_name = (defaultdict[str, list[int]](list) for _ in range(3))
+    exact, by_number, by_id, by_name = (defaultdict[str, list[int]](list) for _ in range(4))
     for index, zone in enumerate(zones):
         exact[zone.id].append(index)
+        by_number[as_number(zone.id)].append(index)
         by_id[loosely(zone.id)].append(index)
         by_name[loosely(zone.name)].append(index)
 
-    def matches(text: str) -> list[int]:
-        loose = loosely(text)
+    def matches(record: Record, header: str) -> list[int]:
+        loose = loosely(text := record.names[header])
+        if header in record.numbers and "." in as_number(text) and by_number.get(as_number(text)):
+            return by_number[as_number(text)]
         return exact.get(text) or (by_id.get(loose) or by_name.get(loose, []) if loose else [])
 
     cells = defaultdict[int, dict[int, NDArray[np.intp]]](dict)
@@ -97,13 +100,14 @@ def _zones(site: Site, records: list[Record]) -> Found:
         for number, (found,) in value_indices(numbers, ignore_value=0).items():
             cells[int(number) - 1][block] = found
 
-    def place(text: str) -> Place:
-        if len(found := matches(text)) != 1:
+    def place(record: Record, header: str) -> Place:
+        text = record.names[header]
+        if len(found := matches(record, header)) != 1:
             return Place(text, why_empty="naming several zones" if found else "in no known zone")
         zone = zones[found[0]]
         return Place(text, cells[found[0]], "in a zone that holds no cell of the grid", zone.id)
 
     headers = records[0].names
-    best = max(headers, key=lambda header: sum(len(matches(r.names[header])) == 1 for r in records))
+    best = max(headers, key=lambda header: sum(len(matches(r, header)) == 1 for r in records))
     notes = [f'Zones were matched by the column "{best}".'] if len(headers) > 1 else []
-    return [place(record.names[best]) for record in records], notes
+    return [place(record, best) for record in records], notes

@@ -8,7 +8,15 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 from pyproj.exceptions import CRSError
 
-from ...processors.grid import MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid, parse_crs, same_crs
+from ...processors.grid import (
+    MODIS_CELL_METRES,
+    MODIS_SINUSOIDAL,
+    Grid,
+    is_centred_sinusoid,
+    parse_crs,
+    same_crs,
+)
+from ..template import toml_grid
 from .common import Table, mistake
 
 MAX_GRID_CELLS = 1_000_000_000
@@ -47,40 +55,46 @@ class GridTable(Table):
 def canonical_crs(crs: str, cell: float = math.nan) -> str:
     """One spelling for the MODIS sphere, which some exporters mislabel as an ellipsoid."""
     modis_cells = any(math.isclose(cell, MODIS_CELL_METRES * n, rel_tol=1e-4) for n in (1, 2, 4))
-    if _is_centred_sinusoid(crs) and (modis_cells or not is_ellipsoidal_sinusoid(crs)):
+    if is_centred_sinusoid(parse_crs(crs)) and (modis_cells or _is_on_modis_sphere(crs)):
         return MODIS_SINUSOIDAL
     return "EPSG:4326" if same_crs(crs, "EPSG:4326") else parse_crs(crs).to_wkt()
 
 
-def _is_centred_sinusoid(crs: str) -> bool:
-    operation = parse_crs(crs).coordinate_operation
-    if not operation or "Sinusoidal" not in operation.method_name:
-        return False
-    return not any(
-        parameter.value for parameter in operation.params if "semi" not in parameter.name
-    )
-
-
-def is_ellipsoidal_sinusoid(crs: str) -> bool:
+def _is_on_modis_sphere(crs: str) -> bool:
     earth = parse_crs(crs).ellipsoid
-    return _is_centred_sinusoid(crs) and not (
-        earth and abs(earth.semi_minor_metre - 6371007.181) < 1
-    )
+    return earth is not None and abs(earth.semi_minor_metre - 6371007.181) < 1
 
 
-def claims_modis_ellipsoid(crs: str) -> bool:
-    """As Earth Engine's exports do, at any size of cell. The numbers in them are the sphere's."""
-    return "modis" in parse_crs(crs).name.lower() and is_ellipsoidal_sinusoid(crs)
+class DoubtfulCrs(ValueError):
+    """Its message fits after a file's name, and needs the key that settles it."""
 
 
-def grid_of_dataset(dataset: Any) -> Grid:
-    """The grid of an open rasterio dataset, as stored. ValueError says why it has none."""
+def crs_of_file(stated: str, cell: float) -> str:
+    """Gives the CRS of a raster with cells of this size, unless what it states may be false."""
+    crs = canonical_crs(stated, cell)
+    parsed = parse_crs(crs)
+    # Esri's World Sinusoidal is truly on the ellipsoid.
+    if crs != MODIS_SINUSOIDAL and is_centred_sinusoid(parsed) and "World" not in parsed.name:
+        raise DoubtfulCrs(
+            "is sinusoidal on an ellipsoid, which is also how Earth Engine labels the MODIS "
+            f'sphere, 20 km away; its CRS is "{MODIS_SINUSOIDAL}" if it comes from there, and else '
+            '"ESRI:54008"'
+        )
+    return crs
+
+
+def grid_of_dataset(dataset: Any, crs: str | None = None) -> Grid:
+    """The grid of an open rasterio dataset, in its own CRS or in the one that the user gives.
+
+    ValueError says why it has none.
+    """
     dx, skew_x, x0, skew_y, dy, y0 = dataset.transform[:6]
-    if not dataset.crs or dataset.transform.is_identity:
+    if not (crs or dataset.crs) or dataset.transform.is_identity:
         raise ValueError("has no georeferencing; save it with its CRS and position")
     if max(abs(skew_x), abs(skew_y)) > abs(dx) * 1e-9:
         raise ValueError("is rotated; warp it north-up, for example with gdalwarp")
-    return Grid(canonical_crs(dataset.crs.to_wkt(), abs(dx)), x0, y0, dx, dy, *dataset.shape)
+    crs = canonical_crs(crs) if crs else crs_of_file(dataset.crs.to_wkt(), abs(dx))
+    return Grid(crs, x0, y0, dx, dy, *dataset.shape)
 
 
 def open_raster(path: Path | str, driver: str | None = None) -> Any:
@@ -94,7 +108,11 @@ def open_raster(path: Path | str, driver: str | None = None) -> Any:
 def grid_of_raster(path: Path) -> Grid:
     try:
         with open_raster(path) as dataset:
-            return grid_of_dataset(dataset).north_up()
+            try:
+                return grid_of_dataset(dataset).north_up()
+            except DoubtfulCrs as doubt:
+                line = toml_grid(grid_of_dataset(dataset, MODIS_SINUSOIDAL).north_up())
+                raise DoubtfulCrs(f"{doubt}. For example: grid = {line}") from None
     except OSError:
         raise ValueError(
             "is not a raster such as a GeoTIFF; `canewatch init --scene FILE` writes the grid of "

@@ -10,6 +10,7 @@ from .common import Table, mistake
 class Http(Table):
     host: str = "127.0.0.1"
     port: int = Field(8750, ge=0, le=65_535)  # 0: any free one
+    names: tuple[str, ...] = ()  # by which it is reached, beside its addresses and its own name
 
     @field_validator("host")
     @classmethod

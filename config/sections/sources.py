@@ -2,13 +2,21 @@
 
 import re
 from string import Formatter
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 from trollsift import Parser
 
 from ...processors.periods import PeriodName
 from .common import Platform, StationPath, Table, mistake
+from .grids import known_crs
 
 SourceLayer = Literal[
     "red",
@@ -43,11 +51,12 @@ class Source(Table):
     composite: bool = False
     period: PeriodName | None = None
     bands: dict[SourceLayer, PositiveInt | str] = Field(default_factory=dict)
-    cloud_flags: CloudFlags | None = None
+    cloud_flags: CloudFlags | Literal["none"] | None = None
     stack: Stack | None = None
     scale: PositiveFloat | dict[SourceLayer, PositiveFloat] | None = None
-    offset: float = 0
+    offset: float | None = None
     nodata: float | None = None
+    crs: Annotated[str, AfterValidator(known_crs)] | None = None
     level: Literal["surface", "toa"] | None = None
 
     @property
@@ -81,6 +90,8 @@ class Source(Table):
             raise mistake("give either bands (one date in a file) or stack, not both", "bands")
         if not self.stack and "time" not in self.fields:
             raise mistake("needs a date such as {time:%Y%m%d}, or a stack beside it", "pattern")
+        if self.cloud_flags == "none" and "cloud" in self.bands:
+            raise mistake('is "none", but bands has a cloud; say what that holds', "cloud_flags")
         if self.period and not self.composite:
             raise mistake("is the period of a composite; add composite = true", "period")
         return self

@@ -20,8 +20,7 @@ from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
 from ...store.ledger.claims import Claims
 from ..products.site import Site
-from .lines import new_line, retraction_of
-from .news import IsNews
+from .cuts import CutLines, retract
 from .survey import Survey
 
 if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fields needs them
@@ -47,7 +46,7 @@ class FieldTeller:
         self._ledger, self._site, self._fields = ledger, site, fields
         self._seasons: dict[int, _Told] = {}
 
-    def tell(self, survey: Survey, is_news: IsNews) -> tuple[int, int]:
+    def tell(self, survey: Survey, lines: CutLines) -> tuple[int, int]:
         """How many alerts it raised, and retracted. It must be the first to add any in a
         transaction, since it remembers those that it finds."""
         board, alerts = Board.load(self._site.folder, survey.season), self._ledger.alerts
@@ -64,15 +63,12 @@ class FieldTeller:
             wrong += (alert for index, alert in enumerate(own) if index in indices)
             due += ((number, piece) for piece in news)
 
-        overturned, first = [alerts.get(number) for number in wrong], alerts.last_number() + 1
-        alerts.add(retraction_of(each, number) for number, each in enumerate(overturned, first))
+        retract(self._ledger, overturned := [alerts.get(number) for number in wrong])
         survey.free(overturned)
-        numbered = dict(enumerate(due, first + len(wrong)))
+        numbered = dict(enumerate(due, alerts.last_number() + 1))
         blocks = self._claim(survey, {number: alert for alert, (number, _) in numbered.items()})
-        alerts.add(
-            Alert(alert, self._line(alert, board, number, piece, is_news), blocks[alert])
-            for alert, (number, piece) in numbered.items()
-        )
+        written = [self._line(lines, board, number, piece) for number, piece in due]
+        alerts.add(map(Alert, numbered, written, map(blocks.__getitem__, numbered)))
         return len(due), len(wrong)
 
     def claim_again(self, survey: Survey, alerts: list[Alert]) -> None:
@@ -144,15 +140,13 @@ class FieldTeller:
         survey.change(sorted({block for some in blocks.values() for block in some}), claim)
         return blocks
 
-    def _line(self, alert: int, board: Board, number: int, piece: Piece, is_news: IsNews) -> Line:
+    def _line(self, lines: CutLines, board: Board, number: int, piece: Piece) -> Line:
         fields, zone = self._fields, self._site.land.zones_of_fields[number]
         days = [day_of(board.season, day) for day in piece[1:]]
         (lon, lat), hectares = fields.centres[number].tolist(), fields.hectares[number].item()
-        return new_line(
-            alert,
-            kind="harvest",
-            stream=self._site.name,
-            season=board.season,
+        return lines.new(
+            # With roughly where it lies, as another mill's station may post to the same receiver.
+            [fields.groups[number], fields.ids[number], round(lon, 1), round(lat, 1)],
             zone=zone and zone.id,
             zone_name=zone and zone.name,
             **dict(zip(_DATE_KEYS, map(iso, days), strict=True)),
@@ -160,7 +154,6 @@ class FieldTeller:
             confidence=board.verdicts.confidence[number].item(),
             lon=round(lon, 5),
             lat=round(lat, 5),
-            backfill=not is_news(days[0], lon, lat, piece.share * hectares),
             field=fields.ids[number],
             field_name=fields.names[number],
             group=fields.groups[number] or None,

@@ -27,16 +27,14 @@ def day_at(seconds: float) -> int:
     return datetime.fromtimestamp(seconds, UTC).toordinal()
 
 
-def new_line(number: int, **facts: Any) -> Line:
-    """The number tells a cut that is alerted again, after a retraction, from its first alert."""
+def id_of(origin: object) -> str:
+    return hashlib.sha256(json.dumps(origin).encode()).hexdigest()[:16]
+
+
+def new_line(origin: object, **facts: Any) -> Line:
+    """Its id comes of `origin` alone, which must tell it from every other alert."""
     line = dict.fromkeys(_KEYS) | {"backfill": False} | facts
-    identity = hashlib.sha256(json.dumps([number, facts]).encode()).hexdigest()[:16]
-    return line | {"id": identity, "raised": f"{now():%Y-%m-%dT%H:%M:%SZ}"}
-
-
-def retraction_of(alert: Alert, number: int) -> Alert:
-    facts = alert.line | {"kind": "retraction", "retracts": alert.line["id"]}
-    return Alert(number, new_line(number, **facts), [])
+    return line | {"id": id_of(origin), "raised": f"{now():%Y-%m-%dT%H:%M:%SZ}"}
 
 
 def raise_notice(
@@ -49,7 +47,7 @@ def raise_notice(
     """Call it inside the transaction that notes the change, and a kill cannot double it."""
     with ledger.transaction():
         number = ledger.alerts.last_number() + 1
-        line = new_line(number, kind=kind, stream=stream, message=message)
+        line = new_line([number, time.time()], kind=kind, stream=stream, message=message)
         ledger.alerts.add([Alert(number, line, [])])
     if not ledger.in_transaction:  # else the engine's next round writes it
         append_new_alerts(ledger, data)

@@ -1,8 +1,8 @@
 """Which cuts are news to the receivers. The rest are backfill: written down, and not sent."""
 
 import time
-from collections.abc import Callable
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .places import kilometres, radius_km
 _LEAST_SILENCE_DAYS, _SILENCES_KEPT = 3, 40
 _USUAL_SILENCE_DAYS = 20  # composites come this far apart in the best of times
 _SAME_CUT_DAYS, _SAME_CUT_KM = 14, 0.25
-IsNews = Callable[[int, float, float, float], bool]  # of a cut's day, lon, lat and hectares
+_REPLACING_RADII = 3  # a long patch may come back in parts, far from its middle
 
 
 def note_new_stream(ledger: Ledger, name: str) -> None:
@@ -43,22 +43,54 @@ def _oldest_news(ledger: Ledger, name: str, backfill_days: int) -> int:
 
 
 class News:
-    def __init__(self, ledger: Ledger, name: str, backfill_days: int) -> None:
-        self._oldest = _oldest_news(ledger, name, backfill_days)
-        # A stream that takes over from another, on a new grid say, finds that one's cuts again.
-        added = ledger.fact(f"added:{name}") or {"alert": 0}
-        self._told = ledger.alerts.sent_cuts(added["alert"], iso(self._oldest - _SAME_CUT_DAYS))
-        self._days = np.array([_day_of(line) for line in self._told])
-        self._lon, self._lat, self._hectares = (
-            np.array([line[key] for line in self._told]) for key in ("lon", "lat", "area_ha")
-        )
+    """Judges one season's cuts. A round must raise its retractions before it asks."""
 
-    def includes(self, day: int, lon: float, lat: float, hectares: float) -> bool:
-        if day < self._oldest or not self._told:
-            return day >= self._oldest
-        apart = np.linalg.norm(kilometres(self._lon, self._lat) - kilometres(lon, lat), axis=-1)
-        is_there = apart <= radius_km(np.maximum(self._hectares, hectares)) + _SAME_CUT_KM
-        return not (is_there & (abs(self._days - day) <= _SAME_CUT_DAYS)).any()
+    def __init__(self, ledger: Ledger, name: str, season: int, backfill_days: int) -> None:
+        self._ledger, self._name, self._season = ledger, name, season
+        self._oldest = _oldest_news(ledger, name, backfill_days)
+
+    @cached_property
+    def _told_by_others(self) -> "_Places":
+        """A stream that takes over from another, on a new grid say, finds that one's cuts again."""
+        added = self._ledger.fact(f"added:{self._name}") or {"alert": 0}
+        since = iso(self._oldest - _SAME_CUT_DAYS)
+        return _Places(self._ledger.alerts.sent_cuts(added["alert"], since))
+
+    @cached_property
+    def _retracted(self) -> "_Places":
+        names = self._name, *(self._ledger.fact(f"formerly:{self._name}") or ())
+        lines = self._ledger.alerts.sent_retractions(self._season)
+        return _Places([line for line in lines if line["stream"] in names])
+
+    def includes(self, cut: Line) -> bool:
+        if (day := _day_of(cut)) >= self._oldest:
+            told = self._told_by_others.near(cut)
+            if all(abs(_day_of(line) - day) > _SAME_CUT_DAYS for line in told):
+                return True
+        # Whoever was told that a place is not cut must hear that it is, however long ago that was.
+        return any(_replaces(cut, line) for line in self._retracted.near(cut, _REPLACING_RADII))
+
+
+class _Places:
+    def __init__(self, lines: list[Line]) -> None:
+        lon, lat, hectares = ([line[key] for line in lines] for key in ("lon", "lat", "area_ha"))
+        self._lines, self._points, self._hectares = lines, kilometres(lon, lat), hectares
+
+    def near(self, cut: Line, radii: float = 1) -> list[Line]:
+        apart = np.linalg.norm(self._points - kilometres(cut["lon"], cut["lat"]), axis=-1)
+        reach = radii * radius_km(np.maximum(self._hectares, cut["area_ha"])) + _SAME_CUT_KM
+        return [self._lines[index] for index in np.flatnonzero(apart <= reach)]
+
+
+def _replaces(cut: Line, retraction: Line) -> bool:
+    """Of two lines that lie near each other. A field's is no word on the field next door."""
+    if not (cut["field"] and retraction.get("field")):
+        return True
+    apart = np.linalg.norm(
+        np.subtract(*(kilometres(a["lon"], a["lat"]) for a in (cut, retraction)))
+    )
+    is_same_field = all(cut[key] == retraction[key] for key in ("group", "field"))
+    return is_same_field or bool(apart <= radius_km(max(cut["area_ha"], retraction["area_ha"])))
 
 
 def _day_of(line: Line) -> int:

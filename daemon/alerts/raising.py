@@ -1,7 +1,7 @@
 """Raises and retracts a stream's harvest alerts."""
 
 from collections.abc import Iterator
-from functools import cache, cached_property, partial
+from functools import cached_property
 from itertools import chain, count
 
 import numpy as np
@@ -18,9 +18,9 @@ from ..process.log import detail
 from ..products.harvest.detection import DETECTION
 from ..products.product import History
 from ..products.site import Site
+from .cuts import CutLines, retract
 from .fields import FieldTeller
-from .lines import new_line, retraction_of
-from .news import IsNews, News
+from .news import News
 from .survey import Survey, zone_hectares
 
 _PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
@@ -41,15 +41,12 @@ class Raiser(History):
         if not self.site.stream.alerts.enabled:
             return
         blocks, survey = self.blocks_to_survey(period), self.survey(period)
-        news = cache(partial(News, self.ledger, self.site.name, self.station.alerts.backfill_days))
-
-        def is_news(day: int, lon: float, lat: float, hectares: float) -> bool:
-            return news().includes(day, lon, lat, hectares)
-
-        raised, retracted = self.teller.tell(survey, is_news) if self.teller else (0, 0)
+        news = News(self.ledger, self.site.name, period, self.station.alerts.backfill_days)
+        lines = CutLines(self.ledger, self.site.name, period, news.includes)
+        raised, retracted = self.teller.tell(survey, lines) if self.teller else (0, 0)
         if blocks:  # a station with fields may still have alerts of pixels from before
             retracted += self._retract(survey, blocks)
-            raised += 0 if self.teller else self._raise(survey, blocks, is_news)
+            raised += 0 if self.teller else self._raise(survey, blocks, lines)
         self._unlogged[period] = {"raised": raised, "retracted": retracted}
 
     def publish(self) -> None:
@@ -81,10 +78,10 @@ class Raiser(History):
         for fresh in _in_portions(survey, blocks):
             yield from cuts_to_alert(fresh, zones, least, survey.today)
 
-    def add(self, survey: Survey, cuts: Cuts, is_news: IsNews) -> None:
+    def add(self, survey: Survey, cuts: Cuts, lines: CutLines) -> None:
         first = self.ledger.alerts.last_number() + 1
-        lines, places = self._lines(survey.season, cuts, first, is_news), survey.claim(cuts, first)
-        self.ledger.alerts.add(map(Alert, count(first), lines, places))
+        written, places = [*self._lines(lines, survey.season, cuts)], survey.claim(cuts, first)
+        self.ledger.alerts.add(map(Alert, count(first), written, places))
 
     def _today(self, season: int) -> int:
         """The newest scene's day of the season's year, kept within what a map can hold."""
@@ -98,18 +95,17 @@ class Raiser(History):
         lost, whole = np.bincount(owner, hectares), np.array(alerts.hectares(numbers.tolist()))
         rounding = 0.01  # of a line's area, by which exactly half must not become most
         overturned = [alerts.get(n) for n in numbers[2 * lost > whole + rounding].tolist()]
-        first = alerts.last_number() + 1
-        alerts.add(retraction_of(each, number) for number, each in enumerate(overturned, first))
+        retract(self.ledger, overturned)
         survey.free(overturned)
         return len(overturned)
 
-    def _raise(self, survey: Survey, blocks: list[int], is_news: IsNews) -> int:
+    def _raise(self, survey: Survey, blocks: list[int], lines: CutLines) -> int:
         before = self.ledger.alerts.last_number()
         for cuts in self.due(survey, blocks):
-            self.add(survey, cuts, is_news)
+            self.add(survey, cuts, lines)
         return self.ledger.alerts.last_number() - before
 
-    def _lines(self, season: int, cuts: Cuts, first: int, is_news: IsNews) -> Iterator[Line]:
+    def _lines(self, lines: CutLines, season: int, cuts: Cuts) -> Iterator[Line]:
         site, pixels = self.site, cuts.pixels
         day, earliest, latest = (
             np.rint(cuts.mean(days)).astype(np.int64) + day_of(season, 0)
@@ -117,13 +113,16 @@ class Raiser(History):
         )
         lon, lat = site.stream.grid.lonlat(cuts.mean(pixels.row), cuts.mean(pixels.col))
         hectares, confidence = cuts.total(pixels.hectares), cuts.mean(pixels.confidence)
+        # A cut goes by its first cell. Parts that were told one by one, and are found again as a
+        # whole, then have the id of one of those parts.
+        first = np.full(len(hectares), np.iinfo(np.int64).max)
+        width = site.stream.grid.width
+        np.minimum.at(first, cuts.label, pixels.row.astype(np.int64) * width + pixels.col)
+        places = np.column_stack(site.stream.grid.lonlat(*np.divmod(first, width))).round(4)
         for i, number in enumerate(cuts.zones().tolist()):
             zone = site.land.zones[number - 1] if number else None
-            yield new_line(
-                first + i,
-                kind="harvest",
-                stream=site.name,
-                season=season,
+            yield lines.new(
+                places[i].tolist(),
                 zone=zone and zone.id,
                 zone_name=zone and zone.name,
                 harvest_date=iso(int(day[i])),
@@ -133,7 +132,6 @@ class Raiser(History):
                 confidence=round(float(confidence[i])),
                 lon=round(float(lon[i]), 5),
                 lat=round(float(lat[i]), 5),
-                backfill=not is_news(int(day[i]), lon[i], lat[i], hectares[i]),
             )
 
 

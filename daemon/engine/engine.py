@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config.station import Station
-from ...store.files import remove_empty_parents, sync_folders_above
+from ...store.files import remove_empty_parents, sync_folders_above, sync_removals
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Cell
 from ..products.levels import scenes_in_use
@@ -147,6 +147,9 @@ class Engine:
         products, failures = self.ledger.products, self.failures[site.name]
         moved = (path for _, task, result in done for path in task.moved(result))
         sync_folders_above(moved, site.folder)
+        sync_removals(
+            site.folder / path for _, task, result in done for path in task.removed(result)
+        )
         with self.ledger.transaction():
             for cell, task, result in done:
                 # Held against the ledger, not the disk, which a killed run may have updated.

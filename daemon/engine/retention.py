@@ -3,7 +3,6 @@
 The one rule: a day's pixels go only when every result that they went into is finished.
 """
 
-import time
 from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
@@ -13,15 +12,18 @@ from ...processors.periods import iso, overlap
 from ...processors.scenes import StoredScene
 from ...store import chunks
 from ...store.checkpoints import drop_caches
-from ...store.ledger import CLOCK_STEP, Ledger
+from ...store.ledger import Ledger
+from ...store.ledger.clock import Reading, read_clock
 from ...store.ledger.products import Cell
 from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path
+from ..alerts.lines import day_at
 from ..process.log import detail, log
 from ..products.composites.ndvi import MAXIMUM
 from ..products.composites.windows import WINDOWS_PREFIX
 from ..products.harvest.looks import watched_days
 from ..products.harvest.periods import FALLS_PREFIX
+from ..products.levels import has_unsettled_level
 from ..products.site import Site
 from .graph import reached_by_scene
 from .spans import Slot, Spans
@@ -29,21 +31,28 @@ from .table import PRODUCTS
 from .thawing import note_late_scenes, thawing_seasons
 
 _QUIET_SECONDS = 7 * 86_400  # so that a slow backfill is not pruned half way
+_CORROBORATING_DATES = 7
 # A season was seen in earnest if this share of its stretches has a daily scene.
 _EARNEST_SHARE, _STRETCH_DAYS = 1 / 3, 16
 
 
-def postpone_pruning(ledger: Ledger) -> None:
-    """After a step of the clock, a week by its hands may not have been one."""
-    ledger.set_fact(CLOCK_STEP, time.time())
+def _newest_sure_day(ledger: Ledger, name: str, now: Reading) -> int:
+    """Gives the day that the stream has surely reached.
+
+    A scene may be named by a clock that has leapt ahead. So its date counts only if that much time
+    is known to have passed, or if a week of other dates bears it out.
+    """
+    proven = ledger.scenes.newest_days(name, day_at(max(now.proven_wall, 0)) + 1, 1)
+    recent = ledger.scenes.newest_days(name, day_at(now.wall) + 1, _CORROBORATING_DATES + 1)
+    return max(proven + recent[_CORROBORATING_DATES:], default=0)
 
 
 class _Judge:
     """Whether what a period's days went into is finished."""
 
-    def __init__(self, ledger: Ledger, site: Site) -> None:
+    def __init__(self, ledger: Ledger, site: Site, newest: int, now: Reading) -> None:
         self._ledger, self._site, self.spans = ledger, site, Spans(site.stream)
-        self._newest = ledger.scenes.extent(site.name)[-1]
+        self._newest, self._now = newest, now
         self._thawing = [self.spans.season_days(s) for s in thawing_seasons(ledger, site.name)]
         stale = ledger.products.stale_periods(site.name)
         self._unsettled = {slot for each in stale for slot in self.spans.reached_from(*each)}
@@ -60,8 +69,8 @@ class _Judge:
         return is_over and all(map(self._was_seen_in_earnest, seasons))
 
     def _is_quiet(self, days: range) -> bool:
-        last_arrival = self._ledger.scenes.last_received(self._site.name, days)
-        return time.time() - max(last_arrival, self._ledger.fact(CLOCK_STEP) or 0) >= _QUIET_SECONDS
+        last_arrival = self._ledger.scenes.last_arrival(self._site.name, days)
+        return self._now.elapsed - last_arrival >= _QUIET_SECONDS
 
     def _seen_in_earnest(self, season: int) -> bool:
         """Or else a few trial files would freeze it before its real scenes came."""
@@ -82,14 +91,18 @@ def prune(ledger: Ledger, site: Site) -> None:
         site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(calendar.days(own)).stop
     )
     note_late_scenes(ledger, site)
+    newest = _newest_sure_day(ledger, name, now := read_clock(ledger.database))
     kept_days = max(stream.keep_days, stream.latest_days or calendar.usual_days)
-    first_kept = calendar.first_day(calendar.period_of(extent.stop - kept_days))
+    # Scenes that are left out for their level have gone into no result yet.
+    if newest < extent.start or has_unsettled_level(ledger, name, stream):
+        return
+    first_kept = calendar.first_day(calendar.period_of(newest + 1 - kept_days))
     old = [
         each.scene for each in ledger.scenes.kept_overpasses(name, first_kept) if not each.is_late
     ]
     if not old:
         return
-    judge, pruned = _Judge(ledger, site), list[StoredScene]()
+    judge, pruned = _Judge(ledger, site, newest, now), list[StoredScene]()
     for period, group in groupby(old, lambda scene: calendar.period_of(scene.identity.day)):
         days, scenes = calendar.days(period), list(group)
         slots = {slot for day in days for slot in judge.spans.made_of(day)}

@@ -12,6 +12,7 @@ from ...store.board import FIELDS_FOLDER
 from ...store.checkpoints import CACHE_FOLDER
 from ...store.cube import CUBE_FOLDER
 from ...store.exports import geotiff
+from ...store.files import sync_removals
 from ...store.ledger import Ledger, holds_data
 from ...store.ledger.products import WHOLE_GRID, Cell
 from ...store.ledger.scenes import Condition
@@ -25,7 +26,7 @@ from .graph import reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
 from .table import PRODUCTS
 
-_READING_REVISION = 4  # raised when files give more than before, so that the inbox is read again
+_READING_REVISION = 5  # raised when files give more than before, so that the inbox is read again
 
 
 def _fingerprint(settings: object) -> str:
@@ -85,6 +86,7 @@ def _start_products_afresh(ledger: Ledger, site: Site) -> None:
     """With other periods, every slot of the composites means something else."""
     for folder in (CUBE_FOLDER, FIELDS_FOLDER, CACHE_FOLDER, "products"):
         shutil.rmtree(site.folder / folder, ignore_errors=True)
+    sync_removals([site.folder / CUBE_FOLDER])
     ledger.products.forget(site.name)
     ledger.set_fact(f"settings:{site.name}", {})
 
@@ -141,3 +143,7 @@ def _adopt_layout(ledger: Ledger, site: Site) -> None:
     elif (stored := ledger.fact(key))["period"] != site.stream.period:
         _start_products_afresh(ledger, site)
         ledger.set_fact(key, stored | {"period": site.stream.period})
+    if (stored := ledger.fact(key))["grid"]["crs"] != site.stream.grid.crs:
+        # It is the same grid under another label, which every map and the cube carry.
+        ledger.set_fact(key, stored | {"grid": stored["grid"] | {"crs": site.stream.grid.crs}})
+        ledger.set_fact(f"settings:{site.name}", {})

@@ -4,6 +4,7 @@ import time
 import traceback
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, Self
@@ -35,6 +36,10 @@ class Task:
             return set(result.checksums)
         changed = {path for path, _ in result.checksums.items() - self.previous.items()}
         return changed | result.written
+
+    def removed(self, result: "Result") -> set[str]:
+        """Not only those that it deleted: a killed run may have done that already."""
+        return result.deleted | (self.previous.keys() - result.checksums.keys())
 
     def is_left_alone(self) -> bool:
         if self.is_held or not self.job.is_frozen:
@@ -71,6 +76,7 @@ class Fault:
 class Result:
     checksums: dict[str, int] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
+    deleted: set[str] = field(default_factory=set)
     valid_cells: int = 0
     seconds: float = 0
 
@@ -103,7 +109,9 @@ def _compute(task: Task) -> Result:
         if is_new:
             result.written.add(path)
     for path in task.obsolete(result.checksums):
-        (site.folder / path).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            (site.folder / path).unlink()
+            result.deleted.add(path)
     result.seconds = time.perf_counter() - started
     return result
 

@@ -1,6 +1,7 @@
 """Scenes that come after their results were frozen, and thawing a season so that they count."""
 
 from ...processors.scenes import StoredScene
+from ...store.decisions import save_decisions
 from ...store.ledger import Ledger
 from ...store.ledger.products import Cell
 from ...store.ledger.scenes import Condition
@@ -91,6 +92,7 @@ def thaw(ledger: Ledger, site: Site, season: int, *, now: bool) -> list[str]:
                 needed.add(standing.file)
         ledger.set_fact(f"thawing:{name}", sorted({season, *thawing_seasons(ledger, name)}))
         finish_thaws(ledger, site)
+        save_decisions(ledger, name)
     return sorted(needed)
 
 
@@ -104,6 +106,7 @@ def finish_thaws(ledger: Ledger, site: Site) -> None:
         with ledger.transaction():
             free_what_is_whole(ledger, site)
             ledger.set_fact(f"thawing:{site.name}", waiting)
+            save_decisions(ledger, site.name)
 
 
 def free_what_is_whole(ledger: Ledger, site: Site) -> None:

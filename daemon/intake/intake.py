@@ -16,6 +16,7 @@ from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.screening import screened, usable_ndvi
 from ...readers.opening import UNPACK, identity_by_name, passed_over
+from ...readers.processes.pool import Failure, Readers
 from ...readers.scene import DiskFault, Disproved, Ignored, NotTaken, Rejected, Remarks, Waiting
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
@@ -24,10 +25,9 @@ from ..process.log import log
 from ..products.observed import screen_for
 from ..products.site import Site
 from .inbox import DISK_FAILED, Arrival, Inbox, printable, signature_of
-from .reader_pool import Failure, Readers
 from .rereading import as_known, is_withdrawn
 from .staging import Offer, Reading, Request, disk_fault, stage
-from .standing import admit, sweep_litter, withdraw_misread, withdraw_written_over
+from .standing import admit, lost_subset, sweep_litter, withdraw_misread, withdraw_written_over
 from .withdrawal import WITHDRAWN
 
 READING = "reading files"
@@ -202,6 +202,11 @@ class Intake:
                     reasons = {f"stream {name}: {refusal}" for name, refusal in found.items()}
                 reason = printable("; ".join(sorted(reasons)))
                 return replace(record, state=state, reason=reason)
+        for name, offer in reading.offers.items() if rival else ():
+            if isinstance(offer, Offer) and (
+                cause := lost_subset(self.ledger, name, record.name, offer)
+            ):
+                return replace(record, state=State.REJECTED, reason=cause)
         if not self.ledger.scenes.any_from(arrival.name):
             return replace(record, state=State.SUPERSEDED, reason=f"{rival} stands instead")
         return record

@@ -4,11 +4,13 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from ...processors.scenes import StoredScene
-from ...store.files import remove_empty_parents
+from ...store.files import remove_empty_parents, sync_removals
 from ...store.ledger import Ledger
+from ...store.ledger.files import State
 from ...store.ledger.scenes import Condition, Standing
 from ...store.scenes import scene_path
 from ..alerts.news import note_resumption
@@ -51,6 +53,26 @@ def _outranks(scene: StoredScene, file: str, old: Standing) -> bool:
     if file == old.file:  # written over, so this is a correction
         return scene != old.scene
     return scene.rank > old.scene.rank
+
+
+def _loss(scene: StoredScene, winner: StoredScene, its_file: str) -> str | None:
+    """Says why, if these are two subsets that cannot both stand under one granule's name."""
+    if not (layers := winner.lacks_of(scene)):
+        return None
+    return (
+        f"{its_file} has the same granule's name but lacks its {', '.join(sorted(layers))}; put a "
+        "word before this one's ending, as in `.more.hdf`, and the two are joined"
+    )
+
+
+def lost_subset(ledger: Ledger, stream: str, file: str, offer: Offer) -> str | None:
+    losses = (
+        _loss(staged.scene, old.scene, old.file)
+        for staged in offer.staged
+        for old in standing_versions(ledger, stream, staged.scene.identity)
+        if old.file != file
+    )
+    return next(filter(None, losses), None)
 
 
 @contextmanager
@@ -121,6 +143,9 @@ def _replace(ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[S
         ledger.scenes.add_litter(f"{site.name}/{scene_path(old.scene)}")
         if not ledger.scenes.any_from(old.file):
             ledger.files.supersede(old.file, by=file)
+        loss = old.file != file and _loss(old.scene, scene, file)
+        if loss and (record := ledger.files.get(old.file)):
+            ledger.files.put(replace(record, state=State.REJECTED, reason=loss))
         if scene.rank < old.scene.rank:  # another file may now be the better one
             ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
     ledger.scenes.drop_litter(f"{site.name}/{scene_path(scene)}")
@@ -163,3 +188,4 @@ def sweep_litter(ledger: Ledger, data: Path) -> None:
                 if not os.path.lexists(data / path):  # or else it is tried again
                     remove_empty_parents(data / path, data)
                     ledger.scenes.drop_litter(path)
+            sync_removals(data / path for path in paths)

@@ -2,6 +2,7 @@
 
 from ...config.errors import UserError
 from ...processors.scenes import StoredScene
+from ...store.decisions import save_decisions
 from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
 from ...store.ledger.scenes import Condition
@@ -26,6 +27,8 @@ def retry(ledger: Ledger, names: list[str]) -> None:
         ledger.files.read_again(names)
         for name in names:
             ledger.scenes.readmit(name)
+        for stream in ledger.streams.names():
+            save_decisions(ledger, stream)
 
 
 def _is_in_frozen(ledger: Ledger, site: Site, scene: StoredScene) -> bool:
@@ -43,6 +46,7 @@ def withdraw_file(ledger: Ledger, site: Site, name: str, day: int | None) -> tup
     with ledger.transaction():
         for each in found:
             ledger.scenes.bar(site.name, each.scene, name)
+        save_decisions(ledger, site.name)
         withdraw(ledger, site, scenes)
         if found and not ledger.scenes.any_from(name) and (record := ledger.files.get(name)):
             ledger.files.put(FileRecord(name, record.signature, State.IGNORED, WITHDRAWN))

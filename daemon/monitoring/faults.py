@@ -54,6 +54,7 @@ def tell_faults(ledger: Ledger, station: Station) -> None:
 
 def tell_without_the_ledger(receivers: list[Receiver], error: UserError) -> None:
     """One attempt, as there is nowhere to keep the alert."""
-    line = new_line(0, kind="fault", message=f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}.")
+    message = f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}."
+    line = new_line(message, kind="fault", message=message)
     for receiver in receivers:
         receiver.attempt([line])

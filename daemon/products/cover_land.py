@@ -1,6 +1,7 @@
 """A stream's crop as its land cover model sees it, within any mask that the station file gives."""
 
 from ...config.errors import UserError
+from ...config.station import Limits
 from ...config.stream import Stream
 from ...processors.grid import Floats
 from ...processors.layers import Booleans
@@ -25,8 +26,8 @@ class CoverLand(Land):
 
     is_fixed = False
 
-    def __init__(self, cube: Cube, key: str) -> None:
-        super().__init__(cube.stream, key)
+    def __init__(self, cube: Cube, key: str, limits: Limits) -> None:
+        super().__init__(cube.stream, key, limits)
         self._cube = cube
 
     def crop(self, season: int, block: int) -> Booleans:

@@ -11,6 +11,12 @@ def level_left_out(ledger: Ledger, name: str, stream: Stream) -> str:
     return "toa" if level == "surface" else "surface"
 
 
+def has_unsettled_level(ledger: Ledger, name: str, stream: Stream) -> bool:
+    """Whether the stream holds both levels, and the station file does not say which is meant."""
+    levels = ("surface", "toa")
+    return not stream.level and all(ledger.scenes.has_level(name, level) for level in levels)
+
+
 def scenes_in_use(
     ledger: Ledger, name: str, stream: Stream, days: range, *, pruned_too: bool = False
 ) -> list[StoredScene]:

@@ -90,7 +90,7 @@ def open_site(station: Station, name: str) -> Site:
     model = _model_for(stream, key)
     classes = tuple(zip(map(int, model.classes), model.names, strict=True)) if model else ()
     cube, crop = Cube(station.data / name, stream, classes), crop_class(stream, classes, key)
-    land = CoverLand(cube, key) if crop else Land(stream, key)
+    land = CoverLand(cube, key, station.limits) if crop else Land(stream, key, station.limits)
     rainfall = read_rainfall(stream, f"{key}.harmonics")
     share, language = crop and share_of(*crop), Language(station.language)
     return Site(name, stream, station.data, cube, land, rainfall, model, share, language)

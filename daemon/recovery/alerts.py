@@ -22,6 +22,7 @@ from ...store.chunks import Damaged
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Progress
 from ...store.variables import DAY
+from ..alerts.cuts import CutLines, note_presumed
 from ..alerts.places import kilometres, radius_km
 from ..alerts.raising import Raiser
 from ..alerts.sending.addresses import restore_receipts
@@ -65,6 +66,7 @@ def recover_alerts(ledger: Ledger, station: Station, sites: list[Site]) -> Itera
     if restored:
         yield f"{len(restored):,} alerts were put back on record from alerts.jsonl"
     if presumed := ledger.alerts.last_number() - before:
+        note_presumed(ledger, range(before + 1, before + 1 + presumed))
         yield f"{presumed:,} cuts have no line in alerts.jsonl; they count as told"
 
 
@@ -87,7 +89,7 @@ def _claim(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bo
                     raiser.ledger.alerts.add_blocks(number, places[number])
     if presume_told and blocks:
         for cuts in raiser.due(survey, blocks):
-            raiser.add(survey, cuts, is_news=lambda *_: False)
+            raiser.add(survey, cuts, _unsent(raiser, season))
 
 
 def _claim_fields(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bool) -> None:
@@ -97,7 +99,11 @@ def _claim_fields(raiser: Raiser, season: int, alerts: list[Alert], *, presume_t
     with suppress(Damaged):
         raiser.teller.claim_again(survey := raiser.survey(season), alerts)
         if presume_told and raiser.site.stream.alerts.enabled:
-            raiser.teller.tell(survey, is_news=lambda *_: False)
+            raiser.teller.tell(survey, _unsent(raiser, season))
+
+
+def _unsent(raiser: Raiser, season: int) -> CutLines:
+    return CutLines(raiser.ledger, raiser.site.name, season, is_news=lambda cut: False)
 
 
 def _is_readable(raiser: Raiser, season: int, block: int) -> bool:

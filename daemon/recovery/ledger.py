@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...config.station import Station
+from ...store.decisions import restore_decisions
 from ...store.files import move_into_place
 from ...store.ledger import LEDGER_FILE, Ledger, holds_data, note_flaw
 from ...store.ledger.database import LedgerUnusable, database_files, remove_database
 from ...store.ledger.spare import SPARE_FILE
 from ..engine.agreement import check_layout, is_begun_anew, scene_differences
 from ..engine.settings import layout_of
-from ..engine.thawing import free_what_is_whole
+from ..engine.thawing import free_what_is_whole, thaw
 from ..products.site import Site
 from .alerts import recover_alerts
 from .results import recover_results
@@ -78,8 +79,11 @@ def _recover_stream(ledger: Ledger, site: Site) -> list[str]:
     check_layout(ledger, site.name, site.stream)
     if not ledger.scenes.extent(site.name):
         ledger.set_fact(f"layout:{site.name}", layout_of(site.stream))
+    thawing = restore_decisions(ledger, site.name)
     notes = [*recover_scenes(ledger, site), *recover_results(ledger, site)]
     free_what_is_whole(ledger, site)
+    for season in thawing:
+        thaw(ledger, site, season, now=False)
     return notes
 
 

@@ -2,6 +2,7 @@
 
 from ...config.errors import UserError
 from ...config.station import Station
+from ...store.decisions import save_decisions
 from ...store.files import move_into_place
 from ...store.ledger import Ledger, holds_data
 from ..engine.agreement import layout_changes, other_layout
@@ -26,6 +27,7 @@ def rename_stream(ledger: Ledger, station: Station, old: str, new: str) -> None:
         ledger.streams.rename(old, new)
         ledger.update_fact(f"dropped:{new}", None)
         ledger.set_fact(f"formerly:{new}", [old, *(ledger.fact(f"formerly:{new}") or ())])
+        save_decisions(ledger, new)
         # The catalogue names its stream, so it is made again as after a change of settings.
         settings, listings = ledger.fact(f"settings:{new}") or {}, {p.name for p in CATALOGUE}
         ledger.set_fact(f"settings:{new}", {k: v for k, v in settings.items() if k not in listings})

@@ -12,7 +12,7 @@ from ...store.scenes import scene_path, stored_paths
 from ..engine.agreement import other_layout
 from ..engine.thawing import meets_frozen
 from ..intake.rereading import standing_versions
-from ..intake.standing import nameless
+from ..intake.standing import nameless, withdraw
 from ..products.site import Site
 
 
@@ -33,6 +33,8 @@ def check_stored_layout(site: Site) -> None:
 
 def recover_scenes(ledger: Ledger, site: Site) -> Iterator[str]:
     """Those that are on record and gone are left for `recover_results` to judge."""
+    kept = (each.scene for each in ledger.scenes.in_condition(site.name, Condition.KEPT))
+    withdraw(ledger, site, [scene for scene in kept if ledger.scenes.is_barred(site.name, scene)])
     stored, known = stored_paths(site.folder), ledger.scenes.conditions(site.name)
     litter = {path.removeprefix(f"{site.name}/") for path in ledger.scenes.litter()}
     on_record = {

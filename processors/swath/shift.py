@@ -32,6 +32,10 @@ class Unmeasurable(Exception):
     """Why no shift can be trusted."""
 
 
+class Mismatch(Unmeasurable):
+    """There is clear land enough, so the pass may lie further off than was searched."""
+
+
 def measure_shift(chips: Iterable[tuple[Floats, Floats]], reach: int) -> Shift:
     """One shift for all (image, reference) pairs, in which NaN is no value.
 
@@ -51,7 +55,7 @@ def measure_shift(chips: Iterable[tuple[Floats, Floats]], reach: int) -> Shift:
     match[telling] = product[telling] / np.sqrt((image_power * reference_power)[telling])
     row, col = divmod(int(match.argmax()), len(match))
     if match[row, col] < _WEAKEST_MATCH or {row, col} & {0, 2 * reach}:
-        raise Unmeasurable(f"nothing within {reach} pixels matches the reference")
+        raise Mismatch(f"nothing within {reach} pixels matches the reference")
     return Shift(
         row - reach + _vertex(*match[row - 1 : row + 2, col]),
         col - reach + _vertex(*match[row, col - 1 : col + 2]),

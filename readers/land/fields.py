@@ -12,10 +12,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ...config.errors import UserError
 from ...config.language import ENGLISH
 from ...config.sections.land import FieldsFile
-from ...config.words import natural_order, words_of
+from ...config.words import natural_order
 from ...processors.grid import LONLAT, Blocks
 from ...processors.harvest.fields.constants import LEAST_RESOLUTION
 from ...processors.harvest.fields.footprints import Footprints, Shares
@@ -23,15 +22,11 @@ from ...processors.layers import Booleans
 from ..scene import Remark
 from . import accounts
 from .coverage import shares_by_block
+from .overlaps import without_overlaps
 from .polygons import hectares_of, in_crs, on_grid
-from .vectors.features import Features, listed, read_features
-
-# What a column is usually called, the most telling first.
-_USUAL = {
-    "id": "id,field,field id,talhão,id talhão,cod talhão,código,cod,code,name,nome",
-    "name": "name,field name,nome,nome talhão,código,cod,code",
-    "group": "farm,farm name,group,fazenda,nome fazenda,propriedade,grupo,folder",
-}
+from .vectors.classes import crop_features
+from .vectors.features import listed, read_features
+from .vectors.naming import BY_PLACE, Naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +103,7 @@ class Fields:
         return np.bincount(shares.cell, shares.share, height * width).reshape(height, width)
 
     def label(self, number: int) -> str:
-        return "/".join(filter(None, (self.groups[number], self.ids[number])))
+        return _label(self.groups[number], self.ids[number])
 
     def account(self) -> Iterator[Remark]:
         """What was made of the file."""
@@ -125,36 +120,38 @@ class Fields:
                 yield Remark(f"{len(labels):,} {what}: {listed(labels)}", action)
 
 
-def is_farm_column(column: str) -> bool:
-    return words_of(column) in map(words_of, _USUAL["group"].split(","))
-
-
 def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
-    """Features with one id in one group are one field."""
-    features = read_features(table.path, table.layer, table.crs, key, strict=True)
-    polygons, remarks = in_crs(features.polygons, features.crs, LONLAT), list(features.account())
-    ids, names, groups = (_column(features, table, role, key) for role in _USUAL)
-    usable = np.flatnonzero(~shapely.is_empty(polygons)).tolist()
-    if nameless := sum(not ids[index] for index in usable):
-        remarks.append(Remark(f"features with no id, that go by their place: {nameless:,}"))
-    parts = defaultdict[tuple[str, str], list[int]](list)
-    for index in usable:
-        parts[groups[index], ids[index] or f"#{index + 1}"].append(index)
-    action = f"if they are not one, name the farm's column as {key}.group, or another as {key}.id"
-    remarks += accounts.merged(features, parts.values(), "field", action)
-
-    keys = sorted(parts, key=lambda key: (*map(natural_order, key), key))
-    outlines = polygons[[parts[key][0] for key in keys]]
-    for number, each in enumerate(map(parts.__getitem__, keys)):
+    features = read_features(table.path, table.layer, table.crs, key)
+    features = crop_features(features, table, key, is_mask=False)
+    naming, polygons = Naming(features, table, key), in_crs(features.polygons, features.crs, LONLAT)
+    keys, joined = naming.likeliest_keys(), defaultdict[object, list[int]](list)
+    for index in np.flatnonzero(~shapely.is_empty(polygons)).tolist():
+        joined[keys[index] if naming.merges else index].append(index)
+    parts = list(joined.values())
+    outlines = polygons[[each[0] for each in parts]]
+    for number, each in enumerate(parts):
         if len(each) > 1:
             outlines[number] = shapely.union_all(polygons[each])
-    outlines = shapely.normalize(outlines)
+    # This comes before the ids are checked, since a copy has the same one as its original.
+    outlines, overlaps = without_overlaps(outlines, [_label(*keys[each[0]]) for each in parts])
+    kept = np.flatnonzero(~shapely.is_empty(outlines)).tolist()
+    if not naming.merges:
+        keys = naming.distinct_keys([parts[number][0] for number in kept])
+    kept.sort(key=lambda n: (*map(natural_order, keys[parts[n][0]]), keys[parts[n][0]]))
+    parts, outlines = [parts[number] for number in kept], shapely.normalize(outlines[kept])
     if not (shares := shares_by_block(on_grid(outlines, LONLAT, blocks.grid), blocks)):
         raise accounts.none_on_the_grid(features, blocks.grid, "field", key)
+
+    remarks = [*features.account(), *accounts.merged(parts, "field"), *overlaps]
+    if nameless := sum(keys[each[0]][1] == f"{BY_PLACE}{each[0] + 1}" for each in parts):
+        remarks.append(Remark(f"features with no id, that go by their place: {nameless:,}"))
+    names = naming.names()
     return Fields(
-        groups=[group for group, _ in keys],
-        ids=[id_ for _, id_ in keys],
-        names=[min(filter(None, (names[i] for i in parts[key])), default=key[1]) for key in keys],
+        groups=[keys[each[0]][0] for each in parts],
+        ids=[keys[each[0]][1] for each in parts],
+        names=[
+            min(filter(None, (names[i] for i in each)), default=keys[each[0]][1]) for each in parts
+        ],
         outlines=outlines,
         hectares=hectares_of(outlines, LONLAT),
         blocks=blocks,
@@ -163,17 +160,5 @@ def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
     )
 
 
-def _column(features: Features, table: FieldsFile, role: str, key: str) -> list[str]:
-    """Blank if it was left at its default, and the file has nothing of the kind."""
-    wanted, key = getattr(table, role), f"{key}.{role}"
-    if wanted == FieldsFile.model_fields[role].default:
-        found = (
-            features.texts(column, key)
-            for usual in _USUAL[role].split(",")
-            for column in features.columns
-            if words_of(column) == words_of(usual)
-        )
-        return next(filter(any, found), [""] * len(features.shapes))
-    if not any(texts := features.texts(wanted, key)):
-        raise UserError(f'{key}: "{wanted}" is blank all through {table.path}; name another column')
-    return texts
+def _label(group: str, id_: str) -> str:
+    return "/".join(filter(None, (group, id_)))

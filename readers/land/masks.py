@@ -1,19 +1,20 @@
 """A stream's crop mask, fields and zones, block by block on its grid."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
-from ...config.sections.grids import claims_modis_ellipsoid
-from ...config.sections.land import Mask
+from ...config.sections.land import LandFile, Mask
+from ...config.station import USUAL_LIMITS, Limits
 from ...config.stream import Stream
 from ...processors.grid import Blocks, Floats
 from ...processors.layers import Booleans
+from ..processes.guard import read_guarded
 from ..scene import Remark
 from . import is_vector
 from .packed import Packed
@@ -22,37 +23,36 @@ from .zones import Zone, read_zones
 if TYPE_CHECKING:
     from .fields import Fields
 
-_OFF_THE_SPHERE = Remark(
-    "its MODIS projection claims an ellipsoid, so granules and polygons lie up to 20 km off on it",
-    "take the grid that `canewatch init --scene` writes for that raster, in a new stream",
-)
-
 
 class Land:
     """Reads and checks everything at once, so that a bad file is named before any work."""
 
     is_fixed = True
 
-    def __init__(self, stream: Stream, key: str) -> None:
+    def __init__(self, stream: Stream, key: str, limits: Limits = USUAL_LIMITS) -> None:
+        def read(reader: Callable[..., Any], table: LandFile, what: str) -> Any:
+            with table.settling(f"{key}.{what}"):
+                return read_guarded(
+                    limits, table.path, reader, table, stream.blocks, f"{key}.{what}"
+                )
+
         self._stream = stream
         self.accounts: dict[str, list[Remark]] = {}  # of what was understood, by what it is of
-        if claims_modis_ellipsoid(stream.grid.crs):
-            self.accounts["grid"] = [_OFF_THE_SPHERE]
         self._masks: dict[int | None, Packed] = {}
         for season, table in stream.masks().items():
-            self._masks[season], account = read_mask(table, stream.blocks, f"{key}.mask")
+            self._masks[season], account = read(read_mask, table, "mask")
             self.accounts[f"mask of {season}" if season else "mask"] = account
         self.fields: Fields | None = None
         if stream.fields:
             from .fields import read_fields
 
-            self.fields = read_fields(stream.fields, stream.blocks, f"{key}.fields")
-            self._masks = self._masks or {None: _mask_of(self.fields)}
-            self.accounts["fields"] = list(self.fields.account())
+            self.fields = fields = read(read_fields, stream.fields, "fields")
+            self._masks = self._masks or {None: _mask_of(fields)}
+            self.accounts["fields"] = list(fields.account())
         self.zones: list[Zone] = []
         self._zone_numbers: Packed | None = None
         if stream.zones:
-            found = read_zones(stream.zones, stream.blocks, f"{key}.zones")
+            found = read(read_zones, stream.zones, "zones")
             self.zones, self._zone_numbers, self.accounts["zones"] = found
 
     def _mask_for(self, season: int) -> Packed | None:

@@ -1,17 +1,18 @@
 """A crop mask that is given as a raster: of ones, of classes, or of shares."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from rasterio.enums import ColorInterp
 
-from ...config.errors import UserError
-from ...config.sections.grids import claims_modis_ellipsoid, grid_of_dataset, open_raster
-from ...config.sections.land import Mask
-from ...processors.grid import MODIS_SINUSOIDAL, Blocks, Grid, same_crs
+from ...config.errors import Unsettled, UserError
+from ...config.sections.grids import DoubtfulCrs, grid_of_dataset, open_raster
+from ...config.sections.land import EVERY, Mask
+from ...processors.grid import MODIS_SINUSOIDAL, Blocks, Grid
 from ...processors.layers import Booleans
 from ...processors.resample import lookup
 from ..containers import check_length
@@ -23,6 +24,8 @@ from .packed import Packed
 Rule = Callable[[NDArray[np.float64]], Booleans]
 _STRIP_ROWS = 240  # a fine mask holds far more cells than the block that it covers
 _MOST_VALUES, _LISTED = 256, 8
+_MAPBIOMAS_CANE = 20
+_MOST_BLURRED = 0.1  # of a lossy mask's marked area may lie far from both 0 and its highest value
 _FILLS_BESIDE_ONE = (127, 255, 2**31 - 1, 2**32 - 1)
 
 
@@ -71,31 +74,31 @@ class _Map:
 
 
 def read_raster_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
-    if table.layer or table.column or table.crs:
-        raise UserError(
-            f"{key}: layer, column and crs are for polygons, and {table.path} is a raster"
-        )
+    if table.layer or table.column:
+        raise UserError(f"{key}: layer and column are for polygons, and {table.path} is a raster")
+    remarks: list[Remark] = []
     try:
         with open_raster(table.path) as dataset:
             check_length(table.path, dataset)
-            grid, remarks = grid_of_dataset(dataset), list(_doubts(dataset, table, key))
-            if claims_modis_ellipsoid(grid.crs) and not same_crs(grid.crs, blocks.grid.crs):
-                grid = replace(grid, crs=MODIS_SINUSOIDAL)
-            found = _Map(dataset, table.band or 1, grid, blocks)
-            if table.classes or table.threshold is not None:
+            _check_bands(dataset, table, key)
+            found = _Map(dataset, table.band or 1, grid_of_dataset(dataset, table.crs), blocks)
+            if table.classes not in ((), (EVERY,)) or table.threshold is not None:
                 return _as_told(found, table, key, remarks), remarks
-            return _nonzero(found, key, remarks), remarks
+            return _nonzero(found, table, remarks), remarks
+    except DoubtfulCrs as doubt:
+        raise Unsettled(f"{table.path} {doubt}", crs=MODIS_SINUSOIDAL) from None
     except (OSError, ValueError) as error:
         raise UserError(f"{key}: {table.path} is not a usable raster: {error}") from None
 
 
-def _doubts(dataset: Any, table: Mask, key: str) -> Iterator[Remark]:
+def _check_bands(dataset: Any, table: Mask, key: str) -> None:
     if (table.band or 1) > dataset.count:
         raise UserError(f"{key}.band: {table.path} has only {dataset.count}")
-    if dataset.count > 1 and not table.band:
+    if sum(each != ColorInterp.alpha for each in dataset.colorinterp) > 1 and not table.band:
         titles = ", ".join(filter(None, dataset.descriptions))[:200]
-        text = f"only the first of its {dataset.count} bands is read" + f": {titles}" * bool(titles)
-        yield Remark(text, f"give {key}.band")
+        raise Unsettled(
+            f"{table.path} has {dataset.count} bands" + f": {titles}" * bool(titles), band=1
+        )
     if table.classes and any(loss_of(dataset)):
         raise UserError(f"{key}.classes: lossy compression has blurred those of {table.path}")
 
@@ -117,7 +120,7 @@ def _as_told(found: _Map, table: Mask, key: str, remarks: list[Remark]) -> Packe
     return mask
 
 
-def _nonzero(found: _Map, key: str, remarks: list[Remark]) -> Packed:
+def _nonzero(found: _Map, table: Mask, remarks: list[Remark]) -> Packed:
     mask = found.where(lambda values: np.abs(values) > 0)
     numbers, loss = np.array(sorted(found.hectares)), loss_of(found.dataset)
     is_real = ~is_usual_fill(numbers) & ((numbers > 0) | (numbers < 0).all())
@@ -126,7 +129,9 @@ def _nonzero(found: _Map, key: str, remarks: list[Remark]) -> Packed:
     if not is_real.any():
         return mask
     low, high = numbers[is_real][[0, -1]]
-    if any(loss) and is_real.sum() > 1:
+    total = sum(found.hectares.values())
+    between = sum(found.hectares[each] for each in numbers if high / 4 < each < 3 * high / 4)
+    if any(loss) and is_real.sum() > 1 and between < _MOST_BLURRED * total:
         remarks.append(Remark(f"its compression is lossy, so crop is what is above {high / 2:g}"))
         return found.where(lambda values: (values > high / 2) & (values <= high))
     if not is_real.all():
@@ -135,7 +140,11 @@ def _nonzero(found: _Map, key: str, remarks: list[Remark]) -> Packed:
             Remark(f"{fills[0]:g} is taken for no value, though the file does not say so")
         )
         mask = found.where(lambda values: (np.abs(values) > 0) & ~np.isin(values, fills))
-    if low != high:
-        text = f"it is not just 0 and 1, and all its values count as crop: {found.census()}"
-        remarks.append(Remark(text, f"give {key}.classes, or {key}.threshold for shares"))
+    if low != high and not table.classes:
+        cause = f"{table.path} is not just 0 and 1, but has {found.census()}"
+        if high <= 1 or any(loss):
+            raise Unsettled(f"{cause}. Say from which value on it is crop", threshold=high / 2)
+        example = _MAPBIOMAS_CANE if _MAPBIOMAS_CANE in found.hectares else int(high)
+        mend = f'Name those that are crop, or "{EVERY}" for all; for shares give a threshold'
+        raise Unsettled(f"{cause}. {mend}", classes=[example])
     return mask

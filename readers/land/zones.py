@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.errors import UserError
+from ...config.errors import Unsettled, UserError
 from ...config.language import ENGLISH
 from ...config.sections.land import Zones
 from ...processors.grid import Blocks
@@ -29,9 +29,8 @@ class ZoneMap(NamedTuple):
 
 
 def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
-    """Features that share an id are one zone."""
+    """Features that share an `id` are one zone, if the user has named it."""
     from . import accounts
-    from .fields import is_farm_column
     from .polygons import Burner, on_grid
     from .vectors import read_features
 
@@ -48,6 +47,13 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
             parts[zone].append(index)
     if ALL_ZONES in names or "" in names:
         raise UserError(f'{key}.id: every zone in {table.path} needs an id other than "all"')
+    if "id" not in table.model_fields_set and any(len(each) > 1 for each in parts.values()):
+        shared = "Name" if by_name else table.id
+        raise Unsettled(
+            f"features of {table.path} have the same {shared}. Name a column that tells the zones "
+            "apart, or that one if features that share it are one zone",
+            id=shared,
+        )
     ordered = sorted(names)
     numbers = {zone: number for number, zone in enumerate(ordered, start=1)}
     number_of = [numbers.get(zone, 0) for zone in ids]
@@ -59,13 +65,10 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
         np.bincount(number_of, each, len(ordered) + 1)[1:]
         for each in (features.hectares, burner.lie_on(blocks.grid), burner.has_a_cell)
     )
-    action = f"if they are not one, name another column as {key}.id, or use `fields`"
     account = [
         *features.account(),
         Remark(ENGLISH.count(len(ordered), "zone", "zones")),
-        *accounts.merged(
-            features, parts.values(), "zone", "" if is_farm_column(table.id) else action
-        ),
+        *accounts.merged(parts.values(), "zone"),
         *accounts.left_out(ordered, hectares, is_on_grid > 0, has_a_cell > 0),
     ]
     return ZoneMap([Zone(zone, names[zone]) for zone in ordered], packed, account)

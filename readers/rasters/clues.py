@@ -1,7 +1,7 @@
 """What the names of a file and of its bands give away: the product, the satellite, the layers."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import get_args
@@ -16,7 +16,7 @@ from ..granules.modis_products import DAY, MODIS_PRODUCTS, LandProduct
 from ..granules.names import PREFIXES, PRODUCT_PATTERN
 from ..granules.titles import endings, fields_by_name, is_telling, plain
 from ..granules.viirs_products import VIIRS_PRODUCTS
-from ..scene import Remark
+from ..scene import Rejected
 from ..values import Plane
 from ..values.door import Image
 from ..values.quantities import QUANTITIES
@@ -149,9 +149,12 @@ def product_shown(planes: Sequence[Plane], sensor: Sensor | None) -> Known | Non
     return best if best and fit(best)[0] else None
 
 
-def unused_flags(planes: Iterable[Plane], used: Image) -> Iterator[Remark]:
+def require_flags_used(planes: Iterable[Plane], used: Image) -> None:
+    """Without its flags, a scene's clouds could pass for cuts."""
     if not any(what.layer == "sky" for what, _ in used):
-        for title in {plane.title for plane in planes} - {plane.title for _, plane in used}:
-            if _FLAGS.search(title):
-                action = "name it as `cloud` in a sources entry, with `cloud_flags`"
-                yield Remark(f"{title[:60]} looks like flags, but is not used", action)
+        unused = {plane.title for plane in planes} - {plane.title for _, plane in used}
+        if flags := sorted(filter(_FLAGS.search, unused)):
+            raise Rejected(
+                f"{flags[0][:60]} looks like flags, and would not be used; in a `sources` entry, "
+                'name it as `cloud` and give `cloud_flags`, or write `cloud_flags = "none"`'
+            )

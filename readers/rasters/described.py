@@ -68,8 +68,9 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
         when = _date_in_names(file, has_only_a_title=titled is not planes)
         used = [(what, replace(plane, when=when)) for what, plane in used]
     images = _images(used)
-    file.remarks.update(clues.unused_flags(titled, used))
-    door, repeats = Door(list(images.values()), file.remarks), Counter(w.date() for w, _ in images)
+    clues.require_flags_used(titled, used)
+    door = Door(list(images.values()), file.remarks, is_product=known is not None)
+    repeats = Counter(when.date() for when, _ in images)
     calendar = clues.calendar_shown(
         planes, file.stream.calendar if file.stream else Calendar("16day")
     )

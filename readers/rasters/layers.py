@@ -4,14 +4,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
+from ...processors.layers import INDEX_SCALE
 from ..encoding import Field
 from ..format import Candidate
-from ..scene import Ignored, Rejected, Remark, Scene
+from ..scene import Ignored, Rejected, Scene
 from ..values import Door, Plane
+from ..values.plane import strips
 from . import clues
 from .described import described_scenes
 from .layer_names import LayerFileName
 from .planes import open_planes
+
+_HIGHEST_USUAL_EVI = 7500
 
 
 @contextmanager
@@ -25,22 +31,30 @@ def _scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> list[S
     is_titled = any(clues.field_of(plane.title, known) for plane in planes)
     if is_titled and (len(planes) > 1 or name.field is None):
         return described_scenes(file, planes)
-    what = name.field or _first_layer(file, name, planes)
+    what = name.field or _first_layer(name, planes)
     if len(planes) != 1:
         advice = "describe it in a `sources` entry"
         raise Rejected(f"it has {len(planes)} bands, and its name says one; {advice}")
     image = [(what, planes[0])]
-    return [Scene(name.identity_of(what), Door([image], file.remarks).layers(image))]
+    door = Door([image], file.remarks, is_product=True)
+    return [Scene(name.identity_of(what), door.layers(image))]
 
 
-def _first_layer(file: Candidate, name: LayerFileName, planes: list[Plane]) -> Field:
+def _first_layer(name: LayerFileName, planes: list[Plane]) -> Field:
     """HEG names a file after the grid, whichever of its layers was asked for."""
     first = next(iter(name.product.fields.values()))
     if not name.is_of_a_grid or planes[0].title:
         layer = planes[0].title if name.is_of_a_grid else name.title
         raise Ignored(f"{layer} is not a layer of {name.identity.product} that canewatch uses")
-    if len(planes) > 1 or first.layer != "ndvi":
-        raise Rejected("it does not say which layers it holds; give `bands` in a `sources` entry")
-    action = "if it is another layer, end its name with that layer's"
-    file.remarks.add(Remark("it does not name its layer, and is taken for NDVI", action))
+    if len(planes) > 1 or first.layer != "ndvi" or not _is_greener_than_any_evi(planes[0]):
+        raise Rejected(
+            "it does not say which layers it holds; end its name with its layer's, as in "
+            "`_NDVI.tif`, or give `bands` in a `sources` entry"
+        )
     return first
+
+
+def _is_greener_than_any_evi(plane: Plane) -> bool:
+    """Of a composite's layers, only the NDVI can be this high over half of the land."""
+    values, missing = plane.raw(next(strips(plane.grid.whole)))
+    return not missing.all() and _HIGHEST_USUAL_EVI < np.median(values[~missing]) <= INDEX_SCALE

@@ -12,11 +12,12 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ...config.sections.grids import canonical_crs
-from ...processors.grid import LONLAT, MODIS_SINUSOIDAL, Grid, Window
+from ...config.sections.grids import DoubtfulCrs, canonical_crs, crs_of_file
+from ...processors.grid import LONLAT, Grid, Window
 from ..scene import Rejected
 from ..values import Plane, Raw
 from ..values.variables import Variable, Variables, open_variables
+from .raster import SETTLE_CRS
 
 _AXES = {
     "X": ("x", "xdim", "lon", "longitude", "easting"),
@@ -34,7 +35,7 @@ _MOST_DATES, _MOST_CELLS_ACROSS = 20_000, 500_000
 
 
 @contextmanager
-def netcdf_planes(path: Path) -> Iterator[list[Plane]]:
+def netcdf_planes(path: Path, crs: str | None = None) -> Iterator[list[Plane]]:
     with open_variables(path) as variables:
         axes = {axis: _axis_named(axis, variables) for axis in _AXES}
         maps = {
@@ -45,7 +46,7 @@ def netcdf_planes(path: Path) -> Iterator[list[Plane]]:
         yield [
             plane
             for number, name in enumerate(maps, start=1)
-            for plane in _planes(name, number, variables, axes)
+            for plane in _planes(name, number, variables, axes, crs)
         ]
 
 
@@ -59,11 +60,11 @@ def _axis_named(axis: str, variables: Variables) -> set[str]:
 
 
 def _planes(
-    name: str, number: int, variables: Variables, axes: dict[str, set[str]]
+    name: str, number: int, variables: Variables, axes: dict[str, set[str]], crs: str | None
 ) -> Iterator[Plane]:
     variable, facts = variables[name], variables[name].attributes
     x, y = (next(each for each in variable.dimensions if each in axes[axis]) for axis in "XY")
-    grid = _grid(variables, x, y, facts)
+    grid = _grid(variables, x, y, facts, crs)
     clocks = [each for each in variables if _TIME_UNITS.fullmatch(_units(variables[each]))]
     clock = next((each for each in clocks if each in variable.dimensions), None)
     clock = clock or next((c for c in clocks if variables[c].shape in ((), (1,))), None)
@@ -129,20 +130,23 @@ def _times(clock: Variable) -> list[datetime]:
         raise Rejected(f"its time axis, in {_units(clock)[:60]}, gives no dates: {error}") from None
 
 
-def _grid(variables: Variables, x: str, y: str, facts: dict[str, Any]) -> Grid:
+def _grid(variables: Variables, x: str, y: str, facts: dict[str, Any], given: str | None) -> Grid:
     (west, dx), (north, dy) = (_first_and_step(name, variables[name]) for name in (x, y))
     dx, dy = dx or abs(dy), dy or -abs(dx)
     if not dx:
         raise Rejected("it has a single cell, whose size cannot be told")
     is_degrees = x.lower().startswith("lon") or _units(variables[x]).startswith("degree")
-    crs = _stated_crs(variables, facts)
+    crs = given or _stated_crs(variables, facts)
     if crs is None and (is_degrees or (max(abs(west), abs(north)) <= 360 and abs(dx) <= 1)):
         crs = LONLAT
-    guess = canonical_crs(crs or "+proj=sinu", abs(dx))  # only MODIS's cells can tell
-    if crs is None and guess != MODIS_SINUSOIDAL:
-        raise Rejected("it does not say what its x and y are; save it with its CRS")
+    try:
+        # Without a CRS, only MODIS's cells can tell.
+        crs = canonical_crs(given) if given else crs_of_file(crs or "+proj=sinu", abs(dx))
+    except DoubtfulCrs as doubt:
+        unsaid = "it does not say what its x and y are; save it with its CRS"
+        raise Rejected(f"it {doubt}. {SETTLE_CRS}" if crs else unsaid) from None
     shape = variables[y].shape[0], variables[x].shape[0]
-    return Grid(guess, west - dx / 2, north - dy / 2, dx, dy, *shape)
+    return Grid(crs, west - dx / 2, north - dy / 2, dx, dy, *shape)
 
 
 def _stated_crs(variables: Variables, facts: dict[str, Any]) -> str | None:

@@ -9,12 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...config.sections.grids import claims_modis_ellipsoid, is_ellipsoidal_sinusoid
-from ...processors.grid import MODIS_SINUSOIDAL, Grid, same_crs
 from ..containers import Container, container_of
 from ..dates import dates_in
 from ..format import Candidate
-from ..scene import Remark
 from ..values import Plane
 from ..values.plane import loss_of
 from .netcdf import netcdf_planes
@@ -28,29 +25,17 @@ class Planes:
 
 
 @contextmanager
-def open_planes(file: Candidate) -> Iterator[Planes]:
+def open_planes(file: Candidate, crs: str | None = None) -> Iterator[Planes]:
+    """A `crs` from the station file takes the place of the file's own."""
     if container_of(file.path) in (Container.HDF5, Container.NETCDF):
-        with netcdf_planes(file.path) as planes:
-            yield Planes([replace(each, grid=_placed(each.grid, file)) for each in planes])
+        with netcdf_planes(file.path, crs) as planes:
+            yield Planes(planes)
     else:
-        with opened_scene(file.path) as raster:
-            yield Planes(list(_bands(raster, _placed(raster.grid, file))), raster.headers)
+        with opened_scene(file.path, crs) as raster:
+            yield Planes(list(_bands(raster)), raster.headers)
 
 
-def _placed(grid: Grid, file: Candidate) -> Grid:
-    """On a grid that is mislabelled in the same way, a scene is better left as it is."""
-    if file.stream and same_crs(grid.crs, file.stream.grid.crs):
-        return grid
-    if claims_modis_ellipsoid(grid.crs):
-        file.remarks.add(Remark("its MODIS projection claims an ellipsoid; the sphere is used"))
-        return replace(grid, crs=MODIS_SINUSOIDAL)
-    if is_ellipsoidal_sinusoid(grid.crs):
-        text = "its sinusoidal projection is on an ellipsoid, and MODIS's is on a sphere"
-        file.remarks.add(Remark(text, "if it lies 20 km off, export it in EPSG:4326"))
-    return grid
-
-
-def _bands(raster: Raster, grid: Grid) -> Iterator[Plane]:
+def _bands(raster: Raster) -> Iterator[Plane]:
     dataset, loss = raster.dataset, loss_of(raster.dataset)
     facts = (dataset.descriptions, dataset.nodatavals, dataset.scales, dataset.offsets)
     for number, (title, nodata, scale, offset) in enumerate(zip(*facts, strict=True), start=1):
@@ -59,7 +44,7 @@ def _bands(raster: Raster, grid: Grid) -> Iterator[Plane]:
             title = title or tags.get("long_name")
             if scale == 1 and np.issubdtype(dataset.dtypes[0], np.integer):
                 scale = float(tags.get("scale_factor", 1))
-        plane = Plane(grid, partial(raster.raw, number), number, nodata=nodata, loss=loss)
+        plane = Plane(raster.grid, partial(raster.raw, number), number, nodata=nodata, loss=loss)
         yield _titled(replace(plane, scale=scale, offset=offset), (title or "").strip())
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
 
-from ...config.sections.grids import grid_of_dataset, open_raster
+from ...config.sections.grids import DoubtfulCrs, grid_of_dataset, open_raster
 from ...processors.grid import Grid, Window
 from ..containers import Container, check_length, container_of
 from ..outside import NAMES_OTHERS, with_sidecars_only
@@ -19,6 +19,7 @@ from ..scene import Rejected, Waiting
 from ..values import Raw
 
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
+SETTLE_CRS = "Give that as `crs` in a sources entry for it, or export it in EPSG:4326"
 _MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
 _MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it
 
@@ -52,7 +53,7 @@ def opened(path: Path) -> Iterator[Raster]:
 
 
 @contextmanager
-def opened_scene(path: Path) -> Iterator[Raster]:
+def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
     """Only GeoTIFF and ENVI, for a file that has arrived: other formats can name any file."""
     is_tiff = container_of(path) is Container.TIFF
     with with_sidecars_only(path) as link, _explaining_damage(path, link):
@@ -63,7 +64,7 @@ def opened_scene(path: Path) -> Iterator[Raster]:
         with open_raster(link, "GTiff" if is_tiff else "ENVI") as dataset:
             if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
                 raise Rejected(NAMES_OTHERS, path.with_name(path.name + ".aux.xml"))
-            yield _checked(path, dataset)
+            yield _checked(path, dataset, crs)
 
 
 def _headers(path: Path) -> tuple[Path, Path]:
@@ -82,12 +83,14 @@ def _explaining_damage(path: Path, opened_as: Path) -> Iterator[None]:
         raise Rejected(f"the raster is truncated or damaged ({cause})", *headers) from None
 
 
-def _checked(path: Path, dataset: Any) -> Raster:
+def _checked(path: Path, dataset: Any, crs: str | None = None) -> Raster:
     headers = _headers(path)
     _check_size(dataset)
     try:
         check_length(path, dataset)
-        grid = grid_of_dataset(dataset)
+        grid = grid_of_dataset(dataset, crs)
+    except DoubtfulCrs as doubt:
+        raise Rejected(f"it {doubt}. {SETTLE_CRS}") from None
     except ValueError as error:
         sidecars = [path.with_name(path.name + ".aux.xml"), path.with_suffix(".tfw")]
         raise Rejected(f"it {error}", *headers, *sidecars) from None

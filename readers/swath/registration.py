@@ -22,7 +22,7 @@ from ...processors.screening import Screen, usable_ndvi
 from ...processors.swath.clouds import CloudLimits
 from ...processors.swath.geometry import cell_sides, tiles, with_cells_of
 from ...processors.swath.passes import Pass
-from ...processors.swath.shift import Shift, Unmeasurable, measure_shift
+from ...processors.swath.shift import Mismatch, Shift, Unmeasurable, measure_shift
 from ..scene import Rejected, Waiting
 
 _CHIP_CELLS = 256
@@ -55,8 +55,11 @@ def register(
         try:
             shift = measure_shift(chain.from_iterable(map(chips_of, strips)), reach)
         except Unmeasurable as why:
-            refused = settings.unmeasured == "refuse"
-            fate = 'swath.unmeasured is "refuse"' if refused else "taken unshifted"
+            refused, fate = False, "taken unshifted"
+            if settings.unmeasured == "refuse":
+                refused, fate = True, 'swath.unmeasured is "refuse"'
+            elif isinstance(why, Mismatch) and settings.unmeasured is None:
+                refused, fate = True, 'renew swath.reference, or write swath.unmeasured = "take"'
             return Registration(f"shift not measured, as {why}; {fate}", refused=refused)
     figure = _describe(shift, metres)
     if shift.length > settings.max_shift:

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 from ...config.errors import UserError
 from ...config.text import read_text
+from .dates import date_order
 from .workbooks import is_workbook, read_sheets
 
-_COMMENT = re.compile(r"#(?!N/[AD]$|[A-ZÚ/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
+_MARKUP = re.compile(r"\s*(<[?!a-z]|MIME-Version:)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class Row:
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def is_comment(self) -> bool:
+        """With other cells beside it, `#3` is a field's id, `#` a heading and `#N/A` a value."""
+        first = self.cells[0]
+        return first.startswith("# ") or (first.startswith("#") and not any(self.cells[1:]))
 
     def numeral(self, column: int | None) -> str:
         """A typed number is written without a decimal mark, so that it means the same with any."""
@@ -53,24 +60,31 @@ def read_tables(path: Path) -> list[Table]:
     if not is_workbook(path):
         return [_delimited(path)]
     sheets = [(name, rows) for name, rows in read_sheets(path) if rows]
+    for name, rows in sheets:
+        _refuse_half_converted_dates(path, name, rows)
     return [_typed(name, rows, f'sheet "{name}", ' * (len(sheets) > 1)) for name, rows in sheets]
 
 
 def read_headed(path: Path, is_header: Callable[[list[str]], bool]) -> Headed | None:
     """The rows below the first header, on every sheet that has those columns in any order."""
-    found, unread = None, []
+    found, unread, comments = None, [], list[Row]()
     for rows, delimiter, sheet in read_tables(path):
-        top = next((n for n, row in enumerate(rows) if is_header(row.cells)), None)
+        top = next(
+            (n for n, row in enumerate(rows) if not row.is_comment and is_header(row.cells)), None
+        )
         own = [] if top is None else rows[top].cells
         if top is None or (found and set(own) - {""} != set(found.headers) - {""}):
             unread.append(sheet)
             continue
         found = found or Headed(own, [], delimiter, [])
-        body = [row for row in rows[top + 1 :] if row.cells != own]
+        comments += (row for row in rows[top + 1 :] if row.is_comment)
+        body = [row for row in rows[top + 1 :] if row.cells != own and not row.is_comment]
         order = [own.index(title) if title else None for title in found.headers]
         found.rows.extend(body if own == found.headers else (_reordered(r, order) for r in body))
     if found and unread:
         found.notes.append(f"Passed over, having other columns: sheet {', '.join(unread)}.")
+    if found and comments:
+        found.notes.append(f"Passed over as comments: {', '.join(map(str, comments))}.")
     return found
 
 
@@ -89,7 +103,22 @@ def _typed(sheet: str, values: list[list[Any]], prefix: str) -> Table:
         for number, cells in enumerate(values, start=1)
         if any(cell != "" for cell in cells)
     ]
-    return Table([row for row in rows if _holds_anything(row)], "", sheet)
+    return Table([row for row in rows if any(row.cells)], "", sheet)
+
+
+def _refuse_half_converted_dates(path: Path, sheet: str, rows: list[list[Any]]) -> None:
+    """A spreadsheet that expects the other order leaves 28/06 as text, and turns 05/07 around."""
+    for column in zip(*rows, strict=True):
+        typed = [cell for cell in column if isinstance(cell, date)]
+        texts = [cell.strip() for cell in column if isinstance(cell, str)] if typed else []
+        proof = next((text for text in texts if date_order([text])), None)
+        swappable = [day for day in typed if day.day != day.month]
+        if proof and swappable and all(day.day <= 12 for day in typed):
+            raise UserError(
+                f'{path}: sheet "{sheet}" has dates as text, like "{proof}", beside real ones, '
+                f"like {swappable[0]:%Y-%m-%d}, whose day and month may have been swapped; export "
+                "it again as CSV from where it came, or retype that column as dates"
+            )
 
 
 def _as_text(value: Any) -> str:
@@ -98,13 +127,12 @@ def _as_text(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else _trimmed(str(value))
 
 
-def _holds_anything(row: Row) -> bool:
-    return any(row.cells) and not _COMMENT.match(row.cells[0])
-
-
 def _delimited(path: Path) -> Table:
     """With the delimiter that most lines agree on."""
-    lines = read_text(path).split("\n")
+    if _MARKUP.match(text := read_text(path)):
+        mend = "open it in a spreadsheet, and save it as .xlsx"
+        raise UserError(f"{path}: is a web page or XML, and neither a workbook nor CSV; {mend}")
+    lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])
     if declared:
         lines[0] = ""
@@ -123,7 +151,7 @@ def _delimited(path: Path) -> Table:
         ]
     except csv.Error as error:
         raise UserError(f"{path}: line {reader.line_num}: {error}") from None
-    return Table([row for row in rows if _holds_anything(row)], reader.dialect.delimiter)
+    return Table([row for row in rows if any(row.cells)], reader.dialect.delimiter)
 
 
 def _trimmed(cell: str) -> str:

@@ -12,10 +12,10 @@ from .dates import date_order, is_day_number, looks_like_date, monthly_order, pa
 
 def read_date_list(path: Path) -> list[date]:
     """One date on each row. Titles above them and other columns beside them are passed over."""
-    tables = read_tables(path)
+    tables = [[row for row in table.rows if not row.is_comment] for table in read_tables(path)]
     # Failing plain dates, the names of bands or files will do, or a spreadsheet's day numbers.
     kinds = (looks_like_date, lambda text: bool(dates_in(text)), is_day_number)
-    found = (_column(table.rows, is_date) for is_date in kinds for table in tables)
+    found = (_column(rows, is_date) for is_date in kinds for rows in tables)
     if not (cells := next(filter(None, found), None)):
         raise UserError(f"{path}: holds no dates; write one on each line, as YYYY-MM-DD")
     texts = [text if looks_like_date(text) else _date_within(text) for _, text in cells]

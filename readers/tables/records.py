@@ -36,6 +36,7 @@ class Record:
     days: range | None = None  # from the start of the cut to its end
     hectares: float | None = None
     season: int | None = None
+    numbers: frozenset[str] = frozenset()  # the headers of names that a workbook holds as numbers
 
     @property
     def day(self) -> int | None:
@@ -49,6 +50,7 @@ class Records:
     rows: list[Record]
     crs: str | None  # of the shapes; None if the records only name zones or fields
     notes: list[str]
+    has_areas: bool  # beside its dates
 
 
 @dataclass
@@ -194,7 +196,9 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
             days=sheet.days(row, order),
             hectares=None if dated else sheet.hectares(row, mark),
             season=None if dated else sheet.season(row),
+            numbers=frozenset(columns.headers[c] for c in row.numbers.intersection(zone_columns)),
         )
         for row, shape in zip(sheet.rows, shapes, strict=True)
     ]
-    return Records(path, "dates" if dated else "areas", records, crs, sheet.notes)
+    has_areas = dated and bool(columns.all("area"))
+    return Records(path, "dates" if dated else "areas", records, crs, sheet.notes, has_areas)

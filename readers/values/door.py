@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .scales import Scale, Scaling, judge
 from .words import read_words
 
 Image = Sequence[tuple[Field, Plane]]  # what a file holds for one scene
+_DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # a reflectance, and a share of the cells
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,14 @@ class Door:
     images: Sequence[Image]
     remarks: Remarks
     given: Callable[[str], Scaling] = lambda layer: Scaling()
+    is_product: bool = False  # a provider's
     _common: dict[object, Scale] = field(default_factory=dict)
+
+    @cached_property
+    def _has_known_angles(self) -> bool:
+        """A view from straight above cannot show its unit, but the sun's angle beside it can."""
+        has_sun = any(what.layer == "solar_zenith" for what, _ in self.images[0])
+        return self.is_product or (has_sun and self.given("solar_zenith").scale is None)
 
     def layers(self, image: Image) -> dict[str, Layer]:
         found: dict[str, Layer] = {}
@@ -49,11 +57,22 @@ class Door:
             self.remarks.add(Remark(text, "save all of a stack's bands in one scale"))
             return np.full(window.shape, NODATA, np.int16)
         self.remarks.update(filter(None, [scale.remark]))
-        pixels = np.empty(window.shape, np.int16)
+        pixels, declared, too_dark = np.empty(window.shape, np.int16), 0, 0
         for strip, raw in zip(strips(window), self._raws(what.layer, [plane], window), strict=True):
             pixels[window.part_on(strip)] = _stored(raw, what.layer, scale)
+            declared += np.count_nonzero(raw.missing)
+            too_dark += _count_too_dark(raw, scale) if what.layer == "red" else 0
+        if too_dark > _MOST_TOO_DARK * (pixels.size - declared):
+            raise Rejected(
+                f"{plane} has red well below zero with an offset of {scale.offset:g}, so that was "
+                "taken off already; write `offset = 0` in a sources entry for it"
+            )
         if not what.layer.endswith("zenith"):
             fills, error = _fills_of(plane, what.layer, scale, self.given(what.layer).nodata)
+            # A file that marks its gaps as it declares is believed about its zeros.
+            zero = {round(scale.offset * QUANTITIES[what.layer].stored_per_unit)}
+            is_zero_declared = 0 in (plane.nodata, self.given(what.layer).nodata)
+            fills -= zero if declared and not is_zero_declared and not any(plane.loss) else set()
             _drop_fills(pixels, what.layer, fills, error, self.remarks)
         return what.decode(pixels)
 
@@ -64,13 +83,16 @@ class Door:
     def _scale(self, layer: str, plane: Plane, window: Window) -> Scale | None:
         """None for a date that makes no sense, in a stack that does."""
         try:
-            own = judge(plane, layer, self._raws(layer, [plane], window), self.given(layer))
+            return judge(
+                plane,
+                layer,
+                self._raws(layer, [plane], window),
+                self.given(layer),
+                self._has_known_angles,
+            )
         except Rejected:
             if len(self.images) == 1:
                 raise
-            own = None
-        if own and not (own.remark and own.remark.action and len(self.images) > 1):
-            return own
         common = self._common_scale(layer, plane, window)
         try:
             stated = Scaling(common.factor, common.offset)
@@ -88,13 +110,22 @@ class Door:
                 if (what.layer, other.scale, other.offset) == key[:3] and other.grid == plane.grid
             )
             raws = self._raws(layer, alike, window)
-            self._common[key] = judge(plane, layer, raws, self.given(layer))
+            self._common[key] = judge(plane, layer, raws, self.given(layer), self._has_known_angles)
         return self._common[key]
+
+
+def _count_too_dark(raw: Raw, scale: Scale) -> int:
+    """Counts the cells that a negative offset takes further below zero than any real one lies."""
+    if scale.offset >= 0:
+        return 0
+    limit = (_DARKEST_RED - scale.offset) / scale.factor
+    return int(np.count_nonzero((raw.values < limit) & (raw.values > 0) & ~raw.missing))
 
 
 def without_fills(pixels: Pixels, layer: str, remarks: Remarks) -> Pixels:
     """For a granule's own integers, whose scale is known."""
-    _drop_fills(pixels, layer, {0}, 0, remarks)
+    if not (pixels == NODATA).any():  # else it marks its gaps properly
+        _drop_fills(pixels, layer, {0}, 0, remarks)
     return pixels
 
 

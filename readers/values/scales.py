@@ -1,5 +1,6 @@
 """By what a plane's numbers are to be multiplied: as the user or the file says, or as they show."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ class Scaling:
     """What the station file says: physical value = stored * scale + offset."""
 
     scale: float | None = None
-    offset: float = 0
+    offset: float | None = None
     nodata: float | None = None
 
 
@@ -68,20 +69,36 @@ def _claimed(values: NDArray[Any], missing: NDArray[np.bool_]) -> NDArray[np.flo
     return values[(values != 0) & ~is_usual_fill(values)]
 
 
+def _stated(plane: Plane, given: Scaling) -> Scale | None:
+    """Gives what the station file and the file say together. The station file's word goes first."""
+    own = 1 / plane.scale if plane.scale > 1 else plane.scale  # MODIS states 10000 and means 0.0001
+    if given.scale is None and (own, plane.offset) == (1, 0):
+        return None
+    factor = given.scale or own
+    if given.offset is None and plane.offset and not math.isclose(factor, own, rel_tol=1e-4):
+        raise Rejected(
+            f"{plane} states a scale of {own:g} and an offset of {plane.offset:g}, and its sources "
+            "entry another scale; give `offset` there too"
+        )
+    return Scale(factor, plane.offset if given.offset is None else given.offset)
+
+
 def _candidates(plane: Plane, sample: _Sample, given: Scaling) -> Iterator[Scale]:
     """What is said first, and then the guesses. Those lie too far apart for two to fit."""
-    if given.scale is not None:
-        yield Scale(given.scale, given.offset)
-        return
     unit, is_integer = sample.quantity.stored_per_unit, sample.dtype.kind in "iu"
-    if (plane.scale, plane.offset) != (1, 0):  # MODIS states 10000 and means 0.0001
-        yield Scale(1 / plane.scale if plane.scale > 1 else plane.scale, plane.offset)
+    if stated := _stated(plane, given):
+        yield stated
+        # Only floats can have been scaled by a tool that then left the old tags on them.
+        if given.scale is not None or is_integer:
+            return
     if sample.dtype.itemsize > 1:
         factors = (1 / unit, 1 / unit**2) if is_integer else (1, 1 / unit, 1 / unit**2, unit)
-        yield from (Scale(factor, given.offset) for factor in factors)
+        yield from (Scale(factor, given.offset or 0) for factor in factors)
 
 
-def judge(plane: Plane, layer: str, raws: Iterable[Raw], given: Scaling) -> Scale:
+def judge(
+    plane: Plane, layer: str, raws: Iterable[Raw], given: Scaling, has_known_angles: bool = False
+) -> Scale:
     """`raws` are read only until the matter is plain."""
     sample = _Sample(layer)
     for raw in raws:
@@ -96,7 +113,15 @@ def judge(plane: Plane, layer: str, raws: Iterable[Raw], given: Scaling) -> Scal
     if said is None:
         raise Rejected(f"{plane} holds {layer} as bytes, and does not say how; {SETTLE}")
     if not sample.is_faint(said):
-        return _doubted(said, sample, layer) if _is_assumed(plane, sample, given) else said
+        is_assumed = sample.dtype.kind in "iu" and not _stated(plane, given)
+        is_near_nadir = has_known_angles and layer == "view_zenith"
+        if is_assumed and not (sample.is_plain(said) or is_near_nadir):
+            dim = sample.quantity.dim / sample.quantity.stored_per_unit
+            raise Rejected(
+                f"{plane} has {layer} nowhere above {dim:g} with the usual scale of "
+                f"{said.factor:g}, so it may be in another; {SETTLE}"
+            )
+        return said
     if guess := next(filter(sample.is_plain, guesses), None):
         text = f"{layer} makes sense only with a scale of {guess.factor:g}, and is read with that"
         return guess._replace(remark=Remark(text))
@@ -105,15 +130,3 @@ def judge(plane: Plane, layer: str, raws: Iterable[Raw], given: Scaling) -> Scal
         f"{plane} makes no sense as {layer}: with a scale of {said.factor:g} its values run "
         f"from {low:g} to {high:g}; {SETTLE}"
     )
-
-
-def _is_assumed(plane: Plane, sample: _Sample, given: Scaling) -> bool:
-    return given.scale is None and plane.scale == 1 and sample.dtype.kind in "iu"
-
-
-def _doubted(scale: Scale, sample: _Sample, layer: str) -> Scale:
-    if sample.is_plain(scale) or sample.cells < _FEW_CELLS:
-        return scale
-    dim = sample.quantity.dim / sample.quantity.stored_per_unit
-    text = f"{layer} is nowhere above {dim:g} with the usual scale of {scale.factor:g}"
-    return scale._replace(remark=Remark(text, f"none if that is so; else {SETTLE}"))

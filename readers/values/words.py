@@ -21,7 +21,7 @@ def read_words(plane: Plane, window: Window, field: Field, remarks: Remarks) -> 
         missing = ~np.isfinite(values)
     values = np.where(missing, 0, values)
     if field.decode is NONZERO:
-        _check_cloud_mask(plane, values, remarks)
+        _check_cloud_mask(plane, values)
     elif values.dtype.kind == "f":
         values = _whole(plane, values, field, remarks)
     pixels = field.decode(values)
@@ -59,9 +59,10 @@ def _are_words(values: NDArray[np.float64], field: Field, *, is_scaled: bool) ->
     return (is_possible or not is_scaled) and np.allclose(values, np.rint(values), 2e-7, 0)
 
 
-def _check_cloud_mask(plane: Plane, values: NDArray[Any], remarks: Remarks) -> None:
+def _check_cloud_mask(plane: Plane, values: NDArray[Any]) -> None:
     marks = values[values != 0]
     if marks.size and (marks.min() != marks.max() or marks[0] not in (1, 100, 255)):
-        text = "its cloud band is not just 0 and 1, and all but 0 is taken for cloud"
-        action = 'set `cloud_flags` in its sources entry: the name of the flags, or "nonzero"'
-        remarks.add(Remark(text, action))
+        raise Rejected(
+            f"{plane} is its cloud band, and is not just 0 and 1; set `cloud_flags` in a sources "
+            'entry for it: the name of the flags, or "nonzero"'
+        )

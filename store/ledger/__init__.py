@@ -17,7 +17,6 @@ from .streams import Streams
 from .summary import Summary
 
 LEDGER_FILE = "ledger.sqlite"
-CLOCK_STEP = "clock step"  # the fact that says when the last one was
 _FLAW_FILE = "ledger.flaw"  # what the last check found, for `status`, which has no time for one
 
 
@@ -77,8 +76,6 @@ class Ledger:
         """For what was recorded by a clock that ran ahead."""
         self.database.run("UPDATE scenes SET received=?1 WHERE received>?1", now)
         self.database.run("UPDATE files SET recorded=?1 WHERE recorded>?1", now)
-        if (self.fact(CLOCK_STEP) or 0) > now:
-            self.set_fact(CLOCK_STEP, now)
 
     def check(self) -> None:
         """Reads all of it, and raises if it is damaged."""

@@ -54,6 +54,14 @@ class Alerts:
         """By id."""
         return dict(self._db.run("SELECT json_extract(line, '$.id'), number FROM alerts"))
 
+    def has(self, id_: str) -> bool:
+        return bool(self._db.value("SELECT 1 FROM alerts WHERE json_extract(line, '$.id')=?", id_))
+
+    def sent_retractions(self, season: int) -> list[Line]:
+        condition = """NOT backfill AND json_extract(line, '$.kind')='retraction'
+            AND json_extract(line, '$.season')=?"""
+        return [alert.line for alert in self._select(condition, season)]
+
     def sent_cuts(self, through: int, since: str) -> list[Line]:
         """Harvest alerts for receivers, up to this number and from this date, that stood then."""
         condition = "number<=? AND NOT backfill AND json_extract(line, '$.harvest_date') >= ?"

@@ -89,6 +89,8 @@ CREATE TABLE receivers (
 CREATE TABLE litter (path TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 """
+# No part of the format: a ledger that lacks it is only slower, and gets it at its next start.
+_ALERTS_BY_ID = "CREATE INDEX IF NOT EXISTS alerts_by_id ON alerts (json_extract(line, '$.id'))"
 
 
 class NeedsRecovery(UserError):
@@ -142,6 +144,8 @@ class Database:
                     f"BEGIN; {_SCHEMA} PRAGMA user_version = {LEDGER_FORMAT}; COMMIT;"
                 )
             self.run("PRAGMA synchronous = FULL")
+            if create and not self.missing_tables():
+                self.run(_ALERTS_BY_ID)
             self._inode = self._inode_now()
         except BaseException as error:
             self.close()

@@ -7,10 +7,12 @@ from enum import StrEnum
 
 from ...processors.scenes import OWN_FLAGS_MARK, Identity, StoredScene, Version
 from ..scenes import scene_path
+from .clock import read_clock
 from .database import Database
 
 _LONGEST_COMPOSITE_DAYS = 31
 _IS_LATE = "json_extract(record, '$.late')"
+_ARRIVAL = "json_extract(record, '$.arrival')"
 _IS_OVERPASS = "json_extract(record, '$.identity.composite_days') = 0"
 
 
@@ -99,9 +101,15 @@ class Scenes:
         sql = "UPDATE scenes SET record=json_set(record, '$.late', ?) WHERE stream=? AND key=?"
         self._db.run(sql, is_late, stream, key)
 
-    def last_received(self, stream: str, days: range) -> float:
-        sql = "SELECT max(received) FROM scenes WHERE stream=? AND day>=? AND day<?"
+    def last_arrival(self, stream: str, days: range) -> float:
+        """When a scene of these days last came, as the `elapsed` of the ledger's clock."""
+        sql = f"SELECT max({_ARRIVAL}) FROM scenes WHERE stream=? AND day>=? AND day<?"
         return self._db.value(sql, stream, days.start, days.stop) or 0.0
+
+    def newest_days(self, stream: str, until: int, count: int) -> list[int]:
+        """The last days of the newest scenes that begin by this day; the newest comes first."""
+        sql = "SELECT DISTINCT last_day FROM scenes WHERE stream=? AND day<=?"
+        return self._db.column(f"{sql} ORDER BY last_day DESC LIMIT ?", stream, until, count)
 
     def newest_received(self, stream: str) -> float:
         """When the first scene came that reaches the newest day."""
@@ -127,11 +135,12 @@ class Scenes:
 
     def put(self, stream: str, scene: StoredScene, file: str, when: float | None = None) -> None:
         identity, when = scene.identity, when or time.time()
+        record = asdict(scene) | {"arrival": read_clock(self._db).elapsed}
         self._db.run(
             "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             *(stream, identity.key, identity.day, identity.last_day, identity.platform),
             *(identity.level, file),
-            *(scene_path(scene), json.dumps(asdict(scene)), when, Condition.KEPT),
+            *(scene_path(scene), json.dumps(record), when, Condition.KEPT),
         )
 
     def remove(self, stream: str, key: str) -> None:
@@ -165,6 +174,16 @@ class Scenes:
     def withdrawn(self, stream: str) -> list[str]:
         """The names of their files."""
         return self._db.column("SELECT DISTINCT file FROM withdrawn WHERE stream=?", stream)
+
+    def bars(self, stream: str) -> dict[str, str]:
+        """Each withdrawn scene's file, by its fingerprint."""
+        return dict(self._db.run("SELECT fingerprint, file FROM withdrawn WHERE stream=?", stream))
+
+    def set_bars(self, stream: str, bars: dict[str, str]) -> None:
+        if bars != self.bars(stream):
+            self._db.run("DELETE FROM withdrawn WHERE stream=?", stream)
+            rows = ((stream, *bar) for bar in bars.items())
+            self._db.run_many("INSERT INTO withdrawn VALUES (?, ?, ?)", rows)
 
     def readmit(self, file: str) -> None:
         self._db.run("DELETE FROM withdrawn WHERE file=?", file)

@@ -24,13 +24,6 @@ def growth(soak):
     return importlib.import_module("soak_growth")
 
 
-@pytest.fixture(autouse=True)
-def bytecode(tmp_path, monkeypatch):
-    """Without it, most of the time would go on compiling libraries at each start."""
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path / "bytecode"))
-
-
 def test_kills_change_no_result_and_no_alert(soak, tmp_path):
     assert soak.soak(tmp_path, SCENES, KILLS, seed=1, runs=("killed",)) == []
 

@@ -98,7 +98,7 @@ def test_init_inspect_and_run_all_say_what_a_mask_holds(station):
 def test_inspect_and_init_list_a_maps_classes(tmp_path):
     path = raster(tmp_path / "mapbiomas.tif", spread([3, 20] * 4, GRID.shape, np.uint8))
     for arguments in (["inspect", path], ["init", tmp_path, "--mask", path]):
-        assert "3 (172 ha), 20 (172 ha); give " in canewatch(*arguments).out
+        assert "3 (172 ha), 20 (172 ha). Name those " in canewatch(*arguments).out
 
 
 def test_init_across_180_gives_a_small_grid(tmp_path):

@@ -1,7 +1,6 @@
 """A wall clock that is stepped under a running daemon, or was wrong in an earlier run."""
 
 import os
-import time
 from datetime import date, timedelta
 
 import pytest
@@ -36,6 +35,12 @@ def set_clock(tmp_path, monkeypatch):
 
 def kinds(station):
     return [line["kind"] for line in journal(station)]
+
+
+def has_pruned_after_a_run(station):
+    station.run()
+    with Ledger(station.data) as ledger:
+        return ledger.summary.has_pruned("cane")
 
 
 def steps(station):
@@ -81,12 +86,8 @@ def test_a_scene_refused_by_a_slow_clock_is_taken_once_it_is_right(station, set_
         eventually(lambda: station.status()["scenes"]["ingested"])
 
 
-def test_a_run_under_a_fast_clock_does_not_put_off_pruning_for_years(station, monkeypatch):
-    real = time.time
+def test_a_run_under_a_fast_clock_does_not_put_off_pruning_for_years(station, clock):
     for day in (*map(on, range(100, 200, 16)), on(200, 2021)):
         mod09gq(station.inbox, day, 0.5)
-    for days_ahead, is_pruned in ((5000, False), (0, False), (8, True)):
-        monkeypatch.setattr(time, "time", lambda ahead=days_ahead * DAY: real() + ahead)
-        station.run()
-        with Ledger(station.data) as ledger:
-            assert ledger.summary.has_pruned("cane") == is_pruned
+    for clock.wrong, clock.days, is_pruned in ((5000, 0, False), (0, 0, False), (0, 8, True)):
+        assert has_pruned_after_a_run(station) == is_pruned

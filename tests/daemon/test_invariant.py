@@ -77,8 +77,8 @@ def histories(draw):
 @pytest.fixture
 def new_station(tmp_path_factory, readers):
     def make(granules=()):
-        station = TrialStation(tmp_path_factory.mktemp("station"), readers)
-        station.configure(STREAM, grid=GRID)
+        station = TrialStation(tmp_path_factory.mktemp("station"), readers, draws=True)
+        station.configure(STREAM, top="workers = 2", grid=GRID)
         for granule in granules:
             granule.write(station.inbox)
         return station
@@ -152,6 +152,7 @@ def test_a_season_that_arrives_backwards_and_is_then_reprocessed(new_station):
     assert_invariant(new_station, history)
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize("cells", [1, 2, 4, 8])
 def test_a_killed_runs_files_go_when_their_pixels_turn_out_cloudy(station, new_station, cells):
     clean = new_station()

@@ -65,15 +65,15 @@ def test_a_size_past_the_limit_is_refused_by_its_header(tmp_path):
         pass
 
 
-def test_links_and_inner_archives_are_left_and_said_to_be(station, granules):
+def test_links_and_inner_archives_are_not_lost_beside_scenes(station, granules):
     path = tarred(station.inbox / "order.tar", granules[:1])
     with tarfile.open(path, "a") as file:
         link = tarfile.TarInfo(granules[1].name)
         link.type, link.linkname = tarfile.SYMTYPE, str(granules[1])
         file.addfile(link)
         file.addfile(tarfile.TarInfo("more.zip"), io.BytesIO())
-    found = read(station, path)
-    assert (list(found.ndvi), "unpack it" in found.warned) == (["2020-05-08"], True)
+    with pytest.raises(Rejected, match=r"like more\.zip, are not read; unpack it"):
+        read(station, path)
 
 
 def test_other_packings_are_named(station):

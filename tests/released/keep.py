@@ -7,7 +7,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from canewatch.daemon.intake.reader_pool import ReaderPool
+from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.cover_model import MODEL_FORMAT
 from canewatch.store.cube import CUBE_FORMAT
 from canewatch.store.ledger.database import LEDGER_FORMAT

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from keep import anonymous
 
-from canewatch.daemon.intake.reader_pool import ReaderPool
+from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.board import FIELDS_FORMAT
 from support.fields import freeze, with_fields
 from support.seasons import Clock

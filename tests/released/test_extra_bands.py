@@ -50,6 +50,8 @@ def earlier(station):
 @pytest.mark.parametrize("folder", ["", "again"])
 def test_granules_delivered_again_give_what_a_fresh_station_has(station, fresh, folder):
     unpack(station, "cube-1.ledger-1.model-1.tar.xz")
+    fresh.draws = True  # as the released station file has it
+    fresh.configure()
     station.run()
     assert not any("blue" in scene.layers for scene in scenes(station))
     for each in (station, fresh):
@@ -98,6 +100,7 @@ def test_a_band_in_its_own_file_is_not_late_but_a_corrected_raster_is(earlier):
 
 def test_a_thaw_and_a_retry_bring_the_rest_back_with_all_bands(earlier, fresh):
     for each in (earlier, fresh):
+        each.draws = True
         each.configure(files.source(files.WITH_SWIR))
         files.deliver(each.inbox, files.PRUNED_DAYS + files.KEPT_DAYS)
         withdrawn = files.deliver(each.inbox, [files.WITHDRAWN_DAY])

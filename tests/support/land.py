@@ -5,8 +5,8 @@ import pyogrio.raw
 import shapely
 
 from canewatch.config.station import load_station
+from canewatch.daemon.products.site import open_site
 from canewatch.processors.grid import LONLAT
-from canewatch.readers.land.masks import Land
 from canewatch.readers.land.polygons import reproject_shapes
 from support.fields import outline
 
@@ -41,7 +41,7 @@ def kml(contents):
 
 def land(station, settings, **more):
     station.configure(settings, **more)
-    return Land(load_station(station.file).streams["cane"], "cane")
+    return open_site(load_station(station.file), "cane").land
 
 
 def said(land, *, warnings=False):

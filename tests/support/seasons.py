@@ -4,6 +4,8 @@ import time
 
 import numpy as np
 
+from canewatch.daemon.alerts.lines import day_at
+from canewatch.store.ledger import clock as ledger_clock
 from support.files import on, raster
 
 SOURCES = 'sources = [{ pattern = "{time:%Y%m%d}.tif", bands = { ndvi = 1 } }]\n'
@@ -27,9 +29,23 @@ def empty_inbox(station):
 
 
 class Clock:
+    """`days` really pass. The wall clock is `wrong` by so many more."""
+
     def __init__(self, monkeypatch):
-        self.days, real = 0, time.time
-        monkeypatch.setattr(time, "time", lambda: real() + self.days * 86_400)
+        self.days = self.wrong = self._booted = 0
+        wall, uptime = time.time, time.clock_gettime
+        monkeypatch.setattr(time, "time", lambda: wall() + (self.days + self.wrong) * 86_400)
+        monkeypatch.setattr(
+            time, "clock_gettime", lambda id_: uptime(id_) + (self.days - self._booted) * 86_400
+        )
+        monkeypatch.setattr(ledger_clock, "_boot_id", lambda: str(self._booted))
+
+    def set_date(self, day):
+        """Steps the wall clock to that day."""
+        self.wrong += day.toordinal() - day_at(time.time())
+
+    def reboot(self, *, off_days=0.001):
+        self._booted = self.days = self.days + off_days
 
 
 def freeze_2020(station, clock):

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 import time
@@ -21,6 +22,7 @@ from canewatch.store.ledger import Ledger
 from support.files import GRID
 
 COMMAND = [sys.executable, "-P", "-m", "canewatch.daemon"]
+_QUICK = {"export_seconds": 0.2, "workers": 1}  # unless a test has its own
 
 
 @dataclass
@@ -51,7 +53,8 @@ def eventually(condition, seconds=90):
 
 
 class TrialStation:
-    def __init__(self, folder, readers):
+    def __init__(self, folder, readers, *, draws=False):
+        self.draws = draws  # `map.png`, which is half the work of a small run
         self.folder, self.readers = folder, readers
         self.inbox, self.data = folder / "inbox", folder / "data"
         self.file, self.log = folder / "station.toml", folder / "daemon.log"
@@ -61,15 +64,17 @@ class TrialStation:
 
     def configure(self, stream="", *, top="", grid=GRID, sensor="modis", settle=0):
         """`top` and `stream` are TOML, for the station and for its one stream, `cane`."""
+        top = "".join(f"{key} = {value}\n" for key, value in _QUICK.items() if key not in top) + top
         self.file.write_text(
             f'inbox = "inbox"\ndata = "data"\nsettle_seconds = {settle}\n{top}\n'
-            f'[streams.cane]\nsensor = "{sensor}"\n'
+            f'[streams.cane]\nsensor = "{sensor}"\nexport_map = {json.dumps(self.draws)}\n'
             f"grid = {json.dumps(grid) if isinstance(grid, str) else toml_grid(grid)}\n{stream}\n",
             encoding="utf-8",
         )
 
     def pipeline(self):
-        return open_pipeline(load_station(self.file), self.readers, "run")
+        self.readers.resize((station := load_station(self.file)).workers)
+        return open_pipeline(station, self.readers, "run")
 
     def run(self):
         """As `canewatch run --once`, but with reader processes that are already started."""
@@ -115,9 +120,11 @@ class TrialStation:
 
     def stored(self):
         """The bytes of everything that the invariant covers, by path."""
-        return {
-            path.relative_to(self.data).as_posix(): path.read_bytes()
-            for folder in ("cube.zarr", "fields", "products", "scenes")
-            for path in sorted(self.data.glob(f"*/{folder}/**/*"))
-            if path.is_file()
-        }
+        found, start = {}, len(f"{self.data}/")
+        for kind in ("cube.zarr", "fields", "products", "scenes"):
+            for top in self.data.glob(f"*/{kind}"):
+                for folder, _, names in os.walk(top):  # pathlib would take four times as long
+                    for name in names:
+                        with open(f"{folder}/{name}", "rb", buffering=0) as file:  # noqa: PTH123
+                            found[f"{folder[start:]}/{name}"] = file.read()
+        return dict(sorted(found.items()))

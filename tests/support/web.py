@@ -23,10 +23,10 @@ def served(station):
     return serving(loaded := load_station(station.file), open_sites(loaded))
 
 
-def ask(url, path, method="GET"):
+def ask(url, path, method="GET", **headers):
     connection = HTTPConnection(urlsplit(url).netloc, timeout=60)
     try:
-        connection.request(method, path)
+        connection.request(method, path, headers=headers)
         response = connection.getresponse()
         return response.status, response.read()
     finally:

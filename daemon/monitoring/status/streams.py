@@ -8,19 +8,21 @@ from typing import Any
 from ....config.station import Station
 from ....config.stream import Stream
 from ....processors.cloud_flags import count_flags, has_cloud_flags
+from ....processors.layers import ndvi_sources
 from ....processors.periods import iso
 from ....processors.scenes import observations
 from ....store.exports.progress import Progress, newest_progress
 from ....store.ledger import Ledger
 from ....store.ledger.files import State
 from ...intake.inbox import OFF_THE_GRID
-from ...products.levels import level_left_out, scenes_in_use
+from ...products.levels import has_unsettled_level, level_left_out, scenes_in_use
 from .satellites import advice_on_modis, satellites_status
 
 RECENT_DAYS = 30
 USUAL_OUTAGE_HOURS = 72
 _PERIODS_SHOWN = 6
 _IGNORED_LOOKED_AT = 2000
+_INCOMPLETE_DAYS, _UNSEEN_DAYS = 3, 16  # the other parts may be late, and cloud may last
 _LOW_SHARE, _LOW_PERIODS = 0.7, 3
 _LONGER = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
 
@@ -88,6 +90,33 @@ def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
     return f"in the {hours:,.0f} hours since it was added" if is_overdue else None
 
 
+def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
+    """Why nothing comes of the scenes that have lately arrived."""
+    if stream.retired or not (extent := ledger.scenes.extent(name)):
+        return None
+    if (newest := max(ledger.scenes.newest_by_platform(name).values())) > today() + 1:
+        return f"one is dated {iso(newest)}, in the future; set the clock, or withdraw its file"
+    if has_unsettled_level(ledger, name, stream):
+        return (
+            "its surface scenes put the top-of-atmosphere ones out of use; "
+            'write level = "toa" or level = "surface" in the stream\'s table'
+        )
+    mend = "see with `canewatch inspect FILE` what the stream makes of one"
+    recent = scenes_in_use(ledger, name, stream, range(newest - _INCOMPLETE_DAYS, extent.stop))
+    pooled = [each for each in recent if stream.pools(each.identity.platform, each.identity.day)]
+    if not pooled:
+        return "the newest are of a satellite or level that is not used; check platforms and level"
+    layers = ({layer for part in parts for layer in part.layers} for parts in observations(pooled))
+    if not any(map(ndvi_sources, layers)):
+        return f"the newest lack NDVI, or one of red and NIR; {mend}"
+    periods = stream.calendar.periods_over(range(extent.stop - _UNSEEN_DAYS, extent.stop))
+    is_judged = len(extent) >= _UNSEEN_DAYS and not ledger.products.stale(name, "ndvi_max", 1)
+    if is_judged and not any(ledger.products.valid_cells(name, "ndvi_max", periods).values()):
+        since = iso(max(stream.calendar.first_day(periods.start), extent.start))
+        return f"none has had a usable pixel since {since}; unless that is cloud, {mend}"
+    return None
+
+
 def _failing(ledger: Ledger, name: str) -> list[dict[str, Any]]:
     return [
         {"product": each["product"], "period": each["label"], "cells": len(each["blocks"])}
@@ -115,6 +144,7 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
         "retired": stream.retired,
         "outage": bool(ledger.fact(f"outage:{name}")) and not stream.retired,
         "starved": _starved(ledger, name, stream),
+        "unusable": _unusable(ledger, name, stream),
         "harvest": progress and _harvest(progress),
         "unflagged_season": progress and _unflagged_season(ledger, name, stream, progress.season),
         **_observed(ledger, name, stream),

@@ -108,6 +108,9 @@ def _of_stream(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
         since = f"since {stream['newest'][platform]}, while others go on"
         mend = "check what delivers it. If it has ended, leave it listed: this passes in two weeks"
         yield Finding(WARNING, f"{platform} has been silent in {name} {since}; {mend}")
+    if cause := stream["unusable"]:
+        reason = f"the scenes of {name} are of no use: {cause}"
+        yield Finding(WARNING, reason, f"unusable {name}", _HALF_A_DAY, name)
     if cause := stream["starved"]:
         mend = "check its grid and sources with `canewatch inspect FILE`"
         yield Finding(

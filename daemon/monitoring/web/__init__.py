@@ -22,7 +22,7 @@ def serving(station: Station, sites: Mapping[str, Site]) -> Iterator[str | None]
 
     host, port = station.http.host, station.http.port
     try:
-        server = Server(host, port, routes(station, sites))
+        server = Server(host, port, routes(station, sites), station.http.names)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             message = f"http.port: {port} is in use on {host}; stop what uses it, or choose another"

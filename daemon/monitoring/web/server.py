@@ -4,12 +4,13 @@ import socket
 import socketserver
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
+from ipaddress import ip_address
 from typing import Any, NamedTuple
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 
 from ...process.log import log
 
@@ -30,6 +31,13 @@ Query = Mapping[str, str]
 Routes = Mapping[str, Callable[[Query], Response]]
 
 
+_UNKNOWN_NAME = Response(
+    b"This station does not go by that name. List it in its station file, under [http]: "
+    b'names = ["station.example.org"]\n',
+    status=HTTPStatus.MISDIRECTED_REQUEST,
+)
+
+
 class NotFound(Exception):
     pass
 
@@ -42,11 +50,21 @@ class Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = _MOST_CONNECTIONS
 
-    def __init__(self, host: str, port: int, routes: Routes) -> None:
+    def __init__(self, host: str, port: int, routes: Routes, names: Iterable[str] = ()) -> None:
+        self._names = {name.lower() for name in ("localhost", socket.gethostname(), *names)}
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.routes, self._places = routes, threading.BoundedSemaphore(_MOST_CONNECTIONS)
         super().__init__((host, port), _Handler)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
+
+    def answers_to(self, host: str) -> bool:
+        """A foreign page can point its own name at this machine, and a browser would let it read
+        the answers. It cannot do that with a bare address."""
+        try:
+            name = (urlsplit(f"//{host}").hostname or "").removesuffix(".")
+            return name in self._names or bool(ip_address(name))
+        except ValueError:
+            return False
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         """A flood is turned away, before it can use up the daemon's threads and files."""
@@ -76,6 +94,9 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         assert isinstance(self.server, Server)
         path, _, query = self.path.partition("?")
+        if path != "/healthz" and not self.server.answers_to(self.headers.get("Host", "localhost")):
+            self._send(_UNKNOWN_NAME)
+            return
         try:
             if not (route := self.server.routes.get(path)):
                 raise NotFound

@@ -137,7 +137,9 @@ def _areas(job: Job) -> Iterator[Output]:
     areas, (table_path, totals_path, picture_path) = _tally(job), _paths(job)
     yield Output(table_path, areas.csv())
     yield Output(totals_path, areas.totals_csv())
-    yield Output(picture_path, _picture(job, areas))
+    if job.stream.export_map:
+        # An audit goes by a picture's checksum, since another matplotlib draws other bytes.
+        yield Output(picture_path, b"" if job.is_audit else _picture(job, areas))
 
 
 AREAS = Product(
@@ -157,6 +159,7 @@ AREAS = Product(
     settings=lambda site: (
         *(season_settings(site), site.land.zones_digest, site.title),
         *(site.stream.harvest.model_dump(), screening_settings(site), _REVISION),
+        site.stream.export_map,
     ),
     scene_days=lambda stream, season, extent: stream.seasons.whole_period_days(season),
     counts_pruned=True,

@@ -1,7 +1,7 @@
 """A vector file's layers as one table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,20 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ....config.errors import UserError
+from ....config.errors import Unsettled, UserError
 from ....config.language import ENGLISH
+from ....config.sections.land import EVERY
 from ....config.words import words_of
 from ....processors.grid import LONLAT, parse_crs, same_crs
 from ...scene import Remark
+from .. import UNREAD_VECTORS
 from ..polygons import hectares_of, repaired, reproject_shapes
 from .layers import FOLDER, VectorLayer, read_layers
 
 _LISTED = 8
+# A line whose ends are this near, as a share of its length, is an outline; up to the second, it
+# may be one that lacks its last side.
+_CLOSED_GAP, _OPEN_GAP = 0.05, 0.4
 
 
 @dataclass(frozen=True)
@@ -60,11 +65,16 @@ class Features:
         if folders.size and len(names := list(dict.fromkeys(folders[has_area]))) > 1:
             text += f", in {len(names):,} layers or folders: {listed(names)}"
         yield Remark(text)
+        yield Remark("they lie about longitude {:.2f}, latitude {:.2f}".format(*self.middle()))
         yield from self.remarks
         if others := len(has_area) - count:
-            is_line = shapely.length(self.shapes[~has_area]) > 0
-            action = "if lines outline fields, close them" if is_line.any() else ""
-            yield Remark(f"features that are no polygons, and are left out: {others:,}", action)
+            yield Remark(f"features that enclose no ground, and are left out: {others:,}")
+
+    def middle(self) -> tuple[float, float]:
+        """Gives the longitude and latitude around which its polygons lie."""
+        points = shapely.point_on_surface(self.polygons[~shapely.is_empty(self.polygons)])
+        lon, lat = np.sort(shapely.get_coordinates(reproject_shapes(points, self.crs, LONLAT)).T)
+        return float(lon[len(lon) // 2]), float(lat[len(lat) // 2])
 
 
 def listed(names: Sequence[str]) -> str:
@@ -80,19 +90,14 @@ def _text(value: Any) -> str:
 
 
 def read_features(
-    path: Path,
-    layer: Sequence[str] = (),
-    crs: str | None = None,
-    key: str = "",
-    *,
-    strict: bool = False,
+    path: Path, layer: Sequence[str] = (), crs: str | None = None, key: str = ""
 ) -> Features:
-    """`key` is the station file's table for it. If `strict`, a doubt about layers is an error."""
+    """`key` is the station file's table for it. Without a `layer`, all of it must be one map."""
     remarks: list[Remark] = []
-    if path.suffix.lower() in (".rar", ".7z"):
-        raise UserError(f"{path}: {path.suffix} archives are not read; unpack it, or use zip")
+    if advice := UNREAD_VECTORS.get(path.suffix.lower()):
+        raise UserError(f"{path}: {advice}")
     try:
-        layers = [each for each in read_layers(path, layer, remarks) if len(each.shapes)]
+        layers = [each for each in read_layers(path, layer) if len(each.shapes)]
     except ValueError as error:
         raise UserError(f"{key}.layer: {path} {error}") from None
     if not layers:
@@ -105,12 +110,19 @@ def read_features(
     layers = [
         _moved(each, system, systems[0]) for each, system in zip(layers, systems, strict=True)
     ]
+    gaps = [_gaps(each.shapes) for each in layers]
+    if closed := sum(np.count_nonzero(each <= _CLOSED_GAP) for each in gaps):
+        remarks.append(Remark(f"closed lines are taken for polygons: {closed:,}"))
+    layers = [_enclosed(each, gap <= _CLOSED_GAP) for each, gap in zip(layers, gaps, strict=True)]
     if not layer:
-        layers = _belonging(path, layers, systems[0], key, remarks, strict)
+        layers = _belonging(path, layers, systems[0], remarks)
     shapes, columns = _joined(layers)
-    if not (shapely.area(shapes) > 0).any() and (rings := _closed_lines(shapes)) is not None:
-        remarks.append(Remark("its closed lines are taken for polygons"))
-        shapes = rings
+    if not layer and (unclosed := np.flatnonzero(_gaps(shapes) <= _OPEN_GAP) + 1).size:
+        raise Unsettled(
+            f"{path} has lines that go around some ground but do not close, such as feature "
+            f"{unclosed[0]:,}. Close them if they are outlines, or take the file without them",
+            layer=EVERY,
+        )
     return Features(path, systems[0], shapes, columns, remarks)
 
 
@@ -123,26 +135,30 @@ def _check_degrees(path: Path, layer: VectorLayer, crs: str, key: str) -> None:
 
 def _moved(layer: VectorLayer, crs: str, target: str) -> VectorLayer:
     shapes = layer.shapes if same_crs(crs, target) else reproject_shapes(layer.shapes, crs, target)
-    return VectorLayer(layer.name, target, shapes, layer.columns)
+    return replace(layer, crs=target, shapes=shapes)
 
 
 def _belonging(
-    path: Path, layers: list[VectorLayer], crs: str, key: str, remarks: list[Remark], strict: bool
+    path: Path, layers: list[VectorLayer], crs: str, remarks: list[Remark]
 ) -> list[VectorLayer]:
     """Layers are parts of one map if they have the same columns, and lie side by side."""
     areas = [each for each in layers if (shapely.area(each.shapes) > 0).any()] or layers
     if others := [each.name for each in layers if not any(each is kept for kept in areas)]:
         remarks.append(Remark(f"layers without polygons, which are left out: {listed(others)}"))
     kinds = {frozenset(map(str.lower, each.columns)) - {FOLDER} for each in areas}
-    if len(areas) == 1 or (len(kinds) == 1 and not _overlap(areas, crs)):
+    if len(areas) == 1:
         return areas
-    doubt = "overlap" if len(kinds) == 1 else "have different columns"
+    if any(each.is_cad for each in areas):
+        doubt = "are a drawing's, and may be woods or roads"
+    elif len(kinds) > 1:
+        doubt = "have different columns"
+    elif _overlap(areas, crs):
+        doubt = "overlap"
+    else:
+        return areas
     names = listed([each.name for each in areas])
-    if strict:
-        raise UserError(f"{key}.layer: is needed, since the layers of {path} {doubt}: {names}")
-    action = f"name one or several as {key}.layer" if key else "save the right ones in a file"
-    remarks.append(Remark(f"only the first layer is read, since they {doubt}: {names}", action))
-    return areas[:1]
+    cause = f"the layers of {path} {doubt}: {names}. Keep or name only those that are meant"
+    raise Unsettled(cause, layer=areas[0].name)
 
 
 def _overlap(layers: list[VectorLayer], crs: str) -> bool:
@@ -169,11 +185,29 @@ def _joined(layers: list[VectorLayer]) -> tuple[NDArray[Any], dict[str, NDArray[
     return np.concatenate([each.shapes for each in layers]), columns
 
 
-def _closed_lines(shapes: NDArray[Any]) -> NDArray[Any] | None:
-    """As outlines come from CAD drawings, and from tracks that were walked or drawn."""
-    is_ring = shapely.is_closed(shapes) & (shapely.length(shapes) > 0)
-    if not is_ring.any():
-        return None
-    shapes = shapes.copy()
-    shapes[is_ring] = shapely.build_area(shapely.node(shapes[is_ring]))
-    return shapes
+def _gaps(shapes: NDArray[Any]) -> NDArray[np.float64]:
+    """Gives how far apart each line's ends are, as a share of its length; NaN for other shapes.
+
+    Outlines come as lines from CAD drawings, and from paths that were walked or drawn.
+    """
+    gaps = np.full(len(shapes), np.nan)
+    for index in np.flatnonzero(
+        (shapely.get_dimensions(shapes) == 1) & (shapely.length(shapes) > 0)
+    ):
+        lines = _lines(shapes[index])
+        apart = shapely.distance(shapely.get_point(lines, 0), shapely.get_point(lines, -1))
+        gaps[index] = apart.sum() / shapely.length(lines).sum()
+    return gaps
+
+
+def _lines(shape: Any) -> NDArray[Any]:
+    return shapely.get_parts(shapely.line_merge(shape))
+
+
+def _enclosed(layer: VectorLayer, is_closed: NDArray[np.bool_]) -> VectorLayer:
+    shapes = layer.shapes.copy()
+    for index in np.flatnonzero(is_closed):
+        rings = (shapely.get_coordinates(line) for line in _lines(shapes[index]))
+        closed = shapely.MultiLineString([[*ring, ring[0]] for ring in rings])
+        shapes[index] = shapely.build_area(shapely.node(closed))
+    return replace(layer, shapes=shapes)

@@ -1,6 +1,5 @@
 """KML's placemarks, with the folders that they lie in. GDAL keeps only the innermost one's name."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,8 @@ import shapely
 
 from ....config.errors import UserError
 from ....config.text import read_text
+
+XML_ID = "(id)"  # the column of the placemarks' own attribute
 
 
 class Placemark(NamedTuple):
@@ -53,7 +54,7 @@ def _placemarks(parent: Element, folders: tuple[str, ...]) -> Iterator[Placemark
             name = child.findtext("name", "").strip()
             yield from _placemarks(child, (*folders, name or child.tag * bool(folders)))
         elif child.tag == "Placemark":
-            facts = {"Name": child.findtext("name", ""), "id": child.get("id", "")}
+            facts = {"Name": child.findtext("name", ""), XML_ID: child.get("id", "")}
             facts["description"] = child.findtext("description", "")
             facts |= {
                 each.get("name", ""): each.findtext("value", "") for each in child.iter("Data")
@@ -81,7 +82,7 @@ def _shape(placemark: Element) -> Any:
 
 
 def _points(coordinates: Element) -> Any:
-    tuples = re.sub(r"\s*,\s*", ",", coordinates.text or "").split()
+    tuples = ",".join(map(str.strip, (coordinates.text or "").split(","))).split()
     return np.array([each.split(",")[:2] for each in tuples], np.float64).reshape(len(tuples), 2)
 
 

@@ -1,5 +1,6 @@
 """The layers of a vector file, in whatever container and encoding it came."""
 
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,19 +16,20 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ....config.errors import UserError
+from ....config.errors import Unsettled, UserError
+from ....config.sections.land import EVERY
 from ....config.text import read_text
 from ....processors.grid import LONLAT
 from ...archives import Room, Unpacker
 from ...packings import is_archive
-from ...scene import NotTaken, Remark
+from ...scene import NotTaken
 from .. import VECTOR_SUFFIXES
 from . import shapefiles
 from .kml import Placemark, farm_names, read_kml
 
 FOLDER = "(folder)"  # the column that says which folder or layer each feature came from
-_UNFOLLOWED = Remark("its links to other files are not followed", "save all in one file")
 _SINGLE_LAYERED = (".geojson", ".json", ".shp")
+_GEOJSON_SHAPE = re.compile(rb'"geometry"\s*:\s*\{', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,23 +38,33 @@ class VectorLayer:
     crs: str | None
     shapes: NDArray[Any]
     columns: dict[str, NDArray[Any]]
+    is_cad: bool = False  # a drawing's layers are kinds of thing, though they have the same columns
 
 
-def read_layers(path: Path, wanted: Sequence[str], remarks: list[Remark]) -> list[VectorLayer]:
-    """Those that are `wanted`, or all. ValueError says which of those is not there."""
+def read_layers(path: Path, asked: Sequence[str]) -> list[VectorLayer]:
+    """Those that are asked for, or all. ValueError says which of those is not there."""
     names, found = list[str](), list[VectorLayer]()
-    with _datasets(path, remarks) as datasets:
+    wanted = () if EVERY in asked else asked
+    with _datasets(path) as datasets:
         for dataset, name in datasets.items():
             try:
                 if dataset.suffix.lower() == ".kml":
                     marks, links = read_kml(dataset)
                     found += _kml_layer(dataset, name, marks, wanted, names)
-                    remarks += [_UNFOLLOWED] * (links >= len(datasets))  # else they lead to those
+                    if links >= len(datasets) and not asked:  # else they lead to those
+                        cause = "links to other files, which are not followed. Save all in one file"
+                        raise Unsettled(f"{path} {cause}, or take it as it is", layer=EVERY)
                     continue
                 for layer in _layer_names(dataset, is_asked=bool(wanted) and dataset == path):
-                    names.append(layer or name)
-                    if not wanted or names[-1] in wanted:
-                        found.append(replace(_read(dataset, layer), name=names[-1]))
+                    names.append(own := layer or name)
+                    if dataset.suffix.lower() == ".dxf":
+                        drawn = _cad_layers(_read(dataset, layer))
+                        names += (each.name for each in drawn)
+                        found += (e for e in drawn if not wanted or {own, e.name} & set(wanted))
+                    elif not wanted or own in wanted:
+                        found.append(replace(_read(dataset, layer), name=own))
+            except Unsettled:
+                raise
             except UserError as error:  # which may speak of our temporary folder
                 told = path if dataset == path else f"{path}: {dataset.name}"
                 raise UserError(str(error).replace(str(dataset), str(told))) from None
@@ -61,14 +73,25 @@ def read_layers(path: Path, wanted: Sequence[str], remarks: list[Remark]) -> lis
     return found
 
 
+def _cad_layers(drawing: VectorLayer) -> list[VectorLayer]:
+    """GDAL gives a drawing as one layer, with the names of its own in a column."""
+    names = drawing.columns["Layer"]
+    return [
+        VectorLayer(name, drawing.crs, drawing.shapes[own], columns, is_cad=True)
+        for name in dict.fromkeys(names)
+        for own in [names == name]
+        for columns in [{title: values[own] for title, values in drawing.columns.items()}]
+    ]
+
+
 @contextmanager
-def _datasets(path: Path, remarks: list[Remark]) -> Iterator[dict[Path, str]]:
-    """Each with a name. Of a folder or an archive, all that are in its best format."""
+def _datasets(path: Path) -> Iterator[dict[Path, str]]:
+    """Each with a name. Of a folder or an archive, every map in it."""
     if path.is_dir() and path.suffix.lower() != ".gdb":
-        yield _best(path, {each: each for each in sorted(path.rglob("[!.]*"))}, remarks)
+        yield _maps(path, {each: each for each in sorted(path.rglob("[!.]*"))})
     elif is_archive(path) or path.suffix.lower() == ".kmz":
         with tempfile.TemporaryDirectory(prefix="canewatch-") as folder:
-            yield _best(path, _unpacked(path, Unpacker(Path(folder), Room().megabytes)), remarks)
+            yield _maps(path, _unpacked(path, Unpacker(Path(folder), Room().megabytes)))
     else:
         yield {path: path.stem}
 
@@ -96,20 +119,22 @@ def _unpacked(archive: Path, unpacker: Unpacker, depth: int = 2) -> dict[Path, P
     return found
 
 
-def _best(path: Path, files: dict[Path, Path], remarks: list[Remark]) -> dict[Path, str]:
-    by_suffix = (
-        {file: named for file, named in files.items() if file.suffix.lower() == suffix}
-        for suffix in VECTOR_SUFFIXES
-    )
-    chosen, *others = [each for each in by_suffix if each] or [{}]
+def _maps(path: Path, files: dict[Path, Path]) -> dict[Path, str]:
+    """One that is there in several formats is read in the best."""
+    chosen: dict[Path, Path] = {}
+    for suffix in VECTOR_SUFFIXES:
+        taken = {named.stem for named in chosen.values()}
+        chosen |= {
+            file: named
+            for file, named in files.items()
+            if file.suffix.lower() == suffix and named.stem not in taken
+            if not (taken and suffix == ".json")  # beside a map, it is that map's metadata
+        }
     if not chosen:
         raise UserError(
             f"{path}: holds no vector file, such as a shapefile; unpack it, and name one"
         )
     stems = [named.stem for named in chosen.values()]
-    if unread := [n.name for each in others for n in each.values() if n.stem not in stems]:
-        text = f"left out, being in another format: {', '.join(unread)[:200]}"
-        remarks.append(Remark(text, "if they belong, save them all in one format"))
     is_told_apart = len(set(stems)) == len(stems)
     return {
         file: named.stem if is_told_apart else named.parent.name for file, named in chosen.items()
@@ -152,10 +177,24 @@ def _read(path: Path, layer: str | None) -> VectorLayer:
             source, layer=layer, encoding=encoding, force_2d=True, datetime_as_string=True
         )
         shapes = shapely.from_wkb([] if shapes is None else shapes, on_invalid="fix")
+    if suffix in (".geojson", ".json", ".geojsonl"):
+        _require_every_shape(path, source, shapes)
     columns = dict(zip(meta["fields"], values, strict=True))
     if encoding == shapefiles.BYTES:
         columns = shapefiles.decoded(columns)
     return VectorLayer("", meta["crs"], np.asarray(shapes, object), columns)
+
+
+def _require_every_shape(path: Path, source: Path | bytes, shapes: Any) -> None:
+    """GDAL passes over a GeoJSON feature or geometry that is misspelt, without a word."""
+    written = len(
+        _GEOJSON_SHAPE.findall(source if isinstance(source, bytes) else path.read_bytes())
+    )
+    if (read := np.count_nonzero(~shapely.is_missing(shapes))) < written:
+        raise UserError(
+            f"{path}: only {read:,} of its {written:,} geometries can be read; check that each has "
+            'sound coordinates, and types spelt exactly like "Feature" and "Polygon"'
+        )
 
 
 @contextmanager

@@ -7,12 +7,11 @@ from ....config.sections.sources import Source
 from ....config.words import words_of
 from ....processors.layers import FLAG_LAYERS
 from ...encoding import Field
-from ...format import Candidate
 from ...granules.titles import plain
-from ...scene import Rejected, Remark
+from ...scene import Rejected
 from ...values import Plane
 from ...values.door import Image
-from ..clues import OWN_FIELDS, Known, field_of, unused_flags
+from ..clues import OWN_FIELDS, Known, field_of, require_flags_used
 from .flag_words import FLAG_WORDS
 
 _ALWAYS_WELCOME = ("view_zenith", "solar_zenith", "doy")
@@ -25,7 +24,6 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Bands:
-    file: Candidate
     source: Source
     known: Known | None
 
@@ -47,7 +45,10 @@ class Bands:
             raise Rejected(
                 "its bands have no names like red, nir or ndvi; add `bands` to its source"
             )
-        self.file.remarks.update(unused_flags(planes, image))
+        if self.source.cloud_flags == "none":
+            image = [each for each in image if each[0].layer != "sky"]
+        else:
+            require_flags_used(planes, image)
         if self.known and self.known.product.family.startswith("13-"):  # that word flags clouds too
             image = [(replace(f, layer="sky") if f.layer == "quality" else f, p) for f, p in image]
         return Choice(image, list(listed) or sorted({what.layer for what, _ in image}))
@@ -58,11 +59,14 @@ class Bands:
     def _field(self, name: str, plane: Plane) -> Field:
         what = self._titled(plane)
         if name != "cloud":
-            if what and what.layer != name:
-                text = f"{plane.title} is read as {name}, as its sources entry says"
-                self.file.remarks.add(Remark(text, "check `bands` or `layer` in that entry"))
+            by_name = [layer for layer, band in self.source.bands.items() if isinstance(band, str)]
+            if what and what.layer != name and name not in by_name:
+                raise Rejected(
+                    f"its sources entry takes {plane} for {name}; mend `bands` or `layer`, or if "
+                    f'that is meant, write `bands = {{ {name} = "{plane.title[:60]}" }}`'
+                )
             return OWN_FIELDS[name]
-        if stated := self.source.cloud_flags:
+        if (stated := self.source.cloud_flags) and stated != "none":
             return FLAG_WORDS[stated]
         return (
             replace(what, layer="sky") if what and what.layer in FLAG_LAYERS else OWN_FIELDS[name]

@@ -12,6 +12,7 @@ from ....config.errors import UserError
 from ....config.platforms import Sensor
 from ....config.template import toml_path, toml_string
 from ....processors.grid import Grid, Window
+from ....processors.layers import REFLECTANCE_RANGE
 from ....processors.periods import Calendar, calendar_of
 from ...archives import Room, unpacker
 from ...dates import dates_in
@@ -26,7 +27,7 @@ _GUESS = "   # a guess: check it"
 _MOST_BANDS_OF_A_SCENE, _MOST_NEIGHBOURS, _LONGEST_LIST_BYTES = 16, 200, 2**20
 _LIST_SUFFIXES = ("", ".csv", ".txt", ".tsv", ".dates", ".xlsx", ".xls", ".ods")
 _RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".img", ".dat")
-_SAMPLE_CELLS_ACROSS = 1000
+_SAMPLE_CELLS_ACROSS, _HIGHEST_THOUSANDTHS = 1000, 1600
 
 
 @dataclass(frozen=True)
@@ -160,4 +161,7 @@ def _scale(planes: list[Plane]) -> list[str]:
         return []
     if values.max() <= 100:
         return [f"scale = 0.01{_GUESS}"]
-    return ["# scale = 0.004   # bytes need theirs, and perhaps an offset"] * (values.itemsize == 1)
+    if values.itemsize == 1:
+        return ["# scale = 0.004   # bytes need theirs, and perhaps an offset"]
+    # Once it is stated, an overcast scene need not show its scale by itself.
+    return ["scale = 0.0001"] * bool(_HIGHEST_THOUSANDTHS < values.max() <= REFLECTANCE_RANGE[1])

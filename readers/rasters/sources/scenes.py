@@ -30,12 +30,13 @@ from .stacks import Slice, dated_slices, lists_of_dates
 @contextmanager
 def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
     source, stream = name.source, name.stream
-    with open_planes(file) as planes:
+    with open_planes(file, source.crs) as planes:
         known = clues.known_as(clues.product_named([file.path.name]))
-        bands = Bands(file, source, known or clues.product_shown(planes.all, stream.sensor))
+        bands = Bands(source, known or clues.product_shown(planes.all, stream.sensor))
         slices = dated_slices(file, name, planes.all)
         chosen = [bands.choose(each.planes) for each in slices]
-        door = Door([each.image for each in chosen], file.remarks, partial(_scaling, source))
+        images, scaling = [each.image for each in chosen], partial(_scaling, source)
+        door = Door(images, file.remarks, scaling, is_product=bands.known is not None)
         days = Counter(each.when.toordinal() for each in slices)
         calendar = Calendar(source.period) if source.period else calendar_of(days, stream.calendar)
         yield [
@@ -86,4 +87,4 @@ def _scaling(source: Source, layer: str) -> Scaling:
         scale = source.scale.get(layer)  # pyright: ignore[reportArgumentType]
     else:  # one number is for the reflectances and indices; angles keep their own
         scale = None if is_angle else source.scale
-    return Scaling(scale, 0 if is_angle else source.offset, source.nodata)
+    return Scaling(scale, None if is_angle else source.offset, source.nodata)

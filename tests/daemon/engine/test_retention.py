@@ -1,6 +1,5 @@
 import os
 import shutil
-import time
 
 import numpy as np
 import pytest
@@ -27,13 +26,8 @@ def results(station):
     return {path: content for path, content in station.stored().items() if path.startswith(MAPS)}
 
 
-def days_later(monkeypatch, days):
-    real = time.time
-    monkeypatch.setattr(time, "time", lambda: real() + days * 86_400)
-
-
 @pytest.fixture
-def frozen(station, monkeypatch):
+def frozen(station, clock):
     """A season that has been pruned, with its input files gone."""
     deliver_season(station)
     mod09gq(station.inbox, on(300, 2021), 0.8)
@@ -41,7 +35,7 @@ def frozen(station, monkeypatch):
     station.before = results(station)
     for path in station.inbox.iterdir():
         path.unlink()
-    days_later(monkeypatch, 8)
+    clock.days = 8
     station.run()
     return station
 
@@ -55,12 +49,12 @@ def has_daily_pixels(station, day=100):
     [(on(200, 2021), 400, 6), (on(200, 2021), 500, 8), (on(340), 30, 8)],
     ids=["a backfill may still be coming", "within keep_days", "the season is not over"],
 )
-def test_nothing_is_pruned_too_soon(station, monkeypatch, newest, keep_days, waited):
+def test_nothing_is_pruned_too_soon(station, clock, newest, keep_days, waited):
     station.configure(f"keep_days = {keep_days}")
     deliver_season(station)
     mod09gq(station.inbox, newest, 0.8)
     station.run()
-    days_later(monkeypatch, waited)
+    clock.days = waited
     station.run()
     assert has_daily_pixels(station)
 
@@ -166,7 +160,7 @@ def test_what_is_damaged_is_made_again_before_it_freezes(station, clock):
     scene(station, on(340, 2021), 0.8)
     station.run()
     before = kept_for_good(station)
-    next(station.data.glob("cane/cube.zarr/harvest/day/c/*/0/0")).write_bytes(b"rot")
+    min(station.data.glob("cane/cube.zarr/harvest/day/c/*/0/0")).write_bytes(b"rot")
     clock.days = 8
     for _ in range(2):
         station.run()

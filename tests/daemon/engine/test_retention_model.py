@@ -13,7 +13,6 @@ import pytest
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.sending.courier import Courier
 from canewatch.daemon.alerts.sending.receivers import open_receivers
-from canewatch.daemon.engine.retention import postpone_pruning
 from canewatch.store.ledger import Ledger
 from support.alerts import standing, told
 from support.files import on
@@ -69,10 +68,9 @@ class Life:
         self.clock.days += 8
 
     def step_the_clock(self):
-        self.clock.days += self.random.choice((-300, -3, 3, 300))
-        if self.random.random() < 0.5:  # under a running daemon, which notices
-            with Ledger(self.station.data) as ledger:
-                postpone_pruning(ledger)
+        self.clock.wrong += self.random.choice((-300, -3, 3, 300))
+        if self.random.random() < 0.5:
+            self.clock.reboot()
 
     def change_a_setting(self):
         self.setting = self.random.choice([each for each in SETTINGS if each != self.setting])

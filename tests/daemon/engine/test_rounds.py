@@ -8,7 +8,8 @@ from canewatch.store import files
 from support.files import mod09gq, mod13q1, on
 
 
-def rounds_of_maps(station):
+def rounds_of_maps(station, stream=""):
+    station.configure(stream, top="workers = 2")
     sizes = []
     for day in range(1, 353, 16):
         mod13q1(station.inbox, on(day), 0.8)
@@ -32,8 +33,7 @@ def test_rounds_of_whole_maps_grow_while_they_are_quick(station, monkeypatch):
 def test_on_a_grid_of_many_blocks_they_stay_short_however_quick(station, monkeypatch):
     monkeypatch.setattr(engine, "_QUICK_ROUND_SECONDS", float("inf"))
     monkeypatch.setattr(engine, "_BLOCKS_IN_A_ROUND", 8)
-    station.configure("block_size = 4")
-    assert max(rounds_of_maps(station)) == 4
+    assert max(rounds_of_maps(station, "block_size = 4")) == 4
 
 
 def test_slow_ones_stay_short_so_that_an_arrival_need_not_wait(station, monkeypatch):

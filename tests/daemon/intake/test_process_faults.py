@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 from canewatch.daemon.intake import intake
-from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.daemon.schedule import Schedule
+from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.ledger import Ledger
 from support import faulty_reader
 from support.files import mod09gq, on

@@ -105,3 +105,14 @@ def test_a_browser_shows_hostile_names_as_text(station, url, chromium, tmp_path)
     assert f"{on(100)}: 1 scene" in shown.stdout
     assert "Content Security Policy" not in shown.stderr
     assert ask(url, "/maps/cane.png")[1].startswith(b"\x89PNG")
+
+
+def test_a_foreign_page_that_points_its_name_here_gets_nothing(station):
+    station.configure(top='http = { port = 0, names = ["Usina.example"] }')
+    own = "localhost:8750", "[::1]:1", "192.0.2.7", socket.gethostname(), "usina.example:443"
+    foreign = "other.example", "localhost.other.example", "127.0.0.1.other.example", "[", ""
+    with served(station) as url:
+        assert {ask(url, "/metrics", Host=host)[0] for host in own} == {200}
+        assert {ask(url, "/", Host=host)[0] for host in foreign} == {421}
+        assert b"names = [" in ask(url, "/", Host=foreign[0])[1]
+        assert ask(url, "/healthz", Host=foreign[0]) == (503, b"stopped\n")

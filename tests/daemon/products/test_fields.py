@@ -214,3 +214,12 @@ def test_a_newer_format_is_refused(station, monkeypatch):
         patch.setattr("canewatch.store.board.FIELDS_FORMAT", 2)
         station.run()
     assert "written by a newer release" in station.command("fields").err
+
+
+def test_a_name_that_looks_like_markup_stays_text_in_the_workbook(station):
+    name = '<r><t>a</t></r></is></c><c r="P2"><f>1+1</f></c>'
+    name += '<c r="Q2" t="inlineStr"><is><r><t>b</t></r>'
+    deliver(with_fields(station, boxes={("Farm", name): (1, 1, 5, 5)}), {}, [100])
+    station.run()
+    book = CalamineWorkbook.from_path(station.products / "harvest/2020/fields.xlsx")
+    assert book.get_sheet_by_index(0).to_python()[1][1] == name

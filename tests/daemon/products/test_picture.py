@@ -1,7 +1,5 @@
 """`map.png`, and the caution that it and the status give for a season without cloud flags."""
 
-import time
-
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -14,6 +12,7 @@ from canewatch.store.exports.area_table import MethodAreas, SeasonAreas
 from canewatch.store.exports.palettes import DAY_NODATA, STANDING, harvest_colours
 from support.files import granule, mod09ga, mod09gq, mod13q1, on, spread
 
+pytestmark = pytest.mark.draws
 PICTURE = "harvest/2020/map.png"
 CAUTION_RED = (178, 24, 43, 255)
 
@@ -71,14 +70,13 @@ def test_composites_count_and_their_quality_word_is_a_cloud_flag(station):
     assert cautions(station) is None
 
 
-def test_pruned_scenes_still_count_even_when_the_picture_is_mended(station, monkeypatch):
+def test_pruned_scenes_still_count_even_when_the_picture_is_mended(station, clock):
     for day in range(100, 200, 16):
         mod09gq(station.inbox, on(day), 0.8)
     mod13q1(station.inbox, on(113), 0.8)
     mod09gq(station.inbox, on(20, 2022), 0.8)  # in no season
     station.run()
-    before, real = (station.products / PICTURE).read_bytes(), time.time
-    monkeypatch.setattr(time, "time", lambda: real() + 8 * 86_400)
+    before, clock.days = (station.products / PICTURE).read_bytes(), 8
     station.run()
     assert station.status()["streams"]["cane"]["frozen_seasons"] == [2020]
     (station.products / PICTURE).unlink()

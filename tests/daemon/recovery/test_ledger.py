@@ -1,6 +1,7 @@
 """A ledger that is lost, damaged or out of date: nothing is destroyed, and `recover` mends it."""
 
 import gzip
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -156,8 +157,9 @@ def test_alerts_are_not_repeated_when_their_file_was_rotated(station, webhook, r
     lose_with_spare(station)
     assert [station.command(*c.split()).code for c in ("recover", "run --once")] == [0, 0]
     assert (told(webhook), journal(station)) == (alerts, [])
-    listed = station.command("alerts", "--json").out
-    assert all((line["id"] in listed) == (rotated == "compressed") for line in alerts)
+    listed = [json.loads(line) for line in station.command("alerts", "--json").out.splitlines()]
+    assert [line["id"] for line in listed] == [line["id"] for line in alerts]
+    assert {line["backfill"] for line in listed} == {rotated == "deleted"}
 
 
 def test_an_older_ledger_put_back_is_refused(station, clock, tmp_path):

@@ -44,7 +44,7 @@ def test_each_field_has_its_exact_share_of_each_cell_however_small_it_is(path):
 def test_one_id_is_one_field_only_within_its_farm(path):
     parts = [("A", "1", WEST), ("A", "1", EAST), ("B", "1", SOUTH), ("A", "2", (40, 40, 44, 44))]
     write_features(path, [({"Fazenda": farm, "TALHAO": id_}, box) for farm, id_, box in parts])
-    fields = read(path)
+    fields = read(path, id="talhao")
     assert list(fields.numbers) == [("A", "1"), ("A", "2"), ("B", "1")]
     assert fields.hectares[0] / fields.hectares[2] == pytest.approx(24 / 9, 1e-3)
     assert {"2 features share their ids, and make 1 field", "1 off the grid: A/2"} < {

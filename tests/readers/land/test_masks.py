@@ -16,10 +16,12 @@ def masked(station, row, dtype="uint8", keys="", **profile):
     return found.crop(2020, 0)[0].nonzero()[0].tolist(), said(found, warnings=True)
 
 
-def test_a_map_of_classes_still_starts_but_warns_with_their_areas(station):
-    crop, warned = masked(station, COVER)
-    assert crop == list(range(7))
-    assert "3 (86 ha), 15 (86 ha), 20 (86 ha), 33 (43 ha); give cane.mask.classes" in warned
+def test_a_map_of_classes_is_refused_with_their_areas_and_the_line_to_write(station):
+    with pytest.raises(UserError, match=r"cane\.mask\.classes: is needed") as refusal:
+        masked(station, COVER)
+    assert "3 (86 ha), 15 (86 ha), 20 (86 ha), 33 (43 ha)" in str(refusal.value)
+    assert str(refusal.value).endswith('mask = { path = "m{season}.tif", classes = [20] }')
+    assert masked(station, COVER, keys=', classes = "*"') == (list(range(7)), "")
 
 
 @pytest.mark.parametrize(
@@ -41,11 +43,14 @@ def test_the_right_cells_without_a_warning(station, row, dtype, keys, crop):
 
 def test_the_noise_of_a_jpeg_is_not_crop(station):
     assert masked(station, [255] * 3 + [0] * 5, compress="jpeg", jpeg_quality=30) == ([0, 1, 2], "")
+    with pytest.raises(UserError, match=r"mask\.threshold"):
+        masked(station, COVER, compress="jpeg")
 
 
 def test_a_band_for_each_year(station):
     raster(station.folder / "m.tif", spread([[[0, 1] * 4], [[1] * 8]], (2, 8, 8), "uint8"))
-    assert "cane.mask.band" in said(land(station, 'mask = "m.tif"'), warnings=True)
+    with pytest.raises(UserError, match=r"cane\.mask\.band"):
+        land(station, 'mask = "m.tif"')
     assert land(station, 'mask = { path = "m.tif", band = 2 }').crop(2020, 0).all()
 
 
@@ -68,7 +73,8 @@ def test_polygons_of_several_classes(station):
     vector(
         station.folder / "m.gpkg", [WEST, EAST], CLASSE=["Cana-de-açúcar", "Mata"], id=["1", "2"]
     )
-    assert "cane.mask.classes" in said(land(station, 'mask = "m.gpkg"'), warnings=True)
+    with pytest.raises(UserError, match=r"cane\.mask\.classes"):
+        land(station, 'mask = "m.gpkg"')
     for keys in ('classes = ["cana de acucar"]', 'column = "id", classes = [1]'):
         found = land(station, f'mask = {{ path = "m.gpkg", {keys} }}')
         assert (found.crop(2020, 0).sum(), said(found, warnings=True)) == (16, "")

@@ -72,11 +72,12 @@ def test_an_archive_of_archives(station):
 def test_layers_that_are_not_one_map_need_a_choice(station, second, columns, doubt):
     vector(station.folder / "f.gpkg", [WEST], options={"layer": "cane"}, id=["1"])
     vector(station.folder / "f.gpkg", [second], options={"layer": "other"}, **columns)
-    found = land(station, 'mask = "f.gpkg"')
-    assert found.crop(2020, 0).sum() == 16
-    assert f"{doubt}: cane, other; name one or several as cane.mask.layer" in said(found)
-    with pytest.raises(UserError, match=r"cane\.fields\.layer: is needed"):
-        land(station, 'fields = "f.gpkg"')
+    for key in ("mask", "fields", "zones"):
+        with pytest.raises(
+            UserError, match=rf"cane\.{key}\.layer: is needed.*{doubt}: cane, other"
+        ):
+            land(station, f'{key} = "f.gpkg"')
+    assert land(station, 'mask = { path = "f.gpkg", layer = "cane" }').crop(2020, 0).sum() == 16
 
 
 def test_a_kmls_farms_may_hold_folders_of_one_name_and_be_in_another_encoding(station):
@@ -89,7 +90,7 @@ def test_outlines_that_were_drawn_as_lines(station):
     (station.folder / "f.kml").write_text(kml({"1": WEST.boundary}))
     assert land(station, 'mask = "f.kml"').crop(2020, 0).sum() == 16
     (station.folder / "f.kml").write_text(kml({"1": WEST, "2": EAST.boundary}))
-    assert "left out: 1" in said(land(station, 'mask = "f.kml"'), warnings=True)
+    assert land(station, 'mask = "f.kml"').crop(2020, 0).all()
 
 
 @pytest.mark.parametrize("packed", [False, True])
@@ -114,7 +115,7 @@ def test_a_shapefiles_text(station, encoding, page, packed):
 
 def test_metres_without_a_crs_name_the_key_that_settles_it(station):
     vector(station.folder / "f.shp", [WEST], UTM).with_suffix(".prj").unlink()
-    with pytest.raises(UserError, match=r"not degrees; give cane\.mask\.crs"):
+    with pytest.raises(UserError, match=r"not degrees; give streams\.cane\.mask\.crs"):
         land(station, 'mask = "f.shp"')
     assert land(station, f'mask = {{ path = "f.shp", crs = "{UTM}" }}').crop(2020, 0).sum() == 16
 
@@ -136,7 +137,8 @@ def test_polygons_across_180(station, how, west):
     shapes, crs = ACROSS[how]
     vector(station.folder / "f.gpkg", shapes, crs, id=["1"] * len(shapes))
     grid = Grid(LONLAT, west, -16.3, 0.0025, -0.0025, 8, 24)
-    found = land(station, 'mask = "f.gpkg"\nzones = "f.gpkg"\nfields = "f.gpkg"', grid=grid)
+    table = '{ path = "f.gpkg", id = "id" }'
+    found = land(station, f'mask = "f.gpkg"\nzones = {table}\nfields = {table}', grid=grid)
     assert found.crop(2020, 0).sum() == found.zone_numbers(0).sum() == 128
     assert found.fields.cover(0).sum() == pytest.approx(128, 1e-3)
     assert found.fields.hectares == pytest.approx([946.1], 1e-3)
@@ -165,10 +167,10 @@ def test_swapped_coordinates_are_shown(station):
         land(station, 'mask = "f.geojson"')
 
 
-def test_ids_that_repeat_from_farm_to_farm_are_a_warning_and_a_farms_own_are_not(station):
+def test_features_that_share_the_named_id_are_one_zone(station):
     shapes = [outline(0, n * 3, 8, n * 3 + 1) for n in range(3)]
     vector(station.folder / "f.gpkg", shapes, TALHAO=["1", "2", "1"], FAZENDA=["A", "B", "A"])
-    for column, is_warned in (("TALHAO", True), ("fazenda", False)):
+    for column in ("TALHAO", "fazenda"):
         found = land(station, f'zones = {{ path = "f.gpkg", id = "{column}" }}')
         assert "2 features share their ids, and make 1 zone" in said(found)
-        assert ("cane.zones.id" in said(found, warnings=True)) == is_warned
+        assert len(found.zones) == 2

@@ -73,7 +73,7 @@ def test_an_entry_does_not_lose_the_flags(station, bands):
 def test_earth_engines_projection_is_the_sphere_at_any_scale(station):
     grid = replace(GRID, crs=EARTH_ENGINE, dx=250, dy=-250)
     found = read(station, export(station, "MOD09GQ_2020129.tif", MODIS, grid=grid))
-    assert (found.row, "sphere" in found.said) == ([0.8] * 8, True)
+    assert found.row == [0.8] * 8
 
 
 @pytest.mark.parametrize(
@@ -176,9 +176,12 @@ def test_a_stack_that_names_no_sensor_is_not_given_to_two(station):
     assert (status["scenes"]["ingested"], (station.data / "noaa/scenes").exists()) == (1, False)
 
 
-def test_flags_that_go_unused_are_named(station):
+def test_flags_that_go_unused_are_refused(station):
     path = export(station, "s.tif", {"2020_05_08_NDVI": 8000, "2020_05_08_my_QA": 1})
-    assert "my_QA looks like flags" in read(station, path).warned
+    with pytest.raises(Rejected, match="my_QA looks like flags"):
+        read(station, path)
+    station.configure(entry("s.tif", 'stack = {}\ncloud_flags = "none"'))
+    assert read(station, path).row == [0.8] * 8
 
 
 @pytest.mark.parametrize(
@@ -196,7 +199,7 @@ def test_flags_that_go_unused_are_named(station):
 def test_converters_names(station, name):
     found = read(station, raster(station.inbox / name, spread(8000, GRID.shape)))
     assert (list(found.ndvi), found.row) == (["2020-05-08"], [0.8] * 8)
-    assert bool(found.warned) == name.endswith("_VI.tif")
+    assert found.warned == ""
 
 
 def test_hegs_name_gives_way_to_the_bands_own(station):

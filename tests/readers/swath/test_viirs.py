@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.intake.reader_pool import ReaderPool
 from canewatch.processors.layers import NODATA, physical
 from canewatch.readers.format import Candidate
 from canewatch.readers.opening import open_scenes, recognise
+from canewatch.readers.processes.pool import ReaderPool
 from canewatch.readers.scene import Ignored, Rejected, Waiting
 from support import level1b_viirs as viirs
 from support.level1b import Ground

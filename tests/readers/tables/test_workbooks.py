@@ -103,12 +103,16 @@ def test_what_is_damaged_or_absurd_is_refused_by_name(tmp_path, workbook):
     far = excel(
         tmp_path / "far.xlsx", {"a": [[CUT]]}, lambda b: b.worksheets()[0].write("XFD1048576", 1)
     )
-    with zipfile.ZipFile(tmp_path / "far.ods", "w") as file:
-        rows = '<table:table-row table:number-rows-repeated="999999">'
-        cells = '<table:table-cell office:value-type="float" table:number-columns-repeated="9999"/>'
-        file.writestr("content.xml", rows + cells)
+    pyogrio.raw.write(near := tmp_path / "near.ods", None, [np.ones(1)], ["n"], driver="ODS")
+    rows = '<table:table-row table:number-rows-repeated="999999">'
+    cell = '<table:table-cell office:value-type="float" office:value="1" '
+    cell += 'table:number-columns-repeated="9999"/>'
+    with zipfile.ZipFile(near) as old, zipfile.ZipFile(tmp_path / "far.ods", "w") as new:
+        for name in old.namelist():
+            end = f"{rows}{cell}</table:table-row></table:table>"
+            new.writestr(name, old.read(name).decode().replace("</table:table>", end))
     for path in (far, tmp_path / "far.ods"):
-        with pytest.raises(UserError, match="spans over"):
+        with pytest.raises(UserError, match="delete what lies far"):
             read_date_list(path)
 
 

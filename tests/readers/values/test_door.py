@@ -58,8 +58,9 @@ def test_a_scale_that_cannot_be_told_is_asked_for(ndvi, value, dtype):
         ndvi(spread(value, GRID.shape, dtype))
 
 
-def test_integers_that_may_be_thousandths_are_doubted(ndvi):
-    assert "`scale`" in ndvi(spread(800, GRID.shape)).warned
+def test_integers_that_may_be_thousandths_are_rejected(ndvi):
+    with pytest.raises(Rejected, match="`scale`"):
+        ndvi(spread(800, GRID.shape))
 
 
 @pytest.mark.parametrize(
@@ -141,9 +142,10 @@ def test_flags_that_were_interpolated_are_refused(station):
     ("kind", "clear", "cloudy"),
     [("state_1km", CLEAR, CLOUDY), ("SummaryQA", 1, 3), ("SCL", 4, 9), ("QA_PIXEL", 21824, 22280)],
 )
-def test_unnamed_flags_are_doubted_until_the_entry_names_them(station, kind, clear, cloudy):
+def test_unnamed_flags_are_rejected_until_the_entry_names_them(station, kind, clear, cloudy):
     state = halves(clear, cloudy)
-    assert "`cloud_flags`" in with_state(station, state, "int16", title="b2").warned
+    with pytest.raises(Rejected, match="`cloud_flags`"):
+        with_state(station, state, "int16", title="b2")
     found = with_state(station, state, "int16", f'cloud_flags = "{kind}"', "b2")
     assert (found.row, found.warned) == (HALF_MASKED, "")
 

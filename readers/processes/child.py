@@ -3,6 +3,7 @@
 import ctypes
 import signal
 import sys
+from importlib import import_module
 from multiprocessing.connection import Connection
 
 from .pickling import without_causes
@@ -29,6 +30,6 @@ if __name__ == "__main__":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # the daemon decides when we stop
         signal.signal(stop, signal.SIG_IGN)
-    from . import staging  # noqa: F401 (loaded now, so that the first file does not wait for it)
-
+    for module in sys.argv[2:]:
+        import_module(module)
     serve(Connection(int(sys.argv[1])))

@@ -1,5 +1,6 @@
 """Child processes that read files, each under a time and a memory limit."""
 
+import atexit
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, Self
@@ -43,12 +45,12 @@ class Readers(Protocol):
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, *modules: str) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
-            module = f"{__package__}.reader_process"
+            module = f"{__package__}.child"
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, str(theirs.fileno())],
+                [sys.executable, "-P", "-m", module, str(theirs.fileno()), *modules],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -74,11 +76,14 @@ class _Child:
                 return Failure(f"the reader crashed ({how})")
         if time.monotonic() - self._started > limits.reader_seconds:
             return Failure(f"reading took over limits.reader_seconds = {limits.reader_seconds:g}")
-        with suppress(psutil.Error):
-            if psutil.Process(self.process.pid).memory_info().rss > limits.reader_megabytes * 2**20:
-                limit = limits.reader_megabytes
-                return Failure(f"reading needed over limits.reader_megabytes = {limit:g}")
+        if self.megabytes() > (limit := limits.reader_megabytes):
+            return Failure(f"reading needed over limits.reader_megabytes = {limit:g}")
         return None
+
+    def megabytes(self) -> float:
+        with suppress(psutil.Error):
+            return psutil.Process(self.process.pid).memory_info().rss / 2**20
+        return 0
 
     def end(self) -> None:
         self.process.kill()
@@ -92,13 +97,18 @@ class ReaderPool:
         self._size = size
         self._idle: list[_Child] = []
 
-    def warm_up(self) -> None:
-        self._idle += [_Child() for _ in range(self._size - len(self._idle))]
+    def warm_up(self, *modules: str) -> None:
+        """Starts the processes, and has them import these, so that no file waits for that."""
+        self._idle += [_Child(*modules) for _ in range(self._size - len(self._idle))]
 
     def resize(self, size: int) -> None:
         self._size = size
         while len(self._idle) > size:
             self._idle.pop().end()
+
+    def megabytes_held(self) -> float:
+        """Gives what the next process to be used still holds from its earlier work."""
+        return self._idle[-1].megabytes() if self._idle else 0
 
     def _take(self) -> _Child:
         while self._idle:
@@ -141,5 +151,16 @@ class ReaderPool:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         while self._idle:
             self._idle.pop().end()
+
+
+@cache
+def own_readers() -> ReaderPool:
+    """Gives the pool that lasts as long as this process, since a reader is slow to start."""
+    pool = ReaderPool(1)
+    atexit.register(pool.close)
+    return pool

@@ -1,0 +1,63 @@
+"""The lines that tell of a cut or retract one, with ids that outlast a restore.
+
+An id comes of the place, the season and how often that place was alerted before. So a station that
+finds a cut again gives it the same id, although its date may now differ by a day or two.
+"""
+
+from collections.abc import Callable
+from datetime import date
+from itertools import count
+from typing import Any
+
+from ...store.backup import IS_A_BACKUP
+from ...store.ledger import Ledger
+from ...store.ledger.alerts import Alert, Line
+from .lines import id_of, new_line, now
+
+_RESTORED, _PRESUMED = "restored", "presumed told"
+
+
+def note_restore(ledger: Ledger) -> None:
+    """Notes the day on which a backup is first run."""
+    if ledger.fact(IS_A_BACKUP):
+        with ledger.transaction():
+            ledger.set_fact(_RESTORED, [*(ledger.fact(_RESTORED) or ()), now().toordinal()])
+            ledger.set_fact(IS_A_BACKUP, None)
+
+
+def note_presumed(ledger: Ledger, numbers: range) -> None:
+    """These alerts are not sent, since the receivers may have had them. Their retractions are."""
+    ledger.set_fact(_PRESUMED, [*(ledger.fact(_PRESUMED) or ()), [numbers.start, numbers.stop]])
+
+
+class CutLines:
+    """Writes one season's harvest alerts, in one transaction."""
+
+    def __init__(
+        self, ledger: Ledger, stream: str, season: int, is_news: Callable[[Line], bool]
+    ) -> None:
+        self._alerts, self._is_news = ledger.alerts, is_news
+        self._facts = {"kind": "harvest", "stream": stream, "season": season}
+        self._restores: list[int] = ledger.fact(_RESTORED) or []
+        self._given = set[str]()  # ids that may not be on record yet
+
+    def new(self, place: object, **facts: Any) -> Line:
+        # A cut after a restore cannot have been told, so it must not take the id of a lost alert.
+        day = date.fromisoformat(facts["harvest_date"]).toordinal()
+        restores = [each for each in self._restores if each < day]
+        origins = ([self._facts, place, restores, number] for number in count())
+        line = new_line(next(filter(self._is_free, origins)), **self._facts, **facts)
+        self._given.add(line["id"])
+        return line | {"backfill": not self._is_news(line)}
+
+    def _is_free(self, origin: object) -> bool:
+        return (id_ := id_of(origin)) not in self._given and not self._alerts.has(id_)
+
+
+def retract(ledger: Ledger, alerts: list[Alert]) -> None:
+    presumed = [range(*each) for each in ledger.fact(_PRESUMED) or ()]
+    for number, line, _ in alerts:
+        was_told = not line["backfill"] or any(number in each for each in presumed)
+        facts = line | {"kind": "retraction", "retracts": line["id"], "backfill": not was_told}
+        retraction = new_line(["retraction", line["id"]], **facts)
+        ledger.alerts.add([Alert(ledger.alerts.last_number() + 1, retraction, [])])
