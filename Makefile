@@ -6,6 +6,8 @@ READY := .venv/.installed
 
 .PHONY: demo test check bench clean
 
+# A thread pool in each of many small processes costs more than it gives.
+test: export OPENBLAS_NUM_THREADS = 1
 # Tests start many processes, each five times slower without bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -117,7 +117,7 @@ def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
     satellites, scenes = Satellites(rng, seed, shape), {platform: {} for platform in fleet}
     cells = _REPLAYED_PIXELS * CELLS_PER_PIXEL
     for day, fine in _grounds(sample, cut_day, range(SEASON[0] - 64, LAST_DAY + 1)):
-        ground = enlarged(fine, 2)[:, : 3 * cells, : 3 * cells]
+        ground = enlarged(fine[:, : 3 * cells // 2, : 3 * cells // 2], 2)
         ground = np.array([block_mean(band, _REPLAYED_CELL_M // 10) for band in ground])
         for platform in fleet:
             if seen := satellites.observe(day, platform, lambda _, g=ground: g / INDEX_SCALE):

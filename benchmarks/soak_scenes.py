@@ -41,7 +41,8 @@ zones = "zones.geojson"
 keep_days = {KEEP_DAYS}
 period = "dekad"
 block_size = 8
-
+"""
+_SOURCE = f"""
 [[streams.{STREAM}.sources]]
 pattern = "{{platform}}_{{time:%Y%m%d_%H%M}}.tif"
 bands = {{ red = 1, nir = 2, view_zenith = 3, solar_zenith = 4, cloud = 5 }}
@@ -93,7 +94,7 @@ def lay_out(folder: Path, settings: str = "") -> Path:
     (folder / "inbox" / "copies").mkdir(parents=True)
     (folder / "cane.tif").write_bytes(_geotiff(_CROP[None].astype(np.uint8)))
     (folder / "zones.geojson").write_text(_zones())
-    (folder / "station.toml").write_text(_STATION + settings)
+    (folder / "station.toml").write_text(_STATION + settings + _SOURCE)
     return folder
 
 

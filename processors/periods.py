@@ -49,6 +49,12 @@ def _first_days(name: PeriodName, year: int) -> tuple[int, ...]:
     )
 
 
+@cache
+def _period_of(name: PeriodName, day: int) -> int:
+    first_days = _first_days(name, year := year_of(day))
+    return year * len(first_days) + bisect_right(first_days, day) - 1
+
+
 @dataclass(frozen=True)
 class Calendar:
     """Numbers periods consecutively, so `period + per_year` is the same one a year later."""
@@ -64,8 +70,7 @@ class Calendar:
         return len(self.days(2001 * self.per_year))
 
     def period_of(self, day: int) -> int:
-        year = year_of(day)
-        return year * self.per_year + bisect_right(_first_days(self.name, year), day) - 1
+        return _period_of(self.name, day)
 
     def first_day(self, period: int) -> int:
         year, index = divmod(period, self.per_year)

@@ -72,9 +72,18 @@ def webhook(station, monkeypatch):
         yield server
 
 
+def _program(name):
+    if not (path := shutil.which(name)):
+        missing = pytest.fail if os.environ.get("CANEWATCH_REQUIRE_SAMPLES") else pytest.skip
+        missing(f"no {name} on PATH")
+    return path
+
+
 @pytest.fixture
 def chromium():
-    if not (path := shutil.which("chromium")):
-        missing = pytest.fail if os.environ.get("CANEWATCH_REQUIRE_SAMPLES") else pytest.skip
-        missing("no chromium on PATH")
-    return path
+    return _program("chromium")
+
+
+@pytest.fixture
+def promtool():
+    return _program("promtool")

@@ -163,7 +163,7 @@ class Engine:
                 if not task.is_held:
                     self._histories[site.name, cell.product].record(cell.period)
                 products.clear(cell)
-                for path in task.obsolete(result.checksums):
+                for path in task.removed(result):
                     remove_empty_parents(site.folder / path, site.folder)
         failures.drop(each.cell for each in done)
 

@@ -42,8 +42,8 @@ def read_sheets(path: Path) -> Iterator[tuple[str, list[list[Any]]]]:
                             row[left : left + 1] = rows[top][left : left + 1]
                     yield each.name, rows
     except (CalamineError, *_DAMAGE) as error:
-        is_vast = "Cell limit" in str(error)  # calamine's own, which is above ours
-        mend = _TRIM if is_vast else "save it again, without a password"
+        # calamine has a limit of its own on a sheet's span, and does not always name it.
+        mend = f"save it again without a password, and {_TRIM}"
         raise UserError(f"{path}: cannot be read as a workbook ({error}); {mend}") from None
 
 

@@ -74,8 +74,9 @@ class Scenes:
             return []
         found = self._select(
             stream,
-            f"day BETWEEN ? AND ? AND condition {'!=' if pruned_too else '='} ?",
-            *(days.start - _LONGEST_COMPOSITE_DAYS, days[-1]),
+            f"day BETWEEN ? AND ? AND (day>=? OR NOT {_IS_OVERPASS}) "
+            f"AND condition {'!=' if pruned_too else '='} ?",
+            *(days.start - _LONGEST_COMPOSITE_DAYS, days[-1], days.start),
             Condition.DAMAGED if pruned_too else Condition.KEPT,
         )
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]

@@ -22,7 +22,7 @@ def test_real_cane_dropped_into_a_running_daemon(bench, samples, readers, tmp_pa
     made, s = importlib.import_module("trial_station"), bench.s
     trial, station = bench.real_cane.averaged(samples, bands), TrialStation(tmp_path, readers)
     made.write_station(tmp_path, trial)
-    station.file.write_text("export_seconds = 1\n" + station.file.read_text())
+    station.file.write_text("export_seconds = 0.1\n" + station.file.read_text())
     with station.daemon():
         for count, day in enumerate(trial.scenes, start=1):
             made.deliver(station.inbox, trial, day)

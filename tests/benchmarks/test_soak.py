@@ -10,6 +10,7 @@ from canewatch.store.ledger import Ledger
 from support.project import ROOT
 
 SCENES, KILLS = 150, 8
+UNDRAWN = "export_map = false\n"
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,7 @@ def growth(soak):
 
 
 def test_kills_change_no_result_and_no_alert(soak, tmp_path):
-    assert soak.soak(tmp_path, SCENES, KILLS, seed=1, runs=("killed",)) == []
+    assert soak.soak(tmp_path, SCENES, KILLS, seed=1, runs=("killed",), settings=UNDRAWN) == []
 
     clean, spoilt = tmp_path / "clean", shutil.copytree(tmp_path / "killed", tmp_path / "spoilt")
     journal = spoilt / "data" / "alerts.jsonl"
@@ -59,7 +60,9 @@ def test_a_twin_takes_the_first_tenth_in_turn_with_the_last(soak, growth, tmp_pa
             super().deliver(batch)
 
     with soak.receiving() as receiver:
-        old, new = (Noted(soak.lay_out(tmp_path / name), receiver) for name in ("old", "new"))
+        old, new = (
+            Noted(soak.lay_out(tmp_path / name, UNDRAWN), receiver) for name in ("old", "new")
+        )
         samples, again = growth.measured_run(old, new, batches)
     in_turn = [("new", 0), ("old", 27), ("new", 1), ("old", 28), ("new", 2), ("old", 29)]
     assert delivered == [*(("old", number) for number in range(27)), *in_turn]

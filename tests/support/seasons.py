@@ -1,6 +1,9 @@
 """Small seasons of station rasters, and a clock that a test can set."""
 
+import tempfile
 import time
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -12,8 +15,22 @@ SOURCES = 'sources = [{ pattern = "{time:%Y%m%d}.tif", bands = { ndvi = 1 } }]\n
 DAYS = range(100, 240, 7)
 
 
+_MARKERS = np.arange(64.0).reshape(8, 8) + 0.5
+
+
+@cache
+def _geotiff():
+    """GDAL takes 10 ms to write the CRS, so it does that once, and the pixels are then replaced."""
+    with tempfile.TemporaryDirectory() as folder:
+        whole = raster(Path(folder, "a.tif"), _MARKERS).read_bytes()
+    before, after = whole.split(_MARKERS.tobytes())
+    return before, after
+
+
 def scene(station, day, ndvi, prefix=""):
-    return raster(station.inbox / f"{prefix}{day:%Y%m%d}.tif", np.broadcast_to(ndvi, (8, 8)))
+    path, pixels = station.inbox / f"{prefix}{day:%Y%m%d}.tif", np.broadcast_to(ndvi, (8, 8))
+    path.write_bytes(pixels.astype(np.float64).tobytes().join(_geotiff()))
+    return path
 
 
 def season(station, year=2020, days=DAYS, cut=150, prefix=""):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from ....processors.cloud_flags import count_flags
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS
 from ....processors.grid import Floats
 from ....processors.harvest.detector import TAIL_DAYS
-from ....processors.periods import day_of, iso
+from ....processors.periods import Seasons, day_of, iso
 from ....readers.land.zones import ALL_ZONES
 from ....store.cube import Output
 from ....store.exports.area_table import MethodAreas, SeasonAreas
@@ -31,15 +31,17 @@ _PICTURE_CELLS = 600
 _REVISION = 4  # raised when the picture or the tables change, so that stored ones are made again
 
 
-def _settling_days(stream: Stream, season: int) -> range:
+@cache
+def _settling_days(seasons: Seasons, season: int) -> range:
     """The days that bear on what is provisional, from the period before the season onwards."""
-    days = stream.seasons.whole_period_days(season)
-    before = stream.calendar.first_day(stream.seasons.periods(season).start - 1)
+    days = seasons.whole_period_days(season)
+    before = seasons.calendar.first_day(seasons.periods(season).start - 1)
     return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
 
 
 def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
-    return [s for s in stream.seasons.near(day) if day in _settling_days(stream, s)]
+    seasons = stream.seasons
+    return [s for s in seasons.near(day) if day in _settling_days(seasons, s)]
 
 
 def _seasons_holding(stream: Stream, day: int) -> Iterable[int]:

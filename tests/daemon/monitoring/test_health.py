@@ -132,9 +132,8 @@ def test_the_rules_ask_only_for_metrics_that_are_served(station, webhook):
     assert asked - served == set()
 
 
-@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-def test_prometheus_accepts_the_rules():
-    assert subprocess.run(["promtool", "check", "rules", RULES]).returncode == 0
+def test_prometheus_accepts_the_rules(promtool):
+    assert subprocess.run([promtool, "check", "rules", RULES]).returncode == 0
 
 
 def test_the_hour_of_a_failing_disk_begins_when_it_has_under_three_days(

@@ -10,8 +10,8 @@ import pytest
 
 from support.alerts import journal, standing, told
 from support.files import on
-from support.seasons import DAYS, SOURCES, empty_inbox, freeze_2020, results, scene, season
-from support.station import eventually
+from support.seasons import DAYS, SOURCES, Clock, empty_inbox, freeze_2020, results, scene, season
+from support.station import TrialStation, eventually
 
 NO_BACKFILL = "backfill_days = 99999\n"
 COMMANDS = ("run --once", "verify", "rebuild", "retry", "thaw 2020", "withdraw x")
@@ -65,13 +65,21 @@ def ends_in_advice(outcome):
     return outcome.code in (1, 2) and "`canewatch recover`" in outcome.out + outcome.err
 
 
+@pytest.fixture(scope="module")
+def old_data(tmp_path_factory, readers):
+    with pytest.MonkeyPatch.context() as patch:
+        station = freeze_2020(TrialStation(tmp_path_factory.mktemp("old"), readers), Clock(patch))
+        season(station, 2022, DAYS[:12])
+        assert station.command("run", "--once").code == 0
+    return station.data
+
+
 @pytest.fixture
-def old(station, clock):
+def old(old_data, station, clock):
     """One season is frozen, and the next is under way."""
-    freeze_2020(station, clock)
-    season(station, 2022, DAYS[:12])
-    assert station.command("run", "--once").code == 0
-    empty_inbox(station)
+    station.configure(SOURCES)
+    shutil.copytree(old_data, station.data)
+    clock.days = 8
     return station
 
 
