@@ -20,7 +20,15 @@ _TABLE_MEGABYTES, _TABLE_SECONDS = 1024, 60
 def _call(work: tuple[Path, Callable[..., Result], tuple[Any, ...]]) -> tuple[Result]:
     folder, read, arguments = work
     os.chdir(folder)  # the process may be older than its caller's working folder
-    return (read(*arguments),)
+    # A library that aborts prints its own stack, which would bury the one message that helps.
+    log = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        return (read(*arguments),)
+    finally:
+        os.dup2(log, 2)
+        os.close(log)
 
 
 def read_guarded(
