@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ..config.errors import UserError
 from ..config.station import Station
@@ -15,7 +16,7 @@ from ..store.decisions import restore_decisions
 from ..store.ledger import Ledger, known_flaw
 from ..store.ledger.files import State
 from ..store.ledger.spare import keep_spare
-from .alerts.cuts import note_restore
+from .alerts.cuts import is_lately_restored, note_restore
 from .clock import trust_the_clock
 from .engine import retention, thawing
 from .engine.engine import COMPUTING, Engine
@@ -98,9 +99,14 @@ class Pipeline:
         if not self._queue:  # sorted once, as a backlog may hold 100,000 files
             self._queue = deque(sorted(self.inbox.settled(), key=arrival_order))
         size = min(_FILES_IN_A_BATCH * self.engine.width, len(self._queue))
+        # How cells group into alerts depends on the steps in which scenes come. After a restore
+        # they go a day at a time, as they first did, so that the alerts get their old ids.
+        if is_replay := bool(size) and is_lately_restored(self.ledger):
+            size = _first_day_of(self._queue)
         batch = [self._queue.popleft() for _ in range(size)]
         self._batch_size = len(batch)
         if batch:
+            ends = self._ends()
             self.inbox.announce(batch)
             try:
                 self.intake.take(filter(self.inbox.claim, batch), cancelled)
@@ -110,7 +116,12 @@ class Pipeline:
             for site in self.sites.values():
                 thawing.finish_thaws(self.ledger, site)
                 thawing.note_late_scenes(self.ledger, site)
+            if is_replay and self._ends() != ends:
+                self.engine.update(scheduled=False, interrupted=cancelled)
         return bool(batch)
+
+    def _ends(self) -> list[int]:
+        return [self.ledger.scenes.extent(name).stop for name in self.sites]
 
     def read_everything(self, cancelled: Callable[[], bool] = lambda: False) -> None:
         """Read what is in the inbox now. A file that never settles is left for the next run."""
@@ -154,6 +165,14 @@ class Pipeline:
                 self.compare_sensors()
                 self.prune()
                 self.engine.update(scheduled=True, interrupted=cancelled)
+
+
+def _first_day_of(queue: deque[Arrival]) -> int:
+    """Counts the leading files that are of one day. One whose name gives no day goes alone."""
+    day = arrival_order(queue[0])[0]
+    return (
+        sum(1 for _ in takewhile(lambda each: arrival_order(each)[0] == day, queue)) if day else 1
+    )
 
 
 def _tell_of_land(site: Site) -> None:

@@ -15,6 +15,7 @@ from ...store.ledger.alerts import Alert, Line
 from .lines import id_of, new_line, now
 
 _RESTORED, _PRESUMED = "restored", "presumed told"
+_CATCHING_UP_DAYS = 7
 
 
 def note_restore(ledger: Ledger) -> None:
@@ -23,6 +24,12 @@ def note_restore(ledger: Ledger) -> None:
         with ledger.transaction():
             ledger.set_fact(_RESTORED, [*(ledger.fact(_RESTORED) or ()), now().toordinal()])
             ledger.set_fact(IS_A_BACKUP, None)
+
+
+def is_lately_restored(ledger: Ledger) -> bool:
+    """Whether scenes that the lost station had read may still be coming again."""
+    today = now().toordinal()
+    return any(0 <= today - day <= _CATCHING_UP_DAYS for day in ledger.fact(_RESTORED) or ())
 
 
 def note_presumed(ledger: Ledger, numbers: range) -> None:

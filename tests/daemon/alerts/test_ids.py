@@ -71,6 +71,21 @@ def test_a_cut_keeps_its_id_through_a_restore(station, configure, webhook, clock
     assert standing(journal(station)) <= standing(before)
 
 
+def test_a_harvest_that_was_told_in_parts_is_found_again_in_the_same_parts(
+    station, configure, webhook, clock
+):
+    back_up(station, clock)
+    front = {(0, 16 - col, 16, 18 - col): 142 + 2 * col for col in range(2, 18, 2)}
+    for day in range(140, 190, 2):
+        clock.set_date(on(day))
+        deliver(station, front, [day])
+        run(station)
+    before = heard(webhook)
+    restore(station)
+    assert len(told(webhook)) == 2 * len(before) >= 6
+    assert heard(webhook) == before
+
+
 def test_a_later_cut_does_not_take_the_id_of_a_false_alert_that_was_lost(
     station, configure, webhook, clock
 ):
