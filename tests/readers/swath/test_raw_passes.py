@@ -113,11 +113,18 @@ def test_a_pass_that_is_not_moved_says_why(station, ground, reference, says):
     [
         (Ground(1000, shift=(9, 0)), "", r"shift (8\.\d|9\.\d) pixels.*above swath.max_shift = 5"),
         (Ground(1000, cloud_pixels=55), 'unmeasured = "refuse"', "too little clear land"),
+        (Ground(1000, shift=(30, 0)), "", 'matches the reference.*unmeasured = "take"'),
     ],
 )
 def test_a_pass_is_refused_with_the_figure(station, ground, swath, says):
     with pytest.raises(Rejected, match=says):
         read(modis_pass(station, ground), configure(station, ground, "terra", swath))
+
+
+def test_a_clear_pass_that_matches_nothing_is_taken_if_the_station_says_so(station):
+    ground = Ground(1000, shift=(30, 0))
+    stream = configure(station, ground, "terra", 'unmeasured = "take"')
+    assert "matches the reference; taken unshifted" in read(modis_pass(station, ground), stream)[1]
 
 
 def test_a_250_m_file_waits_for_the_thermal_bands_unless_told_not_to(station):
