@@ -9,9 +9,9 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    ModelWrapValidatorHandler,
     PositiveInt,
     PrivateAttr,
+    ValidatorFunctionWrapHandler,
     model_validator,
 )
 
@@ -39,7 +39,7 @@ class LandFile(Table):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _remember(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _remember(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Self:
         table = validate(given)
         if isinstance(given, dict):
             table._as_written = given
