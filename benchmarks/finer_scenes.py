@@ -111,12 +111,12 @@ def cane(samples: Path, folder: Path) -> None:
 def tile(samples: Path, folder: Path) -> None:
     """A real look with some cloud, repeated to the size of a tile of 10 m."""
     with rasterio.open(samples / "proserpine/s2_20171008.tif") as file:
-        look, names, crs = file.read(), file.descriptions, file.crs
-    profile = {"count": len(look), "dtype": "int16", "compress": "deflate", "tiled": True}
+        observation, names, crs = file.read(), file.descriptions, file.crs
+    profile = {"count": len(observation), "dtype": "int16", "compress": "deflate", "tiled": True}
     profile |= {"crs": crs, "transform": rasterio.Affine(10, 0, 499_980, 0, -10, 7_700_020)}
-    path, repeats = folder / "inbox/s2_20171008.tif", TILE_PIXELS // len(look[0]) + 1
+    path, repeats = folder / "inbox/s2_20171008.tif", TILE_PIXELS // len(observation[0]) + 1
     with rasterio.open(path, "w", "GTiff", TILE_PIXELS, TILE_PIXELS, **profile) as file:
-        file.write(np.tile(look, (1, repeats, repeats))[:, :TILE_PIXELS, :TILE_PIXELS])
+        file.write(np.tile(observation, (1, repeats, repeats))[:, :TILE_PIXELS, :TILE_PIXELS])
         file.descriptions = names
     print(f"{path.stat().st_size / 1e6:,.0f} MB, on {machine()}")
     for way in WAYS:

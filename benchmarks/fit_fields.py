@@ -36,13 +36,13 @@ def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, Fi
     pixels, prints = trial.trial, fields.footprints(0)
     followed = np.isin(np.arange(pixels.mask.size), prints.cells).reshape(pixels.mask.shape)
     tracker, looks = Tracker(prints, pixels.rule), replace(pixels, mask=followed).looks
-    for look, (_, state) in zip(looks, pixels.followed(), strict=True):
-        tracker.advance(look)
+    for observation, (_, state) in zip(looks, pixels.followed(), strict=True):
+        tracker.advance(observation)
         votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask))
         votes = votes._replace(field=np.searchsorted(prints.fields, votes.field))
         piece = Piece(prints.fields, tracker.calls(), votes)
         own, votes = pooled_evidence([piece], fields.resolution)
-        yield look.day, own, tally(votes, len(fields))
+        yield observation.day, own, tally(votes, len(fields))
 
 
 def lessons(trial: FieldTrial) -> Iterator[NDArray]:

@@ -140,8 +140,8 @@ def shares(site: Site, scenes: list[StoredScene], ground: Ground) -> tuple[float
     """Of the cells: those with an NDVI, and those within 0.03 of the truth."""
     blocks, usable, right = site.stream.blocks, 0, 0
     for block in blocks.all:
-        for look in observe(site, scenes, block):
-            errors = np.abs(physical(look.ndvi) - true_ndvi(ground, blocks.grid_of(block)))
+        for observation in observe(site, scenes, block):
+            errors = np.abs(physical(observation.ndvi) - true_ndvi(ground, blocks.grid_of(block)))
             usable, right = usable + np.isfinite(errors).sum(), right + (errors < 0.03).sum()
     cells = blocks.grid.height * blocks.grid.width
     return usable / cells, right / cells

@@ -56,8 +56,10 @@ def _sample(samples: Path) -> Sample:
     is_cut, uncut = labels["first_cut"] > 0, NEVER * labels["never_cut"]
     return Sample(
         days=np.array([date.toordinal() - day_of(YEAR, 0) for date in dates]),
-        bands=np.array([[look[band] for band in BANDS] for look in looks], np.float32),
-        cloud=np.array([look["cloud"] > 0 for look in looks]),
+        bands=np.array(
+            [[observation[band] for band in BANDS] for observation in looks], np.float32
+        ),
+        cloud=np.array([observation["cloud"] > 0 for observation in looks]),
         cane=read(folder / "cane.tif")["cane"] > 0,
         first=np.where(is_cut, labels["last_standing"] + 1, uncut),
         last=np.where(is_cut, labels["first_cut"], uncut),
@@ -102,8 +104,10 @@ def averaged(samples: Path, bands: str, shift_m: int = 0, drought: float = 1) ->
         return _gathered(image, 230, (20 * len(image) - shift_m) // 230, shift_m)
 
     scenes = {}
-    for day, look, cloud in zip(sample.days.tolist(), sample.bands, sample.cloud, strict=True):
-        means = (np.rint(gathered(band).mean(axis=-1)).astype(np.int16) for band in look)
+    for day, observation, cloud in zip(
+        sample.days.tolist(), sample.bands, sample.cloud, strict=True
+    ):
+        means = (np.rint(gathered(band).mean(axis=-1)).astype(np.int16) for band in observation)
         cloudy = gathered(cloud).mean(axis=-1) > _CLOUDY_SHARE
         sky = np.where(cloudy, Flag.CLOUD, 0).astype(np.int16)
         scenes[day] = dict(zip(BANDS, means, strict=True)) | {"sky": sky}

@@ -112,19 +112,19 @@ class Trial:
         return layers
 
     @cached_property
-    def looks(self) -> list[detector.Look]:
+    def looks(self) -> list[detector.Observation]:
         first, last = self.season
         watched = range(first - detector.LEAD_DAYS, last + detector.TAIL_DAYS + 1)
         biases, cells = detector.Biases(), int(self.mask.sum())
         return [
-            biases.levelled(look, cells)
+            biases.levelled(observation, cells)
             for day in self.days
             for platform, scenes in self.fleet.items()
             if day in watched and day in scenes
-            for look in self._looks(day, platform)
+            for observation in self._looks(day, platform)
         ]
 
-    def _looks(self, day: int, platform: str) -> Iterator[detector.Look]:
+    def _looks(self, day: int, platform: str) -> Iterator[detector.Observation]:
         layers = self.layers(day, platform)
         cells = np.concatenate([np.flatnonzero(self.mask), detector.lattice_of(self.mask.shape)])
         across = len(self.mask) // len(next(iter(layers.values())))
@@ -137,21 +137,23 @@ class Trial:
             layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         usable = usable_ndvi(layers, SCREEN)
         if not self.are_composites:
-            yield detector.Look(day, usable, layers, optics)
+            yield detector.Observation(day, usable, layers, optics)
         elif "doy" not in layers:
-            yield detector.undated_look(range(day, day + COMPOSITE_DAYS), usable, layers, optics)
+            yield detector.undated_observation(
+                range(day, day + COMPOSITE_DAYS), usable, layers, optics
+            )
         else:
             for own in np.unique(layers["doy"]).tolist():
                 then = np.where(layers["doy"] == own, usable, np.int16(NODATA))
-                yield detector.Look(own, then, layers, optics, from_composite=True)
+                yield detector.Observation(own, then, layers, optics, from_composite=True)
 
     def followed(self, tried: Constants = AS_THEY_STAND) -> Iterator[tuple[range, NDArray]]:
         """The detector's state after each look, with the days until the next."""
         state, rule = detector.fresh_state(int(self.mask.sum())), self.rule
-        ends = [look.day for look in self.looks[1:]] + [NEVER]
-        for look, end in zip(self.looks, ends, strict=True):
-            detector.advance(state, look, rule, *tried)
-            yield range(look.day, end), state
+        ends = [observation.day for observation in self.looks[1:]] + [NEVER]
+        for observation, end in zip(self.looks, ends, strict=True):
+            detector.advance(state, observation, rule, *tried)
+            yield range(observation.day, end), state
 
 
 def decoded(seen: Overpass) -> Layers:

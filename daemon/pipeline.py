@@ -25,7 +25,7 @@ from .engine.settings import adopt_settings
 from .engine.tasks import Runner, on_threads
 from .intake.inbox import Arrival, Inbox
 from .intake.intake import READING, Intake, arrival_order
-from .intake.standing import sweep_litter
+from .intake.standing import sweep_orphans
 from .monitoring.overlap import estimate_overlaps
 from .process.disk import as_far_as_room_allows
 from .process.log import log
@@ -83,7 +83,7 @@ class Pipeline:
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
             _tell_of_land(site)
-        sweep_litter(self.ledger, self.station.data)
+        sweep_orphans(self.ledger, self.station.data)
         trust_the_clock(self.ledger)
         note_restore(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.
@@ -146,9 +146,9 @@ class Pipeline:
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
             retention.prune(self.ledger, site)
-        if self.ledger.scenes.litter():
+        if self.ledger.scenes.orphans():
             self.keep_spare()  # which may be all that later says what these were
-        sweep_litter(self.ledger, self.station.data)
+        sweep_orphans(self.ledger, self.station.data)
 
     def compare_sensors(self) -> None:
         for site in self.sites.values():

@@ -37,7 +37,7 @@ FLAG_LAYERS = ("sky", "quality")
 ANCILLARY = (*FLAG_LAYERS, "view_zenith", "solar_zenith", "doy")
 # Stored with an averaged scene's flags: the band without a cell's few unusable pixels.
 CLEAR_MEANS = {band: f"clear_{band}" for band in ("red", "nir", "ndvi")}
-Observation = Mapping[str, Pixels]
+LayerValues = Mapping[str, Pixels]
 
 
 class Flag(IntFlag):

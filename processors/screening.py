@@ -11,7 +11,7 @@ from .layers import (
     INDEX_SCALE,
     NODATA,
     UNUSABLE,
-    Observation,
+    LayerValues,
     Pixels,
     empty,
 )
@@ -54,7 +54,7 @@ def ndvi(red: Pixels, nir: Pixels) -> Pixels:
     return out
 
 
-def screened(values: Pixels, observation: Observation, screen: Screen) -> Pixels:
+def screened(values: Pixels, observation: LayerValues, screen: Screen) -> Pixels:
     """Blank `values` in place where flags or angles say so. A missing flag or angle passes."""
     for name in FLAG_LAYERS:
         if name in observation:
@@ -66,7 +66,7 @@ def screened(values: Pixels, observation: Observation, screen: Screen) -> Pixels
     return values
 
 
-def usable_ndvi(observation: Observation, screen: Screen) -> Pixels:
+def usable_ndvi(observation: LayerValues, screen: Screen) -> Pixels:
     """A provider's own NDVI stands; otherwise it comes from red and NIR."""
     if "ndvi" in observation:
         values = observation["ndvi"].copy()
@@ -81,7 +81,7 @@ def usable_ndvi(observation: Observation, screen: Screen) -> Pixels:
     return screened(values, observation, screen)
 
 
-def usable_evi(observation: Observation, screen: Screen) -> Pixels | None:
+def usable_evi(observation: LayerValues, screen: Screen) -> Pixels | None:
     """A provider's own EVI stands; otherwise it comes from the bands, if blue is among them."""
     if "evi" in observation:
         return screened(observation["evi"].copy(), observation, screen)

@@ -27,7 +27,7 @@ from .catalogue import Granule
 from .connection import Connection, Trouble
 from .download import Unfit, download
 from .products import USUAL_GRANULE_BYTES
-from .shelf import Shelf
+from .shelf import DownloadFolder
 from .survey import Order, wanted_granules
 
 _WAIT_SECONDS, _WAIT_STEP_SECONDS = 3600, 5  # for the daemon to make room
@@ -40,7 +40,7 @@ class Stopped(Trouble):
 
 def rehearse(order: Order) -> None:
     with Connection(order.station.fetch) as connection:
-        wanted = wanted_granules(order, connection, Shelf(order.station).names_in_inbox())
+        wanted = wanted_granules(order, connection, DownloadFolder(order.station).names_in_inbox())
     for granule in wanted:
         print(granule.name, size(granule.size) if granule.size else "")
     print(f"It would bring {counted(len(wanted), 'file')}, {size(_bytes_of(wanted))}.")
@@ -73,7 +73,7 @@ class Fetch:
     def _run(self) -> None:
         if not self.station.inbox.is_dir():
             raise UserError(f"inbox: {self.station.inbox} does not exist; make it, or mount it")
-        shelf = Shelf(self.station)
+        shelf = DownloadFolder(self.station)
         if removed := shelf.clear_ingested():
             print(f"Removed {counted(removed, 'file')} that had been ingested.")
         with Connection(self.station.fetch) as connection:
@@ -94,7 +94,7 @@ class Fetch:
             lacking = f"{counted(len(self._unfit), 'granule')} could not be had, such as {name}"
             raise Trouble(f"{lacking}: {cause}; the next fetch tries again")
 
-    def _bring(self, connection: Connection, shelf: Shelf, wanted: list[Granule]) -> None:
+    def _bring(self, connection: Connection, shelf: DownloadFolder, wanted: list[Granule]) -> None:
         """A host or a product that keeps failing is left for the next run. The others go on."""
         in_a_row = Counter[str]()  # failures, by product
         with _progress_bar(_bytes_of(wanted)) as show:
@@ -120,7 +120,7 @@ class Fetch:
                     in_a_row[product], outcome = 0, size(self.brought[-1])
                 print(f"{number:,}/{len(wanted):,} {granule.name}: {outcome}", flush=True)
 
-    def _make_room(self, shelf: Shelf, granule: Granule, left: int) -> None:
+    def _make_room(self, shelf: DownloadFolder, granule: Granule, left: int) -> None:
         for _ in range(_WAIT_SECONDS // _WAIT_STEP_SECONDS):
             if has_daemon := bool(locks.owner(self.station.data)):
                 shelf.clear_ingested()

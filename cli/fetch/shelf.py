@@ -17,7 +17,7 @@ _HIDDEN = ".work"  # the daemon looks into no hidden folder
 _TAKEN, _REFUSED = (State.INGESTED, State.SUPERSEDED), (State.REJECTED, State.IGNORED)
 
 
-class Shelf:
+class DownloadFolder:
     """A file is its own only while it is just as it was delivered, by size and time."""
 
     def __init__(self, station: Station) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...config.errors import UserError
-from ...daemon.products.harvest.looks import looks_by_day, rule_for, watched_days
+from ...daemon.products.harvest.looks import observations_by_day, rule_for, watched_days
 from ...daemon.products.observed import Observed, observe
 from ...processors.composites import pixel_days
 from ...processors.harvest import detector
@@ -125,15 +125,15 @@ class _Pixel:
         site, cells = self.archive.site, np.array([self.cell])
         days, rule = watched_days(site.stream, season), rule_for(site.stream, season)
         state, scenes = detector.fresh_state(1), self.archive.scenes(days)
-        for _, looks in looks_by_day(site, scenes, season, self.block, cells, days):
-            for look in looks:
-                detector.advance(state, look, rule)
+        for _, looks in observations_by_day(site, scenes, season, self.block, cells, days):
+            for observation in looks:
+                detector.advance(state, observation, rule)
                 baseline, probability = (round(float(v[0]), 4) for v in detector.explain(state))
-                if look.ndvi[0] != NODATA and baseline:
+                if observation.ndvi[0] != NODATA and baseline:
                     yield Entry(
-                        date.fromordinal(day_of(season, look.day)),
+                        date.fromordinal(day_of(season, observation.day)),
                         DETECTOR,
-                        ndvi=_scaled(int(look.ndvi[0])),
+                        ndvi=_scaled(int(observation.ndvi[0])),
                         season=season,
                         baseline=baseline,
                         probability=probability,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...daemon.products.harvest.looks import looks_by_day, rule_for, watched_days
+from ...daemon.products.harvest.looks import observations_by_day, rule_for, watched_days
 from ...daemon.products.site import Site
 from ...processors.grid import Floats
 from ...processors.harvest import detector
@@ -66,9 +66,9 @@ def _detected(
     crop = site.land.crop(season, block)
     cells = np.flatnonzero(crop)
     runs = {t: (detector.fresh_state(cells.size), rule_for(stream, season, t)) for t in thresholds}
-    for _, looks in looks_by_day(site, archive.scenes(days), season, block, cells, days):
-        for look in looks:
+    for _, looks in observations_by_day(site, archive.scenes(days), season, block, cells, days):
+        for observation in looks:
             for state, rule in runs.values():
-                detector.advance(state, look, rule)
+                detector.advance(state, observation, rule)
     found = {t: detector.calls(state, rule, crop) for t, (state, rule) in runs.items()}
     return {threshold: (calls.day, calls.share) for threshold, calls in found.items()}

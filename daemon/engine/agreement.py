@@ -79,9 +79,9 @@ def _check_name(ledger: Ledger, station: Station, name: str) -> None:
 def scene_differences(ledger: Ledger, name: str) -> tuple[set[str], set[str]]:
     """The scenes that are stored but not on record, and those that are on record but gone."""
     stored, known = stored_paths(ledger.data / name), ledger.scenes.conditions(name)
-    litter = {path.removeprefix(f"{name}/") for path in ledger.scenes.litter()}
+    orphans = {path.removeprefix(f"{name}/") for path in ledger.scenes.orphans()}
     kept = {path for path, condition in known.items() if condition == Condition.KEPT}
-    return stored - known.keys() - litter, kept - stored
+    return stored - known.keys() - orphans, kept - stored
 
 
 def check_scenes(ledger: Ledger, name: str) -> None:

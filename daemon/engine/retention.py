@@ -141,7 +141,7 @@ def _prune_period(ledger: Ledger, site: Site, spans: Spans, scenes: list[StoredS
         freeze(ledger, site, {slot for each in scenes for slot in spans.made_of(each.identity.day)})
         for scene in scenes:
             ledger.scenes.set_condition(site.name, scene.identity.key, Condition.PRUNED)
-            ledger.scenes.add_litter(f"{site.name}/{scene_path(scene)}")
+            ledger.scenes.add_orphans(f"{site.name}/{scene_path(scene)}")
             ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
 
 

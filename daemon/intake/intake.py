@@ -27,7 +27,7 @@ from ..products.site import Site
 from .inbox import DISK_FAILED, Arrival, Inbox, printable, signature_of
 from .rereading import as_known, is_withdrawn
 from .staging import Offer, Reading, Request, disk_fault, stage
-from .standing import admit, lost_subset, sweep_litter, withdraw_misread, withdraw_written_over
+from .standing import admit, lost_subset, sweep_orphans, withdraw_misread, withdraw_written_over
 from .withdrawal import WITHDRAWN
 
 READING = "reading files"
@@ -68,7 +68,7 @@ class Intake:
         # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ stands.
         for detail in sorted(by_detail):
             self._read(by_detail[detail], cancelled)
-        sweep_litter(self.ledger, self.station.data)
+        sweep_orphans(self.ledger, self.station.data)
 
     def _read(self, by_ticket: dict[str, Arrival], cancelled: Callable[[], bool]) -> None:
         requests = (self._request(ticket, arrival) for ticket, arrival in by_ticket.items())

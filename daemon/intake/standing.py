@@ -108,7 +108,7 @@ def admit(
                 winners.append((sites[name], staged, olds))
     with ledger.transaction():
         for site, staged, _ in winners:
-            ledger.scenes.add_litter(f"{site.name}/{scene_path(staged.scene)}")
+            ledger.scenes.add_orphans(f"{site.name}/{scene_path(staged.scene)}")
     for site, staged, _ in winners:
         site.scenes.adopt(staged.scene, staged.folder)
     with ledger.transaction():
@@ -140,7 +140,7 @@ def _replace(ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[S
     ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
     for old in olds:
         ledger.products.mark(reached_by_scene(site.name, site.stream, old.scene))
-        ledger.scenes.add_litter(f"{site.name}/{scene_path(old.scene)}")
+        ledger.scenes.add_orphans(f"{site.name}/{scene_path(old.scene)}")
         if not ledger.scenes.any_from(old.file):
             ledger.files.supersede(old.file, by=file)
         loss = old.file != file and _loss(old.scene, scene, file)
@@ -148,7 +148,7 @@ def _replace(ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[S
             ledger.files.put(replace(record, state=State.REJECTED, reason=loss))
         if scene.rank < old.scene.rank:  # another file may now be the better one
             ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
-    ledger.scenes.drop_litter(f"{site.name}/{scene_path(scene)}")
+    ledger.scenes.drop_orphans(f"{site.name}/{scene_path(scene)}")
 
 
 def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
@@ -157,7 +157,7 @@ def withdraw(ledger: Ledger, site: Site, scenes: list[StoredScene]) -> None:
         for scene in scenes:
             ledger.files.read_again(ledger.scenes.claimants(site.name, scene.identity.key))
             ledger.scenes.remove(site.name, scene.identity.key)
-            ledger.scenes.add_litter(f"{site.name}/{scene_path(scene)}")
+            ledger.scenes.add_orphans(f"{site.name}/{scene_path(scene)}")
             ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
 
 
@@ -180,12 +180,12 @@ def withdraw_written_over(ledger: Ledger, site: Site, file: str, offer: Offer) -
         withdraw(ledger, site, pieces)
 
 
-def sweep_litter(ledger: Ledger, data: Path) -> None:
-    if paths := ledger.scenes.litter():
+def sweep_orphans(ledger: Ledger, data: Path) -> None:
+    if paths := ledger.scenes.orphans():
         with ledger.transaction():
             for path in paths:
                 shutil.rmtree(data / path, ignore_errors=True)
                 if not os.path.lexists(data / path):  # or else it is tried again
                     remove_empty_parents(data / path, data)
-                    ledger.scenes.drop_litter(path)
+                    ledger.scenes.drop_orphans(path)
             sync_removals(data / path for path in paths)

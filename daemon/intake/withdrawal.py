@@ -8,7 +8,7 @@ from ...store.ledger.files import FileRecord, State
 from ...store.ledger.scenes import Condition
 from ..engine.spans import Spans
 from ..products.site import Site
-from .standing import sweep_litter, withdraw
+from .standing import sweep_orphans, withdraw
 
 WITHDRAWN = "it was withdrawn; `canewatch retry` takes it again"
 
@@ -50,5 +50,5 @@ def withdraw_file(ledger: Ledger, site: Site, name: str, day: int | None) -> tup
         withdraw(ledger, site, scenes)
         if found and not ledger.scenes.any_from(name) and (record := ledger.files.get(name)):
             ledger.files.put(FileRecord(name, record.signature, State.IGNORED, WITHDRAWN))
-    sweep_litter(ledger, site.data)
+    sweep_orphans(ledger, site.data)
     return len(found), frozen

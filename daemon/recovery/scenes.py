@@ -36,11 +36,11 @@ def recover_scenes(ledger: Ledger, site: Site) -> Iterator[str]:
     kept = (each.scene for each in ledger.scenes.in_condition(site.name, Condition.KEPT))
     withdraw(ledger, site, [scene for scene in kept if ledger.scenes.is_barred(site.name, scene)])
     stored, known = stored_paths(site.folder), ledger.scenes.conditions(site.name)
-    litter = {path.removeprefix(f"{site.name}/") for path in ledger.scenes.litter()}
+    orphans = {path.removeprefix(f"{site.name}/") for path in ledger.scenes.orphans()}
     on_record = {
         path for path, state in known.items() if state in (Condition.KEPT, Condition.DAMAGED)
     }
-    scenes = {path: site.scenes.identify(path) for path in sorted(stored - on_record - litter)}
+    scenes = {path: site.scenes.identify(path) for path in sorted(stored - on_record - orphans)}
     sensors = {scene.identity.sensor for scene in scenes.values() if scene}
     if sensors and not known and sensors.isdisjoint(site.stream.sensors):
         raise other_layout(site.folder, site.name, "sensor")

@@ -12,7 +12,7 @@ from ..layers import (
     UNUSABLE,
     Booleans,
     Flag,
-    Observation,
+    LayerValues,
     Pixels,
     empty,
     ndvi_sources,
@@ -26,7 +26,7 @@ _HALF = 0.5 - _ROUNDING  # which is enough, so that one of two tiles gives a cel
 _MOST_LEFT_OUT, _MOST_LEFT_IN = 0.3, 0.01
 
 
-def averaged(fine: Observation, shares: Shares) -> dict[str, Pixels]:
+def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
     """A value for each cell, in each layer and in the clear means of those that give the NDVI."""
     layers = {name: pixels.take(shares.pixels) for name, pixels in fine.items()}
     leading = ndvi_sources(layers)
@@ -51,7 +51,7 @@ def averaged(fine: Observation, shares: Shares) -> dict[str, Pixels]:
     return cells | {CLEAR_MEANS[name]: _only(is_mended, cells[name]) for name in leading}
 
 
-def _seen(layers: Observation, leading: Collection[str], entries: int) -> Booleans:
+def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Booleans:
     """The extra bands have no say, so that adding one changes no NDVI."""
     seen = np.ones(entries, np.bool_)
     for name in leading:
@@ -61,7 +61,7 @@ def _seen(layers: Observation, leading: Collection[str], entries: int) -> Boolea
     return seen
 
 
-def _spoiled(layers: Observation, seen: Booleans) -> Booleans:
+def _spoiled(layers: LayerValues, seen: Booleans) -> Booleans:
     """A fill that is flagged as such is no cloud; a cloud that was blanked still is."""
     faults = np.zeros(seen.shape, np.int16)
     for name in layers.keys() & FLAG_LAYERS:

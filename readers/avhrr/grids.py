@@ -8,7 +8,7 @@ import numpy as np
 from ...processors.grid import LONLAT, Grid, Window
 from ..format import Candidate, PlainName
 from ..scene import Rejected, Scene
-from ..values import Door, Plane, Raw
+from ..values import Plane, Raw, Scaler
 from ..values.variables import Variable, Variables, open_variables
 from .products import AVHRR_PRODUCTS, VALUE
 
@@ -30,7 +30,7 @@ def open_avhrr_grid(file: Candidate, name: PlainName) -> Iterator[list[Scene]]:
             for title, field in fields.items()
             if title in variables
         ]
-        layers = Door([image], file.remarks).layers(image)
+        layers = Scaler([image], file.remarks).layers(image)
         yield [Scene(identity, layers, "" if "sky" in layers else "no QA, so cloud is not masked")]
 
 

@@ -8,7 +8,7 @@ from ...processors.layers import Pixels
 from ...processors.scenes import piece_of
 from ..encoding import Field
 from ..scene import Layer, Rejected, Remarks, Scene
-from ..values.door import Door, without_fills
+from ..values.door import Scaler, without_fills
 from ..values.plane import in_memory
 from .dataset import Dataset
 from .names import GranuleName
@@ -63,7 +63,7 @@ def _layer(grid: Grid, dataset: Dataset, field: Field, remarks: Remarks) -> Laye
             pixels, is_index = field.decode(values), field.layer in ("ndvi", "evi")
             return without_fills(pixels, field.layer, remarks) if is_index else pixels
         plane = replace(in_memory(grid.crop(window), values), name=field.layer)
-        return Door([[(field, plane)]], remarks).read(field, plane, plane.grid.whole)
+        return Scaler([[(field, plane)]], remarks).read(field, plane, plane.grid.whole)
 
     return Layer(grid, read, dataset.any_thread)
 

@@ -14,7 +14,7 @@ from ...processors.scenes import Identity, Version, piece_of
 from ..dates import dates_in
 from ..format import UNKNOWN, Candidate
 from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
-from ..values import Door, Plane
+from ..values import Plane, Scaler
 from ..values.door import Image
 from . import clues
 from .clues import Known
@@ -69,7 +69,7 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
         used = [(what, replace(plane, when=when)) for what, plane in used]
     images = _images(used)
     clues.require_flags_used(titled, used)
-    door = Door(list(images.values()), file.remarks, is_product=known is not None)
+    door = Scaler(list(images.values()), file.remarks, is_product=known is not None)
     repeats = Counter(when.date() for when, _ in images)
     calendar = clues.calendar_shown(
         planes, file.stream.calendar if file.stream else Calendar("16day")

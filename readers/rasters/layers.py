@@ -10,7 +10,7 @@ from ...processors.layers import INDEX_SCALE
 from ..encoding import Field
 from ..format import Candidate
 from ..scene import Ignored, Rejected, Scene
-from ..values import Door, Plane
+from ..values import Plane, Scaler
 from ..values.plane import strips
 from . import clues
 from .described import described_scenes
@@ -36,7 +36,7 @@ def _scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> list[S
         advice = "describe it in a `sources` entry"
         raise Rejected(f"it has {len(planes)} bands, and its name says one; {advice}")
     image = [(what, planes[0])]
-    door = Door([image], file.remarks, is_product=True)
+    door = Scaler([image], file.remarks, is_product=True)
     return [Scene(name.identity_of(what), door.layers(image))]
 
 

@@ -14,14 +14,14 @@ from .fills import INDEX_FILLS, drop_spikes, read_without
 from .plane import Plane, Raw, strips
 from .quantities import QUANTITIES
 from .scales import Scale, Scaling, judge
-from .words import read_words
+from .words import read_bit_fields
 
 Image = Sequence[tuple[Field, Plane]]  # what a file holds for one scene
 _DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # a reflectance, and a share of the cells
 
 
 @dataclass(frozen=True)
-class Door:
+class Scaler:
     """`images` are all of a file's, since a cloudy date of a stack cannot show its own scale."""
 
     images: Sequence[Image]
@@ -49,7 +49,7 @@ class Door:
 
     def read(self, what: Field, plane: Plane, window: Window) -> Pixels:
         if what.layer not in QUANTITIES:
-            return read_words(plane, window, what, self.remarks)
+            return read_bit_fields(plane, window, what, self.remarks)
         if len(list(strips(window))) == 1:  # it is needed twice, and a stack is slow to read from
             plane = replace(plane, raw=cache(plane.raw))
         if (scale := self._scale(what.layer, plane, window)) is None:

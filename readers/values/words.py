@@ -15,7 +15,7 @@ _FACTORS = (1, 100, 10_000)  # the angles' and the reflectances', applied to eve
 _LARGEST_EXACT = 2**24  # in a 32-bit float
 
 
-def read_words(plane: Plane, window: Window, field: Field, remarks: Remarks) -> Pixels:
+def read_bit_fields(plane: Plane, window: Window, field: Field, remarks: Remarks) -> Pixels:
     values, missing = plane.raw(window)
     if plane.nodata == 0 and field.layer != "doy":  # one nodata for all bands; here it is the best
         missing = ~np.isfinite(values)

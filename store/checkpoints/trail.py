@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from . import Checkpoints
 
 
-class Trail:
+class CheckpointChain:
     """`state` starts as zeros. Each of `inputs` stands for what its step adds, and `origin` for all
     else that the state depends on. The states after the `kept` steps are worth saving."""
 

@@ -189,11 +189,11 @@ class Scenes:
     def readmit(self, file: str) -> None:
         self._db.run("DELETE FROM withdrawn WHERE file=?", file)
 
-    def add_litter(self, path: str) -> None:
+    def add_orphans(self, path: str) -> None:
         self._db.run("INSERT OR IGNORE INTO litter VALUES (?)", path)
 
-    def drop_litter(self, path: str) -> None:
+    def drop_orphans(self, path: str) -> None:
         self._db.run("DELETE FROM litter WHERE path=?", path)
 
-    def litter(self) -> list[str]:
+    def orphans(self) -> list[str]:
         return self._db.column("SELECT path FROM litter")

@@ -7,7 +7,7 @@ from ....processors.composites import MAX_WINDOW_SPAN_DAYS, HarvestWindows, Wind
 from ....processors.layers import INDEX_SCALE
 from ....processors.periods import overlap
 from ....store.checkpoints import CACHE_FOLDER
-from ....store.checkpoints.trail import Trail
+from ....store.checkpoints.trail import CheckpointChain
 from ....store.cube import Output
 from ....store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..product import Job, Product, chunks_of, same
@@ -31,13 +31,15 @@ def walk_windows(job: Job, period: int, block: int, *, saving: bool = False) -> 
     seals = job.cube.seals(DAILY_NDVI, days if is_live else (), block)
     kept = list(seals)[-2:] if saving else []
     folder = job.site.folder / CACHE_FOLDER / f"{WINDOWS_PREFIX}{period}.{block}"
-    trail = Trail(folder, windows.state, repr((rule, stream.period)).encode(), seals, kept)
-    for day in trail.resume(days):
+    chain = CheckpointChain(
+        folder, windows.state, repr((rule, stream.period)).encode(), seals, kept
+    )
+    for day in chain.resume(days):
         if windows.pending(day) and (values := job.cube.read(DAILY_NDVI, day, block)) is not None:
             windows.feed(day, values)
-        trail.passed(day)
+        chain.passed(day)
     if kept:
-        trail.tidy()
+        chain.tidy()
     return windows
 
 

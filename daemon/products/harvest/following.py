@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ....processors.harvest.detector import Biases, Look
+from ....processors.harvest.detector import Biases, Observation
 from ....processors.periods import overlap
 from ....processors.scenes import StoredScene
 from ....store.checkpoints import CACHE_FOLDER
-from ....store.checkpoints.trail import Trail
+from ....store.checkpoints.trail import CheckpointChain
 from ..product import Job
-from .looks import looks_by_day, watched_days
+from .looks import observations_by_day, watched_days
 
 _MILESTONE_DAYS = 64
 _USUAL_DAYS = 16  # in which a satellite's passes repeat
@@ -23,7 +23,7 @@ class Running(NamedTuple):
 
     cells: NDArray[Any]
     state: NDArray[Any]  # which starts as zeros
-    advance: Callable[[Look], None]
+    advance: Callable[[Observation], None]
     origin: bytes  # stands for all that the state depends on, but for the scenes
     most_saved: int  # of its states; one is saved whatever this says
     kind: str = ""
@@ -66,12 +66,16 @@ def follow_season(job: Job, scenes: list[StoredScene], running: Running) -> None
     is_live = not job.is_audit and job.extent.stop <= days.stop
     kept = _days_worth_saving(seen, _is_complete(seen[-1], scenes)) if is_live else []
     folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{kind}"
-    trail = Trail(folder, (state, biases.state), origin, inputs, kept[: max(most_saved, 1)])
+    chain = CheckpointChain(
+        folder, (state, biases.state), origin, inputs, kept[: max(most_saved, 1)]
+    )
     days = range(days.start, seen[-1] + 1)
-    remaining = days if job.is_audit else trail.resume(days)
-    for day, looks in looks_by_day(site, scenes, season, job.block, cells, remaining, biases):
-        for look in looks:
-            advance(look)
-        trail.passed(day)
+    remaining = days if job.is_audit else chain.resume(days)
+    for day, looks in observations_by_day(
+        site, scenes, season, job.block, cells, remaining, biases
+    ):
+        for observation in looks:
+            advance(observation)
+        chain.passed(day)
     if not job.is_audit:
-        trail.tidy()
+        chain.tidy()

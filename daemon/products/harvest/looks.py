@@ -13,14 +13,14 @@ from ....processors.harvest.detector import (
     LEAD_DAYS,
     TAIL_DAYS,
     Biases,
-    Look,
+    Observation,
     Optics,
     Rule,
     lattice_of,
     needs_refining,
     refined,
     rule_of,
-    undated_look,
+    undated_observation,
 )
 from ....processors.layers import NODATA
 from ....processors.periods import day_of
@@ -44,7 +44,7 @@ def rule_for(stream: Stream, season: int, threshold: float | None = None) -> Rul
     return rule_of(first, last, threshold or harvest.threshold, harvest.harvested_ndvi, gaps)
 
 
-def looks_by_day(
+def observations_by_day(
     site: Site,
     scenes: Iterable[StoredScene],
     season: int,
@@ -52,7 +52,7 @@ def looks_by_day(
     cells: NDArray[np.intp],
     days: range,
     biases: Biases | None = None,
-) -> Iterator[tuple[int, list[Look]]]:
+) -> Iterator[tuple[int, list[Observation]]]:
     """Every one of `days`, with the looks at these cells of the block that fall due on it.
 
     `biases` must be as the day before them left it, unless they begin with the season's watch.
@@ -69,11 +69,11 @@ def looks_by_day(
             if seen.identity.composite_days:
                 composites.append((seen, optics))
             else:
-                looks.append(Look(day - new_year, seen.ndvi, seen.layers, optics))
+                looks.append(Observation(day - new_year, seen.ndvi, seen.layers, optics))
         composites = [each for each in composites if day in each[0].identity.days]
         for seen, optics in sorted(composites, key=lambda each: each[0].identity.key):
             looks += _from_composite(seen, optics, day, new_year)
-        yield day, [biases.levelled(look, cells.size) for look in looks]
+        yield day, [biases.levelled(observation, cells.size) for observation in looks]
 
 
 def _observed(
@@ -95,15 +95,15 @@ def _observed(
             yield Observed(seen.identity, layers, ndvi), optics
 
 
-def _from_composite(seen: Observed, optics: Optics, day: int, new_year: int) -> list[Look]:
+def _from_composite(seen: Observed, optics: Optics, day: int, new_year: int) -> list[Observation]:
     """An undated one waits for its last day, and so yields to any daily scene of its period."""
     days = seen.identity.days
     if "doy" in seen.layers:
         today = pixel_days(seen.layers["doy"], days, seen.ndvi.shape) == day
         ndvi = np.where(today, seen.ndvi, np.int16(NODATA))
-        look = Look(day - new_year, ndvi, seen.layers, optics, from_composite=True)
-        return [look] if today.any() else []
+        observation = Observation(day - new_year, ndvi, seen.layers, optics, from_composite=True)
+        return [observation] if today.any() else []
     if day != days[-1]:
         return []
     own_days = range(days.start - new_year, days.stop - new_year)
-    return [undated_look(own_days, seen.ndvi, seen.layers, optics)]
+    return [undated_observation(own_days, seen.ndvi, seen.layers, optics)]

@@ -13,7 +13,7 @@ from ....processors.harvest.season_maps import coded
 from ....processors.layers import Booleans, Pixels, empty
 from ....processors.periods import iso
 from ....store.checkpoints import CACHE_FOLDER
-from ....store.checkpoints.trail import Trail
+from ....store.checkpoints.trail import CheckpointChain
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
@@ -68,13 +68,13 @@ def _first_falls(job: Job, composite: Variable, crop: Booleans, first_changing: 
     kept = [period for period in seals if period < first_changing][-1:]
     origin = repr((periods, stream.harvest.threshold)).encode() + np.packbits(crop).tobytes()
     name = f"{FALLS_PREFIX}{job.period}.{job.block}-{composite.name}"
-    trail = Trail(job.site.folder / CACHE_FOLDER / name, falls.state, origin, seals, kept)
-    for period in trail.resume(periods):
+    chain = CheckpointChain(job.site.folder / CACHE_FOLDER / name, falls.state, origin, seals, kept)
+    for period in chain.resume(periods):
         if (values := job.cube.read(composite, period, job.block)) is not None:
             falls.feed(period - periods.start, values.take(cells))
-        trail.passed(period)
+        chain.passed(period)
     if kept:
-        trail.tidy()
+        chain.tidy()
     found = empty(job.shape)
     found.ravel()[cells] = falls.period
     return found

@@ -25,8 +25,8 @@ from ...layers import Booleans, empty
 from .biases import Biases, lattice_of
 from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
 from .following import follow
-from .look import Look, undated_look
 from .neighbours import Calls, near_share, with_neighbours
+from .observation import Observation, undated_observation
 from .optics import Optics, adjusted
 from .refining import needs_refining, refined
 from .sighting import Layers
@@ -40,7 +40,7 @@ __all__ = [
     "TAIL_DAYS",
     "Biases",
     "Calls",
-    "Look",
+    "Observation",
     "Optics",
     "Rule",
     "advance",
@@ -52,7 +52,7 @@ __all__ = [
     "needs_refining",
     "refined",
     "rule_of",
-    "undated_look",
+    "undated_observation",
 ]
 
 REVISION = 3  # raised with any change of results, so that stored calls are made again
@@ -65,16 +65,18 @@ def fresh_state(pixels: int) -> NDArray[Any]:
 
 def advance(
     state: NDArray[Any],
-    look: Look,
+    observation: Observation,
     rule: Rule,
     fitted: Fitted = FITTED,
     adjustments: Adjustments = ADJUSTMENTS,
 ) -> None:
-    missing = empty(look.ndvi.shape)
-    layers = Layers(look.ndvi, *(look.layers.get(name, missing) for name in Layers._fields[1:]))
-    optics, between = look.optics, look.between or (look.day, look.day)
-    taken = Taken(look.day, *between, look.from_composite, optics.largeness)
-    rule, fitted = adjusted(optics, look.from_composite, rule, fitted, adjustments)
+    missing = empty(observation.ndvi.shape)
+    layers = Layers(
+        observation.ndvi, *(observation.layers.get(name, missing) for name in Layers._fields[1:])
+    )
+    optics, between = observation.optics, observation.between or (observation.day, observation.day)
+    taken = Taken(observation.day, *between, observation.from_composite, optics.largeness)
+    rule, fitted = adjusted(optics, observation.from_composite, rule, fitted, adjustments)
     follow(state, layers, taken, rule, fitted)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...layers import INDEX_SCALE, NODATA, Pixels, physical
 from . import constants as c
-from .look import Look
+from .observation import Observation
 from .optics import SENSORS
 
 _RATIO, _BRIGHTNESS = range(2)
@@ -42,10 +42,13 @@ class Biases:
     def __init__(self) -> None:
         self.state = np.zeros(len(SENSORS), _SENSOR)  # in one piece, to be saved as such
 
-    def levelled(self, look: Look, cells: int) -> Look:
+    def levelled(self, observation: Observation, cells: int) -> Observation:
         """Of a look at so many cells and then the lattice: those, as the first sensor sees them."""
-        look, at_lattice = look.part(slice(cells)), look.part(slice(cells, None))
-        own = self.state[SENSORS.index(look.optics.sensor)]
+        observation, at_lattice = (
+            observation.part(slice(cells)),
+            observation.part(slice(cells, None)),
+        )
+        own = self.state[SENSORS.index(observation.optics.sensor)]
         own["arrival"] = own["arrival"] or self.state["arrival"].max() + 1
         values, today = _logarithms(at_lattice), at_lattice.day + _SEEN_ORIGIN
         for other in self.state:
@@ -56,17 +59,19 @@ class Biases:
                 else:
                     _sample(other, _bias(own)[:, None] - higher, ages)
         _remember(own, values, today)
-        return _without(look, _bias(own)) if own["weight"].any() else look
+        return _without(observation, _bias(own)) if own["weight"].any() else observation
 
 
-def _logarithms(look: Look) -> NDArray[np.float32]:
+def _logarithms(observation: Observation) -> NDArray[np.float32]:
     """Of NIR over red, and of their sum: a band's gain adds the same to these on any land."""
     values = np.full((2, c.LATTICE_SIDE**2), np.nan, np.float32)
-    ndvi = physical(look.ndvi)
+    ndvi = physical(observation.ndvi)
     cells = np.flatnonzero((ndvi > c.LOWEST_LAND_NDVI) & (ndvi < c.HIGHEST_LAND_NDVI))
     values[_RATIO, cells] = 2 * np.arctanh(ndvi[cells])
-    if "red" in look.layers and "nir" in look.layers:
-        both = physical(look.layers["red"][cells]) + physical(look.layers["nir"][cells])
+    if "red" in observation.layers and "nir" in observation.layers:
+        both = physical(observation.layers["red"][cells]) + physical(
+            observation.layers["nir"][cells]
+        )
         values[_BRIGHTNESS, cells] = np.log(np.where(both > 0, both, np.nan))
     return values
 
@@ -94,15 +99,19 @@ def _remember(sensor: Any, values: NDArray[np.float32], today: int) -> None:
     seen[is_seen] = today
 
 
-def _without(look: Look, bias: NDArray[np.float32]) -> Look:
+def _without(observation: Observation, bias: NDArray[np.float32]) -> Observation:
     # Taking the ratio's bias off NDVI is a subtraction of hyperbolic tangents.
-    ndvi, shift = look.ndvi / np.float32(INDEX_SCALE), np.tanh(bias[_RATIO] / 2)
-    ndvi = _stored(INDEX_SCALE * (ndvi - shift) / (1 - shift * np.maximum(ndvi, -1)), look.ndvi)
+    ndvi, shift = observation.ndvi / np.float32(INDEX_SCALE), np.tanh(bias[_RATIO] / 2)
+    ndvi = _stored(
+        INDEX_SCALE * (ndvi - shift) / (1 - shift * np.maximum(ndvi, -1)), observation.ndvi
+    )
     bands = {
-        name: _stored(look.layers[name] * np.exp(-bias[_BRIGHTNESS]), look.layers[name])
-        for name in look.layers.keys() & {"red", "nir"}
+        name: _stored(
+            observation.layers[name] * np.exp(-bias[_BRIGHTNESS]), observation.layers[name]
+        )
+        for name in observation.layers.keys() & {"red", "nir"}
     }
-    return replace(look, ndvi=ndvi, layers={**look.layers, **bands})
+    return replace(observation, ndvi=ndvi, layers={**observation.layers, **bands})
 
 
 def _stored(values: NDArray[Any], before: Pixels) -> Pixels:

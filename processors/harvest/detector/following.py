@@ -18,7 +18,7 @@ from .constants import Fitted
 from .sighting import Layers, Sighting, above_usual, haze_in, is_plain_cloud, sighting_of
 from .state import BY_MAXIMUM, BY_NOTHING, Rule, Taken
 from .steps import days_since, settle
-from .stories import note_cloud, take_look
+from .stories import note_cloud, take_observation
 
 _SIGHTING_FIELDS = len(Sighting._fields)
 
@@ -86,7 +86,7 @@ def _sighting(sightings: NDArray[np.float64], lane: int) -> Sighting:
 def _weigh(
     pixel: Any, lane: int, sightings: NDArray[np.float64], when: Taken, rule: Rule, fitted: Fitted
 ) -> None:
-    take_look(pixel, _sighting(sightings, lane), when, rule, fitted)
+    take_observation(pixel, _sighting(sightings, lane), when, rule, fitted)
 
 
 @kernel

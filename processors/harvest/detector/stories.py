@@ -47,7 +47,7 @@ class Carried(NamedTuple):
 
 
 @inlined
-def take_look(pixel: Any, seen: Sighting, when: Taken, rule: Rule, fitted: Fitted) -> None:
+def take_observation(pixel: Any, seen: Sighting, when: Taken, rule: Rule, fitted: Fitted) -> None:
     """To be vectorised, it must have no loop, `exp` or power other than a spelt-out integer."""
     if pixel.peak > 0:
         _weigh_stories(pixel, seen, when.day, rule, fitted)

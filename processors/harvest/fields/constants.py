@@ -18,7 +18,7 @@ DAMPING = 0.2  # in pure pixels: a field that is worth fewer moves by less than 
 OTHER_LAND_WEIGHT = 0.5  # how freely the land outside all fields changes, against a field's 1
 LEVEL_GAIN = 0.25  # the part of the way that a level goes towards each look
 SWEEPS = 4
-RECENT_LOOKS = 8  # whose footprints bear on its confidence
+RECENT_OBSERVATIONS = 8  # whose footprints bear on its confidence
 LEAST_IN_SIGHT, LEAST_IN_COMPOSITE = 0.4, 0.1  # of a field, for a look at it to count
 
 # ---- Voting ----

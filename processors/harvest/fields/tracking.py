@@ -47,20 +47,22 @@ class Tracker:
         self._stories = stories.view(STATE)
         self._levels, self._others = levels.reshape(_UNMIXED, -1), others.reshape(_UNMIXED, -1)
 
-    def advance(self, look: detector.Look) -> None:
+    def advance(self, observation: detector.Observation) -> None:
         """With a look at the footprints' cells."""
-        detector.advance(self._stories, look := self.unmixed(look), self._rule)
+        detector.advance(self._stories, observation := self.unmixed(observation), self._rule)
         # The detector's own note of this stops with a finished cut. Here 0 must mean never.
-        self._seen[look.ndvi != NODATA] = look.day - NODATA
-        is_coarse = detector.needs_refining(look.optics.cells_across)
-        self._coarseness += (is_coarse - self._coarseness) / c.RECENT_LOOKS
+        self._seen[observation.ndvi != NODATA] = observation.day - NODATA
+        is_coarse = detector.needs_refining(observation.optics.cells_across)
+        self._coarseness += (is_coarse - self._coarseness) / c.RECENT_OBSERVATIONS
 
-    def unmixed(self, look: detector.Look) -> detector.Look:
-        prints, layers, is_usable = self._prints, look.layers, look.ndvi != NODATA
-        ndvi, in_sight = self._unmix(0, look.ndvi, is_usable)
+    def unmixed(self, observation: detector.Observation) -> detector.Observation:
+        prints, layers, is_usable = self._prints, observation.layers, observation.ndvi != NODATA
+        ndvi, in_sight = self._unmix(0, observation.ndvi, is_usable)
         ndvi = ndvi.clip(-1, 1)
         # A composite's pixels were seen on different days, so each look holds few of them.
-        is_seen = in_sight >= (c.LEAST_IN_COMPOSITE if look.from_composite else c.LEAST_IN_SIGHT)
+        is_seen = in_sight >= (
+            c.LEAST_IN_COMPOSITE if observation.from_composite else c.LEAST_IN_SIGHT
+        )
         best = _best_cells(prints.starts, prints.places, prints.light, is_usable)
         own = {name: layers[name][best] for name in _AS_SEEN if name in layers}
         if "red" in layers and "nir" in layers:
@@ -69,7 +71,7 @@ class Tracker:
             brightness, in_sight = self._unmix(1, both, has_both)
             for name, sign in (("red", -1), ("nir", 1)):
                 own[name] = _stored(brightness.clip(0, 1) * (1 + sign * ndvi) / 2, in_sight > 0)
-        return replace(look, ndvi=_stored(ndvi, is_seen), layers=own)
+        return replace(observation, ndvi=_stored(ndvi, is_seen), layers=own)
 
     def _unmix(self, row: int, stored: Column, where: Column) -> tuple[Column, Column]:
         values = np.where(where, stored.astype(np.float32) / INDEX_SCALE, np.float32(np.nan))

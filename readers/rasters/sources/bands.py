@@ -12,7 +12,7 @@ from ...scene import Rejected
 from ...values import Plane
 from ...values.door import Image
 from ..clues import OWN_FIELDS, Known, field_of, require_flags_used
-from .flag_words import FLAG_WORDS
+from .flag_words import BIT_FIELDS
 
 _ALWAYS_WELCOME = ("view_zenith", "solar_zenith", "doy")
 
@@ -67,7 +67,7 @@ class Bands:
                 )
             return OWN_FIELDS[name]
         if (stated := self.source.cloud_flags) and stated != "none":
-            return FLAG_WORDS[stated]
+            return BIT_FIELDS[stated]
         return (
             replace(what, layer="sky") if what and what.layer in FLAG_LAYERS else OWN_FIELDS[name]
         )
@@ -100,4 +100,4 @@ class Bands:
 
 
 def _flags_named(title: str) -> Field | None:
-    return next((what for name, what in FLAG_WORDS.items() if plain(name) == plain(title)), None)
+    return next((what for name, what in BIT_FIELDS.items() if plain(name) == plain(title)), None)

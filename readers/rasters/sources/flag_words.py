@@ -34,7 +34,7 @@ def _landsat_quality(words: Words) -> Meaning:
 
 
 _SKY = Field("", "sky", Flags(lambda words: {Flag.CLOUD: words != 0}))
-FLAG_WORDS: dict[CloudFlags, Field] = {
+BIT_FIELDS: dict[CloudFlags, Field] = {
     "nonzero": _SKY,
     "state_1km": replace(_SKY, decode=STATE),
     "DetailedQA": replace(_SKY, decode=INDEX_QUALITY),

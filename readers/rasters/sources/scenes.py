@@ -19,7 +19,7 @@ from ....processors.periods import Calendar, calendar_of, span_from
 from ....processors.scenes import STATION_FAMILY, Identity, station_part
 from ...format import Candidate
 from ...scene import Scene
-from ...values import Door, Scaling
+from ...values import Scaler, Scaling
 from .. import clues
 from ..planes import open_planes
 from .bands import Bands
@@ -36,7 +36,7 @@ def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
         slices = dated_slices(file, name, planes.all)
         chosen = [bands.choose(each.planes) for each in slices]
         images, scaling = [each.image for each in chosen], partial(_scaling, source)
-        door = Door(images, file.remarks, scaling, is_product=bands.known is not None)
+        door = Scaler(images, file.remarks, scaling, is_product=bands.known is not None)
         days = Counter(each.when.toordinal() for each in slices)
         calendar = Calendar(source.period) if source.period else calendar_of(days, stream.calendar)
         yield [

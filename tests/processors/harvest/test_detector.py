@@ -33,7 +33,7 @@ def call(*spans, flags=True, bands=ALL, rule=RULE):
         given = {name: value for name, value in zip(ALL, seen, strict=True) if name in bands}
         given |= {"ndvi": (seen[1] - seen[0]) / (seen[1] + seen[0])} | ({"sky": 0} if flags else {})
         layers = {name: np.full(FIELD.size, 1e4 * value, np.int16) for name, value in given.items()}
-        detector.advance(state, detector.Look(day, layers.pop("ndvi"), layers), rule)
+        detector.advance(state, detector.Observation(day, layers.pop("ndvi"), layers), rule)
     return detector.Calls(*(layer[1, 1] for layer in detector.calls(state, rule, FIELD)))
 
 
@@ -234,7 +234,7 @@ def test_neighbours_are_polled_as_a_plain_loop_would():
 
 def test_an_unusable_look_changes_nothing():
     state = detector.fresh_state(1)
-    detector.advance(state, detector.Look(100, np.array([NODATA], np.int16), {}), RULE)
+    detector.advance(state, detector.Observation(100, np.array([NODATA], np.int16), {}), RULE)
     assert state.tobytes() == detector.fresh_state(1).tobytes()
 
 
@@ -245,9 +245,9 @@ def test_a_pixel_fares_the_same_alone_as_beside_others_that_come_and_go():
     for day in range(100, 220, 4):
         ndvi = np.where(day < cut_days, 8000, 2500) + random.integers(-900, 900, count)
         ndvi = np.where(random.random(count) < 0.3, NODATA, ndvi).astype(np.int16)
-        detector.advance(together, look := detector.Look(day, ndvi, {}), RULE)
+        detector.advance(together, observation := detector.Observation(day, ndvi, {}), RULE)
         for one in (slice(i, i + 1) for i in range(count)):
-            detector.advance(alone[one], look.part(one), RULE)
+            detector.advance(alone[one], observation.part(one), RULE)
     assert (together["odds"] > 1).mean() > 0.5
     assert together.tobytes() == alone.tobytes()
 
@@ -263,7 +263,7 @@ def test_wild_looks_in_any_mixture_of_bands_give_sound_calls():
     for day in np.sort(random.integers(33, 417, 120)).tolist():
         layers = {name: wild(-100, 16_000 if day % 2 else 3000, 0.3) for name in ALL}
         layers |= {"view_zenith": wild(0, 18_000, 0.5), "sky": wild(0, 1, 0.5)}
-        detector.advance(state, detector.Look(day, wild(-2000, 10_000, 0.3), layers), RULE)
+        detector.advance(state, detector.Observation(day, wild(-2000, 10_000, 0.3), layers), RULE)
         assert np.isfinite(detector.explain(state)).all()
     found = detector.calls(state, RULE, where)
     day, earliest, latest, confidence, share = (layer[found.day > 0] for layer in found)

@@ -49,9 +49,13 @@ def levelled(biases, day, sensor, red_gain=1.0, nir_gain=1.0, red=LAND):
     """The NDVI and the brightness of one cell, beside a lattice of this land."""
     red, nir = red_gain * np.append(600, red), nir_gain * np.full(red.size + 1, 3000)
     layers = {"red": np.int16(red), "nir": np.int16(nir)}
-    look = detector.Look(day, np.int16(1e4 * (nir - red) / (nir + red)), layers)
-    look = biases.levelled(detector.Look(day, look.ndvi, layers, detector.Optics(sensor)), 1)
-    return look.ndvi[0] / 1e4, (look.layers["red"][0] + look.layers["nir"][0]) / 1e4
+    observation = detector.Observation(day, np.int16(1e4 * (nir - red) / (nir + red)), layers)
+    observation = biases.levelled(
+        detector.Observation(day, observation.ndvi, layers, detector.Optics(sensor)), 1
+    )
+    return observation.ndvi[0] / 1e4, (
+        observation.layers["red"][0] + observation.layers["nir"][0]
+    ) / 1e4
 
 
 @pytest.mark.parametrize(("first", "second"), [("modis", "viirs"), ("viirs", "modis")])
