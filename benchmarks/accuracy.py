@@ -12,12 +12,12 @@ import scores as s
 import simulated
 from trials import COMPOSITE_DAYS, RED_AND_NIR, SCREEN, UNFLAGGED, Trial
 
+from canewatch.demo.simulation.landscape import NEVER
 from canewatch.processors.composites import HarvestWindows, WindowRule, maximum, overlay
 from canewatch.processors.harvest.detector import Calls
 from canewatch.processors.harvest.period_map import harvest_period
 from canewatch.processors.layers import NODATA, Pixels
 from canewatch.processors.screening import usable_ndvi
-from canewatch.processors.simulation.landscape import NEVER
 
 PERIODS = [range(first, first + COMPOSITE_DAYS) for first in range(81, 352, COMPOSITE_DAYS)]
 COLUMNS = (s.FOUND, s.ERROR, s.PROMPT, s.FALSE, s.BOUNDED, s.SHARE_ERROR, s.MIDWAY, s.AREA)

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from simulated import TERRA, Fleet
 
-from canewatch.cli.demo.season import DAYS, YEAR, deliver_day, season_grid, write_land
 from canewatch.config.station import load_station
-from canewatch.daemon.alerts.product import ALERTS
+from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
-from canewatch.processors.simulation import Simulation
+from canewatch.demo.season import DAYS, YEAR, deliver_day, season_grid, write_land
+from canewatch.demo.simulation import Simulation
 from canewatch.readers.processes.pool import ReaderPool
-from canewatch.store.ledger.claims import Claims
+from canewatch.store.ledger.alerts import Claims
 
 SHAPE = (96, 96)
 GRID = season_grid(SHAPE)

@@ -13,9 +13,9 @@ from simulated import TERRA, Fleet
 from trial_station import write_station
 from trials import SAMPLES, Trial
 
-from canewatch.cli.demo.season import season_grid, write_fields
-from canewatch.processors.simulation import Simulation
-from canewatch.processors.simulation.lattice import CELL_HA
+from canewatch.demo.season import season_grid, write_fields
+from canewatch.demo.simulation import Simulation
+from canewatch.demo.simulation.lattice import CELL_HA
 
 _LEAST_REAL_HA = 10  # smaller patches are mostly slivers of a field, and go unscored
 

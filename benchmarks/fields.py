@@ -17,11 +17,11 @@ from field_trials import FieldTrial, Truth, replayed_fields, simulated_fields
 from trial_station import YEAR, deliver
 
 from canewatch.config.station import load_station
-from canewatch.daemon.alerts.product import ALERTS
+from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
+from canewatch.demo.simulation.landscape import NEVER
 from canewatch.processors.periods import day_of
-from canewatch.processors.simulation.landscape import NEVER
 from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.board import Board
 

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from rasterio.warp import Resampling, reproject
 
 from canewatch.config.template import toml_grid
+from canewatch.land.polygons import affine
 from canewatch.processors.grid import Grid, Window
-from canewatch.readers.land.polygons import affine
 
 WAYS = ("sample", "average")
 TILE = Grid.modis_tile(31, 11)

@@ -16,13 +16,18 @@ from sklearn.linear_model import LogisticRegression
 
 from canewatch.config.station import load_station
 from canewatch.daemon.products.site import open_site
+from canewatch.land.fields import Fields
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.fields.constants import LEAST_RESOLUTION, Confidence
 from canewatch.processors.harvest.fields.judging import dates_of, traits
-from canewatch.processors.harvest.fields.pooling import Piece, pooled_evidence
 from canewatch.processors.harvest.fields.tracking import FieldCalls, Tracker
-from canewatch.processors.harvest.fields.voting import Tally, tally, votes_of
-from canewatch.readers.land.fields import Fields
+from canewatch.processors.harvest.fields.voting import (
+    Piece,
+    Tally,
+    pooled_evidence,
+    tally,
+    votes_of,
+)
 
 _FRESH_DAYS, _NEAR_DAYS = 24, 16
 

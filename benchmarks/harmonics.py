@@ -10,8 +10,8 @@ import numpy as np
 from measure import CANEWATCH, machine, measured, spread
 from tiles import Tile
 
-from canewatch.cli.demo.granules import granule_name, write_granule
 from canewatch.config.template import toml_grid
+from canewatch.demo.granules import granule_name, write_granule
 from canewatch.processors.harmonics.hants import Doubles, Hants, design, fit
 from canewatch.processors.periods import Calendar, CropYears
 

@@ -19,10 +19,10 @@ from measure import machine, peak_megabytes
 
 from canewatch.config.station import Limits, load_station
 from canewatch.config.template import toml_grid
-from canewatch.daemon.intake.inspection.facts import Question, inspect_file
+from canewatch.daemon.intake.inspection import Question, inspect_file
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
-from canewatch.daemon.products.observed import observe
+from canewatch.daemon.products.observations import observe
 from canewatch.daemon.products.site import Site
 from canewatch.processors.grid import Floats, Grid
 from canewatch.processors.layers import physical

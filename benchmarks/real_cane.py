@@ -17,12 +17,12 @@ from scipy import ndimage
 from simulated import TERRA, Fleet, of_fleet
 from trials import MIDWAY_DAY, Labels, Trial, enlarged
 
+from canewatch.demo.simulation import Satellites
+from canewatch.demo.simulation.landscape import NEVER
+from canewatch.demo.simulation.lattice import CELLS_PER_PIXEL, block_mean, blocks
+from canewatch.demo.simulation.weather import LAST_DAY
 from canewatch.processors.layers import INDEX_SCALE, Booleans, Flag
 from canewatch.processors.periods import day_of
-from canewatch.processors.simulation import Satellites
-from canewatch.processors.simulation.landscape import NEVER
-from canewatch.processors.simulation.lattice import CELLS_PER_PIXEL, block_mean, blocks
-from canewatch.processors.simulation.weather import LAST_DAY
 
 YEAR, SEASON = 2017, (145, 352)
 BANDS = ("red", "nir", "blue", "swir", "mir")  # in the simulator's order

@@ -14,10 +14,10 @@ import numpy as np
 import rasterio
 from trials import Trial, apart, point_labels
 
-from canewatch.config.sections.grids import grid_of_raster
+from canewatch.config.grids import grid_of_raster
+from canewatch.demo.simulation.landscape import NEVER
 from canewatch.processors.layers import INDEX_SCALE, NODATA
 from canewatch.processors.periods import day_of
-from canewatch.processors.simulation.landscape import NEVER
 
 EMBRAPA, MAUS = "classes.csv", "samples.csv"
 PASTURE, CERRADO, FOREST, CROPS = "Pasture", "Cerrado", "Forest", "Crops"

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from trials import Trial, apart, enlarged, point_labels
 
+from canewatch.demo.simulation import Overpass
+from canewatch.demo.simulation.landscape import NEVER
+from canewatch.demo.simulation.lattice import PIXELS_PER_KM_CELL
+from canewatch.demo.simulation.sensor import ANGLE_FILL, REFLECTANCE_FILL, STATE_FILL
 from canewatch.processors.harvest.detector import LEAD_DAYS, TAIL_DAYS
 from canewatch.processors.periods import day_of
-from canewatch.processors.simulation import Overpass
-from canewatch.processors.simulation.landscape import NEVER
-from canewatch.processors.simulation.lattice import PIXELS_PER_KM_CELL
-from canewatch.processors.simulation.sensor import ANGLE_FILL, REFLECTANCE_FILL, STATE_FILL
 
 # The groups are model-labelled.
 FOREST = ("AU-Rob", "AU-Tum", "BR-Sa1", "CN-Qia", "FR-Pue", "GH-Ank")

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from trials import COMPOSITE_DAYS, MIDWAY_DAY, SCREEN, Labels, Trial
 
+from canewatch.demo.simulation import Simulation
+from canewatch.demo.simulation.landscape import NEVER
+from canewatch.demo.simulation.lattice import PIXELS_PER_KM_CELL, block_mean, blocks
 from canewatch.processors.layers import ANGLE_SCALE, NODATA
 from canewatch.processors.screening import usable_ndvi
-from canewatch.processors.simulation import Simulation
-from canewatch.processors.simulation.landscape import NEVER
-from canewatch.processors.simulation.lattice import PIXELS_PER_KM_CELL, block_mean, blocks
 
 DAYS = range(33, 367)
 _AVHRR_VIEW_DEGREES, _NADIR_DEGREES = 42, 12

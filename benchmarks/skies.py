@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scores import PROMPT_DAYS, table
 from trials import ALL_BANDS, SAMPLES, SCREEN, Trial
 
+from canewatch.demo.simulation.lattice import PIXELS_PER_KM_CELL, block_mean
 from canewatch.processors.layers import INDEX_SCALE, NODATA
 from canewatch.processors.screening import usable_ndvi
-from canewatch.processors.simulation.lattice import PIXELS_PER_KM_CELL, block_mean
 
 DAYS = range(97, 353)
 SITES = (*real_towers.FOREST, *real_towers.SAVANNA, *real_towers.MAIZE_AND_SOY)

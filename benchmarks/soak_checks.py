@@ -21,8 +21,7 @@ from canewatch.processors.harvest.detector import Calls, near_share
 from canewatch.processors.periods import day_of
 from canewatch.store.alert_journal import JOURNAL_FILE
 from canewatch.store.ledger import Ledger
-from canewatch.store.ledger.alerts import Line
-from canewatch.store.ledger.claims import Claims
+from canewatch.store.ledger.alerts import Claims, Line
 from canewatch.store.ledger.scenes import Condition
 from canewatch.store.variables import CALL_VARIABLES, DAY
 

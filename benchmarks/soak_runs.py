@@ -18,7 +18,7 @@ from measure import CANEWATCH
 from soak_receiver import MOODS, UP, Receiver
 from soak_scenes import Batch, deliver
 
-from canewatch.daemon.alerts.product import ALERTS
+from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.engine.table import PRODUCTS
 from canewatch.daemon.intake.inbox import signature_of
 from canewatch.store.alert_journal import JOURNAL_FILE

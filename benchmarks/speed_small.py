@@ -17,7 +17,7 @@ from tiles import YEAR, Tile
 from trials import SAMPLES
 from yardstick import BACKLOG, RUNS, backlog, live
 
-from canewatch.config.sections.grids import grid_of_raster
+from canewatch.config.grids import grid_of_raster
 
 _FIRST_RELEASE, _ITS_OWN_NEEDS = "1f16d84", "apscheduler>=3.11,<4"
 

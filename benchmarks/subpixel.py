@@ -19,12 +19,12 @@ from numpy.typing import NDArray
 from rasterio.warp import Resampling, reproject
 from scipy.ndimage import gaussian_filter
 
-from canewatch.cli.demo.granules import granule_name, write_granule
-from canewatch.config.sections.grids import grid_of_raster
+from canewatch.config.grids import grid_of_raster
+from canewatch.demo.granules import granule_name, write_granule
+from canewatch.land.polygons import affine
 from canewatch.processors.cover import BANDS, METHODS
 from canewatch.processors.cover.overlay import footprint
 from canewatch.processors.grid import Blocks, Grid
-from canewatch.readers.land.polygons import affine
 from canewatch.store.exports.geotiff import Style, write_cog
 
 TILE = Grid.modis_tile(13, 9)

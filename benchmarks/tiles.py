@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from canewatch.cli.demo.granules import granule_name, overpass_datasets, write_granule
-from canewatch.cli.demo.season import write_fields
+from canewatch.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.demo.season import write_fields
+from canewatch.demo.simulation import Simulation
 from canewatch.processors.grid import Blocks, Grid, Window
 from canewatch.processors.periods import day_of
-from canewatch.processors.simulation import Simulation
 from canewatch.store.exports.geotiff import Style, write_cog
 
 YEAR = 2024

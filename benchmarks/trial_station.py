@@ -14,17 +14,17 @@ from scores import period_calls
 from trials import ALL_BANDS, COMPOSITE_DAYS, Trial
 
 from canewatch.cli import main
-from canewatch.cli.demo.granules import deliver_overpass
-from canewatch.cli.demo.season import season_grid
 from canewatch.daemon.products.harvest.periods import season_map_path
+from canewatch.demo.granules import deliver_overpass
+from canewatch.demo.season import season_grid
+from canewatch.demo.simulation import Overpass
 from canewatch.processors.grid import Blocks, Grid
 from canewatch.processors.harvest.detector import Calls
 from canewatch.processors.layers import NODATA, UNUSABLE, Booleans
 from canewatch.processors.periods import day_of
-from canewatch.processors.simulation import Overpass
 from canewatch.store.exports.geotiff import Style, write_cog
 from canewatch.store.ledger import Ledger
-from canewatch.store.ledger.claims import Claims
+from canewatch.store.ledger.alerts import Claims
 from canewatch.store.variables import CALL_VARIABLES, PERIOD, Variable
 
 YEAR = 2017  # any would do that follows a leap year, as the composites' days assume

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from canewatch.config.platforms import sensor_of
 from canewatch.config.stream import Harvest
+from canewatch.demo.simulation import Overpass
+from canewatch.demo.simulation.landscape import NEVER
+from canewatch.demo.simulation.lattice import PIXEL_M
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.detector import constants
 from canewatch.processors.harvest.detector.constants import NEAR_DAYS
 from canewatch.processors.layers import NODATA, Booleans, Flag, Pixels
 from canewatch.processors.screening import Screen, ndvi, usable_ndvi
-from canewatch.processors.simulation import Overpass
-from canewatch.processors.simulation.landscape import NEVER
-from canewatch.processors.simulation.lattice import PIXEL_M
 from canewatch.readers.granules.modis_products import ANGLE, MODIS_PRODUCTS, REFLECTANCE
 
 SAMPLES = Path(os.environ.get("CANEWATCH_SAMPLES", Path(__file__).parents[2] / "shared/samples"))

@@ -11,18 +11,7 @@ import typer
 
 from ..config.errors import UserError
 from ..daemon.process.log import configure_log
-from .commands import (
-    alerting,
-    analysing,
-    correcting,
-    fetching,
-    looking,
-    planning,
-    running,
-    starting,
-    subpixel,
-    upkeep,
-)
+from . import alerts, analysis, corrections, fetch, fields, run, starting, status, subpixel, upkeep
 
 app = typer.Typer(
     help="Turns arriving satellite scenes into composites, harvest maps and alerts.",
@@ -31,10 +20,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_IN_ORDER = starting, fetching, running, looking, planning, alerting, analysing, upkeep, correcting
+_IN_ORDER = starting, fetch, run, status, fields, alerts, analysis, upkeep, corrections
 for module in _IN_ORDER:
     for command in module.COMMANDS:
-        app.command(context_settings=analysing.PARSING.get(command))(command)
+        app.command(context_settings=analysis.PARSING.get(command))(command)
 app.add_typer(subpixel.app, name="subpixel")
 
 

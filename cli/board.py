@@ -9,11 +9,11 @@ import numpy as np
 
 from ..config.errors import UserError
 from ..config.language import ENGLISH
+from ..config.text import shown
 from ..processors.harvest.fields.verdicts import Column
 from ..store.board import Board, plain, seasons_with_boards
 from ..store.chunks import Damaged
-from .names import known
-from .terminal import shown
+from .options import known
 
 
 def stored_board(folder: Path, season: int | None) -> Board:

@@ -1,4 +1,7 @@
-"""`init`: a station file that fits a user's fields or mask, and takes a user's scene."""
+"""`init`: a station file that fits a user's fields or mask, and takes a user's scene.
+
+What `init` says of a station that has only its fields: where they lie, and what is to come.
+"""
 
 import math
 import shlex
@@ -7,23 +10,75 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import shapely
+
 from ..config.errors import UserError
+from ..config.grids import DoubtfulCrs, grid_of_raster
+from ..config.land import EVERY
 from ..config.platforms import Sensor, poolable
-from ..config.sections.grids import DoubtfulCrs, grid_of_raster
-from ..config.sections.land import EVERY
 from ..config.station import USUAL_LIMITS, Station
 from ..config.stream import Stream
 from ..config.template import Choices, station_file
-from ..daemon.intake.inspection.facts import Question, inspect_file
-from ..daemon.intake.inspection.needs import Needs, needs_of
+from ..daemon.intake.inspection import Needs, Question, inspect_file, needs_of
+from ..daemon.monitoring.status.streams import today
+from ..daemon.monitoring.status.text import size
+from ..daemon.products.harvest.observations import watched_days
+from ..fetch.products import USUAL_GRANULE_BYTES, products_of, tiles_of
+from ..land import is_vector
+from ..land.masks import Land
+from ..land.vectors.features import listed
 from ..processors.grid import LONLAT, MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid
-from ..readers.land import is_vector
-from ..readers.land.masks import Land
+from ..processors.periods import iso
 from ..readers.processes.guard import read_guarded
 from ..readers.processes.pool import Failure, own_readers
 from ..readers.scene import Ignored
-from .land import lines_of
-from .outlook import outlook
+from .inspection import lines_of
+
+_STRAY_DEGREES = 5
+# Measured on a simulated tile, for a cell; and the least that a few small files take on a disk.
+_CELL_BYTES_A_SCENE, _CELL_BYTES_A_PERIOD, _LEAST_BYTES = 3.4, 12, 40_000
+
+
+def outlook(stream: Stream, land: Land, target: Path) -> Iterator[str]:
+    begun = (s for s in stream.seasons.near(today()) if watched_days(stream, s).start <= today())
+    season = max(begun, default=stream.seasons.near(today())[0] - 1)
+    days, watched = stream.seasons.days(season), watched_days(stream, season)
+    tiles, products = tiles_of(stream, land), products_of(stream, composites=False)
+    granules, cells = len(watched) * len(products), stream.grid.height * stream.grid.width
+    stored = granules * (cells * _CELL_BYTES_A_SCENE + _LEAST_BYTES)
+    stored += len(stream.calendar.periods_over(watched)) * cells * _CELL_BYTES_A_PERIOD
+
+    yield f"They lie in {'tiles' if len(tiles) > 1 else 'tile'} {', '.join(tiles)}."
+    yield from _strays(land)
+    yield (
+        f"The season is São Paulo's, {iso(days[0])} to {iso(days[-1])}; "
+        "for another, set first_day and last_day."
+    )
+    granules *= len(tiles)
+    download = f"up to {granules:,} granules, roughly {size(granules * USUAL_GRANULE_BYTES)}"
+    yield (
+        f"With {', '.join(stream.platforms)}, a season downloads {download}, "
+        f"and stores about {size(stored)}."
+    )
+    yield "Fewer platforms download less. Without room for it all, start `canewatch run` first:"
+    yield "fetch then removes each granule once it is read."
+    station = f"-c {shlex.quote(str(target))}"
+    yield "With an Earthdata login in ~/.netrc, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, run:"
+    yield f"  canewatch fetch --since {iso(watched[0])} {station}"
+    yield f"  canewatch run --once {station}"
+
+
+def _strays(land: Land) -> Iterator[str]:
+    if fields := land.fields:
+        places = shapely.get_coordinates(shapely.centroid(fields.outlines))
+        apart = (places - np.sort(places, axis=0)[len(places) // 2] + 180) % 360 - 180
+        if far := np.flatnonzero(np.hypot(*apart.T) > _STRAY_DEGREES).tolist():
+            yield (
+                f"warning: {listed(list(map(fields.label, far)))}: over 500 km from the others, "
+                "which makes the grid huge; if that is a mistake, mend the file and begin again"
+            )
+
 
 _DEGREES = 0.0025
 _MARGIN_KM = 2  # a field is told from its surroundings
@@ -112,9 +167,8 @@ def _cells_around(path: Path, margin_km: int = 0) -> Grid:
     """MODIS's own, except across 180°, where its grid has its two edges."""
     import shapely
 
-    from ..readers.land.antimeridian import around
-    from ..readers.land.polygons import in_crs
-    from ..readers.land.vectors import read_features
+    from ..land.polygons import around, in_crs
+    from ..land.vectors import read_features
 
     features = read_features(path, [EVERY])  # which are meant is for the station file to say
     in_degrees = in_crs(features.polygons, features.crs, LONLAT)

@@ -1,4 +1,22 @@
-"""Errors whose message is meant for the person who wrote the file or typed the command."""
+"""Errors whose message is meant for the person who wrote the file or typed the command.
+
+How to add one of canewatch's extras to the environment that is running.
+"""
+
+import shlex
+import sys
+from importlib.metadata import requires
+from importlib.util import find_spec
+
+
+def install_command(extra: str) -> str:
+    """It names the extra's libraries, since an index may hold a stranger's `canewatch`."""
+    declared = (line.partition(";") for line in requires("canewatch") or ())
+    wanted = [library.strip() for library, _, marker in declared if f'"{extra}"' in marker]
+    command = shlex.join([sys.executable, "-m", "pip", "install", *wanted])
+    if find_spec("pip"):
+        return command
+    return f"{shlex.join([sys.executable, '-m', 'ensurepip'])} && {command}"
 
 
 class UserError(Exception):

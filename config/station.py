@@ -10,13 +10,12 @@ from typing import Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
+from .alerts import Delivery
 from .errors import UserError
 from .language import Code
-from .sections.alerts import Delivery
-from .sections.common import StationPath, Table, mistake
-from .sections.fetch import Fetching
-from .sections.http import Http
+from .network import Fetching, Http
 from .stream import Stream
+from .table import StationPath, Table, mistake
 from .text import read_text
 
 _MOST_CHARACTERS, _MOST_DOTS = 2**18, 500

@@ -14,22 +14,13 @@ from pydantic import (
 
 from ..processors.grid import Blocks, Grid
 from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
+from .alerts import Alerting
+from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
+from .land import FieldsFile, Mask, Zones
+from .methods import Calibration, Cover, Harmonics, History, LastResort, Swath
 from .platforms import PLATFORMS, Sensor, poolable, sensor_of
-from .sections.alerts import Alerting
-from .sections.common import (
-    Platform,
-    Table,
-    beside_station_file,
-    mistake,
-    suggestion,
-)
-from .sections.cover import Cover
-from .sections.grids import MAX_GRID_CELLS, GridTable, grid_of_raster
-from .sections.harmonics import Harmonics
-from .sections.land import FieldsFile, Mask, Zones
-from .sections.satellites import Calibration, History, LastResort
-from .sections.sources import Source
-from .sections.swath import Swath
+from .sources import Source
+from .table import Platform, Table, beside_station_file, mistake, suggestion
 
 DayOfYear = Annotated[int, Field(ge=1, le=366)]
 Ndvi = Annotated[float, Field(ge=-1, le=1)]

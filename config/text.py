@@ -1,6 +1,12 @@
-"""The one place where a text file that a person saved becomes a string."""
+"""Names as people compare and order them.
+
+The one place where a text file that a person saved becomes a string.
+"""
 
 import codecs
+import re
+import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from .errors import UserError
@@ -44,3 +50,42 @@ def _likely_encodings(raw: bytes) -> list[str]:
     if raw[:2].count(0) == 1:
         return ["utf-16-le" if raw[0] else "utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+def plainly(text: str) -> str:
+    """Without case or accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(c for c in letters if not unicodedata.combining(c))
+
+
+def words_of(text: str) -> list[str]:
+    """Without case, accents or punctuation."""
+    return re.findall(r"[^\W_]+", plainly(text))
+
+
+@lru_cache(maxsize=4096)
+def loosely(text: str) -> str:
+    """Spreadsheets drop leading zeros and add a decimal, and people drop accents."""
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", text)
+    return " ".join(word.lstrip("0") or "0" for word in words_of(text))
+
+
+@lru_cache(maxsize=4096)
+def natural_order(text: str) -> str:
+    """A key by which field 9 comes before field 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), plainly(text))
+
+
+def as_number(text: str) -> str:
+    """Gives a name as a workbook holds it once it is typed as a number: 1.10 is then 1.1."""
+    found = re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text)
+    return ".".join(filter(None, found.groups())) if found else ""
+
+
+def shown(text: object) -> str:
+    """Users' text, with control characters made visible so that it cannot drive a terminal."""
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

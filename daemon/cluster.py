@@ -15,8 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..config.errors import UserError
-from ..config.extras import install_command
+from ..config.errors import UserError, install_command
 from ..config.station import Limits
 from ..readers.processes.pool import Failure, ReaderPool
 from ..store.files import scratch_path

@@ -2,7 +2,8 @@
 
 import sqlite3
 import time
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,21 +15,25 @@ from ..store.ledger.database import LedgerUnusable
 from .alerts.sending.courier import Courier
 from .alerts.sending.receivers import open_receivers
 from .engine.agreement import check_agreement
-from .monitoring.faults import tell_without_the_ledger
+from .monitoring.notices import tell_without_the_ledger
 from .pipeline import Pipeline, open_pipeline
 from .process.disk import Pause, lack_of_room
+from .process.heartbeat import Pulse, notify, notify_reloading
 from .process.log import log
-from .process.notify import notify, notify_reloading
-from .process.pulse import Pulse
-from .products.site import open_sites
+from .products.site import Site, open_sites
 from .service import Service, tell_failure
 from .signals import Signals
 
 _RETRY_SECONDS = 2
+# The web server is handed in, since its pages are built on the daemon.
+Serving = Callable[[Station, Mapping[str, Site]], AbstractContextManager[object]]
 
 
 class Daemon:
-    def __init__(self, file: Path, station: Station, readers: ReaderPool, signals: Signals) -> None:
+    def __init__(
+        self, file: Path, station: Station, readers: ReaderPool, signals: Signals, serving: Serving
+    ) -> None:
+        self._serving = serving
         self._file, self._station, self._readers, self._signals = file, station, readers, signals
         self._receivers = open_receivers(station)
         self._pulse, self._pause, self._server = Pulse(), Pause(), ExitStack()
@@ -118,6 +123,4 @@ class Daemon:
 
     def _serve_http(self, pipeline: Pipeline) -> None:
         if pipeline.station.http:
-            from .monitoring.web import serving
-
-            self._server.enter_context(serving(pipeline.station, pipeline.sites))
+            self._server.enter_context(self._serving(pipeline.station, pipeline.sites))

@@ -25,7 +25,7 @@ from .engine.settings import adopt_settings
 from .engine.tasks import Runner, on_threads
 from .intake.inbox import Arrival, Inbox
 from .intake.intake import READING, Intake, arrival_order
-from .intake.standing import sweep_orphans
+from .intake.versions import sweep_orphans
 from .monitoring.overlap import estimate_overlaps
 from .process.disk import as_far_as_room_allows
 from .process.log import log

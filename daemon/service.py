@@ -13,13 +13,12 @@ from ..store.ledger.database import LedgerUnusable
 from ..store.ledger.spare import spare_is_fresh
 from .clock import ClockWatch
 from .intake.watcher import Watcher
-from .monitoring.faults import tell_faults
-from .monitoring.outages import check_outages, in_outage
+from .monitoring.notices import check_outages, in_outage, tell_faults
 from .monitoring.summary import summarise_if_due
 from .pipeline import Pipeline
 from .process.disk import Pause, as_far_as_room_allows, lack_of_room, require_room
+from .process.heartbeat import Pulse
 from .process.log import log
-from .process.pulse import Pulse
 from .schedule import Schedule
 
 # A scan of a very full inbox is spaced out to cost no more than this share of a core.

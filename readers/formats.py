@@ -1,6 +1,6 @@
 """The formats in which scenes come. The first that recognises a file's name takes the file."""
 
-from .avhrr.names import parse_avhrr_name
+from .avhrr.products import parse_avhrr_name
 from .containers import Container
 from .format import Extra, Format, by_name, lazily
 from .granules.names import parse_modis_name, parse_viirs_name
@@ -54,7 +54,7 @@ FORMATS = (
         "hrpt_noaa19_20200409_1712_57551.l1b",
         by_name(passes.AAPP.parse),
         (_UNMARKED,),
-        lazily("swath.aapp:open_aapp"),
+        lazily("swath.satpy_avhrr:open_aapp"),
         _SATPY,
     ),
     Format(
@@ -62,7 +62,7 @@ FORMATS = (
         "AVHR_xxx_1B_M01_20200409124003Z_20200409124303Z_N_O_20200409135001Z.nat",
         by_name(passes.EPS.parse),
         (_UNMARKED,),
-        lazily("swath.eps:open_eps"),
+        lazily("swath.satpy_avhrr:open_eps"),
         _SATPY,
     ),
     Format(

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, ValidationError
 
 from ..config.errors import UserError
-from ..processors.cover.model import MOST_CLASSES, MOST_CLUSTERS, Model
+from ..processors.cover.model import BANDS, MOST_CLASSES, MOST_CLUSTERS, Model, Units
 from ..processors.cover.regression import LEAF, NEIGHBOURHOOD, Regressor
 from ..processors.cover.signatures import Signatures
-from ..processors.cover.units import BANDS, Units
 from .files import replace_if_different
 from .ledger.database import refuse_newer
 

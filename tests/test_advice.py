@@ -10,7 +10,7 @@ import typer.main
 from packaging.requirements import Requirement
 
 from canewatch.cli import app
-from canewatch.config.extras import install_command
+from canewatch.config.errors import install_command
 from support.project import FOLDERS, PAGES, PYPROJECT, ROOT, SOURCES, strings_in
 from support.station import canewatch
 

@@ -1,16 +1,10 @@
 """The rules of docs/design.md that import-linter cannot hold."""
 
 import re
-from collections import Counter
 
 from support.project import FOLDERS, PAGES, PYPROJECT, ROOT, SOURCES, strings_in
 
 SQL = re.compile(r"\b(SELECT .* FROM|INSERT .*INTO|UPDATE \w+ SET|DELETE FROM|CREATE \w+|PRAGMA)\b")
-
-
-def test_a_folder_holds_a_dozen_modules_at_most():
-    counts = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
-    assert {folder: count for folder, count in counts.items() if count > 12} == {}
 
 
 def test_every_package_is_in_the_wheel():

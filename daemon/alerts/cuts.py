@@ -2,6 +2,8 @@
 
 An id comes of the place, the season and how often that place was alerted before. So a station that
 finds a cut again gives it the same id, although its date may now differ by a day or two.
+
+Enough geometry to tell whether two alerts speak of one place.
 """
 
 from collections.abc import Callable
@@ -9,10 +11,27 @@ from datetime import date
 from itertools import count
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from ...store.backup import IS_A_BACKUP
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
 from .lines import id_of, new_line, now
+
+_EARTH_KM = 6371
+
+
+def kilometres(lon: ArrayLike, lat: ArrayLike) -> NDArray[Any]:
+    """From the Earth's centre, along a last axis of three."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    directions = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    return _EARTH_KM * np.stack(directions, axis=-1)
+
+
+def radius_km(hectares: ArrayLike) -> NDArray[Any]:
+    return np.sqrt(np.asarray(hectares) / 100 / np.pi)
+
 
 _RESTORED, _PRESUMED = "restored", "presumed told"
 _CATCHING_UP_DAYS = 7

@@ -17,14 +17,13 @@ from ...processors.harvest.fields.verdicts import Column, Verdicts
 from ...processors.periods import day_of, iso
 from ...store.board import Board
 from ...store.ledger import Ledger
-from ...store.ledger.alerts import Alert, Line
-from ...store.ledger.claims import Claims
+from ...store.ledger.alerts import Alert, Claims, Line
 from ..products.site import Site
 from .cuts import CutLines, retract
 from .survey import Survey
 
 if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fields needs them
-    from ...readers.land.fields import Fields
+    from ...land.fields import Fields
 
 _DATE_KEYS = ("harvest_date", "earliest", "latest")
 # Of a field's vote. Edges are seldom claimed, so an alert for all of it holds only the second.

@@ -9,8 +9,8 @@ import numpy as np
 from ...processors.periods import iso
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Line
+from .cuts import kilometres, radius_km
 from .lines import day_at, now
-from .places import kilometres, radius_km
 
 _LEAST_SILENCE_DAYS, _SILENCES_KEPT = 3, 40
 _USUAL_SILENCE_DAYS = 20  # composites come this far apart in the best of times

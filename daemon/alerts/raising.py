@@ -1,4 +1,7 @@
-"""Raises and retracts a stream's harvest alerts."""
+"""The alerts as a product. They are history, and so have no files to verify or rebuild.
+
+Raises and retracts a stream's harvest alerts.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,8 +18,10 @@ from ...store.ledger.alerts import Alert, Line
 from ...store.ledger.products import Cell
 from ...store.variables import DAY
 from ..process.log import detail
+from ..products.fields import FIELD_STATES
 from ..products.harvest.detection import DETECTION
-from ..products.product import History
+from ..products.harvest.periods import season_label
+from ..products.product import EXTENT, OVERPASSES, History, Product, same
 from ..products.site import Site
 from .cuts import CutLines, retract
 from .fields import FieldTeller
@@ -153,3 +158,16 @@ def _in_portions(survey: Survey, blocks: list[int]) -> Iterator[CutPixels]:
         yield gathered.pop(0)
     yield from chain.from_iterable(batches)
     yield CutPixels.joined(survey.fresh(blocks))  # what was too small within its own block
+
+
+ALERTS = Product(
+    "alerts",
+    # The rest of a cut is alerted once enough days have passed, even if no call has changed.
+    inputs={DETECTION.name: same, FIELD_STATES.name: same, EXTENT: DETECTION.inputs[OVERPASSES]},
+    compute=lambda job: (),
+    paths=lambda job: (),
+    label=season_label,
+    settings=lambda site: (site.stream.alerts, site.land.zones_digest, bool(site.land.fields)),
+    by_block=False,
+    history=Raiser,
+)

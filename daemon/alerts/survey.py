@@ -7,13 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...config.sections.alerts import Alerting
+from ...config.alerts import Alerting
 from ...processors.harvest.cuts import Column, CutPixels, Cuts, surroundings
 from ...processors.harvest.detector import Calls, near_share
 from ...processors.harvest.detector.constants import MOST_ASKED_CONFIDENCE
 from ...store.ledger import Ledger
-from ...store.ledger.alerts import Alert
-from ...store.ledger.claims import Claims
+from ...store.ledger.alerts import Alert, Claims
 from ...store.variables import CALL_VARIABLES, DAY
 from ..products.site import Site
 

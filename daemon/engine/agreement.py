@@ -14,7 +14,7 @@ from ...store.ledger import Ledger, holds_data
 from ...store.ledger.database import NeedsRecovery
 from ...store.ledger.scenes import Condition
 from ...store.scenes import stored_paths
-from ..products.composites.ndvi import MAXIMUM
+from ..products.composites.maxima import MAXIMUM
 
 
 def check_agreement(ledger: Ledger, station: Station) -> None:

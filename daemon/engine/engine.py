@@ -2,29 +2,76 @@
 
 A mark is cleared in the same transaction that marks whatever reads the cell, after its files are
 in place. So a kill at any instant leaves work that can simply be done again.
+
+What the log says of the engine's work: each period in detail, and each round in one line.
 """
 
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...config.station import Station
 from ...store.files import remove_empty_parents, sync_folders_above, sync_removals
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Cell
-from ..products.levels import scenes_in_use
+from ..process.log import detail, log
+from ..products.observations import scenes_in_use
 from ..products.product import History, Job, Product, same
 from ..products.site import Site
 from .failures import Failures, publishing
 from .graph import readers_now
 from .repair import follow_up, held_cells, lost_paths
 from .table import PRODUCTS
-from .tally import Tally
 from .tasks import Fault, Result, Runner, Task
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._files = Counter[tuple[str, str]]()  # by stream and product
+
+    def add(self, site: Site, product: Product, done: list[tuple[Cell, Result]]) -> None:
+        for period, pairs in groupby(done, lambda pair: pair[0].period):
+            blocks, results = zip(*((cell.block, result) for cell, result in pairs), strict=True)
+            if not (files := sum(len(result.written) for result in results)):
+                continue
+            self._files[site.name, product.name] += files
+            facts: dict[str, object] = {"files": files}
+            if product.logs_share:
+                size = sum(np.prod(site.stream.blocks.window(block).shape) for block in blocks)
+                facts["usable"] = round(sum(each.valid_cells for each in results) / int(size), 3)
+            detail.info(
+                "product updated",
+                stream=site.name,
+                product=product.name,
+                period=product.label(site.stream, period),
+                **facts,
+                seconds=round(sum(result.seconds for result in results), 3),
+            )
+
+    @contextmanager
+    def summing_up(self, ledger: Ledger) -> Iterator[None]:
+        started, alerts_before = time.perf_counter(), ledger.alerts.last_number()
+        self._files.clear()
+        yield
+        if (alerts := ledger.alerts.last_number() - alerts_before) or self._files:
+            streams = {"streams": ",".join(sorted({name for name, _ in self._files}))}
+            log.info(
+                "round done",
+                **(streams if self._files else {}),
+                products=len(self._files),
+                files=self._files.total(),
+                alerts=alerts,
+                seconds=round(time.perf_counter() - started, 2),
+            )
+
 
 COMPUTING = "computing "
 _BLOCKS_IN_A_ROUND = 100  # for each thread

@@ -19,11 +19,11 @@ from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path
 from ..alerts.lines import day_at
 from ..process.log import detail, log
-from ..products.composites.ndvi import MAXIMUM
+from ..products.composites.maxima import MAXIMUM
 from ..products.composites.windows import WINDOWS_PREFIX
-from ..products.harvest.looks import watched_days
+from ..products.harvest.observations import watched_days
 from ..products.harvest.periods import FALLS_PREFIX
-from ..products.levels import has_unsettled_level
+from ..products.observations import has_unsettled_level
 from ..products.site import Site
 from .graph import reached_by_scene
 from .spans import Slot, Spans

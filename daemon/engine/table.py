@@ -1,25 +1,48 @@
-"""The products, each after those that it reads."""
+"""The products, each after those that it reads.
 
-from ..alerts.product import ALERTS
+The cube's metadata, which follows from the variables that the products add to it.
+"""
+
+from collections.abc import Callable, Iterable
+
+from ...store.cube import Output
+from ...store.variables import Variable
+from ..alerts.raising import ALERTS
 from ..products.catalogue import catalogue_of
-from ..products.composites.evi import EVI_COMPOSITE
 from ..products.composites.fills import FILLS
-from ..products.composites.last_resort import LAST_RESORT
-from ..products.composites.latest import LATEST
-from ..products.composites.maps import COMPOSITE_MAPS
-from ..products.composites.ndvi import DAILY, MAXIMUM
+from ..products.composites.maps import COMPOSITE_MAPS, LATEST
+from ..products.composites.maxima import DAILY, EVI_COMPOSITE, LAST_RESORT, MAXIMUM
 from ..products.composites.windows import MOVING_WINDOW
 from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
-from ..products.fields.evidence import FIELD_EVIDENCE
-from ..products.fields.files import FIELD_FILES
-from ..products.fields.states import FIELD_STATES
+from ..products.fields import FIELD_EVIDENCE, FIELD_FILES, FIELD_STATES
 from ..products.harmonics.fit import HARMONICS
 from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
 from ..products.harvest.areas import AREAS
 from ..products.harvest.detection import DAY_MAPS, DETECTION
 from ..products.harvest.periods import HARVEST_PERIODS, PERIOD_MAPS
-from ..products.metadata import metadata_of
-from ..products.product import Product
+from ..products.product import EXTENT, Job, Product, the_only_one
+from ..products.site import Site
+
+
+def metadata_of(products: Callable[[], Iterable[Product]]) -> Product:
+    """They are asked for late, so that this can stand among them."""
+
+    def variables(site: Site) -> list[Variable]:
+        return [variable for product in products() for variable in product.variables(site)]
+
+    def compute(job: Job) -> Iterable[Output]:
+        return job.cube.metadata(variables(job.site), job.extent[-1]) if job.extent else ()
+
+    return Product(
+        "cube_metadata",
+        inputs={EXTENT: the_only_one},
+        compute=compute,
+        paths=lambda job: (),
+        label=lambda stream, _: "all",
+        settings=lambda site: [(each.group, each.name, each.meaning) for each in variables(site)],
+        by_block=False,
+    )
+
 
 _ROWS = (
     BAND_COMPOSITE,

@@ -6,7 +6,7 @@ from ...store.ledger import Ledger
 from ...store.ledger.products import Cell
 from ...store.ledger.scenes import Condition
 from ..process.log import log
-from ..products.composites.ndvi import MAXIMUM
+from ..products.composites.maxima import MAXIMUM
 from ..products.site import Site
 from .graph import reached_by_cell
 from .repair import review_lost

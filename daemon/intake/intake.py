@@ -22,12 +22,12 @@ from ...store.ledger import Ledger
 from ...store.ledger.files import FileRecord, State
 from ..engine.settings import has_switched
 from ..process.log import log
-from ..products.observed import screen_for
+from ..products.observations import screen_for
 from ..products.site import Site
 from .inbox import DISK_FAILED, Arrival, Inbox, printable, signature_of
 from .rereading import as_known, is_withdrawn
 from .staging import Offer, Reading, Request, disk_fault, stage
-from .standing import admit, lost_subset, sweep_orphans, withdraw_misread, withdraw_written_over
+from .versions import admit, lost_subset, sweep_orphans, withdraw_misread, withdraw_written_over
 from .withdrawal import WITHDRAWN
 
 READING = "reading files"

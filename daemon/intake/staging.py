@@ -16,12 +16,12 @@ from ...processors.periods import iso
 from ...processors.scenes import Identity, StoredScene, Version
 from ...readers.archives import Room
 from ...readers.opening import check_platform, open_scenes
-from ...readers.processes.pickling import without_causes
+from ...readers.processes.child import without_causes
 from ...readers.scene import DiskFault, Ignored, NotTaken, Rejected, Remarks, Scene
 from ...store.files import scratch_folder
 from ...store.scenes import Checksums, SceneWriter
 from ..process.disk import DiskFull, lack_of_room, try_writing
-from .averaging.scenes import averaged_scenes
+from .averaging import averaged_scenes
 from .inbox import DISK_FAILED, OFF_THE_GRID
 from .pieces import placed
 from .scene_writing import blocks_under, write_layers

@@ -8,7 +8,7 @@ from ...store.ledger.files import FileRecord, State
 from ...store.ledger.scenes import Condition
 from ..engine.spans import Spans
 from ..products.site import Site
-from .standing import sweep_orphans, withdraw
+from .versions import sweep_orphans, withdraw
 
 WITHDRAWN = "it was withdrawn; `canewatch retry` takes it again"
 

@@ -11,7 +11,7 @@ from ...store.chunks import Damaged
 from ...store.ledger import Ledger
 from ..process.log import log
 from ..products.comparison import compare, meetings
-from ..products.levels import scenes_in_use
+from ..products.observations import scenes_in_use
 from ..products.site import Site
 from .status.satellites import overlap_estimates
 

@@ -14,8 +14,7 @@ from ...processors.grid import Floats
 from ...processors.intercalibration import Line, fit_line, means_of_squares
 from ...processors.layers import Pixels
 from ...processors.scenes import StoredScene, observations
-from .observed import observe
-from .optics import optics_of
+from .observations import observe, optics_of
 from .site import Site
 
 _MIN_PAIRS = 100

@@ -12,18 +12,9 @@ from ...processors.periods import iso, year_of
 from ...store.cube import Output
 from ...store.exports.geotiff import Style, cog
 from ...store.variables import BANDS, CROP_SHARE, Variable, share_of
-from .composites.ndvi import period_days, period_label
-from .observed import observe, pooled, screening_settings
-from .product import (
-    COMPOSITES,
-    OVERPASSES,
-    PROVIDED,
-    Job,
-    Product,
-    chunks_of,
-    period_holding,
-    same,
-)
+from .composites.maxima import period_days, period_label
+from .observations import observe, pooled, screening_settings
+from .product import COMPOSITES, OVERPASSES, PROVIDED, Job, Product, chunks_of, period_holding, same
 from .site import Site
 
 _DAYS_BEFORE_SEASON = 48  # when the crop stands tall, and none of it is cut yet

@@ -3,9 +3,9 @@
 from ...config.errors import UserError
 from ...config.station import Limits
 from ...config.stream import Stream
+from ...land.masks import Land
 from ...processors.grid import Floats
 from ...processors.layers import Booleans
-from ...readers.land.masks import Land
 from ...store.cube import Cube
 from ...store.variables import CROP_SHARE
 

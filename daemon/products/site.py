@@ -15,9 +15,9 @@ from ...config.errors import UserError
 from ...config.language import Language
 from ...config.station import Station
 from ...config.stream import Stream
+from ...land.masks import Land
+from ...land.rainfall import read_rainfall
 from ...processors.grid import Floats, cell_metres
-from ...readers.land.masks import Land
-from ...readers.rainfall import read_rainfall
 from ...store.cube import Cube
 from ...store.files import scratch_folder
 from ...store.scenes import SceneStore

@@ -22,11 +22,10 @@ from ...store.chunks import Damaged
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Progress
 from ...store.variables import DAY
-from ..alerts.cuts import CutLines, note_presumed
-from ..alerts.places import kilometres, radius_km
+from ..alerts.cuts import CutLines, kilometres, note_presumed, radius_km
 from ..alerts.raising import Raiser
 from ..alerts.sending.addresses import restore_receipts
-from ..monitoring.outages import resume_outage
+from ..monitoring.notices import resume_outage
 from ..products.site import Site
 
 # What counts as a kilometre between a pixel and an alert: ten days, or far less than another zone.

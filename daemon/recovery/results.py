@@ -26,8 +26,8 @@ from ..engine.settings import all_cells
 from ..engine.spans import Spans
 from ..engine.table import PRODUCTS
 from ..engine.thawing import pruned_days, scenes_in
-from ..intake.standing import nameless
-from ..products.composites.ndvi import MAXIMUM
+from ..intake.versions import nameless
+from ..products.composites.maxima import MAXIMUM
 from ..products.product import Job
 from ..products.site import Site
 

@@ -1,7 +1,6 @@
 """Sub-pixel land cover: the share of each class inside a coarse cell."""
 
-from .model import METHODS, Method, Model, classify, shares
+from .model import BANDS, METHODS, Method, Model, classify, shares
 from .regression import HALO
-from .units import BANDS
 
 __all__ = ["BANDS", "HALO", "METHODS", "Method", "Model", "classify", "shares"]

@@ -1,18 +1,81 @@
-"""A trained land-cover model, and its three ways from bands to shares."""
+"""A trained land-cover model, and its three ways from bands to shares.
+
+What a scene's numbers mean, and whether another scene's can mean the same.
+"""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, get_args
+from itertools import permutations
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..grid import Floats
-from ..layers import NODATA, Booleans, Pixels
+from ..layers import INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Booleans, Pixels
 from .regression import NEIGHBOURHOOD, Regressor, neighbourhoods
 from .signatures import Labels, Signatures, nearest
-from .units import BANDS, Units
+
+BANDS = ("red", "nir", "blue", "mir")
+_DARKEST_SCENE = 0.05  # the reflectance that the brightest cells of any land scene exceed
+_TOP_OF_COUNTS = 8000  # leaves room in int16 for a scene four times as bright
+
+
+@dataclass(frozen=True)
+class Units:
+    """A scene's numbers times `scale` are the int16 that a model takes."""
+
+    scale: float
+    is_reflectance: bool
+
+    @classmethod
+    def of(cls, sample: Floats, *, counts: bool = False) -> Self:
+        """Judged from a (cell, band) sample. `counts` says that it is not reflectance."""
+        bottom, top = np.percentile(sample, [1, 99])
+        for scale in () if counts else (INDEX_SCALE, 1):
+            darkest = _DARKEST_SCENE * INDEX_SCALE
+            if -darkest <= bottom * scale and darkest <= top * scale <= REFLECTANCE_RANGE[1]:
+                return cls(scale, True)
+        return cls(2.0 ** math.floor(math.log2(_TOP_OF_COUNTS / (max(top, -bottom) or 1))), False)
+
+    def encode(self, values: Floats) -> Pixels:
+        low, high = REFLECTANCE_RANGE if self.is_reflectance else (NODATA + 1, -NODATA - 1)
+        with np.errstate(over="ignore"):
+            stored = np.rint(values * self.scale)
+        return np.where((stored >= low) & (stored <= high), stored, NODATA).astype(np.int16)
+
+
+def band_ranges(sample: Floats) -> Floats:
+    """(2, band): the low and the high end of each band, without its outliers."""
+    return np.percentile(sample, [0.5, 99.5], axis=0)
+
+
+def familiar_share(ranges: Floats, sample: Floats) -> float:
+    """How much of a (cell, band) sample lies within the ranges, give or take a tenth."""
+    low, high = ranges
+    margin = (high - low) / 10
+    return float(((sample >= low - margin) & (sample <= high + margin)).all(axis=1).mean())
+
+
+def mismatch(ranges: Floats, sample: Floats) -> str | None:
+    """Why a (cell, band) sample is plainly not of the kind that `ranges` came from.
+
+    A wider scene holds covers that the training area lacks, so a few familiar cells suffice.
+    """
+    fits = [familiar_share(ranges, sample[:, order]) for order in permutations(range(len(BANDS)))]
+    given, best = fits[0], max(fits)
+    # Water is dark in every band, so a wet scene fits in part whatever the order.
+    if best > max(0.5, 4 * given) or best > max(0.9, given + 0.2):
+        return f"its bands seem to be in another order than {', '.join(BANDS)}"
+    (low, high), (darkest, brightest) = ranges, band_ranges(sample)
+    too_bright = darkest > high + np.abs(high)
+    too_dark = (brightest < low - np.abs(low) / 2) | (brightest.max() < high.max() / 50)
+    if odd := [band for band, off in zip(BANDS, too_bright | too_dark, strict=True) if off]:
+        return f"its units or bands differ from the model's, in {', '.join(odd)}"
+    return None
+
 
 Method = Literal["distance", "likelihood", "regression"]
 METHODS: tuple[Method, ...] = get_args(Method)

@@ -7,11 +7,10 @@ import numpy as np
 
 from ..grid import Floats, Grid, cell_metres
 from ..layers import Booleans, Pixels
-from .model import METHODS, Method, Model, centres, estimate, usable_cells
+from .model import METHODS, Method, Model, Units, band_ranges, centres, estimate, usable_cells
 from .overlay import ClassMap, Overlay, Registration, register
 from .regression import Regressor, neighbourhoods
 from .signatures import Labels, Signatures, group_means
-from .units import Units, band_ranges
 
 FEWEST_CELLS = 50
 STRIP_ROWS = 8

@@ -1,15 +1,52 @@
-"""From a calibrated pass, in its own lines and columns, to screened layers on a grid."""
+"""From a calibrated pass, in its own lines and columns, to screened layers on a grid.
+
+Daytime cloud tests on top-of-atmosphere reflectances and brightness temperatures.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..grid import Floats, Grid
-from ..layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Pixels, empty
-from .clouds import CloudLimits, sky_flags
+from ..layers import ANGLE_SCALE, INDEX_SCALE, NODATA, REFLECTANCE_RANGE, Flag, Pixels, empty
 from .geometry import Footprints, Scanner
+
+# Cloud reflects red and NIR alike. A cut field, at an NDVI of 0.15, has a ratio of 1.35.
+_GREY_RATIO = 1.25
+
+
+@dataclass(frozen=True)
+class CloudLimits:
+    reflectance: float  # a brighter red is cloud
+    cold: float  # kelvin at 11 µm; anything colder is cloud
+    warm: float  # anything warmer is ground, whatever the two weaker tests say
+    split: float  # 11 µm minus 12 µm; more is thin cirrus
+
+
+def sky_flags(
+    red: Floats, nir: Floats, kelvin: Sequence[Floats] | None, limits: CloudLimits
+) -> Pixels:
+    """`kelvin` is at 11 µm and, to find cirrus, at 12 µm. Without it only bright cloud is found."""
+    found = [(red > limits.reflectance, Flag.CLOUD)]
+    if kelvin:
+        at_11 = kelvin[0]
+        cool = at_11 < limits.warm
+        grey = (red > limits.reflectance / 2) & (nir < _GREY_RATIO * red)
+        found += [
+            (at_11 < limits.cold, Flag.CLOUD),
+            (cool & grey, Flag.MIXED_CLOUD),
+            (np.isnan(at_11), Flag.BAD_BAND),  # what cannot be screened must not pass for clear
+        ]
+        if len(kelvin) > 1:
+            found.append((cool & (at_11 - kelvin[1] > limits.split), Flag.CLOUD | Flag.CIRRUS))
+    flags = np.zeros(red.shape, np.int16)
+    for where, flag in found:
+        flags[where] |= int(flag)
+    return flags
+
 
 NIGHT_ZENITH = 80  # in twilight, dividing by the sun's cosine gives no true reflectance
 _ANGLE_RANGE = (0, 180 * ANGLE_SCALE)

@@ -14,9 +14,8 @@ from pyhdf.SD import SD
 from ...processors.grid import Window
 from ..format import Candidate
 from ..scene import Rejected, Scene
-from .dataset import Dataset
 from .hdf4_deflate import IN_THE_LIBRARY, inflate
-from .hdfeos import check_inventory, parse_grids
+from .hdfeos import Dataset, check_inventory, parse_grids
 from .names import GranuleName
 from .scenes import granule_scenes
 

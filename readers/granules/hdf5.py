@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from ...processors.grid import Window
 from ..format import Candidate
 from ..scene import Rejected, Scene
-from .dataset import Dataset
-from .hdfeos import check_inventory, parse_grids
+from .hdfeos import Dataset, check_inventory, parse_grids
 from .names import GranuleName
 from .scenes import granule_scenes
 

@@ -1,12 +1,33 @@
-"""The text in which HDF-EOS files describe their grids and their contents."""
+"""The text in which HDF-EOS files describe their grids and their contents.
+
+An array of a granule, whatever the container.
+"""
 
 import math
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
-from ...processors.grid import MODIS_SINUSOIDAL, Grid
+from numpy.typing import NDArray
+
+from ...processors.grid import MODIS_SINUSOIDAL, Grid, Window
 from ...processors.periods import iso
 from ..scene import Rejected
 from .names import GranuleName
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A flat one is read as a single column."""
+
+    shape: tuple[int, ...]
+    read: Callable[[Window], NDArray[Any]]
+    any_thread: bool = False
+
+    def whole(self) -> NDArray[Any]:
+        height, width, *_ = (*self.shape, 1)
+        return self.read(Window(0, 0, height, width))
 
 
 def parse_grids(struct_metadata: str) -> list[Grid]:

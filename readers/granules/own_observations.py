@@ -14,7 +14,7 @@ from ...processors.grid import Window
 from ...processors.layers import NODATA, Flag, Pixels
 from ..encoding import Field, Flags
 from ..scene import Rejected
-from .dataset import Dataset
+from .hdfeos import Dataset
 
 NUMBERS, _COUNTS = "iobs_res_1", "num_observations_1km"
 _NO_NUMBER = 255

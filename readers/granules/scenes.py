@@ -8,9 +8,9 @@ from ...processors.layers import Pixels
 from ...processors.scenes import piece_of
 from ..encoding import Field
 from ..scene import Layer, Rejected, Remarks, Scene
-from ..values.door import Scaler, without_fills
 from ..values.plane import in_memory
-from .dataset import Dataset
+from ..values.scaling import Scaler, without_fills
+from .hdfeos import Dataset
 from .names import GranuleName
 from .own_observations import NUMBERS, OwnObservations
 from .titles import plain

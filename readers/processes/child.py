@@ -1,12 +1,23 @@
-"""The child process in which files are opened, since HDF libraries crash on damaged ones."""
+"""The child process in which files are opened, since HDF libraries crash on damaged ones.
+
+What must be done to an error before a reader process can send it back.
+"""
 
 import ctypes
 import signal
 import sys
 from importlib import import_module
 from multiprocessing.connection import Connection
+from typing import TypeVar
 
-from .pickling import without_causes
+Error = TypeVar("Error", bound=Exception)
+
+
+def without_causes(error: Error) -> Error:
+    """Once Dask is imported they are pickled too, and GDAL's cannot be unpickled."""
+    error.__cause__ = error.__context__ = None
+    return error
+
 
 _PR_SET_PDEATHSIG = 1
 

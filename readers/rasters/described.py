@@ -15,10 +15,10 @@ from ..dates import dates_in
 from ..format import UNKNOWN, Candidate
 from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
 from ..values import Plane, Scaler
-from ..values.door import Image
-from . import clues
-from .clues import Known
+from ..values.scaling import Image
+from . import name_hints
 from .layer_names import bare_stem
+from .name_hints import Known
 from .planes import open_planes
 from .sources.names import match_sources
 
@@ -42,7 +42,7 @@ def open_described(file: Candidate, _: object) -> Iterator[list[Scene]]:
         try:
             planes = stack.enter_context(open_planes(file))
         except NotTaken as refusal:
-            if clues.product_named([file.path.name]):
+            if name_hints.product_named([file.path.name]):
                 raise
             raise _unknown(str(refusal).split(";")[0]) from None
         yield [replace(s, companions=planes.companions) for s in described_scenes(file, planes.all)]
@@ -52,13 +52,13 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
     texts = [*(name.name for name in file.names), file.names[0].parent.name]
     is_dated = bool(planes) and all(plane.when for plane in planes)
     titled = _with_titles(planes, file.path, is_dated)
-    named = clues.product_named([*texts, *(plane.name for plane in planes[:1])])
-    if named and not clues.known_as(named):
+    named = name_hints.product_named([*texts, *(plane.name for plane in planes[:1])])
+    if named and not name_hints.known_as(named):
         raise Ignored(f"{named} is not a product that canewatch reads")
-    sensor = clues.sensor_named(texts)
+    sensor = name_hints.sensor_named(texts)
     own_sensor = file.stream.sensor if file.stream else None
-    known = clues.known_as(named) or clues.product_shown(titled, sensor or own_sensor)
-    used = [(what, plane) for plane in titled if (what := clues.field_of(plane.title, known))]
+    known = name_hints.known_as(named) or name_hints.product_shown(titled, sensor or own_sensor)
+    used = [(what, plane) for plane in titled if (what := name_hints.field_of(plane.title, known))]
     if not used or not (known or is_dated):
         if "MODIS_Grid" in file.path.name or "VIIRS_Grid" in file.path.name:
             raise Ignored("it is not a layer that canewatch uses")
@@ -68,10 +68,10 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
         when = _date_in_names(file, has_only_a_title=titled is not planes)
         used = [(what, replace(plane, when=when)) for what, plane in used]
     images = _images(used)
-    clues.require_flags_used(titled, used)
+    name_hints.require_flags_used(titled, used)
     door = Scaler(list(images.values()), file.remarks, is_product=known is not None)
     repeats = Counter(when.date() for when, _ in images)
-    calendar = clues.calendar_shown(
+    calendar = name_hints.calendar_shown(
         planes, file.stream.calendar if file.stream else Calendar("16day")
     )
     scenes = []
@@ -97,16 +97,16 @@ def _with_titles(planes: list[Plane], path: Path, is_dated: bool) -> list[Plane]
     if _DERIVED.search(stem := bare_stem(path.name)):
         return planes
     indices = set(re.findall(r"(?<![a-z])(?:ndvi|evi)(?![a-z\d])", stem.lower()))
-    title = indices.pop() if is_dated and len(indices) == 1 else clues.title_in_name(stem)
+    title = indices.pop() if is_dated and len(indices) == 1 else name_hints.title_in_name(stem)
     is_untitled = re.fullmatch(r"(band|b|layer|lyr)?[ _.]?\d*", planes[0].title, re.I)
-    if is_untitled or (title and clues.product_named([planes[0].title]) == planes[0].title):
+    if is_untitled or (title and name_hints.product_named([planes[0].title]) == planes[0].title):
         return [replace(plane, title=title) for plane in planes]
     return planes
 
 
 def _only_sensor(file: Candidate, texts: list[str], plane: Plane) -> Sensor:
     """Of a file that names none: safe to guess only where a station has no other."""
-    is_fine = clues.cell_metres(plane.grid) < _FINEST_CELL_METRES
+    is_fine = name_hints.cell_metres(plane.grid) < _FINEST_CELL_METRES
     if is_fine or any(map(_OTHER_SENSOR.search, [*texts[:-1], plane.name])):
         raise _unknown("it seems to come from another sensor")
     if file.stream is None:
@@ -143,7 +143,7 @@ def _images(used: Image) -> dict[tuple[datetime, str], Image]:
 
 def _platform(file: Candidate, texts: list[str], identity: Identity) -> str:
     possible = PLATFORMS[identity.sensor]  # pyright: ignore[reportArgumentType]
-    if (named := clues.platform_named(texts)) in possible:
+    if (named := name_hints.platform_named(texts)) in possible:
         return named
     if (identity.sensor, identity.composite_days) == ("modis", 16):  # each has its own calendar
         return "aqua" if Calendar("16day-aqua").starts_on(identity.day) else "terra"
@@ -157,7 +157,7 @@ def _of_product(identity: Identity, known: Known | None, platform: str) -> Ident
     if known is None:
         return replace(identity, product="a stack", platform=platform)
     prefixes = (
-        key for key, (*named, _) in clues.PREFIXES.items() if named == [known.sensor, platform]
+        key for key, (*named, _) in name_hints.PREFIXES.items() if named == [known.sensor, platform]
     )
     return replace(
         identity,

@@ -12,7 +12,7 @@ from ..format import Candidate
 from ..scene import Ignored, Rejected, Scene
 from ..values import Plane, Scaler
 from ..values.plane import strips
-from . import clues
+from . import name_hints
 from .described import described_scenes
 from .layer_names import LayerFileName
 from .planes import open_planes
@@ -27,8 +27,8 @@ def open_layer(file: Candidate, name: LayerFileName) -> Iterator[list[Scene]]:
 
 
 def _scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> list[Scene]:
-    known = clues.known_as(name.identity.product)
-    is_titled = any(clues.field_of(plane.title, known) for plane in planes)
+    known = name_hints.known_as(name.identity.product)
+    is_titled = any(name_hints.field_of(plane.title, known) for plane in planes)
     if is_titled and (len(planes) > 1 or name.field is None):
         return described_scenes(file, planes)
     what = name.field or _first_layer(name, planes)

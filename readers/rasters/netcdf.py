@@ -12,7 +12,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ...config.sections.grids import DoubtfulCrs, canonical_crs, crs_of_file
+from ...config.grids import DoubtfulCrs, canonical_crs, crs_of_file
 from ...processors.grid import LONLAT, Grid, Window
 from ..scene import Rejected
 from ..values import Plane, Raw

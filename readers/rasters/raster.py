@@ -11,7 +11,7 @@ import numpy as np
 from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
 
-from ...config.sections.grids import DoubtfulCrs, grid_of_dataset, open_raster
+from ...config.grids import DoubtfulCrs, grid_of_dataset, open_raster
 from ...processors.grid import Grid, Window
 from ..containers import Container, check_length, container_of
 from ..outside import NAMES_OTHERS, with_sidecars_only

@@ -12,13 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...config.sections.swath import Swath
+from ...config.methods import Swath
 from ...processors.grid import Grid, Window, cell_metres
 from ...processors.layers import ANGLE_SCALE, NODATA, Pixels, empty
 from ...processors.resample import enclosing
-from ...processors.swath.clouds import CloudLimits
 from ...processors.swath.geometry import overview_grid, tiles
-from ...processors.swath.passes import NIGHT_ZENITH, Pass
+from ...processors.swath.passes import NIGHT_ZENITH, CloudLimits, Pass
 from ..format import Candidate, Opener, Opening
 from ..scene import Ignored, Layer, Rejected, Scene
 from .level1b import OFF_THE_GRID, Level1b, Order

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...config.methods import Swath
 from ...config.platforms import platform_name
-from ...config.sections.swath import Swath
 from ...processors.grid import Floats, Grid
 from ...processors.layers import Booleans
 from ...processors.swath.geometry import Scanner, Vicinity, in_step

@@ -14,14 +14,13 @@ from rasterio.enums import Resampling
 from rasterio.transform import Affine
 from rasterio.warp import reproject
 
-from ...config.sections.grids import grid_of_dataset, open_raster
-from ...config.sections.swath import Swath
+from ...config.grids import grid_of_dataset, open_raster
+from ...config.methods import Swath
 from ...processors.grid import Floats, Grid, Window
 from ...processors.layers import physical
 from ...processors.screening import Screen, usable_ndvi
-from ...processors.swath.clouds import CloudLimits
 from ...processors.swath.geometry import cell_sides, tiles, with_cells_of
-from ...processors.swath.passes import Pass
+from ...processors.swath.passes import CloudLimits, Pass
 from ...processors.swath.shift import Mismatch, Shift, Unmeasurable, measure_shift
 from ..scene import Rejected, Waiting
 

@@ -1,7 +1,7 @@
 """The one door by which a raster's numbers become layers, whatever the file and its name."""
 
-from .door import Scaler
 from .plane import Plane, Raw
 from .scales import Scaling
+from .scaling import Scaler
 
 __all__ = ["Plane", "Raw", "Scaler", "Scaling"]

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from ..scene import Rejected, Remark
 from .fills import is_usual_fill
-from .plane import Plane, Raw
-from .quantities import QUANTITIES
+from .plane import QUANTITIES, Plane, Raw
 
 _SAMPLE_CELLS, _FEW_CELLS = 50_000, 16
 _ROUNDING = 2  # what any physical value comes to, if it is scaled once more

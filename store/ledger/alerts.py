@@ -1,10 +1,32 @@
-"""The ledger's history of alerts, and how far each receiver has got through it."""
+"""The ledger's history of alerts, and how far each receiver has got through it.
+
+Which alert, if any, has counted each pixel of a block.
+"""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+from numcodecs import LZ4
+
 from .database import Database
+
+_CODEC = LZ4()
+
+
+class Claims:
+    def __init__(self, packed: bytes | None, shape: tuple[int, int]) -> None:
+        size = shape[0] * shape[1]
+        self._raw = np.zeros(5 * size, np.uint8)
+        if packed:
+            _CODEC.decode(packed, out=self._raw)
+        self.alert = self._raw[: 4 * size].view("<u4").reshape(shape)  # its number; 0 is none
+        self.share = self._raw[4 * size :].reshape(shape)  # per cent of the pixel, as counted
+
+    def pack(self) -> bytes:
+        return bytes(_CODEC.encode(self._raw))
+
 
 Line = dict[str, Any]  # as in alerts.jsonl
 # Those that every release has written, and that the ledger itself relies on.

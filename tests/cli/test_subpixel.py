@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from canewatch.cli.cover import mapping
+from canewatch.analysis.subpixel import mapping
 from canewatch.processors.cover import METHODS, shares
 from canewatch.store.cover_model import load_model
 from support.cover import BANDS, COARSE, COVER, FINE, SHARES

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from canewatch.store.exports.geotiff import tiles
+from canewatch.store.exports import geotiff
 from support.files import mod09gq, on
 
 MAXIMUM = "cube.zarr/composites/ndvi_max/c/*/0/0"
@@ -93,7 +93,7 @@ def test_a_deleted_folder_is_made_again_before_it_spoils_anything(fed, folder):
 
 def test_verify_accepts_maps_that_another_processor_deflated(fed, monkeypatch):
     stored = fed.stored()
-    monkeypatch.setattr(tiles, "_DEFLATE_LEVEL", 0)
+    monkeypatch.setattr(geotiff, "_DEFLATE_LEVEL", 0)
     assert fed.command("verify").code == 0
     assert fed.command("rebuild").code == 0
     assert fed.stored() != stored

@@ -11,8 +11,7 @@ from contextlib import closing, contextmanager, suppress
 import pytest
 
 from canewatch.daemon.process.disk import Pause
-from canewatch.daemon.process.notify import notify
-from canewatch.daemon.process.pulse import Pulse
+from canewatch.daemon.process.heartbeat import Pulse, notify
 from canewatch.daemon.service import Service
 from canewatch.store import locks
 from canewatch.store.heartbeat import read_heartbeat
@@ -100,7 +99,7 @@ def test_a_life_under_systemd(station, monkeypatch):
 
 
 def test_the_heartbeat_thread_does_not_hide_a_hang(monkeypatch, tmp_path):
-    monkeypatch.setattr("canewatch.daemon.process.pulse._REPORT_SECONDS", 0.01)
+    monkeypatch.setattr("canewatch.daemon.process.heartbeat._REPORT_SECONDS", 0.01)
     with manager(monkeypatch) as lines:
         pulse = Pulse()
         pulse.beat("reading files", 3)

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from canewatch.processors.averaging.cells import averaged
-from canewatch.processors.averaging.outlines import outlines, window_under
-from canewatch.processors.averaging.shares import shares_of
+from canewatch.processors.averaging import averaged, outlines, shares_of, window_under
 from canewatch.processors.grid import LONLAT, Grid, Window, reproject
 from canewatch.processors.layers import NODATA, Flag
 

@@ -5,10 +5,10 @@ import pytest
 
 from canewatch.processors.cover import HALO, METHODS, shares
 from canewatch.processors.cover.clustering import Clustering, cluster
+from canewatch.processors.cover.model import Units
 from canewatch.processors.cover.overlay import ClassMap, Overlay
 from canewatch.processors.cover.signatures import Signatures
 from canewatch.processors.cover.training import gather, train
-from canewatch.processors.cover.units import Units
 from canewatch.processors.grid import Grid
 from canewatch.processors.layers import NODATA
 from support.cover import BANDS, CLASS_MAP, COARSE, SHARES

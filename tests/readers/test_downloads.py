@@ -9,9 +9,9 @@ import pytest
 import rasterio
 from pyhdf.SD import SD, SDC
 
+from canewatch.land.polygons import affine
 from canewatch.processors.grid import LONLAT, Grid, Window
 from canewatch.processors.periods import iso
-from canewatch.readers.land.polygons import affine
 from canewatch.readers.opening import identity_by_name
 from canewatch.store.ledger import Ledger
 from support.files import CLEAR, CLOUDY, GRID, granule, mod09ga, mod09gq, on, raster, spread, viirs

@@ -13,8 +13,8 @@ from canewatch.config.errors import UserError
 from canewatch.readers.format import Candidate
 from canewatch.readers.formats import FORMATS
 from canewatch.readers.granules.hdfeos import inventory_value, parse_grids
+from canewatch.readers.rasters.sources.date_lists import read_date_list
 from canewatch.readers.scene import Ignored, Rejected
-from canewatch.readers.tables.date_lists import read_date_list
 
 NAMES = (
     "MOD13Q1.A2022017.h12v11.061.2022034232400.hdf",

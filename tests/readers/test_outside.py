@@ -8,7 +8,7 @@ import pytest
 import rasterio
 from pyhdf.SD import SD, SDC
 
-from canewatch.readers.land.polygons import affine
+from canewatch.land.polygons import affine
 from support.files import GRID, mod09gq, on, raster
 
 SOURCES = 'sources = [{ pattern = "{time:%Y%m%d}.tif", bands = { ndvi = 1 } }]'

@@ -8,7 +8,9 @@ from isal import isal_zlib
 from rasterio.enums import ColorInterp
 
 from canewatch.processors.grid import Blocks, Grid, Window
-from canewatch.store.exports.geotiff import Style, cog, cog_file, layout, same_pixels, tiles
+from canewatch.store.exports import geotiff
+from canewatch.store.exports import geotiff as tiles
+from canewatch.store.exports.geotiff import Style, cog, cog_file, same_pixels
 
 BLOCKS = Blocks(Grid("EPSG:32722", 5e5, 78e5, 250, -250, 600, 1100), 500)
 SMALL = Blocks(Grid("EPSG:4326", -50, -20, 0.01, -0.01, 9, 7), 4)
@@ -41,7 +43,7 @@ def test_a_geotiff_is_cloud_optimised_and_on_the_grid(tmp_path):
 def test_directories_come_first_and_then_framed_tiles_from_coarse_to_fine(
     tmp_path, monkeypatch, is_big
 ):
-    monkeypatch.setattr(layout, "_MOST_CLASSIC_BYTES", 0 if is_big else 2**32)
+    monkeypatch.setattr(geotiff, "_MOST_CLASSIC_BYTES", 0 if is_big else 2**32)
     path, pixels = written(tmp_path, BLOCKS, Style(["noise"], "int16", -1))
     content = path.read_bytes()
     assert content[2] == (43 if is_big else 42)

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 
-from canewatch.daemon.alerts.product import ALERTS
+from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.store.ledger.products import WHOLE_GRID, Cell
 from canewatch.store.variables import CALL_VARIABLES
 from support import files

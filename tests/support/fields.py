@@ -6,8 +6,8 @@ import json
 import numpy as np
 import shapely
 
+from canewatch.land.polygons import reproject_shapes
 from canewatch.processors.grid import LONLAT, Grid, Window
-from canewatch.readers.land.polygons import reproject_shapes
 from support.files import on, raster
 from support.seasons import SOURCES, empty_inbox
 

@@ -6,9 +6,9 @@ import h5py
 import numpy as np
 import rasterio
 
-from canewatch.cli.demo.granules import granule_name, write_granule, write_viirs_granule
+from canewatch.demo.granules import granule_name, write_granule, write_viirs_granule
+from canewatch.land.polygons import affine
 from canewatch.processors.grid import Grid, Window
-from canewatch.readers.land.polygons import affine
 
 GRID = Grid.modis_tile(13, 11).crop(Window(400, 2000, 8, 8))
 CLEAR, CLOUDY = 0b1000, 0b1001  # state_1km, over land

@@ -6,8 +6,8 @@ import shapely
 
 from canewatch.config.station import load_station
 from canewatch.daemon.products.site import open_site
+from canewatch.land.polygons import reproject_shapes
 from canewatch.processors.grid import LONLAT
-from canewatch.readers.land.polygons import reproject_shapes
 from support.fields import outline
 
 WEST, EAST = outline(0, 0, 8, 2), outline(0, 2, 8, 8)

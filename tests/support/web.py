@@ -9,8 +9,8 @@ from itertools import count
 from urllib.parse import urlsplit
 
 from canewatch.config.station import load_station
-from canewatch.daemon.monitoring.web import serving
 from canewatch.daemon.products.site import open_sites
+from canewatch.web import serving
 
 BROWSER_FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),

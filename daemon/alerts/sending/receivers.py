@@ -15,14 +15,12 @@ from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
-from ....config.errors import UserError
-from ....config.extras import install_command
+from ....config.alerts import Secret
+from ....config.errors import UserError, install_command
 from ....config.language import Language
-from ....config.sections.alerts import Secret
 from ....config.station import Station
 from ....store.ledger.alerts import Line
-from .digest import digest
-from .farms import boards_for
+from .digest import boards_for, digest
 from .timetable import Timetable
 
 _ALERTS_IN_A_POST = 200

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 from typing import Self
 from zoneinfo import ZoneInfo
 
-from ....config.sections.alerts import WEEKDAYS, Delivery
+from ....config.alerts import WEEKDAYS, Delivery
 from ....store.ledger import Ledger
 from ..lines import now
 

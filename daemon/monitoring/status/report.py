@@ -1,6 +1,13 @@
-"""The status as one document, which is what `status --json` prints."""
+"""The status as one document, which is what `status --json` prints.
 
+How the last `canewatch fetch` went.
+
+Free disk, and how long it lasts if scenes keep coming as they lately did.
+"""
+
+import json
 import os
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,14 +17,92 @@ from typing import Any
 
 from ....config.station import Station
 from ....store import locks
+from ....store.files import replace_if_different
 from ....store.heartbeat import WAITING, read_heartbeat
 from ....store.ledger import Ledger, known_flaw
 from ....store.ledger.files import State
+from ....store.scenes import scene_path
+from ...alerts.lines import now
 from ...intake.inbox import DISK_FAILED, printable, signature_of
-from .disk import disk_status, is_full
-from .fetching import last_fetch
 from .streams import stream_status
 from .verdict import verdict
+
+_MEASURED_DAYS, _FEWEST_DAYS = 32, 7
+_SAMPLE = 61  # a prime, so that it does not keep in step with the files of a day
+
+
+def _usage(station: Station) -> tuple[int, int]:
+    """Free and total bytes where the data folder is, or is to be."""
+    usage = shutil.disk_usage(next(p for p in (station.data, *station.data.parents) if p.exists()))
+    return usage.free, usage.total
+
+
+def _room(station: Station, free: int) -> float:
+    return max(free - station.min_free_megabytes * 2**20, 0)
+
+
+def is_full(station: Station) -> bool:
+    return not _room(station, _usage(station)[0])
+
+
+def _size(path: Path) -> int:
+    with suppress(OSError):  # it may be pruned this instant
+        return sum(map(_size, path.iterdir())) if path.is_dir() else path.stat().st_blocks * 512
+    return 0
+
+
+def _estimated_size(folder: Path, paths: list[str]) -> float:
+    count = min(len(paths), _SAMPLE)
+    sample = [paths[index * len(paths) // count] for index in range(count)]
+    return sum(_size(folder / path) for path in sample) * len(paths) / max(count, 1)
+
+
+def _daily_growth(station: Station, ledger: Ledger, name: str) -> float | None:
+    """Bytes stored for each of the stream's newest days, less what pruning will give back."""
+    days = ledger.scenes.extent(name)[-_MEASURED_DAYS:]
+    if len(days) < _FEWEST_DAYS:
+        return None
+    summary, folder = ledger.summary, station.data / name
+    calendar, products = station.streams[name].calendar, ledger.fact(f"settings:{name}") or {}
+    scenes = [scene for scene in ledger.scenes.over(name, days) if scene.identity.day in days]
+    if summary.has_pruned(name):
+        scenes, daily = [scene for scene in scenes if scene.identity.composite_days], []
+    else:
+        daily = summary.output_paths(name, ["daily"], days)
+    by_day = sum(_estimated_size(folder, paths) for paths in ([*map(scene_path, scenes)], daily))
+    periods = calendar.periods_over(days)
+    by_period = _estimated_size(folder, summary.output_paths(name, products, periods))
+    return by_day / len(days) + by_period / (len(periods) * calendar.usual_days)
+
+
+def disk_status(station: Station, ledger: Ledger) -> dict[str, Any]:
+    free, total = _usage(station)
+    growth = round(sum(_daily_growth(station, ledger, name) or 0 for name in station.streams))
+    return {
+        "free_bytes": free,
+        "total_bytes": total,
+        "full": not _room(station, free),
+        "growth_bytes_per_day": growth or None,
+        "days_left": int(_room(station, free) / growth) if growth else None,
+    }
+
+
+_FILE = "fetch.json"
+_BLANK = {"finished": None, "succeeded": None, "files": 0, "bytes": 0, "error": None}
+
+
+def last_fetch(data: Path) -> dict[str, Any] | None:
+    with suppress(OSError, ValueError, TypeError):
+        return _BLANK | json.loads((data / _FILE).read_bytes())
+    return None
+
+
+def note_fetch(data: Path, files: int, size: int, error: str | None) -> None:
+    moment = f"{now():%Y-%m-%dT%H:%M:%SZ}"
+    succeeded = (last_fetch(data) or _BLANK)["succeeded"] if error else moment
+    record = dict(zip(_BLANK, (moment, succeeded, files, size, error), strict=True))
+    replace_if_different(data / _FILE, json.dumps(record).encode(), data / ".fetch")
+
 
 _FILES_LISTED = 100
 _INBOX_ENTRIES_WALKED = 5000

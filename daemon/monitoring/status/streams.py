@@ -11,11 +11,11 @@ from ....processors.cloud_flags import count_flags, has_cloud_flags
 from ....processors.layers import ndvi_sources
 from ....processors.periods import iso
 from ....processors.scenes import observations
-from ....store.exports.progress import Progress, newest_progress
+from ....store.exports.area_table import Progress, newest_progress
 from ....store.ledger import Ledger
 from ....store.ledger.files import State
 from ...intake.inbox import OFF_THE_GRID
-from ...products.levels import has_unsettled_level, level_left_out, scenes_in_use
+from ...products.observations import has_unsettled_level, level_left_out, scenes_in_use
 from .satellites import advice_on_modis, satellites_status
 
 RECENT_DAYS = 30

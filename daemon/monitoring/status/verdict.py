@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ....store.heartbeat import WAITING
-from .words import counted, duration, failing_work
+from .text import counted, duration, failing_work
 
 _DISK_WARNING_DAYS, _DISK_CRITICAL_DAYS = 30, 3
 _LASTING_ATTEMPTS = 3

@@ -7,8 +7,7 @@ from ....processors.fills import anomaly, fill, mean_of_observed
 from ....store.cube import Output
 from ....store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
 from ..product import EXTENT, Job, Product, chunks_of, is_open, same
-from .last_resort import LAST_RESORT
-from .ndvi import MAXIMUM, period_label
+from .maxima import LAST_RESORT, MAXIMUM, period_label
 
 _REVISION = 1  # raised with any change of results, so that stored fills are made again
 

@@ -6,12 +6,11 @@ from ....config.stream import Stream
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS, HarvestWindows, WindowRule, overlay
 from ....processors.layers import INDEX_SCALE
 from ....processors.periods import overlap
-from ....store.checkpoints import CACHE_FOLDER
-from ....store.checkpoints.trail import CheckpointChain
+from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
 from ....store.cube import Output
 from ....store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..product import Job, Product, chunks_of, same
-from .ndvi import DAILY, MAXIMUM, period_label
+from .maxima import DAILY, MAXIMUM, period_label
 
 WINDOWS_PREFIX = "windows-"  # of the folders of their saved states
 

@@ -11,8 +11,7 @@ from ....processors.layers import INDEX_SCALE, NODATA, Pixels
 from ....processors.periods import overlap
 from ....store.cube import Output
 from ....store.variables import EVI, FITTED, NDVI_MAX, HarmonicVariables, Variable
-from ..composites.evi import EVI_COMPOSITE
-from ..composites.ndvi import MAXIMUM
+from ..composites.maxima import EVI_COMPOSITE, MAXIMUM
 from ..product import EXTENT, Job, Product
 from ..site import Site
 

@@ -11,8 +11,7 @@ from ....processors.harmonics.hls import Equaliser, Scale, phase_change
 from ....processors.periods import iso, year_of
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
-from ....store.exports.harmonic_year import RED_DAY, YearView
-from ....store.exports.palettes import month_colours
+from ....store.exports.palettes import RED_DAY, YearView, month_colours
 from ....store.variables import HarmonicVariables, Variable
 from ..product import EXTENT, Job, Product, Series, the_only_one
 from .fit import HARMONICS, crop_year_turning_on, fit_settings

@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....config.stream import Stream
+from ....land.zones import ALL_ZONES
 from ....processors.cloud_flags import count_flags
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS
 from ....processors.grid import Floats
 from ....processors.harvest.detector import TAIL_DAYS
 from ....processors.periods import Seasons, day_of, iso
-from ....readers.land.zones import ALL_ZONES
 from ....store.cube import Output
 from ....store.exports.area_table import MethodAreas, SeasonAreas
 from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA
 from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
-from ..composites.ndvi import DAILY
+from ..composites.maxima import DAILY
 from ..composites.windows import periods_with_windows_over, walk_windows
 from ..cover import CROP
-from ..observed import pooled, screening_settings
+from ..observations import pooled, screening_settings
 from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
 from .detection import DETECTION
-from .looks import watched_days
+from .observations import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
 
 _PICTURE_CELLS = 600

@@ -14,11 +14,10 @@ from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
 from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
 from ..cover import CROP
-from ..observed import pooled, screening_settings
+from ..observations import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
-from .following import Running, follow_season
-from .looks import rule_for, watched_days
+from .observations import Running, follow_season, rule_for, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
 
 _SAVED_BYTES = 700 * 10**6  # of a season's states in memory; on disk they take a quarter less

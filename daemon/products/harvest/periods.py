@@ -8,17 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....config.stream import Stream
-from ....processors.harvest.period_map import Falls
-from ....processors.harvest.season_maps import coded
+from ....processors.harvest.period_map import Falls, coded
 from ....processors.layers import Booleans, Pixels, empty
 from ....processors.periods import iso
-from ....store.checkpoints import CACHE_FOLDER
-from ....store.checkpoints.trail import CheckpointChain
+from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
-from ..composites.ndvi import MAXIMUM
+from ..composites.maxima import MAXIMUM
 from ..composites.windows import MOVING_WINDOW, periods_with_windows_over
 from ..cover import CROP
 from ..product import SEASONS, Job, Product, chunks_of, same

@@ -25,11 +25,10 @@ from ...layers import Booleans, empty
 from .biases import Biases, lattice_of
 from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
 from .following import follow
+from .likelihoods import Layers
 from .neighbours import Calls, near_share, with_neighbours
-from .observation import Observation, undated_observation
-from .optics import Optics, adjusted
+from .observation import Observation, Optics, adjusted, undated_observation
 from .refining import needs_refining, refined
-from .sighting import Layers
 from .state import STATE, Rule, Taken, rule_of
 from .steps import own_calls
 

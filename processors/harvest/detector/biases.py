@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from ...layers import INDEX_SCALE, NODATA, Pixels, physical
 from . import constants as c
-from .observation import Observation
-from .optics import SENSORS
+from .observation import SENSORS, Observation
 
 _RATIO, _BRIGHTNESS = range(2)
 _SENSOR = np.dtype(

@@ -15,10 +15,10 @@ from ...lanes import LANES, Columns, columns_for, from_lane, on_each_lane, to_la
 from ...layers import NODATA
 from . import constants as c
 from .constants import Fitted
-from .sighting import Layers, Sighting, above_usual, haze_in, is_plain_cloud, sighting_of
+from .kalman import note_cloud, take_observation
+from .likelihoods import Layers, Sighting, above_usual, haze_in, is_plain_cloud, sighting_of
 from .state import BY_MAXIMUM, BY_NOTHING, Rule, Taken
 from .steps import days_since, settle
-from .stories import note_cloud, take_observation
 
 _SIGHTING_FIELDS = len(Sighting._fields)
 

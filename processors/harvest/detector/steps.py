@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ...kernel import inlined, kernel
 from ...layers import Booleans, Pixels
 from . import constants as c
-from .causes import full_fall
 from .constants import Fitted
+from .likelihoods import full_fall
 from .state import BY_MAXIMUM, BY_NOTHING, Rule
 
 Singles = NDArray[np.float32]

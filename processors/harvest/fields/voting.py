@@ -1,15 +1,20 @@
-"""What a field's own pixels say of when it was cut, and how much of it.
+"""One call and one vote for each field, though it may lie in several blocks.
+
+What a field's own pixels say of when it was cut, and how much of it.
 
 A pixel counts by a power of the field's share in it, so that a neighbour's edge hardly does.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...layers import NODATA
 from ..detector import Calls
 from .constants import LEAST_VOTING_SHARE, PAUSE_DAYS, PURE_SHARE, VOTE_POWER
 from .footprints import Shares
+from .tracking import FieldCalls
 from .verdicts import Column
 
 
@@ -93,3 +98,33 @@ def _runs(cut: Votes, weight: Column, run: Column) -> Part:
         spread=mean(np.abs(cut.day - day[run])),
         confidence=mean(cut.confidence, weight) / 100,
     )
+
+
+_CUT_PIECE_WEIGHT = 4  # so that a field which is cut only on one side of an edge is not missed
+
+
+class Piece(NamedTuple):
+    numbers: Column  # of a block's fields among all; -1 for one that is no longer known
+    calls: FieldCalls
+    votes: Votes
+
+
+def pooled_evidence(pieces: Sequence[Piece], resolution: Column) -> tuple[FieldCalls, Votes]:
+    """A field's call is that of its largest piece. `resolution` is each whole field's."""
+    numbers = np.concatenate([piece.numbers for piece in pieces])
+    calls = FieldCalls._make(map(np.concatenate, zip(*(p.calls for p in pieces), strict=True)))
+    order = np.lexsort(
+        (-calls.resolution * np.where(calls.odds > 1, _CUT_PIECE_WEIGHT, 1), numbers)
+    )
+    fields, first = np.unique(numbers[order], return_index=True)
+    fields, chosen = fields[fields >= 0], order[first[fields >= 0]]
+    pooled = FieldCalls._make(np.zeros(len(resolution), column.dtype) for column in calls)
+    pooled.last_seen[:] = NODATA
+    for whole, column in zip(pooled, calls, strict=True):
+        whole[fields] = column[chosen]
+
+    renumbered = (p.votes._replace(field=p.numbers[p.votes.field]) for p in pieces)
+    votes = Votes._make(map(np.concatenate, zip(*renumbered, strict=True)))
+    if (votes.field < 0).any():
+        votes = Votes._make(column[votes.field >= 0] for column in votes)
+    return pooled._replace(resolution=resolution), votes

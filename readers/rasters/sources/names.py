@@ -8,7 +8,7 @@ from typing import Any
 
 from trollsift import Parser
 
-from ....config.sections.sources import Source
+from ....config.sources import Source
 from ....config.stream import Stream
 from ...format import Candidate
 from ...scene import Rejected

@@ -14,14 +14,13 @@ from ....config.template import toml_path, toml_string
 from ....processors.grid import Grid, Window
 from ....processors.layers import REFLECTANCE_RANGE
 from ....processors.periods import Calendar, calendar_of
-from ...archives import Room, unpacker
+from ...archives import Room, is_archive, unpacker
 from ...dates import dates_in
 from ...format import Candidate
-from ...packings import is_archive
-from ...tables.date_lists import read_date_list
 from ...values import Plane
-from .. import clues
+from .. import name_hints
 from ..planes import open_planes
+from .date_lists import read_date_list
 
 _GUESS = "   # a guess: check it"
 _MOST_BANDS_OF_A_SCENE, _MOST_NEIGHBOURS, _LONGEST_LIST_BYTES = 16, 200, 2**20
@@ -55,8 +54,10 @@ def _of_raster(path: Path, station_folder: Path) -> Proposal | None:
         if not planes.all:
             return None
         texts, named = [path.name], dates_in(path.name)
-        known = clues.known_as(clues.product_named(texts)) or clues.product_shown(planes.all, None)
-        layers = {what.layer for p in planes.all if (what := clues.field_of(p.title, known))}
+        known = name_hints.known_as(name_hints.product_named(texts)) or name_hints.product_shown(
+            planes.all, None
+        )
+        layers = {what.layer for p in planes.all if (what := name_hints.field_of(p.title, known))}
         is_titled = bool(layers & {"ndvi", "evi"}) or {"red", "nir"} <= layers
         if len(planes.all) == 1 and not (named or is_titled or "ndvi" in path.name.lower()):
             return None  # more likely a mask
@@ -76,8 +77,8 @@ def _of_raster(path: Path, station_folder: Path) -> Proposal | None:
             *lines,
         ],
         planes.all[0].grid.north_up(),
-        known.sensor if known else clues.sensor_named(texts),
-        clues.platform_named(texts),
+        known.sensor if known else name_hints.sensor_named(texts),
+        name_hints.platform_named(texts),
         calendar,
         min(days, default=None),
     )
@@ -95,8 +96,8 @@ def _pattern(name: str) -> str:
         return re.sub(r"(?<![^\W_])\d{4,}|[{}*]", lambda _: f"{{part{next(numbers)}}}", text)
 
     before, after = general(name[: date.start]), general(name[date.stop :])
-    if not clues.product_named([name]) and clues.platform_named([before]):
-        before = clues.SATELLITE.sub("{platform}", before, count=1)
+    if not name_hints.product_named([name]) and name_hints.platform_named([before]):
+        before = name_hints.SATELLITE.sub("{platform}", before, count=1)
     return f"{before}{{time:{date.layout}}}{after}"
 
 

@@ -6,8 +6,8 @@ import pytest
 import shapely
 
 from canewatch.daemon.alerts.lines import raise_notice
+from canewatch.land.polygons import reproject_shapes
 from canewatch.processors.grid import LONLAT, Window
-from canewatch.readers.land.polygons import reproject_shapes
 from canewatch.store.alert_journal import append_new_alerts
 from canewatch.store.ledger import Ledger
 from support import files

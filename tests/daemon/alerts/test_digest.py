@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from canewatch.config.sections.alerts import Delivery
+from canewatch.config.alerts import Delivery
 from canewatch.daemon.alerts.lines import new_line, raise_notice
 from canewatch.daemon.alerts.sending.digest import digest
 from canewatch.daemon.alerts.sending.timetable import Timetable

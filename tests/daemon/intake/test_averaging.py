@@ -11,10 +11,10 @@ import rasterio
 from rasterio.warp import Resampling, reproject
 
 from canewatch.config.station import load_station
-from canewatch.daemon.intake.averaging import means
+from canewatch.daemon.intake import averaging
 from canewatch.daemon.intake.staging import Request, stage
+from canewatch.land.polygons import affine
 from canewatch.processors.grid import LONLAT, Grid, Window
-from canewatch.readers.land.polygons import affine
 from support.files import CLEAR, CLOUDY, GRID, mod09ga, mod09gq, mod13q1, on, raster, spread
 from support.project import PAGES, ROOT
 from support.reading import entry
@@ -201,8 +201,8 @@ def test_a_large_scene_in_parts_and_from_disk_gives_the_same(station, samples, m
         return [each.scene for each in stage(request).offers["cane"].staged]
 
     [at_once] = staged()
-    monkeypatch.setattr(means, "_PIXELS_AT_ONCE", 1000)
-    monkeypatch.setattr(means, "_MOST_HELD_BYTES", 0)
+    monkeypatch.setattr(averaging, "_PIXELS_AT_ONCE", 1000)
+    monkeypatch.setattr(averaging, "_MOST_HELD_BYTES", 0)
     assert staged() == [at_once]
 
 

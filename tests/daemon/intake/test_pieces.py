@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from canewatch.cli.demo.granules import write_granule
+from canewatch.demo.granules import write_granule
 from canewatch.processors.grid import Window
 from canewatch.store.ledger import Ledger
 from canewatch.store.scenes import scene_path

@@ -12,11 +12,11 @@ import pytest
 
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.lines import raise_notice
-from canewatch.daemon.monitoring.faults import tell_faults
-from canewatch.daemon.monitoring.web.metrics import metrics
+from canewatch.daemon.monitoring.notices import tell_faults
 from canewatch.store import locks
 from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
+from canewatch.web.metrics import metrics
 from support.alerts import journal
 from support.files import GRID, on, raster
 from support.project import ROOT

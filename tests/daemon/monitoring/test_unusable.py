@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.monitoring.faults import tell_faults
+from canewatch.daemon.monitoring.notices import tell_faults
 from canewatch.store.ledger import Ledger
 from support.alerts import journal
 from support.files import CLOUDY, mod09ga, mod13q1, on

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.monitoring.outages import check_outages
+from canewatch.daemon.monitoring.notices import check_outages
 from canewatch.daemon.monitoring.summary import summarise_if_due
 from canewatch.daemon.process.log import configure_log, log
 from canewatch.store.ledger import Ledger

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from canewatch.config.sections.grids import grid_of_raster
+from canewatch.config.grids import grid_of_raster
 from canewatch.daemon.products.harvest import detection
 from support.files import CLOUDY, mod09ga, mod09gq, mod13q1, on
 from support.station import TrialStation

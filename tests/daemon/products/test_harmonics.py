@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import rasterio
 
-from canewatch.config.sections.grids import grid_of_raster
+from canewatch.config.grids import grid_of_raster
+from canewatch.land.rainfall import read_rainfall
 from canewatch.processors.grid import Window
-from canewatch.readers.rainfall import read_rainfall
 from support.files import GRID, mod09ga, mod09gq, on, raster
 
 MONTHS = GRID.crop(Window(0, 0, 2, 12))

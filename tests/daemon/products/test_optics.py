@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from canewatch.config.stream import Stream
-from canewatch.daemon.products.optics import optics_of
+from canewatch.daemon.products.observations import optics_of
 from canewatch.processors.scenes import StoredScene
 from canewatch.readers.opening import identity_by_name
 from support.files import GRID

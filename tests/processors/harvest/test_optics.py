@@ -3,7 +3,7 @@ import pytest
 
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.detector.constants import ADJUSTMENTS, FITTED
-from canewatch.processors.harvest.detector.optics import adjusted
+from canewatch.processors.harvest.detector.observation import adjusted
 from canewatch.processors.layers import NODATA
 
 RULE = detector.rule_of(97, 352, threshold=0.25, cut_ndvi=(0.15, 0.40))

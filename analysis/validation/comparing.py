@@ -1,0 +1,198 @@
+"""Holds every method, at each threshold, against a user's records."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from functools import cache, lru_cache, partial
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+
+from ...config.errors import UserError
+from ...daemon.products.harvest.observations import watched_days
+from ...daemon.products.site import Site
+from ...land.records import Record, Records
+from ...processors.grid import cell_metres
+from ...processors.harvest.fields.telling import pieces_of
+from ...processors.periods import day_of, iso
+from ...store.board import Board
+from ..archive import Archive
+from .estimates import Estimate, estimates
+from .outcome import Compared, LeftOut, Trial, Validation
+from .places import Cells, Place, places_of
+
+PUBLISHED_THRESHOLDS = (0.23, 0.25)
+METHODS = ("modcsh", "mvc", "daily", "fields")
+_MOST_PARTS = 2  # in which a field is cut
+_LARGEST_CUT_HA = 1000
+
+
+class _NotComparableError(Exception):
+    """Says why a record is left out."""
+
+
+@dataclass(frozen=True)
+class _Sample:
+    record: Record
+    place: Place
+    season: int
+    crop: Cells
+    found: dict[Trial, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
+
+
+class _BoardEstimates:
+    """What the planner was shown, which is not made again at other thresholds."""
+
+    def __init__(self, site: Site) -> None:
+        self._load = cache(partial(Board.load, site.folder))
+        self._trial = Trial("fields", site.stream.harvest.threshold)
+
+    def of(self, sample: _Sample) -> dict[Trial, Any]:
+        key, record = sample.place.field, sample.record
+        if not (key and (board := self._load(sample.season))) or key not in board.numbers:
+            return {}
+        if not record.day:
+            return {self._trial: board.cut_ha[board.numbers[key]].item()}
+        eve, recorded = day_of(board.season, 0), record.day
+        days = [eve + piece.day for piece in pieces_of(board.verdicts, board.numbers[key])]
+        return {self._trial: min(days, key=lambda day: abs(day - recorded), default=None)}
+
+
+def validate(archive: Archive, records: Records, season: int | None) -> Validation:
+    stream = archive.site.stream
+    thresholds = sorted({*PUBLISHED_THRESHOLDS, stream.harvest.threshold})
+    places, notes = places_of(archive.site, records)
+    samples, left_out = _select(archive, records, places, season)
+    if records.has_areas:
+        _refuse_progress_table(archive.site, records, samples)
+
+    in_block = defaultdict[tuple[int, int], list[_Sample]](list)
+    for sample in samples:
+        for block in sample.crop:
+            in_block[sample.season, block].append(sample)
+    for (year, block), here in in_block.items():
+        for trial, (day, hectares) in estimates(archive, year, block, thresholds):
+            for sample in here:
+                cells = sample.crop[block]
+                sample.found[trial].append(Estimate(day[cells], hectares[cells]))
+
+    summed_up = _date if records.kind == "dates" else _area
+    by_board = _BoardEstimates(archive.site)
+    compared = [
+        Compared(
+            *(sample.record.source, sample.place.name, sample.season),
+            recorded=sample.record.day or sample.record.hectares,
+            estimated={trial: summed_up(parts) for trial, parts in sample.found.items()}
+            | by_board.of(sample),
+            days=sample.record.days,
+        )
+        for sample in samples
+    ]
+    made = {trial for row in compared for trial in row.estimated}
+    trials = [Trial(m, t) for m in METHODS for t in thresholds if Trial(m, t) in made]
+    notes = [*records.notes, *notes, *_caveats(archive, {sample.season for sample in samples})]
+    return Validation(records.kind, stream.calendar, trials, compared, left_out, notes)
+
+
+def _select(
+    archive: Archive, records: Records, places: list[Place], asked: int | None
+) -> tuple[list[_Sample], list[LeftOut]]:
+    if asked is not None:
+        archive.check_season(asked)
+    held, crop_of = archive.seasons(), lru_cache(64)(archive.site.land.crop)
+    samples, left_out = [], []
+    first_given: dict[tuple[str, int], str] = {}
+    for record, place in zip(records.rows, places, strict=True):
+        try:
+            if not place.cells:
+                raise _NotComparableError(place.why_empty)
+            if records.kind == "dates":
+                season = _season_of_date(archive, record)
+            else:
+                season = _season_of_area(record, asked, held)
+            if asked not in (None, season):
+                raise _NotComparableError(f"in a season other than {asked}")
+            if season not in held:
+                raise _NotComparableError(f"in season {season}, which has no data")
+            if record.day and record.day >= archive.extent.stop:
+                raise _NotComparableError("cut after the newest scene")
+            within = {b: c[crop_of(season, b).take(c)] for b, c in place.cells.items()}
+            crop = {block: cells for block, cells in within.items() if cells.size}
+            if not (crop or place.field):
+                raise _NotComparableError("outside the crop mask")
+        except _NotComparableError as reason:
+            left_out.append(LeftOut(record.source, place.name, str(reason)))
+            continue
+        if records.kind == "areas" and place.zone:
+            first = first_given.setdefault((place.zone, season), record.source)
+            if first != record.source:
+                cause = f'"{place.name}" already has an area for {season}, on {first}'
+                raise UserError(f"{records.path}: {record.source}: {cause}; add them up")
+        samples.append(_Sample(record, place, season, crop))
+    return samples, left_out
+
+
+def _refuse_progress_table(site: Site, records: Records, samples: list[_Sample]) -> None:
+    """Hectares by date say how far a harvest has come, and not when one place was cut."""
+    counts = Counter((sample.place.zone, sample.season) for sample in samples)
+    cell_hectares = cell_metres(site.stream.grid) ** 2 / 10_000
+    for sample in (sample for sample in samples if sample.place.zone):
+        hectares = sum(map(len, sample.place.cells.values())) * cell_hectares
+        most_rows = _MOST_PARTS if sample.place.field else 1
+        is_region = hectares > _LARGEST_CUT_HA and not sample.place.field
+        if is_region or counts[sample.place.zone, sample.season] > most_rows:
+            raise UserError(
+                f"{records.path}: {sample.record.source}: gives hectares by date for "
+                f'"{sample.place.name}", and not the date of one cut; for areas, give the '
+                "season's total without the dates, and for dates, leave out the areas"
+            )
+
+
+def _season_of_date(archive: Archive, record: Record) -> int:
+    if record.day is None:
+        raise _NotComparableError("without a date")
+    seasons = archive.site.stream.seasons
+    if 1900 < int(iso(record.day)[:4]) < 2200:
+        for season in seasons.near(record.day):
+            if record.day in seasons.days(season):
+                return season
+    raise _NotComparableError("cut outside the days of the harvest season")
+
+
+def _season_of_area(record: Record, asked: int | None, held: list[int]) -> int:
+    if record.hectares is None:
+        raise _NotComparableError("without an area")
+    if season := record.season or asked:
+        return season
+    if len(held) != 1:
+        choices = ", ".join(map(str, held)) or "none yet"
+        raise UserError(
+            f"--season: is needed, as {record.source} has none; seasons held: {choices}"
+        )
+    return held[0]
+
+
+def _date(parts: list[Estimate]) -> int | None:
+    """A field is dated by the median of its cut pixels, if they are at least half of it."""
+    days = np.concatenate([part.day for part in parts])
+    cut = days[days > 0].tolist()
+    return median_low(cut) if 2 * len(cut) >= days.size else None
+
+
+def _area(parts: list[Estimate]) -> float:
+    return float(sum(part.hectares.sum() for part in parts))
+
+
+def _caveats(archive: Archive, seasons: set[int]) -> list[str]:
+    stream, extent, notes = archive.site.stream, archive.extent, archive.notes()
+    for season in sorted(seasons):
+        days = stream.seasons.days(season)
+        if not archive.is_whole(watched_days(stream, season)):
+            notes.append(
+                f"Scenes of {season} are no longer kept, so for that season the daily method is "
+                f"its stored calls, at {100 * stream.harvest.threshold:g}% only."
+            )
+        if extent.start > days.start or extent.stop < days.stop:
+            span = f"{iso(max(extent.start, days.start))} to {iso(min(extent[-1], days[-1]))}"
+            notes.append(f"Scenes cover only part of season {season}: {span}.")
+    return notes

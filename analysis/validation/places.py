@@ -1,0 +1,203 @@
+"""The cells of the grid that each record speaks of.
+
+Finds the station's fields that records speak of: by farm and field together, or by place.
+
+Where a record lies.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.ndimage import value_indices
+
+from ...config.errors import UserError
+from ...config.text import as_number, loosely
+from ...daemon.products.site import Site
+from ...land.fields import Fields
+from ...land.polygons import reproject_shapes, shape_on_grid
+from ...land.records import Record, Records
+from ...processors.grid import LONLAT, Blocks
+
+Cells = Mapping[int, NDArray[np.intp]]  # by block, counted row by row
+
+
+class Place(NamedTuple):
+    name: str
+    cells: Cells = MappingProxyType({})
+    why_empty: str = "off the grid"
+    zone: str | None = None  # the same for all that name one zone, or one field
+    field: tuple[str, str] | None = None  # its group and id
+
+
+_LEAST_SHARE = 0.5  # of a cell, for the methods that work by pixels
+
+
+class FieldFinder:
+    def __init__(self, fields: Fields) -> None:
+        self._fields, self._farms = fields, {loosely(group) for group in fields.groups}
+        self._named = defaultdict[tuple[int, str | None, str], list[int]](list)
+        self._numbered = defaultdict[tuple[str | None, str], list[int]](list)
+        for number, group in enumerate(fields.groups):
+            for rank, text in enumerate(_spellings(fields.ids[number], fields.names[number])):
+                for farm in (loosely(group), None):
+                    self._named[rank, farm, text].append(number)
+            for farm in (loosely(group), None):
+                self._numbered[farm, as_number(fields.ids[number])].append(number)
+
+    def matches(self, record: Record, header: str) -> list[int]:
+        """A file of fields that names no farms is searched as a whole."""
+        farm, text = record.farm, record.names[header]
+        within = loosely(farm) if farm and self._farms != {""} else None
+        is_decimal = header in record.numbers and "." in as_number(text)
+        if is_decimal and (alike := self._numbered.get((within, as_number(text)))):
+            return alike
+        # A code like 004-33 begins with its farm's number, so 33 will do only beside the farm.
+        asked = [text, *[loosely(text)] * (3 if within else 2)] if text else []
+        found = (self._named.get((rank, within, each)) for rank, each in enumerate(asked))
+        return next(filter(None, found), [])
+
+    def named(self, record: Record, header: str) -> Place:
+        text = record.names[header]
+        name = f"{record.farm} {text}".strip()
+        if len(found := self.matches(record, header)) == 1:
+            cells = self._cells(found[0])
+            return Place(name, cells, zone=repr(found), field=self._key(found[0]))
+        if len(ids := sorted({self._fields.ids[number] for number in found})) > 1:
+            return Place(name, why_empty=f"naming any of {', '.join(ids)}; write the id as text")
+        if found:
+            mend = "" if record.farm else "; add a column farm (or fazenda)"
+            return Place(name, why_empty=f"naming several fields{mend}")
+        is_strange = record.farm and self._farms.isdisjoint({loosely(record.farm), ""})
+        return Place(name, why_empty="on no known farm" if is_strange else "naming no known field")
+
+    def under(self, shape: Any, crs: str) -> tuple[str, str] | None:
+        point = reproject_shapes(shapely.point_on_surface(shapely.make_valid(shape)), crs, LONLAT)
+        found = self._tree.query(point, "intersects")
+        return self._key(found.min()) if found.size else None
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self._fields.outlines)
+
+    def _key(self, number: int) -> tuple[str, str]:
+        return self._fields.groups[number], self._fields.ids[number]
+
+    def _cells(self, number: int) -> Cells:
+        """Those that are mostly the field's, or else the fullest."""
+        parts = {
+            block: (cells[own], share[own])
+            for block, (owners, cells, share) in self._fields.shares.items()
+            for own in [
+                slice(*np.searchsorted(owners, np.array([number, number + 1], owners.dtype)))
+            ]
+            if own.stop > own.start
+        }
+        least = min(_LEAST_SHARE, max((share.max() for _, share in parts.values()), default=0))
+        return {b: cells[share >= least].astype(np.intp) for b, (cells, share) in parts.items()}
+
+
+def _spellings(id_: str, name: str) -> Iterator[str]:
+    """The surest first."""
+    yield from (id_, loosely(id_), loosely(name), loosely(id_).rpartition(" ")[2])
+
+
+Found = tuple[list[Place], list[str]]  # a place for each record, and notes on how they were found
+
+
+def places_of(site: Site, records: Records) -> Found:
+    """Names are taken for fields or for zones, whichever fits more of them."""
+    finder = FieldFinder(site.land.fields) if site.land.fields else None
+    if crs := records.crs:
+        places = [_outlined(site.stream.blocks, row, crs) for row in records.rows]
+        if finder and records.kind == "dates":
+            for index, row in enumerate(records.rows):
+                if places[index].cells:
+                    places[index] = places[index]._replace(field=finder.under(row.shape, crs))
+        return places, []
+    ways = [_fields(finder, records.rows)] if finder else []
+    if site.land.zones or not finder:
+        ways.append(_zones(site, records.rows))
+    return max(ways, key=lambda found: sum(place.zone is not None for place in found[0]))
+
+
+def _fields(finder: FieldFinder, records: list[Record]) -> Found:
+    def fits(header: str) -> int:
+        return sum(len(finder.matches(each, header)) == 1 for each in records)
+
+    best, by_farm = max(records[0].names, key=fits), any(each.farm for each in records)
+    note = f'Fields were matched by {"farm and " * by_farm}the column "{best}".'
+    return [finder.named(record, best) for record in records], [note]
+
+
+def _outlined(blocks: Blocks, record: Record, crs: str) -> Place:
+    name = next(filter(None, record.names.values()), "")
+    if record.shape is None or record.shape.is_empty:
+        return Place(name, why_empty="without coordinates")
+    shape = shape_on_grid(record.shape, crs, blocks.grid)
+    if shape.is_empty:
+        return Place(name)
+    grid, (rows, cols) = blocks.grid, _cells_under(blocks, shapely.make_valid(shape))
+    cells = defaultdict[int, list[int]](list)
+    for row, col in zip(rows.tolist(), cols.tolist(), strict=True):
+        if 0 <= row < grid.height and 0 <= col < grid.width:
+            window = blocks.window(block := blocks.holding(row, col))
+            cells[block].append((row - window.row) * window.width + col - window.col)
+    return Place(name, {block: np.array(found) for block, found in cells.items()})
+
+
+def _cells_under(blocks: Blocks, shape: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Those whose centres it holds; for a point or a very small field, the one that it lies in."""
+    grid, (west, south, east, north) = blocks.grid, shape.bounds
+    rows = np.flatnonzero((south <= grid.y) & (grid.y <= north))
+    cols = np.flatnonzero((west <= grid.x) & (grid.x <= east))
+    down, across = np.nonzero(shapely.contains_xy(shape, grid.x[cols], grid.y[rows, None]))
+    if down.size:
+        return rows[down], cols[across]
+    point = shape.representative_point()
+    row, col = (point.y - grid.y0) // grid.dy, (point.x - grid.x0) // grid.dx
+    return np.array([int(row)]), np.array([int(col)])
+
+
+def _zones(site: Site, records: list[Record]) -> Found:
+    zones = site.land.zones
+    if not zones:
+        mend = "set it or `fields`, or give points or polygons"
+        raise UserError(
+            f"streams.{site.name}.zones: is not set, but the records name zones; {mend}"
+        )
+    exact, by_number, by_id, by_name = (defaultdict[str, list[int]](list) for _ in range(4))
+    for index, zone in enumerate(zones):
+        exact[zone.id].append(index)
+        by_number[as_number(zone.id)].append(index)
+        by_id[loosely(zone.id)].append(index)
+        by_name[loosely(zone.name)].append(index)
+
+    def matches(record: Record, header: str) -> list[int]:
+        loose = loosely(text := record.names[header])
+        if header in record.numbers and "." in as_number(text) and by_number.get(as_number(text)):
+            return by_number[as_number(text)]
+        return exact.get(text) or (by_id.get(loose) or by_name.get(loose, []) if loose else [])
+
+    cells = defaultdict[int, dict[int, NDArray[np.intp]]](dict)
+    for block in site.stream.blocks.all:
+        numbers = site.land.zone_numbers(block).ravel()
+        for number, (found,) in value_indices(numbers, ignore_value=0).items():
+            cells[int(number) - 1][block] = found
+
+    def place(record: Record, header: str) -> Place:
+        text = record.names[header]
+        if len(found := matches(record, header)) != 1:
+            return Place(text, why_empty="naming several zones" if found else "in no known zone")
+        zone = zones[found[0]]
+        return Place(text, cells[found[0]], "in a zone that holds no cell of the grid", zone.id)
+
+    headers = records[0].names
+    best = max(headers, key=lambda header: sum(len(matches(r, header)) == 1 for r in records))
+    notes = [f'Zones were matched by the column "{best}".'] if len(headers) > 1 else []
+    return [place(record, best) for record in records], notes

@@ -1,0 +1,143 @@
+"""`canewatch run`."""
+
+import atexit
+import gc
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..config.errors import UserError
+from ..config.station import Station, load_station
+from ..daemon.process.log import LogFormat, configure_log, log
+from ..daemon.signals import Signals
+from .options import DEFAULT_STATION, Scheduler, StationFile, Verbose
+
+if TYPE_CHECKING:
+    from ..daemon.pipeline import Pipeline
+    from ..readers.processes.pool import ReaderPool
+
+
+@contextmanager
+def progress_bar(pipeline: "Pipeline") -> Iterator[None]:
+    """Files while they are read, then cells. Only on a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    if not sys.stderr.isatty():
+        yield
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True) as bar:
+        task, stage = bar.add_task("looking at the inbox", total=None), [""]
+
+        def advance(activity: str) -> None:
+            if activity != stage[0]:
+                stage[0] = activity
+                bar.reset(task, description=activity, total=pipeline.remaining(activity))
+            bar.advance(task)
+
+        pipeline.advanced = advance
+        yield
+
+
+def require_nothing_set_aside(pipeline: "Pipeline") -> None:
+    if count := pipeline.set_aside:
+        advice = "`canewatch status` says why. Nothing is lost; mend that and run again"
+        print(f"canewatch: {count:,} cells or files failed, and {advice}.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _sparing_the_libraries() -> Iterator[None]:
+    """Their objects live as long as the process, so the collector need not go through them."""
+    gc.freeze()
+    atexit.register(gc.freeze)  # nor through anything, as the process ends
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+def run(
+    config: StationFile = DEFAULT_STATION,
+    once: Annotated[
+        bool, typer.Option("--once", help="Take what is in the inbox, update everything, and exit.")
+    ] = False,
+    log_format: Annotated[LogFormat, typer.Option(help="Plain lines, or JSON.")] = "plain",
+    verbose: Verbose = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Watch the inbox and keep every product current."""
+    if scheduler and not once:
+        raise UserError("--scheduler: is for a backfill; add --once")
+    signals = Signals()
+    reload = () if once else (signal.SIGHUP,)
+    with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
+        from ..readers.processes.pool import own_readers
+
+        configure_log(log_format, verbose=verbose)
+        station = load_station(config)
+        if once and not station.inbox.is_dir():
+            raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
+        (readers := own_readers()).resize(station.workers)
+        readers.warm_up("canewatch.daemon.intake.staging")
+        from ..daemon.lifecycle import Daemon
+        from ..daemon.process.disk import DiskFull, lack_of_room
+        from ..web import serving
+
+        if not once:
+            with _sparing_the_libraries():
+                Daemon(config, station, readers, signals, serving).run()
+            return
+        try:
+            with _sparing_the_libraries():
+                _run_once(station, readers, signals.stopping, scheduler)
+        except Exception as error:
+            if cause := lack_of_room(error):
+                raise DiskFull(f"the disk is full ({cause})") from None
+            raise
+
+
+def _run_once(
+    station: Station, readers: "ReaderPool", stopping: Callable[[], bool], scheduler: str | None
+) -> None:
+    from ..daemon.alerts.sending.courier import Courier
+    from ..daemon.alerts.sending.receivers import open_receivers
+    from ..daemon.cluster import working_on
+    from ..daemon.monitoring.notices import check_outages, tell_faults
+    from ..daemon.pipeline import open_pipeline
+    from ..daemon.process.disk import lack_of_room, require_room
+    from ..daemon.service import make_room
+    from ..store import locks
+
+    def cancelled() -> bool:
+        require_room(station)
+        return stopping()
+
+    receivers = open_receivers(station)
+    with open_pipeline(station, readers, "run") as pipeline:
+        courier = Courier(station, pipeline.ledger, receivers)
+        try:
+            require_room(station)
+            with working_on(scheduler, pipeline), progress_bar(pipeline):
+                pipeline.run_once(cancelled)
+        except Exception as error:
+            if lack_of_room(error):  # so that the next run may fare better
+                with locks.writing(station.data):
+                    make_room(pipeline, stopping)
+            raise
+        if not stopping():
+            with locks.writing(station.data):
+                check_outages(pipeline.ledger, station)
+                tell_faults(pipeline.ledger, station)
+                pipeline.keep_spare()
+        courier.deliver_once(stopping)
+        require_nothing_set_aside(pipeline)
+        log.info("stopped early" if stopping() else "up to date", **pipeline.ledger.files.counts())
+
+
+COMMANDS = (run,)

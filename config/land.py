@@ -1,0 +1,98 @@
+"""`mask`, `zones` and `fields`: the files that say where the crop is, and how to read them."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    PrivateAttr,
+    ValidatorFunctionWrapHandler,
+    model_validator,
+)
+
+from .errors import Unsettled, UserError
+from .grids import known_crs
+from .table import ExistingPath, StationPath, Table, mistake
+
+EVERY = "*"  # as `layer` or `classes`
+
+
+def _texts(given: Any) -> Any:
+    """One will do for a list of one, and a number for its text."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [str(each) if type(each) in (int, float) else each for each in listed]
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+
+
+class LandFile(Table):
+    path: ExistingPath
+    layer: Texts = ()
+    crs: Annotated[str, AfterValidator(known_crs)] | None = None
+    _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Self:
+        table = validate(given)
+        if isinstance(given, dict):
+            table._as_written = given
+        return table
+
+    @contextmanager
+    def settling(self, key: str) -> Iterator[None]:
+        """Turns a doubt about the file into a refusal that gives the line to write."""
+        try:
+            yield
+        except Unsettled as doubt:
+            keys = (self._as_written | doubt.keys).items()
+            table = ", ".join(
+                f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in keys
+            )
+            line = f"{key.rpartition('.')[2]} = {{ {table} }}"
+            needed = f"{key}.{next(iter(doubt.keys))}"
+            raise UserError(f"{needed}: is needed, since {doubt}. For example: {line}") from None
+
+
+class CropFile(LandFile):
+    """One that may hold other land beside the crop."""
+
+    classes: Texts = Field((), min_length=1)
+    column: str | None = None
+
+    @model_validator(mode="after")
+    def _column_has_classes(self) -> Self:
+        if self.column and not self.classes:
+            raise mistake("is required with column: the values in it that are crop", "classes")
+        return self
+
+
+class Mask(CropFile):
+    path: StationPath  # it may hold {season}
+    threshold: float | None = None
+    band: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.classes and self.threshold is not None:
+            raise mistake("give either classes or threshold, not both", "threshold")
+        return self
+
+
+class Zones(LandFile):
+    id: str = "id"
+    name: str | None = None
+
+
+class FieldsFile(CropFile):
+    """A column that is left at its default may also go by one of its usual names."""
+
+    id: str = "id"
+    name: str = "name"
+    group: str = "farm"

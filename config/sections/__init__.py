@@ -1,1 +1,0 @@
-"""The tables within the station file, a module for each."""

@@ -1,1 +1,0 @@
-"""Scenes that are finer than a stream's grid, averaged onto it."""

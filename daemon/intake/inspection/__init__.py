@@ -1,1 +1,0 @@
-"""Looking at a file without taking it, in a reader process like any other reading."""

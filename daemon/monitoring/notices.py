@@ -1,0 +1,130 @@
+"""One alert when a fault has lasted, and one when it is mended.
+
+One alert when a stream's scenes stop coming, and one when they resume.
+"""
+
+import math
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from ...config.errors import UserError
+from ...config.station import Station
+from ...config.stream import Stream
+from ...store.alert_journal import append_new_alerts
+from ...store.ledger import Ledger
+from ..alerts.lines import new_line, now, raise_notice
+from ..alerts.sending.receivers import Receiver
+from ..process.log import log
+from .status.report import station_status
+from .status.streams import USUAL_OUTAGE_HOURS
+from .status.verdict import Finding, findings
+
+_COMPOSITE_DELAY_DAYS = 16  # a provider publishes a composite well after its last day
+
+
+def in_outage(ledger: Ledger, stream: str) -> bool:
+    return bool(ledger.fact(f"outage:{stream}"))
+
+
+def resume_outage(ledger: Ledger, stream: str, *, is_on: bool) -> None:
+    """For a recovered ledger, so that neither its start nor its end is told twice."""
+    since = {"last_received": ledger.summary.last_arrival(stream) or 0}
+    ledger.update_fact(f"outage:{stream}", since if is_on else None)
+
+
+def check_outages(ledger: Ledger, station: Station) -> None:
+    """To be called once the inbox is read, or the daemon's own downtime would pass for one."""
+    for name in ledger.streams.names():
+        if not (stream := station.streams.get(name)) or stream.retired:
+            if in_outage(ledger, name):
+                _announce_recovery(
+                    ledger, station, name, f"{name} is retired, and awaits no scenes.", 0
+                )
+            continue
+        if (received := ledger.summary.last_arrival(name)) is None:
+            continue
+        is_overdue = _is_overdue(ledger, name, stream, (time.time() - received) / 3600)
+        if not (outage := ledger.fact(f"outage:{name}")):
+            if is_overdue:
+                _announce_outage(ledger, station, name, received)
+        elif (hours := (received - outage["last_received"]) / 3600) > 0:
+            news = f"Scenes for {name} are coming again, after {round(hours):,} h."
+            _announce_recovery(ledger, station, name, news, round(hours))
+        elif not is_overdue:
+            news = f"Scenes for {name} are not overdue: the clock or outage_hours has changed."
+            _announce_recovery(ledger, station, name, news, 0)
+    with suppress(OSError):  # the engine tries again, and reports it
+        append_new_alerts(ledger, station.data)
+
+
+def _is_overdue(ledger: Ledger, name: str, stream: Stream, silent_hours: float) -> bool:
+    if stream.outage_hours is not None:
+        return silent_hours > stream.outage_hours
+    if silent_hours <= USUAL_OUTAGE_HOURS:
+        return False
+    shortest, longest = ledger.summary.composite_days(name)
+    return not shortest or silent_hours > 24 * (longest + _COMPOSITE_DELAY_DAYS)
+
+
+def _announce_outage(ledger: Ledger, station: Station, name: str, received: float) -> None:
+    since = f"{datetime.fromtimestamp(received, UTC):%Y-%m-%d %H:%M} UTC"
+    with ledger.transaction():
+        ledger.set_fact(f"outage:{name}", {"last_received": received})
+        raise_notice(ledger, station.data, "outage", name, f"No scene for {name} since {since}.")
+    action = "check the receiver or download job, and `canewatch status` for rejected files"
+    log.warning("scenes have stopped coming", stream=name, since=since, action=action)
+
+
+def _announce_recovery(ledger: Ledger, station: Station, name: str, news: str, hours: int) -> None:
+    with ledger.transaction():
+        ledger.set_fact(f"outage:{name}", None)
+        raise_notice(ledger, station.data, "recovery", name, news)
+    log.info("scenes are coming again", stream=name, hours=hours)
+
+
+_FACT = "faults"
+
+
+def _since(was: dict[str, Any], finding: Finding, moment: float) -> float | None:
+    """No time counts while it is too slight ever to be told."""
+    return min(was.get("since") or moment, moment) if math.isfinite(finding.patience) else None
+
+
+def tell_faults(ledger: Ledger, station: Station) -> None:
+    moment, before = time.time(), ledger.fact(_FACT) or {}
+    found = {each.topic: each for each in findings(station_status(station)) if each.topic}
+    faults = {
+        topic: {"since": _since(was, each, moment), "stream": each.stream, "told": was.get("told")}
+        for topic, each in found.items()
+        for was in [before.get(topic, {})]
+    }
+    due = [
+        topic
+        for topic, fault in faults.items()
+        if fault["since"] and not fault["told"] and moment - fault["since"] >= found[topic].patience
+    ]
+    if faults == before and not due:
+        return
+    with ledger.transaction():
+        for topic, fault in before.items():
+            if fault["told"] and topic not in faults:
+                news = f"No longer so: {fault['told'].partition('; ')[0]}."
+                raise_notice(ledger, station.data, "mended", fault["stream"], news)
+        for topic in due:
+            reason = faults[topic]["told"] = found[topic].reason
+            raise_notice(
+                ledger, station.data, "fault", found[topic].stream, f"Needs attention: {reason}."
+            )
+        ledger.set_fact(_FACT, faults)
+    with suppress(OSError):  # the engine tries again, and reports it
+        append_new_alerts(ledger, station.data)
+
+
+def tell_without_the_ledger(receivers: list[Receiver], error: UserError) -> None:
+    """One attempt, as there is nowhere to keep the alert."""
+    message = f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}."
+    line = new_line(message, kind="fault", message=message)
+    for receiver in receivers:
+        receiver.attempt([line])

@@ -1,0 +1,98 @@
+"""Signs of life, for systemd and for `canewatch status`.
+
+Telling systemd how the daemon is, as sd_notify(3) does. Silent under any other parent.
+"""
+
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...store.heartbeat import WAITING, Heartbeat, write_heartbeat
+
+_PATIENCE_SECONDS = 1
+
+
+def notify(**fields: object) -> None:
+    if not (address := os.environ.get("NOTIFY_SOCKET")):
+        return
+    if address.startswith("@"):  # a name in the abstract namespace
+        address = "\0" + address[1:]
+    lines = (f"{key}={' '.join(str(value).splitlines())}" for key, value in fields.items())
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.settimeout(_PATIENCE_SECONDS)
+        manager.sendto("\n".join(lines).encode(errors="replace"), address)
+
+
+def notify_reloading() -> None:
+    notify(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000, STATUS="reloading")
+
+
+def watchdog_seconds() -> float | None:
+    """How long systemd lets this process go without a sign of life."""
+    microseconds, pid = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
+    if microseconds.isdecimal() and os.environ.get("WATCHDOG_PID", pid) == pid:
+        return int(microseconds) / 1e6 or None
+    return None
+
+
+_REPORT_SECONDS = 2
+
+
+class Pulse:
+    def __init__(self) -> None:
+        self._latest = Heartbeat(time.monotonic(), "starting", 0)
+        self._patience = watchdog_seconds()
+        self._feed_at, self._status = 0.0, ""
+
+    def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
+        """Only the working thread calls this, so a hang starves the watchdog."""
+        # Waiting is no advance, though a restart would not end it either.
+        is_still_waiting = activity == self._latest.activity == WAITING
+        since = self._latest.monotonic if is_still_waiting else time.monotonic()
+        self.note(monotonic=since, activity=activity, backlog=backlog, paused=paused)
+        if self._patience and time.monotonic() >= self._feed_at:
+            self._feed_at = time.monotonic() + min(self._patience / 4, _REPORT_SECONDS)
+            notify(WATCHDOG=1)
+
+    def note(self, **changes: Any) -> None:
+        self._latest = replace(self._latest, **changes)
+
+    def report(self) -> None:
+        beat = self._latest
+        status = f"paused: {beat.paused}" if beat.paused else beat.activity
+        status = f"failing: {beat.failure}" if beat.failure else status
+        status += f"; set aside: {beat.set_aside:,}" if beat.set_aside else ""
+        status += f"; files to read: {beat.backlog:,}" if beat.backlog else ""
+        if status != self._status:
+            self._status = status
+            notify(STATUS=status)
+
+    def ready(self) -> None:
+        self._status = ""  # systemd has been shown another since
+        notify(READY=1)
+        self.report()
+
+    @contextmanager
+    def reporting(self, data: Path) -> Iterator[None]:
+        """A thread repeats the latest beat, with that beat's time: it cannot hide a hang."""
+        done = threading.Event()
+
+        def repeat() -> None:
+            write_heartbeat(data, self._latest)
+            while not done.wait(_REPORT_SECONDS):
+                write_heartbeat(data, self._latest)
+                self.report()
+
+        thread = threading.Thread(target=repeat, name="heartbeat", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join(_REPORT_SECONDS)

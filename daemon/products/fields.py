@@ -1,0 +1,190 @@
+"""A season's `fields.csv`, `fields.gpkg` and `fields.xlsx`.
+
+The season's board: each field judged by the evidence of all the blocks that it lies in.
+
+Block by block, what each field's own looks and its pixels say.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.stream import Stream
+from ...processors.harvest import detector
+from ...processors.harvest.fields.constants import REVISION
+from ...processors.harvest.fields.judging import Standard, judge
+from ...processors.harvest.fields.tracking import FieldCalls, Tracker
+from ...processors.harvest.fields.verdicts import Column
+from ...processors.harvest.fields.voting import Piece, Votes, pooled_evidence, tally, votes_of
+from ...processors.periods import day_of, overlap
+from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
+from ...store.cube import Output
+from ...store.variables import CALL_VARIABLES, DAY
+from .harvest.detection import DETECTION
+from .harvest.observations import Running, follow_season, rule_for, watched_days
+from .harvest.periods import season_folder, season_label
+from .observations import pooled
+from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
+from .site import Site
+
+_SAVED_BYTES = 100 * 10**6  # of a season's states
+
+
+class Evidence(NamedTuple):
+    keys: Column  # of the block's fields
+    calls: FieldCalls
+    votes: Votes  # whose fields are counted within the block
+
+
+def evidence_path(season: int, block: int) -> str:
+    return f"{FIELDS_FOLDER}/{season}/{block}"
+
+
+def read_evidence(site: Site, season: int, block: int) -> Evidence | None:
+    if not (columns := unpack(site.folder / evidence_path(season, block))):
+        return None
+    calls = FieldCalls._make(columns[name] for name in FieldCalls._fields)
+    return Evidence(
+        columns["keys"], calls, Votes._make(columns[f"vote_{n}"] for n in Votes._fields)
+    )
+
+
+def has_fields(stream: Stream) -> bool:
+    return stream.fields is not None
+
+
+def _evidence_settings(site: Site) -> object:
+    return site.land.fields and (REVISION, site.land.fields.digest, DETECTION.settings(site))
+
+
+def _gather(job: Job) -> Iterator[Output]:
+    site, season, block, fields = job.site, job.period, job.block, job.site.land.fields
+    if not fields or block not in fields.shares:
+        return
+    scenes, in_season = pooled(job.stream, job.scenes), job.stream.seasons.days(season)
+    prints = fields.footprints(block)
+    tracker = Tracker(prints, rule_for(job.stream, season))
+    if job.has_frozen_input:  # the fields came after the season's scenes had gone
+        if not job.cube.holds(DAY, season, block):
+            return
+    elif any(overlap(scene.identity.days, in_season) for scene in scenes):
+        origin = repr(_evidence_settings(site)).encode()
+        most_saved = _SAVED_BYTES // len(fields.shares) // tracker.state.nbytes
+        own = Running(prints.cells, tracker.state, tracker.advance, origin, most_saved, "-fields")
+        follow_season(job, scenes, own)
+    else:
+        return
+    maps = detector.Calls._make(job.cube.filled(each, season, block) for each in CALL_VARIABLES)
+    votes = votes_of(fields.shares[block], maps)
+    votes = votes._replace(field=np.searchsorted(prints.fields, votes.field).astype(np.int32))
+    columns = tracker.calls(is_followed=not job.has_frozen_input)._asdict()
+    columns |= {f"vote_{name}": column for name, column in votes._asdict().items()}
+    yield Output(
+        evidence_path(season, block), pack({"keys": fields.keys[prints.fields], **columns})
+    )
+
+
+FIELD_EVIDENCE = Product(
+    "field_evidence",
+    inputs={DETECTION.name: same}
+    | {name: DETECTION.inputs[name] for name in (OVERPASSES, PROVIDED)},
+    compute=_gather,
+    paths=lambda job: [evidence_path(job.period, job.block)],
+    label=season_label,
+    settings=_evidence_settings,
+    scene_days=DETECTION.scene_days,
+    is_wanted=has_fields,
+    freezes=True,
+)
+
+
+def _board_settings(site: Site) -> object:
+    wanted, fields = site.stream.alerts, site.land.fields
+    return fields and (
+        *(FIELD_EVIDENCE.settings(site), fields.names_digest),
+        *(wanted.min_confidence, wanted.wait_days),
+    )
+
+
+def _board(job: Job) -> Iterator[Output]:
+    site, season, fields = job.site, job.period, job.site.land.fields
+    if not fields:
+        return
+    found = [each for block in fields.shares if (each := read_evidence(site, season, block))]
+    if not found:
+        return
+    order, pieces = np.argsort(fields.keys), []
+    for keys, calls, votes in found:
+        numbers = order[np.searchsorted(fields.keys, keys, sorter=order) % len(fields)]
+        pieces.append(Piece(np.where(fields.keys[numbers] == keys, numbers, -1), calls, votes))
+    calls, votes = pooled_evidence(pieces, fields.resolution)
+    today = min(job.extent.stop, watched_days(job.stream, season).stop) - 1 - day_of(season, 0)
+    wanted, last_day = job.stream.alerts, rule_for(job.stream, season).last_day
+    standard = Standard(today, last_day, wanted.min_confidence, wanted.wait_days)
+    verdicts = judge(calls, tally(votes, len(fields)), fields.is_on_grid, standard)
+    board = Board(season, today, fields.groups, fields.ids, fields.names, fields.hectares, verdicts)
+    yield Output(board_path(season), board.packed())
+
+
+FIELD_STATES = Product(
+    "field_states",
+    inputs={FIELD_EVIDENCE.name: same, EXTENT: DETECTION.inputs[OVERPASSES]},
+    compute=_board,
+    paths=lambda job: [board_path(job.period)],
+    label=season_label,
+    settings=_board_settings,
+    by_block=False,
+    is_wanted=has_fields,
+    freezes=True,
+)
+
+
+FORMATS = ("csv", "gpkg", "xlsx")
+_REVISION = 2  # raised when the files change, so that stored ones are made again
+
+
+def file_path(season: int, suffix: str) -> str:
+    return f"{season_folder(season)}/fields.{suffix}"
+
+
+def numbers_in_file(site: Site, board: Board) -> Column:
+    """For each field of the board; -1 if it has left the file since its season froze."""
+    numbers = site.land.fields.numbers if site.land.fields else {}
+    return np.array([numbers.get(key, -1) for key in board.numbers])
+
+
+def outlines_of(site: Site, board: Board) -> Column:
+    outlines = site.land.fields.outlines if site.land.fields else np.array([], object)
+    return np.append(outlines, np.array([None]))[numbers_in_file(site, board)]
+
+
+def _files(job: Job) -> Iterator[Output]:
+    site, season = job.site, job.period
+    if not (board := Board.load(site.folder, season)):
+        return
+    from ...store.exports.field_files import fields_csv, fields_geopackage, fields_workbook
+
+    yield Output(file_path(season, "csv"), fields_csv(board))
+    outlines = outlines_of(site, board)
+    yield Output(file_path(season, "gpkg"), fields_geopackage(board, outlines, site.scratch))
+    workbook = fields_workbook(board, site.title, site.language, site.scratch)
+    yield Output(file_path(season, "xlsx"), workbook)
+
+
+FIELD_FILES = Product(
+    "field_files",
+    inputs={FIELD_STATES.name: same},
+    compute=_files,
+    paths=lambda job: [file_path(job.period, suffix) for suffix in FORMATS],
+    label=season_label,
+    settings=lambda site: (
+        site.land.fields
+        and (FIELD_STATES.settings(site), site.title, site.language.code, _REVISION)
+    ),
+    series=SEASONS,
+    by_block=False,
+    scheduled=True,
+    is_wanted=has_fields,
+    freezes=True,
+)

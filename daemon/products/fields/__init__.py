@@ -1,1 +1,0 @@
-"""The state of each of a mill's fields, and the files that show it."""

@@ -1,0 +1,142 @@
+"""Stored scenes as screened observations: what the first products all start from.
+
+What a stored observation's cells stand for, on the stream's grid.
+
+Top-of-atmosphere NDVI is lower than surface NDVI, so a stream uses one or the other.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.stream import Stream
+from ...processors.composites import pixel_days
+from ...processors.grid import MODIS_CELL_METRES, MODIS_TILE_METRES, cell_metres
+from ...processors.harvest.detector import Optics, needs_refining
+from ...processors.layers import ANCILLARY, NODATA, Pixels
+from ...processors.scenes import Identity, StoredScene, observations
+from ...processors.screening import Screen, ndvi, usable_evi, usable_ndvi
+from ...store.ledger import Ledger
+from .site import Site
+
+
+def level_left_out(ledger: Ledger, name: str, stream: Stream) -> str:
+    """Unless the station file says, surface scenes win as soon as there is one."""
+    level = stream.level or ("surface" if ledger.scenes.has_level(name, "surface") else "toa")
+    return "toa" if level == "surface" else "surface"
+
+
+def has_unsettled_level(ledger: Ledger, name: str, stream: Stream) -> bool:
+    """Whether the stream holds both levels, and the station file does not say which is meant."""
+    levels = ("surface", "toa")
+    return not stream.level and all(ledger.scenes.has_level(name, level) for level in levels)
+
+
+def scenes_in_use(
+    ledger: Ledger, name: str, stream: Stream, days: range, *, pruned_too: bool = False
+) -> list[StoredScene]:
+    left_out = level_left_out(ledger, name, stream)
+    scenes = ledger.scenes.over(name, days, pruned_too=pruned_too)
+    return [scene for scene in scenes if scene.identity.level != left_out]
+
+
+_TILED_FAMILIES = ("09", "13")  # whose detail is their cells along a tile
+_VIIRS_METRES = 375
+
+
+def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
+    """A raster of the station's own is taken to have the grid's detail, if its sensor can."""
+    identity = max(parts, key=_detail_of_ndvi).identity
+    cell = native = cell_metres(stream.grid)
+    if identity.family.startswith(_TILED_FAMILIES):
+        native = MODIS_TILE_METRES / identity.version.detail
+    elif identity.sensor == "viirs":
+        native = max(cell, _VIIRS_METRES)
+    pixel = cell if stream.finer_scenes == "average" else min(cell, native)
+    # On a still finer grid, 250 m is what the detector is fitted to, and is left as it is.
+    is_coarse = needs_refining(native / max(cell, MODIS_CELL_METRES))
+    return Optics(identity.sensor, pixel, native / cell if is_coarse else 1)
+
+
+def _detail_of_ndvi(part: StoredScene) -> int:
+    return part.identity.version.detail if {"red", "ndvi"}.intersection(part.layers) else -1
+
+
+@dataclass(frozen=True)
+class Observed:
+    identity: Identity
+    layers: dict[str, Pixels]
+    ndvi: Pixels  # where it is usable
+
+    def evi(self, stream: Stream) -> Pixels | None:
+        return usable_evi(self.layers, screen_for(stream, self.identity.platform))
+
+    def within(self, days: range, values: Pixels | None = None) -> Pixels:
+        """Of a provider's composite, the NDVI, or other values, that were seen on these days."""
+        seen = pixel_days(self.layers.get("doy"), self.identity.days, self.ndvi.shape)
+        values = (self.ndvi if values is None else values).copy()
+        values[(seen < days.start) | (seen >= days.stop)] = NODATA
+        return values
+
+
+def screen_for(stream: Stream, platform: str) -> Screen:
+    line = stream.intercalibration.get(platform)
+    calibration = (line.gain, line.offset) if line else ()
+    return Screen(stream.max_view_zenith, stream.max_solar_zenith, *calibration)
+
+
+def evi_layers(stream: Stream) -> tuple[str, ...]:
+    return ("evi", "red", "nir", "blue") if stream.has_daily_evi else ("evi",)
+
+
+def screening_settings(site: Site) -> object:
+    keys = {"platforms", "primary_from", "intercalibration", "level"}
+    return site.stream.model_dump(include=keys | {"max_view_zenith", "max_solar_zenith"})
+
+
+def pooled(stream: Stream, scenes: Iterable[StoredScene]) -> list[StoredScene]:
+    """The scenes that may share a composite."""
+    return [scene for scene in scenes if stream.pools(scene.identity.platform, scene.identity.day)]
+
+
+def overpasses(scenes: Iterable[StoredScene]) -> list[StoredScene]:
+    return [scene for scene in scenes if not scene.identity.composite_days]
+
+
+def provided(scenes: Iterable[StoredScene]) -> list[StoredScene]:
+    return [scene for scene in scenes if scene.identity.composite_days]
+
+
+def observe(
+    site: Site,
+    scenes: Iterable[StoredScene],
+    block: int,
+    also: Iterable[str] = (),
+    cells: NDArray[np.intp] | None = None,
+) -> Iterator[Observed]:
+    """Each observation of a block, or of just these cells of it, counted row by row."""
+    for parts in observations(scene for scene in scenes if block in scene.blocks):
+        layers = _read(site, parts, block, (*ANCILLARY, *also))
+        if cells is not None:
+            layers = {name: pixels.take(cells) for name, pixels in layers.items()}
+        if layers:
+            identity = parts[0].identity
+            screen = screen_for(site.stream, identity.platform)
+            yield Observed(identity, layers, usable_ndvi(layers, screen))
+
+
+def _read(
+    site: Site, parts: list[StoredScene], block: int, also: Iterable[str]
+) -> dict[str, Pixels]:
+    if not any("ndvi" in part.layers for part in parts):
+        return site.scenes.read(parts, block, ("red", "nir", *also))
+    layers = site.scenes.read(parts, block, ("ndvi", *also))
+    # A piece that has only the bands may lie beside those that have the NDVI.
+    others = [part for part in parts if part.identity.is_piece and "ndvi" not in part.layers]
+    if len(bands := site.scenes.read(others, block, ("red", "nir"))) == 2 and "ndvi" in layers:
+        layers["ndvi"] = np.where(layers["ndvi"] == NODATA, ndvi(**bands), layers["ndvi"])
+    elif len(bands) == 2:
+        layers |= bands
+    return layers

@@ -1,0 +1,123 @@
+"""One season over one area: the landscape, its weather and the satellites, put together.
+
+What really happened on the ground, summed up to pixels.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .canopy import Canopy
+from .landscape import FIELD_HA, NEVER, Field, Landscape, build_landscape
+from .lattice import CELLS_PER_PIXEL, PIXELS_PER_KM_CELL, Floats, Shape, blocks
+from .orbit import PLATFORMS, Geometry
+from .sensor import Overpass, measure
+from .weather import LAST_DAY, Weather
+
+MASK_CANE_SHARE = 0.5  # a pixel with more cane than this is in the crop mask
+PURE_FIELD_SHARE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Arrays of (rows, cols). Shares are of the whole pixel's area."""
+
+    cane_share: Floats
+    cut_share: Floats  # cut at any time in the season
+    cut_day: Floats  # area-weighted mean of the first day seen cut; NaN if nothing is cut
+    half_cut_day: NDArray[np.int32]  # by which half of its cane is cut, or NEVER
+    pure: NDArray[np.bool_]  # at least 95% in one cane field
+    _cell_cut_days: NDArray[np.int32] = field(repr=False)  # (rows, cols, cells of the pixel)
+
+    @classmethod
+    def of(cls, landscape: Landscape) -> Self:
+        cut_days = blocks(landscape.cut_day, CELLS_PER_PIXEL)
+        is_cut = cut_days != NEVER
+        cut_cells = np.where(is_cut.any(axis=-1), is_cut.sum(axis=-1), np.nan)
+        _, field_share = largest_field(landscape)
+        is_cane = blocks(landscape.field_id > 0, CELLS_PER_PIXEL)
+        middle = np.maximum(is_cane.sum(axis=-1, keepdims=True) - 1, 0) // 2
+        return cls(
+            cane_share=is_cane.mean(axis=-1),
+            cut_share=is_cut.mean(axis=-1),
+            cut_day=cut_days.sum(axis=-1, where=is_cut) / cut_cells,
+            half_cut_day=np.take_along_axis(np.sort(cut_days), middle, axis=-1)[..., 0],
+            pure=field_share >= PURE_FIELD_SHARE,
+            _cell_cut_days=cut_days,
+        )
+
+    def cut_share_by(self, day: int) -> Floats:
+        """The share of each pixel cut up to and including `day`."""
+        return (self._cell_cut_days <= min(day, NEVER - 1)).mean(axis=-1)
+
+
+def largest_field(landscape: Landscape) -> tuple[NDArray[np.int32], Floats]:
+    """The cane field that covers most of each pixel (0 if none), and the share that it covers."""
+    ids = blocks(landscape.field_id, CELLS_PER_PIXEL)
+    shares = (ids[..., :, None] == ids[..., None, :]).mean(axis=-1) * (ids > 0)
+    winner = shares.argmax(axis=-1, keepdims=True)
+    return np.take_along_axis(ids, winner, axis=-1)[..., 0], shares.max(axis=-1)
+
+
+class Satellites:
+    """Terra, Aqua and two VIIRS over a year of weather, to observe any ground with."""
+
+    def __init__(self, rng: np.random.Generator, seed: int, shape: Shape) -> None:
+        self._weather, self._seed, self._shape = Weather(rng, shape), seed, shape
+
+    def observe(self, day: int, platform: str, ground: Callable[[int], Floats]) -> Overpass | None:
+        """`ground` gives a day's reflectance as (band, cell row, cell column)."""
+        if not 1 <= day <= LAST_DAY:
+            raise ValueError(f"day must be 1 to {LAST_DAY}, not {day}")
+        if platform not in PLATFORMS:
+            raise ValueError(f"platform must be one of {', '.join(PLATFORMS)}, not {platform!r}")
+        satellite = PLATFORMS[platform]
+        view = Geometry.of(satellite, day, self._shape)
+        if not view.in_swath.any():
+            return None
+        rng = np.random.default_rng([self._seed, day, satellite.number])
+        sky = self._weather.sky(rng, day, satellite, view)
+        return measure(rng, ground(day), sky, view, satellite.gains)
+
+
+class Simulation:
+    """A cane season on `shape` (rows, cols) pixels of 250 m. Time is the day of the year.
+
+    Everything follows from the seed and the shape: days may be observed in any order, or twice.
+    `drought` scales the browning: 1 is a dry season like the real sample's, and 0 keeps cane green.
+    `field_ha` is about the mean field's size, and `in_two_goes` the share that is cut with a pause.
+    """
+
+    def __init__(
+        self,
+        seed: int,
+        shape: Shape = (96, 96),
+        drought: float = 1,
+        field_ha: float = FIELD_HA,
+        in_two_goes: float = 0,
+    ) -> None:
+        if any(size <= 0 or size % PIXELS_PER_KM_CELL for size in shape):
+            raise ValueError(f"shape must be positive multiples of 4, not {shape}")
+        land_rng, canopy_rng, weather_rng = np.random.default_rng(seed).spawn(3)
+        landscape = build_landscape(land_rng, shape, field_ha, in_two_goes)
+        self._canopy = Canopy(canopy_rng, landscape, drought)
+        self._satellites = Satellites(weather_rng, seed, shape)
+
+        self.seed = seed
+        self.shape = shape
+        self.landscape = landscape
+        self.truth = Truth.of(landscape)
+        self.fields: tuple[Field, ...] = landscape.fields  # fields[i].id is i + 1
+        self.mask: NDArray[np.bool_] = self.truth.cane_share > MASK_CANE_SHARE
+        self.field_ids: NDArray[np.int32] = largest_field(landscape)[0] * self.mask
+
+    def cut_share_by(self, day: int) -> Floats:
+        """The share of each pixel cut up to and including `day`."""
+        return self.truth.cut_share_by(day)
+
+    def observe(self, day: int, platform: str = "terra") -> Overpass | None:
+        """What a satellite records on a day; None if its swath misses the whole area."""
+        return self._satellites.observe(day, platform, self._canopy.reflectance)

@@ -1,0 +1,141 @@
+"""What NASA's Common Metadata Repository lists of a product, in its UMM-G form.
+
+The kinds of checksum that the catalogue gives.
+"""
+
+import hashlib
+import re
+import warnings
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+from earthaccess import search
+
+from ..processors.scenes import Identity
+from ..readers.opening import identity_by_name
+from .connection import Connection, Trouble, host_of
+
+_HASHES = {"md5", "sha1", "sha256", "sha384", "sha512"}
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_ALL_ONES, _CHUNK_BYTES = 0xFFFFFFFF, 2**20
+
+
+class Checksum(NamedTuple):
+    algorithm: str
+    value: str
+
+    def holds_for(self, path: Path) -> bool | None:
+        """None for a kind that is not known."""
+        kind, value = re.sub(r"\W", "", self.algorithm.lower()), self.value.strip().lower()
+        if kind in ("posix", "cksum"):
+            return str(_posix_cksum(path)) == value.lstrip("0").rjust(1, "0")
+        if kind not in _HASHES:
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, kind).hexdigest() == value
+
+
+def _posix_cksum(path: Path) -> int:
+    """It is zlib's CRC with the bits the other way round, over the bytes and then their count."""
+    crc, size = _ALL_ONES, path.stat().st_size
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            crc = zlib.crc32(chunk.translate(_MIRRORED), crc)
+    count = size.to_bytes((size.bit_length() + 7) // 8, "little")
+    return int(f"{zlib.crc32(count.translate(_MIRRORED), crc):032b}"[::-1], 2)
+
+
+# earthaccess 1.0 has renamed it, and needs a later Python than we do.
+_Query = getattr(search, "DataGranulesQuery", None) or search.DataGranules
+_PLAIN_NAME = re.compile(r"\w[\w.]{0,200}", re.ASCII)
+_UNITS = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
+_ROUGH_SIZE = 0.1  # a megabyte is not the same for every archive
+
+
+@dataclass(frozen=True)
+class Granule:
+    name: str
+    address: str
+    identity: Identity
+    size: int = 0  # in bytes; 0 if it is not listed
+    is_size_exact: bool = False
+    checksum: Checksum | None = None
+
+    @property
+    def sizes(self) -> range:
+        """That the whole file may have."""
+        slack = 0 if self.is_size_exact else round(_ROUGH_SIZE * self.size) + _UNITS["MB"] // 100
+        return range(self.size - slack, self.size + slack + 1) if self.size else range(1, 2**32)
+
+
+def search_catalogue(
+    connection: Connection, address: str, collection: str, tiles: list[str], days: range
+) -> list[Granule]:
+    """Of every version of the collection: a file's name says which it is."""
+    product = collection.removesuffix("_NRT")
+    query = _Query().mode(address).short_name(collection)
+    query.readable_granule_name([f"{product}*.{tile}.*" for tile in tiles])
+    query.temporal(date.fromordinal(days[0]), date.fromordinal(days[-1]))
+    query.session = connection
+    try:
+        listed = query.hits()
+        with warnings.catch_warnings(action="ignore"):  # of its own calls to itself
+            records = query.get(listed) if listed else []
+    except (RuntimeError, ValueError, LookupError, TypeError, AttributeError):
+        answer = f"{host_of(address)} does not answer as NASA's catalogue does"
+        raise Trouble(f"{answer}; check fetch.catalogue and any proxy, or try later") from None
+    if len(records) < listed:
+        answer = f"the catalogue gave only {len(records):,} of {listed:,} granules of {collection}"
+        raise Trouble(f"{answer}; try again, or ask for fewer days")
+    understood = list(filter(None, map(_understood, records)))
+    if records and not understood:
+        answer = f"none of the catalogue's records of {collection} leads to a granule"
+        raise Trouble(f"{answer}; report that, and fetch by other means meanwhile")
+    if odd := len(records) - len(understood):
+        print(f"Of the catalogue's records of {collection}, {odd:,} could not be used.")
+    return [
+        granule
+        for granules in understood
+        for granule in granules
+        if granule.identity.product == product
+        and granule.identity.tile in tiles
+        and granule.identity.last_day >= days.start
+        and granule.identity.day < days.stop
+    ]
+
+
+def _understood(record: Any) -> list[Granule]:
+    try:
+        return list(_granules(record["umm"]))
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return []
+
+
+def _granules(record: dict[str, Any]) -> Iterator[Granule]:
+    files = record.get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
+    for link in record.get("RelatedUrls", []):
+        parts = urlsplit(link["URL"])
+        name = parts.path.rpartition("/")[2]
+        is_data = link["Type"] == "GET DATA" and parts.scheme in ("http", "https")
+        if is_data and _PLAIN_NAME.fullmatch(name) and (identity := identity_by_name(name)):
+            # Some records describe one file without naming it.
+            named = [file for file in files if file.get("Name") == name]
+            unnamed = [file for file in files if "." not in file.get("Name", "")]
+            facts = named[0] if named else unnamed[0] if len(unnamed) == 1 else {}
+            yield Granule(name, link["URL"], identity, *_size(facts), _checksum(facts))
+
+
+def _size(facts: dict[str, Any]) -> tuple[int, bool]:
+    if exact := facts.get("SizeInBytes"):
+        return int(exact), True
+    return round(facts.get("Size", 0) * _UNITS.get(facts.get("SizeUnit", ""), 0)), False
+
+
+def _checksum(facts: dict[str, Any]) -> Checksum | None:
+    given = facts.get("Checksum")
+    return Checksum(str(given["Algorithm"]), str(given["Value"])) if given else None

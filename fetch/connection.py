@@ -1,0 +1,158 @@
+"""The login, who may see it, and waiting out a server that is busy or down."""
+
+import netrc
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import requests
+from requests.adapters import HTTPAdapter
+from requests.auth import HTTPBasicAuth
+from urllib3.exceptions import InvalidHeader, MaxRetryError
+from urllib3.util import Retry
+
+from ..config.network import Fetching, origin
+from ..config.text import read_text
+
+_ATTEMPTS, _BACKOFF_SECONDS, _LONGEST_WAIT_SECONDS = 5, 2, 900
+_BUSY = (429, 500, 502, 503, 504)
+_TOKEN_ROUTE = "api/users/find_or_create_token"
+
+
+class Trouble(Exception):
+    """What ends a fetch, in words that hold no secret: what is wrong; how to mend it."""
+
+
+class Password(NamedTuple):
+    user: str
+    password: str
+
+
+class _Patience(Retry):
+    def get_retry_after(self, response: Any) -> float | None:
+        try:
+            seconds = super().get_retry_after(response)
+        except InvalidHeader:
+            return None
+        if seconds and seconds > _LONGEST_WAIT_SECONDS:
+            raise Trouble(f"the server asks to be left alone for {seconds:,.0f} s; try again then")
+        return seconds
+
+
+class Connection(requests.Session):
+    """Each request, redirected or not, gets the token only if its own host may have it."""
+
+    def __init__(self, settings: Fetching) -> None:
+        super().__init__()
+        self._settings, self._token = settings, ""
+        self.auth = self._authorise  # which also keeps requests from reading .netrc itself
+        self.headers["User-Agent"] = self.headers["Client-Id"] = "canewatch"
+        patience = _Patience(
+            _ATTEMPTS,
+            allowed_methods=None,
+            status_forcelist=_BUSY,
+            backoff_factor=_BACKOFF_SECONDS,
+            raise_on_status=False,
+        )
+        for scheme in ("http://", "https://"):
+            self.mount(scheme, HTTPAdapter(max_retries=patience))
+
+    def may_have_login(self, address: str) -> bool:
+        parts, settings = urlsplit(address), self._settings
+        is_nasa = parts.scheme == "https" and (parts.hostname or "").endswith(".nasa.gov")
+        is_named = origin(address) in map(origin, (settings.catalogue, settings.login_address))
+        return (is_nasa and "\\" not in parts.netloc) or is_named
+
+    def _authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers.pop("Authorization", None)
+        if self._token and self.may_have_login(request.url or ""):
+            request.headers["Authorization"] = f"Bearer {self._token}"
+        return request
+
+    def rebuild_auth(self, prepared_request: Any, response: Any) -> None:
+        self._authorise(prepared_request)
+
+    def request(self, method: Any, url: Any, *arguments: Any, **options: Any) -> requests.Response:
+        """The library's own errors quote whole addresses, and some of those are signed."""
+        options.setdefault("timeout", self._settings.timeout_seconds)
+        try:
+            response = super().request(method, url, *arguments, **options)
+        except requests.RequestException as error:
+            host = host_of(getattr(error.request, "url", None) or url)
+            raise Trouble(f"{host} {_cause(error)}; check the network, or try later") from None
+        except ValueError:
+            raise Trouble(f"{host_of(url)} redirects to no address; try later") from None
+        if response.status_code in _BUSY:
+            response.close()
+            answer = f"{host_of(response.url)} is busy or down (HTTP {response.status_code})"
+            raise Trouble(f"{answer}; try again later")
+        return response
+
+    def log_in(self) -> None:
+        login = find_login(self._settings)
+        token = self._token_for(login) if isinstance(login, Password) else login
+        token = token.removeprefix("Bearer ")
+        if not re.fullmatch(r"[!-~]+", token):
+            raise Trouble("the Earthdata token has spaces or odd characters; copy it again")
+        self._token = token
+
+    def _token_for(self, login: Password) -> str:
+        address = self._settings.login_address
+        # requests would encode them as Latin-1, and fail at any other letter.
+        auth = HTTPBasicAuth(login.user.encode(), login.password.encode())
+        response = self.post(address + _TOKEN_ROUTE, auth=auth, allow_redirects=False)
+        if response.status_code in (401, 403):
+            raise Trouble(f"{host_of(address)} refuses the user name or password; check them there")
+        try:
+            return str(response.json()["access_token"])
+        except (ValueError, LookupError, TypeError):
+            answer = f"{host_of(address)} gave no token (HTTP {response.status_code})"
+            raise Trouble(f"{answer}; check fetch.login, or try again later") from None
+
+
+def host_of(address: str) -> str:
+    return urlsplit(address).hostname or "the server"
+
+
+def _cause(error: requests.RequestException) -> str:
+    reason = next((each.reason for each in error.args if isinstance(each, MaxRetryError)), error)
+    if isinstance(error, requests.exceptions.SSLError):
+        return "has a certificate that cannot be trusted"
+    if isinstance(error, requests.TooManyRedirects):
+        return "redirects without end"
+    return "does not answer in time" if "Timeout" in type(reason).__name__ else "cannot be reached"
+
+
+def find_login(settings: Fetching) -> str | Password:
+    """A token or a password, by the names that NASA's own tools use."""
+    if settings.token:
+        return settings.token.reveal("fetch.token")
+    if token := os.environ.get("EARTHDATA_TOKEN", "").strip():
+        return token
+    given = Password(*(os.environ.get(f"EARTHDATA_{key}", "") for key in ("USERNAME", "PASSWORD")))
+    if all(given):
+        return given
+    host, path = host_of(settings.login_address), os.environ.get("NETRC") or "~/.netrc"
+    entry = _netrc_entries(Path(path).expanduser()).get(host)  # never its `default`
+    if entry and entry[0] and entry[2]:
+        return Password(entry[0], entry[2])
+    raise Trouble(
+        f"there is no Earthdata login; register at {host}, and set EARTHDATA_USERNAME and "
+        f"EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or fetch.token, or add the host to {path}"
+    )
+
+
+def _netrc_entries(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    # The parser takes only a file, and only plain UTF-8. This one has no name for others to open.
+    with tempfile.TemporaryFile("w", encoding="utf-8") as plain:
+        print(read_text(path), file=plain, flush=True)
+        try:
+            return netrc.netrc(f"/proc/self/fd/{plain.fileno()}").hosts
+        except netrc.NetrcParseError:  # whose words may quote the password
+            form = "machine HOST login USER password PASSWORD"
+            raise Trouble(f"{path} cannot be understood; its lines should be: {form}") from None

@@ -1,0 +1,267 @@
+"""A mill's fields: their names, their outlines, and their shares of the grid's cells.
+
+Counting each piece of ground once, where the outlines of fields overlap.
+
+The exact share of each cell that each polygon covers.
+"""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from exactextract import exact_extract
+from exactextract.feature import FeatureSource, JSONFeature
+from exactextract.raster import NumPyRasterSource
+from numpy.typing import NDArray
+
+from ..config.land import FieldsFile
+from ..config.language import ENGLISH
+from ..config.text import natural_order
+from ..processors.grid import LONLAT, Blocks
+from ..processors.harvest.fields.constants import LEAST_RESOLUTION
+from ..processors.harvest.fields.footprints import Footprints, Shares
+from ..processors.layers import Booleans
+from ..readers.scene import Remark
+from . import accounts
+from .polygons import hectares_of, in_crs, on_grid
+from .vectors.features import crop_features, listed, read_features
+from .vectors.naming import BY_PLACE, Naming
+
+_AT_ONCE = 2000
+
+
+class _Outline(JSONFeature):
+    """WKB, which exactextract takes three times as fast as GeoJSON."""
+
+    def geometry(self) -> Any:
+        return self.feature["wkb"]
+
+
+class _Outlines(FeatureSource):
+    def __init__(self, polygons: NDArray[Any]) -> None:
+        super().__init__()
+        self._wkb = shapely.to_wkb(polygons)
+
+    def count(self) -> int:
+        return len(self._wkb)
+
+    def __iter__(self) -> Iterator[_Outline]:
+        return (_Outline({"wkb": wkb}) for wkb in self._wkb)
+
+    def srs_wkt(self) -> None:
+        return None
+
+
+def shares_by_block(polygons: NDArray[Any], blocks: Blocks) -> dict[int, Shares]:
+    """The polygons are in the grid's CRS. A block that none touches is left out."""
+    tree, found = shapely.STRtree(polygons), {}
+    for block in blocks.all:
+        grid = blocks.grid_of(block)
+        near = np.sort(tree.query(shapely.box(*grid.bounds)))
+        raster = NumPyRasterSource(np.broadcast_to(np.uint8(0), grid.shape), *grid.bounds)
+        rows = [
+            feature["properties"]
+            for first in range(0, len(near), _AT_ONCE)
+            for outlines in [_Outlines(polygons[near[first : first + _AT_ONCE]])]
+            for feature in exact_extract(raster, outlines, ["cell_id", "coverage"]) or ()
+        ]
+        if sum(counts := [len(row["cell_id"]) for row in rows]):
+            found[block] = Shares(
+                near.repeat(counts).astype(np.int32),
+                np.concatenate([row["cell_id"] for row in rows]).astype(np.int32),
+                np.concatenate([row["coverage"] for row in rows]).astype(np.float32),
+            )
+    return found
+
+
+_HAIRLINE_DEGREES = 5e-6  # half a metre: neighbours share an edge only that exactly
+_NEARLY_ALL = 0.9
+
+
+def without_overlaps(
+    outlines: NDArray[Any], labels: Sequence[str]
+) -> tuple[NDArray[Any], list[Remark]]:
+    """Gives the outlines, in degrees, with shared ground left to the smaller one.
+
+    One that is left out is empty. That is a copy, one that others cover, or a farm's perimeter.
+    """
+    inner = shapely.buffer(outlines, -_HAIRLINE_DEGREES, join_style="mitre")
+    ones, others = shapely.STRtree(outlines).query(inner, "intersects")
+    hectares, rivals = hectares_of(outlines, LONLAT), defaultdict[int, list[int]](list)
+
+    def rank(index: int) -> tuple[float, int, str, int]:
+        """Of two copies the shorter name stays, since the other's often says that it is one."""
+        return round(hectares[index], 2), len(labels[index]), natural_order(labels[index]), index
+
+    for one, other in zip(
+        ones[ones != others].tolist(), others[ones != others].tolist(), strict=True
+    ):
+        if rank(other) < rank(one):
+            rivals[one].append(other)
+    outlines, trimmed, left_out = outlines.copy(), list[int](), list[int]()
+    for index in sorted(rivals, key=rank):
+        smaller = outlines[sorted(rivals[index], key=rank)]
+        if (smaller := smaller[~shapely.is_empty(smaller)]).size:
+            outlines[index] = _remainder(outlines[index], smaller)
+            (left_out if outlines[index].is_empty else trimmed).append(index)
+
+    remarks = []
+    for which, what in (
+        (left_out, "left out, being a copy or covered by other fields"),
+        (trimmed, "trimmed, so that ground which they share counts for the smaller field"),
+    ):
+        if which:
+            lost = hectares[which].sum() - hectares_of(outlines[which], LONLAT).sum()
+            names = listed([labels[index] for index in reversed(which)])
+            remarks.append(Remark(f"{len(which):,} {what} ({lost:,.0f} ha): {names}"))
+    return outlines, remarks
+
+
+def _remainder(outline: Any, smaller: NDArray[Any]) -> Any:
+    rest = shapely.difference(outline, shapely.union_all(smaller))
+    covered = 1 - rest.area / outline.area
+    within = shapely.area(shapely.intersection(smaller, outline)) / shapely.area(smaller)
+    # What a perimeter has beside its fields is roads and woods.
+    is_perimeter = np.count_nonzero(within >= _NEARLY_ALL) > 1 and covered > 0.5
+    return shapely.Polygon() if is_perimeter or covered >= _NEARLY_ALL else rest
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """In the order of group and id, whatever the file's."""
+
+    groups: list[str]  # "" for none
+    ids: list[str]
+    names: list[str]
+    outlines: NDArray[Any]  # in longitude and latitude
+    hectares: NDArray[np.float64]
+    blocks: Blocks
+    shares: dict[int, Shares]  # by block
+    remarks: list[Remark]  # on how the file was read
+    _footprints: dict[int, Footprints] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def numbers(self) -> dict[tuple[str, str], int]:
+        """By group and id."""
+        return {key: number for number, key in enumerate(zip(self.groups, self.ids, strict=True))}
+
+    @cached_property
+    def keys(self) -> NDArray[np.uint64]:
+        """A hash of group and id, by which stored results find their field in a changed file."""
+        hashes = (hashlib.sha256(json.dumps(key).encode()).digest()[:8] for key in self.numbers)
+        return np.frombuffer(b"".join(hashes), "<u8")
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(
+            b"".join([self.keys.data, *shapely.to_wkb(self.outlines)])
+        ).hexdigest()
+
+    @cached_property
+    def names_digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.names).encode()).hexdigest()
+
+    @cached_property
+    def centres(self) -> NDArray[np.float64]:
+        """Longitude and latitude of a point inside each."""
+        return shapely.get_coordinates(shapely.point_on_surface(self.outlines))
+
+    @cached_property
+    def is_on_grid(self) -> Booleans:
+        """By at least half of its area."""
+        inside = np.zeros(len(self))
+        for block, (fields, cells, share) in self.shares.items():
+            hectares = self.blocks.grid_of(block).hectares().ravel()[cells]
+            inside += np.bincount(fields, share * hectares, len(self))
+        return inside >= self.hectares / 2
+
+    @cached_property
+    def resolution(self) -> NDArray[np.float64]:
+        """About how many pure pixels each is worth."""
+        total = np.zeros(len(self))
+        for prints in map(self.footprints, self.shares):
+            total[prints.fields] += prints.resolution
+        return total
+
+    def footprints(self, block: int) -> Footprints:
+        if block not in self._footprints:
+            shape = self.blocks.window(block).shape
+            self._footprints[block] = Footprints.of(self.shares[block], shape)
+        return self._footprints[block]
+
+    def cover(self, block: int) -> NDArray[Any]:
+        """The share of each cell that is in a field."""
+        height, width = self.blocks.window(block).shape
+        if not (shares := self.shares.get(block)):
+            return np.zeros((height, width))
+        return np.bincount(shares.cell, shares.share, height * width).reshape(height, width)
+
+    def label(self, number: int) -> str:
+        return _label(self.groups[number], self.ids[number])
+
+    def account(self) -> Iterator[Remark]:
+        """What was made of the file."""
+        yield from self.remarks
+        farms = len(set(self.groups) - {""})
+        fields = ENGLISH.count(len(self), "field", "fields")
+        yield Remark(fields + f" on {farms:,} farms" * (farms > 1))
+        too_small = self.is_on_grid & (self.resolution < LEAST_RESOLUTION)
+        for what, which, action in (
+            ("off the grid", ~self.is_on_grid, accounts.OFF_THE_GRID),
+            ("too small to judge", too_small, ""),
+        ):
+            if labels := list(map(self.label, np.flatnonzero(which).tolist())):
+                yield Remark(f"{len(labels):,} {what}: {listed(labels)}", action)
+
+
+def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
+    features = read_features(table.path, table.layer, table.crs, key)
+    features = crop_features(features, table, key, is_mask=False)
+    naming, polygons = Naming(features, table, key), in_crs(features.polygons, features.crs, LONLAT)
+    keys, joined = naming.likeliest_keys(), defaultdict[object, list[int]](list)
+    for index in np.flatnonzero(~shapely.is_empty(polygons)).tolist():
+        joined[keys[index] if naming.merges else index].append(index)
+    parts = list(joined.values())
+    outlines = polygons[[each[0] for each in parts]]
+    for number, each in enumerate(parts):
+        if len(each) > 1:
+            outlines[number] = shapely.union_all(polygons[each])
+    # This comes before the ids are checked, since a copy has the same one as its original.
+    outlines, overlaps = without_overlaps(outlines, [_label(*keys[each[0]]) for each in parts])
+    kept = np.flatnonzero(~shapely.is_empty(outlines)).tolist()
+    if not naming.merges:
+        keys = naming.distinct_keys([parts[number][0] for number in kept])
+    kept.sort(key=lambda n: (*map(natural_order, keys[parts[n][0]]), keys[parts[n][0]]))
+    parts, outlines = [parts[number] for number in kept], shapely.normalize(outlines[kept])
+    if not (shares := shares_by_block(on_grid(outlines, LONLAT, blocks.grid), blocks)):
+        raise accounts.none_on_the_grid(features, blocks.grid, "field", key)
+
+    remarks = [*features.account(), *accounts.merged(parts, "field"), *overlaps]
+    if nameless := sum(keys[each[0]][1] == f"{BY_PLACE}{each[0] + 1}" for each in parts):
+        remarks.append(Remark(f"features with no id, that go by their place: {nameless:,}"))
+    names = naming.names()
+    return Fields(
+        groups=[keys[each[0]][0] for each in parts],
+        ids=[keys[each[0]][1] for each in parts],
+        names=[
+            min(filter(None, (names[i] for i in each)), default=keys[each[0]][1]) for each in parts
+        ],
+        outlines=outlines,
+        hectares=hectares_of(outlines, LONLAT),
+        blocks=blocks,
+        shares=shares,
+        remarks=remarks,
+    )
+
+
+def _label(group: str, id_: str) -> str:
+    return "/".join(filter(None, (group, id_)))

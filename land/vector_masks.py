@@ -1,0 +1,31 @@
+"""A crop mask that is given as polygons."""
+
+import numpy as np
+
+from ..config.errors import UserError
+from ..config.land import Mask
+from ..processors.grid import Blocks
+from ..readers.scene import Remark
+from . import accounts
+from .packed import Packed
+from .polygons import Burner, on_grid
+from .vectors.features import crop_features, read_features
+
+
+def read_vector_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
+    if table.threshold is not None or table.band:
+        raise UserError(f"{key}: threshold and band are for rasters, and {table.path} is not one")
+    features = read_features(table.path, table.layer, table.crs, key)
+    features = crop_features(features, table, key, is_mask=True)
+    burner = Burner(
+        on_grid(features.polygons, features.crs, blocks.grid), [1] * len(features.shapes)
+    )
+    mask = Packed(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))
+    is_on_grid = burner.lie_on(blocks.grid)
+    if not is_on_grid.any():
+        raise accounts.none_on_the_grid(features, blocks.grid, "polygon", key)
+    column = next(filter(None, map(features.column_like, ("id", "name", "nome"))), None)
+    names = features.texts(column, key) if column else [""] * len(features.shapes)
+    names = [name or f"#{number}" for number, name in enumerate(names, start=1)]
+    lost = accounts.left_out(names, features.hectares, is_on_grid, burner.has_a_cell)
+    return mask, [*features.account(), *lost]

@@ -1,0 +1,251 @@
+"""What a cell becomes, given its pixels: each layer as its meaning demands.
+
+The exact share of each cell that each fine pixel covers.
+
+GDAL's average takes a reprojected cell for an upright box, and exactextract is too slow for
+millions of cells.
+
+Where a grid's cells lie on a finer raster, in any two projections.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import Floats, Grid, Window, parse_crs, reproject
+from .kernel import inlined, kernel
+from .layers import (
+    CLEAR_MEANS,
+    FLAG_LAYERS,
+    NODATA,
+    UNUSABLE,
+    Booleans,
+    Flag,
+    LayerValues,
+    Pixels,
+    empty,
+    ndvi_sources,
+)
+from .resample import wrapped
+
+# Corners are rounded to this part of a pixel, so that edges which all but coincide leave no sliver.
+_STEPS_IN_A_PIXEL = 1024
+
+
+def outlines(source: Grid, target: Grid, cells: Window) -> Floats:
+    """(cell, corner, row or column), counted from the source's corner. NaN off its projection.
+
+    A cell gets the same numbers in whichever window it is asked for.
+    """
+    rows, cols = (np.arange(start, stop + 1) for start, stop in cells.ranges)
+    x, y = np.meshgrid(target.x0 + cols * target.dx, target.y0 + rows * target.dy)
+    x, y = (_by_cell(axis) for axis in reproject(x, y, target.crs, source.crs))
+    if parse_crs(source.crs).is_geographic:  # a cell stays whole on the side of its middle
+        x -= 360 * np.rint((x - x[:, :1]) / 360)
+        middle = x.mean(axis=1, keepdims=True)
+        x += wrapped(middle, source) - middle
+    corners = np.stack(((y - source.y0) / source.dy, (x - source.x0) / source.dx), axis=-1)
+    return np.rint(corners * _STEPS_IN_A_PIXEL) / _STEPS_IN_A_PIXEL
+
+
+def _by_cell(lattice: Floats) -> Floats:
+    around = lattice[:-1, :-1], lattice[:-1, 1:], lattice[1:, 1:], lattice[1:, :-1]
+    corners = np.stack(around, axis=-1).reshape(-1, 4)
+    return np.where(np.isfinite(corners), corners, np.nan)
+
+
+def signed_areas(corners: Floats) -> Floats:
+    """In pixels: half the cross product of the diagonals."""
+    one, other = corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]
+    return (one[:, 0] * other[:, 1] - one[:, 1] * other[:, 0]) / 2
+
+
+def pixels_in_middle(source: Grid, target: Grid, cells: Window) -> float:
+    """How many of the source's pixels make up the middle one of these cells; 0 if unknown."""
+    middle = Window(cells.row + cells.height // 2, cells.col + cells.width // 2, 1, 1)
+    return float(np.nan_to_num(abs(signed_areas(outlines(source, target, middle))[0])))
+
+
+def boxes(corners: Floats, source: Grid) -> NDArray[np.intp]:
+    """The top, bottom, left and right of the source's pixels that each cell may touch."""
+    ends = []
+    for axis, size in enumerate(source.shape):
+        places = np.ascontiguousarray(corners[..., axis].T)  # numpy is slow along a short axis
+        start, stop = np.floor(places.min(axis=0)), np.ceil(places.max(axis=0))
+        ends += [start.clip(0, size), stop.clip(0, size)]
+    return np.where(np.isnan(ends[0] + ends[2]), 0, ends).astype(np.intp)
+
+
+def window_under(corners: Floats, source: Grid) -> Window | None:
+    """None if all of the cells are off the source."""
+    top, bottom, left, right = boxes(corners, source)
+    if not (on := (bottom > top) & (right > left)).any():
+        return None
+    row, col = int(top[on].min()), int(left[on].min())
+    return Window(row, col, int(bottom[on].max()) - row, int(right[on].max()) - col)
+
+
+Indices = NDArray[np.intp]
+_ROUNDING = 1e-9  # of a pixel
+
+
+@dataclass(frozen=True)
+class Shares:
+    """An entry for each pair of a cell and a pixel that overlap."""
+
+    count: int  # of cells
+    cells: Indices
+    pixels: Indices  # row by row in the source's window
+    weights: Floats  # those of a cell that is wholly on the source sum to 1
+
+    def total(self, values: NDArray[Any]) -> Floats:
+        """By cell, the weighted sum of a value for each entry. Of booleans, that is their share."""
+        return np.asarray(np.bincount(self.cells, self.weights * values, self.count), np.float64)
+
+
+def shares_of(corners: Floats, source: Grid, window: Window) -> Shares:
+    """`window` holds all of the source's pixels under these outlines."""
+    ends, areas = boxes(corners, source), signed_areas(corners)
+    room = ((ends[1] - ends[0]) * (ends[3] - ends[2])).sum()
+    cells, pixels, weights = np.empty(room, np.intp), np.empty(room, np.intp), np.empty(room)
+    used = _overlaps(corners, ends, areas, tuple(window), cells, pixels, weights)
+    return Shares(len(corners), cells[:used], pixels[:used], weights[:used])
+
+
+@inlined
+def _ramp_integral(reach: float) -> float:
+    """Of a ramp that rises from 0 to 1 between 0 and 1."""
+    return 0.0 if reach <= 0 else reach * reach / 2 if reach < 1 else reach - 0.5
+
+
+@inlined
+def _add_edge(covered: Floats, start: Floats, end: Floats, row: int, left: int) -> None:
+    """Adds to each pixel of a row its area beyond the edge, signed by the edge's direction.
+
+    Over a closed outline, all cancels but what lies inside.
+    """
+    y0, y1 = min(max(start[0], row), row + 1), min(max(end[0], row), row + 1)
+    if y0 != y1:
+        slope = (end[1] - start[1]) / (end[0] - start[0])
+        x0, x1 = start[1] + slope * (y0 - start[0]), start[1] + slope * (y1 - start[0])
+        low, high = min(x0, x1), max(x0, x1)
+        for i in range(covered.size):
+            most, least = left + i + 1 - low, left + i + 1 - high
+            if least >= 1 or high - low < _ROUNDING:
+                covered[i] += (y1 - y0) * min(max(most, 0.0), 1.0)
+            elif most > 0:
+                mean = (_ramp_integral(most) - _ramp_integral(least)) / (most - least)
+                covered[i] += (y1 - y0) * mean
+
+
+@kernel
+def _overlaps(
+    corners: Floats,
+    ends: Indices,
+    areas: Floats,
+    window: tuple[int, ...],
+    cells: Indices,
+    pixels: Indices,
+    weights: Floats,
+) -> int:
+    used, scratch = 0, np.empty(window[3])
+    for cell in range(len(corners)):
+        top, bottom, left, right = ends[:, cell]
+        covered = scratch[: right - left]
+        for row in range(top, bottom if areas[cell] else top):
+            covered[:] = 0
+            for corner in range(4):
+                _add_edge(covered, corners[cell, corner - 1], corners[cell, corner], row, left)
+            for i in range(covered.size):
+                if abs(covered[i]) > _ROUNDING:
+                    cells[used], weights[used] = cell, covered[i] / areas[cell]
+                    pixels[used] = (row - window[0]) * window[3] + left + i - window[1]
+                    used += 1
+    return used
+
+
+_COVER_ROUNDING = 1e-6  # must not decide a share that is exactly at a limit
+# Half is enough, so that one of two tiles gives a cell on their seam.
+_HALF = 0.5 - _COVER_ROUNDING
+# The share of unusable pixels above which a cell is flagged: if they can be left out of its
+# bands, and if those come in another file.
+_MOST_LEFT_OUT, _MOST_LEFT_IN = 0.3, 0.01
+
+
+def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
+    """A value for each cell, in each layer and in the clear means of those that give the NDVI."""
+    layers = {name: pixels.take(shares.pixels) for name, pixels in fine.items()}
+    leading = ndvi_sources(layers)
+    seen = _seen(layers, leading, len(shares.pixels))
+    spoiled = _spoiled(layers, seen)
+    clear, spoiled_share = seen & ~spoiled, shares.total(spoiled)
+    has_ndvi = (shares.total(seen) >= _HALF) & bool(leading)
+    most = np.where(has_ndvi, _MOST_LEFT_OUT, _MOST_LEFT_IN)
+    is_flagged = spoiled_share > most * (spoiled_share + shares.total(clear)) + _COVER_ROUNDING
+    # A flagged cell keeps what it looked like, cloud and all, as a coarse sensor's would.
+    in_flagged = is_flagged[shares.cells]
+    used = clear | (seen & in_flagged)
+    cells = {}
+    for name, values in layers.items():
+        if name in FLAG_LAYERS:
+            cells[name] = _flags(values, spoiled & in_flagged, used, shares)
+            continue
+        has_value = values != NODATA
+        summary = (_commonest if name == "doy" else _mean)(values, used & has_value, shares)
+        cells[name] = _only(shares.total(seen & has_value) >= _HALF, summary)
+    is_mended = (spoiled_share > 0) & ~is_flagged
+    return cells | {CLEAR_MEANS[name]: _only(is_mended, cells[name]) for name in leading}
+
+
+def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Booleans:
+    """The extra bands have no say, so that adding one changes no NDVI."""
+    seen = np.ones(entries, np.bool_)
+    for name in leading:
+        seen &= layers[name] != NODATA
+    if "red" in leading:
+        seen &= (layers["red"] != 0) | (layers["nir"] != 0)
+    return seen
+
+
+def _spoiled(layers: LayerValues, seen: Booleans) -> Booleans:
+    """A fill that is flagged as such is no cloud; a cloud that was blanked still is."""
+    faults = np.zeros(seen.shape, np.int16)
+    for name in layers.keys() & FLAG_LAYERS:
+        faults |= layers[name] & UNUSABLE
+    return (faults != 0) & (seen | (faults != Flag.BAD_BAND))
+
+
+def _only(where: Booleans, values: Pixels | Floats) -> Pixels:
+    return np.where(where, values, NODATA).astype(np.int16)
+
+
+def _mean(values: Pixels, used: Booleans, shares: Shares) -> Pixels:
+    share = shares.total(used)
+    with np.errstate(invalid="ignore"):
+        return _only(share > 0, np.rint(shares.total(values * used) / share))
+
+
+def _commonest(days: Pixels, used: Booleans, shares: Shares) -> Pixels:
+    """A mean might be a day on which nothing was seen, and across New Year one in July."""
+    found, largest = empty((shares.count,)), np.zeros(shares.count)
+    for day in np.flatnonzero(np.bincount(days[used])):
+        share = shares.total(used & (days == day)).round(6)  # so that a tie goes to the lowest
+        found[share > largest] = day
+        largest = np.maximum(largest, share)
+    return found
+
+
+def _flags(words: Pixels, condemning: Booleans, used: Booleans, shares: Shares) -> Pixels:
+    """Every fault of a flagged cell, and any other flag that most of the mean's pixels have."""
+    raised, present = np.zeros(shares.count, np.int16), np.bitwise_or.reduce(words)
+    for flag in (int(flag) for flag in Flag if present & flag):
+        has_it = (words & flag) != 0
+        if flag & UNUSABLE:
+            raised[shares.total(condemning & has_it) > 0] |= flag
+        else:
+            raised[2 * shares.total(used & has_it) > shares.total(used)] |= flag
+    is_on_scene = shares.total(np.ones(1)) >= _HALF
+    return _only(is_on_scene & (shares.total(words != NODATA) > 0), raised)

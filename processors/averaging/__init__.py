@@ -1,1 +1,0 @@
-"""Area-weighted means of a fine scene on a coarser grid."""

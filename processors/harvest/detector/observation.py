@@ -1,0 +1,84 @@
+"""One observation of the detector's pixels.
+
+What kind of look it is, and how that changes what the detector expects of it.
+
+The constants are fitted to daily MODIS at 250 m. Other looks differ in four ways, each of which
+scales a few of them: see `Adjustments`.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+from ...layers import LayerValues, Pixels
+from .constants import (
+    FINE_METRES,
+    LARGEST,
+    LARGEST_DOUBLINGS,
+    MAXIMUM_SEEN_AFTER_SHARE,
+    Adjustments,
+    Fitted,
+)
+from .state import Rule
+
+SENSORS = ("modis", "viirs", "avhrr", "msi", "landsat")
+
+
+class Optics(NamedTuple):
+    sensor: str = "modis"
+    pixel_metres: float = FINE_METRES  # the side of the ground that a cell's value stands for...
+    cells_across: float = 1  # ...and how many of the grid's cells share one value, along a side
+
+    @property
+    def doublings(self) -> float:
+        """Of the pixel's side, from 250 m."""
+        return min(math.log2(max(self.pixel_metres / FINE_METRES, 1)), LARGEST_DOUBLINGS)
+
+    @property
+    def largeness(self) -> int:
+        return round(LARGEST * self.doublings / LARGEST_DOUBLINGS)
+
+
+@lru_cache(maxsize=64)
+def adjusted(
+    optics: Optics, from_composite: bool, rule: Rule, fitted: Fitted, adjustments: Adjustments
+) -> tuple[Rule, Fitted]:
+    degrees = {
+        "viirs": optics.sensor == "viirs",
+        "shared": min(math.log2(max(optics.cells_across, 1)), 1),
+        "large": optics.doublings,
+        "composite": from_composite,
+    }
+    values = fitted._asdict() | {"bare": rule.bare}
+    for name, factor in adjustments._asdict().items():
+        cause, constant = name.split("_", 1)
+        values[constant] *= factor ** degrees[cause]
+    values["partial_cuts"] = min(values["partial_cuts"], 1.0)
+    return rule._replace(bare=min(values.pop("bare"), rule.green)), Fitted(**values)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """`ndvi` is NODATA where it is not usable."""
+
+    day: int
+    ndvi: Pixels
+    layers: LayerValues
+    optics: Optics = Optics()  # noqa: RUF009 (a tuple is immutable)
+    from_composite: bool = False
+    between: tuple[int, int] | None = None  # the first and last day, if `day` is a guess
+
+    def part(self, which: slice) -> Self:
+        layers = {name: pixels[which] for name, pixels in self.layers.items()}
+        return replace(self, ndvi=self.ndvi[which], layers=layers)
+
+
+def undated_observation(
+    days: range, ndvi: Pixels, layers: LayerValues, optics: Optics
+) -> Observation:
+    """A composite that does not say on which of its days each pixel was seen."""
+    likeliest = days[int(len(days) * MAXIMUM_SEEN_AFTER_SHARE)]
+    return Observation(
+        likeliest, ndvi, layers, optics, from_composite=True, between=(days[0], days[-1])
+    )

@@ -1,0 +1,229 @@
+"""From a file's planes to layers: the same checks of scale, range and fill for every raster.
+
+Layers of whole numbers, which a tool may have scaled or turned into floats: flags and days.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...processors.grid import Window
+from ...processors.layers import FLAG_LAYERS, NODATA, Pixels, joined_flags
+from ..encoding import NONZERO, Field
+from ..scene import Layer, Rejected, Remark, Remarks
+from .fills import INDEX_FILLS, drop_spikes, read_without
+from .plane import QUANTITIES, Plane, Raw, strips
+from .scales import Scale, Scaling, judge
+
+_FACTORS = (1, 100, 10_000)  # the angles' and the reflectances', applied to every band alike
+_LARGEST_EXACT = 2**24  # in a 32-bit float
+
+
+def read_bit_fields(plane: Plane, window: Window, field: Field, remarks: Remarks) -> Pixels:
+    values, missing = plane.raw(window)
+    if plane.nodata == 0 and field.layer != "doy":  # one nodata for all bands; here it is the best
+        missing = ~np.isfinite(values)
+    values = np.where(missing, 0, values)
+    if field.decode is NONZERO:
+        _check_cloud_mask(plane, values)
+    elif values.dtype.kind == "f":
+        values = _whole(plane, values, field, remarks)
+    pixels = field.decode(values)
+    pixels[missing] = NODATA
+    return pixels
+
+
+def _whole(plane: Plane, values: NDArray[Any], field: Field, remarks: Remarks) -> NDArray[Any]:
+    what = plane.title or field.layer
+    values = np.where(np.abs(values) < 2**32, values, 0)
+    for factor in _FACTORS:
+        scaled = values.astype(np.float64) * factor
+        if _are_words(scaled, field, is_scaled=factor != 1):
+            break
+    else:
+        if field.layer != "doy":
+            raise Rejected(
+                f"{plane} holds flags that are not whole numbers, so it was averaged or "
+                "interpolated; export it with nearest-neighbour resampling"
+            )
+        factor, scaled = 1, values
+    if factor != 1:
+        remarks.add(Remark(f"{what} was multiplied by {1 / factor:g}, which is undone"))
+    if values.dtype.itemsize < 8 and np.abs(scaled).max() > _LARGEST_EXACT:
+        action = "export it as integers"
+        remarks.add(Remark(f"{what} has lost its lowest bits as 32-bit floats", action))
+        return np.zeros(values.shape, np.int64)
+    return np.rint(scaled).astype(np.int64)
+
+
+def _are_words(values: NDArray[np.float64], field: Field, *, is_scaled: bool) -> bool:
+    """Any large number is whole within a float's precision, so those must look like QC_500m."""
+    largest = np.abs(values).max()
+    is_possible = largest < 2**16 or (field.layer == "quality" and 2**30 <= largest * 1.01 < 2**33)
+    return (is_possible or not is_scaled) and np.allclose(values, np.rint(values), 2e-7, 0)
+
+
+def _check_cloud_mask(plane: Plane, values: NDArray[Any]) -> None:
+    marks = values[values != 0]
+    if marks.size and (marks.min() != marks.max() or marks[0] not in (1, 100, 255)):
+        raise Rejected(
+            f"{plane} is its cloud band, and is not just 0 and 1; set `cloud_flags` in a sources "
+            'entry for it: the name of the flags, or "nonzero"'
+        )
+
+
+Image = Sequence[tuple[Field, Plane]]  # what a file holds for one scene
+_DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # a reflectance, and a share of the cells
+
+
+@dataclass(frozen=True)
+class Scaler:
+    """`images` are all of a file's, since a cloudy date of a stack cannot show its own scale."""
+
+    images: Sequence[Image]
+    remarks: Remarks
+    given: Callable[[str], Scaling] = lambda layer: Scaling()
+    is_product: bool = False  # a provider's
+    _common: dict[object, Scale] = field(default_factory=dict)
+
+    @cached_property
+    def _has_known_angles(self) -> bool:
+        """A view from straight above cannot show its unit, but the sun's angle beside it can."""
+        has_sun = any(what.layer == "solar_zenith" for what, _ in self.images[0])
+        return self.is_product or (has_sun and self.given("solar_zenith").scale is None)
+
+    def layers(self, image: Image) -> dict[str, Layer]:
+        found: dict[str, Layer] = {}
+        for what, plane in image:
+            layer = Layer(plane.grid, partial(self.read, what, plane))
+            if what.layer in FLAG_LAYERS and what.layer in found:
+                layer = Layer(plane.grid, partial(_read_both, found[what.layer], layer))
+            elif what.layer in found:
+                continue
+            found[what.layer] = layer
+        return found
+
+    def read(self, what: Field, plane: Plane, window: Window) -> Pixels:
+        if what.layer not in QUANTITIES:
+            return read_bit_fields(plane, window, what, self.remarks)
+        if len(list(strips(window))) == 1:  # it is needed twice, and a stack is slow to read from
+            plane = replace(plane, raw=cache(plane.raw))
+        if (scale := self._scale(what.layer, plane, window)) is None:
+            text = f"dates whose {what.layer} makes no sense beside the others are left empty"
+            self.remarks.add(Remark(text, "save all of a stack's bands in one scale"))
+            return np.full(window.shape, NODATA, np.int16)
+        self.remarks.update(filter(None, [scale.remark]))
+        pixels, declared, too_dark = np.empty(window.shape, np.int16), 0, 0
+        for strip, raw in zip(strips(window), self._raws(what.layer, [plane], window), strict=True):
+            pixels[window.part_on(strip)] = _stored(raw, what.layer, scale)
+            declared += np.count_nonzero(raw.missing)
+            too_dark += _count_too_dark(raw, scale) if what.layer == "red" else 0
+        if too_dark > _MOST_TOO_DARK * (pixels.size - declared):
+            raise Rejected(
+                f"{plane} has red well below zero with an offset of {scale.offset:g}, so that was "
+                "taken off already; write `offset = 0` in a sources entry for it"
+            )
+        if not what.layer.endswith("zenith"):
+            fills, error = _fills_of(plane, what.layer, scale, self.given(what.layer).nodata)
+            # A file that marks its gaps as it declares is believed about its zeros.
+            zero = {round(scale.offset * QUANTITIES[what.layer].stored_per_unit)}
+            is_zero_declared = 0 in (plane.nodata, self.given(what.layer).nodata)
+            fills -= zero if declared and not is_zero_declared and not any(plane.loss) else set()
+            _drop_fills(pixels, what.layer, fills, error, self.remarks)
+        return what.decode(pixels)
+
+    def _raws(self, layer: str, planes: Iterable[Plane], window: Window) -> Iterator[Raw]:
+        nodata = self.given(layer).nodata
+        return (read_without(each, part, nodata) for each in planes for part in strips(window))
+
+    def _scale(self, layer: str, plane: Plane, window: Window) -> Scale | None:
+        """None for a date that makes no sense, in a stack that does."""
+        try:
+            return judge(
+                plane,
+                layer,
+                self._raws(layer, [plane], window),
+                self.given(layer),
+                self._has_known_angles,
+            )
+        except Rejected:
+            if len(self.images) == 1:
+                raise
+        common = self._common_scale(layer, plane, window)
+        try:
+            stated = Scaling(common.factor, common.offset)
+            judge(plane, layer, self._raws(layer, [plane], window), stated)
+        except Rejected:
+            return None
+        return common
+
+    def _common_scale(self, layer: str, plane: Plane, window: Window) -> Scale:
+        if (key := (layer, plane.scale, plane.offset, window)) not in self._common:
+            alike = (
+                other
+                for image in self.images
+                for what, other in image
+                if (what.layer, other.scale, other.offset) == key[:3] and other.grid == plane.grid
+            )
+            raws = self._raws(layer, alike, window)
+            self._common[key] = judge(plane, layer, raws, self.given(layer), self._has_known_angles)
+        return self._common[key]
+
+
+def _count_too_dark(raw: Raw, scale: Scale) -> int:
+    """Counts the cells that a negative offset takes further below zero than any real one lies."""
+    if scale.offset >= 0:
+        return 0
+    limit = (_DARKEST_RED - scale.offset) / scale.factor
+    return int(np.count_nonzero((raw.values < limit) & (raw.values > 0) & ~raw.missing))
+
+
+def without_fills(pixels: Pixels, layer: str, remarks: Remarks) -> Pixels:
+    """For a granule's own integers, whose scale is known."""
+    if not (pixels == NODATA).any():  # else it marks its gaps properly
+        _drop_fills(pixels, layer, {0}, 0, remarks)
+    return pixels
+
+
+def _fills_of(plane: Plane, layer: str, scale: Scale, given: float | None) -> tuple[set[int], int]:
+    """In stored units, with how far compression may have moved them."""
+    unit, high = QUANTITIES[layer].stored_per_unit, QUANTITIES[layer].high
+    fills = (
+        ((fill or 0) * scale.factor + scale.offset) * unit for fill in (0, plane.nodata, given)
+    )
+    error = min(round(plane.loss.error * scale.factor * unit), high // 4)
+    return {round(fill) for fill in fills if abs(fill) < 2 * high}, error
+
+
+def _drop_fills(pixels: Pixels, layer: str, fills: set[int], error: int, remarks: Remarks) -> None:
+    quantity = QUANTITIES[layer]
+    fills = fills | set(INDEX_FILLS if quantity.is_index else ())
+    may_smear = quantity.is_index or layer == "nir"
+    for fill in drop_spikes(pixels, sorted(fills), error, may_smear=may_smear):
+        place = f"{layer} {fill / quantity.stored_per_unit:g}"
+        text = f"cells heaped at {place} are taken for masked ones, with no value"
+        remarks.add(Remark(text, "none if they are; else export it with its nodata declared"))
+
+
+def _stored(raw: Raw, layer: str, scale: Scale) -> Pixels:
+    quantity, (values, missing) = QUANTITIES[layer], raw
+    factor, offset = (each * quantity.stored_per_unit for each in (scale.factor, scale.offset))
+    if (values.dtype, factor, offset) == (np.int16, 1, 0):
+        stored = values
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            stored = np.rint(values.astype(np.float64) * factor + offset)
+    if layer == "view_zenith":  # signed by the side of the scan in some products
+        missing, stored = missing | (values <= -9999), np.abs(stored)
+    if quantity.is_index:
+        missing = missing | np.isin(values, INDEX_FILLS)
+    valid = ~missing & (stored >= quantity.low) & (stored <= quantity.high)
+    return np.where(valid, stored, NODATA).astype(np.int16)
+
+
+def _read_both(one: Layer, other: Layer, window: Window) -> Pixels:
+    return joined_flags(one.read(window), other.read(window))

@@ -1,0 +1,159 @@
+"""`fields.xlsx`. Its numbers and dates are typed, so Excel shows them as its reader writes them.
+
+`fields.gpkg`: the board with its outlines, and the style that QGIS opens it in.
+
+`fields.csv`.
+"""
+
+import io
+import tempfile
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyogrio.raw
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError, FeatureError
+from xlsxwriter import Workbook
+
+from ...config.language import Language
+from ...processors.grid import LONLAT
+from ...processors.harvest.fields.verdicts import Column
+from ..board import Board, Totals, plain
+from .palettes import STATE_COLOURS
+from .qgis_style import categories_qml
+from .spreadsheet import as_text, to_csv
+
+
+def fields_csv(board: Board) -> bytes:
+    columns = [_cells(name, column) for name, column in board.columns.items()]
+    return to_csv(list(board.columns), zip(*columns, strict=True)).encode()
+
+
+def _cells(name: str, column: Column) -> list[str]:
+    """Each value is put in words once, since most of them repeat."""
+    if column.dtype.kind == "O":
+        texts = {text: as_text(text) for text in set(column.tolist())}
+        return [texts[text] for text in column.tolist()]
+    form = "" if column.dtype.kind == "M" else ".2f" if name.endswith("_ha") else ".0f"
+    values, places = np.unique(column, return_inverse=True)
+    words = ["" if value is None else format(value, form) for value in plain(values)]
+    return np.array(words, object)[places].tolist()
+
+
+_LAYER = "fields"
+_NO_TIME = "2000-01-01T00:00:00.000Z"  # the same board must give the same bytes
+
+
+def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _NO_TIME})
+    confidence = board.verdicts.confidence.astype(np.int16)
+    columns = board.columns | {"confidence": confidence}
+    style = {
+        **dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "description"), ""),
+        "f_table_name": _LAYER,
+        "f_geometry_column": "geom",
+        **dict.fromkeys(("owner", "ui"), ""),
+        "update_time": _NO_TIME,  # QGIS finds no style without it
+        "styleName": "state",
+        "styleQML": categories_qml("state", STATE_COLOURS),
+    }
+    styles = {key: np.array([text], object) for key, text in style.items()}
+    styles["useAsDefault"] = np.array([True])
+    scratch.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        path = Path(folder, "fields.gpkg")
+        try:
+            pyogrio.raw.write(
+                *(path, shapely.to_wkb(outlines), list(columns.values()), list(columns)),
+                field_mask=[confidence == 0 if name == "confidence" else None for name in columns],
+                layer=_LAYER,
+                geometry_type="MultiPolygon",
+                promote_to_multi=True,
+                crs=LONLAT,
+                dataset_options={"VERSION": "1.2"},  # the newest that older QGIS takes silently
+            )
+            pyogrio.raw.write(path, None, list(styles.values()), list(styles), layer="layer_styles")
+        except (DataSourceError, DataLayerError, FeatureError) as error:
+            raise OSError(f"fields.gpkg cannot be written: {error}") from None
+        return path.read_bytes()
+
+
+_EXCEL_EPOCH = np.datetime64("1899-12-30")
+_TEXT, _HECTARES, _COUNT, _PER_CENT, _DATE = "@", "#,##0.0", "#,##0", "0%", 14  # 14 is the locale's
+_WIDEST = 40
+
+
+class _Column(NamedTuple):
+    heading: str
+    form: str | int
+    values: Sequence[Any]
+
+
+def fields_workbook(board: Board, title: str, language: Language, scratch: Path) -> bytes:
+    scratch.mkdir(parents=True, exist_ok=True)
+    content, say = io.BytesIO(), language.say
+    with Workbook(content, {"constant_memory": True, "tmpdir": str(scratch)}) as book:
+        # A time of its own would give the same board other bytes.
+        book.set_properties({"title": f"{title} {board.season}", "created": datetime(2000, 1, 1)})
+        _add_sheet(book, say("Fields"), _field_columns(board, language), len(board))
+        totals = [*board.by_group.values(), board.totals()._replace(group=say("Total"))]
+        _add_sheet(book, say("Farms"), _farm_columns(totals, language), len(board.by_group))
+    return content.getvalue()
+
+
+def _serials(dates: Column) -> list[Any]:
+    return plain((dates - _EXCEL_EPOCH) / np.timedelta64(1, "D"))
+
+
+def _field_columns(board: Board, language: Language) -> list[_Column]:
+    say, columns = language.say, board.columns
+    return [
+        _Column(say("Farm"), _TEXT, board.groups),
+        _Column(say("Field"), _TEXT, board.ids),
+        _Column(say("Name"), _TEXT, board.names),
+        _Column(say("Area (ha)"), _HECTARES, plain(columns["area_ha"])),
+        _Column(say("State"), _TEXT, [language.state(state) for state in columns["state"]]),
+        _Column(say("Cut (ha)"), _HECTARES, plain(columns["cut_ha"])),
+        _Column(say("Cut on"), _DATE, _serials(columns["harvest_date"])),
+        _Column(say("Earliest"), _DATE, _serials(columns["earliest"])),
+        _Column(say("Latest"), _DATE, _serials(columns["latest"])),
+        _Column(say("Confidence"), _PER_CENT, plain(columns["confidence"] / 100)),
+        _Column(say("Last seen"), _DATE, _serials(columns["last_seen"])),
+        _Column(say("Note"), _TEXT, [note and say(note) for note in columns["note"]]),
+        _Column(say("First part (ha)"), _HECTARES, plain(columns["first_part_ha"])),
+        _Column(say("First part on"), _DATE, _serials(columns["first_part_date"])),
+    ]
+
+
+def _farm_columns(totals: list[Totals], language: Language) -> list[_Column]:
+    say = language.say
+    return [
+        _Column(say("Farm"), _TEXT, [each.group or say("No farm") for each in totals]),
+        _Column(say("Fields"), _COUNT, [each.fields for each in totals]),
+        _Column(say("Fields cut"), _COUNT, [each.fields_cut for each in totals]),
+        _Column(say("Area (ha)"), _HECTARES, [round(each.area, 2) for each in totals]),
+        _Column(say("Cut (ha)"), _HECTARES, [round(each.cut, 2) for each in totals]),
+        _Column(say("Standing (ha)"), _HECTARES, [round(each.standing, 2) for each in totals]),
+        _Column(say("Unknown (ha)"), _HECTARES, [round(each.unknown, 2) for each in totals]),
+        _Column(say("Share cut"), _PER_CENT, [round(each.share, 4) for each in totals]),
+    ]
+
+
+def _add_sheet(book: Workbook, name: str, columns: list[_Column], filtered_rows: int) -> None:
+    sheet, heading = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
+    for place, column in enumerate(columns):
+        longest = max(map(len, column.values)) if column.form == _TEXT else 11
+        width = min(max(longest + 2, len(column.heading) + 4), _WIDEST)
+        sheet.set_column(place, place, width, book.add_format({"num_format": column.form}))
+        sheet.write_string(0, place, column.heading, heading)
+    writers = [sheet.write_string if each.form == _TEXT else sheet.write_number for each in columns]
+    for row, values in enumerate(zip(*(each.values for each in columns), strict=True), start=1):
+        for place, value in enumerate(values):
+            if value is not None and value != "":
+                writers[place](row, place, value)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, filtered_rows, len(columns) - 1)
+    sheet.ignore_errors({"number_stored_as_text": "A1:C1048576"})

@@ -1,0 +1,144 @@
+"""The planner's pages, in a real browser."""
+
+import re
+from string import Formatter
+from typing import get_args
+
+import pytest
+
+from canewatch.config.language import portuguese
+from canewatch.daemon.alerts.lines import raise_notice
+from canewatch.store.board import IN_TWO_GOES, NOTES, PAUSED
+from support.fields import DAYS, HOSTILE, JOAO_1, LARGE, SMALL, deliver, table, with_fields
+from support.files import on
+from support.project import ROOT, SOURCES, strings_in
+from support.station import TrialStation
+from support.web import ask, browser, served
+
+HTTP = "http = { port = 0 }"
+IDS, STATES = "#fields td a", "#fields .state"
+
+
+@pytest.fixture(scope="module")
+def mill(tmp_path_factory, readers):
+    station = with_fields(TrialStation(tmp_path_factory.mktemp("mill"), readers), top=HTTP)
+    deliver(station, {JOAO_1: 200}, DAYS[::2], 2019)
+    deliver(station, {JOAO_1: 150, SMALL: 190, LARGE: 230})
+    station.run()
+    return station
+
+
+@pytest.fixture(scope="module")
+def url(mill):
+    with served(mill) as address:
+        yield address
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_a_planner_finds_a_field_on_a_phone_and_at_a_desk(mill, url, chromium, tmp_path, width):
+    def fits():
+        boxes = "[...document.querySelectorAll('html, .scroll')]"
+        return tab.value(f"{boxes}.every(e => e.scrollWidth <= Math.min(e.clientWidth, {width}))")
+
+    with browser(chromium, tmp_path) as tab:
+        tab.resize(width)
+        tab.open(f"{url}/")
+        tab.follow("a[href=fields]")
+        assert fits()
+        colours = tab.value(
+            "[...document.querySelectorAll('.map path')].map(e => getComputedStyle(e).fill)"
+        )
+        assert (len(colours), len(set(colours))) == (6, 4)
+        assert tab.texts("#week tr + tr")[0].split()[:3] == ["Boa", "Vista", "01"]
+        assert tab.texts("#farms td:first-child") == ["Boa Vista", "São João"]
+        assert [text.split(":")[0] for text in tab.texts("#season figure + figure li")[:2]] == [
+            "2020",
+            "2019",
+        ]
+        assert HOSTILE in tab.texts(IDS)
+        assert tab.value("document.scripts.length") == 0
+
+        tab.value("document.querySelector('[name=q]').value = 'JOAO 0'")
+        tab.follow("button")
+        assert tab.texts(IDS) == ["01", "02", "10"]
+        for expected in (["01", "10", "02"], ["10", "01", "02"]):
+            tab.follow("th a[href*=harvest_date]")
+            assert tab.texts(IDS) == expected
+        tab.follow("a[lang=pt]")
+        assert tab.texts(STATES) == ["colhido", "colhido", "em pé"]
+        assert fits()
+
+        tab.follow("#fields tr:nth-child(3) a")
+        assert fits()
+        assert tab.texts("dd")[0] == f"{float(table(mill)[JOAO_1]['area_ha']):.1f}".replace(
+            ".", ","
+        )
+        assert tab.value("document.querySelectorAll('circle').length") == len(DAYS)
+        looks = dict(zip(*(tab.texts(f"#looks td:nth-child({n})") for n in (3, 1)), strict=True))
+        assert looks["última imagem antes do corte"] == f"{on(148):%d/%m/%Y}"
+        assert looks["primeira imagem após o corte"] == f"{on(152):%d/%m/%Y}"
+        requests = [each["request"]["url"] for each in tab.told("Network.requestWillBeSent")]
+        assert [each for each in requests if not each.startswith((url, "data:"))] == []
+        assert tab.told("Log.entryAdded") == []
+
+
+def test_downloads_are_the_stored_files(mill, url):
+    links = re.findall(r'href="(fields\.\w+[^"]*)"', ask(url, "/fields?season=2019")[1].decode())
+    assert len(links) == 3
+    for link in links:
+        assert (
+            ask(url, f"/{link}")[1]
+            == (mill.products / "harvest/2019" / link.split("?")[0]).read_bytes()
+        )
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "fields?season=1999",
+        "fields?farm=x",
+        "fields.csv?season=../2020",
+        "fields.csv?stream=..",
+        "field?id=01",
+    ],
+)
+def test_what_does_not_exist_is_not_found(url, path):
+    assert ask(url, f"/{path}") == (404, b"Not Found\n")
+
+
+def test_odd_choices_change_nothing_and_stay_text(url):
+    status, page = ask(
+        url, "/fields?sort=x&page=%C2%B2&state=%22%3E%3Cb%3E&lang=xx&q=%00%FF%3Cb%3E"
+    )
+    assert (status, b"<b>" in page, b"No field matches" in page) == (200, False, True)
+    assert ask(url, "/field?farm=Boa+Vista&id=9")[0] == 200
+
+
+def test_many_fields_become_squares_and_pages(url, monkeypatch):
+    monkeypatch.setattr("canewatch.web.field_map._MOST_OUTLINES", 3)
+    monkeypatch.setattr("canewatch.web.board_page._ROWS_IN_A_PAGE", 4)
+    page = ask(url, "/fields?page=9")[1].decode()
+    assert "".join(re.findall(r'squares" d="(.*?)"', page)).count("M") == 6
+    assert re.findall(r">(\d+)</a></td>", page.split('id="fields"')[1]) == ["02", "10"]
+    assert (b'squares" d' in ask(url, "/fields?farm=Boa+Vista")[1], 'rel="next"' in page) == (
+        False,
+        False,
+    )
+
+
+def test_before_any_scene_the_page_says_so(station):
+    with served(with_fields(station, top=f'language = "pt"\n{HTTP}')) as url:
+        assert "Ainda não chegou" in ask(url, "/fields")[1].decode()
+
+
+def test_every_phrase_has_its_portuguese_and_no_other_has():
+    def blanks(phrase):
+        return {name for _, name, _, _ in Formatter().parse(phrase) if name}
+
+    templates = " ".join(path.read_text() for path in ROOT.glob("daemon/**/planner/*.html"))
+    code = templates + " ".join(path.read_text() for path in SOURCES)
+    said = {phrase for _, phrase in re.findall(r"""\bsay\(\s*(["'])(.*?)\1""", code)}
+    said |= {*NOTES.values(), IN_TWO_GOES, PAUSED, *get_args(raise_notice.__annotations__["kind"])}
+    written = said | {text for path in SOURCES for text in strings_in(path)}
+    assert said - {""} <= portuguese().keys() <= written
+    assert [key for key, text in portuguese().items() if blanks(key) != blanks(text)] == []

@@ -1,0 +1,59 @@
+"""What a request asks to see, and the links that lead on from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+from urllib.parse import urlencode
+
+from ..config.language import LANGUAGES, Language
+from ..daemon.products.site import Site
+from ..store.board import Board, seasons_with_boards
+from .server import NotFound, Query
+
+_LASTING = ("stream", "season", "lang")  # from page to page
+_CHOICES = ("farm", "q", "state", "sort", "farms")  # within a board
+
+
+@dataclass(frozen=True)
+class View:
+    sites: Mapping[str, Site]
+    site: Site
+    seasons: list[int]
+    season: int  # 0 if nothing has been seen yet
+    query: Query
+
+    @classmethod
+    def of(cls, sites: Mapping[str, Site], query: Query) -> Self:
+        if not (site := sites.get(query.get("stream") or next(iter(sites)))):
+            raise NotFound
+        seasons = seasons_with_boards(site.folder)
+        season = query.get("season") or str(max(seasons, default=0))
+        if query.get("season") and season not in map(str, seasons):
+            raise NotFound
+        return cls(sites, site, seasons, int(season), query)
+
+    @cached_property
+    def board(self) -> Board | None:
+        return Board.load(self.site.folder, self.season)
+
+    @property
+    def language(self) -> Language:
+        return LANGUAGES.get(self.query.get("lang", ""), self.site.language)
+
+    def kept(self, *, without: tuple[str, ...] = ()) -> dict[str, str]:
+        keys = (key for key in (*_LASTING, *_CHOICES) if key not in without)
+        return {key: self.query[key] for key in keys if key in self.query}
+
+    def link(self, page: str, /, **values: object) -> str:
+        """Afresh, within the same stream, season and language. None leaves a value out."""
+        values = self.kept(without=_CHOICES) | values
+        query = urlencode({key: value for key, value in values.items() if value is not None})
+        return f"{page}?{query}" if query else page
+
+    def changed(self, **changes: object) -> str:
+        """The same board, with some choices changed."""
+        return self.link("fields", **self.kept() | changes)
+
+    def field_link(self, group: str, field: str) -> str:
+        return self.link("field", farm=group or None, id=field)
