@@ -1,43 +1,54 @@
-"""Cloud-optimised GeoTIFFs, written block by block.
+"""Cloud-optimised GeoTIFFs, which rasterio writes from a map that is given block by block.
 
-GDAL reads them, and words their CRS. It does not write them: its driver copies each map twice
-and looks up the CRS each time, which takes several times as long for a map of any size.
-
-Blocks cut into a map's deflated tiles, at its own resolution and at each overview's.
-
-The TIFF tags that describe a map: its cells, its place, and GDAL's own for the rest.
-
-A TIFF file in cloud-optimised order: every directory, then the tiles from coarse to fine.
-
-What a map says of its values.
+GDAL makes such a file only as a copy of another dataset. The pixels therefore go to a raw scratch
+file first, one row of blocks at a time, and a VRT describes that file to GDAL. Further VRTs show
+every second, fourth, ... cell of the same file, and become the overviews.
 """
 
+import errno
 import filecmp
 import math
-import struct
-from collections.abc import Callable, Mapping, Sequence
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 from io import BytesIO
-from itertools import accumulate, product
+from itertools import groupby
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
-from typing import IO, Any, NamedTuple
-from xml.etree import ElementTree
-from xml.sax.saxutils import escape
+from tempfile import TemporaryDirectory
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
 
-from ...processors.grid import Blocks, Grid, Window
+from ...config.errors import UserError
+from ...processors.grid import Blocks, Grid, reproject
 from ..files import make_folder, move_if_different, naming, scratch_path
 
+REVISION = 2  # Raising it makes every station write its stored maps again.
+BlockValues = Callable[[int], NDArray[Any]]  # returns a block as (y, x) or (band, y, x)
 Colours = Mapping[int, tuple[int, int, int, int]]
+
+_SMALLEST_TILE, _LARGEST_TILE = 128, 512
+_DEFLATE_LEVEL = 1
+_MOST_VALUES_IN_MEMORY = 2**18
+_RAW_FILE = "pixels"
+_GDAL_SETTINGS: dict[str, Any] = {
+    "GDAL_CACHEMAX": 64 * 2**20,
+    "GDAL_PAM_ENABLED": False,  # A sidecar file would not follow the map into place.
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_ONE_BIG_READ": True,  # The raw file is read past the cache, which a wide map overflows.
+    "GTIFF_DELETE_ON_ERROR": False,  # `cog_file` needs the cut-off file.
+}
 
 
 @dataclass(frozen=True)
 class Style:
+    """The names and the type of a map's bands, and how its values are to be read."""
+
     bands: Sequence[str]
     dtype: str = "float32"
     nodata: float | None = np.nan
@@ -46,312 +57,198 @@ class Style:
     scale: float | None = None
 
 
-Tags = dict[int, NDArray[Any]]  # text is of the type "S1"
-
-_TILE_OFFSETS, _TILE_BYTE_COUNTS = 324, 325
-_TYPES = {2: "S1", 3: "<u2", 4: "<u4", 12: "<f8", 16: "<u8"}
-_TYPE_CODES = {np.dtype(name): code for code, name in _TYPES.items()}
-# By this note GDAL knows the order, and that each tile is framed by its length and its own end.
-_NOTE = (
-    b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
-    b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
-)
-_FRAME_BYTES = 4
-_MOST_CLASSIC_BYTES = 2**32 - 2**26  # of tiles, which leaves room for the directories
-
-
-class Spooled(NamedTuple):
-    """Where a deflated tile waits."""
-
-    offset: int
-    length: int
-
-
-class _Dialect(NamedTuple):
-    """The words for a count of entries and for an offset, as `struct` and numpy spell them."""
-
-    signature: bytes
-    entries: str
-    offset: str
-
-    @property
-    def offset_bytes(self) -> int:
-        return struct.calcsize(self.offset)
-
-
-_CLASSIC, _BIG = _Dialect(b"II*\0", "<H", "<I"), _Dialect(b"II+\0\x08\0\0\0", "<Q", "<Q")
-
-
-def write_layout(
-    file: IO[bytes], images: Sequence[tuple[Tags, list[Spooled]]], spool: IO[bytes]
-) -> None:
-    """`images` are the map and then its overviews."""
-    in_order = [tile for _, tiles in reversed(images) for tile in tiles]
-    starts = [0, *accumulate(tile.length + 2 * _FRAME_BYTES for tile in in_order)]
-    dialect = _BIG if starts.pop() > _MOST_CLASSIC_BYTES else _CLASSIC
-    start_of = dict(zip(in_order, starts, strict=True))
-
-    def head(length: int) -> bytes:
-        directories = []
-        for tags, tiles in images:
-            offsets = [length + start_of[tile] + _FRAME_BYTES for tile in tiles]
-            places = {
-                _TILE_OFFSETS: np.array(offsets, dialect.offset),
-                _TILE_BYTE_COUNTS: np.array([tile.length for tile in tiles], "<u4"),
-            }
-            directories.append(tags | places)
-        return _head(dialect, directories)
-
-    file.write(head(len(head(0))))
-    for offset, length in in_order:
-        spool.seek(offset)
-        deflated = spool.read(length)
-        file.writelines((struct.pack("<I", length), deflated, deflated[-_FRAME_BYTES:]))
-
-
-def _head(dialect: _Dialect, directories: list[Tags]) -> bytes:
-    note = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%b" % (len(_NOTE), _NOTE)
-    head = bytearray(dialect.signature + bytes(dialect.offset_bytes) + note)
-    link, long_values = len(dialect.signature), list[tuple[int, bytes]]()
-
-    def point_at_end(place: int) -> None:
-        head.extend(bytes(len(head) % 2))
-        struct.pack_into(dialect.offset, head, place, len(head))
-
-    for tags in directories:
-        point_at_end(link)
-        head += struct.pack(dialect.entries, len(tags))
-        for tag, values in sorted(tags.items()):
-            head += struct.pack("<HH", tag, _TYPE_CODES[values.dtype])
-            head += struct.pack(dialect.offset, values.size)
-            if values.nbytes > dialect.offset_bytes:
-                long_values.append((len(head), values.tobytes()))
-                head += bytes(dialect.offset_bytes)
-            else:
-                head += values.tobytes().ljust(dialect.offset_bytes, b"\0")
-        link = len(head)
-        head += bytes(dialect.offset_bytes)
-    for place, content in long_values:
-        point_at_end(place)
-        head += content
-    return bytes(head)
-
-
-def read_tags(content: bytes, wanted: range) -> Tags:
-    """From the first directory of a little-endian file that is not a BigTIFF."""
-    (start,) = struct.unpack_from("<I", content, len(_CLASSIC.signature))
-    (count,), tags = struct.unpack_from("<H", content, start), Tags()
-    for place in range(start + 2, start + 2 + 12 * count, 12):
-        tag, code, size, offset = struct.unpack_from("<HHII", content, place)
-        if tag in wanted:
-            is_inline = size * np.dtype(_TYPES[code]).itemsize <= _CLASSIC.offset_bytes
-            tags[tag] = np.frombuffer(
-                content, _TYPES[code], size, place + 8 if is_inline else offset
-            )
-    return tags
-
-
-_IS_OVERVIEW, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
-_BANDS, _INTERLEAVING, _COLOUR_MAP, _TILE_WIDTH, _TILE_HEIGHT = 277, 284, 320, 322, 323
-_EXTRA_BANDS, _NUMBER_KIND, _GDAL_METADATA, _GDAL_NODATA = 338, 339, 42112, 42113
-_GEOREFERENCE = range(33550, 34738)
-_DEFLATE, _BY_PIXEL = 8, 1
-_GREY, _RGB, _PALETTE = 1, 2, 3
-_NUMBER_KINDS = {"u": 1, "i": 2, "f": 3}
-
-
-def tags_of(grid: Grid, style: Style, level: "Level") -> Tags:
-    """All but where the tiles lie."""
-    dtype, bands = np.dtype(style.dtype), len(style.bands)
-    is_picture = (bands, style.dtype) == (3, "uint8")
-    shorts = {
-        _BITS: [8 * dtype.itemsize] * bands,
-        _COMPRESSION: [_DEFLATE],
-        _PHOTOMETRIC: [_PALETTE if style.colours else _RGB if is_picture else _GREY],
-        _BANDS: [bands],
-        _INTERLEAVING: [_BY_PIXEL],
-        _TILE_WIDTH: [level.side],
-        _TILE_HEIGHT: [level.side],
-        _EXTRA_BANDS: [] if is_picture else [0] * (bands - 1),
-        _NUMBER_KIND: [_NUMBER_KINDS[dtype.kind]] * bands,
-    }
-    tags: Tags = {tag: np.array(values, "<u2") for tag, values in shorts.items() if values}
-    tags[_HEIGHT], tags[_WIDTH] = (np.array([size], "<u4") for size in level.whole.shape)
-    if style.colours:
-        tags[_COLOUR_MAP] = _colour_map(style.colours, np.iinfo(dtype).max + 1)
-    if style.nodata is not None:
-        tags[_GDAL_NODATA] = _text(f"{style.nodata:.17g}")
-    if level.step > 1:
-        return tags | {_IS_OVERVIEW: np.ones(1, "<u4")}
-    return tags | _georeference(grid) | {_GDAL_METADATA: _text(_metadata(style))}
-
-
-def _text(text: str) -> NDArray[Any]:
-    return np.frombuffer(text.encode() + b"\0", "S1")
-
-
-def _colour_map(colours: Colours, size: int) -> NDArray[Any]:
-    """It has no opacity: readers see through the colour of `nodata`."""
-    table = np.zeros((3, size), "<u2")
-    table[:, list(colours)] = 257 * np.array(list(colours.values())).T[:3]
-    return table
-
-
-def _metadata(style: Style) -> str:
-    root = ElementTree.Element("GDALMetadata")
-
-    def add(name: str, text: str, **attributes: str) -> None:
-        # GDAL unescapes each value once more after parsing it.
-        ElementTree.SubElement(root, "Item", {"name": name, **attributes}).text = escape(text)
-
-    for name, text in style.tags.items():
-        add(name, text)
-    scaling = {"offset": "0", "scale": repr(style.scale)} if style.scale else {}
-    for number, band in enumerate(style.bands):
-        for role, text in (scaling | {"description": band}).items():
-            add(role.upper(), text, sample=str(number), role=role)
-    return ElementTree.tostring(root, "unicode")
-
-
-@lru_cache(maxsize=16)
-def _georeference(grid: Grid) -> Tags:
-    """As GDAL writes it for a single cell at the grid's corner."""
-    import rasterio
-    from rasterio.transform import Affine
-
-    place = {"crs": grid.crs, "transform": Affine(grid.dx, 0, grid.x0, 0, grid.dy, grid.y0)}
-    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as file:
-        file.open("GTiff", 1, 1, 1, dtype="uint8", endianness="little", **place).close()
-        return read_tags(file.read(), _GEOREFERENCE)
-
-
-_LEAST_TILE_CELLS, _MOST_TILE_CELLS = 128, 512
-_DEFLATE_LEVEL = 1
-_OPENING_BYTES = 8  # ISA-L takes from 4 to 16 by its loop for short input
-
-
-def deflate(content: memoryview) -> bytes:
-    """ISA-L's main loop hashes an address of its own when it meets a stream's first byte, which
-    gives other bytes for one address in some thousands. So the first few are flushed alone."""
-    stream, content = isal_zlib.compressobj(_DEFLATE_LEVEL), content.cast("B")
-    opening = stream.compress(content[:_OPENING_BYTES]) + stream.flush(isal_zlib.Z_SYNC_FLUSH)
-    return b"".join((opening, stream.compress(content[_OPENING_BYTES:]), stream.flush()))
-
-
-class Level:
-    """Every `step`th cell of the map. Only the tiles that a block has begun are kept in memory."""
-
-    def __init__(
-        self, shape: tuple[int, int], step: int, side: int, style: Style, spool: IO[bytes]
-    ) -> None:
-        self.step, self.side, self._style, self._spool = step, side, style, spool
-        self.whole = Window(0, 0, *(math.ceil(size / step) for size in shape))
-        self._begun: dict[tuple[int, int], NDArray[Any]] = {}
-        self._finished: dict[tuple[int, int], Spooled] = {}
-
-    @property
-    def tiles(self) -> list[Spooled]:
-        """Row by row."""
-        return [self._finished[corner] for corner in sorted(self._finished)]
-
-    def add(self, block: Window, pixels: NDArray[Any]) -> None:
-        """Blocks must come row by row, so that a tile is whole once it has its last cell."""
-        step, side = self.step, self.side
-        pixels = pixels[:, -block.row % step :: step, -block.col % step :: step]
-        if not pixels.size:
-            return
-        _, height, width = pixels.shape
-        here = Window(math.ceil(block.row / step), math.ceil(block.col / step), height, width)
-        rows, cols = (range(low - low % side, high, side) for low, high in here.ranges)
-        for corner in product(rows, cols):
-            tile = Window(*corner, side, side)
-            if corner not in self._begun:
-                dtype = np.dtype(self._style.dtype).newbyteorder("<")
-                self._begun[corner] = np.zeros((side, side, len(pixels)), dtype)
-            self._begun[corner][tile.part_on(here)] = np.moveaxis(
-                pixels[:, *here.part_on(tile)], 0, -1
-            )
-            ends = zip(here.ranges, tile.ranges, self.whole.ranges, strict=True)
-            if all(given >= min(own, edge) for (_, given), (_, own), (_, edge) in ends):
-                self._finish(corner)
-
-    def _finish(self, corner: tuple[int, int]) -> None:
-        deflated = deflate(self._begun.pop(corner).data)
-        self._finished[corner] = Spooled(self._spool.tell(), len(deflated))
-        self._spool.write(deflated)
-
-
-def pyramid_of(shape: tuple[int, int], style: Style, spool: IO[bytes]) -> list[Level]:
-    """The map itself, and overviews down to one that fits a tile."""
-    longest = max(shape)
-    side = min(_MOST_TILE_CELLS, max(_LEAST_TILE_CELLS, 1 << (longest - 1).bit_length()))
-    halvings = ((longest - 1) // side).bit_length()
-    return [Level(shape, 2**count, side, style, spool) for count in range(halvings + 1)]
-
-
-__all__ = [
-    "REVISION",
-    "BlockValues",
-    "Colours",
-    "Style",
-    "cog",
-    "cog_file",
-    "same_pixels",
-    "write_cog",
-]
-
-REVISION = 2  # raised when the same map gets other bytes, so that stored ones are written again
-BlockValues = Callable[[int], NDArray[Any]]
-_SPOOLED_BYTES = 2**23
-_MOST_VALUES_IN_MEMORY = 2**18
-_GDAL_SETTINGS: dict[str, Any] = {"GDAL_CACHEMAX": 64 * 2**20, "GDAL_PAM_ENABLED": False}
-
-
 def write_cog(path: Path, blocks: Blocks, style: Style, values: BlockValues) -> None:
-    """For a map outside the data folder. It replaces any old one atomically."""
+    """Writes a map outside the data folder, and replaces any old one atomically."""
     make_folder(path.parent)
     move_if_different(cog_file(blocks, style, values, path.parent), path)
 
 
 def cog(blocks: Blocks, style: Style, values: BlockValues, scratch: Path) -> bytes | Path:
-    """A small map comes as bytes: a file would cost more than making it, and it may not be new."""
+    """Returns a small map as bytes, and a large one as a new file in `scratch`."""
+    import rasterio
+
     if math.prod((*blocks.grid.shape, len(style.bands))) > _MOST_VALUES_IN_MEMORY:
         return cog_file(blocks, style, values, scratch)
-    _write(content := BytesIO(), BytesIO(), blocks, style, values)
-    return content.getvalue()
+    with _staged(blocks, style, values, scratch) as source, rasterio.MemoryFile() as file:
+        _copy_as_cog(source, file.name, blocks.grid)
+        return file.read()
 
 
 def cog_file(blocks: Blocks, style: Style, values: BlockValues, scratch: Path) -> Path:
-    """A new file in `scratch`. `values` gives a block as (y, x) or (band, y, x)."""
-    target = scratch_path(scratch)
-    try:
-        with (
-            naming(target),
-            SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(scratch)) as spool,
-            target.open("wb") as file,
-        ):
-            _write(file, spool, blocks, style, values)
-        return target
-    except BaseException:
-        target.unlink(missing_ok=True)
-        raise
+    """Writes a map to a new file in `scratch`, and returns its path."""
+    with _staged(blocks, style, values, scratch) as source:
+        target = source.with_suffix(".tif")
+        try:
+            _copy_as_cog(source, target, blocks.grid)
+            _check_tiles(target, blocks.grid)
+        except Exception as error:  # rasterio raises several unrelated kinds.
+            # GDAL does not pass on the system's error. Writing on where it stopped raises that.
+            with target.open("ab") as file:
+                file.write(os.urandom(2**20))
+            raise OSError(errno.EIO, f"GDAL could not write the map ({error})") from error
+        return target.replace(scratch_path(scratch))
 
 
-def _write(
-    file: IO[bytes], spool: IO[bytes], blocks: Blocks, style: Style, values: BlockValues
-) -> None:
-    """Tiles wait in `spool`, since the smallest overview goes first and is the last to be whole."""
-    levels = pyramid_of(blocks.grid.shape, style, spool)
-    for block in blocks.all:
-        window = blocks.window(block)
-        pixels = values(block).reshape(-1, *window.shape)
-        for level in levels:
-            level.add(window, pixels)
-    write_layout(file, [(tags_of(blocks.grid, style, each), each.tiles) for each in levels], spool)
+def _tile_size(grid: Grid) -> int:
+    return min(_LARGEST_TILE, max(_SMALLEST_TILE, 1 << (max(grid.shape) - 1).bit_length()))
+
+
+def _overview_steps(grid: Grid) -> list[int]:
+    """Returns 2, 4, 8 and so on, up to the first overview that fits in one tile."""
+    return [2 << level for level in range(((max(grid.shape) - 1) // _LARGEST_TILE).bit_length())]
+
+
+@contextmanager
+def _staged(blocks: Blocks, style: Style, values: BlockValues, scratch: Path) -> Iterator[Path]:
+    """Yields the map as a VRT in a temporary folder, with GDAL set up to copy it."""
+    import rasterio
+
+    scratch.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=scratch) as name, naming(folder := Path(name)):
+        _write_raw(folder / _RAW_FILE, blocks, style, values)
+        for step in _overview_steps(blocks.grid):
+            (folder / f"{step}.vrt").write_bytes(tostring(_raw_vrt(blocks.grid, style, step)))
+        (folder / "map.vrt").write_text(tostring(_map_vrt(blocks.grid, style), "unicode"), "utf-8")
+        with rasterio.Env(**_GDAL_SETTINGS):
+            yield folder / "map.vrt"
+
+
+def _write_raw(path: Path, blocks: Blocks, style: Style, values: BlockValues) -> None:
+    """Writes the pixels in the order (y, band, x)."""
+    shape = blocks.chunk_shape[0], len(style.bands), blocks.grid.width
+    lines = np.empty(shape, style.dtype)
+    with path.open("wb") as file:
+        for _, row in groupby(blocks.all, lambda block: blocks.position(block)[0]):
+            height = 0
+            for block in row:
+                window = blocks.window(block)
+                pixels, height = values(block).reshape(-1, *window.shape), window.height
+                lines[:height, :, window.slices[1]] = pixels.swapaxes(0, 1)
+            file.write(lines[:height].data)
+
+
+def _add(parent: Element, tag: str, text: object = "", /, **attributes: object) -> Element:
+    child = SubElement(parent, tag, {name: str(value) for name, value in attributes.items()})
+    child.text = str(text)
+    return child
+
+
+def _raw_vrt(grid: Grid, style: Style, step: int) -> Element:
+    """Returns a VRT of every `step`th cell of the raw file."""
+    from rasterio.dtypes import dtype_rev, typename_fwd
+
+    height, width = grid.coarsened(step).shape
+    root = Element("VRTDataset", rasterXSize=str(width), rasterYSize=str(height))
+    size, kind = np.dtype(style.dtype).itemsize, typename_fwd[dtype_rev[style.dtype]]
+    for index in range(len(style.bands)):
+        band = _add(root, "VRTRasterBand", dataType=kind, subClass="VRTRawRasterBand")
+        _add(band, "SourceFilename", _RAW_FILE, relativeToVRT=1)
+        _add(band, "ImageOffset", size * grid.width * index)
+        _add(band, "PixelOffset", size * step)
+        _add(band, "LineOffset", size * grid.width * len(style.bands) * step)
+    return root
+
+
+def _map_vrt(grid: Grid, style: Style) -> Element:
+    """Returns a VRT of the raw file with its place, its style and its overviews."""
+    root = _raw_vrt(grid, style, 1)
+    is_picture = (len(style.bands), style.dtype) == (3, "uint8")
+    channels = ("Red", "Green", "Blue") if is_picture else ("Gray",)
+    for index, band in enumerate(root):
+        _add(band, "Description", style.bands[index])
+        if style.nodata is not None:
+            _add(band, "NoDataValue", f"{style.nodata:.17g}")
+        if style.scale:
+            _add(band, "Scale", style.scale)
+        if style.colours:
+            _add_colour_table(band, style.colours)
+        elif index < len(channels):
+            _add(band, "ColorInterp", channels[index])
+        for step in _overview_steps(grid):
+            overview = _add(band, "Overview")
+            _add(overview, "SourceFilename", f"{step}.vrt", relativeToVRT=1)
+            _add(overview, "SourceBand", index + 1)
+    _add(root, "SRS", _checked_wkt(grid))
+    _add(root, "GeoTransform", f"{grid.x0}, {grid.dx}, 0, {grid.y0}, 0, {grid.dy}")
+    metadata = _add(root, "Metadata")
+    for name, text in style.tags.items():
+        _add(metadata, "MDI", text, key=name)
+    return root
+
+
+def _add_colour_table(band: Element, colours: Colours) -> None:
+    """Adds the colours up to the last that is not black, since GDAL fills in black itself.
+
+    A TIFF's table has no opacity. Readers take the colour of `nodata` as transparent.
+    """
+    _add(band, "ColorInterp", "Palette")
+    table = _add(band, "ColorTable")
+    last = max((value for value, colour in colours.items() if any(colour[:3])), default=0)
+    for value in range(last + 1):
+        red, green, blue, _ = colours.get(value, (0, 0, 0, 0))
+        _add(table, "Entry", c1=red, c2=green, c3=blue)
+
+
+@lru_cache(maxsize=16)
+def _checked_wkt(grid: Grid) -> str:
+    """Returns the grid's CRS as WKT, after a trial has shown that a GeoTIFF keeps it."""
+    import rasterio
+
+    # For each map, GDAL would spend 10 ms searching its database for a datum named "unknown", as
+    # that of MODIS is. It does not search if the datum has GeoTIFF's code for "user-defined".
+    wkt = rasterio.CRS.from_user_input(grid.crs).to_wkt()
+    wkt = re.sub(r'(DATUM\["unknown",SPHEROID\[[^][]*\])\]', r'\1,AUTHORITY["EPSG","32767"]]', wkt)
+    transform = rasterio.Affine(grid.dx, 0, grid.x0, 0, grid.dy, grid.y0)
+    with rasterio.Env(**_GDAL_SETTINGS), rasterio.MemoryFile() as file:
+        file.open("GTiff", 1, 1, 1, wkt, transform, "uint8").close()
+        with file.open() as trial:
+            kept = trial.crs
+    middle = grid.x[[grid.width // 2]], grid.y[[grid.height // 2]]
+    if not kept or not np.allclose(
+        reproject(*middle, grid.crs, kept.to_wkt()), middle, rtol=0, atol=abs(grid.dx) / 100
+    ):
+        raise UserError("a GeoTIFF cannot hold the grid's CRS; use a grid in a more common one")
+    return wkt
+
+
+def _copy_as_cog(source: Path, target: Path | str, grid: Grid) -> None:
+    import rasterio.shutil
+
+    rasterio.shutil.copy(
+        source,
+        target,
+        driver="COG",
+        blocksize=_tile_size(grid),
+        compress="deflate",
+        level=_DEFLATE_LEVEL,
+        overviews="force_use_existing",
+        bigtiff="if_safer",
+        num_threads=1,
+    )
+
+
+def _check_tiles(path: Path, grid: Grid) -> None:
+    """Raises unless every tile is whole, since GDAL does not report every failed write.
+
+    GDAL puts each tile's length before it, and repeats its checksum after it.
+    """
+    import rasterio
+
+    with rasterio.open(path) as dataset, path.open("rb") as file:
+        for overview, step in [(None, 1), *enumerate(_overview_steps(grid))]:
+            for row, col in np.ndindex(grid.coarsened(step * _tile_size(grid)).shape):
+                offset, size = (
+                    int(dataset.get_tag_item(f"{item}_{col}_{row}", "TIFF", 1, overview) or 0)
+                    for item in ("BLOCK_OFFSET", "BLOCK_SIZE")
+                )
+                length = os.pread(file.fileno(), 4, max(offset - 4, 0))
+                end = os.pread(file.fileno(), 8, max(offset + size - 4, 0))
+                if length != size.to_bytes(4, "little") or end[:4] != end[4:] or not any(end):
+                    raise EOFError("a tile is cut off")
 
 
 def same_pixels(one: Path, other: bytes | Path) -> bool:
-    """Another release, or another processor, may write other bytes for the same map."""
+    """Returns whether two maps have equal pixels. Another GDAL may give them other bytes."""
     import rasterio
 
     is_file = isinstance(other, Path)

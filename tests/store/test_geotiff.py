@@ -1,15 +1,19 @@
-import zlib
+import errno
+import resource
+import signal
+import subprocess
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import rasterio
-from isal import isal_zlib
 from rasterio.enums import ColorInterp
 
-from canewatch.processors.grid import Blocks, Grid, Window
-from canewatch.store.exports import geotiff
-from canewatch.store.exports import geotiff as tiles
+from canewatch.config.errors import UserError
+from canewatch.processors.grid import MODIS_SINUSOIDAL, Blocks, Grid, Window
 from canewatch.store.exports.geotiff import Style, cog, cog_file, same_pixels
 
 BLOCKS = Blocks(Grid("EPSG:32722", 5e5, 78e5, 250, -250, 600, 1100), 500)
@@ -39,14 +43,9 @@ def test_a_geotiff_is_cloud_optimised_and_on_the_grid(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("is_big", [False, True])
-def test_directories_come_first_and_then_framed_tiles_from_coarse_to_fine(
-    tmp_path, monkeypatch, is_big
-):
-    monkeypatch.setattr(geotiff, "_MOST_CLASSIC_BYTES", 0 if is_big else 2**32)
+def test_directories_come_first_and_then_framed_tiles_from_coarse_to_fine(tmp_path):
     path, pixels = written(tmp_path, BLOCKS, Style(["noise"], "int16", -1))
     content = path.read_bytes()
-    assert content[2] == (43 if is_big else 42)
     with rasterio.open(path) as dataset:
         assert (dataset.read() == pixels).all()
 
@@ -106,20 +105,88 @@ def test_three_bands_of_bytes_are_a_picture(tmp_path):
         assert dataset.colorinterp == (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
-def test_a_map_has_the_same_bytes_on_any_thread(tmp_path):
+@pytest.mark.parametrize("bands", ["a", "abc"])
+def test_a_map_has_the_same_bytes_on_any_thread(tmp_path, monkeypatch, bands):
+    alone = written(tmp_path, BLOCKS, Style(bands))[0].read_bytes()
+    monkeypatch.setenv("GDAL_NUM_THREADS", "3")
     with ThreadPoolExecutor(4) as threads:
-        paths = threads.map(lambda _: written(tmp_path, BLOCKS, Style(["a"]))[0], range(8))
-        assert len({path.read_bytes() for path in paths}) == 1
+        paths = threads.map(lambda _: written(tmp_path, BLOCKS, Style(bands))[0], range(8))
+        assert {path.read_bytes() for path in paths} == {alone}
 
 
-def test_a_tile_has_the_same_bytes_wherever_in_memory_it_is_deflated():
-    tile, room = np.zeros((32, 128), "i2"), isal_zlib.compressobj().__sizeof__()
-    tile[:8, :8] = 8000
-    found, taken = set(), []
-    for _ in range(30_000):
-        found.add(tiles.deflate(tile.data))
-        taken.append(np.empty(room, "u1"))  # never touched, and moves the next one's stream
-    assert [zlib.decompress(each) for each in found] == [tile.tobytes()]
+@pytest.mark.parametrize(
+    "crs",
+    [MODIS_SINUSOIDAL, "EPSG:31982", "ESRI:54008", "+proj=laea +a=6378000 +rf=300"],
+)
+def test_a_crs_comes_back_as_given(tmp_path, crs):
+    blocks = Blocks(Grid(crs, 5e5, 7e6, 250, -250, 5, 7), 4)
+    with rasterio.open(written(tmp_path, blocks, Style(["a"]))[0]) as dataset:
+        assert dataset.crs.to_dict() == rasterio.CRS.from_user_input(crs).to_dict()
+
+
+def test_a_crs_that_a_geotiff_cannot_hold_is_refused(tmp_path):
+    rotated_pole = "+proj=ob_tran +o_proj=longlat +o_lat_p=40 +o_lon_p=0 +lon_0=10 +ellps=WGS84"
+    with pytest.raises(UserError, match="cannot hold the grid's CRS"):
+        written(tmp_path, Blocks(Grid(rotated_pole, 0, 0, 0.1, -0.1, 5, 7), 4), Style(["a"]))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("blocks", [SMALL, BLOCKS])
+def test_wherever_room_runs_out_the_systems_error_is_raised_and_no_file_is_left(tmp_path, blocks):
+    style = Style(["noise"], "uint8", None)  # Its GeoTIFF is larger than its raw pixels.
+    path, _ = written(tmp_path, blocks, style)
+    size, before = path.stat().st_size, resource.getrlimit(resource.RLIMIT_FSIZE)
+    path.unlink()
+    for room in (*range(10, size, size // 20), size - 5, size - 1):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+        try:
+            with pytest.raises(OSError, match=tmp_path.name) as raised:
+                written(tmp_path, blocks, style)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        assert (raised.value.errno, list(tmp_path.iterdir())) == (errno.EFBIG, [])
+
+
+def test_a_map_is_whole_or_refused_if_room_comes_back_while_it_is_written(tmp_path):
+    style, before = Style(["noise"], "uint8", None), resource.getrlimit(resource.RLIMIT_FSIZE)
+    whole = written(tmp_path, BLOCKS, style)[0].read_bytes()
+
+    def make_room(*_):
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    handler = signal.signal(signal.SIGXFSZ, make_room)
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            for room in range(600 * 1100, len(whole), 7919):
+                resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+                attempt = thread.submit(written, tmp_path, BLOCKS, style)
+                while not attempt.done():  # Python handles signals only on this thread.
+                    time.sleep(0.0001)
+                make_room()
+                with suppress(OSError):
+                    assert attempt.result()[0].read_bytes() == whole
+    finally:
+        make_room()
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+MEMORY_OF_A_LARGE_MAP = """
+import pathlib, re, sys, numpy
+from canewatch.processors.grid import Blocks, Grid
+from canewatch.store.exports.geotiff import Style, cog_file
+
+for cells in (600, 4800):
+    blocks = Blocks(Grid.modis_tile(13, 11, cells), 512)
+    values = lambda block: numpy.ones((2, *blocks.window(block).shape))
+    cog_file(blocks, Style("ab"), values, pathlib.Path(sys.argv[1]))
+    print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+"""
+
+
+def test_a_large_map_is_never_whole_in_memory(tmp_path):
+    command = [sys.executable, "-P", "-c", MEMORY_OF_A_LARGE_MAP, tmp_path]
+    small, large = map(int, subprocess.check_output(command).split())
+    assert (large - small) * 1024 < 4800 * 4800 * 2 * 4 / 3
 
 
 def test_a_failure_leaves_no_file(tmp_path):
@@ -136,7 +203,7 @@ def test_geotiffs_are_compared_by_their_pixels(tmp_path):
     assert not same_pixels(numbered(tmp_path, first=1), other)
 
 
-def test_only_a_large_map_needs_a_file(tmp_path):
+def test_only_a_large_map_stays_a_file(tmp_path):
     def made(write, blocks):
         return write(blocks, Style(["a"]), lambda n: np.full(blocks.window(n).shape, n), tmp_path)
 
