@@ -41,8 +41,8 @@ def fetch(
     if not find_spec("earthaccess"):
         raise UserError(f"fetch: needs the `fetch` extra: {install_command('fetch')}")
     from ..daemon.monitoring.status.streams import today
-    from ..fetch.connection import Trouble
-    from ..fetch.run import Fetch, rehearse
+    from ..fetch.connection import FetchError
+    from ..fetch.run import Fetch, list_wanted
     from ..fetch.wanted import Order
 
     station = load_station(config)
@@ -53,11 +53,11 @@ def fetch(
     order = Order(station, streams, days, composites)
     try:
         if dry_run:
-            rehearse(order)
+            list_wanted(order)
         else:
             Fetch(order).run()
-    except Trouble as trouble:
-        print(f"canewatch: {trouble}.", file=sys.stderr)
+    except FetchError as error:
+        print(f"canewatch: {error}.", file=sys.stderr)
         raise typer.Exit(1) from None
 
 

@@ -15,13 +15,13 @@ from ..store.ledger.database import LedgerUnusable
 from .alerts.sending.courier import Courier
 from .alerts.sending.receivers import open_receivers
 from .engine.agreement import check_agreement
-from .monitoring.notices import tell_without_the_ledger
+from .monitoring.notices import send_ledger_failure
 from .pipeline import Pipeline, open_pipeline
-from .process.disk import Pause, lack_of_room
-from .process.heartbeat import Pulse, notify, notify_reloading
+from .process.disk import DiskPause, lack_of_room
+from .process.heartbeat import HeartbeatReporter, notify, notify_reloading
 from .process.log import log
 from .products.site import Site, open_sites
-from .service import Service, tell_failure
+from .service import Service, log_failure
 from .signals import Signals
 
 _RETRY_SECONDS = 2
@@ -36,7 +36,7 @@ class Daemon:
         self._serving = serving
         self._file, self._station, self._readers, self._signals = file, station, readers, signals
         self._receivers = open_receivers(station)
-        self._pulse, self._pause, self._server = Pulse(), Pause(), ExitStack()
+        self._heartbeat, self._pause, self._server = HeartbeatReporter(), DiskPause(), ExitStack()
         self._was_flawed = bool(known_flaw(station.data))
         self._has_started = False
         self._failure: str | None = None
@@ -48,16 +48,16 @@ class Daemon:
             except LedgerUnusable as error:
                 note_flaw(self._station.data, error)
                 if not self._was_flawed:  # systemd starts it again every half minute
-                    tell_without_the_ledger(self._receivers, error)
+                    send_ledger_failure(self._receivers, error)
                 raise
             except Exception as error:
                 if cause := lack_of_room(error):  # a disk can be too full even to open the ledger
                     self._pause.begin(cause)
-                    self._pulse.beat("paused", paused=self._pause.reason)
-                    self._pulse.ready()
+                    self._heartbeat.beat("paused", paused=self._pause.reason)
+                    self._heartbeat.ready()
                 elif self._has_started and isinstance(error, OSError | sqlite3.OperationalError):
-                    self._failure = tell_failure(error, self._failure)
-                    self._pulse.note(failure=self._failure)
+                    self._failure = log_failure(error, self._failure)
+                    self._heartbeat.note(failure=self._failure)
                 else:
                     raise
                 time.sleep(_RETRY_SECONDS)
@@ -67,7 +67,7 @@ class Daemon:
         station = self._station
         with (
             open_pipeline(station, self._readers, "run") as first,
-            self._pulse.reporting(station.data),
+            self._heartbeat.reporting(station.data),
             self._server,
         ):
             self._serve_http(first)
@@ -80,11 +80,13 @@ class Daemon:
     def _work(self, pipeline: Pipeline, *, prepared: bool) -> Pipeline | None:
         """Until a stop, or a reload that gives the next pipeline."""
         signals, courier = self._signals, Courier(self._station, pipeline.ledger, self._receivers)
-        service = Service(pipeline, signals.pending, self._pulse, self._pause, prepared=prepared)
+        service = Service(
+            pipeline, signals.pending, self._heartbeat, self._pause, prepared=prepared
+        )
         with closing(service), courier.running():
             self._failure = None
             while not signals.stopping():
-                self._pulse.ready()
+                self._heartbeat.ready()
                 service.run()
                 if signals.take_reload() and (reloaded := self._reload(pipeline)):
                     return reloaded
@@ -105,10 +107,10 @@ class Daemon:
         except Exception as error:  # a library may raise anything at a damaged mask
             action = "mend it and reload again; until then the old settings go on"
             log.error("settings not reloaded", cause=str(error), action=action)
-            self._pulse.note(reload_error=" ".join(str(error).split()))
+            self._heartbeat.note(reload_error=" ".join(str(error).split()))
             return None
         self._station, self._receivers = station, receivers
-        self._pulse.note(reload_error=None)
+        self._heartbeat.note(reload_error=None)
         self._readers.resize(station.workers)
         log.info("settings reloaded", file=str(self._file))
         return pipeline

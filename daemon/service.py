@@ -16,8 +16,8 @@ from .intake.watcher import Watcher
 from .monitoring.notices import check_outages, in_outage, tell_faults
 from .monitoring.summary import summarise_if_due
 from .pipeline import Pipeline
-from .process.disk import Pause, as_far_as_room_allows, lack_of_room, require_room
-from .process.heartbeat import Pulse
+from .process.disk import DiskPause, as_far_as_room_allows, lack_of_room, require_room
+from .process.heartbeat import HeartbeatReporter
 from .process.log import log
 from .schedule import Schedule
 
@@ -28,7 +28,7 @@ _MAX_DEFERRAL_SECONDS = 600
 _EXPORT_REST = 2  # times as long as exports took, so that heavy ones gather several scenes
 _RETRY_SECONDS = 10
 _PAUSE_SECONDS = 2
-_CHORE_SECONDS = {
+_MAINTENANCE_SECONDS = {
     "prune": 3600,
     "overlap": 3600,
     "make room": 300,
@@ -48,10 +48,10 @@ def make_room(pipeline: Pipeline, interrupted: Callable[[], bool]) -> None:
         pipeline.engine.update(scheduled=True, interrupted=interrupted)
 
 
-def tell_failure(error: Exception, last_told: str | None) -> str:
+def log_failure(error: Exception, last_logged: str | None) -> str:
     """Gives its cause in one line, and logs it unless it was the last to be told."""
     failure = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-    if failure != last_told:
+    if failure != last_logged:
         action = "nothing is lost, and the work is tried again; report this if it stays"
         is_explained = isinstance(error, OSError | UserError | sqlite3.OperationalError)
         log.error("work failed", cause=failure, action=action, exc_info=not is_explained)
@@ -63,18 +63,18 @@ class Service:
         self,
         pipeline: Pipeline,
         stopping: Callable[[], bool],
-        pulse: Pulse,
-        pause: Pause,
+        heartbeat: HeartbeatReporter,
+        pause: DiskPause,
         *,
         prepared: bool = True,
     ) -> None:
         self._pipeline, self._stopping, self._prepared = pipeline, stopping, prepared
-        self._pulse, self._pause = pulse, pause
+        self._heartbeat, self._pause = heartbeat, pause
         self._station = station = pipeline.station
         self._wakeup = threading.Event()
         self._watcher = Watcher(station.inbox, self._wakeup.set)
         intervals = {"scan": station.scan_seconds, "export": station.export_seconds}
-        self._schedule = Schedule(intervals | _CHORE_SECONDS)
+        self._schedule = Schedule(intervals | _MAINTENANCE_SECONDS)
         self._clock = ClockWatch()
         self._products_due = self._exports_due = True
         self._caught_up = self._inbox_was_empty = time.monotonic()
@@ -99,7 +99,7 @@ class Service:
         self._watcher.stop()
 
     def _beat(self, activity: str) -> None:
-        self._pulse.beat(activity, self._pipeline.inbox.backlog, self._pause.reason)
+        self._heartbeat.beat(activity, self._pipeline.inbox.backlog, self._pause.reason)
 
     def _sleep(self) -> None:
         """In short steps, since a signal handler cannot safely set an event."""
@@ -126,14 +126,14 @@ class Service:
             raise error
         with suppress(sqlite3.Error):
             self._pipeline.ledger.blame(error)
-        self._failure, self._products_due = tell_failure(error, self._failure), True
+        self._failure, self._products_due = log_failure(error, self._failure), True
         self._schedule.make_due("outages", "spare", "prune")  # or one could fail for ever, unseen
         self._resume_at = time.monotonic() + _RETRY_SECONDS
 
     def _watch_health(self) -> None:
         """Whatever else fails or waits, as that is when it matters."""
         pipeline = self._pipeline
-        self._pulse.note(failure=self._failure, set_aside=pipeline.set_aside)
+        self._heartbeat.note(failure=self._failure, set_aside=pipeline.set_aside)
         if self._schedule.take("faults"):
             try:
                 with suppress(OSError, sqlite3.OperationalError):  # which the work itself reports
@@ -191,7 +191,7 @@ class Service:
         if not self._compute(self._stopping if overdue else self._has_more_urgent_work):
             return True
         self._caught_up = time.monotonic()
-        return self._do_chores()
+        return self._maintain()
 
     def _compute(self, interrupted: Callable[[], bool]) -> bool:
         """True when all that is due is done."""
@@ -211,7 +211,7 @@ class Service:
             self._exports_due, self._exports_rest_until = False, time.monotonic() + rest
         return True
 
-    def _do_chores(self) -> bool:
+    def _maintain(self) -> bool:
         """They wait for files that are settling, though not for ever. True if they made work."""
         if self._pipeline.inbox.backlog == self._pipeline.inbox.put_off:
             self._inbox_was_empty = time.monotonic()

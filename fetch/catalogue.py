@@ -18,10 +18,10 @@ from earthaccess import search
 
 from ..processors.scenes import Identity
 from ..readers.opening import identity_by_name
-from .connection import Connection, Trouble, host_of
+from .connection import Connection, FetchError, host_of
 
 _HASHES = {"md5", "sha1", "sha256", "sha384", "sha512"}
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _ALL_ONES, _CHUNK_BYTES = 0xFFFFFFFF, 2**20
 
 
@@ -45,9 +45,9 @@ def _posix_cksum(path: Path) -> int:
     crc, size = _ALL_ONES, path.stat().st_size
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK_BYTES):
-            crc = zlib.crc32(chunk.translate(_MIRRORED), crc)
+            crc = zlib.crc32(chunk.translate(_REVERSED_BITS), crc)
     count = size.to_bytes((size.bit_length() + 7) // 8, "little")
-    return int(f"{zlib.crc32(count.translate(_MIRRORED), crc):032b}"[::-1], 2)
+    return int(f"{zlib.crc32(count.translate(_REVERSED_BITS), crc):032b}"[::-1], 2)
 
 
 # earthaccess 1.0 has renamed it, and needs a later Python than we do.
@@ -88,19 +88,19 @@ def search_catalogue(
             records = query.get(listed) if listed else []
     except (RuntimeError, ValueError, LookupError, TypeError, AttributeError):
         answer = f"{host_of(address)} does not answer as NASA's catalogue does"
-        raise Trouble(f"{answer}; check fetch.catalogue and any proxy, or try later") from None
+        raise FetchError(f"{answer}; check fetch.catalogue and any proxy, or try later") from None
     if len(records) < listed:
         answer = f"the catalogue gave only {len(records):,} of {listed:,} granules of {collection}"
-        raise Trouble(f"{answer}; try again, or ask for fewer days")
-    understood = list(filter(None, map(_understood, records)))
-    if records and not understood:
+        raise FetchError(f"{answer}; try again, or ask for fewer days")
+    parsed = list(filter(None, map(_parse, records)))
+    if records and not parsed:
         answer = f"none of the catalogue's records of {collection} leads to a granule"
-        raise Trouble(f"{answer}; report that, and fetch by other means meanwhile")
-    if odd := len(records) - len(understood):
+        raise FetchError(f"{answer}; report that, and fetch by other means meanwhile")
+    if odd := len(records) - len(parsed):
         print(f"Of the catalogue's records of {collection}, {odd:,} could not be used.")
     return [
         granule
-        for granules in understood
+        for granules in parsed
         for granule in granules
         if granule.identity.product == product
         and granule.identity.tile in tiles
@@ -109,7 +109,7 @@ def search_catalogue(
     ]
 
 
-def _understood(record: Any) -> list[Granule]:
+def _parse(record: Any) -> list[Granule]:
     try:
         return list(_granules(record["umm"]))
     except (ValueError, LookupError, TypeError, AttributeError):

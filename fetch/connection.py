@@ -22,7 +22,7 @@ _BUSY = (429, 500, 502, 503, 504)
 _TOKEN_ROUTE = "api/users/find_or_create_token"
 
 
-class Trouble(Exception):
+class FetchError(Exception):
     """What ends a fetch, in words that hold no secret: what is wrong; how to mend it."""
 
 
@@ -31,14 +31,16 @@ class Password(NamedTuple):
     password: str
 
 
-class _Patience(Retry):
+class _Retry(Retry):
     def get_retry_after(self, response: Any) -> float | None:
         try:
             seconds = super().get_retry_after(response)
         except InvalidHeader:
             return None
         if seconds and seconds > _LONGEST_WAIT_SECONDS:
-            raise Trouble(f"the server asks to be left alone for {seconds:,.0f} s; try again then")
+            raise FetchError(
+                f"the server asks to be left alone for {seconds:,.0f} s; try again then"
+            )
         return seconds
 
 
@@ -50,7 +52,7 @@ class Connection(requests.Session):
         self._settings, self._token = settings, ""
         self.auth = self._authorise  # which also keeps requests from reading .netrc itself
         self.headers["User-Agent"] = self.headers["Client-Id"] = "canewatch"
-        patience = _Patience(
+        retry = _Retry(
             _ATTEMPTS,
             allowed_methods=None,
             status_forcelist=_BUSY,
@@ -58,7 +60,7 @@ class Connection(requests.Session):
             raise_on_status=False,
         )
         for scheme in ("http://", "https://"):
-            self.mount(scheme, HTTPAdapter(max_retries=patience))
+            self.mount(scheme, HTTPAdapter(max_retries=retry))
 
     def may_have_login(self, address: str) -> bool:
         parts, settings = urlsplit(address), self._settings
@@ -82,13 +84,13 @@ class Connection(requests.Session):
             response = super().request(method, url, *arguments, **options)
         except requests.RequestException as error:
             host = host_of(getattr(error.request, "url", None) or url)
-            raise Trouble(f"{host} {_cause(error)}; check the network, or try later") from None
+            raise FetchError(f"{host} {_cause(error)}; check the network, or try later") from None
         except ValueError:
-            raise Trouble(f"{host_of(url)} redirects to no address; try later") from None
+            raise FetchError(f"{host_of(url)} redirects to no address; try later") from None
         if response.status_code in _BUSY:
             response.close()
             answer = f"{host_of(response.url)} is busy or down (HTTP {response.status_code})"
-            raise Trouble(f"{answer}; try again later")
+            raise FetchError(f"{answer}; try again later")
         return response
 
     def log_in(self) -> None:
@@ -96,7 +98,7 @@ class Connection(requests.Session):
         token = self._token_for(login) if isinstance(login, Password) else login
         token = token.removeprefix("Bearer ")
         if not re.fullmatch(r"[!-~]+", token):
-            raise Trouble("the Earthdata token has spaces or odd characters; copy it again")
+            raise FetchError("the Earthdata token has spaces or odd characters; copy it again")
         self._token = token
 
     def _token_for(self, login: Password) -> str:
@@ -105,12 +107,14 @@ class Connection(requests.Session):
         auth = HTTPBasicAuth(login.user.encode(), login.password.encode())
         response = self.post(address + _TOKEN_ROUTE, auth=auth, allow_redirects=False)
         if response.status_code in (401, 403):
-            raise Trouble(f"{host_of(address)} refuses the user name or password; check them there")
+            raise FetchError(
+                f"{host_of(address)} refuses the user name or password; check them there"
+            )
         try:
             return str(response.json()["access_token"])
         except (ValueError, LookupError, TypeError):
             answer = f"{host_of(address)} gave no token (HTTP {response.status_code})"
-            raise Trouble(f"{answer}; check fetch.login, or try again later") from None
+            raise FetchError(f"{answer}; check fetch.login, or try again later") from None
 
 
 def host_of(address: str) -> str:
@@ -139,7 +143,7 @@ def find_login(settings: Fetching) -> str | Password:
     entry = _netrc_entries(Path(path).expanduser()).get(host)  # never its `default`
     if entry and entry[0] and entry[2]:
         return Password(entry[0], entry[2])
-    raise Trouble(
+    raise FetchError(
         f"there is no Earthdata login; register at {host}, and set EARTHDATA_USERNAME and "
         f"EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or fetch.token, or add the host to {path}"
     )
@@ -155,4 +159,4 @@ def _netrc_entries(path: Path) -> dict[str, Any]:
             return netrc.netrc(f"/proc/self/fd/{plain.fileno()}").hosts
         except netrc.NetrcParseError:  # whose words may quote the password
             form = "machine HOST login USER password PASSWORD"
-            raise Trouble(f"{path} cannot be understood; its lines should be: {form}") from None
+            raise FetchError(f"{path} cannot be understood; its lines should be: {form}") from None

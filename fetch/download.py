@@ -10,14 +10,14 @@ import requests
 
 from ..readers.containers import Container
 from .catalogue import Granule
-from .connection import Connection, Trouble, host_of
+from .connection import Connection, FetchError, host_of
 
 _FRUITLESS_ATTEMPTS, _BACKOFF_SECONDS, _CHUNK_BYTES = 4, 2, 2**16
-_BEGINNINGS = (*Container.HDF4.signatures, *Container.HDF5.signatures)
+_SIGNATURES = (*Container.HDF4.signatures, *Container.HDF5.signatures)
 _MEND_LOGIN = "renew the token or check the password, and accept any licence that the site asks for"
 
 
-class Unfit(Exception):
+class GranuleError(Exception):
     """Why one granule could not be had. The others may."""
 
 
@@ -37,7 +37,7 @@ def download(
             path.unlink()
         else:
             return
-    raise Unfit(fault)
+    raise GranuleError(fault)
 
 
 def _size(path: Path) -> int:
@@ -78,18 +78,18 @@ def _receive(
 def _require_data(connection: Connection, response: requests.Response) -> None:
     host, code = host_of(response.url), response.status_code
     if code in (401, 403) and connection.may_have_login(response.url):
-        raise Trouble(
+        raise FetchError(
             f"{host} refuses the login (HTTP {code}), which may have expired; {_MEND_LOGIN}"
         )
     if code not in (200, 206):
-        raise Unfit(f"{host} answers HTTP {code}")
+        raise GranuleError(f"{host} answers HTTP {code}")
     if "html" in response.headers.get("Content-Type", ""):
         raise _login_page(response)
 
 
-def _login_page(response: requests.Response) -> Trouble:
+def _login_page(response: requests.Response) -> FetchError:
     page = f"{host_of(response.url)} sent a web page in place of a granule"
-    return Trouble(f"{page}, so the login may have expired; {_MEND_LOGIN}")
+    return FetchError(f"{page}, so the login may have expired; {_MEND_LOGIN}")
 
 
 def _fault_in(granule: Granule, path: Path) -> str:
@@ -98,4 +98,4 @@ def _fault_in(granule: Granule, path: Path) -> str:
     if granule.checksum and granule.checksum.holds_for(path) is False:
         return "its checksum is not the catalogue's"
     with path.open("rb") as file:
-        return "" if file.read(4) in _BEGINNINGS else "it is not an HDF file"
+        return "" if file.read(4) in _SIGNATURES else "it is not an HDF file"

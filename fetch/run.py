@@ -24,21 +24,21 @@ from ..daemon.monitoring.status.report import note_fetch
 from ..daemon.monitoring.status.text import counted, size
 from ..store import locks
 from .catalogue import Granule
-from .connection import Connection, Trouble
-from .download import Unfit, download
+from .connection import Connection, FetchError
+from .download import GranuleError, download
 from .download_folder import DownloadFolder
 from .products import USUAL_GRANULE_BYTES
 from .wanted import Order, wanted_granules
 
 _WAIT_SECONDS, _WAIT_STEP_SECONDS = 3600, 5  # for the daemon to make room
-_MOST_UNFIT_IN_A_ROW = 10
+_MOST_FAILURES_IN_A_ROW = 10
 
 
-class Stopped(Trouble):
+class Stopped(FetchError):
     """By a signal, as at a unit's time limit."""
 
 
-def rehearse(order: Order) -> None:
+def list_wanted(order: Order) -> None:
     with Connection(order.station.fetch) as connection:
         wanted = wanted_granules(order, connection, DownloadFolder(order.station).names_in_inbox())
     for granule in wanted:
@@ -49,9 +49,9 @@ def rehearse(order: Order) -> None:
 class Fetch:
     def __init__(self, order: Order) -> None:
         self.order, self.station = order, order.station
-        self.brought: list[int] = []  # their sizes
-        self._unfit: dict[str, str] = {}  # why, by name
-        self._troubled_hosts: dict[str, Trouble] = {}
+        self._sizes: list[int] = []  # their sizes
+        self._failed: dict[str, str] = {}  # why, by name
+        self._failed_hosts: dict[str, FetchError] = {}
 
     def run(self) -> None:
         """Raises `Trouble` unless all that is lacking was brought. Either way, status is told."""
@@ -61,79 +61,79 @@ class Fetch:
                 with _stopping_at(signal.SIGTERM):
                     self._run()
             except Exception as error:
-                is_explained = isinstance(error, Trouble | UserError | OSError)
+                is_explained = isinstance(error, FetchError | UserError | OSError)
                 with suppress(OSError):  # another library's words might quote an address
                     self._note(str(error) if is_explained else f"{type(error).__name__}; report it")
                 raise
             self._note(None)
 
     def _note(self, error: str | None) -> None:
-        note_fetch(self.station.data, len(self.brought), sum(self.brought), error)
+        note_fetch(self.station.data, len(self._sizes), sum(self._sizes), error)
 
     def _run(self) -> None:
         if not self.station.inbox.is_dir():
             raise UserError(f"inbox: {self.station.inbox} does not exist; make it, or mount it")
-        shelf = DownloadFolder(self.station)
-        if removed := shelf.clear_ingested():
+        folder = DownloadFolder(self.station)
+        if removed := folder.clear_ingested():
             print(f"Removed {counted(removed, 'file')} that had been ingested.")
         with Connection(self.station.fetch) as connection:
-            wanted = wanted_granules(self.order, connection, shelf.names_in_inbox())
-            shelf.drop_partials(but={granule.name for granule in wanted})
+            wanted = wanted_granules(self.order, connection, folder.names_in_inbox())
+            folder.drop_partials(but={granule.name for granule in wanted})
             if wanted:
                 connection.log_in()  # only now, as the catalogue needs none
-            self._bring(connection, shelf, sorted(wanted, key=lambda g: shelf.has_failed(g.name)))
-        shelf.clear_ingested()
-        shelf.note_failed(set(self._unfit), among={granule.name for granule in wanted})
-        print(f"Brought {counted(len(self.brought), 'file')}, {size(sum(self.brought))}.")
-        if untried := len(wanted) - len(self.brought) - len(self._unfit):
+            self._bring(connection, folder, sorted(wanted, key=lambda g: folder.has_failed(g.name)))
+        folder.clear_ingested()
+        folder.note_failed(set(self._failed), among={granule.name for granule in wanted})
+        print(f"Brought {counted(len(self._sizes), 'file')}, {size(sum(self._sizes))}.")
+        if untried := len(wanted) - len(self._sizes) - len(self._failed):
             print(f"Left {counted(untried, 'granule')} for the next fetch.")
-        if self._troubled_hosts:
-            raise next(iter(self._troubled_hosts.values()))
-        if self._unfit:
-            name, cause = next(iter(self._unfit.items()))
-            lacking = f"{counted(len(self._unfit), 'granule')} could not be had, such as {name}"
-            raise Trouble(f"{lacking}: {cause}; the next fetch tries again")
+        if self._failed_hosts:
+            raise next(iter(self._failed_hosts.values()))
+        if self._failed:
+            name, cause = next(iter(self._failed.items()))
+            lacking = f"{counted(len(self._failed), 'granule')} could not be had, such as {name}"
+            raise FetchError(f"{lacking}: {cause}; the next fetch tries again")
 
-    def _bring(self, connection: Connection, shelf: DownloadFolder, wanted: list[Granule]) -> None:
+    def _bring(self, connection: Connection, folder: DownloadFolder, wanted: list[Granule]) -> None:
         """A host or a product that keeps failing is left for the next run. The others go on."""
         in_a_row = Counter[str]()  # failures, by product
         with _progress_bar(_bytes_of(wanted)) as show:
             ends = accumulate(_bytes_of([granule]) for granule in wanted)
             for number, (granule, before) in enumerate(zip(wanted, (0, *ends), strict=False), 1):
                 host, product = origin(granule.address), granule.identity.product
-                if host in self._troubled_hosts or in_a_row[product] >= _MOST_UNFIT_IN_A_ROW:
+                if host in self._failed_hosts or in_a_row[product] >= _MOST_FAILURES_IN_A_ROW:
                     continue
-                self._make_room(shelf, granule, len(wanted) - number + 1)
-                path = shelf.partial(granule.name)
+                self._make_room(folder, granule, len(wanted) - number + 1)
+                path = folder.partial(granule.name)
                 try:
                     download(connection, granule, path, partial(show, before))
                 except Stopped:
                     raise
-                except (Unfit, Trouble) as cause:
-                    if isinstance(cause, Trouble):
-                        self._troubled_hosts[host] = cause
+                except (GranuleError, FetchError) as cause:
+                    if isinstance(cause, FetchError):
+                        self._failed_hosts[host] = cause
                     in_a_row[product] += 1
-                    outcome = self._unfit[granule.name] = str(cause).partition("; ")[0]
+                    outcome = self._failed[granule.name] = str(cause).partition("; ")[0]
                 else:
-                    self.brought.append(path.stat().st_size)
-                    shelf.deliver(granule.name)
-                    in_a_row[product], outcome = 0, size(self.brought[-1])
+                    self._sizes.append(path.stat().st_size)
+                    folder.deliver(granule.name)
+                    in_a_row[product], outcome = 0, size(self._sizes[-1])
                 print(f"{number:,}/{len(wanted):,} {granule.name}: {outcome}", flush=True)
 
-    def _make_room(self, shelf: DownloadFolder, granule: Granule, left: int) -> None:
+    def _make_room(self, folder: DownloadFolder, granule: Granule, left: int) -> None:
         for _ in range(_WAIT_SECONDS // _WAIT_STEP_SECONDS):
             if has_daemon := bool(locks.owner(self.station.data)):
-                shelf.clear_ingested()
-            if shelf.has_room_for(_bytes_of([granule])):
+                folder.clear_ingested()
+            if folder.has_room_for(_bytes_of([granule])):
                 return
-            if not (shelf.waiting_bytes and has_daemon):
+            if not (folder.waiting_bytes and has_daemon):
                 break
             time.sleep(_WAIT_STEP_SECONDS)
         lack = f"there is no room for {counted(left, 'more file')}"
-        if not (waiting := shelf.waiting_bytes):
-            raise Trouble(f"{lack}; free some space in {self.station.inbox}")
+        if not (waiting := folder.waiting_bytes):
+            raise FetchError(f"{lack}; free some space in {self.station.inbox}")
         mend = "let `canewatch run` take those, and fetch again"
-        raise Trouble(f"{lack} beside the {size(waiting)} that wait; {mend}")
+        raise FetchError(f"{lack} beside the {size(waiting)} that wait; {mend}")
 
 
 @contextmanager

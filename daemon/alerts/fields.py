@@ -31,7 +31,7 @@ _LEAST_INHERITED, _WHOLLY_INHERITED = 0.4, 0.7
 
 
 @dataclass
-class _Told:
+class _OpenAlerts:
     """A season's standing alerts, as far as this number."""
 
     through: int = 0
@@ -40,10 +40,10 @@ class _Told:
     has_others: bool = False  # alerts of pixels, or of fields that have left the file
 
 
-class FieldTeller:
+class FieldAlerter:
     def __init__(self, ledger: Ledger, site: Site, fields: "Fields") -> None:
         self._ledger, self._site, self._fields = ledger, site, fields
-        self._seasons: dict[int, _Told] = {}
+        self._seasons: dict[int, _OpenAlerts] = {}
 
     def tell(self, survey: Survey, lines: CutLines) -> tuple[int, int]:
         """How many alerts it raised, and retracted. It must be the first to add any in a
@@ -51,16 +51,16 @@ class FieldTeller:
         board, alerts = Board.load(self._site.folder, survey.season), self._ledger.alerts
         if not board or (board.groups, board.ids) != (self._fields.groups, self._fields.ids):
             return 0, 0  # it froze with other fields
-        told, verdicts = self._told(survey.season), board.verdicts
-        unsettled = _in_question(verdicts, told)
-        inherited = self._inherited(survey, told) if unsettled and told.has_others else {}
+        alerted, verdicts = self._open_alerts(survey.season), board.verdicts
+        unsettled = _fields_to_check(verdicts, alerted)
+        inherited = self._inherited(survey, alerted) if unsettled and alerted.has_others else {}
         wrong, due = list[int](), list[tuple[int, Piece]]()
         for number in unsettled:
-            own = told.pieces.get(number, {})
+            own = alerted.pieces.get(number, {})
             pieces = [*own.values(), *inherited.get(number, ())]
-            indices, news = owed(pieces_of(verdicts, number), pieces)
+            indices, new_pieces = owed(pieces_of(verdicts, number), pieces)
             wrong += (alert for index, alert in enumerate(own) if index in indices)
-            due += ((number, piece) for piece in news)
+            due += ((number, piece) for piece in new_pieces)
 
         retract(self._ledger, overturned := [alerts.get(number) for number in wrong])
         survey.free(overturned)
@@ -80,26 +80,26 @@ class FieldTeller:
     def _field_of(self, line: Line) -> int | None:
         return self._fields.numbers.get((line.get("group") or "", line.get("field") or ""))
 
-    def _told(self, season: int) -> _Told:
+    def _open_alerts(self, season: int) -> _OpenAlerts:
         name, alerts = self._site.name, self._ledger.alerts
-        self._seasons = {s: told for s, told in self._seasons.items() if abs(s - season) < 2}
-        told = self._seasons.setdefault(season, _Told())
+        self._seasons = {s: alerted for s, alerted in self._seasons.items() if abs(s - season) < 2}
+        alerted = self._seasons.setdefault(season, _OpenAlerts())
         names = name, *(self._ledger.fact(f"formerly:{name}") or ())
-        for alert, line, _ in alerts.of_season(told.through, names, season):
-            if place := told.places.pop(line["retracts"], None):
-                del told.pieces[place[0]][place[1]]
+        for alert, line, _ in alerts.of_season(alerted.through, names, season):
+            if place := alerted.places.pop(line["retracts"], None):
+                del alerted.pieces[place[0]][place[1]]
             elif (number := self._field_of(line)) is None:
-                told.has_others = True
+                alerted.has_others = True
             elif line["kind"] == "harvest":
-                told.places[line["id"]] = number, alert
+                alerted.places[line["id"]] = number, alert
                 share = line["area_ha"] / self._fields.hectares[number].item()
-                told.pieces[number][alert] = _piece_of(line, share)
-        told.through = alerts.last_number()
-        return told
+                alerted.pieces[number][alert] = _piece_of(line, share)
+        alerted.through = alerts.last_number()
+        return alerted
 
-    def _inherited(self, survey: Survey, told: _Told) -> dict[int, list[Piece]]:
+    def _inherited(self, survey: Survey, alerted: _OpenAlerts) -> dict[int, list[Piece]]:
         """By field, what other alerts have already told of its ground."""
-        fields, own = self._fields, [alert for _, alert in told.places.values()]
+        fields, own = self._fields, [alert for _, alert in alerted.places.values()]
         votes, claimed, newest = np.zeros((3, len(fields)))
 
         def claimants(block: int, claims: Claims) -> Column:
@@ -164,15 +164,15 @@ def _piece_of(line: Line, share: float) -> Piece:
     return Piece(share, *(day - day_of(line["season"], 0) for day in days))
 
 
-def _in_question(verdicts: Verdicts, told: _Told) -> list[int]:
+def _fields_to_check(verdicts: Verdicts, alerted: _OpenAlerts) -> list[int]:
     """The fields that may be owed something. Most were told long ago just what is known now."""
     share, day = np.zeros((2, len(verdicts.cut)))
-    for number, pieces in told.pieces.items():
+    for number, pieces in alerted.pieces.items():
         for piece in pieces.values():
             share[number] += piece.share
             day[number] = piece.day
-    is_told = (verdicts.cut - share < LEAST_SECOND_PART / 2) & (
+    is_alerted = (verdicts.cut - share < LEAST_SECOND_PART / 2) & (
         abs(verdicts.day - day) < PAUSE_DAYS
     )
-    is_owed = (verdicts.is_settled & ~is_told) | (verdicts.is_overturned & (share > 0))
+    is_owed = (verdicts.is_settled & ~is_alerted) | (verdicts.is_overturned & (share > 0))
     return np.flatnonzero(is_owed).tolist()

@@ -42,7 +42,7 @@ def _oldest_news(ledger: Ledger, name: str, backfill_days: int) -> int:
     return max(min([oldest, *before_outages]), _SAME_CUT_DAYS + 1)
 
 
-class News:
+class NewsFilter:
     """Judges one season's cuts. A round must raise its retractions before it asks."""
 
     def __init__(self, ledger: Ledger, name: str, season: int, backfill_days: int) -> None:
@@ -50,7 +50,7 @@ class News:
         self._oldest = _oldest_news(ledger, name, backfill_days)
 
     @cached_property
-    def _told_by_others(self) -> "_Places":
+    def _sent_by_others(self) -> "_Places":
         """A stream that takes over from another, on a new grid say, finds that one's cuts again."""
         added = self._ledger.fact(f"added:{self._name}") or {"alert": 0}
         since = iso(self._oldest - _SAME_CUT_DAYS)
@@ -64,7 +64,7 @@ class News:
 
     def includes(self, cut: Line) -> bool:
         if (day := _day_of(cut)) >= self._oldest:
-            told = self._told_by_others.near(cut)
+            told = self._sent_by_others.near(cut)
             if all(abs(_day_of(line) - day) > _SAME_CUT_DAYS for line in told):
                 return True
         # Whoever was told that a place is not cut must hear that it is, however long ago that was.

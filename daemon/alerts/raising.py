@@ -24,8 +24,8 @@ from ..products.harvest.periods import season_label
 from ..products.product import EXTENT, OVERPASSES, History, Product, same
 from ..products.site import Site
 from .cuts import CutLines, retract
-from .fields import FieldTeller
-from .news import News
+from .fields import FieldAlerter
+from .news import NewsFilter
 from .survey import Survey, zone_hectares
 
 _PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
@@ -36,7 +36,7 @@ class Raiser(History):
         super().__init__(station, ledger, site)
         self._zone_hectares: dict[int, Column] = {}
         self._unlogged: dict[int, dict[str, int]] = {}  # by season
-        self.teller = FieldTeller(ledger, site, site.land.fields) if site.land.fields else None
+        self.teller = FieldAlerter(ledger, site, site.land.fields) if site.land.fields else None
 
     @cached_property
     def _hectares(self) -> Column:
@@ -46,7 +46,7 @@ class Raiser(History):
         if not self.site.stream.alerts.enabled:
             return
         blocks, survey = self.blocks_to_survey(period), self.survey(period)
-        news = News(self.ledger, self.site.name, period, self.station.alerts.backfill_days)
+        news = NewsFilter(self.ledger, self.site.name, period, self.station.alerts.backfill_days)
         lines = CutLines(self.ledger, self.site.name, period, news.includes)
         raised, retracted = self.teller.tell(survey, lines) if self.teller else (0, 0)
         if blocks:  # a station with fields may still have alerts of pixels from before
@@ -80,7 +80,7 @@ class Raiser(History):
         if season not in self._zone_hectares or not site.land.is_fixed:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
         zones, least = self._zone_hectares[season], site.stream.alerts.min_area_ha
-        for fresh in _in_portions(survey, blocks):
+        for fresh in _in_batches(survey, blocks):
             yield from cuts_to_alert(fresh, zones, least, survey.today)
 
     def add(self, survey: Survey, cuts: Cuts, lines: CutLines) -> None:
@@ -140,7 +140,7 @@ class Raiser(History):
             )
 
 
-def _in_portions(survey: Survey, blocks: list[int]) -> Iterator[CutPixels]:
+def _in_batches(survey: Survey, blocks: list[int]) -> Iterator[CutPixels]:
     """The pixels to alert: all at once, unless a backfill has too many for memory."""
     batches = (
         survey.fresh(blocks[first : first + _BLOCKS_AT_ONCE])

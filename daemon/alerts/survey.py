@@ -89,8 +89,8 @@ class Survey:
     def _lost(self, block: int, claims: Claims) -> tuple[Column, Column]:
         window = self.site.stream.blocks.window(block)
         # A pixel that has left the mask has no value, which overturns nothing.
-        is_standing = self.site.cube.filled(DAY, self.season, block) == 0
-        lost = np.divmod(np.flatnonzero(is_standing & (claims.alert > 0)), window.width)
+        is_uncut = self.site.cube.filled(DAY, self.season, block) == 0
+        lost = np.divmod(np.flatnonzero(is_uncut & (claims.alert > 0)), window.width)
         return claims.alert[lost], self.hectares[window.slices][lost] * claims.share[lost] / 100
 
     def _fresh(self, block: int, claims: Claims) -> CutPixels:

@@ -84,7 +84,7 @@ def _announce_recovery(ledger: Ledger, station: Station, name: str, news: str, h
     log.info("scenes are coming again", stream=name, hours=hours)
 
 
-_FACT = "faults"
+_FAULTS = "faults"
 
 
 def _since(was: dict[str, Any], finding: Finding, moment: float) -> float | None:
@@ -93,7 +93,7 @@ def _since(was: dict[str, Any], finding: Finding, moment: float) -> float | None
 
 
 def tell_faults(ledger: Ledger, station: Station) -> None:
-    moment, before = time.time(), ledger.fact(_FACT) or {}
+    moment, before = time.time(), ledger.fact(_FAULTS) or {}
     found = {each.topic: each for each in findings(station_status(station)) if each.topic}
     faults = {
         topic: {"since": _since(was, each, moment), "stream": each.stream, "told": was.get("told")}
@@ -117,12 +117,12 @@ def tell_faults(ledger: Ledger, station: Station) -> None:
             raise_notice(
                 ledger, station.data, "fault", found[topic].stream, f"Needs attention: {reason}."
             )
-        ledger.set_fact(_FACT, faults)
+        ledger.set_fact(_FAULTS, faults)
     with suppress(OSError):  # the engine tries again, and reports it
         append_new_alerts(ledger, station.data)
 
 
-def tell_without_the_ledger(receivers: list[Receiver], error: UserError) -> None:
+def send_ledger_failure(receivers: list[Receiver], error: UserError) -> None:
     """One attempt, as there is nowhere to keep the alert."""
     message = f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}."
     line = new_line(message, kind="fault", message=message)

@@ -17,7 +17,7 @@ _LEAST_MEGABYTES = 1  # whatever the station file says, the ledger needs some
 # SQLite calls only ENOSPC in its main files "full"; a quota is a failed write to it.
 _SQLITE_FULL = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
 # C libraries such as GDAL pass on only the words.
-_WORDS = (*map(os.strerror, NO_ROOM), "Free disk space available is")
+_NO_ROOM_MESSAGES = (*map(os.strerror, NO_ROOM), "Free disk space available is")
 
 
 class DiskFull(OSError):
@@ -34,7 +34,7 @@ def lack_of_room(error: BaseException | None) -> str | None:
         ):
             return str(error)
         may_quote_a_file = isinstance(error, NotTaken | UserError | ValueError)
-        if not may_quote_a_file and any(words in str(error) for words in _WORDS):
+        if not may_quote_a_file and any(words in str(error) for words in _NO_ROOM_MESSAGES):
             return str(error)
         error = error.__cause__ or error.__context__
     return None
@@ -69,7 +69,7 @@ def as_far_as_room_allows() -> Iterator[None]:
             raise
 
 
-class Pause:
+class DiskPause:
     """Announced once, however many attempts fail."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 
 from ...store.heartbeat import WAITING, Heartbeat, write_heartbeat
 
-_PATIENCE_SECONDS = 1
+_SEND_TIMEOUT_SECONDS = 1
 
 
 def notify(**fields: object) -> None:
@@ -25,7 +25,7 @@ def notify(**fields: object) -> None:
         address = "\0" + address[1:]
     lines = (f"{key}={' '.join(str(value).splitlines())}" for key, value in fields.items())
     with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.settimeout(_PATIENCE_SECONDS)
+        manager.settimeout(_SEND_TIMEOUT_SECONDS)
         manager.sendto("\n".join(lines).encode(errors="replace"), address)
 
 
@@ -44,11 +44,11 @@ def watchdog_seconds() -> float | None:
 _REPORT_SECONDS = 2
 
 
-class Pulse:
+class HeartbeatReporter:
     def __init__(self) -> None:
         self._latest = Heartbeat(time.monotonic(), "starting", 0)
-        self._patience = watchdog_seconds()
-        self._feed_at, self._status = 0.0, ""
+        self._watchdog_seconds = watchdog_seconds()
+        self._next_ping, self._status = 0.0, ""
 
     def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
         """Only the working thread calls this, so a hang starves the watchdog."""
@@ -56,8 +56,8 @@ class Pulse:
         is_still_waiting = activity == self._latest.activity == WAITING
         since = self._latest.monotonic if is_still_waiting else time.monotonic()
         self.note(monotonic=since, activity=activity, backlog=backlog, paused=paused)
-        if self._patience and time.monotonic() >= self._feed_at:
-            self._feed_at = time.monotonic() + min(self._patience / 4, _REPORT_SECONDS)
+        if self._watchdog_seconds and time.monotonic() >= self._next_ping:
+            self._next_ping = time.monotonic() + min(self._watchdog_seconds / 4, _REPORT_SECONDS)
             notify(WATCHDOG=1)
 
     def note(self, **changes: Any) -> None:

@@ -86,7 +86,7 @@ def _render(style: LogFormat, journal: bool, _: Any, __: str, event: Any) -> str
     return text
 
 
-def _sift(with_detail: bool, _: Any, __: str, event: Any) -> Any:
+def _filter_detail(with_detail: bool, _: Any, __: str, event: Any) -> Any:
     if event.pop("is_detail", False) and not with_detail:
         raise structlog.DropEvent
     return event
@@ -106,7 +106,7 @@ def configure_log(
 ) -> None:
     structlog.configure(
         processors=[
-            partial(_sift, verbose or style == "json"),
+            partial(_filter_detail, verbose or style == "json"),
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ", utc=True),
             structlog.processors.format_exc_info,

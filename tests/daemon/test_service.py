@@ -10,8 +10,8 @@ from contextlib import closing, contextmanager, suppress
 
 import pytest
 
-from canewatch.daemon.process.disk import Pause
-from canewatch.daemon.process.heartbeat import Pulse, notify
+from canewatch.daemon.process.disk import DiskPause
+from canewatch.daemon.process.heartbeat import HeartbeatReporter, notify
 from canewatch.daemon.service import Service
 from canewatch.store import locks
 from canewatch.store.heartbeat import read_heartbeat
@@ -101,9 +101,9 @@ def test_a_life_under_systemd(station, monkeypatch):
 def test_the_heartbeat_thread_does_not_hide_a_hang(monkeypatch, tmp_path):
     monkeypatch.setattr("canewatch.daemon.process.heartbeat._REPORT_SECONDS", 0.01)
     with manager(monkeypatch) as lines:
-        pulse = Pulse()
-        pulse.beat("reading files", 3)
-        with pulse.reporting(tmp_path):
+        heartbeat = HeartbeatReporter()
+        heartbeat.beat("reading files", 3)
+        with heartbeat.reporting(tmp_path):
             first = eventually(lambda: read_heartbeat(tmp_path))
             for _ in range(5):
                 (tmp_path / "heartbeat.json").unlink()
@@ -119,7 +119,9 @@ def test_it_prunes_once_caught_up_and_while_paused(station, reserve, read):
     with station.pipeline() as pipeline:
         pruned = []
         pipeline.prune = lambda: pruned.append(pipeline.ledger.files.counts()["ingested"])
-        with closing(Service(pipeline, lambda: bool(pruned), Pulse(), Pause())) as service:
+        with closing(
+            Service(pipeline, lambda: bool(pruned), HeartbeatReporter(), DiskPause())
+        ) as service:
             service.run()
     assert pruned == [read]
 

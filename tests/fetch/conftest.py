@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from support.nasa import PASSWORD, USER, standing_in
+from support.nasa import PASSWORD, USER, nasa_servers
 
 
 @pytest.fixture
@@ -23,8 +23,8 @@ def nasa(monkeypatch, tmp_path):
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     monkeypatch.setenv("EARTHDATA_USERNAME", USER)
     monkeypatch.setenv("EARTHDATA_PASSWORD", PASSWORD)
-    with standing_in() as standing:
-        yield standing
+    with nasa_servers() as servers:
+        yield servers
 
 
 @pytest.fixture

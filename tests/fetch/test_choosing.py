@@ -26,7 +26,7 @@ def fetched(station):
     return sorted(path.name for path in station.inbox.glob("fetched/[!.]*"))
 
 
-def rehearsed(station, *options):
+def dry_run(station, *options):
     outcome = station.command("fetch", "--dry-run", *(options or DAYS))
     assert outcome.code == 0, outcome
     return [line.split()[0] for line in outcome.out.splitlines() if line[:1] in "MV"]
@@ -90,7 +90,7 @@ def test_only_the_streams_own_products_tiles_and_days_are_brought(station, nasa)
         mod09gq(station.folder, on(100), 0.8, grid=Grid.modis_tile(12, 11).crop(GRID.whole))
     )
     nasa.publish(mod13q1(station.folder, on(97), 0.8))
-    assert rehearsed(station) == wanted[:2]
+    assert dry_run(station) == wanted[:2]
     assert not station.data.exists()
     assert not nasa.seen("api")
 
@@ -107,13 +107,13 @@ def test_a_grid_on_the_corner_of_four_tiles_asks_for_all_of_them(station, nasa):
 def test_near_real_time_comes_first_and_the_standard_granule_replaces_it(station, nasa):
     day, folder = datetime.now(UTC).date() - timedelta(2), station.folder
     station.configure(ALL, top=nasa.table)
-    hasty = [nasa.publish(mod09gq(folder, day, 0.7, version="061.NRT"))]
+    near_real_time = [nasa.publish(mod09gq(folder, day, 0.7, version="061.NRT"))]
     viirs = vj109ga(folder, day, 0.7)
-    hasty += [nasa.publish(viirs.rename(folder / viirs.name.replace("09GA", "09GA_NRT")))]
+    near_real_time += [nasa.publish(viirs.rename(folder / viirs.name.replace("09GA", "09GA_NRT")))]
     assert station.command("fetch", "--since", "5d").code == 0
-    assert fetched(station) == hasty
+    assert fetched(station) == near_real_time
     station.run()
-    assert rehearsed(station, "--since", "5d") == []
+    assert dry_run(station, "--since", "5d") == []
 
     standard = [nasa.publish(write(folder, day, 0.6)) for write in (mod09gq, vj109ga)]
     assert station.command("fetch", "--since", "5d").code == 0
@@ -121,13 +121,13 @@ def test_near_real_time_comes_first_and_the_standard_granule_replaces_it(station
     station.run()
     daily = station.cube("daily").ndvi.sel(time=str(day))
     assert float(daily.max()) == pytest.approx(0.6)
-    assert rehearsed(station, "--since", "5d") == []
+    assert dry_run(station, "--since", "5d") == []
 
 
 def test_near_real_time_can_be_declined(station, nasa):
     station.configure(top=nasa.table + "near_real_time = false")
     nasa.publish(mod09gq(station.folder, on(100), 0.7, version="061.NRT"))
-    assert rehearsed(station) == []
+    assert dry_run(station) == []
 
 
 def test_what_others_brought_is_not_fetched_and_never_removed(station, nasa):
@@ -167,7 +167,7 @@ def test_a_withdrawn_granule_does_not_come_back(station, nasa):
     station.run()
     station.command("fetch", *DAYS)
     assert station.command("withdraw", name).code == 0
-    assert rehearsed(station) == []
+    assert dry_run(station) == []
 
 
 def test_a_frozen_season_is_left_until_it_is_thawed(station, nasa, clock):
@@ -177,7 +177,7 @@ def test_a_frozen_season_is_left_until_it_is_thawed(station, nasa, clock):
     assert "1 of those are of a frozen season" in station.command("fetch", *DAYS).out
     assert fetched(station) == []
     station.command("thaw", "2020")
-    assert rehearsed(station) == [name]
+    assert dry_run(station) == [name]
 
 
 def test_composites_come_from_one_satellite_for_each_period(station, nasa):
@@ -191,9 +191,9 @@ def test_composites_come_from_one_satellite_for_each_period(station, nasa):
         listed("MYD13Q1", day)
     viirs = [listed("VJ113A1", day) for day in range(97, 150, 8)]
     listed("MOD09GQ", 100)
-    assert rehearsed(station, "--composites", *DAYS) == [*terra, viirs[4], viirs[6]]
+    assert dry_run(station, "--composites", *DAYS) == [*terra, viirs[4], viirs[6]]
     days = "--since", str(on(113)), "--until", str(on(128))
-    assert rehearsed(station, "--composites", *days) == terra[1:]
+    assert dry_run(station, "--composites", *days) == terra[1:]
 
 
 def test_a_stream_of_raw_passes_is_not_given_surface_scenes(station, nasa):

@@ -138,7 +138,7 @@ def answering(code, body=b"", **headers):
 
 
 @contextmanager
-def standing_in():
+def nasa_servers():
     with (
         ThreadingHTTPServer(("127.0.0.1", 0), Handler) as site,
         ThreadingHTTPServer(("127.0.0.1", 0), Handler) as store,

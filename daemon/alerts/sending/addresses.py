@@ -13,69 +13,75 @@ from ....store.ledger import Ledger
 from ....store.ledger.alerts import Progress
 from .receivers import Receiver
 
-BOOK = "addresses"
+_ADDRESSES = "addresses"
 _RECEIPTS_FILE, _SCRATCH = "receipts.json", ".scratch"
 
 
-def _mark(receiver: Receiver, salt: str) -> str:
+def _hash_of(receiver: Receiver, salt: str) -> str:
     """Slow to compute, since an address may hold a password and the ledger is backed up."""
     key = hashlib.scrypt(receiver.address.encode(), salt=salt.encode(), n=2**14, r=8, p=1, dklen=16)
     return f"{_kind(receiver.name)}-{key.hex()}"
 
 
-def _kind(name_or_mark: str) -> str:
-    return name_or_mark.partition("-")[0]
+def _kind(name_or_hash: str) -> str:
+    return name_or_hash.partition("-")[0]
 
 
-def enrol(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
+def register(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
     """Gives each receiver's mark, by its name.
 
     An address that was here before goes on where it was. One that comes as another goes is taken
     for that one, mended. Any other starts with the next alert.
     """
-    book = ledger.fact(BOOK) or {"salt": secrets.token_hex(16), "marks": {}, "away": {}}
-    marks = {receiver.name: _mark(receiver, book["salt"]) for receiver in receivers}
-    before = marks | book["marks"]  # without a book, nothing is known to have moved
+    registry = ledger.fact(_ADDRESSES) or {"salt": secrets.token_hex(16), "marks": {}, "away": {}}
+    hashes = {receiver.name: _hash_of(receiver, registry["salt"]) for receiver in receivers}
+    before = hashes | registry["marks"]  # without a book, nothing is known to have moved
     with ledger.transaction():
         shutil.rmtree(ledger.data / _SCRATCH, ignore_errors=True)  # what a kill left
         alerts = ledger.alerts
         present = {before.get(name, name): alerts.progress(name) for name in alerts.undelivered()}
-        gone = {mark: each.through for mark, each in present.items() if mark not in marks.values()}
-        away, refused = book["away"] | gone, book.get("refused", {})
-        for mark in marks.values():
-            if mark not in present:
-                replaced = [other for other in gone if _kind(other) == _kind(mark)]
+        gone = {
+            hashed: each.through
+            for hashed, each in present.items()
+            if hashed not in hashes.values()
+        }
+        away, refused = registry["away"] | gone, registry.get("refused", {})
+        for hashed in hashes.values():
+            if hashed not in present:
+                replaced = [other for other in gone if _kind(other) == _kind(hashed)]
                 usual = min((gone[other] for other in replaced), default=alerts.last_number())
-                present[mark] = Progress(away.pop(mark, usual), 0, 0, "")
-                inherited = {n for other in (mark, *replaced) for n in refused.get(other, ())}
-                refused[mark] = sorted(inherited)
-        alerts.set_receivers({name: present[mark] for name, mark in marks.items()})
+                present[hashed] = Progress(away.pop(hashed, usual), 0, 0, "")
+                inherited = {n for other in (hashed, *replaced) for n in refused.get(other, ())}
+                refused[hashed] = sorted(inherited)
+        alerts.set_receivers({name: present[hashed] for name, hashed in hashes.items()})
         if present:
-            ledger.set_fact(BOOK, book | {"marks": marks, "away": away, "refused": refused})
+            ledger.set_fact(
+                _ADDRESSES, registry | {"marks": hashes, "away": away, "refused": refused}
+            )
             _write_receipts(ledger)
-    return marks
+    return hashes
 
 
 def record_progress(
-    ledger: Ledger, mark: str, progress: Progress, refused: Iterable[int] = ()
+    ledger: Ledger, hashed: str, progress: Progress, refused: Iterable[int] = ()
 ) -> None:
     """By its mark, since a slow answer may come after a reload has given its name to another."""
     with ledger.transaction():
-        names = {its_mark: name for name, its_mark in ledger.fact(BOOK)["marks"].items()}
-        if mark in names and progress.through >= ledger.alerts.progress(names[mark]).through:
-            ledger.alerts.set_progress(names[mark], progress)
-            set_refused(ledger, mark, [*refused_by(ledger, mark), *refused])
+        names = {its_hash: name for name, its_hash in ledger.fact(_ADDRESSES)["marks"].items()}
+        if hashed in names and progress.through >= ledger.alerts.progress(names[hashed]).through:
+            ledger.alerts.set_progress(names[hashed], progress)
+            set_refused(ledger, hashed, [*refused_by(ledger, hashed), *refused])
 
 
-def refused_by(ledger: Ledger, mark: str) -> list[int]:
-    return ledger.fact(BOOK).get("refused", {}).get(mark, [])
+def refused_by(ledger: Ledger, hashed: str) -> list[int]:
+    return ledger.fact(_ADDRESSES).get("refused", {}).get(hashed, [])
 
 
-def set_refused(ledger: Ledger, mark: str, numbers: Iterable[int]) -> None:
+def set_refused(ledger: Ledger, hashed: str, numbers: Iterable[int]) -> None:
     with ledger.transaction():
-        book = ledger.fact(BOOK)
-        refused = book.get("refused", {}) | {mark: sorted(set(numbers))}
-        ledger.update_fact(BOOK, book | {"refused": refused})
+        registry = ledger.fact(_ADDRESSES)
+        refused = registry.get("refused", {}) | {hashed: sorted(set(numbers))}
+        ledger.update_fact(_ADDRESSES, registry | {"refused": refused})
         _write_receipts(ledger)
 
 
@@ -85,13 +91,17 @@ def _write_receipts(ledger: Ledger) -> None:
     def id_of(number: int) -> str | None:
         return ledger.alerts.get(number).line["id"] if number else None
 
-    book, alerts = ledger.fact(BOOK), ledger.alerts
-    places = {mark: alerts.progress(name).through for name, mark in book["marks"].items()}
+    registry, alerts = ledger.fact(_ADDRESSES), ledger.alerts
+    places = {hashed: alerts.progress(name).through for name, hashed in registry["marks"].items()}
     receipts = {
-        "salt": book["salt"],
-        "marks": book["marks"],
-        "through": {mark: id_of(number) for mark, number in (book["away"] | places).items()},
-        "refused": {mark: [*map(id_of, numbers)] for mark, numbers in book["refused"].items()},
+        "salt": registry["salt"],
+        "marks": registry["marks"],
+        "through": {
+            hashed: id_of(number) for hashed, number in (registry["away"] | places).items()
+        },
+        "refused": {
+            hashed: [*map(id_of, numbers)] for hashed, numbers in registry["refused"].items()
+        },
     }
     with suppress(OSError):  # the ledger has it, and the next delivery writes it again
         content = json.dumps(receipts, indent=1).encode()
@@ -104,15 +114,15 @@ def restore_receipts(ledger: Ledger) -> bool:
     try:
         receipts: dict[str, Any] = json.loads((ledger.data / _RECEIPTS_FILE).read_bytes())
         # An id that is gone was in an older file than any line that is left.
-        places = {mark: numbers.get(last, 0) for mark, last in receipts["through"].items()}
-        present = {name: places.pop(mark) for name, mark in receipts["marks"].items()}
+        places = {hashed: numbers.get(last, 0) for hashed, last in receipts["through"].items()}
+        present = {name: places.pop(hashed) for name, hashed in receipts["marks"].items()}
         refused = {
-            mark: [numbers[each] for each in ids if each in numbers]
-            for mark, ids in receipts["refused"].items()
+            hashed: [numbers[each] for each in ids if each in numbers]
+            for hashed, ids in receipts["refused"].items()
         }
-        book = {"salt": receipts["salt"], "marks": receipts["marks"]}
+        registry = {"salt": receipts["salt"], "marks": receipts["marks"]}
     except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
         return False
-    ledger.set_fact(BOOK, book | {"away": places, "refused": refused})
+    ledger.set_fact(_ADDRESSES, registry | {"away": places, "refused": refused})
     ledger.alerts.set_receivers({name: Progress(last, 0, 0, "") for name, last in present.items()})
     return True

@@ -15,11 +15,13 @@ from ....config.station import Station
 from ....store.ledger import Ledger
 from ....store.ledger.alerts import Alert, Progress
 from ...process.log import log
-from .addresses import enrol, record_progress, refused_by, set_refused
-from .receivers import SUSPICIOUS_FAILURES, Receiver, Refused
+from .addresses import record_progress, refused_by, register, set_refused
+from .receivers import FAILURES_BEFORE_FALLBACK, Receiver, Refused
 
 
-def sift(receiver: Receiver, alerts: list[Alert]) -> Iterator[tuple[list[Alert], Refused | None]]:
+def _bisect(
+    receiver: Receiver, alerts: list[Alert]
+) -> Iterator[tuple[list[Alert], Refused | None]]:
     """Sends them in ever smaller parts, in order, and gives each with its outcome.
 
     A refusal is one alert's own, as the receiver takes an empty list just before and after it.
@@ -39,7 +41,7 @@ def sift(receiver: Receiver, alerts: list[Alert]) -> Iterator[tuple[list[Alert],
             yield part, refusal
 
 
-def still_true(ledger: Ledger, numbers: list[int]) -> list[Alert]:
+def _not_overtaken(ledger: Ledger, numbers: list[int]) -> list[Alert]:
     """Out of turn, one that a later alert has overtaken would leave a false picture."""
     alerts = [ledger.alerts.get(number) for number in numbers]
     return [alert for alert in alerts if not ledger.alerts.is_overtaken(alert)]
@@ -57,7 +59,7 @@ class Courier:
         self._data, self._settings, self._receivers = station.data, station.alerts, receivers
         self._stop = threading.Event()
         self._offered = dict[str, float]()  # when each receiver last saw what it had refused
-        self._marks = enrol(ledger, receivers)
+        self._hashes = register(ledger, receivers)
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -138,8 +140,8 @@ class Courier:
         if not (alerts := ledger.alerts.to_send(through, receiver.batch)):
             return None
         if refusal := receiver.attempt([alert.line for alert in alerts], failures):
-            is_suspicious = refusal.may_be_the_content and failures >= SUSPICIOUS_FAILURES
-            if is_suspicious and (progress := self._get_past(ledger, receiver, alerts)):
+            is_suspicious = refusal.may_be_the_content and failures >= FAILURES_BEFORE_FALLBACK
+            if is_suspicious and (progress := self._isolate_refused(ledger, receiver, alerts)):
                 return progress
             backoff = self._settings.retry_seconds * 2 ** min(failures, 30)
             asked, cause = min(refusal.retry_after, _LONGEST_ASKED_SECONDS), str(refusal)
@@ -150,15 +152,17 @@ class Courier:
         else:
             progress = Progress(alerts[-1].number, 0, time.time() + receiver.pause, "")
             log.info("alerts delivered", receiver=receiver.name, alerts=len(alerts))
-        record_progress(ledger, self._marks[receiver.name], progress)
+        record_progress(ledger, self._hashes[receiver.name], progress)
         return progress
 
-    def _get_past(self, ledger: Ledger, receiver: Receiver, alerts: list[Alert]) -> Progress | None:
+    def _isolate_refused(
+        self, ledger: Ledger, receiver: Receiver, alerts: list[Alert]
+    ) -> Progress | None:
         progress = None
-        for part, refusal in sift(receiver, alerts):
+        for part, refusal in _bisect(receiver, alerts):
             progress = Progress(part[-1].number, 0, time.time(), "")
             refused = [part[0].number] if refusal else []
-            record_progress(ledger, self._marks[receiver.name], progress, refused)
+            record_progress(ledger, self._hashes[receiver.name], progress, refused)
             if refusal:
                 self._offered[receiver.name] = time.monotonic()
                 action = "mend the receiver; later alerts go on, and this one is offered each hour"
@@ -174,8 +178,8 @@ class Courier:
             < _LONGEST_BACKOFF_SECONDS
         ):
             return
-        mark, self._offered[receiver.name] = self._marks[receiver.name], time.monotonic()
-        if numbers := refused_by(ledger, mark):
-            alerts = still_true(ledger, numbers)
+        hashed, self._offered[receiver.name] = self._hashes[receiver.name], time.monotonic()
+        if numbers := refused_by(ledger, hashed):
+            alerts = _not_overtaken(ledger, numbers)
             left = [a.number for a in alerts if self._stop.is_set() or receiver.attempt([a.line])]
-            set_refused(ledger, mark, left)
+            set_refused(ledger, hashed, left)

@@ -50,7 +50,7 @@ def farm_heading(line: Line, boards: Boards, language: Language) -> str:
 _LISTED = 25  # under each heading, and of the farms
 _JOINING_CHARACTERS = 16  # for what a service puts between the title and the body
 # Chat services read these as links, mentions or markup, so names get their full-width twins.
-_INERT = {ord(mark): ord(mark) + 0xFEE0 for mark in "<>[]@*`~|"}
+_ESCAPES = {ord(sign): ord(sign) + 0xFEE0 for sign in "<>[]@*`~|"}
 
 
 class _Section(NamedTuple):
@@ -83,8 +83,8 @@ def describe(line: Line, language: Language = ENGLISH, *, with_farm: bool = True
     if line["kind"] == "retraction":
         return f"{place}: " + say("the alert of {area} ha cut about {day} is withdrawn", **cut)
     bounds = {key: language.day(line[key]) for key in ("earliest", "latest")}
-    words = "{area} ha cut about {day} ({earliest} to {latest}), {confidence}% sure"
-    return f"{place}: " + say(words, **cut, **bounds, confidence=line["confidence"])
+    template = "{area} ha cut about {day} ({earliest} to {latest}), {confidence}% sure"
+    return f"{place}: " + say(template, **cut, **bounds, confidence=line["confidence"])
 
 
 def digest(
@@ -113,7 +113,7 @@ def digest(
     plain = {"Station": notices, "Withdrawn": retractions, "Cut": patches}
     sections = [_plain(language.say(name), own, language) for name, own in plain.items() if own]
     farms = _farms([line for line in cuts if line.get("field")], boards or {}, language)
-    seasons = _inert_lines(*season_lines(boards or {}, language))
+    seasons = _escaped_lines(*season_lines(boards or {}, language))
     title = f"canewatch: {summary}"
     room -= len(title) + _JOINING_CHARACTERS
     bodies = _bodies(seasons, sections, farms, language)
@@ -183,10 +183,10 @@ def _bodies(
 
 def _text(section: _Section, listed: int, language: Language) -> str:
     rows = section.rows[:listed]
-    text = _inert_lines(section.heading, *(f"- {row}" for row in rows))
+    text = _escaped_lines(section.heading, *(f"- {row}" for row in rows))
     if more := section.size - len(rows):
-        words = "and {count} more; `canewatch alerts` lists them all"
-        text += f"\n- {language.say(words, count=language.number(more))}"
+        template = "and {count} more; `canewatch alerts` lists them all"
+        text += f"\n- {language.say(template, count=language.number(more))}"
     return text
 
 
@@ -195,6 +195,6 @@ def _length(text: str) -> int:
     return len(text.encode("utf-16-le")) // 2 + text.count("\n")
 
 
-def _inert_lines(*lines: str) -> str:
+def _escaped_lines(*lines: str) -> str:
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
-    return "\n".join(printable).translate(_INERT)
+    return "\n".join(printable).translate(_ESCAPES)

@@ -24,7 +24,7 @@ from .digest import boards_for, digest
 from .timetable import Timetable
 
 _ALERTS_IN_A_POST = 200
-SUSPICIOUS_FAILURES = 2  # in a row, after which the message itself may be to blame
+FAILURES_BEFORE_FALLBACK = 2  # in a row, after which the message itself may be to blame
 
 
 class Refused(Exception):
@@ -159,7 +159,7 @@ def _notify(station: Station, service: Any, lines: list[Line], failures: int) ->
     """apprise does not say why it failed, so a digest that keeps failing is tried as one line."""
     whole = min(plugin.body_maxlen for plugin in service)
     boards, language = boards_for(station.data, lines), Language(station.language)
-    for room in (whole, 0) if failures >= SUSPICIOUS_FAILURES else (whole,):
+    for room in (whole, 0) if failures >= FAILURES_BEFORE_FALLBACK else (whole,):
         title, body = digest(lines, room, boards, language, is_repeat=bool(failures))
         if not body or service.notify(title=title, body=body, body_format="text"):
             return

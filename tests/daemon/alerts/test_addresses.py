@@ -6,7 +6,7 @@ import re
 import pytest
 
 from canewatch.daemon.alerts.lines import raise_notice
-from canewatch.daemon.alerts.sending.addresses import enrol, record_progress
+from canewatch.daemon.alerts.sending.addresses import record_progress, register
 from canewatch.daemon.alerts.sending.receivers import Receiver
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Progress
@@ -89,8 +89,8 @@ def test_a_late_answer_does_not_count_for_the_heir_of_its_name(tmp_path):
         return [Receiver(f"notify-{n}", each, print, 1) for n, each in enumerate(addresses, 1)]
 
     with Ledger(tmp_path, create=True) as ledger:
-        marks = enrol(ledger, receivers("a", "b"))
+        hashes = register(ledger, receivers("a", "b"))
         raise_notice(ledger, tmp_path, "outage", "cane", "news")
-        enrol(ledger, receivers("b", "a"))
-        record_progress(ledger, marks["notify-1"], Progress(1, 0, 0, ""))
+        register(ledger, receivers("b", "a"))
+        record_progress(ledger, hashes["notify-1"], Progress(1, 0, 0, ""))
         assert ledger.alerts.undelivered() == {"notify-1": 1, "notify-2": 0}

@@ -35,7 +35,9 @@ def messages(chat):
         ("pt", "310 ha colhidos em 2 talhões", "Safra 2020, até 23/08/2020: 310 de", "ha em pé"),
     ],
 )
-def test_it_goes_by_farm_and_says_what_stands(station, chat, language, title, season, standing):
+def test_it_goes_by_farm_and_gives_the_standing_cane(
+    station, chat, language, title, season, standing
+):
     with_fields(station, top=f'language = "{language}"\n{NOTIFY}')
     deliver(station, {JOAO_1: 150, LARGE: 170})
     station.command("run", "--once")

@@ -1,4 +1,4 @@
-"""A receiver that skips the ids it has seen ends up believing what stands at the station."""
+"""A receiver that skips the ids it has seen ends up with the station's open alerts."""
 
 import shutil
 

@@ -1,4 +1,4 @@
-"""What receivers are told ends equal to what stands."""
+"""The receivers end up with the same open alerts as the station."""
 
 import json
 from datetime import date, timedelta

@@ -79,10 +79,10 @@ def after(station, monkeypatch):
     """Does a chore some hours on, as a daemon that has just started would."""
     start = time.time()
 
-    def do(hours, chore):
+    def do(hours, job):
         monkeypatch.setattr(time, "time", lambda: start + 3600 * hours)
         with Ledger(station.data) as ledger:
-            chore(ledger, load_station(station.file))
+            job(ledger, load_station(station.file))
 
     return do
 
