@@ -37,7 +37,7 @@ def alerts(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print lines of JSON.")] = False,
     geojson: Annotated[
-        Path | None, typer.Option(help="Write the alerts that stand to this file; - prints them.")
+        Path | None, typer.Option(help="Write the open alerts to this file; - prints them.")
     ] = None,
     test: Annotated[bool, typer.Option("--test", help="Send each receiver a test.")] = False,
 ) -> None:
@@ -74,7 +74,7 @@ def alerts(
 
 
 def _names_meant(station: Station, ledger: Ledger, option: str, asked: str) -> set[str]:
-    """Old alerts may name what the station no longer has, and it may have what none names."""
+    """Returns the names that match, from old alerts and from the present zones and fields."""
     told = {line.get(key) for line in ledger.alerts.lines() for key in _KEYS[option]} - {None}
     if asked in told:
         return {asked}

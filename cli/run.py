@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def progress_bar(pipeline: "Pipeline") -> Iterator[None]:
-    """Files while they are read, then cells. Only on a terminal."""
+    """Shows the progress of files and then of tasks, if standard error is a terminal."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
@@ -47,15 +47,15 @@ def progress_bar(pipeline: "Pipeline") -> Iterator[None]:
 def require_nothing_set_aside(pipeline: "Pipeline") -> None:
     if count := pipeline.set_aside:
         advice = "`canewatch status` says why. Nothing is lost; mend that and run again"
-        print(f"canewatch: {count:,} cells or files failed, and {advice}.", file=sys.stderr)
+        print(f"canewatch: {count:,} tasks or files failed, and {advice}.", file=sys.stderr)
         raise typer.Exit(1)
 
 
 @contextmanager
 def _sparing_the_libraries() -> Iterator[None]:
-    """Their objects live as long as the process, so the collector need not go through them."""
+    """Keeps the garbage collector from scanning the libraries' objects, which are never freed."""
     gc.freeze()
-    atexit.register(gc.freeze)  # nor through anything, as the process ends
+    atexit.register(gc.freeze)  # a last collection would only slow the exit
     try:
         yield
     finally:

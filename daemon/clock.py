@@ -1,4 +1,4 @@
-"""What a wall clock that is stepped, or was wrong for a while, leaves to put right."""
+"""Repairs what was recorded under a wall clock that was wrong or has been stepped."""
 
 import time
 
@@ -15,7 +15,7 @@ def _offset() -> float:
 
 
 def trust_the_clock(ledger: Ledger) -> None:
-    """Nothing has happened later than now, and a date that lay ahead may have come."""
+    """Caps recorded times at the present, and queues files refused as dated in the future."""
     refused = ledger.files.in_state(State.REJECTED)
     with ledger.transaction():
         ledger.cap_times(time.time())
@@ -27,7 +27,7 @@ class ClockWatch:
         self._offset = _offset()
 
     def follow(self, ledger: Ledger) -> bool:
-        """True if the clock has been stepped since the last call."""
+        """Repairs the ledger and returns True if the clock was stepped since the last call."""
         offset = _offset()
         if was_stepped := abs(step := offset - self._offset) >= _LEAST_STEP_SECONDS:
             trust_the_clock(ledger)

@@ -1,4 +1,4 @@
-"""The daemon from start to stop: what runs beside its loop, and how settings are reloaded."""
+"""Starts and stops the daemon and the threads beside its loop, and reloads its settings."""
 
 import sqlite3
 import time
@@ -78,7 +78,7 @@ class Daemon:
                 pipeline = self._work(pipeline, prepared=pipeline is first)
 
     def _work(self, pipeline: Pipeline, *, prepared: bool) -> Pipeline | None:
-        """Until a stop, or a reload that gives the next pipeline."""
+        """Runs the loop. Returns the next pipeline after a reload, or None after a stop."""
         signals, courier = self._signals, Courier(self._station, pipeline.ledger, self._receivers)
         service = Service(
             pipeline, signals.pending, self._heartbeat, self._pause, prepared=prepared
@@ -94,7 +94,7 @@ class Daemon:
         return None
 
     def _reload(self, old: Pipeline) -> Pipeline | None:
-        """Nothing is changed until all has been read and found sound."""
+        """Returns a pipeline with the new settings. If they are wrong, it changes nothing."""
         notify_reloading()
         try:
             station = load_station(self._file)

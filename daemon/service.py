@@ -13,8 +13,7 @@ from ..store.ledger.database import LedgerUnusable
 from ..store.ledger.spare import spare_is_fresh
 from .clock import ClockWatch
 from .intake.watcher import Watcher
-from .monitoring.notices import check_outages, in_outage, tell_faults
-from .monitoring.summary import summarise_if_due
+from .monitoring.notices import check_outages, in_outage, summarise_if_due, tell_faults
 from .pipeline import Pipeline
 from .process.disk import DiskPause, as_far_as_room_allows, lack_of_room, require_room
 from .process.heartbeat import HeartbeatReporter

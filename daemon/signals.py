@@ -1,4 +1,4 @@
-"""Signals are only noted. The work in hand decides when it is safe to heed them."""
+"""Records signals, so that the work in progress can act on them when that is safe."""
 
 import signal
 from collections.abc import Iterator

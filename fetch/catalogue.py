@@ -1,7 +1,4 @@
-"""What NASA's Common Metadata Repository lists of a product, in its UMM-G form.
-
-The kinds of checksum that the catalogue gives.
-"""
+"""Searches NASA's Common Metadata Repository, and parses its UMM-G records and checksums."""
 
 import hashlib
 import re
@@ -23,6 +20,11 @@ from .connection import Connection, FetchError, host_of
 _HASHES = {"md5", "sha1", "sha256", "sha384", "sha512"}
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _ALL_ONES, _CHUNK_BYTES = 0xFFFFFFFF, 2**20
+# earthaccess 1.0 has renamed it, and needs a later Python than we do.
+_Query = getattr(search, "DataGranulesQuery", None) or search.DataGranules
+_PLAIN_NAME = re.compile(r"\w[\w.]{0,200}", re.ASCII)
+_UNITS = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
+_ROUGH_SIZE = 0.1  # a megabyte is not the same for every archive
 
 
 class Checksum(NamedTuple):
@@ -30,7 +32,7 @@ class Checksum(NamedTuple):
     value: str
 
     def holds_for(self, path: Path) -> bool | None:
-        """None for a kind that is not known."""
+        """Returns whether the file matches, or None if the algorithm is unknown."""
         kind, value = re.sub(r"\W", "", self.algorithm.lower()), self.value.strip().lower()
         if kind in ("posix", "cksum"):
             return str(_posix_cksum(path)) == value.lstrip("0").rjust(1, "0")
@@ -41,20 +43,13 @@ class Checksum(NamedTuple):
 
 
 def _posix_cksum(path: Path) -> int:
-    """It is zlib's CRC with the bits the other way round, over the bytes and then their count."""
+    """Returns the POSIX CRC, which is zlib's with reversed bits, of the bytes and their count."""
     crc, size = _ALL_ONES, path.stat().st_size
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK_BYTES):
             crc = zlib.crc32(chunk.translate(_REVERSED_BITS), crc)
     count = size.to_bytes((size.bit_length() + 7) // 8, "little")
     return int(f"{zlib.crc32(count.translate(_REVERSED_BITS), crc):032b}"[::-1], 2)
-
-
-# earthaccess 1.0 has renamed it, and needs a later Python than we do.
-_Query = getattr(search, "DataGranulesQuery", None) or search.DataGranules
-_PLAIN_NAME = re.compile(r"\w[\w.]{0,200}", re.ASCII)
-_UNITS = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
-_ROUGH_SIZE = 0.1  # a megabyte is not the same for every archive
 
 
 @dataclass(frozen=True)
@@ -68,7 +63,7 @@ class Granule:
 
     @property
     def sizes(self) -> range:
-        """That the whole file may have."""
+        """Returns the sizes in bytes that the complete file may have."""
         slack = 0 if self.is_size_exact else round(_ROUGH_SIZE * self.size) + _UNITS["MB"] // 100
         return range(self.size - slack, self.size + slack + 1) if self.size else range(1, 2**32)
 
@@ -76,7 +71,7 @@ class Granule:
 def search_catalogue(
     connection: Connection, address: str, collection: str, tiles: list[str], days: range
 ) -> list[Granule]:
-    """Of every version of the collection: a file's name says which it is."""
+    """Returns the granules of every version of a collection, for these tiles and days."""
     product = collection.removesuffix("_NRT")
     query = _Query().mode(address).short_name(collection)
     query.readable_granule_name([f"{product}*.{tile}.*" for tile in tiles])
@@ -84,7 +79,7 @@ def search_catalogue(
     query.session = connection
     try:
         listed = query.hits()
-        with warnings.catch_warnings(action="ignore"):  # of its own calls to itself
+        with warnings.catch_warnings(action="ignore"):  # earthaccess warns of its own calls
             records = query.get(listed) if listed else []
     except (RuntimeError, ValueError, LookupError, TypeError, AttributeError):
         answer = f"{host_of(address)} does not answer as NASA's catalogue does"

@@ -1,4 +1,4 @@
-"""The login, who may see it, and waiting out a server that is busy or down."""
+"""An HTTP session that logs in to Earthdata, guards the token, and retries a busy server."""
 
 import netrc
 import os
@@ -45,7 +45,7 @@ class _Retry(Retry):
 
 
 class Connection(requests.Session):
-    """Each request, redirected or not, gets the token only if its own host may have it."""
+    """Adds the token to a request, redirected or not, only if its host may have it."""
 
     def __init__(self, settings: Fetching) -> None:
         super().__init__()
@@ -78,7 +78,7 @@ class Connection(requests.Session):
         self._authorise(prepared_request)
 
     def request(self, method: Any, url: Any, *arguments: Any, **options: Any) -> requests.Response:
-        """The library's own errors quote whole addresses, and some of those are signed."""
+        """Sends a request. The library's errors are replaced, since they quote signed addresses."""
         options.setdefault("timeout", self._settings.timeout_seconds)
         try:
             response = super().request(method, url, *arguments, **options)
@@ -131,7 +131,7 @@ def _cause(error: requests.RequestException) -> str:
 
 
 def find_login(settings: Fetching) -> str | Password:
-    """A token or a password, by the names that NASA's own tools use."""
+    """Returns a token or a password, from the places that NASA's own tools use."""
     if settings.token:
         return settings.token.reveal("fetch.token")
     if token := os.environ.get("EARTHDATA_TOKEN", "").strip():

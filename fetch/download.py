@@ -1,4 +1,8 @@
-"""One granule from its address into a file: resumed where it broke off, and checked."""
+"""Downloads one granule to a file, resumes it where it broke off, and checks it.
+
+This is written by hand because neither earthaccess nor requests resumes a download, and a granule
+of 100 MB may never arrive in one piece over a poor link.
+"""
 
 import os
 import re
@@ -18,13 +22,13 @@ _MEND_LOGIN = "renew the token or check the password, and accept any licence tha
 
 
 class GranuleError(Exception):
-    """Why one granule could not be had. The others may."""
+    """One granule could not be downloaded. The others may still succeed."""
 
 
 def download(
     connection: Connection, granule: Granule, path: Path, advanced: Callable[[int], None]
 ) -> None:
-    """`path` may hold the beginning already. `advanced` is told each new size."""
+    """Completes the file at `path`, and calls `advanced` with each new size."""
     attempts, fault = 0, ""
     while attempts < _FRUITLESS_ATTEMPTS:
         time.sleep(_BACKOFF_SECONDS * (2**attempts - 1))
@@ -47,7 +51,7 @@ def _size(path: Path) -> int:
 def _receive(
     connection: Connection, granule: Granule, path: Path, advanced: Callable[[int], None]
 ) -> bool:
-    """False if it broke off."""
+    """Requests the rest of the file, and returns False if the transfer broke off."""
     # Without a checksum, nothing would tell if the file had changed between its two halves.
     size = _size(path) if granule.checksum else 0
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={size}-"} if size else {})
@@ -93,6 +97,7 @@ def _login_page(response: requests.Response) -> FetchError:
 
 
 def _fault_in(granule: Granule, path: Path) -> str:
+    """Returns what is wrong with a downloaded file, or an empty text."""
     if (size := _size(path)) not in granule.sizes:
         return f"it has {size:,} bytes, and the catalogue says {granule.size:,}"
     if granule.checksum and granule.checksum.holds_for(path) is False:

@@ -1,4 +1,4 @@
-"""Fetch's own files in the inbox, and the room for more."""
+"""Manages the downloaded files in the inbox, and the disk space for more."""
 
 import json
 import os
@@ -18,7 +18,7 @@ _TAKEN, _REFUSED = (State.INGESTED, State.SUPERSEDED), (State.REJECTED, State.IG
 
 
 class DownloadFolder:
-    """A file is its own only while it is just as it was delivered, by size and time."""
+    """Treats a file as its own only while its size and time are those of the download."""
 
     def __init__(self, station: Station) -> None:
         self._station, self._folder = station, station.inbox / FOLDER
@@ -28,7 +28,7 @@ class DownloadFolder:
         self._refused: set[str] = set()  # by the daemon, which will never take them
 
     def names_in_inbox(self) -> set[str]:
-        """Whoever brought them. The daemon has yet to read them, or `status` says why it cannot."""
+        """Returns the names of all files in the inbox, whoever put them there."""
         names, entered = set[str](), set[Path]()
         for folder, folders, files in os.walk(self._station.inbox, followlinks=True):
             is_new = (place := Path(folder).resolve()) not in entered  # links may form a loop
@@ -38,7 +38,7 @@ class DownloadFolder:
         return names
 
     def has_failed(self, name: str) -> bool:
-        """Such a granule is tried last, so that it holds up no other."""
+        """Returns whether the granule failed before. It is then tried last, to delay no other."""
         return name in self._failed
 
     def note_failed(self, names: set[str], among: set[str]) -> None:
@@ -58,13 +58,12 @@ class DownloadFolder:
             self.partial(name).unlink()
             return
         self._own[name] = signature_of(self.partial(name))
-        self._save(
-            "own", self._own
-        )  # first, so that a kill leaves no file that nobody would remove
+        # The record comes first, so that a kill leaves no file that nobody would remove.
+        self._save("own", self._own)
         move_into_place(self.partial(name), self._folder / name)
 
     def clear_ingested(self) -> int:
-        """Gives the number of files removed."""
+        """Removes its own files that the daemon has ingested, and returns their count."""
         removed, before = 0, len(self._own)
         with Ledger(self._station.data) as ledger:
             for name, signature in list(self._own.items()):
@@ -82,7 +81,7 @@ class DownloadFolder:
         return removed
 
     def has_room_for(self, size: int) -> bool:
-        """Waiting files may take half of the room, since what is made of them needs the rest."""
+        """Returns whether a file fits. Half of the free space is left for scenes and products."""
         station, waiting = self._station, self.waiting_bytes
         free = (free_megabytes(station.inbox) - station.min_free_megabytes) * 2**20
         most = station.fetch.max_gigabytes

@@ -1,4 +1,4 @@
-"""Which of NASA's products and tiles a stream needs."""
+"""Chooses the NASA products and tiles that a stream needs."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _LATTICE_STEP = 16
 
 
 def products_of(stream: Stream, *, composites: bool) -> list[str]:
-    """In the order of its platforms, and no finer than its grid can use."""
+    """Returns the products in the order of the platforms, no finer than the grid can use."""
     coarseness = cell_metres(stream.grid) / MODIS_CELL_METRES
     prefixes = {platform: prefix for prefix, (_, platform, _) in PREFIXES.items()}
     found = []
@@ -34,7 +34,7 @@ def products_of(stream: Stream, *, composites: bool) -> list[str]:
 
 
 def tiles_of(stream: Stream, land: Land) -> list[str]:
-    """Those of its fields, if they are its mask; otherwise those of its grid."""
+    """Returns the tiles under the fields if these are the mask, or else those under the grid."""
     tiles, fields = set[str](), None if stream.mask else land.fields
     for block in fields.shares if fields else stream.blocks.all:
         grid = stream.blocks.grid_of(block)

@@ -1,7 +1,4 @@
-"""What a station lacks of all that NASA has for it, said stream by stream.
-
-Which of the granules on offer a stream lacks, or holds in a poorer version.
-"""
+"""Finds the granules in the catalogue that a station lacks, or holds in a poorer version."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -29,13 +26,13 @@ from .products import products_of, tiles_of
 
 
 def best_versions(granules: Iterable[Granule]) -> list[Granule]:
-    """Two archives may list one file; then the one that can be checked better is taken."""
+    """Returns the best version of each granule, from the record that allows the best check."""
     ranked = sorted(granules, key=lambda g: (g.identity.version, bool(g.checksum), g.is_size_exact))
     return list({(each.identity.product, each.identity.key): each for each in ranked}.values())
 
 
 def one_for_each_period(site: Site, granules: Iterable[Granule], since: int) -> list[Granule]:
-    """Means need one satellite's composites. Those on the stream's own periods go first."""
+    """Returns one satellite's composite for each period, preferring the stream's own calendar."""
     stream, covered, chosen = site.stream, defaultdict[str, set[int]](set), []
 
     def preference(granule: Granule) -> tuple[bool, int, int]:
@@ -52,7 +49,7 @@ def one_for_each_period(site: Site, granules: Iterable[Granule], since: int) -> 
 
 
 class Holdings:
-    """What a stream has of some days, as the ledger tells."""
+    """Holds what the ledger records of a stream for a range of days."""
 
     def __init__(self, ledger: Ledger, site: Site, days: range) -> None:
         self._ledger, self._site, self._spans = ledger, site, Spans(site.stream)
@@ -75,7 +72,7 @@ class Holdings:
         return is_better and granule.name not in self._withdrawn
 
     def is_too_late(self, granule: Granule) -> bool:
-        """Whether it would come to a frozen season, and change next to nothing."""
+        """Returns whether the granule belongs to a frozen season, where it would hardly count."""
         identity = granule.identity
         if identity.composite_days or identity.day in self._awaited:
             return False
@@ -83,7 +80,7 @@ class Holdings:
 
 
 def _parts(identity: Identity) -> set[str]:
-    """Those that the product is fetched for: the rest follow, or are not in every file."""
+    """Returns the parts that a product is fetched for. Its other parts may be absent."""
     fields = PREFIXES[identity.product[:3]][2][identity.product[3:]].fields.values()
     return {field.part for field in fields if field.layer in ("red", "ndvi", "sky")}
 
@@ -99,7 +96,7 @@ class Order(NamedTuple):
 
 
 def wanted_granules(order: Order, connection: Connection, present: set[str]) -> list[Granule]:
-    """But for those of these names. The oldest first, which costs the daemon least."""
+    """Returns the missing granules not named in `present`, oldest first, as is cheapest to read."""
     wanted = dict[str, Granule]()
     for site in _served(order):
         listed = _listed(order, connection, site)
@@ -128,7 +125,10 @@ def _served(order: Order) -> list[Site]:
 
 
 def _protect_raw_passes(ledger: Ledger, station: Station) -> None:
-    """All streams share the inbox, and one surface scene puts a stream's raw passes out of use."""
+    """Raises if fetched scenes would put a stream's raw passes out of use.
+
+    All streams share the inbox, and a single surface reflectance scene is enough for that.
+    """
     for name, stream in station.streams.items():
         is_open = not (stream.level or stream.retired) and products_of(stream, composites=False)
         holds_raw = ledger.scenes.has_level(name, "toa")
@@ -170,7 +170,7 @@ def _listed(order: Order, connection: Connection, site: Site) -> list[Granule]:
 
 
 def _collections(order: Order, products: list[str]) -> list[str]:
-    """Near real time is listed under its product's name, or under that with `_NRT`."""
+    """Returns the collections to search. Near-real-time ones may have `_NRT` after their name."""
     is_recent = order.days.stop > today() - _NEAR_REAL_TIME_DAYS and not order.composites
     endings = ("", "_NRT") if is_recent and order.station.fetch.near_real_time else ("",)
     return [product + ending for product in products for ending in endings]

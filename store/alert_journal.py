@@ -1,4 +1,4 @@
-"""`alerts.jsonl`: each of the ledger's alerts, appended once."""
+"""Appends each of the ledger's alerts to `alerts.jsonl` exactly once, and reads them back."""
 
 import fcntl
 import gzip
@@ -30,7 +30,7 @@ def count_as_written(ledger: Ledger) -> None:
 
 
 def written_lines(data: Path) -> list[Line]:
-    """Those that can still be read, in the file and in rotated ones beside it, oldest first."""
+    """Returns the readable lines of the journal and of its rotated files, oldest first."""
     rotated = (path for path in data.glob(_ROTATED) if path.name != JOURNAL_FILE)
     files = [*sorted(rotated, key=lambda path: path.stat().st_mtime), data / JOURNAL_FILE]
     lines = (line for path in filter(Path.is_file, files) for line in _lines_in(path))
@@ -47,7 +47,7 @@ def _lines_in(path: Path) -> Iterator[Line]:
 
 
 def append_new_alerts(ledger: Ledger, data: Path) -> None:
-    """The file is opened anew each time, so it may be rotated or deleted at will."""
+    """Appends what is not yet written. It opens the file anew, so the file may be rotated."""
     path = data / JOURNAL_FILE
     if path.exists() and ledger.alerts.last_number() == last_written(ledger):
         return
@@ -69,6 +69,7 @@ def _tail(file: BinaryIO) -> bytes:
 
 
 def _mend_last_line(file: BinaryIO) -> None:
+    """Removes a last line that a kill cut short, or ends it if it lacks only the newline."""
     if torn := _tail(file).rpartition(b"\n")[2]:
         try:
             json.loads(torn)
@@ -80,7 +81,7 @@ def _mend_last_line(file: BinaryIO) -> None:
 
 
 def _already_written(data: Path, lines: list[bytes]) -> int:
-    """A killed run may have been ahead of its record, in a file that has been rotated since."""
+    """Returns how many of these lines a killed run wrote, perhaps to a file since rotated."""
     counts, written = {line[:-1]: count for count, line in enumerate(lines, start=1)}, 0
     for path in filter(Path.is_file, data.glob(_ROTATED)):
         if os.access(path, os.R_OK):

@@ -1,4 +1,4 @@
-"""What a running daemon is doing now, for `status` to read. It is not worth a sync."""
+"""The file in which a running daemon says what it is doing. It is not synced to disk."""
 
 import json
 from contextlib import suppress
@@ -17,11 +17,11 @@ class Heartbeat:
     paused: str | None = None  # why it is not ingesting
     reload_error: str | None = None  # why it still runs on the settings before the last reload
     failure: str | None = None  # why its last round of work failed
-    set_aside: int = 0  # cells and files that failed, and wait to be tried again
+    set_aside: int = 0  # tasks and files that failed, and wait to be tried again
 
 
 def write_heartbeat(data: Path, beat: Heartbeat) -> None:
-    with suppress(OSError):  # on a full disk, its age tells the story
+    with suppress(OSError):  # on a full disk, the old file's age shows the fault
         temporary = data / f"{_FILE}.new"
         temporary.write_text(json.dumps(asdict(beat)))
         temporary.replace(data / _FILE)

@@ -1,4 +1,4 @@
-"""One daemon for each data folder, and one writer at a time. The kernel frees both on a kill."""
+"""File locks allow one daemon and one writer for each data folder. A kill releases them."""
 
 import fcntl
 import os
@@ -25,10 +25,10 @@ def _try_lock(file: IO[str], kind: int) -> bool:
 
 @contextmanager
 def owning(data: Path, command: str) -> Iterator[None]:
-    """Held for as long as a command decides what the products are made with."""
+    """Locks the folder for a command that decides which settings the products are made with."""
     data.mkdir(parents=True, exist_ok=True)
     with (data / _OWNER_FILE).open("a+") as file:
-        for _ in range(10):  # `owner` holds the lock for an instant when it looks
+        for _ in range(10):  # `owner` holds the lock for an instant when it checks
             if _try_lock(file, fcntl.LOCK_EX):
                 break
             time.sleep(0.03)
@@ -40,12 +40,13 @@ def owning(data: Path, command: str) -> Iterator[None]:
 
 
 def _sign(path: Path, command: str) -> None:
-    """Written over the old text: truncating first would need a new block on a full disk."""
+    """Writes the holder's name over the old one, since truncating fails on a full disk."""
     with path.open("r+") as file:
         file.write(f"canewatch {command}, pid {os.getpid()} on {socket.gethostname()}".ljust(200))
 
 
 def owner(data: Path) -> str | None:
+    """Returns the command that holds the folder, or None."""
     try:
         with (data / _OWNER_FILE).open() as file:
             return None if _try_lock(file, fcntl.LOCK_SH) else file.read().strip() or "canewatch"
@@ -55,9 +56,9 @@ def owner(data: Path) -> str | None:
 
 @contextmanager
 def writing(data: Path, command: str | None = None, *, wait: bool = True) -> Iterator[bool]:
-    """Held during each round of work, so that other commands can act between two rounds.
+    """Takes the write lock, and yields whether it was had. The daemon holds it for each round.
 
-    A command that waits holds the queue, which keeps a busy daemon from overtaking it.
+    A command that waits for it holds the queue lock, so that a busy daemon cannot overtake it.
     """
     with (data / "queue.lock").open("a") as queue, (data / _WRITER_FILE).open("a") as file:
         if wait:
@@ -72,7 +73,7 @@ def writing(data: Path, command: str | None = None, *, wait: bool = True) -> Ite
 
 
 def last_writer(data: Path) -> str:
-    """The command that last made the daemon wait."""
+    """Returns the command that last made the daemon wait."""
     with suppress(OSError, ValueError):
         return (data / _WRITER_FILE).read_text().strip() or "another command"
     return "another command"

@@ -1,1 +1,1 @@
-"""Alerts: raised from the detector's calls, kept in the ledger, and sent from there."""
+"""Alerts are raised from the detector's calls, kept in the ledger, and sent from there."""

@@ -1,9 +1,7 @@
-"""The lines that tell of a cut or retract one, with ids that outlast a restore.
+"""Harvest alerts and their retractions, with ids that stay the same after a restore.
 
-An id comes of the place, the season and how often that place was alerted before. So a station that
-finds a cut again gives it the same id, although its date may now differ by a day or two.
-
-Enough geometry to tell whether two alerts speak of one place.
+An id is a hash of the place, the season and how often that place was alerted before. So a station
+that finds a cut again gives it the same id, although its date may now differ by a day or two.
 """
 
 from collections.abc import Callable
@@ -20,25 +18,24 @@ from ...store.ledger.alerts import Alert, Line
 from .lines import id_of, new_line, now
 
 _EARTH_KM = 6371
+_RESTORED, _PRESUMED = "restored", "presumed told"
+_CATCHING_UP_DAYS = 7
 
 
 def kilometres(lon: ArrayLike, lat: ArrayLike) -> NDArray[Any]:
-    """From the Earth's centre, along a last axis of three."""
+    """Returns Earth-centred x, y and z in kilometres, along the last axis."""
     lon, lat = np.radians(lon), np.radians(lat)
     directions = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
     return _EARTH_KM * np.stack(directions, axis=-1)
 
 
 def radius_km(hectares: ArrayLike) -> NDArray[Any]:
+    """Returns the radius of a circle of this area."""
     return np.sqrt(np.asarray(hectares) / 100 / np.pi)
 
 
-_RESTORED, _PRESUMED = "restored", "presumed told"
-_CATCHING_UP_DAYS = 7
-
-
 def note_restore(ledger: Ledger) -> None:
-    """Notes the day on which a backup is first run."""
+    """Records the day on which a station first runs from a backup."""
     if ledger.fact(IS_A_BACKUP):
         with ledger.transaction():
             ledger.set_fact(_RESTORED, [*(ledger.fact(_RESTORED) or ()), now().toordinal()])
@@ -46,18 +43,18 @@ def note_restore(ledger: Ledger) -> None:
 
 
 def is_lately_restored(ledger: Ledger) -> bool:
-    """Whether scenes that the lost station had read may still be coming again."""
+    """Returns whether scenes that the lost station had read may still be arriving again."""
     today = now().toordinal()
     return any(0 <= today - day <= _CATCHING_UP_DAYS for day in ledger.fact(_RESTORED) or ())
 
 
 def note_presumed(ledger: Ledger, numbers: range) -> None:
-    """These alerts are not sent, since the receivers may have had them. Their retractions are."""
+    """Records alerts that the receivers may have had, so that their retractions are sent."""
     ledger.set_fact(_PRESUMED, [*(ledger.fact(_PRESUMED) or ()), [numbers.start, numbers.stop]])
 
 
 class CutLines:
-    """Writes one season's harvest alerts, in one transaction."""
+    """Makes the lines of one season's harvest alerts, within one transaction."""
 
     def __init__(
         self, ledger: Ledger, stream: str, season: int, is_news: Callable[[Line], bool]
@@ -68,7 +65,7 @@ class CutLines:
         self._given = set[str]()  # ids that may not be on record yet
 
     def new(self, place: object, **facts: Any) -> Line:
-        # A cut after a restore cannot have been told, so it must not take the id of a lost alert.
+        # A cut after a restore cannot have been sent, so it must not take the id of a lost alert.
         day = date.fromisoformat(facts["harvest_date"]).toordinal()
         restores = [each for each in self._restores if each < day]
         origins = ([self._facts, place, restores, number] for number in count())
@@ -83,7 +80,7 @@ class CutLines:
 def retract(ledger: Ledger, alerts: list[Alert]) -> None:
     presumed = [range(*each) for each in ledger.fact(_PRESUMED) or ()]
     for number, line, _ in alerts:
-        was_told = not line["backfill"] or any(number in each for each in presumed)
-        facts = line | {"kind": "retraction", "retracts": line["id"], "backfill": not was_told}
+        was_sent = not line["backfill"] or any(number in each for each in presumed)
+        facts = line | {"kind": "retraction", "retracts": line["id"], "backfill": not was_sent}
         retraction = new_line(["retraction", line["id"]], **facts)
         ledger.alerts.add([Alert(ledger.alerts.last_number() + 1, retraction, [])])

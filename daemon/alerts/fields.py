@@ -1,7 +1,8 @@
-"""A field's alerts: one when it is cut, another for a second part, and a retraction if wrong.
+"""Raises a field's alerts: one when it is cut, another for a second part, a retraction if wrong.
 
-What a field has been told is read from the alerts themselves. Its cells are claimed too, only so
-that nothing is told twice when the file of fields is set, redrawn or taken away.
+What was already reported of a field is read from the alerts themselves. An alert also claims its
+field's cells, so that no cut is reported twice when the file of fields is added, redrawn or
+removed.
 """
 
 from collections import defaultdict
@@ -26,13 +27,14 @@ if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fiel
     from ...land.fields import Fields
 
 _DATE_KEYS = ("harvest_date", "earliest", "latest")
-# Of a field's vote. Edges are seldom claimed, so an alert for all of it holds only the second.
+# These are shares of a field's vote. Edge cells are seldom claimed, so an alert for a whole field
+# holds only about the second share.
 _LEAST_INHERITED, _WHOLLY_INHERITED = 0.4, 0.7
 
 
 @dataclass
 class _OpenAlerts:
-    """A season's standing alerts, as far as this number."""
+    """Holds a season's open alerts, up to the alert numbered `through`."""
 
     through: int = 0
     places: dict[str, tuple[int, int]] = field(default_factory=dict)  # field and number, by id
@@ -46,11 +48,13 @@ class FieldAlerter:
         self._seasons: dict[int, _OpenAlerts] = {}
 
     def tell(self, survey: Survey, lines: CutLines) -> tuple[int, int]:
-        """How many alerts it raised, and retracted. It must be the first to add any in a
-        transaction, since it remembers those that it finds."""
+        """Raises and retracts what is due, and returns the two counts.
+
+        It must be the first to add alerts in a transaction, since it caches those that it finds.
+        """
         board, alerts = Board.load(self._site.folder, survey.season), self._ledger.alerts
         if not board or (board.groups, board.ids) != (self._fields.groups, self._fields.ids):
-            return 0, 0  # it froze with other fields
+            return 0, 0  # the season was frozen with other fields
         alerted, verdicts = self._open_alerts(survey.season), board.verdicts
         unsettled = _fields_to_check(verdicts, alerted)
         inherited = self._inherited(survey, alerted) if unsettled and alerted.has_others else {}
@@ -71,7 +75,7 @@ class FieldAlerter:
         return len(due), len(wrong)
 
     def claim_again(self, survey: Survey, alerts: list[Alert]) -> None:
-        """For alerts that have been put back on record."""
+        """Claims the cells of alerts that were recovered from the journal."""
         owners = {self._field_of(alert.line): alert.number for alert in alerts}
         claimed = self._claim(survey, {n: alert for n, alert in owners.items() if n is not None})
         for alert, blocks in claimed.items():
@@ -98,7 +102,7 @@ class FieldAlerter:
         return alerted
 
     def _inherited(self, survey: Survey, alerted: _OpenAlerts) -> dict[int, list[Piece]]:
-        """By field, what other alerts have already told of its ground."""
+        """Returns, for each field, what other alerts have already reported of its ground."""
         fields, own = self._fields, [alert for _, alert in alerted.places.values()]
         votes, claimed, newest = np.zeros((3, len(fields)))
 
@@ -111,7 +115,7 @@ class FieldAlerter:
             votes += np.bincount(numbers, share**VOTE_POWER, len(fields))
             claimed += np.bincount(numbers, share**VOTE_POWER * (alerts > 0), len(fields))
             held = np.flatnonzero(alerts)
-            held = held[np.argsort(share[held], kind="stable")]  # so that the purest cell's stays
+            held = held[np.argsort(share[held], kind="stable")]  # the purest cell is written last
             newest[numbers[held]] = alerts[held]
         return {
             number: [_piece_of(self._ledger.alerts.get(int(newest[number])).line, share)]
@@ -120,7 +124,10 @@ class FieldAlerter:
         }
 
     def _claim(self, survey: Survey, alerts: dict[int, int]) -> dict[int, list[int]]:
-        """`alerts` are by field. Each takes the free cells of which its field has the most."""
+        """Gives each field's alert the free cells in which that field has the largest share.
+
+        `alerts` maps fields to alert numbers. Returns the blocks in which each alert lies.
+        """
         fields, blocks = self._fields, defaultdict[int, list[int]](list)
         alert_of = np.zeros(len(fields), np.uint32)
         alert_of[list(alerts)] = list(alerts.values())
@@ -130,7 +137,7 @@ class FieldAlerter:
             most, owners = np.zeros(claims.alert.size, share.dtype), claims.alert.reshape(-1)
             np.maximum.at(most, cells, share)
             taken = (share == most[cells]) & (owners[cells] == 0) & (alert_of[numbers] > 0)
-            owners[cells[taken]] = alert_of[numbers[taken]]  # with no share, so none is ever lost
+            owners[cells[taken]] = alert_of[numbers[taken]]  # share 0: never counted as lost
 
         for block, shares in fields.shares.items():
             for alert in np.unique(alert_of[shares.field]).tolist():
@@ -144,7 +151,7 @@ class FieldAlerter:
         days = [day_of(board.season, day) for day in piece[1:]]
         (lon, lat), hectares = fields.centres[number].tolist(), fields.hectares[number].item()
         return lines.new(
-            # With roughly where it lies, as another mill's station may post to the same receiver.
+            # The rough position is included, as another mill may post to the same receiver.
             [fields.groups[number], fields.ids[number], round(lon, 1), round(lat, 1)],
             zone=zone and zone.id,
             zone_name=zone and zone.name,
@@ -165,7 +172,7 @@ def _piece_of(line: Line, share: float) -> Piece:
 
 
 def _fields_to_check(verdicts: Verdicts, alerted: _OpenAlerts) -> list[int]:
-    """The fields that may be owed something. Most were told long ago just what is known now."""
+    """Returns the fields that may need an alert. Most already have one that is up to date."""
     share, day = np.zeros((2, len(verdicts.cut)))
     for number, pieces in alerted.pieces.items():
         for piece in pieces.values():

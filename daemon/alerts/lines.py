@@ -1,4 +1,4 @@
-"""What an alert says, and the alerts that are about the station and not about the crop."""
+"""The keys and the id of an alert's line, and notices, which are alerts about the station."""
 
 import hashlib
 import json
@@ -32,7 +32,7 @@ def id_of(origin: object) -> str:
 
 
 def new_line(origin: object, **facts: Any) -> Line:
-    """Its id comes of `origin` alone, which must tell it from every other alert."""
+    """Returns a line whose id is a hash of `origin`, which no other alert may share."""
     line = dict.fromkeys(_KEYS) | {"backfill": False} | facts
     return line | {"id": id_of(origin), "raised": f"{now():%Y-%m-%dT%H:%M:%SZ}"}
 
@@ -44,7 +44,10 @@ def raise_notice(
     stream: str | None,
     message: str,
 ) -> Line:
-    """Call it inside the transaction that notes the change, and a kill cannot double it."""
+    """Records an alert about the station, and returns its line.
+
+    Call it inside the transaction that records the change, so that a kill cannot repeat it.
+    """
     with ledger.transaction():
         number = ledger.alerts.last_number() + 1
         line = new_line([number, time.time()], kind=kind, stream=stream, message=message)

@@ -1,4 +1,4 @@
-"""Which cuts are news to the receivers. The rest are backfill: written down, and not sent."""
+"""Decides which cuts are news to the receivers. The rest are backfill: recorded, but not sent."""
 
 import time
 from datetime import date
@@ -23,7 +23,10 @@ def note_new_stream(ledger: Ledger, name: str) -> None:
 
 
 def note_resumption(ledger: Ledger, name: str, newest: int, received: float) -> None:
-    """A scene has come that is newer than the one of day `newest`, which came at `received`."""
+    """Records a gap in a stream's arrivals, when a scene newer than all others comes.
+
+    `newest` is the day of the newest earlier scene, and `received` is the time when it arrived.
+    """
     last_heard = day_at(received)
     if (today := now().toordinal()) - last_heard >= _LEAST_SILENCE_DAYS:
         silences = [*(ledger.fact(f"silences:{name}") or ()), [newest, last_heard, today]]
@@ -31,7 +34,10 @@ def note_resumption(ledger: Ledger, name: str, newest: int, received: float) -> 
 
 
 def _oldest_news(ledger: Ledger, name: str, backfill_days: int) -> int:
-    """What was news when a live stream fell silent is still news for a while after it resumes."""
+    """Returns the earliest harvest day that is still news.
+
+    What was news when a live stream fell silent remains news for a while after it resumes.
+    """
     usual, oldest = min(_USUAL_SILENCE_DAYS, backfill_days / 2), now().toordinal() - backfill_days
     before_outages = (
         last_heard - backfill_days
@@ -43,7 +49,7 @@ def _oldest_news(ledger: Ledger, name: str, backfill_days: int) -> int:
 
 
 class NewsFilter:
-    """Judges one season's cuts. A round must raise its retractions before it asks."""
+    """Judges one season's cuts. A round must record its retractions before it asks."""
 
     def __init__(self, ledger: Ledger, name: str, season: int, backfill_days: int) -> None:
         self._ledger, self._name, self._season = ledger, name, season
@@ -51,7 +57,7 @@ class NewsFilter:
 
     @cached_property
     def _sent_by_others(self) -> "_Places":
-        """A stream that takes over from another, on a new grid say, finds that one's cuts again."""
+        """Returns the cuts sent before this stream was added, which it may find again."""
         added = self._ledger.fact(f"added:{self._name}") or {"alert": 0}
         since = iso(self._oldest - _SAME_CUT_DAYS)
         return _Places(self._ledger.alerts.sent_cuts(added["alert"], since))
@@ -83,7 +89,7 @@ class _Places:
 
 
 def _replaces(cut: Line, retraction: Line) -> bool:
-    """Of two lines that lie near each other. A field's is no word on the field next door."""
+    """Returns whether a cut replaces a retracted one nearby, and is not just its neighbour."""
     if not (cut["field"] and retraction.get("field")):
         return True
     apart = np.linalg.norm(

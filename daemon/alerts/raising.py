@@ -1,6 +1,7 @@
-"""The alerts as a product. They are history, and so have no files to verify or rebuild.
+"""Raises and retracts a stream's harvest alerts.
 
-Raises and retracts a stream's harvest alerts.
+The engine runs this as the product `ALERTS`. Alerts are history, so they have no files to verify or
+rebuild.
 """
 
 from collections.abc import Iterator
@@ -61,7 +62,7 @@ class Raiser(History):
         append_new_alerts(self.ledger, self.site.data)
 
     def blocks_to_survey(self, season: int) -> list[int]:
-        """A block whose calls are stale by now has failed, and must not hold up the others."""
+        """Returns the blocks with current calls. One that failed must not delay the others."""
         site, is_stale = self.site, self.ledger.products.is_stale
         return [
             block
@@ -75,7 +76,7 @@ class Raiser(History):
         return Survey(self.ledger, self.site, season, today, self._hectares, threads)
 
     def due(self, survey: Survey, blocks: list[int]) -> Iterator[Cuts]:
-        """The caller claims each lot before it takes the next."""
+        """Yields the cuts to alert in batches. The caller claims each before it takes the next."""
         site, season = self.site, survey.season
         if season not in self._zone_hectares or not site.land.is_fixed:
             self._zone_hectares[season] = zone_hectares(site, season, self._hectares)
@@ -89,16 +90,16 @@ class Raiser(History):
         self.ledger.alerts.add(map(Alert, count(first), written, places))
 
     def _today(self, season: int) -> int:
-        """The newest scene's day of the season's year, kept within what a map can hold."""
+        """Returns the newest scene's day of the season's year, within what a map can hold."""
         newest = self.ledger.scenes.extent(self.site.name).stop - 1
         return max(min(newest - day_of(season, 0), 30_000), 0)
 
     def _retract(self, survey: Survey, blocks: list[int]) -> int:
-        """The alerts of which most is no longer called."""
+        """Retracts the alerts of which most is no longer called, and returns their count."""
         alerts, (owners, hectares) = self.ledger.alerts, survey.lost(blocks)
         numbers, owner = np.unique(owners, return_inverse=True)
         lost, whole = np.bincount(owner, hectares), np.array(alerts.hectares(numbers.tolist()))
-        rounding = 0.01  # of a line's area, by which exactly half must not become most
+        rounding = 0.01  # a line's area is rounded, and exactly half must not count as most
         overturned = [alerts.get(n) for n in numbers[2 * lost > whole + rounding].tolist()]
         retract(self.ledger, overturned)
         survey.free(overturned)
@@ -118,8 +119,8 @@ class Raiser(History):
         )
         lon, lat = site.stream.grid.lonlat(cuts.mean(pixels.row), cuts.mean(pixels.col))
         hectares, confidence = cuts.total(pixels.hectares), cuts.mean(pixels.confidence)
-        # A cut goes by its first cell. Parts that were told one by one, and are found again as a
-        # whole, then have the id of one of those parts.
+        # A cut is identified by its first cell. If parts were alerted one by one and are found
+        # again as a whole, the whole then has the id of one of those parts.
         first = np.full(len(hectares), np.iinfo(np.int64).max)
         width = site.stream.grid.width
         np.minimum.at(first, cuts.label, pixels.row.astype(np.int64) * width + pixels.col)
@@ -141,7 +142,7 @@ class Raiser(History):
 
 
 def _in_batches(survey: Survey, blocks: list[int]) -> Iterator[CutPixels]:
-    """The pixels to alert: all at once, unless a backfill has too many for memory."""
+    """Yields the pixels to alert: all at once, unless a backfill has too many for memory."""
     batches = (
         survey.fresh(blocks[first : first + _BLOCKS_AT_ONCE])
         for first in range(0, len(blocks), _BLOCKS_AT_ONCE)

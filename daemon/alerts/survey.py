@@ -1,4 +1,4 @@
-"""Holds the detector's calls against the pixels that alerts have claimed, block by block."""
+"""Compares the detector's calls with the pixels that alerts have claimed, block by block."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +16,7 @@ from ...store.ledger.alerts import Alert, Claims
 from ...store.variables import CALL_VARIABLES, DAY
 from ..products.site import Site
 
-# A call that no look has overturned in this long is as sure as it will get.
+# A call that no observation has overturned in this long is as sure as it will get.
 _LASTING_CONFIDENCE, _LASTING_DAYS = 50, 16
 Found = TypeVar("Found")
 
@@ -27,16 +27,16 @@ class Survey:
     site: Site
     season: int
     today: int  # the newest scene's day of the season's year
-    hectares: Column  # of the whole grid's cells
+    hectares: Column  # the area of each cell of the grid
     threads: int
 
     def lost(self, blocks: list[int]) -> tuple[Column, Column]:
-        """For each claimed pixel that is no longer called: its alert, and its hectares."""
+        """Returns the alert and the hectares of each claimed pixel that is no longer called."""
         alerts, hectares = zip(*self.on_each(blocks, self._lost), strict=True)
         return np.concatenate(alerts), np.concatenate(hectares)
 
     def fresh(self, blocks: list[int]) -> list[CutPixels]:
-        """For each block, the pixels that are surely cut and that no alert has claimed."""
+        """Returns, for each block, the pixels that are surely cut and not yet claimed."""
         return self.on_each(blocks, self._fresh)
 
     def free(self, alerts: list[Alert]) -> None:
@@ -48,7 +48,7 @@ class Survey:
         self.change(sorted({block for alert in alerts for block in alert.blocks}), free)
 
     def claim(self, cuts: Cuts, first_number: int) -> list[list[int]]:
-        """For alerts that are numbered like the cuts. Gives the blocks in which each lies."""
+        """Claims each cut's pixels for alert `first_number + label`, and returns its blocks."""
         blocks, pixels = self.site.stream.blocks, cuts.pixels
         holding = pixels.row // blocks.size * blocks.across + pixels.col // blocks.size
 
@@ -123,12 +123,12 @@ def _deserve_alerts(calls: Calls, wanted: Alerting, today: int) -> Column:
     is_sure = calls.confidence >= min(wanted.min_confidence, MOST_ASKED_CONFIDENCE)
     # Haze that the cloud mask missed can pass for a cut, but seldom for days on end.
     has_waited = calls.latest <= today - wanted.wait_days
-    # One that is cut only in part is likely to be a neighbour's edge, and waits for its field.
+    # A pixel that is only partly cut is probably a neighbour's edge, and waits for its field.
     return (is_sure | has_lasted) & has_waited & (calls.share >= wanted.min_share)
 
 
 def zone_hectares(site: Site, season: int, hectares: Column) -> Column:
-    """The crop of each zone, by its number; what lies outside them all is boundless."""
+    """Returns the crop area of each zone. Zone 0, outside them all, counts as infinite."""
     land, totals = site.land, np.zeros(len(site.land.zones) + 1)
     for block in land.crop_blocks(season) if land.zones else ():
         crop, cells = land.crop(season, block), hectares[site.stream.blocks.window(block).slices]

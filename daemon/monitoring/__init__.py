@@ -1,1 +1,1 @@
-"""How it is going: status, the page, outages and the daily summary."""
+"""What the station reports about itself: status, notices and comparisons of sensors."""

@@ -1,6 +1,7 @@
-"""One alert when a fault has lasted, and one when it is mended.
+"""Reports on the station itself: outages, lasting faults and the daily summary.
 
-One alert when a stream's scenes stop coming, and one when they resume.
+An outage or a fault raises one alert when it has lasted, and one when it ends. The summary is a
+line in the log.
 """
 
 import math
@@ -16,12 +17,14 @@ from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
 from ..alerts.lines import new_line, now, raise_notice
 from ..alerts.sending.receivers import Receiver
+from ..process.disk import free_megabytes
 from ..process.log import log
 from .status.report import station_status
 from .status.streams import USUAL_OUTAGE_HOURS
 from .status.verdict import Finding, findings
 
 _COMPOSITE_DELAY_DAYS = 16  # a provider publishes a composite well after its last day
+_FAULTS, _SUMMARY = "faults", "daily summary"
 
 
 def in_outage(ledger: Ledger, stream: str) -> bool:
@@ -29,13 +32,16 @@ def in_outage(ledger: Ledger, stream: str) -> bool:
 
 
 def resume_outage(ledger: Ledger, stream: str, *, is_on: bool) -> None:
-    """For a recovered ledger, so that neither its start nor its end is told twice."""
+    """Restores an outage in a recovered ledger, so that no alert about it is repeated."""
     since = {"last_received": ledger.summary.last_arrival(stream) or 0}
     ledger.update_fact(f"outage:{stream}", since if is_on else None)
 
 
 def check_outages(ledger: Ledger, station: Station) -> None:
-    """To be called once the inbox is read, or the daemon's own downtime would pass for one."""
+    """Raises an alert for each stream whose scenes have stopped or resumed.
+
+    Call it after the inbox is read, or the daemon's own downtime would look like an outage.
+    """
     for name in ledger.streams.names():
         if not (stream := station.streams.get(name)) or stream.retired:
             if in_outage(ledger, name):
@@ -84,15 +90,13 @@ def _announce_recovery(ledger: Ledger, station: Station, name: str, news: str, h
     log.info("scenes are coming again", stream=name, hours=hours)
 
 
-_FAULTS = "faults"
-
-
 def _since(was: dict[str, Any], finding: Finding, moment: float) -> float | None:
-    """No time counts while it is too slight ever to be told."""
+    """Returns when a fault began, or None while it is too slight ever to raise an alert."""
     return min(was.get("since") or moment, moment) if math.isfinite(finding.patience) else None
 
 
 def tell_faults(ledger: Ledger, station: Station) -> None:
+    """Raises an alert for each fault in the status that has lasted, and for each that has ended."""
     moment, before = time.time(), ledger.fact(_FAULTS) or {}
     found = {each.topic: each for each in findings(station_status(station)) if each.topic}
     faults = {
@@ -128,3 +132,22 @@ def send_ledger_failure(receivers: list[Receiver], error: UserError) -> None:
     line = new_line(message, kind="fault", message=message)
     for receiver in receivers:
         receiver.attempt([line])
+
+
+def summarise_if_due(ledger: Ledger, station: Station) -> None:
+    """Logs a summary after midnight UTC. The last is on record, so downtime only delays it."""
+    last, moment, alerts = ledger.fact(_SUMMARY), now(), ledger.alerts.last_number()
+    since = datetime.fromisoformat(last["time"]) if last else None
+    if since and since.date() == moment.date():
+        return
+    ledger.set_fact(_SUMMARY, {"time": moment.isoformat(), "alerts": alerts})
+    if since is None:
+        return
+    log.info(
+        "daily summary",
+        since=f"{since:%Y-%m-%dT%H:%M:%SZ}",
+        **ledger.summary.files_since(since.timestamp()),
+        alerts=alerts - last["alerts"],
+        undelivered=sum(ledger.alerts.undelivered().values()),
+        free_megabytes=round(free_megabytes(station.data)),
+    )

@@ -1,4 +1,8 @@
-"""While two sensors fly together, an estimate of how one's NDVI goes over into the other's."""
+"""Estimates the linear relation between two sensors' NDVI while both are in orbit.
+
+The inputs are a stream's scenes of the last 64 days that both satellites share. The fit itself is
+in `products/comparison.py`.
+"""
 
 from contextlib import suppress
 from dataclasses import asdict
@@ -19,14 +23,17 @@ _DAYS, _MOST_BLOCKS = 64, 32
 
 
 def estimate_overlaps(ledger: Ledger, site: Site) -> None:
-    """For each satellite of another sensor than the stream's. The last estimate outlives both."""
+    """Stores an estimate for each satellite whose sensor is not the stream's own.
+
+    The last estimate is kept after either satellite has ended.
+    """
     stream, newest = site.stream, ledger.scenes.newest_by_platform(site.name)
     present = [platform for platform in stream.platforms if platform in newest]
     own = [platform for platform in present if sensor_of(platform) == stream.sensor]
     estimates = overlap_estimates(ledger, site.name)
     for platform in (platform for platform in present if own and platform not in own):
         last_days = {against: min(newest[platform], newest[against]) for against in own}
-        # The first of the stream's own, unless it had ended when another still flew.
+        # The reference is the stream's first satellite, unless it ended well before another.
         against = next(p for p in own if last_days[p] > max(last_days.values()) - _DAYS)
         with suppress(UserError, Damaged):  # too little is shared yet; `verify` is for damage
             known = estimates.get(platform, {})
@@ -40,7 +47,7 @@ def estimate_overlaps(ledger: Ledger, site: Site) -> None:
 def _estimate(
     ledger: Ledger, site: Site, platform: str, against: str, last_day: int, known: dict[str, Any]
 ) -> dict[str, Any] | None:
-    """None if it would rest on the same days as the known one, or on fewer."""
+    """Returns a new estimate, or None if it would use no more days than the known one."""
     scenes = scenes_in_use(ledger, site.name, site.stream, range(last_day - _DAYS, last_day + 1))
     met = meetings(scenes, platform, against)
     basis = {"against": against, "until": iso(last_day), "days": len(met)}

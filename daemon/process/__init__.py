@@ -1,1 +1,1 @@
-"""What any part of the daemon may need: the log, its pulse, systemd and the disk."""
+"""What any part of the daemon may need: the log, the heartbeat, and checks of the disk."""

@@ -1,4 +1,4 @@
-"""Telling a full disk from other faults, and the pause that it calls for."""
+"""Recognises a full disk among other faults, and logs the pause that it causes."""
 
 import os
 import shutil
@@ -16,16 +16,16 @@ from .log import NO_ROOM, flush_log, log
 _LEAST_MEGABYTES = 1  # whatever the station file says, the ledger needs some
 # SQLite calls only ENOSPC in its main files "full"; a quota is a failed write to it.
 _SQLITE_FULL = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
-# C libraries such as GDAL pass on only the words.
+# C libraries such as GDAL pass on only a message.
 _NO_ROOM_MESSAGES = (*map(os.strerror, NO_ROOM), "Free disk space available is")
 
 
 class DiskFull(OSError):
-    """Says where room is lacking."""
+    """A disk has no room. The message says which."""
 
 
 def lack_of_room(error: BaseException | None) -> str | None:
-    """The full disk behind an error, if there is one, however a library has wrapped it."""
+    """Returns the message of the full disk behind an error, however it is wrapped, or None."""
     while error:
         if (
             isinstance(error, DiskFull)
@@ -46,7 +46,7 @@ def free_megabytes(folder: Path) -> float:
 
 
 def try_writing(folder: Path) -> None:
-    """Raises if the disk takes nothing more. Unlike its free space, this tells of a quota too."""
+    """Raises if the disk accepts no more data. Unlike the free space, this reveals a quota."""
     with tempfile.TemporaryFile(dir=folder) as probe:
         probe.write(os.urandom(2**16))
 
@@ -70,7 +70,7 @@ def as_far_as_room_allows() -> Iterator[None]:
 
 
 class DiskPause:
-    """Announced once, however many attempts fail."""
+    """Logs the start and the end of a pause once, however many attempts fail."""
 
     def __init__(self) -> None:
         self.reason: str | None = None

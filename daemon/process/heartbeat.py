@@ -1,6 +1,7 @@
-"""Signs of life, for systemd and for `canewatch status`.
+"""Reports the daemon's liveness to systemd and to `canewatch status`.
 
-Telling systemd how the daemon is, as sd_notify(3) does. Silent under any other parent.
+The sd_notify(3) protocol is one datagram, so it is written here instead of needing libsystemd.
+Nothing is sent if systemd did not start the process.
 """
 
 import os
@@ -16,6 +17,7 @@ from typing import Any
 from ...store.heartbeat import WAITING, Heartbeat, write_heartbeat
 
 _SEND_TIMEOUT_SECONDS = 1
+_REPORT_SECONDS = 2
 
 
 def notify(**fields: object) -> None:
@@ -34,14 +36,11 @@ def notify_reloading() -> None:
 
 
 def watchdog_seconds() -> float | None:
-    """How long systemd lets this process go without a sign of life."""
+    """Returns how long systemd lets this process go without a ping, or None for no limit."""
     microseconds, pid = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
     if microseconds.isdecimal() and os.environ.get("WATCHDOG_PID", pid) == pid:
         return int(microseconds) / 1e6 or None
     return None
-
-
-_REPORT_SECONDS = 2
 
 
 class HeartbeatReporter:
@@ -51,8 +50,8 @@ class HeartbeatReporter:
         self._next_ping, self._status = 0.0, ""
 
     def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
-        """Only the working thread calls this, so a hang starves the watchdog."""
-        # Waiting is no advance, though a restart would not end it either.
+        """Records progress. Only the working thread calls it, so a hang trips the watchdog."""
+        # Waiting is not progress, though a restart would not end it either.
         is_still_waiting = activity == self._latest.activity == WAITING
         since = self._latest.monotonic if is_still_waiting else time.monotonic()
         self.note(monotonic=since, activity=activity, backlog=backlog, paused=paused)
@@ -74,13 +73,13 @@ class HeartbeatReporter:
             notify(STATUS=status)
 
     def ready(self) -> None:
-        self._status = ""  # systemd has been shown another since
+        self._status = ""  # systemd may have been sent another status since
         notify(READY=1)
         self.report()
 
     @contextmanager
     def reporting(self, data: Path) -> Iterator[None]:
-        """A thread repeats the latest beat, with that beat's time: it cannot hide a hang."""
+        """Repeats the latest beat on a thread. The beat keeps its time, so a hang still shows."""
         done = threading.Event()
 
         def repeat() -> None:

@@ -1,4 +1,4 @@
-"""The log: a structured line for each event, on standard error."""
+"""Writes the log: one structured line for each event, on standard error."""
 
 import errno
 import logging
@@ -23,7 +23,7 @@ _COLOURS = {"debug": 2, "info": 32, "warning": 33, "error": 31, "critical": 31}
 
 
 class _StandardError:
-    """Never fails the work that logs. Lines that find the disk full are held until it has room."""
+    """Writes without ever raising. Lines that meet a full disk are held until it has room."""
 
     def __init__(self) -> None:
         self._held, self._lock = bytearray(), threading.RLock()
@@ -55,12 +55,12 @@ _standard_error = _StandardError()
 
 
 def flush_log() -> None:
-    """Raises if the log's disk is full."""
+    """Writes the held lines, and raises if the log's disk is still full."""
     _standard_error.flush()
 
 
 def _quoted(value: object) -> str:
-    """File names may hold anything, but one event stays one line."""
+    """Returns a value as text on one line, since a file's name may hold any character."""
     text = str(value)
     return text if text.isprintable() and text and " " not in text else repr(text)
 
@@ -93,7 +93,7 @@ def _filter_detail(with_detail: bool, _: Any, __: str, event: Any) -> Any:
 
 
 def _goes_to_the_journal() -> bool:
-    """The variable is inherited even where standard error has been sent elsewhere."""
+    """Compares the descriptor, since JOURNAL_STREAM is inherited even after a redirection."""
     try:
         status = os.fstat(sys.stderr.fileno())
     except (OSError, ValueError):

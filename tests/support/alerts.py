@@ -1,4 +1,4 @@
-"""Cuts that a test draws, and a receiver on loopback."""
+"""Helpers that draw cuts, and a receiver on loopback."""
 
 import json
 import threading
@@ -20,12 +20,12 @@ def journal(station, name="alerts.jsonl"):
 
 
 def told(server):
-    """The lines that a webhook has accepted."""
+    """Returns the lines that a webhook has accepted."""
     return [line for body in server.accepted for line in json.loads(body)["alerts"]]
 
 
 def standing(lines):
-    """The ids of the cuts that whoever reads these lines in order believes in."""
+    """Returns the ids of the alerts that are open after these lines."""
     cuts = set()
     for line in lines:
         cuts = cuts | {line["id"]} if line["kind"] == "harvest" else cuts - {line["retracts"]}
@@ -33,7 +33,7 @@ def standing(lines):
 
 
 def deliver_cut(station, days=range(140, 160), **naming):
-    """The northern half of the grid is cut on day 150."""
+    """Writes scenes in which the northern half of the grid is cut on day 150."""
     for day in days:
         for write, side in ((files.mod09gq, 8), (files.mod09ga, 4)):
             ndvi = np.full((side, side), 0.8)
@@ -42,7 +42,7 @@ def deliver_cut(station, days=range(140, 160), **naming):
 
 
 def call(station, day, share=100, confidence=99):
-    """Puts these calls in the cube as the detector would, and gives the lines that they add."""
+    """Puts these calls in the cube as the detector would, and returns the new alerts."""
     with station.pipeline() as pipeline:
         site, before = pipeline.sites["cane"], pipeline.ledger.alerts.last_number()
         pipeline.engine.update(scheduled=False)

@@ -1,1 +1,1 @@
-"""From the ledger to the receivers."""
+"""Delivery of alerts from the ledger to the receivers."""

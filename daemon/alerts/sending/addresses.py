@@ -1,4 +1,8 @@
-"""Keeps each address's place in the alerts while the list of receivers changes around it."""
+"""Keeps each address's delivery progress while the list of receivers is edited.
+
+A receiver's name is only its position in the list, so progress is stored under a salted hash of its
+address. The stored data calls these hashes "marks".
+"""
 
 import hashlib
 import json
@@ -18,7 +22,7 @@ _RECEIPTS_FILE, _SCRATCH = "receipts.json", ".scratch"
 
 
 def _hash_of(receiver: Receiver, salt: str) -> str:
-    """Slow to compute, since an address may hold a password and the ledger is backed up."""
+    """Returns a slow hash, since an address may hold a password and the ledger is backed up."""
     key = hashlib.scrypt(receiver.address.encode(), salt=salt.encode(), n=2**14, r=8, p=1, dklen=16)
     return f"{_kind(receiver.name)}-{key.hex()}"
 
@@ -28,16 +32,16 @@ def _kind(name_or_hash: str) -> str:
 
 
 def register(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
-    """Gives each receiver's mark, by its name.
+    """Records the present receivers, and returns the hash of each by its name.
 
-    An address that was here before goes on where it was. One that comes as another goes is taken
-    for that one, mended. Any other starts with the next alert.
+    A known address continues where it was. A new address that appears as another disappears is
+    taken for a correction of that one. Any other starts with the next alert.
     """
     registry = ledger.fact(_ADDRESSES) or {"salt": secrets.token_hex(16), "marks": {}, "away": {}}
     hashes = {receiver.name: _hash_of(receiver, registry["salt"]) for receiver in receivers}
-    before = hashes | registry["marks"]  # without a book, nothing is known to have moved
+    before = hashes | registry["marks"]  # without a record, no address has moved
     with ledger.transaction():
-        shutil.rmtree(ledger.data / _SCRATCH, ignore_errors=True)  # what a kill left
+        shutil.rmtree(ledger.data / _SCRATCH, ignore_errors=True)  # a kill may have left it
         alerts = ledger.alerts
         present = {before.get(name, name): alerts.progress(name) for name in alerts.undelivered()}
         gone = {
@@ -65,7 +69,7 @@ def register(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
 def record_progress(
     ledger: Ledger, hashed: str, progress: Progress, refused: Iterable[int] = ()
 ) -> None:
-    """By its mark, since a slow answer may come after a reload has given its name to another."""
+    """Records progress by hash, since a reload may have renamed the receiver meanwhile."""
     with ledger.transaction():
         names = {its_hash: name for name, its_hash in ledger.fact(_ADDRESSES)["marks"].items()}
         if hashed in names and progress.through >= ledger.alerts.progress(names[hashed]).through:
@@ -86,7 +90,7 @@ def set_refused(ledger: Ledger, hashed: str, numbers: Iterable[int]) -> None:
 
 
 def _write_receipts(ledger: Ledger) -> None:
-    """What was delivered, kept outside the ledger too. By id, as numbers are the ledger's own."""
+    """Writes a copy of the progress outside the ledger, with ids in place of alert numbers."""
 
     def id_of(number: int) -> str | None:
         return ledger.alerts.get(number).line["id"] if number else None
@@ -109,7 +113,7 @@ def _write_receipts(ledger: Ledger) -> None:
 
 
 def restore_receipts(ledger: Ledger) -> bool:
-    """Into a ledger that is being recovered. False if there are none."""
+    """Puts the receipts into a ledger that is being recovered. Returns False if there are none."""
     numbers = ledger.alerts.numbers()
     try:
         receipts: dict[str, Any] = json.loads((ledger.data / _RECEIPTS_FILE).read_bytes())

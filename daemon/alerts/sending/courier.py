@@ -1,15 +1,15 @@
-"""Carries alerts from the ledger to the receivers, each on a thread that ingestion never awaits.
+"""Sends alerts from the ledger to the receivers, on one thread and connection for each receiver.
 
-An alert counts as delivered only after the answer, so a kill can repeat one but cannot lose it.
-
-Alerts that a receiver turns down while it takes others. They must not hold up the rest.
+Ingestion never waits for these threads. An alert counts as delivered only after the answer, so a
+kill can repeat one but cannot lose it. An alert that a receiver refuses while it accepts others is
+set aside, so that it does not delay the rest.
 """
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import filterfalse
 
 from ....config.station import Station
 from ....store.ledger import Ledger
@@ -18,14 +18,19 @@ from ...process.log import log
 from .addresses import record_progress, refused_by, register, set_refused
 from .receivers import FAILURES_BEFORE_FALLBACK, Receiver, Refused
 
+_POLL_SECONDS = 0.5
+_LONGEST_BACKOFF_SECONDS = _OFFER_SECONDS = 3600
+_LONGEST_ASKED_SECONDS = 6 * 3600  # caps a receiver's Retry-After
+_GRACE_SECONDS = 1  # at a stop, for an answer that is on its way
+
 
 def _bisect(
     receiver: Receiver, alerts: list[Alert]
 ) -> Iterator[tuple[list[Alert], Refused | None]]:
-    """Sends them in ever smaller parts, in order, and gives each with its outcome.
+    """Sends the alerts in ever smaller parts, in order, and yields each part with its outcome.
 
-    A refusal is one alert's own, as the receiver takes an empty list just before and after it.
-    Otherwise the receiver is to blame, and this ends.
+    A refusal is blamed on one alert only if the receiver accepts an empty list just before and
+    after it. Otherwise the receiver is at fault, and the search ends.
     """
     parts = [alerts]
     while parts and not receiver.attempt([]):
@@ -41,24 +46,13 @@ def _bisect(
             yield part, refusal
 
 
-def _not_overtaken(ledger: Ledger, numbers: list[int]) -> list[Alert]:
-    """Out of turn, one that a later alert has overtaken would leave a false picture."""
-    alerts = [ledger.alerts.get(number) for number in numbers]
-    return [alert for alert in alerts if not ledger.alerts.is_overtaken(alert)]
-
-
-_POLL_SECONDS = 0.5
-_LONGEST_BACKOFF_SECONDS = 3600
-_LONGEST_ASKED_SECONDS = 6 * 3600  # of a receiver's own Retry-After
-_GRACE_SECONDS = 1  # at a stop, for an answer that is on its way
-
-
 class Courier:
     def __init__(self, station: Station, ledger: Ledger, receivers: list[Receiver]) -> None:
-        """To be made before any alert is raised, since a new receiver starts from here."""
+        """Registers the receivers. Call it before raising alerts, as new receivers start here."""
         self._data, self._settings, self._receivers = station.data, station.alerts, receivers
+        self._timeout = station.alerts.timeout_seconds
         self._stop = threading.Event()
-        self._offered = dict[str, float]()  # when each receiver last saw what it had refused
+        self._next_offer: dict[str, float] = {}  # when refused alerts go again, by receiver
         self._hashes = register(ledger, receivers)
 
     @contextmanager
@@ -70,17 +64,13 @@ class Courier:
             self._finish(threads, _GRACE_SECONDS)
 
     def deliver_once(self, cancelled: Callable[[], bool] = lambda: False) -> None:
-        """One attempt, whatever the back-off, that ends within twice the timeout."""
+        """Makes one attempt, whatever the back-off, and returns within twice the timeout."""
         threads, deadline = self._start(self._drain), time.monotonic() + self._timeout
         while any(thread.is_alive() for thread in threads) and not cancelled():
             if time.monotonic() > deadline:
                 break
             time.sleep(0.02)
         self._finish(threads, _GRACE_SECONDS if cancelled() else self._timeout)
-
-    @property
-    def _timeout(self) -> float:
-        return self._settings.timeout_seconds
 
     def _start(self, work: Callable[[Receiver], None]) -> list[threading.Thread]:
         threads = [
@@ -119,19 +109,19 @@ class Courier:
 
     def _follow(self, ledger: Ledger, receiver: Receiver) -> None:
         progress = ledger.alerts.progress(receiver.name)
-        # A restart is how a mended address takes effect, so it ends a back-off.
+        # A restart is how a corrected address takes effect, so it ends a back-off.
         wait = 0 if progress.failures else min(progress.next_attempt - time.time(), receiver.pause)
         while not self._stop.wait(wait):
             progress = self._deliver(ledger, receiver)
             wait = self._pause_after(receiver, progress) if progress else _POLL_SECONDS
 
     def _pause_after(self, receiver: Receiver, progress: Progress) -> float:
-        """Within bounds, since the clock may have been stepped this instant."""
+        """Returns the seconds to the next attempt, capped in case the clock was just stepped."""
         longest = _LONGEST_ASKED_SECONDS if progress.failures else receiver.pause
         return min(progress.next_attempt - time.time(), longest)
 
     def _deliver(self, ledger: Ledger, receiver: Receiver) -> Progress | None:
-        """None if there was nothing to send."""
+        """Sends one batch and returns the new progress, or None if nothing was due."""
         through, failures, _, _ = ledger.alerts.progress(receiver.name)
         if not failures:
             self._offer_refused(ledger, receiver)
@@ -164,7 +154,7 @@ class Courier:
             refused = [part[0].number] if refusal else []
             record_progress(ledger, self._hashes[receiver.name], progress, refused)
             if refusal:
-                self._offered[receiver.name] = time.monotonic()
+                self._next_offer[receiver.name] = time.monotonic() + _OFFER_SECONDS
                 action = "mend the receiver; later alerts go on, and this one is offered each hour"
                 facts = {"receiver": receiver.name, "id": part[0].line["id"], "cause": str(refusal)}
                 log.warning("alert refused and set aside", **facts, action=action)
@@ -173,13 +163,13 @@ class Courier:
         return progress
 
     def _offer_refused(self, ledger: Ledger, receiver: Receiver) -> None:
-        if (
-            time.monotonic() - self._offered.get(receiver.name, -math.inf)
-            < _LONGEST_BACKOFF_SECONDS
-        ):
+        """Sends the alerts that were set aside again, at most once an hour."""
+        if time.monotonic() < self._next_offer.get(receiver.name, 0):
             return
-        hashed, self._offered[receiver.name] = self._hashes[receiver.name], time.monotonic()
+        self._next_offer[receiver.name] = time.monotonic() + _OFFER_SECONDS
+        hashed = self._hashes[receiver.name]
         if numbers := refused_by(ledger, hashed):
-            alerts = _not_overtaken(ledger, numbers)
+            # Out of order, an alert that a later one has overtaken would mislead the receiver.
+            alerts = filterfalse(ledger.alerts.is_overtaken, map(ledger.alerts.get, numbers))
             left = [a.number for a in alerts if self._stop.is_set() or receiver.attempt([a.line])]
             set_refused(ledger, hashed, left)

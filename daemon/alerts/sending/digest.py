@@ -1,6 +1,7 @@
-"""Alerts in words, for e-mail, chat and the terminal.
+"""Formats alerts as text for e-mail, chat and the terminal.
 
-What a digest says of the season, and of each farm.
+A digest is one message for many alerts. With fields, it also gives the totals of the season and of
+each farm.
 """
 
 import math
@@ -17,10 +18,14 @@ from ....store.chunks import Damaged
 from ....store.ledger.alerts import Line
 
 Boards = Mapping[tuple[str, int], Board]  # by stream and season
+_LISTED = 25  # under each heading, and of the farms
+_JOINING_CHARACTERS = 16  # for what a service puts between the title and the body
+# Chat services read these as links, mentions or markup, so names get their full-width forms.
+_ESCAPES = {ord(sign): ord(sign) + 0xFEE0 for sign in "<>[]@*`~|"}
 
 
 def boards_for(data: Path, lines: Iterable[Line]) -> Boards:
-    """One that cannot be read is left out, since the alerts matter more than the totals."""
+    """Loads the boards that the lines refer to. An unreadable one must not stop the alerts."""
     boards = {}
     for stream, season in sorted(
         {(each["stream"], each["season"]) for each in lines if each.get("field")}
@@ -31,7 +36,7 @@ def boards_for(data: Path, lines: Iterable[Line]) -> Boards:
     return boards
 
 
-def season_lines(boards: Boards, language: Language) -> Iterator[str]:
+def _season_lines(boards: Boards, language: Language) -> Iterator[str]:
     several = len({stream for stream, _ in boards}) > 1
     for (stream, season), board in boards.items():
         when = language.say(
@@ -40,17 +45,11 @@ def season_lines(boards: Boards, language: Language) -> Iterator[str]:
         yield f"{f'{stream}: ' * several}{when}: {board.totals().in_words(language)}"
 
 
-def farm_heading(line: Line, boards: Boards, language: Language) -> str:
+def _farm_heading(line: Line, boards: Boards, language: Language) -> str:
     board = boards.get((line["stream"], line["season"]))
     totals = board.by_group.get(line["group"]) if board else None
     name = line["group"] or language.say("Cut")
     return f"{name}: {totals.in_words(language)}" if totals else name
-
-
-_LISTED = 25  # under each heading, and of the farms
-_JOINING_CHARACTERS = 16  # for what a service puts between the title and the body
-# Chat services read these as links, mentions or markup, so names get their full-width twins.
-_ESCAPES = {ord(sign): ord(sign) + 0xFEE0 for sign in "<>[]@*`~|"}
 
 
 class _Section(NamedTuple):
@@ -64,7 +63,7 @@ def source_of(line: Line) -> str:
 
 
 def field_label(line: Line) -> str:
-    """A name is given with its id, since names may repeat on one farm."""
+    """Returns a field's name with its id, since names may repeat on one farm."""
     name, own = line["field_name"], line["field"]
     return name if own in name else f"{own} {name}"
 
@@ -95,9 +94,9 @@ def digest(
     *,
     is_repeat: bool = False,
 ) -> tuple[str, str]:
-    """A title and a body, within `room` characters: corrections, then the largest cuts.
+    """Returns a title and a body within `room` characters: corrections, then the largest cuts.
 
-    An alert and its retraction cancel, unless an earlier attempt may have told the alert.
+    An alert and its retraction cancel, unless an earlier attempt may have delivered the alert.
     """
     withdrawn = {line["retracts"] for line in lines} & {line["id"] for line in lines}
     lines = [line for line in lines if line["id"] not in withdrawn]
@@ -113,7 +112,7 @@ def digest(
     plain = {"Station": notices, "Withdrawn": retractions, "Cut": patches}
     sections = [_plain(language.say(name), own, language) for name, own in plain.items() if own]
     farms = _farms([line for line in cuts if line.get("field")], boards or {}, language)
-    seasons = _escaped_lines(*season_lines(boards or {}, language))
+    seasons = _escaped_lines(*_season_lines(boards or {}, language))
     title = f"canewatch: {summary}"
     room -= len(title) + _JOINING_CHARACTERS
     bodies = _bodies(seasons, sections, farms, language)
@@ -143,13 +142,13 @@ def _plain(heading: str, lines: list[Line], language: Language) -> _Section:
 
 
 def _farms(lines: list[Line], boards: Boards, language: Language) -> list[_Section]:
-    """Those with most cut come first, and each one's fields in the order of their ids."""
+    """Returns a section for each farm, the largest cut area first, with its fields by id."""
     farms = defaultdict[tuple[object, ...], list[Line]](list)
     for line in lines:
         farms[line["stream"], line["season"], line["group"]].append(line)
     return [
         _Section(
-            farm_heading(own[0], boards, language),
+            _farm_heading(own[0], boards, language),
             [describe(line, language, with_farm=False) for line in listed],
             len(own),
         )
@@ -161,7 +160,7 @@ def _farms(lines: list[Line], boards: Boards, language: Language) -> list[_Secti
 def _bodies(
     seasons: str, sections: list[_Section], farms: list[_Section], language: Language
 ) -> Iterator[str]:
-    """Ever shorter: the farms lose their rows, then farms go, then the last section's rows."""
+    """Yields ever shorter bodies. Farms lose rows, then farms go, then other sections lose rows."""
     listed = [_LISTED] * len(sections)
 
     def body(farm_rows: int, farm_count: int) -> str:
@@ -191,7 +190,7 @@ def _text(section: _Section, listed: int, language: Language) -> str:
 
 
 def _length(text: str) -> int:
-    """As the strictest services count: in UTF-16, with two characters for the end of a line."""
+    """Returns the length as the strictest services count it: in UTF-16, with CRLF line ends."""
     return len(text.encode("utf-16-le")) // 2 + text.count("\n")
 
 

@@ -7,8 +7,7 @@ import time
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.monitoring.notices import check_outages
-from canewatch.daemon.monitoring.summary import summarise_if_due
+from canewatch.daemon.monitoring.notices import check_outages, summarise_if_due
 from canewatch.daemon.process.log import configure_log, log
 from canewatch.store.ledger import Ledger
 from support.alerts import journal
@@ -76,7 +75,7 @@ def test_a_plain_log_has_a_line_for_each_file_and_for_each_round(station, option
 
 @pytest.fixture
 def after(station, monkeypatch):
-    """Does a chore some hours on, as a daemon that has just started would."""
+    """Runs a job some hours on, as a daemon that has just started would."""
     start = time.time()
 
     def do(hours, job):
