@@ -104,18 +104,9 @@ def _list(lines: Iterable[dict[str, Any]], ledger: Ledger) -> None:
 
 
 def _export(lines: list[dict[str, Any]], path: Path) -> None:
-    retracted = {line["retracts"] for line in lines}
-    features = [
-        {
-            "type": "Feature",
-            "id": line["id"],
-            "geometry": {"type": "Point", "coordinates": [line["lon"], line["lat"]]},
-            "properties": line,
-        }
-        for line in lines
-        if line["kind"] == "harvest" and line["id"] not in retracted
-    ]
-    text = json.dumps({"type": "FeatureCollection", "features": features})
+    from ..daemon.alerts.lines import as_geojson
+
+    text = json.dumps(collection := as_geojson(lines))
     if path == Path("-"):
         print(text)
         return
@@ -123,18 +114,17 @@ def _export(lines: list[dict[str, Any]], path: Path) -> None:
         path.write_text(text + "\n")
     except OSError as error:
         raise UserError(f"--geojson: {path} cannot be written: {error.strerror}") from None
-    print(f"Wrote {len(features):,} alerts to {shown(path)}.")
+    print(f"Wrote {len(collection['features']):,} alerts to {shown(path)}.")
 
 
 def _send_test(station: Station, stream: str) -> None:
-    from ..daemon.alerts.lines import new_line, now
-    from ..daemon.alerts.sending.receivers import open_receivers
+    from ..daemon.alerts.lines import now
+    from ..daemon.alerts.sending.receivers import open_receivers, send_directly
 
     if not (receivers := open_receivers(station)):
         raise UserError("alerts: there is no receiver; add webhook_url or notify_urls to [alerts]")
     message = f"This is a test, sent at {now():%Y-%m-%d %H:%M:%S} UTC. Alerts will arrive here."
-    line = new_line([stream, message], kind="test", stream=stream, message=message)
-    causes = {receiver.name: receiver.attempt([line]) for receiver in receivers}
+    causes = send_directly(receivers, "test", stream, message)
     for name, cause in causes.items():
         print(f"{name}: failed: {cause}" if cause else f"{name}: sent")
     if any(causes.values()):

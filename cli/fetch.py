@@ -1,7 +1,10 @@
 """`canewatch fetch`."""
 
 import re
+import signal
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from importlib.util import find_spec
 from typing import Annotated
@@ -41,8 +44,9 @@ def fetch(
     if not find_spec("earthaccess"):
         raise UserError(f"fetch: needs the `fetch` extra: {install_command('fetch')}")
     from ..daemon.monitoring.status.streams import today
+    from ..daemon.monitoring.status.text import counted, size
     from ..fetch.connection import FetchError
-    from ..fetch.run import Fetch, list_wanted
+    from ..fetch.run import Fetch, missing_granules, total_bytes
     from ..fetch.wanted import Order
 
     station = load_station(config)
@@ -50,15 +54,52 @@ def fetch(
     if not (days := range(max(first, _FIRST_DAY), min(last, today()) + 1)):
         raise UserError("--since: must not be after --until or today, and MODIS began in 2000")
     streams = [chosen_stream(station, stream)] if stream else list(station.streams)
-    order = Order(station, streams, days, composites)
+    order = Order(station, streams, days, composites, lambda line: print(line, flush=True))
     try:
         if dry_run:
-            list_wanted(order)
+            for granule in (missing := missing_granules(order)):
+                print(granule.name, size(granule.size) if granule.size else "")
+            print(f"It would bring {counted(len(missing), 'file')}, {size(total_bytes(missing))}.")
         else:
-            Fetch(order).run()
+            with _stopping_at_sigterm(), _progress_bar() as advanced:
+                Fetch(order, advanced).run()
     except FetchError as error:
         print(f"canewatch: {error}.", file=sys.stderr)
         raise typer.Exit(1) from None
+
+
+@contextmanager
+def _stopping_at_sigterm() -> Iterator[None]:
+    from ..fetch.run import Stopped
+
+    def stop(*_: object) -> None:
+        raise Stopped("it was stopped before its end", "the next fetch goes on from there")
+
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Shows the bytes downloaded, if standard error is a terminal."""
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.BarColumn(),
+        progress.DownloadColumn(),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 COMMANDS = (fetch,)

@@ -4,21 +4,20 @@ import atexit
 import gc
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..config.errors import UserError
-from ..config.station import Station, load_station
-from ..daemon.process.log import LogFormat, configure_log, log
+from ..config.station import load_station
+from ..daemon.process.log import LogFormat, configure_log
 from ..daemon.signals import Signals
 from .options import DEFAULT_STATION, Scheduler, StationFile, Verbose
 
 if TYPE_CHECKING:
     from ..daemon.pipeline import Pipeline
-    from ..readers.processes.pool import ReaderPool
 
 
 @contextmanager
@@ -45,9 +44,13 @@ def progress_bar(pipeline: "Pipeline") -> Iterator[None]:
 
 
 def require_nothing_set_aside(pipeline: "Pipeline") -> None:
-    if count := pipeline.set_aside:
+    _exit_if_any(pipeline.set_aside)
+
+
+def _exit_if_any(failures: int) -> None:
+    if failures:
         advice = "`canewatch status` says why. Nothing is lost; mend that and run again"
-        print(f"canewatch: {count:,} tasks or files failed, and {advice}.", file=sys.stderr)
+        print(f"canewatch: {failures:,} tasks or files failed, and {advice}.", file=sys.stderr)
         raise typer.Exit(1)
 
 
@@ -85,59 +88,20 @@ def run(
             raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
         (readers := own_readers()).resize(station.workers)
         readers.warm_up("canewatch.daemon.intake.staging")
-        from ..daemon.lifecycle import Daemon
+        from ..daemon.lifecycle import Daemon, run_once
         from ..daemon.process.disk import DiskFull, lack_of_room
         from ..web import serving
 
-        if not once:
-            with _sparing_the_libraries():
+        with _sparing_the_libraries():
+            if not once:
                 Daemon(config, station, readers, signals, serving).run()
-            return
-        try:
-            with _sparing_the_libraries():
-                _run_once(station, readers, signals.stopping, scheduler)
-        except Exception as error:
-            if cause := lack_of_room(error):
-                raise DiskFull(f"the disk is full ({cause})") from None
-            raise
-
-
-def _run_once(
-    station: Station, readers: "ReaderPool", stopping: Callable[[], bool], scheduler: str | None
-) -> None:
-    from ..daemon.alerts.sending.courier import Courier
-    from ..daemon.alerts.sending.receivers import open_receivers
-    from ..daemon.cluster import working_on
-    from ..daemon.monitoring.notices import check_outages, tell_faults
-    from ..daemon.pipeline import open_pipeline
-    from ..daemon.process.disk import lack_of_room, require_room
-    from ..daemon.service import make_room
-    from ..store import locks
-
-    def cancelled() -> bool:
-        require_room(station)
-        return stopping()
-
-    receivers = open_receivers(station)
-    with open_pipeline(station, readers, "run") as pipeline:
-        courier = Courier(station, pipeline.ledger, receivers)
-        try:
-            require_room(station)
-            with working_on(scheduler, pipeline), progress_bar(pipeline):
-                pipeline.run_once(cancelled)
-        except Exception as error:
-            if lack_of_room(error):  # so that the next run may fare better
-                with locks.writing(station.data):
-                    make_room(pipeline, stopping)
-            raise
-        if not stopping():
-            with locks.writing(station.data):
-                check_outages(pipeline.ledger, station)
-                tell_faults(pipeline.ledger, station)
-                pipeline.keep_spare()
-        courier.deliver_once(stopping)
-        require_nothing_set_aside(pipeline)
-        log.info("stopped early" if stopping() else "up to date", **pipeline.ledger.files.counts())
+                return
+            try:
+                _exit_if_any(run_once(station, readers, signals.stopping, scheduler, progress_bar))
+            except Exception as error:
+                if cause := lack_of_room(error):
+                    raise DiskFull(f"the disk is full ({cause})") from None
+                raise
 
 
 COMMANDS = (run,)

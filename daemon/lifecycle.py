@@ -1,4 +1,4 @@
-"""Starts and stops the daemon and the threads beside its loop, and reloads its settings."""
+"""Starts, reloads and stops the daemon, or runs its work once."""
 
 import sqlite3
 import time
@@ -10,18 +10,22 @@ from pathlib import Path
 from ..config.errors import UserError
 from ..config.station import Station, load_station
 from ..readers.processes.pool import ReaderPool
+from ..store import locks
+from ..store.heartbeat import Activity
 from ..store.ledger import known_flaw, note_flaw
 from ..store.ledger.database import LedgerUnusable
+from .alerts.lines import now
 from .alerts.sending.courier import Courier
-from .alerts.sending.receivers import open_receivers
+from .alerts.sending.receivers import open_receivers, send_directly
+from .cluster import working_on
 from .engine.agreement import check_agreement
-from .monitoring.notices import send_ledger_failure
+from .monitoring.notices import check_outages, tell_faults
 from .pipeline import Pipeline, open_pipeline
-from .process.disk import DiskPause, lack_of_room
+from .process.disk import DiskPause, lack_of_room, require_room
 from .process.heartbeat import HeartbeatReporter, notify, notify_reloading
 from .process.log import log
 from .products.site import Site, open_sites
-from .service import Service, log_failure
+from .service import Service, log_failure, make_room
 from .signals import Signals
 
 _RETRY_SECONDS = 2
@@ -48,12 +52,13 @@ class Daemon:
             except LedgerUnusable as error:
                 note_flaw(self._station.data, error)
                 if not self._was_flawed:  # systemd starts it again every half minute
-                    send_ledger_failure(self._receivers, error)
+                    message = f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}."
+                    send_directly(self._receivers, "fault", None, message)
                 raise
             except Exception as error:
                 if cause := lack_of_room(error):  # a disk can be too full even to open the ledger
                     self._pause.begin(cause)
-                    self._heartbeat.beat("paused", paused=self._pause.reason)
+                    self._heartbeat.beat(Activity.PAUSED, paused=self._pause.reason)
                     self._heartbeat.ready()
                 elif self._has_started and isinstance(error, OSError | sqlite3.OperationalError):
                     self._failure = log_failure(error, self._failure)
@@ -126,3 +131,40 @@ class Daemon:
     def _serve_http(self, pipeline: Pipeline) -> None:
         if pipeline.station.http:
             self._server.enter_context(self._serving(pipeline.station, pipeline.sites))
+
+
+def run_once(
+    station: Station,
+    readers: ReaderPool,
+    stopping: Callable[[], bool],
+    cluster: str | None,
+    showing_progress: Callable[[Pipeline], AbstractContextManager[None]],
+) -> int:
+    """Reads the inbox, updates all products and sends alerts. Returns the count of failures."""
+
+    def cancelled() -> bool:
+        require_room(station)
+        return stopping()
+
+    receivers = open_receivers(station)
+    with open_pipeline(station, readers, "run") as pipeline:
+        courier = Courier(station, pipeline.ledger, receivers)
+        try:
+            require_room(station)
+            with working_on(cluster, pipeline), showing_progress(pipeline):
+                pipeline.run_once(cancelled)
+        except Exception as error:
+            if lack_of_room(error):  # so that the next run may succeed
+                with locks.writing(station.data):
+                    make_room(pipeline, stopping)
+            raise
+        if not stopping():
+            with locks.writing(station.data):
+                check_outages(pipeline.ledger, station)
+                tell_faults(pipeline.ledger, station)
+                pipeline.keep_spare()
+        courier.deliver_once(stopping)
+        if not pipeline.set_aside:
+            outcome = "stopped early" if stopping() else "up to date"
+            log.info(outcome, **pipeline.ledger.files.counts())
+        return pipeline.set_aside

@@ -4,7 +4,7 @@ import hashlib
 import re
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -69,7 +69,12 @@ class Granule:
 
 
 def search_catalogue(
-    connection: Connection, address: str, collection: str, tiles: list[str], days: range
+    connection: Connection,
+    address: str,
+    collection: str,
+    tiles: list[str],
+    days: range,
+    report: Callable[[str], None],
 ) -> list[Granule]:
     """Returns the granules of every version of a collection, for these tiles and days."""
     product = collection.removesuffix("_NRT")
@@ -83,16 +88,16 @@ def search_catalogue(
             records = query.get(listed) if listed else []
     except (RuntimeError, ValueError, LookupError, TypeError, AttributeError):
         answer = f"{host_of(address)} does not answer as NASA's catalogue does"
-        raise FetchError(f"{answer}; check fetch.catalogue and any proxy, or try later") from None
+        raise FetchError(answer, "check fetch.catalogue and any proxy, or try later") from None
     if len(records) < listed:
         answer = f"the catalogue gave only {len(records):,} of {listed:,} granules of {collection}"
-        raise FetchError(f"{answer}; try again, or ask for fewer days")
+        raise FetchError(answer, "try again, or ask for fewer days")
     parsed = list(filter(None, map(_parse, records)))
     if records and not parsed:
         answer = f"none of the catalogue's records of {collection} leads to a granule"
-        raise FetchError(f"{answer}; report that, and fetch by other means meanwhile")
+        raise FetchError(answer, "report that, and fetch by other means meanwhile")
     if odd := len(records) - len(parsed):
-        print(f"Of the catalogue's records of {collection}, {odd:,} could not be used.")
+        report(f"Of the catalogue's records of {collection}, {odd:,} could not be used.")
     return [
         granule
         for granules in parsed

@@ -11,7 +11,13 @@ from urllib.parse import urlsplit
 import requests
 from requests.adapters import HTTPAdapter
 from requests.auth import HTTPBasicAuth
-from urllib3.exceptions import InvalidHeader, MaxRetryError
+from urllib3.exceptions import (
+    ConnectTimeoutError,
+    InvalidHeader,
+    MaxRetryError,
+    NewConnectionError,
+    ReadTimeoutError,
+)
 from urllib3.util import Retry
 
 from ..config.network import Fetching, origin
@@ -19,11 +25,16 @@ from ..config.text import read_text
 
 _ATTEMPTS, _BACKOFF_SECONDS, _LONGEST_WAIT_SECONDS = 5, 2, 900
 _BUSY = (429, 500, 502, 503, 504)
+_TIMEOUTS = requests.Timeout, ConnectTimeoutError, ReadTimeoutError
 _TOKEN_ROUTE = "api/users/find_or_create_token"
 
 
 class FetchError(Exception):
-    """What ends a fetch, in words that hold no secret: what is wrong; how to mend it."""
+    """A fault that ends a fetch, or the use of one host. Its text holds no secret."""
+
+    def __init__(self, problem: str, advice: str) -> None:
+        super().__init__(f"{problem}; {advice}")
+        self.problem = problem
 
 
 class Password(NamedTuple):
@@ -39,7 +50,7 @@ class _Retry(Retry):
             return None
         if seconds and seconds > _LONGEST_WAIT_SECONDS:
             raise FetchError(
-                f"the server asks to be left alone for {seconds:,.0f} s; try again then"
+                f"the server asks to be left alone for {seconds:,.0f} s", "try again then"
             )
         return seconds
 
@@ -84,13 +95,13 @@ class Connection(requests.Session):
             response = super().request(method, url, *arguments, **options)
         except requests.RequestException as error:
             host = host_of(getattr(error.request, "url", None) or url)
-            raise FetchError(f"{host} {_cause(error)}; check the network, or try later") from None
+            raise FetchError(f"{host} {_cause(error)}", "check the network, or try later") from None
         except ValueError:
-            raise FetchError(f"{host_of(url)} redirects to no address; try later") from None
+            raise FetchError(f"{host_of(url)} redirects to no address", "try later") from None
         if response.status_code in _BUSY:
             response.close()
             answer = f"{host_of(response.url)} is busy or down (HTTP {response.status_code})"
-            raise FetchError(f"{answer}; try again later")
+            raise FetchError(answer, "try again later")
         return response
 
     def log_in(self) -> None:
@@ -98,7 +109,7 @@ class Connection(requests.Session):
         token = self._token_for(login) if isinstance(login, Password) else login
         token = token.removeprefix("Bearer ")
         if not re.fullmatch(r"[!-~]+", token):
-            raise FetchError("the Earthdata token has spaces or odd characters; copy it again")
+            raise FetchError("the Earthdata token has spaces or odd characters", "copy it again")
         self._token = token
 
     def _token_for(self, login: Password) -> str:
@@ -108,13 +119,13 @@ class Connection(requests.Session):
         response = self.post(address + _TOKEN_ROUTE, auth=auth, allow_redirects=False)
         if response.status_code in (401, 403):
             raise FetchError(
-                f"{host_of(address)} refuses the user name or password; check them there"
+                f"{host_of(address)} refuses the user name or password", "check them there"
             )
         try:
             return str(response.json()["access_token"])
         except (ValueError, LookupError, TypeError):
             answer = f"{host_of(address)} gave no token (HTTP {response.status_code})"
-            raise FetchError(f"{answer}; check fetch.login, or try again later") from None
+            raise FetchError(answer, "check fetch.login, or try again later") from None
 
 
 def host_of(address: str) -> str:
@@ -127,7 +138,9 @@ def _cause(error: requests.RequestException) -> str:
         return "has a certificate that cannot be trusted"
     if isinstance(error, requests.TooManyRedirects):
         return "redirects without end"
-    return "does not answer in time" if "Timeout" in type(reason).__name__ else "cannot be reached"
+    # In urllib3, a refused connection is a kind of ConnectTimeoutError.
+    is_timeout = isinstance(reason, _TIMEOUTS) and not isinstance(reason, NewConnectionError)
+    return "does not answer in time" if is_timeout else "cannot be reached"
 
 
 def find_login(settings: Fetching) -> str | Password:
@@ -144,8 +157,9 @@ def find_login(settings: Fetching) -> str | Password:
     if entry and entry[0] and entry[2]:
         return Password(entry[0], entry[2])
     raise FetchError(
-        f"there is no Earthdata login; register at {host}, and set EARTHDATA_USERNAME and "
-        f"EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or fetch.token, or add the host to {path}"
+        "there is no Earthdata login",
+        f"register at {host}, and set EARTHDATA_USERNAME and EARTHDATA_PASSWORD, "
+        f"or EARTHDATA_TOKEN, or fetch.token, or add the host to {path}",
     )
 
 
@@ -157,6 +171,8 @@ def _netrc_entries(path: Path) -> dict[str, Any]:
         print(read_text(path), file=plain, flush=True)
         try:
             return netrc.netrc(f"/proc/self/fd/{plain.fileno()}").hosts
-        except netrc.NetrcParseError:  # whose words may quote the password
+        except netrc.NetrcParseError:  # its message may quote the password
             form = "machine HOST login USER password PASSWORD"
-            raise FetchError(f"{path} cannot be understood; its lines should be: {form}") from None
+            raise FetchError(
+                f"{path} cannot be understood", f"its lines should be: {form}"
+            ) from None

@@ -24,6 +24,10 @@ _MEND_LOGIN = "renew the token or check the password, and accept any licence tha
 class GranuleError(Exception):
     """One granule could not be downloaded. The others may still succeed."""
 
+    def __init__(self, problem: str) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
 
 def download(
     connection: Connection, granule: Granule, path: Path, advanced: Callable[[int], None]
@@ -83,7 +87,7 @@ def _require_data(connection: Connection, response: requests.Response) -> None:
     host, code = host_of(response.url), response.status_code
     if code in (401, 403) and connection.may_have_login(response.url):
         raise FetchError(
-            f"{host} refuses the login (HTTP {code}), which may have expired; {_MEND_LOGIN}"
+            f"{host} refuses the login (HTTP {code}), which may have expired", _MEND_LOGIN
         )
     if code not in (200, 206):
         raise GranuleError(f"{host} answers HTTP {code}")
@@ -93,7 +97,7 @@ def _require_data(connection: Connection, response: requests.Response) -> None:
 
 def _login_page(response: requests.Response) -> FetchError:
     page = f"{host_of(response.url)} sent a web page in place of a granule"
-    return FetchError(f"{page}, so the login may have expired; {_MEND_LOGIN}")
+    return FetchError(f"{page}, so the login may have expired", _MEND_LOGIN)
 
 
 def _fault_in(granule: Granule, path: Path) -> str:

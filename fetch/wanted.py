@@ -1,7 +1,7 @@
 """Finds the granules in the catalogue that a station lacks, or holds in a poorer version."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import NamedTuple
@@ -23,6 +23,18 @@ from .catalogue import Granule, search_catalogue
 from .connection import Connection
 from .download_folder import FOLDER
 from .products import products_of, tiles_of
+
+_NEAR_REAL_TIME_DAYS = 16  # NASA keeps such files for one or two weeks
+
+
+class Order(NamedTuple):
+    """What to fetch, and the function that shows each line of the report."""
+
+    station: Station
+    streams: list[str]
+    days: range
+    composites: bool
+    report: Callable[[str], None]
 
 
 def best_versions(granules: Iterable[Granule]) -> list[Granule]:
@@ -85,16 +97,6 @@ def _parts(identity: Identity) -> set[str]:
     return {field.part for field in fields if field.layer in ("red", "ndvi", "sky")}
 
 
-_NEAR_REAL_TIME_DAYS = 16  # NASA keeps such files for one or two weeks
-
-
-class Order(NamedTuple):
-    station: Station
-    streams: list[str]
-    days: range
-    composites: bool
-
-
 def wanted_granules(order: Order, connection: Connection, present: set[str]) -> list[Granule]:
     """Returns the missing granules not named in `present`, oldest first, as is cheapest to read."""
     wanted = dict[str, Granule]()
@@ -106,9 +108,13 @@ def wanted_granules(order: Order, connection: Connection, present: set[str]) -> 
             late = {each.name for each in lacking if held.is_too_late(each)}
         wanted |= {each.name: each for each in lacking if each.name not in late}
         if listed:
-            print(f"{site.name}: lacks {len(lacking):,} of {counted(len(listed), 'granule')}.")
+            order.report(
+                f"{site.name}: lacks {len(lacking):,} of {counted(len(listed), 'granule')}."
+            )
         if late:
-            print(f"{site.name}: {len(late):,} of those are of a frozen season; thaw it first.")
+            order.report(
+                f"{site.name}: {len(late):,} of those are of a frozen season; thaw it first."
+            )
     return sorted(wanted.values(), key=lambda each: each.identity.day)
 
 
@@ -118,7 +124,7 @@ def _served(order: Order) -> list[Site]:
         if not all(reasons.values()):
             _protect_raw_passes(ledger, order.station)
     for name in filter(reasons.get, reasons):
-        print(f"{name}: is passed over, as {reasons[name]}.")
+        order.report(f"{name}: is passed over, as {reasons[name]}.")
     if all(reasons.values()):
         raise UserError("no stream takes NASA's MODIS or VIIRS granules")
     return [open_site(order.station, name) for name in reasons if not reasons[name]]
@@ -158,14 +164,16 @@ def _listed(order: Order, connection: Connection, site: Site) -> list[Granule]:
     found = best_versions(
         granule
         for collection in (_collections(order, products) if tiles else ())
-        for granule in search_catalogue(connection, settings.catalogue, collection, tiles, days)
+        for granule in search_catalogue(
+            connection, settings.catalogue, collection, tiles, days, order.report
+        )
         if granule.identity.version.standard or settings.near_real_time
     )
     found = one_for_each_period(site, found, days.start) if order.composites else found
     counts = Counter(granule.identity.product for granule in found)
     listing = ", ".join(f"{counts[product]:,} {product}" for product in products)
     span = f"{', '.join(tiles) or 'no tile'} from {iso(days[0])} to {iso(days[-1])}"
-    print(f"{site.name}: for {span}, the catalogue lists {listing if found else 'nothing'}.")
+    order.report(f"{site.name}: for {span}, the catalogue lists {listing if found else 'nothing'}.")
     return found
 
 

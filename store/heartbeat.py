@@ -3,10 +3,22 @@
 import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from enum import StrEnum
 from pathlib import Path
 
 _FILE = "heartbeat.json"
-WAITING = "waiting for another command"
+
+
+class Activity(StrEnum):
+    """What the loop does between its rounds. Within a round, the work names itself."""
+
+    STARTING = "starting"
+    IDLE = "idle"
+    PAUSED = "paused"
+    WAITING = "waiting for another command"
+
+
+WAITING = Activity.WAITING
 
 
 @dataclass(frozen=True)

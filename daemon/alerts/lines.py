@@ -55,3 +55,19 @@ def raise_notice(
     if not ledger.in_transaction:  # else the engine's next round writes it
         append_new_alerts(ledger, data)
     return line
+
+
+def as_geojson(lines: list[Line]) -> dict[str, Any]:
+    """Returns the open harvest alerts among these lines as a collection of points."""
+    retracted = {line["retracts"] for line in lines}
+    features = [
+        {
+            "type": "Feature",
+            "id": line["id"],
+            "geometry": {"type": "Point", "coordinates": [line["lon"], line["lat"]]},
+            "properties": line,
+        }
+        for line in lines
+        if line["kind"] == "harvest" and line["id"] not in retracted
+    ]
+    return {"type": "FeatureCollection", "features": features}

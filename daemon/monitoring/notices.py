@@ -10,13 +10,11 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from ...config.errors import UserError
 from ...config.station import Station
 from ...config.stream import Stream
 from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
-from ..alerts.lines import new_line, now, raise_notice
-from ..alerts.sending.receivers import Receiver
+from ..alerts.lines import now, raise_notice
 from ..process.disk import free_megabytes
 from ..process.log import log
 from .status.report import station_status
@@ -124,14 +122,6 @@ def tell_faults(ledger: Ledger, station: Station) -> None:
         ledger.set_fact(_FAULTS, faults)
     with suppress(OSError):  # the engine tries again, and reports it
         append_new_alerts(ledger, station.data)
-
-
-def send_ledger_failure(receivers: list[Receiver], error: UserError) -> None:
-    """One attempt, as there is nowhere to keep the alert."""
-    message = f"Stopped at {now():%Y-%m-%d %H:%M:%S} UTC: {error}."
-    line = new_line(message, kind="fault", message=message)
-    for receiver in receivers:
-        receiver.attempt([line])
 
 
 def summarise_if_due(ledger: Ledger, station: Station) -> None:

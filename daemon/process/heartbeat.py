@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...store.heartbeat import WAITING, Heartbeat, write_heartbeat
+from ...store.heartbeat import Activity, Heartbeat, write_heartbeat
 
 _SEND_TIMEOUT_SECONDS = 1
 _REPORT_SECONDS = 2
@@ -45,14 +45,14 @@ def watchdog_seconds() -> float | None:
 
 class HeartbeatReporter:
     def __init__(self) -> None:
-        self._latest = Heartbeat(time.monotonic(), "starting", 0)
+        self._latest = Heartbeat(time.monotonic(), Activity.STARTING, 0)
         self._watchdog_seconds = watchdog_seconds()
         self._next_ping, self._status = 0.0, ""
 
     def beat(self, activity: str, backlog: int = 0, paused: str | None = None) -> None:
         """Records progress. Only the working thread calls it, so a hang trips the watchdog."""
         # Waiting is not progress, though a restart would not end it either.
-        is_still_waiting = activity == self._latest.activity == WAITING
+        is_still_waiting = activity == self._latest.activity == Activity.WAITING
         since = self._latest.monotonic if is_still_waiting else time.monotonic()
         self.note(monotonic=since, activity=activity, backlog=backlog, paused=paused)
         if self._watchdog_seconds and time.monotonic() >= self._next_ping:

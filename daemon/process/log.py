@@ -59,6 +59,13 @@ def flush_log() -> None:
     _standard_error.flush()
 
 
+def silence(*libraries: str) -> None:
+    """Discards what these libraries write through the standard `logging` module."""
+    for logger in map(logging.getLogger, libraries):
+        logger.propagate, logger.handlers = False, [logging.NullHandler()]
+        logger.setLevel(logging.CRITICAL)
+
+
 def _quoted(value: object) -> str:
     """Returns a value as text on one line, since a file's name may hold any character."""
     text = str(value)

@@ -1,7 +1,9 @@
 """A wall clock that is stepped under a running daemon, or was wrong in an earlier run."""
 
+import json
 import os
 from datetime import date, timedelta
+from functools import partial
 
 import pytest
 
@@ -12,18 +14,25 @@ from support.station import eventually
 
 DAY = 86_400
 TIMERS_ONLY = "polling = true\nscan_seconds = 0.2\nexport_seconds = 0.2"
-_SHIFTED = """import pathlib, time
+# The scheduler reads `datetime.now`, which does not go through `time.time`.
+_SHIFTED = """import datetime, pathlib, sys, time, types
 real = time.time
 time.time = lambda: real() + float(pathlib.Path({!r}).read_text())
+if "run" in sys.orig_argv:
+    from apscheduler.schedulers import base
+    from canewatch.daemon import schedule
+    now = lambda zone: datetime.datetime.fromtimestamp(time.time(), zone)
+    base.datetime = schedule.datetime = types.SimpleNamespace(now=now)
 """
 
 
 @pytest.fixture
-def set_clock(tmp_path, monkeypatch):
-    """For every Python process that the test starts."""
+def set_clock(station, tmp_path):
+    """Sets the clock of the daemon and its readers, but not of the readers that tests share."""
     (folder := tmp_path / "clock").mkdir()
     (folder / "sitecustomize.py").write_text(_SHIFTED.format(str(folder / "ahead")))
-    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+    path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+    station.daemon = partial(station.daemon, env=os.environ | {"PYTHONPATH": path})
 
     def set_to(days_ahead):
         (folder / "next").write_text(str(days_ahead * DAY))
@@ -47,17 +56,20 @@ def steps(station):
     return station.log.read_text().count("the clock was stepped")
 
 
-def test_scans_and_exports_go_on_after_a_step_back(station, set_clock):
+def test_scans_and_exports_go_on_after_steps_in_both_directions(station, set_clock):
     station.configure(top=TIMERS_ONLY)
     mod09gq(station.inbox, on(100), 0.5)
-    with station.daemon():
+    with station.daemon("--log-format", "json"):
         eventually(lambda: station.caught_up(1))
-        set_clock(-3)
-        eventually(lambda: steps(station))
-        mod09gq(station.inbox, on(101), 0.8)
-        eventually(lambda: station.caught_up(2))
-        assert station.map("latest.tif")[0, 0] == pytest.approx(0.8, abs=0.001)
-        assert station.status()["daemon"]["state"] == "alive"
+        # The second step, of half an hour, is too small to be logged.
+        for files, (days, logged) in enumerate([(-3, 1), (-3.02, 1), (4000, 2), (0, 3)], start=2):
+            set_clock(days)
+            eventually(lambda logged=logged: steps(station) == logged)
+            mod09gq(station.inbox, on(99 + files), ndvi := 0.4 + files / 10)
+            eventually(lambda files=files: station.caught_up(files))
+            assert station.map("latest.tif")[0, 0] == pytest.approx(ndvi, abs=0.001)
+            assert station.status()["daemon"]["state"] == "alive"
+    assert all("event" in json.loads(line) for line in station.log.read_text().splitlines())
 
 
 def test_a_leap_ahead_prunes_nothing_and_its_outage_ends_with_it(station, set_clock):

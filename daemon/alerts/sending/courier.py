@@ -46,6 +46,14 @@ def _bisect(
             yield part, refusal
 
 
+def _is_due(ledger: Ledger, receiver: Receiver, through: int) -> bool:
+    """Returns whether there is something to send. A notice does not wait for the digest's time."""
+    if not (oldest := ledger.alerts.to_send(through, 1)):
+        return False
+    at = receiver.digest_time
+    return not at or at.is_due(oldest[0].line) or ledger.alerts.has_notice_to_send(through)
+
+
 class Courier:
     def __init__(self, station: Station, ledger: Ledger, receivers: list[Receiver]) -> None:
         """Registers the receivers. Call it before raising alerts, as new receivers start here."""
@@ -125,10 +133,9 @@ class Courier:
         through, failures, _, _ = ledger.alerts.progress(receiver.name)
         if not failures:
             self._offer_refused(ledger, receiver)
-        if receiver.timetable and not receiver.timetable.is_due(ledger, through):
+        if not _is_due(ledger, receiver, through):
             return None
-        if not (alerts := ledger.alerts.to_send(through, receiver.batch)):
-            return None
+        alerts = ledger.alerts.to_send(through, receiver.batch)
         if refusal := receiver.attempt([alert.line for alert in alerts], failures):
             is_suspicious = refusal.may_be_the_content and failures >= FAILURES_BEFORE_FALLBACK
             if is_suspicious and (progress := self._isolate_refused(ledger, receiver, alerts)):

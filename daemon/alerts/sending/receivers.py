@@ -1,39 +1,80 @@
-"""The webhook and apprise. Their addresses are secrets, so no library's message is passed on."""
+"""The receivers of alerts: a signed webhook, and apprise services, which get digests.
+
+Their addresses are secrets, so no library's message is logged or passed on.
+"""
 
 import hmac
 import json
-import logging
 import queue
 import threading
 import time
-import urllib.request
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from email.utils import parsedate_to_datetime
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
-from urllib.error import HTTPError, URLError
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
+from urllib.request import getproxies, proxy_bypass
+from zoneinfo import ZoneInfo
 
-from ....config.alerts import Secret
+import urllib3
+from apscheduler.triggers.cron import CronTrigger
+from urllib3.exceptions import InvalidHeader
+
+from ....config.alerts import WEEKDAYS, Delivery, Secret
 from ....config.errors import UserError, install_command
 from ....config.language import Language
 from ....config.station import Station
 from ....store.ledger.alerts import Line
+from ...process.log import silence
+from ..lines import new_line, now
 from .digest import boards_for, digest
-from .timetable import Timetable
 
 _ALERTS_IN_A_POST = 200
-FAILURES_BEFORE_FALLBACK = 2  # in a row, after which the message itself may be to blame
+FAILURES_BEFORE_FALLBACK = 2  # after so many in a row, the message itself may be the cause
 
 
 class Refused(Exception):
-    """With a cause in our own words, which is safe to show."""
+    """A delivery failed. The cause is in our own words, so it is safe to show."""
 
     def __init__(self, cause: str, retry_after: float = 0, status: int = 0) -> None:
         super().__init__(cause)
         self.retry_after = retry_after  # seconds
         self.may_be_the_content = 400 <= status <= 500 and status not in (408, 429)
+
+
+class DigestTime:
+    """The local time of a daily or weekly digest."""
+
+    def __init__(self, settings: Delivery) -> None:
+        at = settings.digest_at
+        assert at is not None
+        self._zone = ZoneInfo(settings.timezone) if settings.timezone else None  # the machine's
+        day = WEEKDAYS.index(settings.digest_day) if settings.digest_day else None
+        # The trigger works on local times labelled as UTC. Given the zone, it would fire twice in
+        # the hour that repeats when daylight saving ends.
+        self._trigger = CronTrigger(
+            day_of_week=day, hour=at.hour, minute=at.minute, second=at.second, timezone=UTC
+        )
+
+    def next_after(self, moment: datetime) -> datetime:
+        # It starts a day early, since a time that daylight saving skips comes an hour later.
+        local = moment.astimezone(self._zone).replace(tzinfo=UTC) - timedelta(days=1)
+        while True:
+            local = self._trigger.get_next_fire_time(None, local + timedelta(seconds=1))
+            assert local
+            if (instant := local.replace(tzinfo=self._zone).timestamp()) > moment.timestamp():
+                return datetime.fromtimestamp(instant, UTC)
+
+    def is_due(self, oldest: Line) -> bool:
+        """Returns whether the time has come since the oldest unsent alert was raised.
+
+        So a digest that was missed or has failed stays due until it is delivered. An alert that
+        was raised under a clock that ran ahead does not wait.
+        """
+        raised = datetime.fromisoformat(oldest["raised"])
+        return not raised - timedelta(hours=1) < now() < self.next_after(raised)
 
 
 @dataclass(frozen=True)
@@ -44,10 +85,13 @@ class Receiver:
     timeout: float
     batch: int = -1  # all that wait
     pause: float = 0  # seconds after each delivery
-    timetable: Timetable | None = None
+    digest_time: DigestTime | None = None
 
     def attempt(self, lines: list[Line], failures: int = 0) -> Refused | None:
-        """Why it failed, if it did. A receiver that answers drop by drop is left behind."""
+        """Sends the lines, and returns the refusal if there is one.
+
+        A thread enforces the time limit, since a socket's timeout restarts with each byte.
+        """
         outcome = queue.SimpleQueue[Refused | None]()
         send = partial(self._send, lines, failures)
         threading.Thread(target=lambda: outcome.put(send()), daemon=True).start()
@@ -62,11 +106,12 @@ class Receiver:
         except Refused as refusal:
             return refusal
         except Exception as error:
-            return Refused(type(error.reason if isinstance(error, URLError) else error).__name__)
+            return Refused(type(error).__name__)
         return None
 
 
 def open_receivers(station: Station) -> list[Receiver]:
+    silence("apprise", "urllib3", "requests_oauthlib", "oauthlib")  # they log addresses
     receivers, settings, timeout = [], station.alerts, station.alerts.timeout_seconds
     if settings.webhook_url and settings.webhook_key:
         url = _webhook_url(settings.webhook_url)
@@ -74,12 +119,21 @@ def open_receivers(station: Station) -> list[Receiver]:
         post = partial(_post, url, key, timeout)
         receivers.append(Receiver("webhook", url, post, timeout, batch=_ALERTS_IN_A_POST))
     if settings.notify_urls:
-        pause, timetable = 60 * settings.digest_minutes, Timetable.of(settings)
+        pause = 60 * settings.digest_minutes
+        at = None if settings.digest_at is None else DigestTime(settings)
         for number, (url, service) in enumerate(_services(settings.notify_urls).items(), start=1):
             notify = partial(_notify, station, service)
             name = f"notify-{number}"
-            receivers.append(Receiver(name, url, notify, timeout, pause=pause, timetable=timetable))
+            receivers.append(Receiver(name, url, notify, timeout, pause=pause, digest_time=at))
     return receivers
+
+
+def send_directly(
+    receivers: list[Receiver], kind: str, stream: str | None, message: str
+) -> dict[str, Refused | None]:
+    """Sends a notice that is not in the ledger, once, and returns the outcome by receiver."""
+    line = new_line([stream, message], kind=kind, stream=stream, message=message)
+    return {receiver.name: receiver.attempt([line]) for receiver in receivers}
 
 
 def _webhook_url(secret: Secret) -> str:
@@ -98,9 +152,15 @@ def _webhook_url(secret: Secret) -> str:
     return url
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
+def _pool_for(url: str) -> urllib3.PoolManager:
+    """Returns a pool that follows the proxy variables, which urllib3 does not read itself."""
+    target = urlsplit(url)
+    if not (address := getproxies().get(target.scheme)) or proxy_bypass(target.netloc):
+        return urllib3.PoolManager()
+    proxy = urllib3.util.parse_url(address if "://" in address else f"http://{address}")
+    # urllib3 encodes the login as Latin-1, so this decoding keeps its bytes.
+    login = urllib3.make_headers(proxy_basic_auth=proxy.auth and unquote(proxy.auth, "latin-1"))
+    return urllib3.ProxyManager(proxy.url, proxy_headers=login)
 
 
 def _post(url: str, key: bytes, timeout: float, lines: list[Line], failures: int) -> None:
@@ -112,35 +172,32 @@ def _post(url: str, key: bytes, timeout: float, lines: list[Line], failures: int
         "X-Canewatch-Timestamp": stamp,
         "X-Canewatch-Signature": f"sha256={signature}",
     }
-    request = urllib.request.Request(url, body, headers)
-    try:
-        urllib.request.build_opener(_NoRedirects).open(request, timeout=timeout).close()
-    except HTTPError as answer:
+    with _pool_for(url) as pool:
+        answer = pool.request(
+            "POST",
+            url,
+            body=body,
+            headers=headers,
+            timeout=timeout,
+            retries=False,
+            redirect=False,
+            preload_content=False,  # the answer's body is not needed, and may be endless
+        )
         answer.close()
-        wait = _seconds(answer.headers["Retry-After"])
-        raise Refused(f"HTTP {answer.code}", wait, answer.code) from None
-
-
-def _seconds(retry_after: str | None) -> float:
-    """The header holds seconds, or a date."""
-    if (text := (retry_after or "").strip()).isdecimal():
-        return float(text)
-    try:
-        return parsedate_to_datetime(text).timestamp() - time.time()
-    except (ValueError, OverflowError):
-        return 0
+    if not 200 <= answer.status < 300:
+        retry_after = 0
+        with suppress(InvalidHeader, ValueError, OverflowError):
+            retry_after = urllib3.Retry().get_retry_after(answer) or 0
+        raise Refused(f"HTTP {answer.status}", retry_after, answer.status)
 
 
 def _services(secret: Secret) -> dict[str, Any]:
-    """One for each address, so that a dead one does not make the others hear things twice."""
+    """Returns a notifier for each address, so that one failure repeats nothing to the others."""
     key = "alerts.notify_urls"
     try:
         import apprise
     except ImportError:
         raise UserError(f"{key}: needs the `notify` extra: {install_command('notify')}") from None
-    for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):  # they log addresses
-        logger = logging.getLogger(name)
-        logger.propagate, logger.handlers = False, [logging.NullHandler()]
     asset = apprise.AppriseAsset(async_mode=False, http_redirects=False)
     services = {}
     for number, url in enumerate(secret.reveal(key).split(), start=1):
@@ -156,7 +213,7 @@ def _services(secret: Secret) -> dict[str, Any]:
 
 
 def _notify(station: Station, service: Any, lines: list[Line], failures: int) -> None:
-    """apprise does not say why it failed, so a digest that keeps failing is tried as one line."""
+    """Sends a digest. apprise gives no cause, so one that keeps failing is tried as one line."""
     whole = min(plugin.body_maxlen for plugin in service)
     boards, language = boards_for(station.data, lines), Language(station.language)
     for room in (whole, 0) if failures >= FAILURES_BEFORE_FALLBACK else (whole,):

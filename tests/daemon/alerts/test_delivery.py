@@ -1,8 +1,12 @@
+import base64
 import hmac
 import json
 import logging
+import socket
 import sys
+import threading
 import time
+from contextlib import suppress
 from email.utils import formatdate
 
 import pytest
@@ -94,6 +98,49 @@ def test_a_failure_keeps_the_alert_and_the_secret(station, server, caplog, table
     assert [path for path, _, _ in eventually(lambda: server.requests)] == ["/hush"]
     assert "hush" not in outcome.err + station.command("alerts").out + caplog.text
     assert not any(b"hush" in path.read_bytes() for path in station.data.glob("ledger*"))
+
+
+@pytest.mark.parametrize("scheme", ["http://", ""])
+def test_the_webhook_follows_the_proxy_variables(station, server, monkeypatch, scheme):
+    station.configure(top=WEBHOOK)
+    with receiver() as proxy:
+        monkeypatch.setenv("http_proxy", f"{scheme}ana:p%C3%A3o%40@127.0.0.1:{proxy.server_port}")
+        for exempt in ("localhost", "127.0.0.1"):
+            monkeypatch.setenv("no_proxy", exempt)
+            assert station.command("alerts", "--test").out == "webhook: sent\n"
+    [(url, headers, _)], [(path, direct, _)] = proxy.requests, server.requests
+    assert (url, path) == (f"http://127.0.0.1:{server.server_port}/hush", "/hush")
+    assert base64.b64decode(headers["Proxy-Authorization"].split()[1]).decode() == "ana:pão@"
+    assert "Proxy-Authorization" not in direct
+
+
+@pytest.mark.parametrize(
+    ("head", "said"),
+    [
+        (b"HTTP/1.1 200 OK\r\nSlow: ", "failed: no answer in 2 s"),
+        (b"HTTP/1.1 200 OK\r\n\r\n", "sent"),
+        (b"HTTP/1.1 200 OK\r\nnot a header\r\n\r\n", "sent"),
+        (b"/hush\r\n", "failed: ProtocolError"),
+    ],
+)
+def test_an_endless_or_broken_answer_neither_hangs_nor_shows_the_secret(
+    station, server, monkeypatch, caplog, head, said
+):
+    def drip():
+        with listener.accept()[0] as connection, suppress(OSError):
+            connection.sendall(head)
+            while not done.wait(0.05):
+                connection.sendall(b"x")
+
+    caplog.set_level(logging.DEBUG)
+    station.configure(top=WEBHOOK + f"timeout_seconds = {2 if 'no answer' in said else 60}")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        monkeypatch.setenv("HOOK", f"http://127.0.0.1:{listener.getsockname()[1]}/hush")
+        done = threading.Event()
+        threading.Thread(target=drip, daemon=True).start()
+        outcome = station.command("alerts", "--test")
+        done.set()
+    assert (outcome.out, outcome.err, caplog.text) == (f"webhook: {said}\n", "", "")
 
 
 def test_a_test_message_goes_through_apprise(station, server):

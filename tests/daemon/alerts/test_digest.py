@@ -7,15 +7,21 @@ from datetime import UTC, datetime
 import pytest
 
 from canewatch.config.alerts import Delivery
+from canewatch.config.station import load_station
 from canewatch.daemon.alerts.lines import new_line, raise_notice
+from canewatch.daemon.alerts.sending.courier import Courier
 from canewatch.daemon.alerts.sending.digest import digest
-from canewatch.daemon.alerts.sending.timetable import Timetable
+from canewatch.daemon.alerts.sending.receivers import DigestTime, open_receivers
 from canewatch.store.ledger import Ledger
+from canewatch.store.ledger.alerts import Alert
 from support.fields import DAYS, JOAO_1, JOAO_2, LARGE, SMALL, deliver, table, with_fields
 
 NOTIFY = '[alerts]\nnotify_urls = { env = "NOTIFY" }\nbackfill_days = 99999\n'
 CUT = {"stream": "cane", "season": 2020, "confidence": 99}
 CUT |= dict.fromkeys(("harvest_date", "earliest", "latest"), "2020-06-01")
+# New York has no 02:30 on 8 March 2026, and has 01:30 twice on 1 November.
+SKIPPED = {"digest_at": "02:30", "timezone": "America/New_York"}
+REPEATED = SKIPPED | {"digest_at": "01:30"}
 
 
 @pytest.fixture
@@ -83,14 +89,68 @@ def test_many_farms_fit_any_service(room):
         ({}, "2026-03-04T09:30", "2026-03-05T09:30"),
         ({"digest_day": "Monday"}, "2026-03-02T09:31", "2026-03-09T09:30"),
         ({"timezone": "America/New_York"}, "2026-03-07T12:00", "2026-03-08T10:30"),  # summer time
+        (SKIPPED, "2026-03-08T07:10", "2026-03-08T07:30"),
+        (REPEATED, "2026-11-01T05:00", "2026-11-01T05:30"),
+        (REPEATED, "2026-11-01T05:31", "2026-11-02T06:30"),
+        (REPEATED, "2026-11-01T06:10", "2026-11-02T06:30"),
+        ({"digest_at": "00:00"}, "2018-11-03T12:00", "2018-11-04T03:00"),  # midnight was skipped
     ],
 )
 def test_the_next_hour_is_by_the_planners_clock(settings, after, expected):
     settings = {"digest_at": "06:30", "timezone": "America/Sao_Paulo"} | settings
-    found = Timetable.of(Delivery.model_validate(settings)).next_after(
+    found = DigestTime(Delivery.model_validate(settings)).next_after(
         datetime.fromisoformat(f"{after}Z")
     )
     assert found == datetime.fromisoformat(f"{expected}Z")
+
+
+@pytest.mark.parametrize("zone", ["America/Sao_Paulo", "<-03>3"])
+def test_without_a_timezone_it_is_the_machines(monkeypatch, zone):
+    try:
+        with monkeypatch.context() as machine:
+            machine.setenv("TZ", zone)
+            time.tzset()
+            at = DigestTime(Delivery.model_validate({"digest_at": "06:30"}))
+            found = at.next_after(datetime(2026, 3, 4, tzinfo=UTC))
+    finally:
+        time.tzset()
+    assert found == datetime(2026, 3, 4, 9, 30, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("settings", "events"),
+    [
+        pytest.param(SKIPPED, "03-07T12:00 cut, 03-08T07:29 none, 03-11T12:00 one", id="down"),
+        pytest.param(SKIPPED, "03-07T12:00 cut, 03-08T07:30 fails, 03-08T09:00 one", id="failed"),
+        pytest.param(
+            REPEATED,
+            "10-31T12:00 cut, 11-01T05:30 one, 11-01T05:40 cut, 11-01T06:31 none, 11-02T06:30 one",
+            id="repeated hour",
+        ),
+        pytest.param(
+            REPEATED,
+            "06-01T12:00 cut, 06-02T05:30 one, 06-02T05:00 none, 06-02T05:30 none",
+            id="step back",
+        ),
+        pytest.param(REPEATED, "12-01T12:00 cut, 06-01T12:00 one", id="raised under a fast clock"),
+    ],
+)
+def test_a_digest_goes_out_once(station, chat, monkeypatch, settings, events):
+    """At each UTC time a cut is alerted, or a newly started courier sends none or one."""
+    station.configure(top=NOTIFY + "".join(f'{key} = "{text}"\n' for key, text in settings.items()))
+    loaded = load_station(station.file)
+    station.data.mkdir()
+    with Ledger(station.data, create=True) as ledger:
+        for when, event in map(str.split, events.split(", ")):
+            monkeypatch.setattr(time, "time", datetime.fromisoformat(f"2026-{when}Z").timestamp)
+            chat.status, chat.requests[:] = 500 if event == "fails" else 200, []
+            for _ in range(1 if event == "fails" else 2):
+                Courier(loaded, ledger, open_receivers(loaded)).deliver_once()
+            assert len(chat.requests) == (event in ("one", "fails")), when
+            if event == "cut":
+                line = new_line(when, kind="harvest", **CUT, area_ha=10, lon=-48, lat=-21)
+                ledger.alerts.add([Alert(ledger.alerts.last_number() + 1, line, [])])
+        assert ledger.alerts.undelivered() == {"notify-1": 0}
 
 
 def test_cuts_wait_for_the_hour_and_word_of_the_station_does_not(station, chat, clock):

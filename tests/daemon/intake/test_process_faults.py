@@ -1,12 +1,10 @@
 import threading
-import time
 
 import numpy as np
 import psutil
 import pytest
 
 from canewatch.daemon.intake import intake
-from canewatch.daemon.schedule import Schedule
 from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.ledger import Ledger
 from support import faulty_reader
@@ -56,14 +54,6 @@ def test_a_file_above_a_limit_is_refused_without_a_retry(station, limit):
     refused = record(station, path)
     assert (refused.state, refused.attempts) == ("rejected", 0)
     assert f"limits.{limit}" in refused.reason
-
-
-def test_a_job_that_is_many_intervals_late_runs_once(monkeypatch):
-    schedule = Schedule({"job": 3600})
-    assert [schedule.take("job"), schedule.take("job")] == [True, False]  # missed while down
-    later = time.monotonic() + 9.5 * 3600
-    monkeypatch.setattr(time, "monotonic", lambda: later)
-    assert [schedule.take("job"), schedule.take("job")] == [True, False]
 
 
 def test_the_cube_and_a_map_are_whole_while_they_are_rewritten(station):
