@@ -10,6 +10,7 @@ APScheduler reads the wall clock, which may be stepped. `_Interval` deals with a
 
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from apscheduler.executors.base import BaseExecutor
 from apscheduler.job import Job
@@ -27,7 +28,7 @@ class _Interval(BaseTrigger):
     def __init__(self, seconds: float) -> None:
         self.seconds = max(seconds, _LEAST_SECONDS)
 
-    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> Any:
         return now + timedelta(seconds=self.seconds)
 
 

@@ -24,10 +24,6 @@ _MEND_LOGIN = "renew the token or check the password, and accept any licence tha
 class GranuleError(Exception):
     """One granule could not be downloaded. The others may still succeed."""
 
-    def __init__(self, problem: str) -> None:
-        super().__init__(problem)
-        self.problem = problem
-
 
 def download(
     connection: Connection, granule: Granule, path: Path, advanced: Callable[[int], None]

@@ -102,7 +102,8 @@ class Fetch:
                 if isinstance(error, FetchError):
                     self._failed_hosts[host] = error
                 in_a_row[product] += 1
-                outcome = self._failed[granule.name] = error.problem
+                outcome = error.problem if isinstance(error, FetchError) else str(error)
+                self._failed[granule.name] = outcome
             else:
                 self._sizes.append(path.stat().st_size)
                 folder.deliver(granule.name)

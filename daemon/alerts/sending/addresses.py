@@ -59,9 +59,8 @@ def register(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
                 refused[hashed] = sorted(inherited)
         alerts.set_receivers({name: present[hashed] for name, hashed in hashes.items()})
         if present:
-            ledger.set_fact(
-                _ADDRESSES, registry | {"marks": hashes, "away": away, "refused": refused}
-            )
+            registry |= {"marks": hashes, "away": away, "refused": refused}
+            ledger.set_fact(_ADDRESSES, registry)
             _write_receipts(ledger)
     return hashes
 

@@ -21,6 +21,7 @@ from zoneinfo import ZoneInfo
 import urllib3
 from apscheduler.triggers.cron import CronTrigger
 from urllib3.exceptions import InvalidHeader
+from urllib3.util import parse_url
 
 from ....config.alerts import WEEKDAYS, Delivery, Secret
 from ....config.errors import UserError, install_command
@@ -93,21 +94,19 @@ class Receiver:
         A thread enforces the time limit, since a socket's timeout restarts with each byte.
         """
         outcome = queue.SimpleQueue[Refused | None]()
-        send = partial(self._send, lines, failures)
-        threading.Thread(target=lambda: outcome.put(send()), daemon=True).start()
+
+        def send() -> None:
+            try:
+                self.send(lines, failures)
+                outcome.put(None)
+            except Exception as error:
+                outcome.put(error if isinstance(error, Refused) else Refused(type(error).__name__))
+
+        threading.Thread(target=send, daemon=True).start()
         try:
             return outcome.get(timeout=self.timeout)
         except queue.Empty:
             return Refused(f"no answer in {self.timeout:g} s")
-
-    def _send(self, lines: list[Line], failures: int) -> Refused | None:
-        try:
-            self.send(lines, failures)
-        except Refused as refusal:
-            return refusal
-        except Exception as error:
-            return Refused(type(error).__name__)
-        return None
 
 
 def open_receivers(station: Station) -> list[Receiver]:
@@ -157,7 +156,7 @@ def _pool_for(url: str) -> urllib3.PoolManager:
     target = urlsplit(url)
     if not (address := getproxies().get(target.scheme)) or proxy_bypass(target.netloc):
         return urllib3.PoolManager()
-    proxy = urllib3.util.parse_url(address if "://" in address else f"http://{address}")
+    proxy = parse_url(address if "://" in address else f"http://{address}")
     # urllib3 encodes the login as Latin-1, so this decoding keeps its bytes.
     login = urllib3.make_headers(proxy_basic_auth=proxy.auth and unquote(proxy.auth, "latin-1"))
     return urllib3.ProxyManager(proxy.url, proxy_headers=login)
