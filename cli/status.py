@@ -1,4 +1,4 @@
-"""Commands that only look."""
+"""`canewatch status` and `canewatch inspect`, which change nothing."""
 
 import json
 import sqlite3

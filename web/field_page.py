@@ -1,7 +1,4 @@
-"""One field: its state, its neighbours, and its series.
-
-A field's greenness through a season, and which of the looks dated its cut.
-"""
+"""A field's page: its state, its neighbours, its NDVI, and the observations that dated its cut."""
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -28,10 +25,11 @@ from .server import NotFound, Response
 from .view import View
 
 _THREADS = 2
+_MARGIN = 1.2  # The map shows this many of its own lengths around a field.
 Role = Literal["seen", "before", "during", "after", "since"]
 
 
-class Seen(NamedTuple):
+class Observation(NamedTuple):
     day: int
     ndvi: float
     role: Role = "seen"
@@ -41,44 +39,49 @@ class Seen(NamedTuple):
         return iso(self.day)
 
 
-class Pixels:
-    """A field's cells, weighted as in its vote."""
+class FieldCells:
+    """Reads the mean of a field's cells, which are weighted as they are in its vote."""
 
     def __init__(self, site: Site, fields: Fields, number: int) -> None:
         self._site, self._parts = site, dict[int, tuple[Column, Column]]()
-        for block, (owners, cells, share) in fields.shares.items():
+        for block, (owners, indices, share) in fields.shares.items():
             if (own := owners == number).any():
-                self._parts[block] = cells[own], share[own].astype(np.float64) ** VOTE_POWER
+                self._parts[block] = indices[own], share[own].astype(np.float64) ** VOTE_POWER
 
     def mean(self, variable: Variable, when: int) -> float | None:
         total = seen = whole = 0.0
-        for block, (cells, weight) in self._parts.items():
+        for block, (indices, weight) in self._parts.items():
             whole += weight.sum()
             if (chunk := self._site.cube.read(variable, when, block)) is not None:
-                is_seen = (values := chunk.take(cells)) != NODATA
+                is_seen = (values := chunk.take(indices)) != NODATA
                 total += weight[is_seen] @ values[is_seen]
                 seen += weight[is_seen].sum()
         return float(total / seen / INDEX_SCALE) if seen > LEAST_IN_SIGHT * whole else None
 
-    def looks(self, days: range) -> list[Seen]:
+    def observations(self, days: range) -> list[Observation]:
         with ThreadPoolExecutor(_THREADS, "series") as threads:
             means = threads.map(lambda day: self.mean(DAILY_NDVI, day), days)
-            return [Seen(d, mean) for d, mean in zip(days, means, strict=True) if mean is not None]
+            return [
+                Observation(d, mean)
+                for d, mean in zip(days, means, strict=True)
+                if mean is not None
+            ]
 
-    def composites(self, days: range) -> Iterator[Seen]:
-        """Each on its middle day. They outlast the daily values."""
+    def composites(self, days: range) -> Iterator[Observation]:
+        """Yields each composite, dated on its middle day. Composites outlast daily values."""
         calendar = self._site.stream.calendar
         for period in calendar.periods_over(days):
             if (mean := self.mean(NDVI_MAX, period)) is not None:
                 span = calendar.days(period)
-                yield Seen(span[len(span) // 2], mean)
+                yield Observation(span[len(span) // 2], mean)
 
 
-def with_roles(looks: list[Seen], pieces: Iterable[Piece], season: int) -> list[Seen]:
-    """For each cut: the last look before it, those during it, the first after, and those that
-    bore it out."""
+def _with_roles(
+    observations: list[Observation], pieces: Iterable[Piece], season: int
+) -> list[Observation]:
+    """Marks the observations just before, during and after a cut, and those that confirm it."""
     roles, eve = dict[int, Role](), day_of(season, 0)
-    days = [look.day - eve for look in looks]
+    days = [each.day - eve for each in observations]
     for piece in pieces:
         before = [day for day in days if day < piece.earliest]
         after = [day for day in days if day > piece.day]
@@ -88,14 +91,11 @@ def with_roles(looks: list[Seen], pieces: Iterable[Piece], season: int) -> list[
             roles[before[-1]] = "before"
         if after:
             roles[after[0]] = "after"
-    return [look._replace(role=roles.get(look.day - eve, "seen")) for look in looks]
-
-
-_MARGIN = 1.2  # around a field, in lengths of its own
+    return [each._replace(role=roles.get(each.day - eve, "seen")) for each in observations]
 
 
 def _surroundings(board: Board, outlines: Column, number: int) -> list[Shape]:
-    """The field itself comes last, so that its edge is drawn over the others'."""
+    """Returns the neighbours and then the field, so that its edge is drawn over theirs."""
     if outlines[number] is None:
         return []
     bounds = shapely.bounds(outlines[number])
@@ -110,10 +110,10 @@ def field_page(view: View) -> Response:
     if not (board and site.land.fields and key in board.numbers):
         raise NotFound
     number, eve = board.numbers[key], day_of(board.season, 0)
-    pixels = Pixels(site, site.land.fields, numbers_in_file(site, board)[number])
+    cells = FieldCells(site, site.land.fields, numbers_in_file(site, board)[number])
     days, pieces = watched_days(site.stream, board.season), pieces_of(board.verdicts, number)
     so_far, plot = range(days.start, eve + board.today + 1), Plot(days, view.language)
-    composites = list(pixels.composites(so_far))
+    composites = list(cells.composites(so_far))
     return html_page(
         "planner/field.html",
         view=view,
@@ -122,7 +122,7 @@ def field_page(view: View) -> Response:
         row=board.rows([number])[0],
         shapes=_surroundings(board, outlines_of(site, board), number),
         plot=plot,
-        looks=with_roles(pixels.looks(so_far), pieces, board.season),
+        observations=_with_roles(cells.observations(so_far), pieces, board.season),
         composites=plot.line([c.day for c in composites], [c.ndvi for c in composites]),
         cuts=[(plot.x(eve + piece.earliest - 1), plot.x(eve + piece.latest)) for piece in pieces],
     )

@@ -33,8 +33,8 @@ _MEANINGS = {
     "scenes_without_cloud_flags": "Recent daily scenes without cloud flags",
     "late_scenes": "Scenes that came for a frozen period",
     "damaged_files": "Files whose stored scene is damaged",
-    "stale_cells": "Cells of products still to compute",
-    "failing_cells": "Cells of products that failed, and are tried again",
+    "stale_cells": "Tasks still to compute",
+    "failing_cells": "Tasks that failed, and are tried again",
     "lost_results": "Frozen results that are damaged",
     "starved": "1 while a stream has never had a scene, and should have",
     "crop_hectares": "Masked area in the newest season",
@@ -43,7 +43,7 @@ _MEANINGS = {
 Sample = tuple[str, float | None, dict[str, str]]
 
 
-def _of_stream(stream: dict[str, Any]) -> Iterator[Sample]:
+def _stream_samples(stream: dict[str, Any]) -> Iterator[Sample]:
     for platform, day in stream["newest"].items():
         start = datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp()
         yield "newest_scene_timestamp_seconds", start, {"platform": platform}
@@ -88,7 +88,7 @@ def _samples(report: dict[str, Any]) -> Iterator[Sample]:
         yield "receiver_failing", receiver["error"] is not None, {"receiver": name}
         yield "refused_alerts", receiver["refused"], {"receiver": name}
     for name, stream in report["streams"].items():
-        for metric, value, labels in _of_stream(stream):
+        for metric, value, labels in _stream_samples(stream):
             yield metric, value, {"stream": name, **labels}
 
 

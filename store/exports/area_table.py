@@ -1,6 +1,7 @@
-"""How far a season's harvest has come, read back from its table of totals.
+"""A season's tables of harvested hectares, by method and period.
 
-`area.csv`: hectares harvested by method, zone and period. `totals.csv` has no zones.
+`area.csv` has rows for every zone. `totals.csv` has only those of the whole grid, so that the
+season's progress is quick to read back.
 """
 
 import csv
@@ -28,7 +29,7 @@ class MethodAreas:
 
 @dataclass(frozen=True)
 class SeasonAreas:
-    """Zone 0 is the whole grid."""
+    """The hectares harvested in one season. Zone 0 is the whole grid."""
 
     zones: Sequence[tuple[str, str]]  # id and name
     periods: Sequence[range]

@@ -1,9 +1,4 @@
-"""`fields.xlsx`. Its numbers and dates are typed, so Excel shows them as its reader writes them.
-
-`fields.gpkg`: the board with its outlines, and the style that QGIS opens it in.
-
-`fields.csv`.
-"""
+"""A season's board as files: `fields.csv`, `fields.gpkg` and `fields.xlsx`."""
 
 import io
 import tempfile
@@ -26,29 +21,33 @@ from .palettes import STATE_COLOURS
 from .qgis_style import categories_qml
 from .spreadsheet import as_text, to_csv
 
+_LAYER = "fields"
+_FIXED_TIME = "2000-01-01T00:00:00.000Z"  # The same board must give the same bytes.
+_EXCEL_EPOCH = np.datetime64("1899-12-30")
+_TEXT, _HECTARES, _COUNT, _PER_CENT = "@", "#,##0.0", "#,##0", "0%"
+_DATE = 14  # Excel's built-in format, which follows the reader's locale
+_WIDEST = 40
+
 
 def fields_csv(board: Board) -> bytes:
-    columns = [_cells(name, column) for name, column in board.columns.items()]
+    columns = [_formatted(name, column) for name, column in board.columns.items()]
     return to_csv(list(board.columns), zip(*columns, strict=True)).encode()
 
 
-def _cells(name: str, column: Column) -> list[str]:
-    """Each value is put in words once, since most of them repeat."""
+def _formatted(name: str, column: Column) -> list[str]:
+    """Returns a column as text. Each distinct value is formatted once, since most repeat."""
     if column.dtype.kind == "O":
         texts = {text: as_text(text) for text in set(column.tolist())}
         return [texts[text] for text in column.tolist()]
     form = "" if column.dtype.kind == "M" else ".2f" if name.endswith("_ha") else ".0f"
     values, places = np.unique(column, return_inverse=True)
-    words = ["" if value is None else format(value, form) for value in plain(values)]
-    return np.array(words, object)[places].tolist()
-
-
-_LAYER = "fields"
-_NO_TIME = "2000-01-01T00:00:00.000Z"  # the same board must give the same bytes
+    formatted = ["" if value is None else format(value, form) for value in plain(values)]
+    return np.array(formatted, object)[places].tolist()
 
 
 def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _NO_TIME})
+    """Returns the board with its outlines, and the style in which QGIS opens it."""
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _FIXED_TIME})
     confidence = board.verdicts.confidence.astype(np.int16)
     columns = board.columns | {"confidence": confidence}
     style = {
@@ -56,7 +55,7 @@ def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
         "f_table_name": _LAYER,
         "f_geometry_column": "geom",
         **dict.fromkeys(("owner", "ui"), ""),
-        "update_time": _NO_TIME,  # QGIS finds no style without it
+        "update_time": _FIXED_TIME,  # QGIS finds no style without it.
         "styleName": "state",
         "styleQML": categories_qml("state", STATE_COLOURS),
     }
@@ -73,17 +72,12 @@ def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
                 geometry_type="MultiPolygon",
                 promote_to_multi=True,
                 crs=LONLAT,
-                dataset_options={"VERSION": "1.2"},  # the newest that older QGIS takes silently
+                dataset_options={"VERSION": "1.2"},  # Older QGIS warns of newer versions.
             )
             pyogrio.raw.write(path, None, list(styles.values()), list(styles), layer="layer_styles")
         except (DataSourceError, DataLayerError, FeatureError) as error:
             raise OSError(f"fields.gpkg cannot be written: {error}") from None
         return path.read_bytes()
-
-
-_EXCEL_EPOCH = np.datetime64("1899-12-30")
-_TEXT, _HECTARES, _COUNT, _PER_CENT, _DATE = "@", "#,##0.0", "#,##0", "0%", 14  # 14 is the locale's
-_WIDEST = 40
 
 
 class _Column(NamedTuple):
@@ -93,10 +87,11 @@ class _Column(NamedTuple):
 
 
 def fields_workbook(board: Board, title: str, language: Language, scratch: Path) -> bytes:
+    """Returns a workbook with typed numbers and dates, which Excel shows in any locale."""
     scratch.mkdir(parents=True, exist_ok=True)
     content, say = io.BytesIO(), language.say
     with Workbook(content, {"constant_memory": True, "tmpdir": str(scratch)}) as book:
-        # A time of its own would give the same board other bytes.
+        # The current time would give the same board other bytes.
         book.set_properties({"title": f"{title} {board.season}", "created": datetime(2000, 1, 1)})
         _add_sheet(book, say("Fields"), _field_columns(board, language), len(board))
         totals = [*board.by_group.values(), board.totals()._replace(group=say("Total"))]

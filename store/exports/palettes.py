@@ -1,7 +1,4 @@
-"""Colours, shared by the GeoTIFFs' colour tables and the pictures so that both read alike.
-
-A crop year's harmonic terms, at the size of a picture.
-"""
+"""The colours that GeoTIFFs, pictures and pages share, so that they read alike."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,33 +12,6 @@ from .geotiff import Colours
 
 # The day of the year that is pure red: the middle of October's first 16-day composite.
 RED_DAY = 296.5
-
-
-def month_hues() -> list[float]:
-    """The hue at the start of each month from January, and at the end of December."""
-    starts = [date(2001, month, 1).timetuple().tm_yday for month in range(1, 13)] + [366]
-    return [(day - 0.5 - RED_DAY) * 360 / 365 for day in starts]
-
-
-@dataclass(frozen=True)
-class YearView:
-    days: range
-    is_provisional: bool
-    index: str
-    mean: Floats
-    amplitude: Floats
-    hue: Floats
-    began_late: bool  # the stream's first scene lies inside it
-
-    @property
-    def label(self) -> str:
-        first, last = (date.fromordinal(self.days[end]) for end in (0, -20))
-        name = f"{first:%Y}" if first.year == last.year else f"{first:%Y}/{last:%y}"
-        if self.is_provisional:
-            return f"{name} (provisional)"
-        return f"{name} (part of the year)" if self.began_late else name
-
-
 PERIOD_NODATA = PERCENT_NODATA = 255
 DAY_NODATA = 65535
 STANDING = (190, 222, 180, 255)
@@ -60,6 +30,33 @@ FILL_SOURCE_COLOURS: Colours = {
 }
 
 
+def month_hues() -> list[float]:
+    """Returns the hue at the start of each month from January, and at the end of December."""
+    starts = [date(2001, month, 1).timetuple().tm_yday for month in range(1, 13)] + [366]
+    return [(day - 0.5 - RED_DAY) * 360 / 365 for day in starts]
+
+
+@dataclass(frozen=True)
+class YearView:
+    """A crop year's harmonic terms, reduced to the size of a picture."""
+
+    days: range
+    is_provisional: bool
+    index: str
+    mean: Floats
+    amplitude: Floats
+    hue: Floats
+    began_late: bool  # The stream's first scene lies inside the year.
+
+    @property
+    def label(self) -> str:
+        first, last = (date.fromordinal(self.days[end]) for end in (0, -20))
+        name = f"{first:%Y}" if first.year == last.year else f"{first:%Y}/{last:%y}"
+        if self.is_provisional:
+            return f"{name} (provisional)"
+        return f"{name} (part of the year)" if self.began_late else name
+
+
 def ramp(name: str, values: range, ends: tuple[float, float] = (0, 1)) -> Colours:
     from matplotlib import colormaps
 
@@ -68,7 +65,7 @@ def ramp(name: str, values: range, ends: tuple[float, float] = (0, 1)) -> Colour
 
 
 def harvest_colours(first: int, last: int, nodata: int) -> Colours:
-    """Pale green for standing crop, and a ramp from the first value of a season to its last."""
+    """Returns pale green for standing cane, and a ramp from a season's first value to its last."""
     season = ramp("plasma", range(first, last + 1), (0, 0.95))
     beyond = {value: season[min(max(value, first), last)] for value in range(1, last + 100)}
     return {**beyond, 0: STANDING, nodata: OUTSIDE}
@@ -79,7 +76,7 @@ def percent_colours() -> Colours:
 
 
 def month_colours() -> Colours:
-    """The hues of the HLS picture's month wheel."""
+    """Returns a colour for each month, as on the HLS picture's wheel."""
     edges = np.array(month_hues())
     wheel = np.rint(255 * rgb((edges[:-1] + edges[1:]) / 2, np.full(12, 0.5), np.full(12, 0.9)))
     months = enumerate(wheel.T.astype(int).tolist(), start=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-# In index units, since QGIS applies a band's scale first.
+# The stops are in index units, since QGIS applies a band's scale first.
 NDVI_RAMP = {0.0: "#8c510a", 0.2: "#d8b365", 0.4: "#f6f0b4", 0.6: "#78c679", 0.9: "#00552e"}
 ANOMALY_RAMP = {-0.3: "#8c510a", -0.1: "#dfc27d", 0.0: "#f5f5f5", 0.1: "#80cdc1", 0.3: "#01665e"}
 

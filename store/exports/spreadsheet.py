@@ -9,7 +9,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\n")
 
 
 def as_text(text: str) -> str:
-    """A leading apostrophe keeps a user's text from being run as a formula."""
+    """Returns a user's text, with a leading apostrophe if a spreadsheet would run it."""
     # csv may leave a carriage return unquoted, and it would start a new row.
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text

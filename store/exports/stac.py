@@ -49,7 +49,7 @@ def _instant(day: int, at: time = time.min) -> datetime:
 
 @lru_cache(maxsize=16)
 def _footprint(grid: Grid) -> shapely.Polygon:
-    """The outline in degrees; a belt around the globe if it crosses 180° or leaves the Earth."""
+    """Returns the outline in degrees, or a belt if the grid crosses 180° or leaves the Earth."""
     along = np.linspace(0, 1, _POINTS_ALONG_AN_EDGE, endpoint=False)
     rows = np.concatenate((along, np.ones_like(along), 1 - along, np.zeros_like(along)))
     cols = np.roll(rows, _POINTS_ALONG_AN_EDGE)
@@ -100,7 +100,7 @@ def item(
 
 
 def collection(path: str, name: str, title: str, grid: Grid, first_day: int, links: Links) -> bytes:
-    """Its end is open, so that it need not change with every scene."""
+    """Returns a stream's collection. Its end is open, so that a new scene does not change it."""
     span: list[list[datetime | None]] = [[_instant(first_day), None]]
     extent = pystac.Extent(
         pystac.SpatialExtent([list(_footprint(grid).bounds)]), pystac.TemporalExtent(span)

@@ -74,9 +74,11 @@ def test_a_planner_finds_a_field_on_a_phone_and_at_a_desk(mill, url, chromium, t
             ".", ","
         )
         assert tab.value("document.querySelectorAll('circle').length") == len(DAYS)
-        looks = dict(zip(*(tab.texts(f"#looks td:nth-child({n})") for n in (3, 1)), strict=True))
-        assert looks["última imagem antes do corte"] == f"{on(148):%d/%m/%Y}"
-        assert looks["primeira imagem após o corte"] == f"{on(152):%d/%m/%Y}"
+        observations = dict(
+            zip(*(tab.texts(f"#observations td:nth-child({n})") for n in (3, 1)), strict=True)
+        )
+        assert observations["última imagem antes do corte"] == f"{on(148):%d/%m/%Y}"
+        assert observations["primeira imagem após o corte"] == f"{on(152):%d/%m/%Y}"
         requests = [each["request"]["url"] for each in tab.told("Network.requestWillBeSent")]
         assert [each for each in requests if not each.startswith((url, "data:"))] == []
         assert tab.told("Log.entryAdded") == []

@@ -1,9 +1,4 @@
-"""The status as one document, which is what `status --json` prints.
-
-How the last `canewatch fetch` went.
-
-Free disk, and how long it lasts if scenes keep coming as they lately did.
-"""
+"""The station's status as one document, which is what `status --json` prints."""
 
 import json
 import os
@@ -28,11 +23,16 @@ from .streams import stream_status
 from .verdict import verdict
 
 _MEASURED_DAYS, _FEWEST_DAYS = 32, 7
-_SAMPLE = 61  # a prime, so that it does not keep in step with the files of a day
+_FILES_SAMPLED = 61  # A prime does not keep in step with the number of files in a day.
+_FILES_LISTED = 100
+_INBOX_ENTRIES_WALKED = 5000
+_STUCK_AFTER_SECONDS = 300  # This is added to the time that reading one file may take.
+_FETCH_FILE = "fetch.json"
+_NO_FETCH = {"finished": None, "succeeded": None, "files": 0, "bytes": 0, "error": None}
 
 
 def _usage(station: Station) -> tuple[int, int]:
-    """Free and total bytes where the data folder is, or is to be."""
+    """Returns the free and total bytes of the disk where the data folder is, or will be."""
     usage = shutil.disk_usage(next(p for p in (station.data, *station.data.parents) if p.exists()))
     return usage.free, usage.total
 
@@ -41,24 +41,20 @@ def _room(station: Station, free: int) -> float:
     return max(free - station.min_free_megabytes * 2**20, 0)
 
 
-def is_full(station: Station) -> bool:
-    return not _room(station, _usage(station)[0])
-
-
 def _size(path: Path) -> int:
-    with suppress(OSError):  # it may be pruned this instant
+    with suppress(OSError):  # It may be pruned at this moment.
         return sum(map(_size, path.iterdir())) if path.is_dir() else path.stat().st_blocks * 512
     return 0
 
 
 def _estimated_size(folder: Path, paths: list[str]) -> float:
-    count = min(len(paths), _SAMPLE)
+    count = min(len(paths), _FILES_SAMPLED)
     sample = [paths[index * len(paths) // count] for index in range(count)]
     return sum(_size(folder / path) for path in sample) * len(paths) / max(count, 1)
 
 
 def _daily_growth(station: Station, ledger: Ledger, name: str) -> float | None:
-    """Bytes stored for each of the stream's newest days, less what pruning will give back."""
+    """Returns the bytes that the stream has lately stored a day, less what pruning will free."""
     days = ledger.scenes.extent(name)[-_MEASURED_DAYS:]
     if len(days) < _FEWEST_DAYS:
         return None
@@ -75,7 +71,8 @@ def _daily_growth(station: Station, ledger: Ledger, name: str) -> float | None:
     return by_day / len(days) + by_period / (len(periods) * calendar.usual_days)
 
 
-def disk_status(station: Station, ledger: Ledger) -> dict[str, Any]:
+def _disk_status(station: Station, ledger: Ledger) -> dict[str, Any]:
+    """Returns the free space, and how long it lasts if scenes keep coming as they lately did."""
     free, total = _usage(station)
     growth = round(sum(_daily_growth(station, ledger, name) or 0 for name in station.streams))
     return {
@@ -87,31 +84,22 @@ def disk_status(station: Station, ledger: Ledger) -> dict[str, Any]:
     }
 
 
-_FILE = "fetch.json"
-_BLANK = {"finished": None, "succeeded": None, "files": 0, "bytes": 0, "error": None}
-
-
 def last_fetch(data: Path) -> dict[str, Any] | None:
     with suppress(OSError, ValueError, TypeError):
-        return _BLANK | json.loads((data / _FILE).read_bytes())
+        return _NO_FETCH | json.loads((data / _FETCH_FILE).read_bytes())
     return None
 
 
 def note_fetch(data: Path, files: int, size: int, error: str | None) -> None:
+    """Records how a run of `canewatch fetch` went."""
     moment = f"{now():%Y-%m-%dT%H:%M:%SZ}"
-    succeeded = (last_fetch(data) or _BLANK)["succeeded"] if error else moment
-    record = dict(zip(_BLANK, (moment, succeeded, files, size, error), strict=True))
-    replace_if_different(data / _FILE, json.dumps(record).encode(), data / ".fetch")
-
-
-_FILES_LISTED = 100
-_INBOX_ENTRIES_WALKED = 5000
-# On top of the time that reading one file may take.
-_STUCK_AFTER_SECONDS = 300
+    succeeded = (last_fetch(data) or _NO_FETCH)["succeeded"] if error else moment
+    record = dict(zip(_NO_FETCH, (moment, succeeded, files, size, error), strict=True))
+    replace_if_different(data / _FETCH_FILE, json.dumps(record).encode(), data / ".fetch")
 
 
 def daemon_status(station: Station) -> dict[str, Any]:
-    """`state` is stopped, busy (as in a rebuild), paused, stuck, failing or alive."""
+    """Returns the daemon's `state`: stopped, busy, paused, stuck, failing or alive, and more."""
     blank = dict.fromkeys(
         ("activity", "paused", "quiet_seconds", "waits_for", "failure", "reload_error", "backlog")
     )
@@ -122,7 +110,8 @@ def daemon_status(station: Station) -> dict[str, Any]:
     quiet = max(time.monotonic() - beat.monotonic, 0)
     is_silent = quiet > station.limits.reader_seconds + _STUCK_AFTER_SECONDS
     # A full disk keeps the daemon from writing why it has paused.
-    paused = beat.paused or ("the disk is full" if is_silent and is_full(station) else None)
+    is_full = is_silent and not _room(station, _usage(station)[0])
+    paused = beat.paused or ("the disk is full" if is_full else None)
     working = "failing" if beat.failure or beat.set_aside else "alive"
     return {
         "state": "paused" if paused else "stuck" if is_silent else working,
@@ -138,7 +127,7 @@ def daemon_status(station: Station) -> dict[str, Any]:
 
 
 def _entries(inbox: Path) -> Iterator[os.DirEntry[str]]:
-    """Folders go by name, the last first, since a dated inbox has its news there."""
+    """Walks the folders in reverse order of name, so that a dated inbox shows new files first."""
     folders = [str(inbox)]
     while folders:
         found = []
@@ -174,12 +163,12 @@ def _disk_faults(ledger: Ledger) -> dict[str, Any] | None:
 
 
 def _receivers(ledger: Ledger) -> dict[str, Any]:
-    book = ledger.fact("addresses") or {"marks": {}}
+    addresses = ledger.fact("addresses") or {"marks": {}}
     return {
         name: {
             "undelivered": count,
             "error": progress.error if progress.failures else None,
-            "refused": len(book.get("refused", {}).get(book["marks"].get(name), ())),
+            "refused": len(addresses.get("refused", {}).get(addresses["marks"].get(name), ())),
         }
         for name, count in ledger.alerts.undelivered().items()
         for progress in [ledger.alerts.progress(name)]
@@ -213,7 +202,7 @@ def station_status(station: Station, *, every_rejection: bool = False) -> dict[s
             },
             "receivers": _receivers(ledger),
             "fetch": last_fetch(station.data),
-            "disk": disk_status(station, ledger),
+            "disk": _disk_status(station, ledger),
             "streams": {name: stream_status(station, ledger, name) for name in station.streams},
         }
     return verdict(report) | report

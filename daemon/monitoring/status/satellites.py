@@ -12,17 +12,20 @@ from ....config.stream import Stream
 from ....processors.periods import iso
 from ....store.ledger import Ledger
 
-_PATIENCE_DAYS, _PATIENCE_GAPS = 5, 3  # or so many of its usual gaps, if that is longer
-_SILENT_DAYS = 14  # after which it has ended
-_DAYS_LOOKED_AT, _FINE_REVISIT_DAYS = 8, 16
-_LIVE_SECONDS = 7 * 86_400  # an archive that was loaded long ago is no news
+# A satellite is silent after this many days, or this many of its usual gaps if that is longer.
+_GRACE_DAYS, _GRACE_GAPS = 5, 3
+_SILENT_DAYS = 14  # After these, it is taken to have ended.
+_DAYS_SAMPLED, _FINE_REVISIT_DAYS = 8, 16
+_LIVE_SECONDS = 7 * 86_400  # An archive that was loaded longer ago raises no warning.
 _END_OF_MODIS_IS_NEAR = date(2026, 7, 1).toordinal()
 
 
 def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int) -> str:
-    """By the scenes' own dates, against the newest of any satellite: if all stop, that is an
-    outage."""
-    days = ledger.summary.newest_days(name, platform, _DAYS_LOOKED_AT)
+    """Returns a satellite's state, from its scenes' dates and the `newest` of any satellite.
+
+    If all satellites stop, none is silent: that is an outage.
+    """
+    days = ledger.summary.newest_days(name, platform, _DAYS_SAMPLED)
     if not days:
         return "none yet"
     if not stream.pools(platform, days[0][0]):
@@ -30,7 +33,7 @@ def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int
     gaps = [later - day for (later, _), (day, _) in pairwise(days)]
     revisit = 1 if sensor_of(platform) in PLATFORMS else _FINE_REVISIT_DAYS
     usual = max(median(gaps or [1]), revisit, days[0][1] - days[0][0] + 1)
-    overdue = newest - days[0][1] - max(_PATIENCE_DAYS, _PATIENCE_GAPS * usual)
+    overdue = newest - days[0][1] - max(_GRACE_DAYS, _GRACE_GAPS * usual)
     return "contributing" if overdue <= 0 else "silent" if overdue <= _SILENT_DAYS else "ended"
 
 

@@ -21,14 +21,15 @@ from .satellites import advice_on_modis, satellites_status
 RECENT_DAYS = 30
 USUAL_OUTAGE_HOURS = 72
 _PERIODS_SHOWN = 6
-_IGNORED_LOOKED_AT = 2000
-_INCOMPLETE_DAYS, _UNSEEN_DAYS = 3, 16  # the other parts may be late, and cloud may last
+_IGNORED_SAMPLED = 2000
+_INCOMPLETE_DAYS = 3  # The other files of an observation may be this late.
+_UNSEEN_DAYS = 16  # Cloud may last this long.
 _LOW_SHARE, _LOW_PERIODS = 0.7, 3
-_LONGER = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
+_LONGER_PERIOD = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
 
 
 def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
-    """Each recent period's share of cells with an observed value, and what to make of it."""
+    """Returns each recent period's share of cells with an observed value, and any advice."""
     extent, calendar = ledger.scenes.extent(name), stream.calendar
     periods = calendar.periods_over(extent)[-_PERIODS_SHOWN:]
     counts = ledger.products.valid_cells(name, "ndvi_max", periods)
@@ -37,9 +38,10 @@ def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
     advice = list(advice_on_modis(stream, extent))
     is_low = len(closed) >= _LOW_PERIODS and max(closed[-_LOW_PERIODS:]) < _LOW_SHARE
     if is_low and stream.period != "month":
+        longer = _LONGER_PERIOD.get(stream.period, "month")
         advice.append(
             f"under {_LOW_SHARE:.0%} was observed in each of the last {_LOW_PERIODS} periods; "
-            f'a longer period, such as "{_LONGER.get(stream.period, "month")}", leaves fewer gaps'
+            f'a longer period, such as "{longer}", leaves fewer gaps'
         )
     if all(ledger.scenes.has_level(name, level) for level in ("surface", "toa")):
         advice.append(
@@ -55,7 +57,7 @@ def today() -> int:
 
 
 def _without_cloud_flags(ledger: Ledger, name: str, days: range) -> int:
-    """Such as a MOD09GQ whose MOD09GA has not come."""
+    """Counts daily observations without cloud flags, such as a MOD09GQ without its MOD09GA."""
     daily = [scene for scene in ledger.scenes.over(name, days) if not scene.identity.composite_days]
     return sum(not has_cloud_flags(parts) for parts in observations(daily))
 
@@ -63,7 +65,7 @@ def _without_cloud_flags(ledger: Ledger, name: str, days: range) -> int:
 def _unflagged_season(
     ledger: Ledger, name: str, stream: Stream, season: int
 ) -> dict[str, int] | None:
-    """As the season's picture counts them."""
+    """Returns the counts of the caution in `map.png`, if most scenes have no cloud flags."""
     days = stream.seasons.whole_period_days(season)
     scenes = scenes_in_use(ledger, name, stream, days, pruned_too=True)
     flags = count_flags(s for s in scenes if stream.pools(s.identity.platform, s.identity.day))
@@ -78,12 +80,12 @@ def _harvest(progress: Progress) -> dict[str, Any]:
 
 
 def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
-    """Why it is wrong that a stream has never had a scene."""
+    """Returns why a stream that has never had a scene should have had one by now, if it should."""
     if stream.retired or ledger.scenes.extent(name):
         return None
-    ignored = ledger.files.in_state(State.IGNORED, _IGNORED_LOOKED_AT)
-    for words, cause in ((OFF_THE_GRID, "lie off its grid"), ("`sources`", "have unknown names")):
-        if any(words in record.reason for record in ignored):
+    ignored = ledger.files.in_state(State.IGNORED, _IGNORED_SAMPLED)
+    for phrase, cause in ((OFF_THE_GRID, "lie off its grid"), ("`sources`", "have unknown names")):
+        if any(phrase in record.reason for record in ignored):
             return f"and files in the inbox {cause}"
     hours = (time.time() - (ledger.fact(f"added:{name}") or {}).get("time", math.inf)) / 3600
     is_overdue = hours > (stream.outage_hours or USUAL_OUTAGE_HOURS)
@@ -91,7 +93,7 @@ def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
 
 
 def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
-    """Why nothing comes of the scenes that have lately arrived."""
+    """Returns why the newest scenes give no products, or None if they do."""
     if stream.retired or not (extent := ledger.scenes.extent(name)):
         return None
     if (newest := max(ledger.scenes.newest_by_platform(name).values())) > today() + 1:
@@ -101,19 +103,19 @@ def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
             "its surface scenes put the top-of-atmosphere ones out of use; "
             'write level = "toa" or level = "surface" in the stream\'s table'
         )
-    mend = "see with `canewatch inspect FILE` what the stream makes of one"
+    remedy = "see with `canewatch inspect FILE` what the stream makes of one"
     recent = scenes_in_use(ledger, name, stream, range(newest - _INCOMPLETE_DAYS, extent.stop))
     pooled = [each for each in recent if stream.pools(each.identity.platform, each.identity.day)]
     if not pooled:
         return "the newest are of a satellite or level that is not used; check platforms and level"
     layers = ({layer for part in parts for layer in part.layers} for parts in observations(pooled))
     if not any(map(ndvi_sources, layers)):
-        return f"the newest lack NDVI, or one of red and NIR; {mend}"
+        return f"the newest lack NDVI, or one of red and NIR; {remedy}"
     periods = stream.calendar.periods_over(range(extent.stop - _UNSEEN_DAYS, extent.stop))
     is_judged = len(extent) >= _UNSEEN_DAYS and not ledger.products.stale(name, "ndvi_max", 1)
     if is_judged and not any(ledger.products.valid_cells(name, "ndvi_max", periods).values()):
         since = iso(max(stream.calendar.first_day(periods.start), extent.start))
-        return f"none has had a usable pixel since {since}; unless that is cloud, {mend}"
+        return f"none has had a usable pixel since {since}; unless that is cloud, {remedy}"
     return None
 
 

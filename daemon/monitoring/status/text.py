@@ -31,6 +31,7 @@ def size(count: float) -> str:
 
 
 def _spans(days: list[str]) -> Iterator[str]:
+    """Joins each run of consecutive days into "first to last"."""
     for _, run in groupby(enumerate(days), lambda p: date.fromisoformat(p[1]).toordinal() - p[0]):
         first, *rest = (day for _, day in run)
         yield f"{first} to {rest[-1]}" if rest else first
@@ -163,7 +164,7 @@ def lines(report: dict[str, Any]) -> Iterator[str]:
 
 
 def ignored_rows(report: dict[str, Any]) -> list[Row]:
-    """A few files for each reason, so that a thousand sidecars do not hide one misnamed scene."""
+    """Returns a few files for each reason, so that many sidecars do not hide a misnamed scene."""
     by_reason = defaultdict[str, list[str]](list)
     for entry in report["ignored"]:
         by_reason[entry["reason"]].append(entry["file"])

@@ -1,4 +1,4 @@
-"""What in a status needs someone's attention, and how soon."""
+"""Finds the problems in a status, and says how grave each is and when it becomes an alert."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from .text import counted, duration, failing_work
 _DISK_WARNING_DAYS, _DISK_CRITICAL_DAYS = 30, 3
 _LASTING_ATTEMPTS = 3
 _NOTABLE_WAIT_SECONDS = 5
-_MINUTES, _AN_HOUR, _HALF_A_DAY = 300, 3600, 43_200
+_FIVE_MINUTES, _AN_HOUR, _HALF_A_DAY = 300, 3600, 43_200
 
 
 class Health(IntEnum):
@@ -26,28 +26,30 @@ WARNING, CRITICAL = Health.WARNING, Health.CRITICAL
 
 
 class Finding(NamedTuple):
+    """A problem. One with a `topic` becomes an alert once it has lasted `patience` seconds."""
+
     health: Health
-    reason: str  # what is wrong; how to mend it
-    topic: str | None = None  # under which it becomes an alert, once it has lasted
-    patience: float = 0  # seconds until then
+    reason: str  # It says what is wrong, and then how to mend it.
+    topic: str | None = None
+    patience: float = 0
     stream: str | None = None
 
 
-def _of_disk(disk: dict[str, Any]) -> Iterator[Finding]:
-    mend = "free some space, or lower keep_days"
+def _disk_findings(disk: dict[str, Any]) -> Iterator[Finding]:
+    remedy = "free some space, or lower keep_days"
     if disk["full"]:
-        yield Finding(CRITICAL, f"the disk is full; {mend}", "disk", _AN_HOUR)
+        yield Finding(CRITICAL, f"the disk is full; {remedy}", "disk", _AN_HOUR)
     elif (days := disk["days_left"]) is not None and days < _DISK_WARNING_DAYS:
         health = CRITICAL if days < _DISK_CRITICAL_DAYS else WARNING
-        reason = f"the disk is full in about {counted(days, 'day')}; {mend}"
+        reason = f"the disk is full in about {counted(days, 'day')}; {remedy}"
         yield Finding(health, reason, "disk", _AN_HOUR if health == CRITICAL else math.inf)
 
 
-def _of_daemon(daemon: dict[str, Any]) -> Iterator[Finding]:
+def _daemon_findings(daemon: dict[str, Any]) -> Iterator[Finding]:
     state, quiet = daemon["state"], daemon["quiet_seconds"]
     if cause := daemon["failure"]:
         reason = f"the daemon's work fails ({cause}); mend that, or report the traceback in the log"
-        yield Finding(CRITICAL, reason, "work", _MINUTES)
+        yield Finding(CRITICAL, reason, "work", _FIVE_MINUTES)
     elif state == "stopped":
         yield Finding(CRITICAL, "the daemon is not running; start it with `canewatch run`")
     elif state == "busy":
@@ -68,29 +70,29 @@ def _of_daemon(daemon: dict[str, Any]) -> Iterator[Finding]:
         yield Finding(WARNING, reason, "reload", _AN_HOUR)
 
 
-def _of_files(report: dict[str, Any]) -> Iterator[Finding]:
+def _file_findings(report: dict[str, Any]) -> Iterator[Finding]:
     if cause := report["inbox_error"]:
         reason = f"nothing can arrive; make, mount or open up the inbox {cause}"
         yield Finding(CRITICAL, reason, "inbox", _AN_HOUR)
     if failed := report["disk_faults"]:
         files = f"{counted(failed['files'], 'file')} cannot be taken in"
         reason = f"{files}; check the disk: {failed['file']}: {failed['reason']}"
-        yield Finding(CRITICAL, reason, "files", _MINUTES)
+        yield Finding(CRITICAL, reason, "files", _FIVE_MINUTES)
     if rejected := report["scenes"]["rejected"]:
         yield Finding(WARNING, f"{counted(rejected, 'file')} rejected; replace or remove each")
 
 
-def _of_stream(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
+def _stream_findings(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
     if failing := stream["failing"]:
         is_lasting = max(each["attempts"] for each in failing) >= _LASTING_ATTEMPTS
-        cells = counted(sum(each["cells"] for each in failing), "cell")
-        reason = f"{cells} of {name} cannot be computed; mend this, and it goes on by itself: "
+        tasks = counted(sum(each["cells"] for each in failing), "cell")
+        reason = f"{tasks} of {name} cannot be computed; mend this, and it goes on by itself: "
         reason += failing_work(failing[0])
-        health, patience = (CRITICAL, 0) if is_lasting else (WARNING, _MINUTES)
+        health, patience = (CRITICAL, 0) if is_lasting else (WARNING, _FIVE_MINUTES)
         yield Finding(health, reason, f"failing {name}", patience, name)
     if lost := stream["lost"]:
-        mend = "copy them from a backup, or run `canewatch thaw SEASON`"
-        reason = f"frozen results of {name} are damaged, such as {lost[0]}; {mend}"
+        remedy = "copy them from a backup, or run `canewatch thaw SEASON`"
+        reason = f"frozen results of {name} are damaged, such as {lost[0]}; {remedy}"
         yield Finding(WARNING, reason, f"lost {name}", 0, name)
     if stream["damaged"]:
         files = counted(len(stream["damaged"]), "file")
@@ -98,54 +100,60 @@ def _of_stream(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
         yield Finding(WARNING, reason, f"damaged {name}", _AN_HOUR, name)
     if count := stream["late_scenes"]:
         season = next(iter(stream["late_seasons"]), "SEASON")
-        mend = f"`canewatch thaw {season} --stream {name}` lets them count"
+        remedy = f"`canewatch thaw {season} --stream {name}` lets them count"
         yield Finding(
-            WARNING, f"{counted(count, 'scene')} of {name} came for a frozen season; {mend}"
+            WARNING, f"{counted(count, 'scene')} of {name} came for a frozen season; {remedy}"
         )
     if stream["outage"]:
         yield Finding(WARNING, f"scenes of {name} have stopped coming; check what delivers them")
     for platform in stream["fallen_silent"]:
         since = f"since {stream['newest'][platform]}, while others go on"
-        mend = "check what delivers it. If it has ended, leave it listed: this passes in two weeks"
-        yield Finding(WARNING, f"{platform} has been silent in {name} {since}; {mend}")
+        remedy = (
+            "check what delivers it. If it has ended, leave it listed: this passes in two weeks"
+        )
+        yield Finding(WARNING, f"{platform} has been silent in {name} {since}; {remedy}")
     if cause := stream["unusable"]:
         reason = f"the scenes of {name} are of no use: {cause}"
         yield Finding(WARNING, reason, f"unusable {name}", _HALF_A_DAY, name)
     if cause := stream["starved"]:
-        mend = "check its grid and sources with `canewatch inspect FILE`"
+        remedy = "check its grid and sources with `canewatch inspect FILE`"
         yield Finding(
-            WARNING, f"{name} has had no scene, {cause}; {mend}", f"starved {name}", _AN_HOUR, name
+            WARNING,
+            f"{name} has had no scene, {cause}; {remedy}",
+            f"starved {name}",
+            _AN_HOUR,
+            name,
         )
 
 
-def _of_receiver(name: str, receiver: dict[str, Any]) -> Iterator[Finding]:
+def _receiver_findings(name: str, receiver: dict[str, Any]) -> Iterator[Finding]:
     if receiver["undelivered"] and receiver["error"] is not None:
         alerts = counted(receiver["undelivered"], "alert")
-        mend = "try it with `canewatch alerts --test`"
-        reason = f"{alerts} cannot reach {name}: {receiver['error']}; {mend}"
+        remedy = "try it with `canewatch alerts --test`"
+        reason = f"{alerts} cannot reach {name}: {receiver['error']}; {remedy}"
         yield Finding(WARNING, reason, f"receiver {name}", _AN_HOUR)
     if refused := receiver["refused"]:
-        mend = "mend it for those whose ids are in the log"
-        reason = f"{name} refuses {counted(refused, 'alert')} and takes the others; {mend}"
+        remedy = "mend it for those whose ids are in the log"
+        reason = f"{name} refuses {counted(refused, 'alert')} and takes the others; {remedy}"
         yield Finding(WARNING, reason, f"refusals {name}", _AN_HOUR)
 
 
 def findings(report: dict[str, Any]) -> Iterator[Finding]:
     if flaw := report["ledger_error"]:
         yield Finding(CRITICAL, flaw)
-    yield from _of_disk(report["disk"])
-    yield from _of_daemon(report["daemon"])
-    yield from _of_files(report)
+    yield from _disk_findings(report["disk"])
+    yield from _daemon_findings(report["daemon"])
+    yield from _file_findings(report)
     if error := (report["fetch"] or {}).get("error"):
         yield Finding(WARNING, f"the last fetch failed: {error}", "fetch", _HALF_A_DAY)
     for name, stream in report["streams"].items():
-        yield from _of_stream(name, stream)
+        yield from _stream_findings(name, stream)
     for name, receiver in report["receivers"].items():
-        yield from _of_receiver(name, receiver)
+        yield from _receiver_findings(name, receiver)
 
 
 def verdict(report: dict[str, Any]) -> dict[str, Any]:
-    """The gravest problem comes first."""
+    """Returns the station's health and its problems, with the gravest first."""
     found = sorted(findings(report), key=lambda finding: -finding.health)
     return {
         "health": (found[0].health if found else Health.OK).name.lower(),
