@@ -57,9 +57,6 @@ class SeasonAreas:
                     )
 
 
-_ZONE = COLUMNS.index("zone")
-
-
 @dataclass(frozen=True)
 class Progress:
     season: int
@@ -70,18 +67,11 @@ class Progress:
 
 
 def newest_progress(stream_folder: Path) -> Progress | None:
-    """None also if the table is damaged, which is for `verify` to report."""
+    """Returns the newest season's totals, or None. A damaged table is for `verify` to report."""
     try:
-        table = max(stream_folder.glob("products/harvest/[0-9]*/area.csv"))
-        # A season that an earlier release froze has only the table with every zone in it.
-        if (totals := table.with_name("totals.csv")).exists():
-            table = totals
+        table = max(stream_folder.glob("products/harvest/[0-9]*/totals.csv"))
         with table.open(encoding="utf-8", newline="") as file:
-            rows = [
-                dict(zip(COLUMNS, row, strict=True))
-                for row in csv.reader(file)
-                if row[_ZONE] == "all"
-            ]
+            rows = [dict(zip(COLUMNS, row, strict=True)) for row in csv.reader(file)][1:]
         curves: dict[str, dict[str, float]] = {}
         for row in rows:
             curves.setdefault(row["method"], {})[row["end"]] = float(row["cumulative_ha"])

@@ -67,8 +67,6 @@ def test_the_harvest_is_told_without_reading_the_zones(station):
     assert harvest["harvested_ha"]["mvc"] > 0
     (season / "area.csv").write_text("unread")
     assert station.status()["streams"]["cane"]["harvest"] == harvest
-    (season / "totals.csv").replace(season / "area.csv")  # as in a season frozen before totals.csv
-    assert station.status()["streams"]["cane"]["harvest"] == harvest
 
 
 def test_a_full_disk_or_an_unreadable_ledger_is_critical(station):
