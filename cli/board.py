@@ -11,8 +11,9 @@ from ..config.errors import UserError
 from ..config.language import ENGLISH
 from ..config.text import shown
 from ..processors.harvest.fields.verdicts import Column
-from ..store.board import Board, plain, seasons_with_boards
+from ..store.board import Board, seasons_with_boards
 from ..store.chunks import Damaged
+from ..store.exports.field_table import columns_of, plain
 from .options import known
 
 
@@ -37,8 +38,8 @@ def chosen(
     since: datetime | None,
     until: datetime | None,
 ) -> Column:
-    """A field that was cut in two goes counts on either date."""
-    columns, found = board.columns, np.ones(len(board), np.bool_)
+    """Returns the rows that match. A field that was cut in two goes matches on either date."""
+    columns, found = columns_of(board), np.ones(len(board), np.bool_)
     if group is not None:
         found &= np.isin(columns["group"], list(known("--group", group, board.by_group)))
     if field is not None:
@@ -89,7 +90,8 @@ def _field_columns(board: Board, chosen: Column) -> dict[str, list[Any]]:
         "last_seen": "Last seen",
         "note": "Note",
     }
-    columns = {heading: plain(board.columns[key][chosen]) for key, heading in headings.items()}
+    whole = columns_of(board)
+    columns = {heading: plain(whole[key][chosen]) for key, heading in headings.items()}
     columns["Sure %"] = [value and int(value) for value in columns["Sure %"]]
     if columns["Name"] == columns["Field"]:
         del columns["Name"]
@@ -103,10 +105,10 @@ def _farm_columns(board: Board, chosen: Column) -> dict[str, list[Any]]:
 
 
 def _table(columns: dict[str, list[Any]]) -> Iterator[str]:
-    """Numbers to the right, and no column that is blank all through."""
+    """Returns the lines of a table. Numbers are aligned right, and blank columns are left out."""
     padded = []
     for heading, values in columns.items():
-        texts = {value: _cell(value) for value in set(values)}
+        texts = {value: _text(value) for value in set(values)}
         if any(texts.values()):
             width = max(len(heading), *map(len, texts.values()))
             pad = str.rjust if any(isinstance(value, int | float) for value in texts) else str.ljust
@@ -114,5 +116,5 @@ def _table(columns: dict[str, list[Any]]) -> Iterator[str]:
     return ("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
-def _cell(value: object) -> str:
+def _text(value: object) -> str:
     return f"{value:,.1f}" if isinstance(value, float) else "" if value is None else shown(value)

@@ -33,6 +33,7 @@ def fields(
     as_json: Annotated[bool, typer.Option("--json", help="Print lines of JSON.")] = False,
 ) -> None:
     """List fields by state, farm or date of cut, and say what still stands."""
+    from ..store.exports.field_table import columns_of, rows_of
     from . import board as listing
 
     station = load_station(config)
@@ -45,7 +46,7 @@ def fields(
     if not as_json:
         print("\n".join(listing.lines(board, chosen, by_farm=totals)))
         return
-    for row in listing.farm_rows(board, chosen) if totals else board.rows(chosen):
+    for row in listing.farm_rows(board, chosen) if totals else rows_of(columns_of(board), chosen):
         print(json.dumps({"season": board.season} | row, default=str))
 
 

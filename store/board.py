@@ -1,4 +1,4 @@
-"""A season's board: every field with its state, as stored and as people want it summed."""
+"""A season's board: every field with its state, its stored form, and its totals by farm."""
 
 import io
 import json
@@ -11,27 +11,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..config.language import Language
-from ..processors.harvest.fields.verdicts import Column, Doubt, State, Verdicts
+from ..processors.harvest.fields.verdicts import Column, State, Verdicts
 from ..processors.layers import NODATA
 from . import chunks
 from .ledger.database import refuse_newer
 
 FIELDS_FORMAT = 1
 FIELDS_FOLDER = "fields"
-STATES = [state.name.lower() for state in State]
-NOTES = {
-    Doubt.NONE: "",
-    Doubt.OFF_THE_GRID: "off the grid",
-    Doubt.TOO_SMALL: "too small to judge",
-    Doubt.NOT_SEEN: "not seen lately",
-    Doubt.PERHAPS_CUT: "perhaps cut",
-}
-IN_TWO_GOES, PAUSED = "cut in two goes", "cut in part"
-WEEK_DAYS = 7
 
 
 def pack(columns: Mapping[str, Column]) -> bytes:
-    """With a checksum, like a chunk of the cube."""
+    """Returns the columns as an .npz archive, compressed with a checksum like a chunk."""
     np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, **columns)  # pyright: ignore[reportArgumentType]
     content = np.frombuffer(archive.getbuffer(), np.uint8)
     return chunks.encode(content, content.shape, 0, chunks.Packing.BY_BYTE)
@@ -56,7 +46,7 @@ def seasons_with_boards(stream_folder: Path) -> list[int]:
 
 
 class Totals(NamedTuple):
-    """Hectares, but for the counts. Cut, standing and unknown add up to the area."""
+    """Counts of fields, and their hectares. Cut, standing and unknown add up to the area."""
 
     group: str
     fields: int
@@ -109,10 +99,11 @@ class Board:
 
     @cached_property
     def numbers(self) -> dict[tuple[str, str], int]:
-        """By group and id."""
+        """Maps each field's group and id to its row."""
         return {key: number for number, key in enumerate(zip(self.groups, self.ids, strict=True))}
 
     def dates(self, days: Any, none: int = 0) -> Column:
+        """Returns days of the season's year as dates, with NaT for the value `none`."""
         eve = np.datetime64(f"{self.season - 1}-12-31")
         return np.where(days == none, np.datetime64("NaT", "D"), eve + np.asarray(days, "m8[D]"))
 
@@ -123,36 +114,6 @@ class Board:
     @cached_property
     def cut_ha(self) -> Column:
         return self.hectares * self.verdicts.cut
-
-    @cached_property
-    def columns(self) -> dict[str, Column]:
-        """Those of `fields.csv`. Where there is no value, a date is NaT and a number NaN."""
-        v, is_unknown = self.verdicts, self.verdicts.state == State.UNKNOWN
-        notes = np.array([*NOTES.values()], object)[v.doubt]
-        notes[v.is_settled & (v.cut < 1)] = PAUSED
-        notes[v.first_cut > 0] = IN_TWO_GOES
-        return {
-            "field": np.array(self.ids, object),
-            "field_name": np.array(self.names, object),
-            "group": np.array(self.groups, object),
-            "area_ha": self.hectares.round(2),
-            "state": np.array(STATES, object)[v.state],
-            "cut_ha": np.where(is_unknown, np.nan, self.cut_ha.round(2)),
-            "harvest_date": self.dates(v.day),
-            "earliest": self.dates(v.earliest),
-            "latest": self.dates(v.latest),
-            "confidence": np.where(v.confidence > 0, v.confidence, np.nan).astype(np.float64),
-            "last_seen": self.dates(v.last_seen, NODATA),
-            "note": notes,
-            "first_part_ha": np.where(v.first_cut, self.hectares * v.first_cut, np.nan).round(2),
-            "first_part_date": self.dates(v.first_day),
-        }
-
-    def rows(self, which: Any = slice(None)) -> list[dict[str, Any]]:
-        """Plain values, with None where there is none."""
-        lists = [plain(column[which]) for column in self.columns.values()]
-        rows = [dict(zip(self.columns, row, strict=True)) for row in zip(*lists, strict=True)]
-        return [row | {"confidence": row["confidence"] and int(row["confidence"])} for row in rows]
 
     def totals(self, which: Any = slice(None)) -> Totals:
         sums = [column[which].sum().item() for column in self._summed]
@@ -187,22 +148,3 @@ class Board:
             standing,
             unknown,
         ]
-
-    @property
-    def is_this_weeks(self) -> Column:
-        """The cut may lie in the week up to the newest scene."""
-        return (self.verdicts.day > 0) & (self.verdicts.latest > self.today - WEEK_DAYS)
-
-    def curve(self, which: Any = slice(None)) -> Column:
-        """The hectares cut by each day of the season's year, from day 0 to `today`."""
-        v, size = Verdicts._make(each[which] for each in self.verdicts), max(self.today, 0) + 1
-        first, whole = self.hectares[which] * v.first_cut, self.cut_ha[which]
-        return np.cumsum(
-            np.bincount(v.first_day, first, size) + np.bincount(v.day, whole - first, size)
-        )
-
-
-def plain(column: Column) -> list[Any]:
-    if column.dtype.kind == "f":
-        return np.where(np.isnan(column), np.array(None), column).tolist()
-    return column.tolist()

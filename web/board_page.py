@@ -1,7 +1,4 @@
-"""A season's board, of all the fields or of one farm's.
-
-The table of fields: searched, sorted, and cut into pages.
-"""
+"""The page of a season's board, for all the fields or for those of one farm."""
 
 import math
 from collections.abc import Iterator
@@ -12,37 +9,47 @@ import numpy as np
 
 from ..config.text import natural_order, plainly
 from ..daemon.products.fields import FORMATS, file_path, outlines_of
-from ..processors.harvest.fields.verdicts import Column
+from ..processors.harvest.fields.verdicts import Column, Verdicts
 from ..processors.periods import day_of
-from ..store.board import STATES, Board
+from ..store.board import Board
 from ..store.chunks import Damaged
+from ..store.exports.field_table import STATES, Columns, columns_of, rows_of
 from .charts import Plot
 from .field_map import field_map
 from .rendering import html_page
 from .server import NotFound, Query, Response
 from .view import View
 
-THIS_WEEK = "week"  # chosen like a state
+_THIS_WEEK = "week"  # It is offered in the list of states.
+_WEEK_DAYS = 7
 _ROWS_IN_A_PAGE = 100
 _MOST_WORDS = 8
+_EARLIER_SEASONS = 3
+_FARMS_SHOWN, _WEEKS_CUTS_SHOWN = 20, 10
 
 
 class Listing(NamedTuple):
-    shown: Column  # numbers of fields
+    """One page of the table of fields."""
+
+    shown: Column  # rows of the board
     matches: int
     page: int
     pages: int
 
 
-def listing(board: Board, chosen: Column, query: Query) -> Listing:
-    """`chosen` says for each field whether it is in view at all."""
+def _is_this_weeks(board: Board) -> Column:
+    """Returns for each field whether its cut may lie in the week up to the newest scene."""
+    return (board.verdicts.day > 0) & (board.verdicts.latest > board.today - _WEEK_DAYS)
+
+
+def _listing(board: Board, columns: Columns, chosen: Column, query: Query) -> Listing:
+    """Searches and sorts the fields for which `chosen` is true, and returns the page asked for."""
     if (state := query.get("state")) in STATES:
-        chosen = chosen & (board.columns["state"] == state)
-    elif state == THIS_WEEK:
-        chosen = chosen & board.is_this_weeks
-    numbers = _sorted(
-        board, _found(board, np.flatnonzero(chosen), query.get("q", "")), query.get("sort", "")
-    )
+        chosen = chosen & (columns["state"] == state)
+    elif state == _THIS_WEEK:
+        chosen = chosen & _is_this_weeks(board)
+    numbers = _found(board, np.flatnonzero(chosen), query.get("q", ""))
+    numbers = _sorted(board, columns, numbers, query.get("sort", ""))
     pages, asked = max(math.ceil(len(numbers) / _ROWS_IN_A_PAGE), 1), query.get("page", "")[:9]
     page = min(max(int(asked), 1), pages) if asked.isdecimal() else 1
     return Listing(
@@ -51,7 +58,7 @@ def listing(board: Board, chosen: Column, query: Query) -> Listing:
 
 
 def _found(board: Board, numbers: Column, text: str) -> Column:
-    """Those whose farm, id and name hold every word, whatever the case and accents."""
+    """Returns the fields whose farm, id and name hold every word, ignoring case and accents."""
     if not (words := plainly(text).split()[:_MOST_WORDS]):
         return numbers
     farms = {group: plainly(group) for group in board.by_group}
@@ -62,11 +69,11 @@ def _found(board: Board, numbers: Column, text: str) -> Column:
     return numbers[np.fromiter((all(word in text for word in words) for text in texts), np.bool_)]
 
 
-def _sorted(board: Board, numbers: Column, order: str) -> Column:
-    """By a column of the board, backwards after a minus. Blanks come last either way."""
-    if (name := order.removeprefix("-")) not in board.columns:
+def _sorted(board: Board, columns: Columns, numbers: Column, order: str) -> Column:
+    """Sorts by the column named, in reverse if a minus precedes it. Blanks always come last."""
+    if (name := order.removeprefix("-")) not in columns:
         return numbers
-    values = (board.verdicts.state if name == "state" else board.columns[name])[numbers]
+    values = (board.verdicts.state if name == "state" else columns[name])[numbers]
     if values.dtype.kind == "O":
         places = {text: n for n, text in enumerate(sorted(set(values), key=natural_order))}
         values = np.array([places[text] for text in values])
@@ -76,10 +83,6 @@ def _sorted(board: Board, numbers: Column, order: str) -> Column:
     return numbers[np.argsort(keys if name == order else -keys, kind="stable")]
 
 
-_EARLIER_SEASONS = 3
-_FARMS_SHOWN, _WEEKS_CUTS_SHOWN = 20, 10
-
-
 class Curve(NamedTuple):
     season: int
     points: str
@@ -87,12 +90,20 @@ class Curve(NamedTuple):
 
 
 def _of_farm(board: Board, farm: str | None) -> Column:
-    return np.ones(len(board), np.bool_) if farm is None else board.columns["group"] == farm
+    return np.ones(len(board), np.bool_) if farm is None else np.array(board.groups, object) == farm
+
+
+def _cumulative_hectares(board: Board, chosen: Column) -> Column:
+    """Returns the hectares cut by each day of the season's year, from day 0 to the newest."""
+    v, size = Verdicts._make(each[chosen] for each in board.verdicts), max(board.today, 0) + 1
+    first, whole = board.hectares[chosen] * v.first_cut, board.cut_ha[chosen]
+    daily = np.bincount(v.first_day, first, size) + np.bincount(v.day, whole - first, size)
+    return np.cumsum(daily)
 
 
 def _earlier_boards(view: View) -> Iterator[Board]:
     for season in [s for s in reversed(view.seasons) if s < view.season][:_EARLIER_SEASONS]:
-        with suppress(Damaged):  # which is for `verify` to report
+        with suppress(Damaged):  # Damage is for `verify` to report.
             if board := Board.load(view.site.folder, season):
                 yield board
 
@@ -101,7 +112,7 @@ def _curves(view: View, newest: Board, farm: str | None, plot: Plot) -> Iterator
     eve = day_of(newest.season, 0)
     for board in (newest, *_earlier_boards(view)):
         if (chosen := _of_farm(board, farm)).any():
-            shares = board.curve(chosen) / board.hectares[chosen].sum()
+            shares = _cumulative_hectares(board, chosen) / board.hectares[chosen].sum()
             days = range(max(plot.days.start - eve, 0), min(plot.days.stop - eve, len(shares)))
             points = plot.line((eve + day for day in days), shares[days].tolist())
             yield Curve(board.season, points, shares[min(max(newest.today, 0), len(shares) - 1)])
@@ -112,12 +123,10 @@ def board_page(view: View) -> Response:
         return html_page("planner/empty.html", view=view)
     if (farm := view.query.get("farm")) is not None and farm not in board.by_group:
         raise NotFound
-    site, chosen = view.site, _of_farm(board, farm)
-    listed, plot = (
-        listing(board, chosen, view.query),
-        Plot(site.stream.seasons.days(board.season), view.language),
-    )
-    week = np.flatnonzero(chosen & board.is_this_weeks)
+    site, columns, chosen = view.site, columns_of(board), _of_farm(board, farm)
+    listed = _listing(board, columns, chosen, view.query)
+    plot = Plot(site.stream.seasons.days(board.season), view.language)
+    week = np.flatnonzero(chosen & _is_this_weeks(board))
     week = week[np.argsort(-board.verdicts.day[week], kind="stable")]
     farms = list(board.by_group.values()) if farm is None and any(board.by_group) else []
     return html_page(
@@ -130,10 +139,10 @@ def board_page(view: View) -> Response:
         plot=plot,
         curves=list(_curves(view, board, farm, plot)),
         week=board.totals(week),
-        week_rows=board.rows(week[:_WEEKS_CUTS_SHOWN]),
+        week_rows=rows_of(columns, week[:_WEEKS_CUTS_SHOWN]),
         farms=farms if "farms" in view.query else farms[:_FARMS_SHOWN],
         has_farms=any(board.by_group),
         listed=listed,
-        rows=board.rows(listed.shown),
+        rows=rows_of(columns, listed.shown),
         downloads=[s for s in FORMATS if (site.folder / file_path(board.season, s)).exists()],
     )

@@ -8,7 +8,8 @@ import shapely
 
 from ..land.polygons import from_zero
 from ..processors.harvest.fields.verdicts import Column
-from ..store.board import STATES, Board
+from ..store.board import Board
+from ..store.exports.field_table import STATES
 
 WIDTH, HEIGHT = 4600, 3600  # so that whole numbers are fine enough
 _MOST_OUTLINES = 2000
@@ -44,7 +45,7 @@ def field_map(
         corners = shapely.bounds(outlines[numbers])
         return _squares(board, numbers, placed((corners[:, :2] + corners[:, 2:]) / 2))
     drawn = shapely.simplify(shapely.transform(outlines[numbers], placed), _SMOOTHING)
-    states = board.columns["state"].tolist()
+    states = [STATES[state] for state in board.verdicts.state.tolist()]
     return [
         Shape(_path(shape), states[n], n) for n, shape in zip(numbers.tolist(), drawn, strict=True)
     ]

@@ -17,6 +17,7 @@ from ..processors.harvest.fields.verdicts import Column
 from ..processors.layers import INDEX_SCALE, NODATA
 from ..processors.periods import day_of, iso
 from ..store.board import Board
+from ..store.exports.field_table import columns_of, rows_of
 from ..store.variables import DAILY_NDVI, NDVI_MAX, Variable
 from .charts import Plot
 from .field_map import Shape, field_map
@@ -119,7 +120,7 @@ def field_page(view: View) -> Response:
         view=view,
         board=board,
         own=number,
-        row=board.rows([number])[0],
+        row=rows_of(columns_of(board), [number])[0],
         shapes=_surroundings(board, outlines_of(site, board), number),
         plot=plot,
         observations=_with_roles(cells.observations(so_far), pieces, board.season),

@@ -16,7 +16,8 @@ from xlsxwriter import Workbook
 from ...config.language import Language
 from ...processors.grid import LONLAT
 from ...processors.harvest.fields.verdicts import Column
-from ..board import Board, Totals, plain
+from ..board import Board, Totals
+from .field_table import columns_of, plain
 from .palettes import STATE_COLOURS
 from .qgis_style import categories_qml
 from .spreadsheet import as_text, to_csv
@@ -30,8 +31,8 @@ _WIDEST = 40
 
 
 def fields_csv(board: Board) -> bytes:
-    columns = [_formatted(name, column) for name, column in board.columns.items()]
-    return to_csv(list(board.columns), zip(*columns, strict=True)).encode()
+    columns = {name: _formatted(name, column) for name, column in columns_of(board).items()}
+    return to_csv(list(columns), zip(*columns.values(), strict=True)).encode()
 
 
 def _formatted(name: str, column: Column) -> list[str]:
@@ -49,7 +50,7 @@ def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
     """Returns the board with its outlines, and the style in which QGIS opens it."""
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _FIXED_TIME})
     confidence = board.verdicts.confidence.astype(np.int16)
-    columns = board.columns | {"confidence": confidence}
+    columns = columns_of(board) | {"confidence": confidence}
     style = {
         **dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "description"), ""),
         "f_table_name": _LAYER,
@@ -104,7 +105,7 @@ def _serials(dates: Column) -> list[Any]:
 
 
 def _field_columns(board: Board, language: Language) -> list[_Column]:
-    say, columns = language.say, board.columns
+    say, columns = language.say, columns_of(board)
     return [
         _Column(say("Farm"), _TEXT, board.groups),
         _Column(say("Field"), _TEXT, board.ids),

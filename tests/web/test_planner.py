@@ -8,7 +8,7 @@ import pytest
 
 from canewatch.config.language import portuguese
 from canewatch.daemon.alerts.lines import raise_notice
-from canewatch.store.board import IN_TWO_GOES, NOTES, PAUSED
+from canewatch.store.exports.field_table import IN_TWO_GOES, NOTES, PAUSED
 from support.fields import DAYS, HOSTILE, JOAO_1, LARGE, SMALL, deliver, table, with_fields
 from support.files import on
 from support.project import ROOT, SOURCES, strings_in
