@@ -1,6 +1,11 @@
-"""What the planner reads, in English or Brazilian Portuguese."""
+"""Text, numbers and dates for the planner, in English or Brazilian Portuguese.
 
-import tomllib
+The translations are in `pt_BR.po`. Babel is imported where it is used, because every command loads
+this module and few of them need it.
+"""
+
+import gettext
+import io
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -8,14 +13,23 @@ from pathlib import Path
 from typing import Literal
 
 Code = Literal["en", "pt"]
-_SWAPPED_MARKS = str.maketrans(",.", ".,")
+CATALOGUE = Path(__file__).with_name("pt_BR.po")
+_LOCALES = {"en": "en", "pt": "pt_BR"}
+_DATE_PATTERNS = {"en": "yyyy-MM-dd", "pt": "dd/MM/yyyy"}
 _STATES = {"standing": "standing", "cutting": "being cut", "cut": "cut", "unknown": "unknown"}
 
 
 @cache
-def portuguese() -> dict[str, str]:
-    """By the English."""
-    return tomllib.loads(Path(__file__).with_name("portuguese.toml").read_text("utf-8"))
+def _translations(code: Code) -> gettext.NullTranslations:
+    """Compiles the catalogue in memory, so that no compiled file has to be kept up to date."""
+    if code == "en":
+        return gettext.NullTranslations()
+    from babel.messages.mofile import write_mo
+    from babel.messages.pofile import read_po
+
+    with CATALOGUE.open("rb") as file:
+        write_mo(compiled := io.BytesIO(), read_po(file))
+    return gettext.GNUTranslations(io.BytesIO(compiled.getvalue()))
 
 
 @dataclass(frozen=True)
@@ -24,27 +38,37 @@ class Language:
 
     @property
     def tag(self) -> str:
-        return "en" if self.code == "en" else "pt-BR"
+        """Returns the language's name for HTML's `lang`."""
+        return _LOCALES[self.code].replace("_", "-")
 
     def say(self, english: str, /, **values: object) -> str:
-        return (english if self.code == "en" else portuguese()[english]).format(**values)
+        """Translates a phrase, and fills in what stands in braces."""
+        return _translations(self.code).gettext(english).format(**values)
 
     def count(self, count: int, one: str, many: str) -> str:
-        return f"{self.number(count)} {self.say(one if count == 1 else many)}"
+        return f"{self.number(count)} {_translations(self.code).ngettext(one, many, count)}"
 
     def state(self, state: str) -> str:
         return self.say(_STATES[state])
 
     def number(self, value: float, decimals: int = 0) -> str:
-        text = f"{value:z,.{decimals}f}"
-        return text if self.code == "en" else text.translate(_SWAPPED_MARKS)
+        from babel.numbers import format_decimal
+
+        rounded = round(float(value), decimals) or 0  # Babel would print -0.2 as "-0".
+        pattern = f"#,##0.{'0' * decimals}".removesuffix(".")
+        return format_decimal(rounded, pattern, _LOCALES[self.code])
 
     def day(self, day: date | str) -> str:
+        from babel.dates import format_date
+
         day = date.fromisoformat(day) if isinstance(day, str) else day
-        return day.isoformat() if self.code == "en" else f"{day:%d/%m/%Y}"
+        return format_date(day, _DATE_PATTERNS[self.code], _LOCALES[self.code])
 
     def month(self, day: date) -> str:
-        return self.say("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec").split()[day.month - 1]
+        """Returns the month's name in three letters."""
+        from babel.dates import format_date
+
+        return format_date(day, "MMM", _LOCALES[self.code]).removesuffix(".")
 
 
 ENGLISH = Language()

@@ -1,12 +1,14 @@
 """The planner's pages, in a real browser."""
 
 import re
+from datetime import date
 from string import Formatter
 from typing import get_args
 
 import pytest
+from babel.messages.pofile import read_po
 
-from canewatch.config.language import portuguese
+from canewatch.config.language import CATALOGUE, LANGUAGES
 from canewatch.daemon.alerts.lines import raise_notice
 from canewatch.store.exports.field_table import IN_TWO_GOES, NOTES, PAUSED
 from support.fields import DAYS, HOSTILE, JOAO_1, LARGE, SMALL, deliver, table, with_fields
@@ -137,10 +139,33 @@ def test_every_phrase_has_its_portuguese_and_no_other_has():
     def blanks(phrase):
         return {name for _, name, _, _ in Formatter().parse(phrase) if name}
 
-    templates = " ".join(path.read_text() for path in ROOT.glob("daemon/**/planner/*.html"))
+    templates = " ".join(path.read_text() for path in ROOT.glob("web/templates/planner/*.html"))
     code = templates + " ".join(path.read_text() for path in SOURCES)
     said = {phrase for _, phrase in re.findall(r"""\bsay\(\s*(["'])(.*?)\1""", code)}
     said |= {*NOTES.values(), IN_TWO_GOES, PAUSED, *get_args(raise_notice.__annotations__["kind"])}
     written = said | {text for path in SOURCES for text in strings_in(path)}
-    assert said - {""} <= portuguese().keys() <= written
-    assert [key for key, text in portuguese().items() if blanks(key) != blanks(text)] == []
+    with CATALOGUE.open("rb") as file:
+        phrases = {each.id for each in read_po(file) if each.id and not each.pluralizable}
+    assert said - {""} <= phrases <= written
+    for phrase in phrases:
+        kept = {name: f"{{{name}}}" for name in blanks(phrase)}
+        translated = LANGUAGES["pt"].say(phrase, **kept)
+        assert blanks(translated) == blanks(phrase)
+        assert translated != phrase or phrase == "Total"
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("en", "1,234.50|0|2|0 fields|1 field|2,000 places|2020-09-03|Sep"),
+        ("pt", "1.234,50|0|2|0 talhões|1 talhão|2.000 locais|03/09/2020|set"),
+    ],
+)
+def test_numbers_counts_and_dates_follow_the_language(code, expected):
+    language = LANGUAGES[code]
+    numbers = language.number(1234.5, 2), language.number(-0.2), language.number(1.5)
+    fields = (language.count(count, "field", "fields") for count in (0, 1))
+    dates = language.day("2020-09-03"), language.month(date(2020, 9, 3))
+    assert [*numbers, *fields, language.count(2000, "place", "places"), *dates] == expected.split(
+        "|"
+    )
