@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from werkzeug.exceptions import NotFound
 
 from ..config.text import natural_order, plainly
 from ..daemon.products.fields import FORMATS, file_path, outlines_of
@@ -14,11 +15,9 @@ from ..processors.periods import day_of
 from ..store.board import Board
 from ..store.chunks import Damaged
 from ..store.exports.field_table import STATES, Columns, columns_of, rows_of
-from .charts import Plot
-from .field_map import field_map
-from .rendering import html_page
-from .server import NotFound, Query, Response
-from .view import View
+from .charts import Plot, field_map
+from .rendering import Page, html_page
+from .view import Query, View
 
 _THIS_WEEK = "week"  # It is offered in the list of states.
 _WEEK_DAYS = 7
@@ -118,7 +117,7 @@ def _curves(view: View, newest: Board, farm: str | None, plot: Plot) -> Iterator
             yield Curve(board.season, points, shares[min(max(newest.today, 0), len(shares) - 1)])
 
 
-def board_page(view: View) -> Response:
+def board_page(view: View) -> Page:
     if not (board := view.board):
         return html_page("planner/empty.html", view=view)
     if (farm := view.query.get("farm")) is not None and farm not in board.by_group:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import shapely
+from werkzeug.exceptions import NotFound
 
 from ..daemon.products.fields import numbers_in_file, outlines_of
 from ..daemon.products.harvest.observations import watched_days
@@ -19,10 +20,8 @@ from ..processors.periods import day_of, iso
 from ..store.board import Board
 from ..store.exports.field_table import columns_of, rows_of
 from ..store.variables import DAILY_NDVI, NDVI_MAX, Variable
-from .charts import Plot
-from .field_map import Shape, field_map
-from .rendering import html_page
-from .server import NotFound, Response
+from .charts import Plot, Shape, field_map
+from .rendering import Page, html_page
 from .view import View
 
 _THREADS = 2
@@ -106,7 +105,7 @@ def _surroundings(board: Board, outlines: Column, number: int) -> list[Shape]:
     return field_map(board, outlines, np.append(np.flatnonzero(near), number), bounds + margin)
 
 
-def field_page(view: View) -> Response:
+def field_page(view: View) -> Page:
     site, board, key = view.site, view.board, (view.query.get("farm", ""), view.query.get("id", ""))
     if not (board and site.land.fields and key in board.numbers):
         raise NotFound

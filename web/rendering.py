@@ -1,15 +1,15 @@
-"""Templates become pages that hold no script, and load nothing from elsewhere."""
+"""Renders templates as pages that may run no script, and load nothing from elsewhere."""
 
 import base64
 import hashlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..store.exports.palettes import STATE_COLOURS
-from .server import POLICY, Response
 
+POLICY = "default-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -22,9 +22,16 @@ _RULES = (
     _TEMPLATES.get_template("style.html").render().removeprefix("<style>").removesuffix("</style>")
 )
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_RULES.encode()).digest()).decode()
-_POLICY = f"{POLICY}; img-src 'self' data:; style-src 'sha256-{_STYLE_HASH}'"
+_PAGE_POLICY = f"{POLICY}; img-src 'self' data:; style-src 'sha256-{_STYLE_HASH}'"
 
 
-def html_page(template: str, /, **values: Any) -> Response:
+class Page(NamedTuple):
+    """A response in HTML, in a form that Flask takes from a view."""
+
+    body: bytes
+    headers: dict[str, str]
+
+
+def html_page(template: str, /, **values: Any) -> Page:
     html = _TEMPLATES.get_template(template).render(values).encode(errors="backslashreplace")
-    return Response(html, "text/html; charset=utf-8", policy=_POLICY)
+    return Page(html, {"Content-Security-Policy": _PAGE_POLICY})

@@ -1,7 +1,4 @@
-"""The status page: one document, with no scripts and nothing from elsewhere.
-
-A season's harvest dates as a picture, in the colours of the GeoTIFF itself.
-"""
+"""The station's page: its status, harvest map, progress, calendar of scenes and recent alerts."""
 
 import io
 import math
@@ -14,6 +11,7 @@ import numpy as np
 import rasterio
 from matplotlib.image import imsave
 
+from ..config.language import ENGLISH
 from ..config.station import Station
 from ..daemon.alerts.lines import now
 from ..daemon.alerts.sending.digest import field_label
@@ -23,19 +21,21 @@ from ..daemon.monitoring.status.text import counted, ignored_rows, station_rows,
 from ..store.exports.area_table import Progress, newest_progress
 from ..store.ledger import Ledger
 from . import charts
-from .rendering import html_page
-from .server import Response
+from .rendering import Page, html_page
 
 _LONGEST_SIDE = 1200
+_ALERTS_SHOWN = 12
+_LONGEST_GAP_DRAWN = 180  # After this many days, the calendar ends on the newest scene, not today.
 
 
 class Picture(NamedTuple):
     png: bytes
-    colours: list[str]  # by day of the season's year; 0 is standing crop
+    colours: list[str]  # by day of the season's year; 0 is standing cane
 
 
 @lru_cache(maxsize=16)
 def _draw(path: Path, modified: int) -> Picture:
+    """Draws a map in its own colours. `modified` serves only to renew the cached picture."""
     with rasterio.open(path) as dataset:
         step = math.ceil(max(dataset.shape) / _LONGEST_SIDE)
         days = dataset.read(1, out_shape=tuple(math.ceil(size / step) for size in dataset.shape))
@@ -50,20 +50,12 @@ def harvest_map(progress: Progress) -> Picture | None:
     path = progress.folder / "day.tif"
     try:
         return _draw(path, path.stat().st_mtime_ns)
-    except (OSError, ValueError):  # not made yet, or damage that is for `verify` to report
+    except (OSError, ValueError):  # It is not made yet, or has damage for `verify` to report.
         return None
 
 
-_ALERTS_SHOWN = 12
-_LONGEST_GAP_DRAWN = 180  # days; an older archive is drawn up to its own end, not to today
-
-
-def map_address(stream: str) -> str:
-    return f"maps/{quote(stream)}.png"
-
-
 def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
-    drawings: dict[str, Any] = dict.fromkeys(("calendar", "curve", "legend"))
+    drawings: dict[str, Any] = dict.fromkeys(("calendar", "lines", "legend"))
     if not (extent := ledger.scenes.extent(name)):
         return drawings
     is_live = 0 <= today() - extent[-1] <= _LONGEST_GAP_DRAWN
@@ -71,13 +63,15 @@ def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
     scenes = ledger.summary.scenes_by_day(name, days)
     drawings["calendar"] = charts.calendar(days, scenes, extent.start)
     if progress := newest_progress(station.data / name):
-        drawings |= {"season": progress.season, "curve": charts.curve(progress, extent[-1])}
+        plot = charts.Plot(charts.season_days(progress), ENGLISH)
+        lines = charts.progress_lines(progress, plot, extent[-1])
+        drawings |= {"season": progress.season, "plot": plot, "lines": lines}
         if picture := harvest_map(progress):
             drawings["legend"] = charts.map_legend(progress, picture.colours)
     return drawings
 
 
-def page(station: Station) -> Response:
+def page(station: Station) -> Page:
     report = station_status(station)
     with Ledger(station.data) as ledger:
         alerts = ledger.alerts.recent(_ALERTS_SHOWN)
@@ -89,7 +83,7 @@ def page(station: Station) -> Response:
                 ),
                 "harvest": report["streams"][name]["harvest"],
                 "rows": list(stream_rows(report["streams"][name])),
-                "map": map_address(name),
+                "map": f"maps/{quote(name)}.png",
                 **_drawings(station, ledger, name),
             }
             for name, stream in station.streams.items()

@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import Self
 from urllib.parse import urlencode
 
+from werkzeug.exceptions import NotFound
+
 from ..config.language import LANGUAGES, Language
 from ..daemon.products.site import Site
 from ..store.board import Board, seasons_with_boards
-from .server import NotFound, Query
 
-_LASTING = ("stream", "season", "lang")  # from page to page
-_CHOICES = ("farm", "q", "state", "sort", "farms")  # within a board
+Query = Mapping[str, str]
+_LASTING = ("stream", "season", "lang")  # These are kept from page to page.
+_CHOICES = ("farm", "q", "state", "sort", "farms")  # These are kept only within a board.
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,13 @@ class View:
         return {key: self.query[key] for key in keys if key in self.query}
 
     def link(self, page: str, /, **values: object) -> str:
-        """Afresh, within the same stream, season and language. None leaves a value out."""
+        """Returns a link in the same stream, season and language. None leaves a value out."""
         values = self.kept(without=_CHOICES) | values
         query = urlencode({key: value for key, value in values.items() if value is not None})
         return f"{page}?{query}" if query else page
 
     def changed(self, **changes: object) -> str:
-        """The same board, with some choices changed."""
+        """Returns a link to the same board, with some choices changed."""
         return self.link("fields", **self.kept() | changes)
 
     def field_link(self, group: str, field: str) -> str:

@@ -119,7 +119,7 @@ def test_odd_choices_change_nothing_and_stay_text(url):
 
 
 def test_many_fields_become_squares_and_pages(url, monkeypatch):
-    monkeypatch.setattr("canewatch.web.field_map._MOST_OUTLINES", 3)
+    monkeypatch.setattr("canewatch.web.charts._MOST_OUTLINES", 3)
     monkeypatch.setattr("canewatch.web.board_page._ROWS_IN_A_PAGE", 4)
     page = ask(url, "/fields?page=9")[1].decode()
     assert "".join(re.findall(r'squares" d="(.*?)"', page)).count("M") == 6

@@ -1,11 +1,15 @@
 import html
 import re
+import select
 import socket
 import subprocess
+import threading
 import time
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
+import structlog
 from prometheus_client.parser import text_string_to_metric_families
 
 from canewatch.config.errors import UserError
@@ -30,6 +34,10 @@ def url(station):
         yield address
 
 
+def connect(url):
+    return socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=60)
+
+
 def test_health_and_metrics_follow_the_daemon(station, url):
     assert url.startswith("http://127.0.0.1:")
     assert ask(url, "/healthz") == (503, b"stopped\n")
@@ -45,25 +53,79 @@ def test_health_and_metrics_follow_the_daemon(station, url):
 def test_only_fixed_routes_are_served_and_only_to_read(url):
     assert ask(url, "/?any=thing")[0] == 200
     assert ask(url, "/", "HEAD") == (200, b"")
-    assert ask(url, "/", "POST")[0] == 405
+    for method, path in (("POST", "/"), ("OPTIONS", "/"), ("DELETE", "/nothing")):
+        assert ask(url, path, method) == (405, b"Method Not Allowed\n")
     for path in (
         "/../station.toml",
         "/ledger.sqlite",
         "/maps/../x.png",
         "/maps/cane.png",
+        "/maps/...png",
+        "/maps//cane.png",
+        "/static/x",
         "/fields",
     ):
         assert ask(url, path) == (404, b"Not Found\n")
 
 
 def test_a_slow_client_blocks_nobody_and_is_dropped(url, monkeypatch):
-    address = ("127.0.0.1", urlsplit(url).port)
-    with socket.create_connection(address) as slow:
+    with connect(url) as slow:
         slow.sendall(b"GET / HT")
         assert ask(url, "/")[0] == 200
     monkeypatch.setattr(server, "_CONNECTION_SECONDS", 0.05)
-    with socket.create_connection(address, timeout=60) as silent:
+    with connect(url) as silent:
         assert silent.recv(1) == b""
+
+
+def test_a_client_that_trickles_is_dropped_too(url, monkeypatch):
+    monkeypatch.setattr(server, "_CONNECTION_SECONDS", 0.2)
+    with connect(url) as slow, pytest.raises(ConnectionError):
+        for _ in range(3000):
+            slow.sendall(b"G")
+            time.sleep(0.02)
+
+
+def test_a_client_beyond_the_limit_waits_its_turn_and_nothing_is_logged(url, capfd, caplog):
+    with structlog.testing.capture_logs() as logged, ExitStack() as open_ones:
+        *_, last, beyond = (open_ones.enter_context(connect(url)) for _ in range(65))
+        beyond.sendall(b"GET /healthz HTTP/1.0\r\n\r\n")
+        assert select.select([beyond], [], [], 0.3)[0] == []
+        last.sendall(b"rubbish\r\n\r\n")
+        assert b" 400 " in last.recv(99)
+        assert b" 503 " in beyond.recv(99)
+    assert (logged, caplog.records, capfd.readouterr().err) == ([], [], "")
+
+
+@pytest.mark.parametrize("path", ["/", "/healthz", "/nothing"])
+def test_every_answer_has_the_protective_headers_and_ends_its_connection(url, path):
+    with connect(url) as client, client.makefile("rb") as answer:
+        client.sendall(f"HEAD {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        headers = dict(line.split(": ", 1) for line in answer.read().decode().splitlines()[1:-1])
+    assert headers["Content-Security-Policy"].startswith("default-src 'none'; base-uri 'none'")
+    assert (headers["X-Content-Type-Options"], headers["Cache-Control"]) == ("nosniff", "no-store")
+    assert (headers["Connection"], "Server" in headers) == ("close", False)
+
+
+def test_a_failure_is_logged_once_and_tells_the_client_nothing(station, url, caplog):
+    station.data.mkdir(exist_ok=True)
+    (station.data / "ledger.sqlite").write_bytes(b"rubbish" * 999)
+    with structlog.testing.capture_logs() as logged:
+        assert ask(url, "/") == (500, b"Internal Server Error\n")
+    assert ([each["event"] for each in logged], caplog.records) == (["request failed"], [])
+
+
+def test_a_server_that_stops_leaves_its_port_free_and_no_thread(station):
+    station.configure(top="http = { port = 0 }")
+    before = set(threading.enumerate())
+    with served(station) as url:
+        idle = connect(url)
+        assert ask(url, "/healthz")[0] == 503
+    with idle:
+        assert idle.recv(1) == b""
+    eventually(lambda: set(threading.enumerate()) <= before)
+    station.configure(top=f"http = {{ port = {urlsplit(url).port} }}")
+    with served(station):
+        assert ask(url, "/healthz")[0] == 503
 
 
 def test_a_port_in_use_names_the_key(station, url):
@@ -115,4 +177,4 @@ def test_a_foreign_page_that_points_its_name_here_gets_nothing(station):
         assert {ask(url, "/metrics", Host=host)[0] for host in own} == {200}
         assert {ask(url, "/", Host=host)[0] for host in foreign} == {421}
         assert b"names = [" in ask(url, "/", Host=foreign[0])[1]
-        assert ask(url, "/healthz", Host=foreign[0]) == (503, b"stopped\n")
+        assert {ask(url, "/healthz", Host=host) for host in foreign} == {(503, b"stopped\n")}
