@@ -37,12 +37,13 @@ _SETTINGS: dict[str, Any] = {
 
 class _ToOurLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        log.error("request failed", action="report this if it stays", exc_info=record.exc_info)
+        cause, action = record.getMessage(), "report this if it stays"
+        log.error("request failed", cause=cause, action=action, exc_info=record.exc_info)
 
 
-# Its warnings say only that the server is busy.
 _logger = logging.getLogger("waitress")
-_logger.propagate, _logger.handlers = False, [_ToOurLog(logging.ERROR)]
+_logger.setLevel(logging.ERROR)  # Its warnings say only that the server is busy.
+_logger.propagate, _logger.handlers = False, [_ToOurLog()]
 
 
 class _OnlyRequest(WSGITask):
