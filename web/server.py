@@ -50,7 +50,7 @@ class _OnlyRequest(WSGITask):
     """Closes the connection after the response, so that no request starts near the deadline."""
 
     def execute(self) -> None:
-        self.request.headers["CONNECTION"] = "close"
+        self.set_close_on_finish()
         super().execute()
 
 
