@@ -142,22 +142,22 @@ class _Pixel:
     def observations(self, days: range) -> list[Entry]:
         site, scenes = self.archive.site, self.archive.scenes(days)
         entries = [
-            self._observation(seen)
-            for seen in observe(site, scenes, self.block, _BANDS, np.array([self.cell]))
-            if any(layer[0] != NODATA for layer in seen.layers.values())
+            self._observation(observed)
+            for observed in observe(site, scenes, self.block, _BANDS, np.array([self.cell]))
+            if any(layer[0] != NODATA for layer in observed.layers.values())
         ]
         # Composites overlap at New Year, and may then both hold the same view.
         return [entry for entry in dict.fromkeys(entries) if entry.date.toordinal() in days]
 
-    def _observation(self, seen: Observed) -> Entry:
-        layers, identity = seen.layers, seen.identity
+    def _observation(self, observed: Observed) -> Entry:
+        layers, identity = observed.layers, observed.identity
         values = {name: int(layer[0]) for name, layer in layers.items()}
         if "ndvi" not in values and {"red", "nir"} <= set(values):
             values["ndvi"] = int(ndvi(layers["red"], layers["nir"])[0])
         return Entry(
             date.fromordinal(int(pixel_days(layers.get("doy"), identity.days, (1,))[0])),
             COMPOSITE_PIXEL if identity.composite_days else OBSERVATION,
-            unusable=self._faults(values) if seen.ndvi[0] == NODATA else None,
+            unusable=self._faults(values) if observed.ndvi[0] == NODATA else None,
             platform=identity.platform,
             **{name: _scaled(values.get(name, NODATA)) for name in ("ndvi", *_BANDS)},
             **{name: _scaled(values.get(name, NODATA), ANGLE_SCALE) for name in _ANGLES},
@@ -186,8 +186,8 @@ class _Pixel:
         site, cells = self.archive.site, np.array([self.cell])
         days, rule = watched_days(site.stream, season), rule_for(site.stream, season)
         state, scenes = detector.fresh_state(1), self.archive.scenes(days)
-        for _, looks in observations_by_day(site, scenes, season, self.block, cells, days):
-            for observation in looks:
+        for _, observations in observations_by_day(site, scenes, season, self.block, cells, days):
+            for observation in observations:
                 detector.advance(state, observation, rule)
                 baseline, probability = (round(float(v[0]), 4) for v in detector.explain(state))
                 if observation.ndvi[0] != NODATA and baseline:

@@ -47,7 +47,7 @@ class Outcome:
         return {id_: days for id_, days in self.alerts.items() if days[0] >= self.truth.first}
 
     @property
-    def is_told(self) -> bool:
+    def is_alerted(self) -> bool:
         return bool(self.right.keys() - self.retracted)
 
 
@@ -84,7 +84,10 @@ def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
 def row(label: str, outcomes: Iterable[Outcome]) -> str:
     """Dates and delays are those of a field's first right alert."""
     outcomes = list(outcomes)
-    cut, told = [o for o in outcomes if o.truth.first < NEVER], [o for o in outcomes if o.is_told]
+    cut, told = (
+        [o for o in outcomes if o.truth.first < NEVER],
+        [o for o in outcomes if o.is_alerted],
+    )
     alerts = sum(len(o.alerts) for o in outcomes)
     if not told:
         return f"| {label} | {len(cut):,} | 0% |" + " |" * (len(_HEADINGS) - 2)

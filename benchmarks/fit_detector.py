@@ -18,14 +18,14 @@ import real_points as mato_grosso
 import real_towers
 import scores as s
 import simulated
-from fitting import Lesson, search, write
+from fitting import TuningSet, search, write
 from numpy.typing import NDArray
 from reliability import judged
 from sklearn.linear_model import LogisticRegression
 from trials import ALL_BANDS, NDVI_ALONE, RED_AND_NIR, SAMPLES, UNFLAGGED, Trial
 
 from canewatch.processors.harvest.detector.constants import FITTED, Confidence, Fitted
-from canewatch.processors.harvest.detector.neighbours import near_share, standing_calls, traits
+from canewatch.processors.harvest.detector.neighbours import accepted_calls, features, near_share
 from canewatch.processors.harvest.detector.steps import own_calls
 
 # What each score costs. A negative cost is of its shortfall from 100%.
@@ -36,64 +36,68 @@ WATCHED = {s.PROMPT: -6, s.TOO_SOON: 5}
 _SIDE, _MOST_CALLS = 64, 3000
 
 
-def _real_lessons() -> Iterator[Lesson]:
+def _real_sets() -> Iterator[TuningSet]:
     for bands, weight in ((ALL_BANDS, 1), (RED_AND_NIR, 1), (NDVI_ALONE, 0.6)):
         shifted = [real_cane.averaged(SAMPLES, bands, shift) for shift in real_cane.SHIFTS_M]
-        yield Lesson(f"cane, {bands}", shifted, CANE, weight)
+        yield TuningSet(f"cane, {bands}", shifted, CANE, weight)
         drier = [real_cane.averaged(SAMPLES, bands, shift, 1.4) for shift in real_cane.SHIFTS_M]
-        yield Lesson(f"cane made drier, {bands}", drier, CANE, weight * (bands != NDVI_ALONE))
+        yield TuningSet(f"cane made drier, {bands}", drier, CANE, weight * (bands != NDVI_ALONE))
         forest = real_towers.towers(SAMPLES, real_towers.FOREST, bands)
-        yield Lesson(f"forest towers, {bands}", [forest], {s.FALSE: 2}, weight)
+        yield TuningSet(f"forest towers, {bands}", [forest], {s.FALSE: 2}, weight)
         costs = {"Pasture": {s.FALSE: 0.7}, "Forest": {s.FALSE: 1}, "Crops": {s.FOUND: -2}}
         for group, cost in costs.items():
             points = mato_grosso.points(SAMPLES, mato_grosso.EMBRAPA, group, bands)
-            yield Lesson(f"{group} points, {bands}", [points], cost, weight)
+            yield TuningSet(f"{group} points, {bands}", [points], cost, weight)
         cotton = mato_grosso.points(SAMPLES, mato_grosso.MAUS, mato_grosso.CROPS, bands)
-        yield Lesson(f"Cotton and soy points, {bands}", [cotton], {s.FOUND: -2})
+        yield TuningSet(f"Cotton and soy points, {bands}", [cotton], {s.FOUND: -2})
     for sites, bands in ((real_towers.SAVANNA, ALL_BANDS), (real_towers.FOREST, UNFLAGGED)):
         trial = real_towers.towers(SAMPLES, sites, bands)
-        yield Lesson(f"towers like {sites[0]}, {bands}", [trial], {s.FALSE: 1})
+        yield TuningSet(f"towers like {sites[0]}, {bands}", [trial], {s.FALSE: 1})
     replays = [real_cane.replayed(SAMPLES, seed) for seed in range(1, 9)]
-    yield Lesson("replayed", replays[:6], REPLAYED, 4)
+    yield TuningSet("replayed", replays[:6], REPLAYED, 4)
     plain = [replace(trial, bands=RED_AND_NIR) for trial in replays[6:]]
-    yield Lesson("replayed, red and NIR", plain, REPLAYED)
+    yield TuningSet("replayed, red and NIR", plain, REPLAYED)
 
 
-def _simulated_lessons() -> Iterator[Lesson]:
+def _simulated_sets() -> Iterator[TuningSet]:
     seasons = [simulated.daily(seed, _SIDE) for seed in range(1, 9)]
-    yield Lesson("simulated", seasons[:3], SIMULATED | WATCHED, 1.2)
-    yield Lesson("simulated, more", seasons[3:6], SIMULATED, 1.5)
-    yield Lesson("green", [simulated.daily(9, _SIDE, drought=0)], SIMULATED | {s.ERROR: 0.2}, 1.5)
+    yield TuningSet("simulated", seasons[:3], SIMULATED | WATCHED, 1.2)
+    yield TuningSet("simulated, more", seasons[3:6], SIMULATED, 1.5)
+    yield TuningSet(
+        "green", [simulated.daily(9, _SIDE, drought=0)], SIMULATED | {s.ERROR: 0.2}, 1.5
+    )
     dry = [simulated.daily(seed, _SIDE, drought=1.15) for seed in range(10, 13)]
-    yield Lesson("dry", dry[:1], SIMULATED, 0.5)
-    yield Lesson("dry, near nadir", list(map(simulated.near_nadir, dry)), SIMULATED, 0.3)
-    yield Lesson("red and NIR", [replace(seasons[6], bands=RED_AND_NIR)], SIMULATED, 0.6)
-    yield Lesson("no flags", [replace(seasons[7], bands=UNFLAGGED)], SIMULATED, 0.3)
-    yield Lesson("composites", list(map(simulated.composites, seasons[:4])), SIMULATED, 0.5)
-    yield Lesson("1 km", list(map(simulated.at_one_km, seasons)), SIMULATED, 0.3)
+    yield TuningSet("dry", dry[:1], SIMULATED, 0.5)
+    yield TuningSet("dry, near nadir", list(map(simulated.near_nadir, dry)), SIMULATED, 0.3)
+    yield TuningSet("red and NIR", [replace(seasons[6], bands=RED_AND_NIR)], SIMULATED, 0.6)
+    yield TuningSet("no flags", [replace(seasons[7], bands=UNFLAGGED)], SIMULATED, 0.3)
+    yield TuningSet("composites", list(map(simulated.composites, seasons[:4])), SIMULATED, 0.5)
+    yield TuningSet("1 km", list(map(simulated.at_one_km, seasons)), SIMULATED, 0.3)
 
 
 @cache
-def lessons() -> list[Lesson]:
-    return [*_real_lessons(), *_simulated_lessons()]
+def tuning_sets() -> list[TuningSet]:
+    return [*_real_sets(), *_simulated_sets()]
 
 
 def _judged_calls(trial: Trial, fitted: Fitted) -> Iterator[NDArray]:
-    """Rows of traits, and whether the call was right. Wide bounds are allowed for apart."""
+    """Rows of features, and whether the call was right. Wide bounds are allowed for apart."""
     labels = trial.labels.within(trial.for_tuning)
     for state, _, wanted, right in judged(trial, labels, fitted):
-        own, poll, cells = standing_calls(own_calls(state, trial.rule, fitted), trial.mask)
-        yield np.column_stack([*traits(own, poll), right.take(cells)])[
+        own, support, cells = accepted_calls(own_calls(state, trial.rule, fitted), trial.mask)
+        yield np.column_stack([*features(own, support), right.take(cells)])[
             wanted.take(cells) & (near_share(own.earliest, own.latest) == 1)
         ]
 
 
 def calibrate(fitted: Fitted) -> Confidence:
-    """No lesson counts for more than `_MOST_CALLS`, or the simulator would drown out the rest."""
+    """Fits the confidence. A set counts for at most `_MOST_CALLS`, so simulation cannot dominate."""
     groups = [
-        np.concatenate([rows for trial in lesson.trials for rows in _judged_calls(trial, fitted)])
-        for lesson in lessons()
-        if s.FOUND not in lesson.costs or len(lesson.costs) > 1  # crop points have no dates
+        np.concatenate(
+            [rows for trial in tuning_set.trials for rows in _judged_calls(trial, fitted)]
+        )
+        for tuning_set in tuning_sets()
+        if s.FOUND not in tuning_set.costs or len(tuning_set.costs) > 1  # crop points have no dates
     ]
     rows = np.concatenate(groups)
     weights = np.concatenate(
@@ -109,9 +113,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=40)
     parser.add_argument("--step", type=float, default=0.15, help="relative, in the first round")
     options = parser.parse_args()
-    found = search(FITTED._asdict(), lessons(), options.rounds, options.step)
+    found = search(FITTED._asdict(), tuning_sets(), options.rounds, options.step)
     write(found | calibrate(Fitted(**found))._asdict())
-    rows = {lesson.name: lesson.scores(found) for lesson in lessons()}
+    rows = {tuning_set.name: tuning_set.scores(found) for tuning_set in tuning_sets()}
     print(s.scores_table("Tuning data", rows, CANE | REPLAYED | SIMULATED | WATCHED))
 
 

@@ -19,7 +19,7 @@ from canewatch.daemon.products.site import open_site
 from canewatch.land.fields import Fields
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.fields.constants import LEAST_RESOLUTION, Confidence
-from canewatch.processors.harvest.fields.judging import dates_of, traits
+from canewatch.processors.harvest.fields.judging import dates_of, features
 from canewatch.processors.harvest.fields.tracking import FieldCalls, Tracker
 from canewatch.processors.harvest.fields.voting import (
     Piece,
@@ -40,8 +40,11 @@ def fields_of(trial: FieldTrial) -> Fields:
 def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, FieldCalls, Tally]]:
     pixels, prints = trial.trial, fields.footprints(0)
     followed = np.isin(np.arange(pixels.mask.size), prints.cells).reshape(pixels.mask.shape)
-    tracker, looks = Tracker(prints, pixels.rule), replace(pixels, mask=followed).looks
-    for observation, (_, state) in zip(looks, pixels.followed(), strict=True):
+    tracker, observations = (
+        Tracker(prints, pixels.rule),
+        replace(pixels, mask=followed).observations,
+    )
+    for observation, (_, state) in zip(observations, pixels.followed(), strict=True):
         tracker.advance(observation)
         votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask))
         votes = votes._replace(field=np.searchsorted(prints.fields, votes.field))
@@ -50,8 +53,8 @@ def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, Fi
         yield observation.day, own, tally(votes, len(fields))
 
 
-def lessons(trial: FieldTrial) -> Iterator[NDArray]:
-    """Rows of traits of fresh calls, which are what alerts rest on, and whether each was right."""
+def training_rows(trial: FieldTrial) -> Iterator[NDArray]:
+    """Yields the features of each fresh call, on which alerts rest, and whether it was right."""
     fields = fields_of(trial)
     truths = {fields.numbers["", str(n)]: t for n, t in trial.truths.items() if t.for_tuning}
     numbers = np.array([n for n in truths if fields.resolution[n] >= LEAST_RESOLUTION])
@@ -59,7 +62,7 @@ def lessons(trial: FieldTrial) -> Iterator[NDArray]:
     for today, own, votes in evidence_by_day(trial, fields):
         day = dates_of(own, votes).day[numbers]
         is_right = (first <= today) & (np.abs(day - day.clip(first, last)) <= _NEAR_DAYS)
-        rows = np.column_stack([*(trait[numbers] for trait in traits(own, votes)), is_right])
+        rows = np.column_stack([*(feature[numbers] for feature in features(own, votes)), is_right])
         yield rows[(day > 0) & (today - _FRESH_DAYS <= day)]
 
 
@@ -70,7 +73,7 @@ def tuning_trials() -> Iterator[FieldTrial]:
 
 
 def main() -> None:
-    rows = np.concatenate([rows for trial in tuning_trials() for rows in lessons(trial)])
+    rows = np.concatenate([rows for trial in tuning_trials() for rows in training_rows(trial)])
     model = LogisticRegression(fit_intercept=False, max_iter=1000).fit(rows[:, :-1], rows[:, -1])
     print(Confidence._make(round(weight, 2) for weight in model.coef_[0].tolist()))
 

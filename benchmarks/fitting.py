@@ -19,11 +19,11 @@ _STRAYING_COST = 0.01  # for each constant that changes by a factor of e
 # Shares and levels of reflectance have less room than rates and odds do.
 _NARROW = re.compile(r"_cuts$|_brightness$|surrounding|_power|settling|deepest|_bare")
 _PAIRS, _BEST, _COOLING, _WATCH_EVERY = 12, 10, 0.985, 3
-_lessons: Sequence["Lesson"] = ()  # forked processes inherit them, and need no copy
+_tuning_sets: Sequence["TuningSet"] = ()  # forked processes inherit them, and need no copy
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TuningSet:
     name: str
     trials: list[Trial]
     costs: Mapping[str, float]  # of each score; a negative one is of its shortfall from 100%
@@ -55,13 +55,15 @@ def _moved(start: Values, steps: NDArray) -> Values:
 
 def _loss(start: Values, steps: NDArray) -> float:
     values = _moved(start, steps)
-    return sum(lesson.loss(values) for lesson in _lessons) + _STRAYING_COST * steps @ steps
+    return (
+        sum(tuning_set.loss(values) for tuning_set in _tuning_sets) + _STRAYING_COST * steps @ steps
+    )
 
 
-def search(start: Values, lessons: Sequence[Lesson], rounds: int, step: float) -> Values:
+def search(start: Values, tuning_sets: Sequence[TuningSet], rounds: int, step: float) -> Values:
     """An evolution strategy: the scores are counts, and have no gradient."""
-    global _lessons
-    rng, place, _lessons = np.random.default_rng(0), np.zeros(len(start)), lessons
+    global _tuning_sets
+    rng, place, _tuning_sets = np.random.default_rng(0), np.zeros(len(start)), tuning_sets
     weights = np.log((_BEST + 0.5) / np.arange(1, _BEST + 1))
     print(f"Loss at the start: {_loss(start, place):.3f}")
     with multiprocessing.get_context("fork").Pool() as processes:

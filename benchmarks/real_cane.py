@@ -51,15 +51,15 @@ def _sample(samples: Path) -> Sample:
 
     folder = samples / "proserpine"
     paths = sorted(folder.glob("s2_*.tif"))
-    looks, labels = [read(path) for path in paths], read(folder / "labels.tif")
+    observations, labels = [read(path) for path in paths], read(folder / "labels.tif")
     dates = [datetime.strptime(path.stem, "s2_%Y%m%d") for path in paths]
     is_cut, uncut = labels["first_cut"] > 0, NEVER * labels["never_cut"]
     return Sample(
         days=np.array([date.toordinal() - day_of(YEAR, 0) for date in dates]),
         bands=np.array(
-            [[observation[band] for band in BANDS] for observation in looks], np.float32
+            [[observation[band] for band in BANDS] for observation in observations], np.float32
         ),
-        cloud=np.array([observation["cloud"] > 0 for observation in looks]),
+        cloud=np.array([observation["cloud"] > 0 for observation in observations]),
         cane=read(folder / "cane.tif")["cane"] > 0,
         first=np.where(is_cut, labels["last_standing"] + 1, uncut),
         last=np.where(is_cut, labels["first_cut"], uncut),
@@ -171,11 +171,15 @@ def _grounds(
     sample: Sample, cut_day: NDArray[np.int16], days: range
 ) -> Iterator[tuple[int, NDArray[np.float32]]]:
     """Each cell goes straight from one clear look to the next; but across its cut, in one step."""
-    looks, clear = np.arange(len(sample.days))[:, None, None], ~sample.cloud
+    observations, clear = np.arange(len(sample.days))[:, None, None], ~sample.cloud
     for past, between in groupby(days, lambda day: np.count_nonzero(sample.days <= day)):
-        before = np.where(clear & (looks < past), looks, clear.argmax(axis=0)).max(axis=0)
-        after = np.where(clear & (looks >= past), looks, len(looks)).min(axis=0)
-        after = np.where(after == len(looks), before, after)
+        before = np.where(clear & (observations < past), observations, clear.argmax(axis=0)).max(
+            axis=0
+        )
+        after = np.where(clear & (observations >= past), observations, len(observations)).min(
+            axis=0
+        )
+        after = np.where(after == len(observations), before, after)
         start, end = sample.days[before], sample.days[after]
         is_cut_between = (cut_day > 0) & (start < cut_day) & (cut_day <= end)
         one, other = (

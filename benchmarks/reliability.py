@@ -33,14 +33,14 @@ def judged(
 ) -> Iterator[tuple[NDArray, detector.Calls, Booleans, Booleans]]:
     """The state, the calls, which to judge and which are right: fresh calls at some thirty visits
     in the season, since alerts come from those, and all calls at its end."""
-    last = len(trial.looks) - 1
+    last = len(trial.observations) - 1
     for number, (days, state) in enumerate(trial.followed(Constants(fitted))):
         if number == last or number % (1 + last // _VISITS) == 0:
             calls = detector.calls(state, trial.rule, trial.mask, fitted=fitted)
             is_due = (number == last) | (calls.latest > days.start - _FRESH_DAYS)
-            has_come = labels.first <= max(trial.looks[number].between or [days.start])
+            has_come = labels.first <= max(trial.observations[number].between or [days.start])
             wanted = labels.known & (calls.day > 0) & is_due
-            yield state, calls, wanted, labels.bear_out(calls) & has_come
+            yield state, calls, wanted, labels.confirm(calls) & has_come
 
 
 def binned(trials: Iterable[Trial], *, held_out: bool) -> list[Bin]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from trials import AS_THEY_STAND, COMPOSITE_DAYS, MIDWAY_DAY, Constants, Labels, Trial
+from trials import COMPOSITE_DAYS, CURRENT_CONSTANTS, MIDWAY_DAY, Constants, Labels, Trial
 
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.detector.constants import NEAR_DAYS
@@ -54,7 +54,7 @@ class Scores:
         self.note(
             SURE_BUT_OFF, np.abs(late[found & (calls.confidence >= SURE_PER_CENT)]) > NEAR_DAYS
         )
-        self.note(RIGHT, labels.bear_out(calls)[labels.known & called])
+        self.note(RIGHT, labels.confirm(calls)[labels.known & called])
         if trial.cut_share is not None:
             known, share = labels.known & ~np.isnan(trial.cut_share), calls.share / 100
             self.note(SHARE_ERROR, np.abs(share - trial.cut_share)[known])
@@ -68,7 +68,11 @@ class Scores:
         self._counts[name] += cut.sum()
 
     def add_detector(
-        self, trial: Trial, labels: Labels, tried: Constants = AS_THEY_STAND, watch_every: int = 0
+        self,
+        trial: Trial,
+        labels: Labels,
+        tried: Constants = CURRENT_CONSTANTS,
+        watch_every: int = 0,
     ) -> None:
         """Without the daemon. The map is also watched during the season, after every nth look."""
         fitted = tried.fitted

@@ -74,10 +74,13 @@ def composites(trial: Trial) -> Trial:
     scenes = {}
     for first in DAYS[::COMPOSITE_DAYS]:
         days = [day for day in range(first, first + COMPOSITE_DAYS) if day in trial.scenes]
-        if not (looks := [trial.layers(day) for day in days]):
+        if not (observations := [trial.layers(day) for day in days]):
             continue
-        stacks = {name: np.array([observation[name] for observation in looks]) for name in looks[0]}
-        values = np.array([usable_ndvi(observation, SCREEN) for observation in looks])
+        stacks = {
+            name: np.array([observation[name] for observation in observations])
+            for name in observations[0]
+        }
+        values = np.array([usable_ndvi(observation, SCREEN) for observation in observations])
         views = np.where(values == NODATA, 90 * ANGLE_SCALE, stacks["view_zenith"])
         two = np.argsort(values, axis=0)[-2:]
         best = np.take_along_axis(two, np.take_along_axis(views, two, 0).argmin(0)[None], 0)

@@ -42,7 +42,7 @@ def _errors(series: NDArray[np.floating]) -> NDArray[np.floating]:
     return windows[:, _AROUND] - np.median(np.delete(windows, _AROUND, axis=1), axis=1)
 
 
-def _traits(cells: NDArray[np.floating]) -> dict[str, float]:
+def _statistics(cells: NDArray[np.floating]) -> dict[str, float]:
     usable, errors = ~np.isnan(cells), np.concatenate([_errors(series) for series in cells])
     return {
         "Usable days": usable.mean(),
@@ -59,7 +59,7 @@ def _traits(cells: NDArray[np.floating]) -> dict[str, float]:
 
 def real(samples: Path) -> list[dict[str, float]]:
     return [
-        _traits(_ndvi_by_day(real_towers.towers(samples, (site,), ALL_BANDS))) for site in SITES
+        _statistics(_ndvi_by_day(real_towers.towers(samples, (site,), ALL_BANDS))) for site in SITES
     ]
 
 
@@ -69,7 +69,7 @@ def made(seeds: Iterable[int]) -> dict[str, float]:
     for trial in (simulated.daily(seed, 48) for seed in seeds):
         quietest = np.argsort(block_mean(trial.cut_share, PIXELS_PER_KM_CELL).ravel())
         cells.append(_ndvi_by_day(trial)[quietest[:_QUIET_CELLS]])
-    return _traits(np.concatenate(cells))
+    return _statistics(np.concatenate(cells))
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ class Constants(NamedTuple):
     adjustments: constants.Adjustments = constants.ADJUSTMENTS
 
 
-AS_THEY_STAND = Constants()
+CURRENT_CONSTANTS = Constants()
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Labels:
     def within_bounds(self, calls: detector.Calls) -> Booleans:
         return (calls.earliest <= self.last) & (self.first <= calls.latest)
 
-    def bear_out(self, calls: detector.Calls) -> Booleans:
+    def confirm(self, calls: detector.Calls) -> Booleans:
         """What a call's confidence is the chance of."""
         return np.abs(self.days_late(calls.day)) <= NEAR_DAYS
 
@@ -112,7 +112,7 @@ class Trial:
         return layers
 
     @cached_property
-    def looks(self) -> list[detector.Observation]:
+    def observations(self) -> list[detector.Observation]:
         first, last = self.season
         watched = range(first - detector.LEAD_DAYS, last + detector.TAIL_DAYS + 1)
         biases, cells = detector.Biases(), int(self.mask.sum())
@@ -121,10 +121,10 @@ class Trial:
             for day in self.days
             for platform, scenes in self.fleet.items()
             if day in watched and day in scenes
-            for observation in self._looks(day, platform)
+            for observation in self._observations(day, platform)
         ]
 
-    def _looks(self, day: int, platform: str) -> Iterator[detector.Observation]:
+    def _observations(self, day: int, platform: str) -> Iterator[detector.Observation]:
         layers = self.layers(day, platform)
         cells = np.concatenate([np.flatnonzero(self.mask), detector.lattice_of(self.mask.shape)])
         across = len(self.mask) // len(next(iter(layers.values())))
@@ -147,11 +147,11 @@ class Trial:
                 then = np.where(layers["doy"] == own, usable, np.int16(NODATA))
                 yield detector.Observation(own, then, layers, optics, from_composite=True)
 
-    def followed(self, tried: Constants = AS_THEY_STAND) -> Iterator[tuple[range, NDArray]]:
+    def followed(self, tried: Constants = CURRENT_CONSTANTS) -> Iterator[tuple[range, NDArray]]:
         """The detector's state after each look, with the days until the next."""
         state, rule = detector.fresh_state(int(self.mask.sum())), self.rule
-        ends = [observation.day for observation in self.looks[1:]] + [NEVER]
-        for observation, end in zip(self.looks, ends, strict=True):
+        ends = [observation.day for observation in self.observations[1:]] + [NEVER]
+        for observation, end in zip(self.observations, ends, strict=True):
             detector.advance(state, observation, rule, *tried)
             yield range(observation.day, end), state
 

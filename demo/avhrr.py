@@ -36,10 +36,18 @@ stack = { layer = "ndvi", dates = "last-year.txt" }
 _CLOUD_OR_SHADOW = 0b111
 
 
-def _at_one_km(seen: Overpass) -> NDArray[np.int16]:
-    rows, cols = seen.state.shape
-    red, nir = (band.reshape(rows, 4, cols, 4).mean(axis=(1, 3)) for band in (seen.red, seen.nir))
-    layers = (red, nir, seen.view_zenith, seen.solar_zenith, (seen.state & _CLOUD_OR_SHADOW) > 0)
+def _at_one_km(overpass: Overpass) -> NDArray[np.int16]:
+    rows, cols = overpass.state.shape
+    red, nir = (
+        band.reshape(rows, 4, cols, 4).mean(axis=(1, 3)) for band in (overpass.red, overpass.nir)
+    )
+    layers = (
+        red,
+        nir,
+        overpass.view_zenith,
+        overpass.solar_zenith,
+        (overpass.state & _CLOUD_OR_SHADOW) > 0,
+    )
     return np.where(red < 0, NODATA, layers).astype(np.int16)
 
 
@@ -51,11 +59,11 @@ def _deliver(path: Path, grid: Grid, names: list[str], values: NDArray[Any]) -> 
 
 def deliver_pass(inbox: Path, simulation: Simulation, grid: Grid, number: int) -> int:
     """Gives the number of files. The simulator's second orbit stands in for Metop's."""
-    if (seen := simulation.observe(number, "aqua")) is None:
+    if (overpass := simulation.observe(number, "aqua")) is None:
         return 0
     name = f"metopb_{date.fromordinal(day_of(YEAR, number)):%Y%m%d}_1245.tif"
     bands = ["red", "nir", "view_zenith", "solar_zenith", "cloud"]
-    _deliver(inbox / name, grid, bands, _at_one_km(seen))
+    _deliver(inbox / name, grid, bands, _at_one_km(overpass))
     return 1
 
 
@@ -66,7 +74,7 @@ def deliver_last_year(inbox: Path, simulation: Simulation, grid: Grid) -> int:
     composites = []
     for period in periods:
         passes = (simulation.observe(day - new_year) for day in calendar.days(period)[::2])
-        bands = [_at_one_km(seen) for seen in passes if seen]
+        bands = [_at_one_km(overpass) for overpass in passes if overpass]
         composites.append(np.max([np.where(b[4], NODATA, ndvi(b[0], b[1])) for b in bands], axis=0))
     dates = [iso(calendar.first_day(period)) for period in periods]
     (inbox.parent / "last-year.txt").write_text("\n".join(dates) + "\n")

@@ -84,53 +84,53 @@ def write_viirs_granule(
 
 
 def deliver_overpass(
-    inbox: Path, seen: Overpass, platform: str, day: date, grid: Grid
+    inbox: Path, overpass: Overpass, platform: str, day: date, grid: Grid
 ) -> Iterator[Path]:
     """Its daily granules, each renamed into place as a download would be."""
     prefix, sensor = next((key, of[0]) for key, of in PREFIXES.items() if of[1] == platform)
     if sensor == "viirs":
-        write, version, granules = write_viirs_granule, _VIIRS_VERSION, viirs_datasets(seen)
+        write, version, granules = write_viirs_granule, _VIIRS_VERSION, viirs_datasets(overpass)
     else:
-        write, version, granules = write_granule, _MODIS_VERSION, overpass_datasets(seen)
+        write, version, granules = write_granule, _MODIS_VERSION, overpass_datasets(overpass)
     for code, datasets in granules.items():
         name = granule_name(prefix + code, day, grid, version)
         write(partial := inbox.parent / f"{name}.part", grid, datasets)
         yield partial.replace(inbox / name)
 
 
-def viirs_datasets(seen: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
+def viirs_datasets(overpass: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
     """Those of the 09GA granule of a simulated overpass."""
-    state, is_fill = seen.state, seen.state == STATE_FILL
+    state, is_fill = overpass.state, overpass.state == STATE_FILL
     cloudiness = np.select([state & STATE_CLOUDY > 0, state & STATE_MIXED > 0], [3, 2])
     shadow = state & STATE_SHADOW > 0
     layers = {
-        "SurfReflect_I1_1": seen.red,
-        "SurfReflect_I2_1": seen.nir,
-        "SurfReflect_I3_1": seen.swir,
-        "SurfReflect_M3_1": seen.blue,
-        "SurfReflect_M11_1": seen.mir,
+        "SurfReflect_I1_1": overpass.red,
+        "SurfReflect_I2_1": overpass.nir,
+        "SurfReflect_I3_1": overpass.swir,
+        "SurfReflect_M3_1": overpass.blue,
+        "SurfReflect_M11_1": overpass.mir,
         "SurfReflect_QF1_1": np.where(is_fill, 255, 3 | cloudiness << 2).astype(np.uint8),
         "SurfReflect_QF2_1": np.where(is_fill, 255, 1 | shadow << 3).astype(np.uint8),
-        "SensorZenith_1": seen.view_zenith,
-        "SolarZenith_1": seen.solar_zenith,
+        "SensorZenith_1": overpass.view_zenith,
+        "SolarZenith_1": overpass.solar_zenith,
     }
     return {"09GA": layers}
 
 
-def overpass_datasets(seen: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
+def overpass_datasets(overpass: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
     """The datasets of the 09GQ and the 09GA granule of a simulated overpass."""
-    fine = {"sur_refl_b01_1": seen.red, "sur_refl_b02_1": seen.nir}
+    fine = {"sur_refl_b01_1": overpass.red, "sur_refl_b02_1": overpass.nir}
     return {
-        "09GQ": fine | {"QC_250m_1": np.full(seen.red.shape, 1 << 12, np.uint16)},
+        "09GQ": fine | {"QC_250m_1": np.full(overpass.red.shape, 1 << 12, np.uint16)},
         "09GA": {
             **{name: _halved(band) for name, band in fine.items()},
-            "sur_refl_b03_1": seen.blue,
-            "sur_refl_b06_1": seen.swir,
-            "sur_refl_b07_1": seen.mir,
-            "QC_500m_1": np.full(seen.blue.shape, 1 << 30, np.uint32),
-            "state_1km_1": seen.state,
-            "SensorZenith_1": seen.view_zenith,
-            "SolarZenith_1": seen.solar_zenith,
+            "sur_refl_b03_1": overpass.blue,
+            "sur_refl_b06_1": overpass.swir,
+            "sur_refl_b07_1": overpass.mir,
+            "QC_500m_1": np.full(overpass.blue.shape, 1 << 30, np.uint32),
+            "state_1km_1": overpass.state,
+            "SensorZenith_1": overpass.view_zenith,
+            "SolarZenith_1": overpass.solar_zenith,
         },
     }
 

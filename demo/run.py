@@ -111,8 +111,8 @@ def _wait(folder: Path, daemon: subprocess.Popen[bytes], files: int, *, for_expo
             counts = ledger.files.counts()
             read = sum(counts.values()) - counts[State.WAITING] >= files
             awaited = PRODUCTS if for_exports else (DETECTION.name, ALERTS.name)
-            cells = (ledger.products.stale(s, name, 1) for s in _STREAMS for name in awaited)
-            if read and not any(cells):
+            tasks = (ledger.products.stale(s, name, 1) for s in _STREAMS for name in awaited)
+            if read and not any(tasks):
                 return
         time.sleep(0.05)
     raise UserError(f"the daemon stopped; see {folder / 'daemon.log'}")

@@ -74,6 +74,6 @@ def write_fields(
 def deliver_day(
     inbox: Path, simulation: Simulation, grid: Grid, number: int, platform: str = "terra"
 ) -> Iterator[Path]:
-    if seen := simulation.observe(number, platform):
+    if overpass := simulation.observe(number, platform):
         day = date.fromordinal(day_of(YEAR, number))
-        yield from deliver_overpass(inbox, seen, platform, day, grid)
+        yield from deliver_overpass(inbox, overpass, platform, day, grid)

@@ -180,24 +180,26 @@ def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
     layers = {name: pixels.take(shares.pixels) for name, pixels in fine.items()}
     leading = ndvi_sources(layers)
     seen = _seen(layers, leading, len(shares.pixels))
-    spoiled = _spoiled(layers, seen)
-    clear, spoiled_share = seen & ~spoiled, shares.total(spoiled)
+    contaminated = _contaminated(layers, seen)
+    clear, contaminated_share = seen & ~contaminated, shares.total(contaminated)
     has_ndvi = (shares.total(seen) >= _HALF) & bool(leading)
     most = np.where(has_ndvi, _MOST_LEFT_OUT, _MOST_LEFT_IN)
-    is_flagged = spoiled_share > most * (spoiled_share + shares.total(clear)) + _COVER_ROUNDING
+    is_flagged = (
+        contaminated_share > most * (contaminated_share + shares.total(clear)) + _COVER_ROUNDING
+    )
     # A flagged cell keeps what it looked like, cloud and all, as a coarse sensor's would.
     in_flagged = is_flagged[shares.cells]
     used = clear | (seen & in_flagged)
     cells = {}
     for name, values in layers.items():
         if name in FLAG_LAYERS:
-            cells[name] = _flags(values, spoiled & in_flagged, used, shares)
+            cells[name] = _flags(values, contaminated & in_flagged, used, shares)
             continue
         has_value = values != NODATA
         summary = (_commonest if name == "doy" else _mean)(values, used & has_value, shares)
         cells[name] = _only(shares.total(seen & has_value) >= _HALF, summary)
-    is_mended = (spoiled_share > 0) & ~is_flagged
-    return cells | {CLEAR_MEANS[name]: _only(is_mended, cells[name]) for name in leading}
+    is_partly_masked = (contaminated_share > 0) & ~is_flagged
+    return cells | {CLEAR_MEANS[name]: _only(is_partly_masked, cells[name]) for name in leading}
 
 
 def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Booleans:
@@ -210,12 +212,12 @@ def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Boolea
     return seen
 
 
-def _spoiled(layers: LayerValues, seen: Booleans) -> Booleans:
+def _contaminated(layers: LayerValues, seen: Booleans) -> Booleans:
     """A fill that is flagged as such is no cloud; a cloud that was blanked still is."""
-    faults = np.zeros(seen.shape, np.int16)
+    unusable = np.zeros(seen.shape, np.int16)
     for name in layers.keys() & FLAG_LAYERS:
-        faults |= layers[name] & UNUSABLE
-    return (faults != 0) & (seen | (faults != Flag.BAD_BAND))
+        unusable |= layers[name] & UNUSABLE
+    return (unusable != 0) & (seen | (unusable != Flag.BAD_BAND))
 
 
 def _only(where: Booleans, values: Pixels | Floats) -> Pixels:
@@ -238,14 +240,14 @@ def _commonest(days: Pixels, used: Booleans, shares: Shares) -> Pixels:
     return found
 
 
-def _flags(words: Pixels, condemning: Booleans, used: Booleans, shares: Shares) -> Pixels:
+def _flags(bits: Pixels, rejected: Booleans, used: Booleans, shares: Shares) -> Pixels:
     """Every fault of a flagged cell, and any other flag that most of the mean's pixels have."""
-    raised, present = np.zeros(shares.count, np.int16), np.bitwise_or.reduce(words)
+    raised, present = np.zeros(shares.count, np.int16), np.bitwise_or.reduce(bits)
     for flag in (int(flag) for flag in Flag if present & flag):
-        has_it = (words & flag) != 0
+        has_it = (bits & flag) != 0
         if flag & UNUSABLE:
-            raised[shares.total(condemning & has_it) > 0] |= flag
+            raised[shares.total(rejected & has_it) > 0] |= flag
         else:
             raised[2 * shares.total(used & has_it) > shares.total(used)] |= flag
     is_on_scene = shares.total(np.ones(1)) >= _HALF
-    return _only(is_on_scene & (shares.total(words != NODATA) > 0), raised)
+    return _only(is_on_scene & (shares.total(bits != NODATA) > 0), raised)

@@ -66,8 +66,10 @@ def _detected(
     crop = site.land.crop(season, block)
     cells = np.flatnonzero(crop)
     runs = {t: (detector.fresh_state(cells.size), rule_for(stream, season, t)) for t in thresholds}
-    for _, looks in observations_by_day(site, archive.scenes(days), season, block, cells, days):
-        for observation in looks:
+    for _, observations in observations_by_day(
+        site, archive.scenes(days), season, block, cells, days
+    ):
+        for observation in observations:
             for state, rule in runs.values():
                 detector.advance(state, observation, rule)
     found = {t: detector.calls(state, rule, crop) for t, (state, rule) in runs.items()}

@@ -71,8 +71,8 @@ class FieldFinder:
         if len(ids := sorted({self._fields.ids[number] for number in found})) > 1:
             return Place(name, why_empty=f"naming any of {', '.join(ids)}; write the id as text")
         if found:
-            mend = "" if record.farm else "; add a column farm (or fazenda)"
-            return Place(name, why_empty=f"naming several fields{mend}")
+            advice = "" if record.farm else "; add a column farm (or fazenda)"
+            return Place(name, why_empty=f"naming several fields{advice}")
         is_strange = record.farm and self._farms.isdisjoint({loosely(record.farm), ""})
         return Place(name, why_empty="on no known farm" if is_strange else "naming no known field")
 
@@ -167,9 +167,9 @@ def _cells_under(blocks: Blocks, shape: Any) -> tuple[NDArray[np.intp], NDArray[
 def _zones(site: Site, records: list[Record]) -> Found:
     zones = site.land.zones
     if not zones:
-        mend = "set it or `fields`, or give points or polygons"
+        advice = "set it or `fields`, or give points or polygons"
         raise UserError(
-            f"streams.{site.name}.zones: is not set, but the records name zones; {mend}"
+            f"streams.{site.name}.zones: is not set, but the records name zones; {advice}"
         )
     exact, by_number, by_id, by_name = (defaultdict[str, list[int]](list) for _ in range(4))
     for index, zone in enumerate(zones):

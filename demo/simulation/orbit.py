@@ -136,8 +136,8 @@ class Geometry:
     def brightness(self) -> Floats:
         """The BRDF factor of each band: bright with the sun behind the sensor, dark facing it."""
         azimuth = self.solar_azimuth - self.view_azimuth
-        seen = _ross_li(self.solar_zenith, self.mean_view_zenith, azimuth)
-        return seen / _ross_li(REFERENCE_SOLAR_ZENITH, 0.0, 0.0)
+        measured = _ross_li(self.solar_zenith, self.mean_view_zenith, azimuth)
+        return measured / _ross_li(REFERENCE_SOLAR_ZENITH, 0.0, 0.0)
 
 
 def _sun(day: int, local_hour: float) -> tuple[float, float]:

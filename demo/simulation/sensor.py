@@ -82,9 +82,9 @@ def measure(
     def layer(band: int) -> NDArray[np.int16]:
         (along_track, along_scan), pixels = footprints[sizes[band]], sizes[band][0]
         surface = (along_scan @ (along_track @ ground[band]).T).T * brightness[band]
-        seen = _through_sky(surface, sky, band, pixels) * gains[band]
-        seen += rng.normal(0, NOISE_REFLECTANCE[band], seen.shape)
-        stored = np.clip(seen * REFLECTANCE_SCALE, *REFLECTANCE_RANGE)
+        measured = _through_sky(surface, sky, band, pixels) * gains[band]
+        measured += rng.normal(0, NOISE_REFLECTANCE[band], measured.shape)
+        stored = np.clip(measured * REFLECTANCE_SCALE, *REFLECTANCE_RANGE)
         side = PIXELS_PER_KM_CELL // pixels
         covered = in_swath.repeat(side, axis=0).repeat(side, axis=1)
         return np.where(covered, stored.round(), REFLECTANCE_FILL).astype(np.int16)

@@ -25,7 +25,7 @@ class Clustering:
 
 def cluster(shares: Floats, settings: Clustering, seed: int) -> Labels:
     """Labels from 0, in the order of the clusters' main class, and purest first."""
-    centres = _spread_out(shares, settings.clusters, np.random.default_rng(seed))
+    centres = _kmeans_plus_plus(shares, settings.clusters, np.random.default_rng(seed))
     for remaining in reversed(range(settings.iterations)):
         labels = _assign(shares, centres, settings.fewest_members)
         centres = group_means(shares, labels)
@@ -37,7 +37,7 @@ def cluster(shares: Floats, settings: Clustering, seed: int) -> Labels:
     return np.argsort(np.lexsort((-centres.max(axis=1), centres.argmax(axis=1))))[labels]
 
 
-def _spread_out(shares: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _kmeans_plus_plus(shares: Floats, count: int, rng: np.random.Generator) -> Floats:
     """The k-means++ start. It gives fewer centres if there are fewer distinct cells."""
     centres = [shares[rng.integers(len(shares))]]
     gaps = np.full(len(shares), np.inf)

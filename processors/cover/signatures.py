@@ -36,14 +36,16 @@ class Signatures:
         """Gaussian maximum likelihood, with equal priors."""
         roots = np.linalg.cholesky(self.covariances)
         log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return _cheapest(_doubles(points), self.means, np.linalg.inv(roots), log_determinants)
+        return _nearest_by_mahalanobis(
+            _doubles(points), self.means, np.linalg.inv(roots), log_determinants
+        )
 
 
 def nearest(points: Floats, centres: Floats) -> Labels:
     """By Euclidean distance. Of equals, the first."""
     count, size = centres.shape
     plain = np.tile(np.eye(size), (count, 1, 1))
-    return _cheapest(_doubles(points), _doubles(centres), plain, np.zeros(count))
+    return _nearest_by_mahalanobis(_doubles(points), _doubles(centres), plain, np.zeros(count))
 
 
 def group_means(points: Floats, labels: Labels) -> Floats:
@@ -57,7 +59,9 @@ def _doubles(values: Floats) -> Floats:
 
 
 @kernel
-def _cheapest(points: Floats, means: Floats, whitening: Floats, penalties: Floats) -> Labels:
+def _nearest_by_mahalanobis(
+    points: Floats, means: Floats, whitening: Floats, penalties: Floats
+) -> Labels:
     """A loop, since a matrix product rounds differently with the number of points."""
     labels = np.zeros(len(points), np.int32)
     for i in range(len(points)):

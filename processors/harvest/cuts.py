@@ -16,7 +16,7 @@ LONGEST_CUT_DAYS = 14
 _FIELD_HECTARES = 400  # the pixels of a zone up to this size belong together without touching
 _MOST_OF_A_ZONE = 0.6
 # What follows an alert for the same cut waits until the work there is over, unless it is large.
-_SEQUEL_SHARE, _SEQUEL_DAYS, _LARGE_SEQUEL = 0.25, 14, 16
+_FOLLOW_UP_SHARE, _FOLLOW_UP_DAYS, _LARGE_FOLLOW_UP = 0.25, 14, 16
 _EDGE_NEIGHBOURS = 2  # of eight, that are crop and were not cut with it
 _LARGEST_EDGE_HECTARES = 50  # a larger pixel holds whole fields, and is nobody's edge
 
@@ -76,9 +76,9 @@ def cuts_to_alert(
     while len(pixels):
         cuts = Cuts(pixels, _label(pixels, zone_hectares[pixels.zone] <= _FIELD_HECTARES))
         needed = np.minimum(min_hectares, _MOST_OF_A_ZONE * zone_hectares[cuts.zones()])
-        is_sequel = cuts.mean(pixels.continues) >= _SEQUEL_SHARE
-        needed[is_sequel & (today - cuts.mean(pixels.day) < _SEQUEL_DAYS)] = (
-            _LARGE_SEQUEL * min_hectares
+        is_follow_up = cuts.mean(pixels.continues) >= _FOLLOW_UP_SHARE
+        needed[is_follow_up & (today - cuts.mean(pixels.day) < _FOLLOW_UP_DAYS)] = (
+            _LARGE_FOLLOW_UP * min_hectares
         )
         is_own = cuts.total(_is_own(pixels, zone_hectares[pixels.zone])) > 0
         chosen = (is_own & (cuts.total(pixels.hectares) >= needed))[cuts.label]

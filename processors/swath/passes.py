@@ -26,7 +26,7 @@ class CloudLimits:
     split: float  # 11 µm minus 12 µm; more is thin cirrus
 
 
-def sky_flags(
+def cloud_mask(
     red: Floats, nir: Floats, kelvin: Sequence[Floats] | None, limits: CloudLimits
 ) -> Pixels:
     """`kelvin` is at 11 µm and, to find cirrus, at 12 µm. Without it only bright cloud is found."""
@@ -93,7 +93,7 @@ class Pass:
         values = {
             "red": _stored(red, INDEX_SCALE, REFLECTANCE_RANGE),
             "nir": _stored(nir, INDEX_SCALE, REFLECTANCE_RANGE),
-            "sky": sky_flags(red, nir, kelvin, limits),
+            "sky": cloud_mask(red, nir, kelvin, limits),
             "view_zenith": _stored(view, ANGLE_SCALE, _ANGLE_RANGE),
             "solar_zenith": _stored(sun, ANGLE_SCALE, _ANGLE_RANGE),
         }

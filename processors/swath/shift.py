@@ -50,9 +50,11 @@ def measure_shift(chips: Iterable[tuple[Floats, Floats]], reach: int) -> Shift:
     if cells.max() < _FEWEST_CELLS:
         raise Unmeasurable("too little clear land lies on the reference")
     # A small overlap can match by chance, and a featureless one is all rounding error.
-    telling = (cells >= cells.max() / 3) & (np.minimum(image_power, reference_power) > 1e-6)
+    is_reliable = (cells >= cells.max() / 3) & (np.minimum(image_power, reference_power) > 1e-6)
     match = np.zeros_like(cells)
-    match[telling] = product[telling] / np.sqrt((image_power * reference_power)[telling])
+    match[is_reliable] = product[is_reliable] / np.sqrt(
+        (image_power * reference_power)[is_reliable]
+    )
     row, col = divmod(int(match.argmax()), len(match))
     if match[row, col] < _WEAKEST_MATCH or {row, col} & {0, 2 * reach}:
         raise Mismatch(f"nothing within {reach} pixels matches the reference")

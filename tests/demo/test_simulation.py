@@ -141,8 +141,10 @@ def test_straw_is_bright_ash_is_dark_and_standing_cane_browns(simulation, season
 def test_without_drought_cane_stays_green():
     green = Simulation(1, (32, 32), drought=0)
     standing = green.truth.pure & (green.truth.cut_day > 280)
-    looks = [clear_ndvi(seen)[standing] for day in range(245, 265) if (seen := green.observe(day))]
-    assert np.nanpercentile(looks, 60) > 0.75
+    observations = [
+        clear_ndvi(seen)[standing] for day in range(245, 265) if (seen := green.observe(day))
+    ]
+    assert np.nanpercentile(observations, 60) > 0.75
 
 
 def test_the_swath_misses_one_day_in_16_and_cuts_across_another(season):

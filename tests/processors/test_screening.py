@@ -31,7 +31,7 @@ def test_only_some_flags_drop_a_value():
         assert usable(ndvi=[7] * 10, **{layer: dropping + passing}) == [None] * 5 + [7] * 5
 
 
-def test_a_providers_ndvi_stands_over_its_bands():
+def test_a_providers_ndvi_is_preferred_to_its_bands():
     assert usable(ndvi=[1234], red=[1000], nir=[5000]) == [1234]
 
 

@@ -6,7 +6,7 @@ refining     a look that is coarser than the grid, brought nearer to its detail
 biases       how much higher one sensor reads than another
 sighting     what one observation shows, and how far to believe it
 causes       how well the same ground, haze or a cut would explain that
-stories      the rival explanations of a pixel, weighed look by look
+states      the rival explanations of a pixel, weighed look by look
 following    that, for many pixels at a time
 steps        from those to the pixel's own call
 neighbours   what the pixels around add to it, and the confidence
@@ -29,7 +29,7 @@ from .likelihoods import Layers
 from .neighbours import Calls, near_share, with_neighbours
 from .observation import Observation, Optics, adjusted, undated_observation
 from .refining import needs_refining, refined
-from .state import STATE, Rule, Taken, rule_of
+from .state import STATE, Acquisition, Rule, rule_of
 from .steps import own_calls
 
 __all__ = [
@@ -74,9 +74,9 @@ def advance(
         observation.ndvi, *(observation.layers.get(name, missing) for name in Layers._fields[1:])
     )
     optics, between = observation.optics, observation.between or (observation.day, observation.day)
-    taken = Taken(observation.day, *between, observation.from_composite, optics.largeness)
+    acquired = Acquisition(observation.day, *between, observation.from_composite, optics.size_code)
     rule, fitted = adjusted(optics, observation.from_composite, rule, fitted, adjustments)
-    follow(state, layers, taken, rule, fitted)
+    follow(state, layers, acquired, rule, fitted)
 
 
 def calls(
@@ -88,4 +88,4 @@ def calls(
 
 def explain(state: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """The standing crop's NDVI, and the probability of a cut that is not settled yet."""
-    return state["standing"]["ndvi"], state["cut"]["chance"] + state["cut_again"]["chance"]
+    return state["standing"]["ndvi"], state["cut"]["posterior"] + state["cut_again"]["posterior"]

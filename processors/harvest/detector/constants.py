@@ -16,31 +16,31 @@ GREEN_MARGIN = 0.02  # above the highest `harvested_ndvi`, where a crop begins
 SAME_DAY_GAP = 0.5  # in days, between two looks of one day
 LONGEST_GAP_DAYS = 45.0  # a longer one adds no more doubt
 TAIL_DEGREES = 5  # of Student's t, for every error: one wild look must not decide
-FIRST_NDVI_SPREAD, FIRST_BRIGHTNESS_SPREAD = 0.1, 0.22  # the first look may be a spoilt one
+FIRST_NDVI_STD, FIRST_BRIGHTNESS_STD = 0.1, 0.22  # the first look may be a spoilt one
 MOST_BROWNING_SHARE = 0.4  # of the way to bare ground, expected between two looks
 CLEAR_HAZE_RISE = 0.002  # a look, so that a pixel forgets its clearest one
-LEAST_CHANCE = 2e-4  # below which a story is dropped
-LEAST_STANDING_CHANCE = 3e-4  # so that a few clear looks can always overturn a call
-SECOND_CUT_FROM_CHANCE = 0.1  # of the first, from which a second is looked for
-REPLACING_CHANCE = 0.5  # of an older step's, at which a new one takes its place
-SLIGHT_PART = 0.03  # of a step's chance: a rival date with less does not blur it
+PRUNING_POSTERIOR = 2e-4  # below which a story is dropped
+LEAST_STANDING_POSTERIOR = 3e-4  # so that a few clear looks can always overturn a call
+SECOND_CUT_POSTERIOR = 0.1  # of the first, from which a second is looked for
+REPLACING_RATIO = 0.5  # of an older step's, at which a new one takes its place
+LEAST_MERGED_WEIGHT = 0.03  # of a step's chance: a rival date with less does not blur it
 FINISHED_SHARE = 0.95  # a pixel with a settled step this large is no longer followed
 REACH_CELLS = 2  # of the neighbours that bear on a date
 SAME_CUT_DAYS = 14  # neighbours further apart than this were cut separately
-WITNESSES = 2  # of the eight adjacent pixels, for a suspicion to stand
+SUPPORTERS = 2  # of the eight adjacent pixels, for a suspicion to stand
 # With a look in 16 days, a pixel gathers little evidence of its own and its date is loose. So one
 # witness is enough, whose date may differ by this share of the width of the pixel's bounds.
-COMPOSITE_WITNESSES, COMPOSITE_LEEWAY = 1, 0.75
+COMPOSITE_SUPPORTERS, COMPOSITE_TOLERANCE = 1, 0.75
 SHARPEST_DATE_DAYS = 1  # added to the width of a neighbour's bounds, to weigh its date
 NEAR_DAYS = 16  # confidence is the chance that half of a pixel's crop was cut this near its date
 # Without a cloud mask, a spell of cloud looks like a cut to a pixel and to all of its neighbours.
 # The chance of such a call starts no higher than this, and is freed over these days.
-UNSCREENED_CHANCE, LASTING_DAYS = 0.8, 16
+UNSCREENED_PROBABILITY, LASTING_DAYS = 0.8, 16
 MOST_CONFIDENCE = 99  # per cent
 # Only the middle of a field is rightly surer than this, so no more is asked of any pixel.
 MOST_ASKED_CONFIDENCE = 95
 FINE_METRES, LARGEST_DOUBLINGS = 250.0, 2.0  # a pixel larger than 1 km is treated as one of 1 km
-LARGEST = 255  # stands for that in a pixel's state
+LARGEST_SIZE_CODE = 255  # stands for that in a pixel's state
 LEAST_REFINED_CELLS = 1.4  # of the grid, across one cell of a look
 # Along each axis, the weights of what lies a half, one, and one and a half of those cells away.
 # They gave the best dates and areas from simulated VIIRS.
@@ -84,53 +84,53 @@ class Fitted(NamedTuple):
     brightness_noise: float = 0.0962
     brightness_noise_oblique: float = 0.126
     # The odds that cloud or haze has spoilt it, and what that does
-    spoilt_flagged: float = 0.0562  # if a cloud mask has passed it
-    spoilt_unflagged: float = 0.167
-    spoilt_in_cloudy_spell: float = 4.45  # added to that, if all recent looks were spoilt...
+    contaminated_masked: float = 0.0562  # if a cloud mask has passed it
+    contaminated_unmasked: float = 0.167
+    contaminated_in_cloudy_spell: float = 4.45  # added to that, if all recent looks were spoilt...
     cloudiness_power: float = 4.47  # ...and less by this power of their share
-    cloudiness_looks: float = 19.5  # how many are recent
-    spoilt_unflagged_composite: float = 0.344
-    spoilt_if_warned: float = 3.03  # a factor, beside cloud or under cirrus or high aerosol
-    telling_haze: float = 0.00807  # more than this raises the odds, and less lowers them...
+    cloudiness_memory: float = 19.5  # how many are recent
+    contaminated_composite: float = 0.344
+    contaminated_if_warned: float = 3.03  # a factor, beside cloud or under cirrus or high aerosol
+    neutral_haze: float = 0.00807  # more than this raises the odds, and less lowers them...
     haze_per_nat: float = 0.0108  # ...by a factor of e for each such step...
     most_clear_nats: float = 1.74  # ...within these limits
     most_hazy_nats: float = 2.63
-    spoilt_fall_spread: float = 0.363
-    cloud_ndvi_spread: float = 0.442  # these two are for looks that nothing has screened
-    cloud_brightness_spread: float = 0.412
-    spoilt_brightening: float = 0.911  # for each unit of NDVI lost
-    spoilt_brightness_spread: float = 0.212
+    haze_fall_std: float = 0.363
+    cloud_ndvi_std: float = 0.442  # these two are for looks that nothing has screened
+    cloud_brightness_std: float = 0.412
+    haze_brightening: float = 0.911  # for each unit of NDVI lost
+    haze_brightness_std: float = 0.212
     # How a crop changes by itself. A walk's spread grows as the root of the days.
     ndvi_walk: float = 0.00999
-    browning_spread: float = 0.00213  # a day
-    greening_spread: float = 0.0046
+    browning_std: float = 0.00213  # a day
+    greening_std: float = 0.0046
     least_browning: float = 0.000699  # expected in a day; it follows the recent pace...
     most_browning: float = 0.00414  # ...up to this
-    pace_memory_days: float = 9.13
+    browning_memory_days: float = 9.13
     brightness_walk: float = 0.0064
-    brightness_spread: float = 0.0031  # a day
+    brightness_std: float = 0.0031  # a day
     withered_ndvi: float = 0.179  # above bare ground; the lower a crop stands below that...
-    withered_ndvi_spread: float = 0.0261
-    withered_doubt: float = 0.0951  # ...the more a day counts against it, up to this
+    withered_ndvi_std: float = 0.0261
+    withered_penalty: float = 0.0951  # ...the more a day counts against it, up to this
     deepest_browning: float = 0.546  # in NDVI: a longer slide makes the best suspicion a call
     # What a cut does
     cuts_per_day: float = 0.0101
     least_fall: float = 0.0514  # in NDVI
-    least_fall_spread: float = 0.0367
+    least_fall_std: float = 0.0367
     least_full_fall: float = 0.0868  # however brown the crop
     partial_cuts: float = 0.405  # the share that leave part of the pixel standing
-    bare_spread: float = 0.0377
+    bare_std: float = 0.0377
     burnt_cuts: float = 0.347
     straw_brightness: float = 0.479
     ash_brightness: float = 0.229
-    residue_spread: float = 0.104
+    residue_std: float = 0.104
     # Measuring a step, and settling it
     brightness_weight: float = 0.53  # beside NDVI's, in the share that was cut
     measuring_days: float = 13.0
     fastest_regrowth: float = 0.0763  # of the pixel's share, in a day
     same_step_days: float = 19.4  # rival dates further apart are not blended
-    suspicion_fading: float = 0.0787  # a day
-    least_suspicion: float = 0.00984  # the chance below which a step is forgotten
+    candidate_decay: float = 0.0787  # a day
+    least_candidate: float = 0.00984  # the chance below which a step is forgotten
     settling_days: float = 23.1
     browner_step_power: float = 0.559  # how much less a later step counts for starting lower
 
@@ -151,14 +151,14 @@ class Adjustments(NamedTuple):
     # A look whose cells are twice the grid's falls differently on the fields each time.
     shared_ndvi_noise: float = 2.3
     shared_brightness_noise: float = 1.41
-    shared_spoilt_flagged: float = 0.97
+    shared_contaminated_masked: float = 0.97
     shared_least_fall: float = 0.672
     shared_ndvi_walk: float = 1.09
-    shared_withered_doubt: float = 1.15
+    shared_withered_penalty: float = 1.15
     shared_brightness_weight: float = 1.72
     shared_same_step_days: float = 0.347
     shared_cuts_per_day: float = 0.441
-    shared_browning_spread: float = 1.32
+    shared_browning_std: float = 1.32
     shared_settling_days: float = 0.913
     shared_measuring_days: float = 1.27
     shared_browner_step_power: float = 1.1
@@ -169,16 +169,16 @@ class Adjustments(NamedTuple):
     large_brightness_noise: float = 1.96
     large_cuts_per_day: float = 0.545
     large_partial_cuts: float = 1.17
-    large_suspicion_fading: float = 1.41
+    large_candidate_decay: float = 1.41
     large_deepest_browning: float = 0.747
     large_bare: float = 1.21
     # A composite keeps the greenest look, which after a cut shows some regrowth.
     composite_cuts_per_day: float = 0.89
-    composite_suspicion_fading: float = 0.573
+    composite_candidate_decay: float = 0.573
     composite_ndvi_noise_composite: float = 0.81
     composite_brightness_noise: float = 1.12
     composite_partial_cuts: float = 0.945
-    composite_withered_doubt: float = 0.499
+    composite_withered_penalty: float = 0.499
     composite_deepest_browning: float = 0.953
     composite_bare: float = 1.17
 
@@ -187,7 +187,7 @@ ADJUSTMENTS = Adjustments()
 
 
 class Confidence(NamedTuple):
-    """The log odds that a call is right are a sum of these weights times the call's traits.
+    """The log odds that a call is right are a sum of these weights times the call's features.
 
     Written by `benchmarks/fit_detector.py`, as a logistic regression on the same data.
     """

@@ -1,4 +1,4 @@
-"""Weighs a pixel's three stories against each new look.
+"""Weighs a pixel's three states against each new look.
 
 Each story follows the ground with a Kalman filter that allows for browning and greening, so a
 slope needs no cut to explain it. Between any two looks, a cut may lead from one story to the
@@ -13,15 +13,21 @@ import numpy as np
 from ...kernel import inlined
 from . import constants as c
 from .constants import Fitted
-from .likelihoods import Sighting, as_new_cut, as_same_ground, as_spoilt, gate
-from .state import Rule, Taken
+from .likelihoods import (
+    PixelObservation,
+    likelihood_if_clear,
+    likelihood_if_contaminated,
+    likelihood_if_cut,
+    smooth_step,
+)
+from .state import Acquisition, Rule
 from .steps import measure, share_between
 
 
 class NewCut(NamedTuple):
     """One that came between the last look and this."""
 
-    chance: float
+    posterior: float
     ndvi_before: float
     brightness_before: float
 
@@ -36,197 +42,242 @@ class Interval(NamedTuple):
     browning: float  # the NDVI that is expected to go
 
 
-class Carried(NamedTuple):
+class Filtered(NamedTuple):
     """What became of a story in it."""
 
     is_alive: bool
-    belief: float  # that the look is clear
+    clear_probability: float  # that the look is clear
     lost: float  # NDVI
     leaving: NewCut  # for the next story
 
 
 @inlined
-def take_observation(pixel: Any, seen: Sighting, when: Taken, rule: Rule, fitted: Fitted) -> None:
+def assimilate(
+    pixel: Any, observed: PixelObservation, acquired: Acquisition, rule: Rule, fitted: Fitted
+) -> None:
     """To be vectorised, it must have no loop, `exp` or power other than a spelt-out integer."""
     if pixel.peak > 0:
-        _weigh_stories(pixel, seen, when.day, rule, fitted)
+        _update_hypotheses(pixel, observed, acquired.day, rule, fitted)
     else:
-        _begin(pixel.standing, seen)
-    _note_level(pixel, pixel.standing.ndvi, when.day, rule, fitted)
+        _initialise(pixel.standing, observed)
+    _track_level(pixel, pixel.standing.ndvi, acquired.day, rule, fitted)
 
 
 @inlined
-def note_cloud(pixel: Any, chance: float, is_unscreened: bool, fitted: Fitted) -> None:
+def track_cloudiness(pixel: Any, posterior: float, is_unscreened: bool, fitted: Fitted) -> None:
     if is_unscreened:
-        pixel.cloudiness += (chance - pixel.cloudiness) / fitted.cloudiness_looks
+        pixel.cloudiness += (posterior - pixel.cloudiness) / fitted.cloudiness_memory
 
 
 @inlined
-def _note_level(pixel: Any, ndvi: float, today: int, rule: Rule, fitted: Fitted) -> None:
-    pixel.peak, pixel.crest = max(pixel.peak, ndvi), max(pixel.crest, ndvi)
+def _track_level(pixel: Any, ndvi: float, today: int, rule: Rule, fitted: Fitted) -> None:
+    pixel.peak, pixel.recent_peak = max(pixel.peak, ndvi), max(pixel.recent_peak, ndvi)
     if rule.first_day <= today <= rule.last_day + c.LATE_GRACE_DAYS:
-        pixel.slide = max(pixel.slide, (pixel.crest - ndvi) / fitted.deepest_browning)
+        pixel.browning_depth = max(
+            pixel.browning_depth, (pixel.recent_peak - ndvi) / fitted.deepest_browning
+        )
 
 
 @inlined
-def _begin(standing: Any, seen: Sighting) -> None:
-    standing.chance, standing.ndvi, standing.brightness = 1, seen.ndvi, seen.brightness
-    standing.ndvi_variance = seen.ndvi_noise**2 + c.FIRST_NDVI_SPREAD**2
-    standing.brightness_variance = c.FIRST_BRIGHTNESS_SPREAD**2
+def _initialise(standing: Any, observed: PixelObservation) -> None:
+    standing.posterior, standing.ndvi, standing.brightness = 1, observed.ndvi, observed.brightness
+    standing.ndvi_variance = observed.ndvi_noise**2 + c.FIRST_NDVI_STD**2
+    standing.brightness_variance = c.FIRST_BRIGHTNESS_STD**2
 
 
 @inlined
-def _weigh_stories(pixel: Any, seen: Sighting, today: int, rule: Rule, fitted: Fitted) -> None:
+def _update_hypotheses(
+    pixel: Any, observed: PixelObservation, today: int, rule: Rule, fitted: Fitted
+) -> None:
     standing, cut, cut_again = pixel.standing, pixel.cut, pixel.cut_again
-    gap = max(today - pixel.seen, c.SAME_DAY_GAP)
+    gap = max(today - pixel.last_day, c.SAME_DAY_GAP)
     days = min(gap, c.LONGEST_GAP_DAYS)
     hazard = fitted.cuts_per_day * days if pixel.peak > rule.green else 0.0
-    browning = days * min(max(pixel.pace, fitted.least_browning), fitted.most_browning)
+    browning = days * min(max(pixel.browning_rate, fitted.least_browning), fitted.most_browning)
     since = Interval(today, gap, days, hazard, browning)
-    is_standing = standing.chance > cut.chance + cut_again.chance
-    is_cut_open = cut.chance > c.SECOND_CUT_FROM_CHANCE
+    is_standing = standing.posterior > cut.posterior + cut_again.posterior
+    is_cut_open = cut.posterior > c.SECOND_CUT_POSTERIOR
 
-    uncut = _carry(standing, True, seen, since, rule, fitted)
+    uncut = _filter(standing, True, observed, since, rule, fitted)
     if uncut.is_alive:
-        standing.chance /= 1 + _withering(standing, rule, fitted) * days
-    once = _carry_cut(cut, pixel.first, is_cut_open, is_standing, seen, since, rule, fitted)
-    _carry_cut(cut_again, pixel.second, False, is_standing, seen, since, rule, fitted)
-    if uncut.leaving.chance > 0:
-        _take_in(cut, pixel.first, uncut.leaving, seen, since, rule, fitted)
-    if once.leaving.chance > 0:
-        _take_in(cut_again, pixel.second, once.leaving, seen, since, rule, fitted)
+        standing.posterior /= 1 + _withering(standing, rule, fitted) * days
+    once = _filter_cut(cut, pixel.first, is_cut_open, is_standing, observed, since, rule, fitted)
+    _filter_cut(cut_again, pixel.second, False, is_standing, observed, since, rule, fitted)
+    if uncut.leaving.posterior > 0:
+        _merge_new_cut(cut, pixel.first, uncut.leaving, observed, since, rule, fitted)
+    if once.leaving.posterior > 0:
+        _merge_new_cut(cut_again, pixel.second, once.leaving, observed, since, rule, fitted)
     leading = uncut if is_standing else once
     if leading.is_alive:
-        note_cloud(pixel, 1 - leading.belief, seen.is_unscreened, fitted)
+        track_cloudiness(pixel, 1 - leading.clear_probability, observed.is_unscreened, fitted)
 
-    total = standing.chance + cut.chance + cut_again.chance
-    standing.chance = max(standing.chance / total, c.LEAST_STANDING_CHANCE)
-    cut.chance, cut_again.chance = cut.chance / total, cut_again.chance / total
-    remembered = pixel.pace * fitted.pace_memory_days
-    pixel.pace = (remembered + leading.lost) / (fitted.pace_memory_days + days)
+    total = standing.posterior + cut.posterior + cut_again.posterior
+    standing.posterior = max(standing.posterior / total, c.LEAST_STANDING_POSTERIOR)
+    cut.posterior, cut_again.posterior = cut.posterior / total, cut_again.posterior / total
+    remembered = pixel.browning_rate * fitted.browning_memory_days
+    pixel.browning_rate = (remembered + leading.lost) / (fitted.browning_memory_days + days)
 
 
 @inlined
-def _carry(
-    story: Any, may_be_cut: bool, seen: Sighting, since: Interval, rule: Rule, fitted: Fitted
-) -> Carried:
+def _filter(
+    hypothesis: Any,
+    may_be_cut: bool,
+    observed: PixelObservation,
+    since: Interval,
+    rule: Rule,
+    fitted: Fitted,
+) -> Filtered:
     """Brings a story up to the look, or drops it."""
     leaving = NewCut(0.0, 0.0, 0.0)
-    if not story.chance > c.LEAST_CHANCE:
-        story.chance = 0
-        return Carried(False, 0.0, 0.0, leaving)
-    before = story.ndvi
-    _age(story, seen, since.days, since.browning, rule, fitted)
-    if may_be_cut and seen.ndvi < story.ndvi:
-        leaving = _new_cut(story, seen, since.hazard, rule, fitted)
-    belief = _weigh(story, seen, fitted)
-    return Carried(True, belief, np.float64(before - story.ndvi), leaving)
+    if not hypothesis.posterior > c.PRUNING_POSTERIOR:
+        hypothesis.posterior = 0
+        return Filtered(False, 0.0, 0.0, leaving)
+    before = hypothesis.ndvi
+    _predict(hypothesis, observed, since.days, since.browning, rule, fitted)
+    if may_be_cut and observed.ndvi < hypothesis.ndvi:
+        leaving = _new_cut(hypothesis, observed, since.hazard, rule, fitted)
+    clear_probability = _update(hypothesis, observed, fitted)
+    return Filtered(True, clear_probability, np.float64(before - hypothesis.ndvi), leaving)
 
 
 @inlined
-def _carry_cut(
-    story: Any, step: Any, may_be_cut: bool, is_standing: bool, seen: Sighting, since: Interval,
-    rule: Rule, fitted: Fitted,
-) -> Carried:  # fmt: skip
-    is_suspicion = story.chance < 0.5 and is_standing
-    carried = _carry(story, may_be_cut, seen, since, rule, fitted)
+def _filter_cut(
+    hypothesis: Any,
+    step: Any,
+    may_be_cut: bool,
+    is_standing: bool,
+    observed: PixelObservation,
+    since: Interval,
+    rule: Rule,
+    fitted: Fitted,
+) -> Filtered:
+    is_candidate = hypothesis.posterior < 0.5 and is_standing
+    carried = _filter(hypothesis, may_be_cut, observed, since, rule, fitted)
     if carried.is_alive:
-        measure(step, story, since.today, rule, fitted)
-        story.chance /= 1 + fitted.suspicion_fading * since.days * is_suspicion
+        measure(step, hypothesis, since.today, rule, fitted)
+        hypothesis.posterior /= 1 + fitted.candidate_decay * since.days * is_candidate
     return carried
 
 
 @inlined
-def _age(
-    story: Any, seen: Sighting, days: float, browning: float, rule: Rule, fitted: Fitted
+def _predict(
+    hypothesis: Any,
+    observed: PixelObservation,
+    days: float,
+    browning: float,
+    rule: Rule,
+    fitted: Fitted,
 ) -> None:
     """Carries a story over the days since the last look."""
-    story.ndvi -= max(min(browning, c.MOST_BROWNING_SHARE * (story.ndvi - rule.bare)), 0.0)
-    spread = fitted.browning_spread if seen.ndvi < story.ndvi else fitted.greening_spread
-    story.ndvi_variance += fitted.ndvi_walk**2 * days + (spread * days) ** 2
-    story.brightness_variance += fitted.brightness_walk**2 * days
-    story.brightness_variance += (fitted.brightness_spread * days) ** 2
+    hypothesis.ndvi -= max(
+        min(browning, c.MOST_BROWNING_SHARE * (hypothesis.ndvi - rule.bare)), 0.0
+    )
+    std = fitted.browning_std if observed.ndvi < hypothesis.ndvi else fitted.greening_std
+    hypothesis.ndvi_variance += fitted.ndvi_walk**2 * days + (std * days) ** 2
+    hypothesis.brightness_variance += fitted.brightness_walk**2 * days
+    hypothesis.brightness_variance += (fitted.brightness_std * days) ** 2
 
 
 @inlined
 def _withering(standing: Any, rule: Rule, fitted: Fitted) -> float:
     """A crop that seems to stand at little above bare ground has more likely been cut."""
     below = rule.bare + fitted.withered_ndvi - standing.ndvi
-    return fitted.withered_doubt * gate(below / fitted.withered_ndvi_spread)
+    return fitted.withered_penalty * smooth_step(below / fitted.withered_ndvi_std)
 
 
 @inlined
-def _new_cut(story: Any, seen: Sighting, hazard: float, rule: Rule, fitted: Fitted) -> NewCut:
-    chance = story.chance * hazard * as_new_cut(story, seen, rule, fitted)
-    return NewCut(chance, np.float64(story.ndvi), np.float64(story.brightness))
+def _new_cut(
+    hypothesis: Any, observed: PixelObservation, hazard: float, rule: Rule, fitted: Fitted
+) -> NewCut:
+    posterior = (
+        hypothesis.posterior * hazard * likelihood_if_cut(hypothesis, observed, rule, fitted)
+    )
+    return NewCut(posterior, np.float64(hypothesis.ndvi), np.float64(hypothesis.brightness))
 
 
 @inlined
-def _weigh(story: Any, seen: Sighting, fitted: Fitted) -> float:
+def _update(hypothesis: Any, observed: PixelObservation, fitted: Fitted) -> float:
     """Scales its chance by how well it explains the look, and learns from the look as far as it
     believes it clear. Gives that belief."""
-    clear, spoilt = as_same_ground(story, seen), seen.spoilt_odds * as_spoilt(story, seen, fitted)
-    story.chance *= clear + spoilt
-    belief = clear / (clear + spoilt)
+    clear, contaminated = (
+        likelihood_if_clear(hypothesis, observed),
+        observed.contamination_odds * likelihood_if_contaminated(hypothesis, observed, fitted),
+    )
+    hypothesis.posterior *= clear + contaminated
+    clear_probability = clear / (clear + contaminated)
 
-    fall = story.ndvi - seen.ndvi  # a rise is always believed, but a large fall is an outlier
-    noise = seen.ndvi_noise**2 + max(fall, 0.0) ** 2 * (1 / c.TAIL_DEGREES)
-    gain = belief * story.ndvi_variance / (story.ndvi_variance + noise)
-    story.ndvi -= gain * fall
-    story.ndvi_variance *= 1 - gain
+    fall = (
+        hypothesis.ndvi - observed.ndvi
+    )  # a rise is always believed, but a large fall is an outlier
+    noise = observed.ndvi_noise**2 + max(fall, 0.0) ** 2 * (1 / c.TAIL_DEGREES)
+    gain = clear_probability * hypothesis.ndvi_variance / (hypothesis.ndvi_variance + noise)
+    hypothesis.ndvi -= gain * fall
+    hypothesis.ndvi_variance *= 1 - gain
 
-    if math.isnan(story.brightness):
-        story.brightness = seen.brightness
-    elif not math.isnan(seen.brightness):
-        variance = story.brightness_variance
-        gain = belief * variance / (variance + seen.brightness_noise**2)
-        story.brightness += gain * (seen.brightness - story.brightness)
-        story.brightness_variance *= 1 - gain
-    return belief
+    if math.isnan(hypothesis.brightness):
+        hypothesis.brightness = observed.brightness
+    elif not math.isnan(observed.brightness):
+        variance = hypothesis.brightness_variance
+        gain = clear_probability * variance / (variance + observed.brightness_noise**2)
+        hypothesis.brightness += gain * (observed.brightness - hypothesis.brightness)
+        hypothesis.brightness_variance *= 1 - gain
+    return clear_probability
 
 
 @inlined
-def _take_in(
-    story: Any, step: Any, new: NewCut, seen: Sighting, since: Interval, rule: Rule, fitted: Fitted
+def _merge_new_cut(
+    hypothesis: Any,
+    step: Any,
+    new: NewCut,
+    observed: PixelObservation,
+    since: Interval,
+    rule: Rule,
+    fitted: Fitted,
 ) -> None:
     """Blends a new cut with the story's own step, or keeps the likelier if they are far apart."""
     gap = since.gap
     day = since.today - max(gap - 1, 0.0) / 2
     if day - gap / 2 - step.day > fitted.same_step_days:
-        if new.chance < c.REPLACING_CHANCE * story.chance:
+        if new.posterior < c.REPLACING_RATIO * hypothesis.posterior:
             return
-        story.chance = 0
-    story.chance += new.chance
-    part = new.chance / story.chance
-    if min(part, 1 - part) < c.SLIGHT_PART:
-        part = 1.0 if part > 0.5 else 0.0
+        hypothesis.posterior = 0
+    hypothesis.posterior += new.posterior
+    weight = new.posterior / hypothesis.posterior
+    if min(weight, 1 - weight) < c.LEAST_MERGED_WEIGHT:
+        weight = 1.0 if weight > 0.5 else 0.0
 
     evenly_spread = max(gap, 1.0) ** 2 / 12
-    step.day, step.day_variance = _blend(step.day, step.day_variance, day, evenly_spread, part)
-    story.ndvi, story.ndvi_variance = _blend(
-        story.ndvi, story.ndvi_variance, seen.ndvi, seen.ndvi_noise**2, part
+    step.day, step.day_variance = _merge_moments(
+        step.day, step.day_variance, day, evenly_spread, weight
+    )
+    hypothesis.ndvi, hypothesis.ndvi_variance = _merge_moments(
+        hypothesis.ndvi, hypothesis.ndvi_variance, observed.ndvi, observed.ndvi_noise**2, weight
     )
     share = share_between(
-        new.ndvi_before, new.brightness_before, seen.ndvi, seen.brightness, rule, fitted
+        new.ndvi_before, new.brightness_before, observed.ndvi, observed.brightness, rule, fitted
     )
-    step.share += part * (share - step.share)
-    step.ndvi_before += part * (new.ndvi_before - step.ndvi_before)
-    step.brightness_before = _towards(step.brightness_before, new.brightness_before, part)
-    story.brightness = _towards(story.brightness, seen.brightness, part)
-    story.brightness_variance += part * (seen.brightness_noise**2 - story.brightness_variance)
+    step.share += weight * (share - step.share)
+    step.ndvi_before += weight * (new.ndvi_before - step.ndvi_before)
+    step.brightness_before = _towards(step.brightness_before, new.brightness_before, weight)
+    hypothesis.brightness = _towards(hypothesis.brightness, observed.brightness, weight)
+    hypothesis.brightness_variance += weight * (
+        observed.brightness_noise**2 - hypothesis.brightness_variance
+    )
 
 
 @inlined
-def _blend(
-    mean: float, variance: float, other: float, other_variance: float, part: float
+def _merge_moments(
+    mean: float, variance: float, other: float, other_variance: float, weight: float
 ) -> tuple[float, float]:
     """The mean and variance of a mixture that takes this part from the other."""
     apart = other - mean
-    return mean + part * apart, (1 - part) * (variance + part * apart**2) + part * other_variance
+    return mean + weight * apart, (1 - weight) * (
+        variance + weight * apart**2
+    ) + weight * other_variance
 
 
 @inlined
-def _towards(value: float, other: float, part: float) -> float:
+def _towards(value: float, other: float, weight: float) -> float:
     """If either is unknown, the one with the larger part stands."""
-    blended = value + part * (other - value)
-    return (other if part > 0.5 else value) if math.isnan(blended) else blended
+    blended = value + weight * (other - value)
+    return (other if weight > 0.5 else value) if math.isnan(blended) else blended

@@ -31,17 +31,17 @@ class Layers(NamedTuple):
     sky: Pixels
 
 
-class Sighting(NamedTuple):
+class PixelObservation(NamedTuple):
     ndvi: float
     ndvi_noise: float
     brightness: float  # NaN without red and NIR
     brightness_noise: float
-    spoilt_odds: float
+    contamination_odds: float
     is_unscreened: bool  # neither a cloud mask nor a maximum has kept thick cloud out
 
 
 @inlined
-def is_plain_cloud(ndvi: int, red: int) -> bool:
+def is_obvious_cloud(ndvi: int, red: int) -> bool:
     """Whiter or brighter than any field, though no flag has caught it."""
     return ndvi <= c.LOWEST_LAND_NDVI * INDEX_SCALE or red > c.BRIGHTEST_LAND_RED * INDEX_SCALE
 
@@ -54,7 +54,7 @@ def _excess(band: int, by: int, line: tuple[float, float, float]) -> float:
 
 
 @inlined
-def haze_in(red: int, blue: int, swir: int, mir: int) -> float:
+def haze_index(red: int, blue: int, swir: int, mir: int) -> float:
     """By the best pair of bands that there is; infinite with none.
 
     Blue must exceed both of its lines, since red may come from a finer pixel than it does.
@@ -69,7 +69,7 @@ def haze_in(red: int, blue: int, swir: int, mir: int) -> float:
 
 
 @inlined
-def above_usual(pixel: Any, haze: float) -> float:
+def excess_haze(pixel: Any, haze: float) -> float:
     """Notes the pixel's clearest haze, and takes it off: uncorrected scenes always show some."""
     if math.isfinite(haze):
         ceiling = pixel.clear_haze + c.CLEAR_HAZE_RISE if pixel.peak else haze
@@ -78,37 +78,37 @@ def above_usual(pixel: Any, haze: float) -> float:
 
 
 @inlined
-def _spoilt_odds(pixel: Any, sky: int, from_composite: bool, fitted: Fitted) -> float:
+def _contamination_odds(pixel: Any, cloud_mask: int, from_composite: bool, fitted: Fitted) -> float:
     """Before the look's own bands are asked."""
-    if sky != NODATA:  # any flag that screening has let through is a warning
-        return fitted.spoilt_flagged * (fitted.spoilt_if_warned if sky else 1.0)
+    if cloud_mask != NODATA:  # any flag that screening has let through is a warning
+        return fitted.contaminated_masked * (fitted.contaminated_if_warned if cloud_mask else 1.0)
     if from_composite:
-        return fitted.spoilt_unflagged_composite
+        return fitted.contaminated_composite
     spell = pixel.cloudiness**fitted.cloudiness_power
-    return fitted.spoilt_unflagged + fitted.spoilt_in_cloudy_spell * spell
+    return fitted.contaminated_unmasked + fitted.contaminated_in_cloudy_spell * spell
 
 
 @inlined
-def sighting_of(
-    pixel: Any, ndvi: int, red: int, nir: int, view_zenith: int, sky: int, haze: float,
+def pixel_observation(
+    pixel: Any, ndvi: int, red: int, nir: int, view_zenith: int, cloud_mask: int, haze: float,
     from_composite: bool, fitted: Fitted,
-) -> Sighting:  # fmt: skip
+) -> PixelObservation:  # fmt: skip
     """A look without a view zenith counts as one from straight above."""
     tilt = min(max(view_zenith, 0) / (c.WIDE_VIEW_DEGREES * ANGLE_SCALE), c.WIDEST_TILT)
     blur, value = tilt**c.FOOTPRINT_POWER, ndvi / INDEX_SCALE
     noise = fitted.ndvi_noise_composite if from_composite else fitted.ndvi_noise
-    odds = _spoilt_odds(pixel, sky, from_composite, fitted)
+    odds = _contamination_odds(pixel, cloud_mask, from_composite, fitted)
     if math.isfinite(haze):
         noise += fitted.ndvi_noise_hazy * max(haze - c.CLEAR_HAZE, 0.0)
-        nats = (haze - fitted.telling_haze) / fitted.haze_per_nat
+        nats = (haze - fitted.neutral_haze) / fitted.haze_per_nat
         odds *= math.exp(min(max(nats, -fitted.most_clear_nats), fitted.most_hazy_nats))
-    return Sighting(
+    return PixelObservation(
         value + fitted.blur_oblique * blur * (value - fitted.surrounding_ndvi),
         noise + fitted.ndvi_noise_oblique * blur,
         (red + nir) / INDEX_SCALE if min(red, nir) >= 0 and red + nir > 0 else math.nan,
         fitted.brightness_noise + fitted.brightness_noise_oblique * tilt,
         odds,
-        sky == NODATA and not from_composite,
+        cloud_mask == NODATA and not from_composite,
     )
 
 
@@ -117,22 +117,28 @@ _PEAK /= math.sqrt(TAIL_DEGREES * math.pi)
 
 
 @inlined
-def _bell(error: float, variance: float) -> float:
+def _student_t(error: float, variance: float) -> float:
     """Student's t. The power is half of TAIL_DEGREES + 1, spelt out since a name's is a loop."""
     nearness = variance / (variance + error * error * (1 / TAIL_DEGREES))
     return _PEAK * nearness**3 / math.sqrt(variance)
 
 
 @inlined
-def gate(x: float) -> float:
+def smooth_step(x: float) -> float:
     """A smooth step from 0 to 1, a quarter open at 0, that closes as the fourth power."""
     return (0.5 + 0.5 * x / math.sqrt(1 + x * x)) ** 2
 
 
 @inlined
-def _brightness_bell(seen: Sighting, expected: float, shift: float, variance: float) -> float:
-    change = 2 * (seen.brightness - expected) / (seen.brightness + expected)
-    return 1.0 if math.isnan(change) else _bell(change - shift, variance + seen.brightness_noise**2)
+def _brightness_density(
+    observed: PixelObservation, expected: float, shift: float, variance: float
+) -> float:
+    change = 2 * (observed.brightness - expected) / (observed.brightness + expected)
+    return (
+        1.0
+        if math.isnan(change)
+        else _student_t(change - shift, variance + observed.brightness_noise**2)
+    )
 
 
 @inlined
@@ -142,40 +148,52 @@ def full_fall(ndvi: float, rule: Rule, fitted: Fitted) -> float:
 
 
 @inlined
-def as_same_ground(story: Any, seen: Sighting) -> float:
-    by_ndvi = _bell(story.ndvi - seen.ndvi, story.ndvi_variance + seen.ndvi_noise**2)
-    return by_ndvi * _brightness_bell(seen, story.brightness, 0.0, story.brightness_variance)
+def likelihood_if_clear(hypothesis: Any, observed: PixelObservation) -> float:
+    by_ndvi = _student_t(
+        hypothesis.ndvi - observed.ndvi, hypothesis.ndvi_variance + observed.ndvi_noise**2
+    )
+    return by_ndvi * _brightness_density(
+        observed, hypothesis.brightness, 0.0, hypothesis.brightness_variance
+    )
 
 
 @inlined
-def as_spoilt(story: Any, seen: Sighting, fitted: Fitted) -> float:
+def likelihood_if_contaminated(
+    hypothesis: Any, observed: PixelObservation, fitted: Fitted
+) -> float:
     """Cloud and haze only lower NDVI, and brighten the pixel as they do."""
-    fall = story.ndvi - seen.ndvi
+    fall = hypothesis.ndvi - observed.ndvi
     if fall <= 0:
         return 0.0
-    if seen.is_unscreened:  # thick cloud draws NDVI towards 0, whatever lies beneath
-        by_ndvi, spread = (
-            _bell(seen.ndvi, fitted.cloud_ndvi_spread**2),
-            fitted.cloud_brightness_spread,
+    if observed.is_unscreened:  # thick cloud draws NDVI towards 0, whatever lies beneath
+        by_ndvi, std = (
+            _student_t(observed.ndvi, fitted.cloud_ndvi_std**2),
+            fitted.cloud_brightness_std,
         )
     else:
-        by_ndvi, spread = _bell(fall, fitted.spoilt_fall_spread**2), fitted.spoilt_brightness_spread
-    by_ndvi *= 2 * gate(fall / seen.ndvi_noise - 1)
-    brightening = fitted.spoilt_brightening * fall
-    variance = story.brightness_variance + spread**2
-    return by_ndvi * _brightness_bell(seen, story.brightness, brightening, variance)
+        by_ndvi, std = _student_t(fall, fitted.haze_fall_std**2), fitted.haze_brightness_std
+    by_ndvi *= 2 * smooth_step(fall / observed.ndvi_noise - 1)
+    brightening = fitted.haze_brightening * fall
+    variance = hypothesis.brightness_variance + std**2
+    return by_ndvi * _brightness_density(observed, hypothesis.brightness, brightening, variance)
 
 
 @inlined
-def as_new_cut(story: Any, seen: Sighting, rule: Rule, fitted: Fitted) -> float:
+def likelihood_if_cut(
+    hypothesis: Any, observed: PixelObservation, rule: Rule, fitted: Fitted
+) -> float:
     """All or part of the pixel has turned to bright straw or dark ash. Browning does neither."""
-    fall, full = story.ndvi - seen.ndvi, full_fall(story.ndvi, rule, fitted)
-    whole = _bell(seen.ndvi - rule.bare, fitted.bare_spread**2 + seen.ndvi_noise**2)
+    fall, full = hypothesis.ndvi - observed.ndvi, full_fall(hypothesis.ndvi, rule, fitted)
+    whole = _student_t(observed.ndvi - rule.bare, fitted.bare_std**2 + observed.ndvi_noise**2)
     by_ndvi = fitted.partial_cuts / full + (1 - fitted.partial_cuts) * whole
-    by_ndvi *= gate((fall - fitted.least_fall) / fitted.least_fall_spread)
+    by_ndvi *= smooth_step((fall - fitted.least_fall) / fitted.least_fall_std)
 
-    share, before = min(max(fall / full, 0.0), 1.0), story.brightness
-    variance = story.brightness_variance + (fitted.residue_spread * share) ** 2
-    straw = _brightness_bell(seen, before + share * (fitted.straw_brightness - before), 0, variance)
-    ash = _brightness_bell(seen, before + share * (fitted.ash_brightness - before), 0, variance)
+    share, before = min(max(fall / full, 0.0), 1.0), hypothesis.brightness
+    variance = hypothesis.brightness_variance + (fitted.residue_std * share) ** 2
+    straw = _brightness_density(
+        observed, before + share * (fitted.straw_brightness - before), 0, variance
+    )
+    ash = _brightness_density(
+        observed, before + share * (fitted.ash_brightness - before), 0, variance
+    )
     return by_ndvi * (straw + fitted.burnt_cuts * (ash - straw))

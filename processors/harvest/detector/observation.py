@@ -14,8 +14,8 @@ from typing import NamedTuple, Self
 from ...layers import LayerValues, Pixels
 from .constants import (
     FINE_METRES,
-    LARGEST,
     LARGEST_DOUBLINGS,
+    LARGEST_SIZE_CODE,
     MAXIMUM_SEEN_AFTER_SHARE,
     Adjustments,
     Fitted,
@@ -36,8 +36,8 @@ class Optics(NamedTuple):
         return min(math.log2(max(self.pixel_metres / FINE_METRES, 1)), LARGEST_DOUBLINGS)
 
     @property
-    def largeness(self) -> int:
-        return round(LARGEST * self.doublings / LARGEST_DOUBLINGS)
+    def size_code(self) -> int:
+        return round(LARGEST_SIZE_CODE * self.doublings / LARGEST_DOUBLINGS)
 
 
 @lru_cache(maxsize=64)

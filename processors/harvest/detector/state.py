@@ -9,9 +9,9 @@ from .constants import EARLY_GRACE_DAYS, GREEN_MARGIN, LATE_GRACE_DAYS
 # What has kept thick cloud out of a look.
 BY_NOTHING, BY_MAXIMUM = 1, 2  # and 0 for flags
 
-_STORY = np.dtype(
+_HYPOTHESIS = np.dtype(
     [
-        ("chance", "f4"),
+        ("posterior", "f4"),
         ("ndvi", "f4"),  # of the ground today, if this story is true
         ("ndvi_variance", "f4"),
         ("brightness", "f4"),  # NaN until a look has had red and NIR
@@ -30,22 +30,25 @@ _STEP = np.dtype(
 STATE = np.dtype(
     [
         ("peak", "f4"),  # the standing crop's highest NDVI; 0 until the first look
-        ("crest", "f4"),  # the same since its last settled cut
-        ("slide", "f4"),  # the most that it has sunk from there without a step; drought's is 1
-        ("pace", "f4"),  # the NDVI that it has lately lost in a day
+        ("recent_peak", "f4"),  # the same since its last settled cut
+        (
+            "browning_depth",
+            "f4",
+        ),  # the most that it has sunk from there without a step; drought's is 1
+        ("browning_rate", "f4"),  # the NDVI that it has lately lost in a day
         ("clear_haze", "f4"),  # what its clearest recent look showed
         ("cloudiness", "f4"),  # the share of recent looks without flags that were plainly cloud
-        ("seen", "i2"),  # the newest look's likeliest day, and its last possible one
-        ("seen_until", "i2"),
+        ("last_day", "i2"),  # the newest look's likeliest day, and its last possible one
+        ("last_day_bound", "i2"),
         ("screening", "u1"),  # of that look
-        ("largeness", "u1"),  # and its pixel: from 0 at 250 m to LARGEST at 1 km
+        ("size_code", "u1"),  # and its pixel: from 0 at 250 m to LARGEST_SIZE_CODE at 1 km
         # The steps that are settled, as a `Call`.
         *[(name, "i2") for name in ("day", "earliest", "latest")],
         *[(name, "f4") for name in ("odds", "step", "share", "full_fall")],
-        # Its three stories: since then it has been cut never, once or twice.
-        *[(name, _STORY) for name in ("standing", "cut")],
+        # Its three states: since then it has been cut never, once or twice.
+        *[(name, _HYPOTHESIS) for name in ("standing", "cut")],
         ("first", _STEP),  # which leads to `cut`
-        ("cut_again", _STORY),
+        ("cut_again", _HYPOTHESIS),
         ("second", _STEP),
     ],
     align=True,
@@ -79,11 +82,11 @@ def rule_of(
     return Rule(first_day, last_day, earliest, latest, threshold, bare, green)
 
 
-class Taken(NamedTuple):
+class Acquisition(NamedTuple):
     """When and how a look was."""
 
     day: int  # the likeliest
     first: int  # and the first and last on which it can have been
     last: int
     from_composite: bool
-    largeness: int
+    size_code: int

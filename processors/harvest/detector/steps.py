@@ -1,4 +1,4 @@
-"""From the steps in a pixel's stories to its own call.
+"""From the steps in a pixel's states to its own call.
 
 Each likely step adds to the share that was cut, and the largest gives the date. So a later and
 sharper step takes the date from browning, or from a neighbour's edge.
@@ -43,7 +43,7 @@ class OwnCalls(NamedTuple):
     odds: Singles
     step: Singles
     share: Singles
-    stands: Booleans  # without its neighbours' support
+    is_accepted: Booleans  # without its neighbours' support
     unscreened: Booleans  # as the pixel's newest look was
     by_composite: Booleans  # likewise
 
@@ -76,10 +76,15 @@ def days_since(step: Any, today: int) -> float:
 
 
 @inlined
-def measure(step: Any, story: Any, today: int, rule: Rule, fitted: Fitted) -> None:
+def measure(step: Any, hypothesis: Any, today: int, rule: Rule, fitted: Fitted) -> None:
     """A young step follows the looks. Any step shrinks with a rebound faster than regrowth."""
     share = share_between(
-        step.ndvi_before, step.brightness_before, story.ndvi, story.brightness, rule, fitted
+        step.ndvi_before,
+        step.brightness_before,
+        hypothesis.ndvi,
+        hypothesis.brightness,
+        rule,
+        fitted,
     )
     regrowing_days = today - step.day - fitted.measuring_days
     if regrowing_days <= 0:
@@ -90,14 +95,17 @@ def measure(step: Any, story: Any, today: int, rule: Rule, fitted: Fitted) -> No
 
 @inlined
 def _with_step(
-    call: Call, pixel: Any, step: Any, share: float, chance: float, rule: Rule, fitted: Fitted
+    call: Call, pixel: Any, step: Any, share: float, posterior: float, rule: Rule, fitted: Fitted
 ) -> Call:
-    odds = chance / max(1 - chance, c.LEAST_STANDING_CHANCE)
-    if chance < fitted.least_suspicion or odds <= min(call.odds, 1.0):
+    odds = posterior / max(1 - posterior, c.LEAST_STANDING_POSTERIOR)
+    if posterior < fitted.least_candidate or odds <= min(call.odds, 1.0):
         return call
     day, half = round(step.day), max(_half_width(step) - 0.5, 0.0)
-    undated = pixel.seen_until - pixel.seen
-    first, last = round(step.day - half), min(round(step.day + half) + undated, pixel.seen_until)
+    undated = pixel.last_day_bound - pixel.last_day
+    first, last = (
+        round(step.day - half),
+        min(round(step.day + half) + undated, pixel.last_day_bound),
+    )
     is_near = rule.earliest_date <= day <= rule.latest_date
     # The threshold is for the fall that this share would have made in the crop at its greenest.
     # Once a pixel is called, any further step adds to it.
@@ -130,12 +138,12 @@ def _settled(pixel: Any) -> Call:
 def _with_first_step(pixel: Any, rule: Rule, fitted: Fitted) -> Call:
     cut, cut_again, first, second = pixel.cut, pixel.cut_again, pixel.first, pixel.second
     share = np.float64(first.share)
-    if cut_again.chance > 0.5:  # then the first went only as far as where the second began
+    if cut_again.posterior > 0.5:  # then the first went only as far as where the second began
         before, after = first.brightness_before, second.brightness_before
         reached = share_between(first.ndvi_before, before, second.ndvi_before, after, rule, fitted)
         share = min(share, reached)
-    chance = cut.chance + cut_again.chance
-    return _with_step(_settled(pixel), pixel, first, share, chance, rule, fitted)
+    posterior = cut.posterior + cut_again.posterior
+    return _with_step(_settled(pixel), pixel, first, share, posterior, rule, fitted)
 
 
 @kernel
@@ -145,32 +153,37 @@ def settle(pixel: Any, rule: Rule, fitted: Fitted) -> None:
         pixel.day, pixel.earliest, pixel.latest,
         pixel.odds, pixel.step, pixel.share, pixel.full_fall,
     ) = _with_first_step(pixel, rule, fitted)  # fmt: skip
-    if pixel.standing.chance < 0.5:
-        pixel.standing, pixel.crest = pixel.cut, pixel.cut.ndvi
+    if pixel.standing.posterior < 0.5:
+        pixel.standing, pixel.recent_peak = pixel.cut, pixel.cut.ndvi
     pixel.cut, pixel.first = pixel.cut_again, pixel.second
-    pixel.standing.chance = max(1 - pixel.cut.chance, c.LEAST_STANDING_CHANCE)
-    pixel.cut_again.chance = 0
+    pixel.standing.posterior = max(1 - pixel.cut.posterior, c.LEAST_STANDING_POSTERIOR)
+    pixel.cut_again.posterior = 0
 
 
 @inlined
-def _unblurred(share: float, largeness: int) -> float:
-    whole = c.WHOLE_SHARE + (c.WHOLE_SHARE_AT_1_KM - c.WHOLE_SHARE) * (largeness / c.LARGEST) ** 2
+def _unblurred(share: float, size_code: int) -> float:
+    whole = (
+        c.WHOLE_SHARE
+        + (c.WHOLE_SHARE_AT_1_KM - c.WHOLE_SHARE) * (size_code / c.LARGEST_SIZE_CODE) ** 2
+    )
     steep = 1 - (whole - share) * (1 - c.PLAIN_SHARE) / (whole - c.PLAIN_SHARE)
     return min(max(share, steep), 1.0)
 
 
 @kernel
 def _own_calls(pixels: NDArray[Any], rule: Rule, fitted: Fitted, out: OwnCalls) -> None:
-    days, earliest, latest, per_cent, lasted, odds, step, share, stands = out[:9]
+    days, earliest, latest, per_cent, lasted, odds, step, share, is_accepted = out[:9]
     for i in range(pixels.size):
         pixel = pixels[i]
         call, second = _with_first_step(pixel, rule, fitted), pixel.second
-        call = _with_step(call, pixel, second, second.share, pixel.cut_again.chance, rule, fitted)
+        call = _with_step(
+            call, pixel, second, second.share, pixel.cut_again.posterior, rule, fitted
+        )
         days[i], earliest[i], latest[i], odds[i], step[i], share[i], _ = call
         # A crop that has sunk further than drought takes it was cut, even with no plain step.
-        stands[i] = call.odds > (0 if pixel.slide > 1 else 1)
-        lasted[i] = c.LASTING_DAYS if call.day == pixel.day else pixel.seen - call.latest
-        per_cent[i] = round(100 * _unblurred(call.share, pixel.largeness))
+        is_accepted[i] = call.odds > (0 if pixel.browning_depth > 1 else 1)
+        lasted[i] = c.LASTING_DAYS if call.day == pixel.day else pixel.last_day - call.latest
+        per_cent[i] = round(100 * _unblurred(call.share, pixel.size_code))
         out.unscreened[i] = pixel.screening == BY_NOTHING
         out.by_composite[i] = pixel.screening == BY_MAXIMUM
 

@@ -19,7 +19,7 @@ OTHER_LAND_WEIGHT = 0.5  # how freely the land outside all fields changes, again
 LEVEL_GAIN = 0.25  # the part of the way that a level goes towards each look
 SWEEPS = 4
 RECENT_OBSERVATIONS = 8  # whose footprints bear on its confidence
-LEAST_IN_SIGHT, LEAST_IN_COMPOSITE = 0.4, 0.1  # of a field, for a look at it to count
+LEAST_IN_SIGHT, LEAST_VISIBLE_IN_COMPOSITE = 0.4, 0.1  # of a field, for a look at it to count
 
 # ---- Voting ----
 
@@ -41,17 +41,17 @@ NEARLY_WHOLE_VOTE, WHOLE_STEP = 0.6, 0.9  # which is enough if its own looks fel
 MOST_OF_A_STEP = 0.6  # from which every called pixel counts as cut, whatever its date
 # A vote this large and this near in days shares in the date: by half, at this many pure pixels.
 DATING_VOTE, SAME_CUT_DAYS, DATING_PIXELS = 0.5, 8, 1.5
-LASTING_DAYS, LASTING_CHANCE = 16, 0.8  # a call that has stood so long needs no more than this
-CUTTING_CHANCE = 0.8  # from which a fresh call shows, while it waits to be borne out
-LIKELY_CHANCE = 0.5  # from which a lasting call that is not sure leaves the state unknown
-OVERTURNED_CHANCE = 0.15  # well below the others, so that alerts do not come and go
+LASTING_DAYS, LASTING_PROBABILITY = 16, 0.8  # a call that has stood so long needs no more than this
+CUTTING_PROBABILITY = 0.8  # from which a fresh call shows, while it waits to be borne out
+LIKELY_PROBABILITY = 0.5  # from which a lasting call that is not sure leaves the state unknown
+OVERTURNED_PROBABILITY = 0.15  # well below the others, so that alerts do not come and go
 LONGEST_UNSEEN_DAYS = 32  # in the season, after which nobody can say that it stands
 LEAST_ODDS, MOST_ODDS = 0.02, 1000
 SURE_VOTE_POWER = 8  # of its pixels' confidence: drought makes calls too, but few sure ones
 
 
 class Confidence(NamedTuple):
-    """The log odds that a field was cut are a sum of these weights times its traits.
+    """The log odds that a field was cut are a sum of these weights times its features.
 
     A logistic regression, as `benchmarks/fit_fields.py` prints it.
     """

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ...layers import NODATA
 from ..detector import near_share
-from ..detector.constants import MOST_ASKED_CONFIDENCE, MOST_CONFIDENCE, UNSCREENED_CHANCE
+from ..detector.constants import MOST_ASKED_CONFIDENCE, MOST_CONFIDENCE, UNSCREENED_PROBABILITY
 from . import constants as c
 from .tracking import FieldCalls
 from .verdicts import Column, Doubt, State, Verdicts
@@ -32,7 +32,7 @@ class Standard(NamedTuple):
     wait_days: int
 
 
-def traits(own: FieldCalls, votes: Tally) -> tuple[Column, ...]:
+def features(own: FieldCalls, votes: Tally) -> tuple[Column, ...]:
     """In the order of the weights in `Confidence`."""
     found = {
         "constant": np.ones(len(own.odds)),
@@ -64,18 +64,18 @@ def _either(condition: Column, one: Dates, other: Dates) -> Dates:
     return Dates._make(np.where(condition, *pair) for pair in zip(one, other, strict=True))
 
 
-def _chance(own: FieldCalls, votes: Tally, has_parts: Column) -> Column:
-    main, pairs = votes.main, zip(c.CONFIDENCE, traits(own, votes), strict=True)
-    chance = expit(sum(weight * trait for weight, trait in pairs))
+def _cut_probability(own: FieldCalls, votes: Tally, has_parts: Column) -> Column:
+    main, pairs = votes.main, zip(c.CONFIDENCE, features(own, votes), strict=True)
+    probability = expit(sum(weight * feature for weight, feature in pairs))
     # A part is too little to show plainly in the looks at the whole.
     is_part = has_parts & (main.share >= c.LEAST_PART) & (main.pure_pixels >= 2)
-    is_borne_out = is_part & (own.odds > 1) & (main.share < c.WHOLE_VOTE)
-    chance = np.maximum(chance, is_borne_out * main.confidence**c.PART_POWER)
+    is_confirmed = is_part & (own.odds > 1) & (main.share < c.WHOLE_VOTE)
+    probability = np.maximum(probability, is_confirmed * main.confidence**c.PART_POWER)
     lasted = own.last_seen - own.latest
-    most = np.interp(lasted, (0, c.LASTING_DAYS), (UNSCREENED_CHANCE, 1))
-    chance = np.where(own.is_unscreened, np.minimum(chance, most), chance)
+    most = np.interp(lasted, (0, c.LASTING_DAYS), (UNSCREENED_PROBABILITY, 1))
+    probability = np.where(own.is_unscreened, np.minimum(probability, most), probability)
     by_vote_alone = main.confidence * np.where(is_part, 1, np.minimum(main.share / c.WHOLE_VOTE, 1))
-    return np.where(own.is_followed, chance, by_vote_alone)
+    return np.where(own.is_followed, probability, by_vote_alone)
 
 
 class _Extent(NamedTuple):
@@ -111,21 +111,21 @@ def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Standard)
     cut, dates, first_cut, first_dates = _extent(own, votes, has_parts)
     is_judged = is_on_grid & (own.resolution >= c.LEAST_RESOLUTION)
     is_dated = is_judged & (dates.day > 0) & (cut >= c.LEAST_PART)
-    chance = _chance(own, votes, has_parts) * is_dated
+    probability = _cut_probability(own, votes, has_parts) * is_dated
     nearness = near_share(dates.earliest, dates.latest)
 
     has_lasted = dates.latest <= today - c.LASTING_DAYS
     asked = min(standard.min_confidence, MOST_ASKED_CONFIDENCE) / 100
     # In a drought all of a field's pixels can make the same weak call, so the vote is not enough.
-    is_plain = (chance * nearness >= asked) & ((own.odds >= c.FRESH_ODDS) | ~own.is_followed)
-    is_sure = is_plain | (has_lasted & (chance >= min(c.LASTING_CHANCE, asked)))
+    is_evident = (probability * nearness >= asked) & ((own.odds >= c.FRESH_ODDS) | ~own.is_followed)
+    is_sure = is_evident | (has_lasted & (probability >= min(c.LASTING_PROBABILITY, asked)))
     last_seen = np.where(own.is_followed, own.last_seen, today)
     has_waited = dates.day <= today - standard.wait_days
     has_paused = dates.latest <= last_seen - c.PAUSE_DAYS
     is_settled = is_sure & has_waited & ((cut == 1) | has_paused)
 
-    is_cut = is_sure | (chance >= c.CUTTING_CHANCE)
-    is_likely = has_lasted & (chance >= c.LIKELY_CHANCE)
+    is_cut = is_sure | (probability >= c.CUTTING_PROBABILITY)
+    is_likely = has_lasted & (probability >= c.LIKELY_PROBABILITY)
     is_unseen = last_seen < min(today, standard.last_day) - c.LONGEST_UNSEEN_DAYS
     is_unseen |= ~own.is_followed & (votes.pixels == 0)
     doubt = np.select(
@@ -135,14 +135,14 @@ def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Standard)
     state = np.select(
         [doubt > 0, is_settled & (cut == 1), is_cut], [State.UNKNOWN, State.CUT, State.CUTTING]
     )
-    confidence = np.rint(100 * chance * nearness).clip(1, MOST_CONFIDENCE)
+    confidence = np.rint(100 * probability * nearness).clip(1, MOST_CONFIDENCE)
     return Verdicts(
         *(state.astype(np.uint8), doubt.astype(np.uint8), (is_cut * cut).astype(np.float32)),
         *_whole_days(dates, is_cut, today),
         (is_cut * confidence).astype(np.uint8),
         np.where(own.is_followed, own.last_seen, NODATA).astype(np.int16),
         is_settled,
-        (state == State.STANDING) & (chance < c.OVERTURNED_CHANCE),
+        (state == State.STANDING) & (probability < c.OVERTURNED_PROBABILITY),
         (is_cut * first_cut).astype(np.float32),
         *_whole_days(first_dates, is_cut & (first_cut > 0), today),
     )

@@ -26,14 +26,14 @@ def pieces_of(verdicts: Verdicts, field: int) -> list[Piece]:
     return [piece for piece in (first, last) if piece.day]
 
 
-def owed(found: Sequence[Piece], told: Sequence[Piece]) -> tuple[list[int], list[Piece]]:
+def owed(found: Sequence[Piece], alerted: Sequence[Piece]) -> tuple[list[int], list[Piece]]:
     """Which of `told` to retract, and what to tell. `found` is what is now settled."""
-    kept = [old for old in told if any(map(old.is_near, found))]
-    untold = [piece for piece in found if not any(map(piece.is_near, kept))]
+    kept = [old for old in alerted if any(map(old.is_near, found))]
+    not_alerted = [piece for piece in found if not any(map(piece.is_near, kept))]
     rest = sum(piece.share for piece in found) - sum(old.share for old in kept)
     # A part that was told as the whole field is wrong too.
-    if not kept or (untold and sum(piece.share for piece in untold) - rest >= LEAST_PART):
-        return list(range(len(told))), list(found)
-    wrong = [i for i, old in enumerate(told) if old not in kept]
-    is_news = rest >= (LEAST_SECOND_PART / 2 if untold else LEAST_LATE_REST)
-    return wrong, [(untold or found)[-1]._replace(share=rest)] if is_news else []
+    if not kept or (not_alerted and sum(piece.share for piece in not_alerted) - rest >= LEAST_PART):
+        return list(range(len(alerted))), list(found)
+    wrong = [i for i, old in enumerate(alerted) if old not in kept]
+    is_news = rest >= (LEAST_SECOND_PART / 2 if not_alerted else LEAST_LATE_REST)
+    return wrong, [(not_alerted or found)[-1]._replace(share=rest)] if is_news else []

@@ -36,41 +36,41 @@ class FieldCalls(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, prints: Footprints, rule: detector.Rule) -> None:
-        self._prints, self._rule = prints, rule
-        fields, cells = len(prints.fields), len(prints.cells)
+    def __init__(self, footprints: Footprints, rule: detector.Rule) -> None:
+        self._prints, self._rule = footprints, rule
+        fields, cells = len(footprints.fields), len(footprints.cells)
         sizes = np.cumsum(
             [fields * STATE.itemsize // 4, fields, 1, fields * _UNMIXED, cells * _UNMIXED]
         )
         self.state = np.zeros(sizes[-1], np.float32)  # in one piece, to be saved as such
-        stories, self._seen, self._coarseness, levels, others = np.split(self.state, sizes[:-1])
-        self._stories = stories.view(STATE)
+        states, self._seen, self._coarseness, levels, others = np.split(self.state, sizes[:-1])
+        self._states = states.view(STATE)
         self._levels, self._others = levels.reshape(_UNMIXED, -1), others.reshape(_UNMIXED, -1)
 
     def advance(self, observation: detector.Observation) -> None:
         """With a look at the footprints' cells."""
-        detector.advance(self._stories, observation := self.unmixed(observation), self._rule)
+        detector.advance(self._states, observation := self.unmixed(observation), self._rule)
         # The detector's own note of this stops with a finished cut. Here 0 must mean never.
         self._seen[observation.ndvi != NODATA] = observation.day - NODATA
         is_coarse = detector.needs_refining(observation.optics.cells_across)
         self._coarseness += (is_coarse - self._coarseness) / c.RECENT_OBSERVATIONS
 
     def unmixed(self, observation: detector.Observation) -> detector.Observation:
-        prints, layers, is_usable = self._prints, observation.layers, observation.ndvi != NODATA
-        ndvi, in_sight = self._unmix(0, observation.ndvi, is_usable)
+        footprints, layers, is_usable = self._prints, observation.layers, observation.ndvi != NODATA
+        ndvi, visible = self._unmix(0, observation.ndvi, is_usable)
         ndvi = ndvi.clip(-1, 1)
         # A composite's pixels were seen on different days, so each look holds few of them.
-        is_seen = in_sight >= (
-            c.LEAST_IN_COMPOSITE if observation.from_composite else c.LEAST_IN_SIGHT
+        is_seen = visible >= (
+            c.LEAST_VISIBLE_IN_COMPOSITE if observation.from_composite else c.LEAST_IN_SIGHT
         )
-        best = _best_cells(prints.starts, prints.places, prints.light, is_usable)
+        best = _best_cells(footprints.starts, footprints.places, footprints.light, is_usable)
         own = {name: layers[name][best] for name in _AS_SEEN if name in layers}
         if "red" in layers and "nir" in layers:
             has_both = is_usable & (layers["red"] != NODATA) & (layers["nir"] != NODATA)
             both = layers["red"].astype(np.int32) + layers["nir"]
-            brightness, in_sight = self._unmix(1, both, has_both)
+            brightness, visible = self._unmix(1, both, has_both)
             for name, sign in (("red", -1), ("nir", 1)):
-                own[name] = _stored(brightness.clip(0, 1) * (1 + sign * ndvi) / 2, in_sight > 0)
+                own[name] = _stored(brightness.clip(0, 1) * (1 + sign * ndvi) / 2, visible > 0)
         return replace(observation, ndvi=_stored(ndvi, is_seen), layers=own)
 
     def _unmix(self, row: int, stored: Column, where: Column) -> tuple[Column, Column]:
@@ -78,7 +78,7 @@ class Tracker:
         return unmix(self._prints, values, self._levels[row], self._others[row])
 
     def calls(self, *, is_followed: bool = True) -> FieldCalls:
-        own = own_calls(self._stories, self._rule, FITTED)
+        own = own_calls(self._states, self._rule, FITTED)
         last_seen = (self._seen + NODATA).astype(np.int16)
         # Under a footprint twice as wide, about this much of its light stays in its own pixels.
         purity = self._prints.purity ** (1 + self._coarseness)

@@ -16,18 +16,33 @@ from .verdicts import Column
 
 
 def unmix(
-    prints: Footprints, values: Column, levels: Column, others: Column
+    footprints: Footprints, values: Column, levels: Column, others: Column
 ) -> tuple[Column, Column]:
     """Each field's value, and the share of it that was in sight. It moves the two levels on.
 
     `values` is NaN for a cell that was not seen, and a level is 0 until its first look.
     """
-    surprise = _surprise(
-        prints.starts, prints.places, prints.light, prints.rest, values, levels, others
+    residuals = _residuals(
+        footprints.starts,
+        footprints.places,
+        footprints.light,
+        footprints.rest,
+        values,
+        levels,
+        others,
     )
-    shared = _medians(surprise, prints.references).clip(-MOST_SHARED, MOST_SHARED)[prints.tile]
-    return _share_out(
-        prints.starts, prints.places, prints.light, prints.rest, surprise, shared, levels, others
+    shared = _medians(residuals, footprints.references).clip(-MOST_SHARED, MOST_SHARED)[
+        footprints.tile
+    ]
+    return _solve_fields(
+        footprints.starts,
+        footprints.places,
+        footprints.light,
+        footprints.rest,
+        residuals,
+        shared,
+        levels,
+        others,
     )
 
 
@@ -39,7 +54,7 @@ def _medians(values: Column, references: Column) -> Column:
 
 
 @kernel
-def _surprise(
+def _residuals(
     starts: Column, places: Column, light: Column, rest: Column,
     values: Column, levels: Column, others: Column,
 ) -> Column:  # fmt: skip
@@ -61,24 +76,27 @@ def _surprise(
 
 
 @kernel
-def _share_out(
+def _solve_fields(
     starts: Column, places: Column, light: Column, rest: Column,
-    surprise: Column, shared: Column, levels: Column, others: Column,
+    residuals: Column, shared: Column, levels: Column, others: Column,
 ) -> tuple[Column, Column]:  # fmt: skip
-    is_seen, doubt = ~np.isnan(surprise), OTHER_LAND_WEIGHT * rest * rest
-    left, trust = np.where(is_seen, surprise - shared, 0), is_seen * DAMPING / (DAMPING + doubt)
+    is_seen, other_variance = ~np.isnan(residuals), OTHER_LAND_WEIGHT * rest * rest
+    left, weight = (
+        np.where(is_seen, residuals - shared, 0),
+        is_seen * DAMPING / (DAMPING + other_variance),
+    )
     change = np.zeros(levels.size)
     for _ in range(SWEEPS):  # of Gauss and Seidel
         for field in range(levels.size):
             pull, stiffness = -DAMPING * change[field], DAMPING
             for i in range(starts[field], starts[field + 1]):
-                pull += trust[places[i]] * light[i] * left[places[i]]
-                stiffness += trust[places[i]] * light[i] ** 2
+                pull += weight[places[i]] * light[i] * left[places[i]]
+                stiffness += weight[places[i]] * light[i] ** 2
             change[field] += pull / stiffness
             for i in range(starts[field], starts[field + 1]):
                 left[places[i]] -= light[i] * pull / stiffness
 
-    found, in_sight = levels + change, np.zeros(levels.size)
+    found, visible = levels + change, np.zeros(levels.size)
     for field in range(levels.size):
         seen = whole = common = 0.0
         for i in range(starts[field], starts[field + 1]):
@@ -86,8 +104,8 @@ def _share_out(
             seen += is_seen[places[i]] * light[i] ** 2
             common += is_seen[places[i]] * light[i] ** 2 * shared[places[i]]
         if seen:
-            in_sight[field] = seen / whole
+            visible[field] = seen / whole
             levels[field] += LEVEL_GAIN * (seen * change[field] + common) / whole
-    own = OTHER_LAND_WEIGHT * rest * left / (DAMPING + doubt)
+    own = OTHER_LAND_WEIGHT * rest * left / (DAMPING + other_variance)
     others += (LEVEL_GAIN * is_seen * (shared + own)).astype(np.float32)
-    return found, in_sight
+    return found, visible

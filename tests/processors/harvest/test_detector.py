@@ -46,7 +46,7 @@ def test_a_cut_under_clear_skies_is_dated_to_the_day(ground, bands):
 
 
 @pytest.mark.parametrize("ground", [ASH, STRAW])
-def test_one_clear_look_calls_a_cut_and_more_do_not_move_it(ground):
+def test_one_clear_observation_calls_a_cut_and_more_do_not_move_it(ground):
     first, third = (call((range(60, 150), CANE), (range(150, end), ground)) for end in (151, 153))
     assert first.day == third.day == 150
     assert first.confidence <= third.confidence
@@ -188,7 +188,7 @@ def on_a_row(*columns):
 
 
 @pytest.mark.parametrize(("by_composite", "day"), [(False, 0), (True, 157)])
-def test_one_witness_bears_out_a_suspicion_only_from_composites(by_composite, day):
+def test_one_neighbour_confirms_a_candidate_only_from_composites(by_composite, day):
     found = on_a_row([150, 160], [142, 152], [158, 168], [99, 0.1], by_composite)
     assert found.day[0, 1] == pytest.approx(day, abs=7)
 
@@ -199,7 +199,7 @@ def test_neighbours_sharpen_a_date_within_its_bounds_but_not_across_weeks():
     assert (found.day[0, 0], found.day[0, 2]) == (150, 200)
 
 
-def test_a_suspicion_needs_two_witnesses():
+def test_a_candidate_needs_two_neighbours():
     found = on_a_row([150] * 4, [148] * 4, [152] * 4, [99, 0.1, 99, 0.1])
     assert found.day.tolist() == [[150, 150, 150, 0]]
     assert found.confidence[0, 0] > found.confidence[0, 1] > found.confidence[0, 3] == 0
@@ -211,7 +211,7 @@ def test_neighbours_that_agree_raise_the_confidence():
     assert confidence[1] > confidence[2] > confidence[3]
 
 
-def test_neighbours_are_polled_as_a_plain_loop_would():
+def test_neighbours_are_weighed_as_a_plain_loop_would():
     random = np.random.default_rng(0)
     crop = random.random((12, 40)) < 0.8
     day = random.integers(140, 170, crop.shape) * (random.random(crop.shape) < 0.8) * crop
@@ -232,7 +232,7 @@ def test_neighbours_are_polled_as_a_plain_loop_would():
             assert found[here] == 0
 
 
-def test_an_unusable_look_changes_nothing():
+def test_an_unusable_observation_changes_nothing():
     state = detector.fresh_state(1)
     detector.advance(state, detector.Observation(100, np.array([NODATA], np.int16), {}), RULE)
     assert state.tobytes() == detector.fresh_state(1).tobytes()
@@ -252,7 +252,7 @@ def test_a_pixel_fares_the_same_alone_as_beside_others_that_come_and_go():
     assert together.tobytes() == alone.tobytes()
 
 
-def test_wild_looks_in_any_mixture_of_bands_give_sound_calls():
+def test_wild_observations_in_any_mixture_of_bands_give_sound_calls():
     random, where = np.random.default_rng(1), np.ones((40, 50), bool)
     state = detector.fresh_state(where.size)
 

@@ -11,7 +11,7 @@ WHOLE, FIRST, SECOND = piece(1, 150), piece(0.5, 150), piece(0.5, 200)
 
 
 @pytest.mark.parametrize(
-    ("found", "told", "retracted", "news"),
+    ("found", "alerted", "retracted", "news"),
     [
         ([WHOLE], [], [], [WHOLE]),
         ([piece(1, 156)], [WHOLE], [], []),
@@ -24,7 +24,7 @@ WHOLE, FIRST, SECOND = piece(1, 150), piece(0.5, 150), piece(0.5, 200)
         ([FIRST], [FIRST, SECOND], [1], []),
     ],
 )
-def test_only_real_news_is_owed_and_only_once(found, told, retracted, news):
-    assert owed(found, told) == (retracted, news)
-    now_told = [each for index, each in enumerate(told) if index not in retracted] + news
-    assert owed(found, now_told) == ([], [])
+def test_only_real_news_is_owed_and_only_once(found, alerted, retracted, news):
+    assert owed(found, alerted) == (retracted, news)
+    now_alerted = [each for index, each in enumerate(alerted) if index not in retracted] + news
+    assert owed(found, now_alerted) == ([], [])
