@@ -41,8 +41,5 @@ def inlined(function: Function) -> Function:
 @cache
 def _digest(folder: Path) -> str:
     """Of all that a kernel in this folder may use."""
-    sources = [
-        *sorted(folder.glob("*.py")),
-        *map(Path(__file__).with_name, ("lanes.py", "layers.py")),
-    ]
+    sources = [*sorted(folder.glob("*.py")), Path(__file__).with_name("layers.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from ...layers import Booleans, empty
 from .biases import Biases, lattice_of
 from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
-from .following import follow
+from .kalman import assimilate
 from .likelihoods import Layers
 from .neighbours import Calls, near_share, with_neighbours
 from .observation import Observation, Optics, adjusted, undated_observation
@@ -76,7 +76,7 @@ def advance(
     optics, between = observation.optics, observation.between or (observation.day, observation.day)
     acquired = Acquisition(observation.day, *between, observation.from_composite, optics.size_code)
     rule, fitted = adjusted(optics, observation.from_composite, rule, fitted, adjustments)
-    follow(state, layers, acquired, rule, fitted)
+    assimilate(state, layers, acquired, rule, fitted)
 
 
 def calls(

@@ -1,81 +1,100 @@
-"""Weighs a pixel's three states against each new look.
+"""The multiple-hypothesis Kalman filter at the heart of the harvest detector.
 
-Each story follows the ground with a Kalman filter that allows for browning and greening, so a
-slope needs no cut to explain it. Between any two looks, a cut may lead from one story to the
-next. That story gains only while the looks keep to its new level: straw lasts, and haze does not.
+The method is this project's own; docs/detector.md describes it. A pixel has three hypotheses:
+since its last settled step it has been cut never, once or twice. Each holds a posterior
+probability, and a mean and a variance for NDVI and for brightness. For each observation:
+
+1. Predict. The mean allows for browning, and the variance grows with the days that have passed.
+2. Branch. A cut since the last observation may lead from one hypothesis to the next.
+3. Update. The posterior is multiplied by the likelihood of the observation, clear or contaminated.
+   The Kalman gain is scaled by the probability of clear, so that cloud hardly moves the mean.
+4. Merge each new branch into the next hypothesis, normalise, and prune what has become unlikely.
+
+A cut's hypothesis gains only while the observations stay at its level: straw lasts, and haze does
+not. The inputs are the pixels' `STATE` records, which are changed in place, and one observation.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...kernel import inlined
+from ...kernel import inlined, kernel
+from ...layers import NODATA
 from . import constants as c
+from . import likelihoods
 from .constants import Fitted
-from .likelihoods import (
-    PixelObservation,
-    likelihood_if_clear,
-    likelihood_if_contaminated,
-    likelihood_if_cut,
-    smooth_step,
-)
-from .state import Acquisition, Rule
-from .steps import measure, share_between
+from .likelihoods import Layers, PixelObservation, smooth_step
+from .state import BY_MAXIMUM, BY_NOTHING, Acquisition, Rule
+from .steps import days_since, measure, settle, share_between
 
 
-class NewCut(NamedTuple):
-    """One that came between the last look and this."""
+class Interval(NamedTuple):
+    """The time from a pixel's last observation to this one."""
 
-    posterior: float
+    today: int
+    gap: float  # in days
+    days: float  # the part of the gap that adds to the variances
+    hazard: float  # the prior probability of a cut in it
+    browning: float  # the NDVI that the crop is expected to lose in it
+
+
+class Branch(NamedTuple):
+    """A cut that may have come in the interval, which leads to the next hypothesis."""
+
+    posterior: float  # not yet normalised; 0 if there is no such branch
     ndvi_before: float
     brightness_before: float
 
 
-class Interval(NamedTuple):
-    """From the last look to this."""
-
-    today: int
-    gap: float
-    days: float  # of that gap, as far as they add doubt
-    hazard: float  # the chance of a cut
-    browning: float  # the NDVI that is expected to go
-
-
 class Filtered(NamedTuple):
-    """What became of a story in it."""
+    """The result of one prediction and update of a hypothesis."""
 
-    is_alive: bool
-    clear_probability: float  # that the look is clear
-    lost: float  # NDVI
-    leaving: NewCut  # for the next story
+    is_alive: bool  # it was not pruned
+    clear_probability: float
+    ndvi_lost: float
+    branch: Branch
 
 
-@inlined
+@kernel
 def assimilate(
-    pixel: Any, observed: PixelObservation, acquired: Acquisition, rule: Rule, fitted: Fitted
+    pixels: NDArray[Any], layers: Layers, acquired: Acquisition, rule: Rule, fitted: Fitted
 ) -> None:
-    """To be vectorised, it must have no loop, `exp` or power other than a spelt-out integer."""
-    if pixel.peak > 0:
-        _update_hypotheses(pixel, observed, acquired.day, rule, fitted)
-    else:
-        _initialise(pixel.standing, observed)
-    _track_level(pixel, pixel.standing.ndvi, acquired.day, rule, fitted)
-
-
-@inlined
-def track_cloudiness(pixel: Any, posterior: float, is_unscreened: bool, fitted: Fitted) -> None:
-    if is_unscreened:
-        pixel.cloudiness += (posterior - pixel.cloudiness) / fitted.cloudiness_memory
-
-
-@inlined
-def _track_level(pixel: Any, ndvi: float, today: int, rule: Rule, fitted: Fitted) -> None:
-    pixel.peak, pixel.recent_peak = max(pixel.peak, ndvi), max(pixel.recent_peak, ndvi)
-    if rule.first_day <= today <= rule.last_day + c.LATE_GRACE_DAYS:
-        pixel.browning_depth = max(
-            pixel.browning_depth, (pixel.recent_peak - ndvi) / fitted.deepest_browning
+    """Updates each pixel's state with one observation, unless that is missing or plainly cloud."""
+    ndvi, red, nir, blue, swir, mir, view, cloud_mask = layers
+    today, from_composite = acquired.day, acquired.from_composite
+    for i in range(pixels.size):
+        if ndvi[i] == NODATA:
+            continue
+        pixel: Any = pixels[i]
+        is_repeat = from_composite and pixel.peak > 0 and acquired.first <= pixel.last_day
+        if is_repeat or (pixel.step >= c.FINISHED_SHARE and pixel.odds > 1):
+            continue
+        if likelihoods.is_obvious_cloud(ndvi[i], red[i]):
+            _track_cloudiness(pixel, 1.0, cloud_mask[i] == NODATA, fitted)
+            continue
+        haze = likelihoods.haze_index(red[i], blue[i], swir[i], mir[i])
+        haze = likelihoods.excess_haze(pixel, haze)
+        if c.THICK_HAZE < haze < math.inf:
+            continue
+        observed = likelihoods.pixel_observation(
+            pixel, ndvi[i], red[i], nir[i], view[i], cloud_mask[i], haze, from_composite, fitted
         )
+        if pixel.peak > 0:
+            _update_hypotheses(pixel, observed, today, rule, fitted)
+        else:
+            _initialise(pixel.standing, observed)
+        _track_level(pixel, pixel.standing.ndvi, today, rule, fitted)
+        pixel.last_day, pixel.last_day_bound = today, acquired.last
+        pixel.size_code = acquired.size_code
+        pixel.screening = BY_MAXIMUM if from_composite else BY_NOTHING * observed.is_unscreened
+        if pixel.cut.posterior > 0 and days_since(pixel.first, today) >= fitted.settling_days:
+            settle(pixel, rule, fitted)
+        if pixel.cut_again.posterior == 0:
+            _erase(pixel.cut_again, pixel.second)
+            if pixel.cut.posterior == 0:
+                _erase(pixel.cut, pixel.first)
 
 
 @inlined
@@ -96,82 +115,82 @@ def _update_hypotheses(
     browning = days * min(max(pixel.browning_rate, fitted.least_browning), fitted.most_browning)
     since = Interval(today, gap, days, hazard, browning)
     is_standing = standing.posterior > cut.posterior + cut_again.posterior
-    is_cut_open = cut.posterior > c.SECOND_CUT_POSTERIOR
+    may_branch = cut.posterior > c.SECOND_CUT_POSTERIOR
 
     uncut = _filter(standing, True, observed, since, rule, fitted)
     if uncut.is_alive:
-        standing.posterior /= 1 + _withering(standing, rule, fitted) * days
-    once = _filter_cut(cut, pixel.first, is_cut_open, is_standing, observed, since, rule, fitted)
+        # A crop that seems to stand at little above bare ground has more likely been cut.
+        below = rule.bare + fitted.withered_ndvi - standing.ndvi
+        penalty = fitted.withered_penalty * smooth_step(below / fitted.withered_ndvi_std)
+        standing.posterior /= 1 + penalty * days
+    once = _filter_cut(cut, pixel.first, may_branch, is_standing, observed, since, rule, fitted)
     _filter_cut(cut_again, pixel.second, False, is_standing, observed, since, rule, fitted)
-    if uncut.leaving.posterior > 0:
-        _merge_new_cut(cut, pixel.first, uncut.leaving, observed, since, rule, fitted)
-    if once.leaving.posterior > 0:
-        _merge_new_cut(cut_again, pixel.second, once.leaving, observed, since, rule, fitted)
+    if uncut.branch.posterior > 0:
+        _merge(cut, pixel.first, uncut.branch, observed, since, rule, fitted)
+    if once.branch.posterior > 0:
+        _merge(cut_again, pixel.second, once.branch, observed, since, rule, fitted)
     leading = uncut if is_standing else once
     if leading.is_alive:
-        track_cloudiness(pixel, 1 - leading.clear_probability, observed.is_unscreened, fitted)
+        _track_cloudiness(pixel, 1 - leading.clear_probability, observed.is_unscreened, fitted)
 
     total = standing.posterior + cut.posterior + cut_again.posterior
     standing.posterior = max(standing.posterior / total, c.LEAST_STANDING_POSTERIOR)
     cut.posterior, cut_again.posterior = cut.posterior / total, cut_again.posterior / total
     remembered = pixel.browning_rate * fitted.browning_memory_days
-    pixel.browning_rate = (remembered + leading.lost) / (fitted.browning_memory_days + days)
+    pixel.browning_rate = (remembered + leading.ndvi_lost) / (fitted.browning_memory_days + days)
 
 
 @inlined
 def _filter(
     hypothesis: Any,
-    may_be_cut: bool,
+    may_branch: bool,
     observed: PixelObservation,
     since: Interval,
     rule: Rule,
     fitted: Fitted,
 ) -> Filtered:
-    """Brings a story up to the look, or drops it."""
-    leaving = NewCut(0.0, 0.0, 0.0)
+    """Predicts, branches and updates a hypothesis, or prunes it if it is too unlikely."""
+    branch = Branch(0.0, 0.0, 0.0)
     if not hypothesis.posterior > c.PRUNING_POSTERIOR:
         hypothesis.posterior = 0
-        return Filtered(False, 0.0, 0.0, leaving)
+        return Filtered(False, 0.0, 0.0, branch)
     before = hypothesis.ndvi
-    _predict(hypothesis, observed, since.days, since.browning, rule, fitted)
-    if may_be_cut and observed.ndvi < hypothesis.ndvi:
-        leaving = _new_cut(hypothesis, observed, since.hazard, rule, fitted)
+    _predict(hypothesis, observed, since, rule, fitted)
+    if may_branch and observed.ndvi < hypothesis.ndvi:
+        prior = hypothesis.posterior * since.hazard
+        posterior = prior * likelihoods.if_cut(hypothesis, observed, rule, fitted)
+        branch = Branch(posterior, np.float64(hypothesis.ndvi), np.float64(hypothesis.brightness))
     clear_probability = _update(hypothesis, observed, fitted)
-    return Filtered(True, clear_probability, np.float64(before - hypothesis.ndvi), leaving)
+    return Filtered(True, clear_probability, np.float64(before - hypothesis.ndvi), branch)
 
 
 @inlined
 def _filter_cut(
     hypothesis: Any,
     step: Any,
-    may_be_cut: bool,
+    may_branch: bool,
     is_standing: bool,
     observed: PixelObservation,
     since: Interval,
     rule: Rule,
     fitted: Fitted,
 ) -> Filtered:
+    """Filters a cut's hypothesis and measures its step. A mere candidate decays with time."""
     is_candidate = hypothesis.posterior < 0.5 and is_standing
-    carried = _filter(hypothesis, may_be_cut, observed, since, rule, fitted)
-    if carried.is_alive:
+    filtered = _filter(hypothesis, may_branch, observed, since, rule, fitted)
+    if filtered.is_alive:
         measure(step, hypothesis, since.today, rule, fitted)
         hypothesis.posterior /= 1 + fitted.candidate_decay * since.days * is_candidate
-    return carried
+    return filtered
 
 
 @inlined
 def _predict(
-    hypothesis: Any,
-    observed: PixelObservation,
-    days: float,
-    browning: float,
-    rule: Rule,
-    fitted: Fitted,
+    hypothesis: Any, observed: PixelObservation, since: Interval, rule: Rule, fitted: Fitted
 ) -> None:
-    """Carries a story over the days since the last look."""
-    hypothesis.ndvi -= max(
-        min(browning, c.MOST_BROWNING_SHARE * (hypothesis.ndvi - rule.bare)), 0.0
-    )
+    """Lowers the NDVI by the expected browning, and adds the process noise of the interval."""
+    days, most_browning = since.days, c.MOST_BROWNING_SHARE * (hypothesis.ndvi - rule.bare)
+    hypothesis.ndvi -= max(min(since.browning, most_browning), 0.0)
     std = fitted.browning_std if observed.ndvi < hypothesis.ndvi else fitted.greening_std
     hypothesis.ndvi_variance += fitted.ndvi_walk**2 * days + (std * days) ** 2
     hypothesis.brightness_variance += fitted.brightness_walk**2 * days
@@ -179,39 +198,19 @@ def _predict(
 
 
 @inlined
-def _withering(standing: Any, rule: Rule, fitted: Fitted) -> float:
-    """A crop that seems to stand at little above bare ground has more likely been cut."""
-    below = rule.bare + fitted.withered_ndvi - standing.ndvi
-    return fitted.withered_penalty * smooth_step(below / fitted.withered_ndvi_std)
-
-
-@inlined
-def _new_cut(
-    hypothesis: Any, observed: PixelObservation, hazard: float, rule: Rule, fitted: Fitted
-) -> NewCut:
-    posterior = (
-        hypothesis.posterior * hazard * likelihood_if_cut(hypothesis, observed, rule, fitted)
-    )
-    return NewCut(posterior, np.float64(hypothesis.ndvi), np.float64(hypothesis.brightness))
-
-
-@inlined
 def _update(hypothesis: Any, observed: PixelObservation, fitted: Fitted) -> float:
-    """Scales its chance by how well it explains the look, and learns from the look as far as it
-    believes it clear. Gives that belief."""
-    clear, contaminated = (
-        likelihood_if_clear(hypothesis, observed),
-        observed.contamination_odds * likelihood_if_contaminated(hypothesis, observed, fitted),
-    )
-    hypothesis.posterior *= clear + contaminated
-    clear_probability = clear / (clear + contaminated)
+    """Updates the posterior, the means and the variances. Returns the probability of clear."""
+    clear = likelihoods.if_clear(hypothesis, observed)
+    odds = observed.contamination_odds
+    likelihood = clear + odds * likelihoods.if_contaminated(hypothesis, observed, fitted)
+    hypothesis.posterior *= likelihood
+    clear_probability = clear / likelihood
 
-    fall = (
-        hypothesis.ndvi - observed.ndvi
-    )  # a rise is always believed, but a large fall is an outlier
-    noise = observed.ndvi_noise**2 + max(fall, 0.0) ** 2 * (1 / c.TAIL_DEGREES)
+    # A rise is always believed. A large fall is an outlier, so it adds to the measurement noise.
+    innovation = observed.ndvi - hypothesis.ndvi
+    noise = observed.ndvi_noise**2 + min(innovation, 0.0) ** 2 * (1 / c.TAIL_DEGREES)
     gain = clear_probability * hypothesis.ndvi_variance / (hypothesis.ndvi_variance + noise)
-    hypothesis.ndvi -= gain * fall
+    hypothesis.ndvi += gain * innovation
     hypothesis.ndvi_variance *= 1 - gain
 
     if math.isnan(hypothesis.brightness):
@@ -225,17 +224,17 @@ def _update(hypothesis: Any, observed: PixelObservation, fitted: Fitted) -> floa
 
 
 @inlined
-def _merge_new_cut(
+def _merge(
     hypothesis: Any,
     step: Any,
-    new: NewCut,
+    new: Branch,
     observed: PixelObservation,
     since: Interval,
     rule: Rule,
     fitted: Fitted,
 ) -> None:
-    """Blends a new cut with the story's own step, or keeps the likelier if they are far apart."""
-    gap = since.gap
+    """Merges a branch into a hypothesis, or keeps the likelier if their dates are far apart."""
+    gap, ndvi, brightness = since.gap, observed.ndvi, observed.brightness
     day = since.today - max(gap - 1, 0.0) / 2
     if day - gap / 2 - step.day > fitted.same_step_days:
         if new.posterior < c.REPLACING_RATIO * hypothesis.posterior:
@@ -246,38 +245,54 @@ def _merge_new_cut(
     if min(weight, 1 - weight) < c.LEAST_MERGED_WEIGHT:
         weight = 1.0 if weight > 0.5 else 0.0
 
-    evenly_spread = max(gap, 1.0) ** 2 / 12
-    step.day, step.day_variance = _merge_moments(
-        step.day, step.day_variance, day, evenly_spread, weight
+    variance = max(gap, 1.0) ** 2 / 12  # the cut is equally likely on any day of the gap
+    step.day, step.day_variance = _mixture(step.day, step.day_variance, day, variance, weight)
+    hypothesis.ndvi, hypothesis.ndvi_variance = _mixture(
+        hypothesis.ndvi, hypothesis.ndvi_variance, ndvi, observed.ndvi_noise**2, weight
     )
-    hypothesis.ndvi, hypothesis.ndvi_variance = _merge_moments(
-        hypothesis.ndvi, hypothesis.ndvi_variance, observed.ndvi, observed.ndvi_noise**2, weight
-    )
-    share = share_between(
-        new.ndvi_before, new.brightness_before, observed.ndvi, observed.brightness, rule, fitted
-    )
+    share = share_between(new.ndvi_before, new.brightness_before, ndvi, brightness, rule, fitted)
     step.share += weight * (share - step.share)
     step.ndvi_before += weight * (new.ndvi_before - step.ndvi_before)
     step.brightness_before = _towards(step.brightness_before, new.brightness_before, weight)
-    hypothesis.brightness = _towards(hypothesis.brightness, observed.brightness, weight)
-    hypothesis.brightness_variance += weight * (
-        observed.brightness_noise**2 - hypothesis.brightness_variance
-    )
+    hypothesis.brightness = _towards(hypothesis.brightness, brightness, weight)
+    variance = observed.brightness_noise**2
+    hypothesis.brightness_variance += weight * (variance - hypothesis.brightness_variance)
 
 
 @inlined
-def _merge_moments(
+def _mixture(
     mean: float, variance: float, other: float, other_variance: float, weight: float
 ) -> tuple[float, float]:
-    """The mean and variance of a mixture that takes this part from the other."""
+    """Returns the mean and variance of a mixture in which the other part has this weight."""
     apart = other - mean
-    return mean + weight * apart, (1 - weight) * (
-        variance + weight * apart**2
-    ) + weight * other_variance
+    mixed_variance = (1 - weight) * (variance + weight * apart**2) + weight * other_variance
+    return mean + weight * apart, mixed_variance
 
 
 @inlined
 def _towards(value: float, other: float, weight: float) -> float:
-    """If either is unknown, the one with the larger part stands."""
+    """Returns the weighted mean. If either is NaN, it returns the one with the larger weight."""
     blended = value + weight * (other - value)
     return (other if weight > 0.5 else value) if math.isnan(blended) else blended
+
+
+@inlined
+def _track_cloudiness(pixel: Any, cloud: float, is_unscreened: bool, fitted: Fitted) -> None:
+    if is_unscreened:
+        pixel.cloudiness += (cloud - pixel.cloudiness) / fitted.cloudiness_memory
+
+
+@inlined
+def _track_level(pixel: Any, ndvi: float, today: int, rule: Rule, fitted: Fitted) -> None:
+    pixel.peak, pixel.recent_peak = max(pixel.peak, ndvi), max(pixel.recent_peak, ndvi)
+    if rule.first_day <= today <= rule.last_day + c.LATE_GRACE_DAYS:
+        depth = (pixel.recent_peak - ndvi) / fitted.deepest_browning
+        pixel.browning_depth = max(pixel.browning_depth, depth)
+
+
+@inlined
+def _erase(hypothesis: Any, step: Any) -> None:
+    """Sets a pruned hypothesis to zero, because zeros take no room in a checkpoint."""
+    hypothesis.ndvi = hypothesis.ndvi_variance = 0
+    hypothesis.brightness = hypothesis.brightness_variance = 0
+    step.day = step.day_variance = step.ndvi_before = step.brightness_before = step.share = 0

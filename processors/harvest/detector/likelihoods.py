@@ -148,7 +148,7 @@ def full_fall(ndvi: float, rule: Rule, fitted: Fitted) -> float:
 
 
 @inlined
-def likelihood_if_clear(hypothesis: Any, observed: PixelObservation) -> float:
+def if_clear(hypothesis: Any, observed: PixelObservation) -> float:
     by_ndvi = _student_t(
         hypothesis.ndvi - observed.ndvi, hypothesis.ndvi_variance + observed.ndvi_noise**2
     )
@@ -158,9 +158,7 @@ def likelihood_if_clear(hypothesis: Any, observed: PixelObservation) -> float:
 
 
 @inlined
-def likelihood_if_contaminated(
-    hypothesis: Any, observed: PixelObservation, fitted: Fitted
-) -> float:
+def if_contaminated(hypothesis: Any, observed: PixelObservation, fitted: Fitted) -> float:
     """Cloud and haze only lower NDVI, and brighten the pixel as they do."""
     fall = hypothesis.ndvi - observed.ndvi
     if fall <= 0:
@@ -179,9 +177,7 @@ def likelihood_if_contaminated(
 
 
 @inlined
-def likelihood_if_cut(
-    hypothesis: Any, observed: PixelObservation, rule: Rule, fitted: Fitted
-) -> float:
+def if_cut(hypothesis: Any, observed: PixelObservation, rule: Rule, fitted: Fitted) -> float:
     """All or part of the pixel has turned to bright straw or dark ash. Browning does neither."""
     fall, full = hypothesis.ndvi - observed.ndvi, full_fall(hypothesis.ndvi, rule, fitted)
     whole = _student_t(observed.ndvi - rule.bare, fitted.bare_std**2 + observed.ndvi_noise**2)

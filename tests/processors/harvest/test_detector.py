@@ -239,7 +239,7 @@ def test_an_unusable_observation_changes_nothing():
 
 
 def test_a_pixel_fares_the_same_alone_as_beside_others_that_come_and_go():
-    random, count = np.random.default_rng(2), 150  # more than two batches
+    random, count = np.random.default_rng(2), 150
     together, alone = detector.fresh_state(count), detector.fresh_state(count)
     cut_days = random.integers(110, 200, count)
     for day in range(100, 220, 4):
