@@ -1,1 +1,1 @@
-"""`profile`: one pixel's history, as a table or a plot."""
+"""Work on stored data and on users' files: validation, a pixel's profile, and land cover."""

@@ -1,4 +1,4 @@
-"""What a stream has stored, read without a lock and without writing."""
+"""Reads what a stream has stored, without a lock and without writing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,14 +27,14 @@ class Archive:
     is_behind: bool
 
     def scenes(self, days: range) -> list[StoredScene]:
-        """Those that the products use."""
+        """Returns the scenes of these days that the products use."""
         return [s for s in pooled(self.site.stream, self.kept) if overlap(s.identity.days, days)]
 
     def is_whole(self, days: range) -> bool:
         return not any(overlap(s.identity.days, days) for s in pooled(self.site.stream, self.gone))
 
     def seasons(self) -> list[int]:
-        """Those in which anything was ever seen."""
+        """Returns the seasons in which anything was ever seen."""
         stream = self.site.stream
         spans = {scene.identity.days for scene in pooled(stream, self.kept + self.gone)}
         near = {season for days in spans for season in stream.seasons.near(days.start)}
@@ -52,7 +52,7 @@ class Archive:
 
 
 def consult(station: Station, name: str, question: Callable[[Archive], T]) -> T:
-    """A running daemon may replace a scene while it is read; then the question is asked again."""
+    """Returns the answer to a question. It asks again if the daemon replaces a scene meanwhile."""
     stream = station.streams[name]
     site = open_site(station, name)
     damage = None

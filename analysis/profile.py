@@ -1,7 +1,4 @@
-"""All that is known of one pixel: what was seen, and what each method made of it.
-
-A pixel's history, as entries in named series, and its CSV.
-"""
+"""`canewatch profile`: one pixel's observations, and what each method made of them."""
 
 import datetime
 from collections.abc import Iterator
@@ -25,6 +22,8 @@ from ..store.variables import Variable
 from .archive import Archive
 
 OBSERVATION, COMPOSITE_PIXEL, DETECTOR = "observation", "composite_pixel", "detector"
+_BANDS = ("evi", "red", "nir", "blue", "swir", "mir")
+_ANGLES = ("view_zenith", "solar_zenith")
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,6 @@ CURVES = (
     (variables.EVI, Curve("EVI composite", "#01665e", "evi")),
     (variables.FITTED, Curve("Harmonic fit", "#c51b7d", "fit", joined=True)),
 )
-_BANDS = ("evi", "red", "nir", "blue", "swir", "mir")
-_ANGLES = ("view_zenith", "solar_zenith")
 
 
 def profile(archive: Archive, lon: float, lat: float, season: int | None) -> Profile:
@@ -201,7 +198,7 @@ class _Pixel:
                     )
 
     def calls(self, season: int) -> Iterator[Entry]:
-        """As the maps hold them, so the detector's has had its neighbours' say."""
+        """Yields the calls as the maps hold them, so after the detector's spatial step."""
         stream = self.archive.site.stream
         periods = stream.seasons.periods(season)
         call = detector.Calls._make(self.stored(each, season) for each in variables.CALL_VARIABLES)

@@ -1,4 +1,4 @@
-"""A pixel's profile: what was seen above, and what the methods made of it below."""
+"""Draws a pixel's profile: the observations above, and what the methods made of them below."""
 
 from datetime import timedelta
 from typing import Any
@@ -54,7 +54,7 @@ def _draw_observations(axes: Any, entries: list[Entry]) -> None:
 
 
 def _draw_composites(axes: Any, profile: Profile) -> None:
-    """Each is thinner than the one before, so that equal values both show."""
+    """Draws each composite thinner than the one before, so that equal values both show."""
     for order, (name, curve) in enumerate(profile.curves.items()):
         if (entries := profile.of(name)) and curve.joined:
             middles = [each.date + ((each.latest or each.date) - each.date) / 2 for each in entries]

@@ -91,7 +91,7 @@ def _judged_calls(trial: Trial, fitted: Fitted) -> Iterator[NDArray]:
 
 
 def calibrate(fitted: Fitted) -> Confidence:
-    """Fits the confidence. A set counts for at most `_MOST_CALLS`, so simulation cannot dominate."""
+    """Fits the confidence. A set counts for `_MOST_CALLS` at most, or simulation would dominate."""
     groups = [
         np.concatenate(
             [rows for trial in tuning_set.trials for rows in _judged_calls(trial, fitted)]

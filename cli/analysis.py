@@ -57,7 +57,7 @@ def validate(
         read = partial(read_guarded, station.limits) if is_vector(records) else read_table_guarded
         given = read(records, read_records, records, date_order, decimal)
         found = consult(station, name, lambda archive: comparing.validate(archive, given, season))
-    except UserError as error:  # it may quote a cell
+    except UserError as error:  # it may quote the user's file
         raise UserError(shown(error)) from None
     print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(report(found)))
     if not found.compared:

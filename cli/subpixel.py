@@ -45,17 +45,16 @@ def train(
         Literal["isodata", "kmeans"], typer.Option(help="How to cluster the cells' shares.")
     ] = "isodata",
     clusters: Annotated[int, typer.Option(min=2, max=50, help="How many to start from.")] = 10,
-    iterations: Annotated[int, typer.Option(min=1, max=1000, help="Of the clustering.")] = 10,
+    iterations: Annotated[int, typer.Option(min=1, max=1000, help="Rounds of clustering.")] = 10,
     max_shift: Annotated[
         int, typer.Option(min=0, max=20, help="In cells; 0 leaves the class raster where it is.")
     ] = 3,
     counts: Annotated[
         bool, typer.Option("--counts", help="The raster is not reflectance, though it looks so.")
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of all random choices.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seeds random choices.")] = 0,
 ) -> None:
     """Learn class shares from the cells that a class raster covers whole, and report the fit."""
-    from ..analysis.subpixel import report
     from ..analysis.subpixel import training as learning
     from ..processors.cover.clustering import Clustering
 
@@ -63,12 +62,13 @@ def train(
     with _checked([classes, *scene], out):
         training = learning.learn(classes, scene, settings, max_shift, counts, seed)
     written = learning.save_training(training, out)
-    print(*report.lines(training), "", *(f"Wrote {shown(path)}" for path in written), sep="\n")
+    lines = learning.report_lines(training)
+    print(*lines, "", *(f"Wrote {shown(path)}" for path in written), sep="\n")
 
 
 @app.command()
 def apply(
-    model: Annotated[Path, typer.Argument(help="From `subpixel train`.")],
+    model: Annotated[Path, typer.Argument(help="A model from `subpixel train`.")],
     scene: Scene,
     out: Annotated[Path, typer.Option(help="The folder for the maps.")],
     method: Annotated[

@@ -36,17 +36,15 @@ stack = { layer = "ndvi", dates = "last-year.txt" }
 _CLOUD_OR_SHADOW = 0b111
 
 
-def _at_one_km(overpass: Overpass) -> NDArray[np.int16]:
-    rows, cols = overpass.state.shape
-    red, nir = (
-        band.reshape(rows, 4, cols, 4).mean(axis=(1, 3)) for band in (overpass.red, overpass.nir)
-    )
+def _at_one_km(seen: Overpass) -> NDArray[np.int16]:
+    rows, cols = seen.state.shape
+    red, nir = (band.reshape(rows, 4, cols, 4).mean(axis=(1, 3)) for band in (seen.red, seen.nir))
     layers = (
         red,
         nir,
-        overpass.view_zenith,
-        overpass.solar_zenith,
-        (overpass.state & _CLOUD_OR_SHADOW) > 0,
+        seen.view_zenith,
+        seen.solar_zenith,
+        (seen.state & _CLOUD_OR_SHADOW) > 0,
     )
     return np.where(red < 0, NODATA, layers).astype(np.int16)
 
@@ -58,23 +56,23 @@ def _deliver(path: Path, grid: Grid, names: list[str], values: NDArray[Any]) -> 
 
 
 def deliver_pass(inbox: Path, simulation: Simulation, grid: Grid, number: int) -> int:
-    """Gives the number of files. The simulator's second orbit stands in for Metop's."""
-    if (overpass := simulation.observe(number, "aqua")) is None:
+    """Writes a day's pass, if any, and returns how many files. Aqua's orbit serves for Metop's."""
+    if (seen := simulation.observe(number, "aqua")) is None:
         return 0
     name = f"metopb_{date.fromordinal(day_of(YEAR, number)):%Y%m%d}_1245.tif"
     bands = ["red", "nir", "view_zenith", "solar_zenith", "cloud"]
-    _deliver(inbox / name, grid, bands, _at_one_km(overpass))
+    _deliver(inbox / name, grid, bands, _at_one_km(seen))
     return 1
 
 
 def deliver_last_year(inbox: Path, simulation: Simulation, grid: Grid) -> int:
-    """Composites of the year before, from which this year's gaps are filled."""
+    """Writes last year's composites, which fill this year's gaps, and returns how many files."""
     calendar, new_year = Calendar("dekad"), day_of(YEAR - 1, 0)
     periods = calendar.periods_over(range(new_year + 1, new_year + 366))
     composites = []
     for period in periods:
         passes = (simulation.observe(day - new_year) for day in calendar.days(period)[::2])
-        bands = [_at_one_km(overpass) for overpass in passes if overpass]
+        bands = [_at_one_km(seen) for seen in passes if seen]
         composites.append(np.max([np.where(b[4], NODATA, ndvi(b[0], b[1])) for b in bands], axis=0))
     dates = [iso(calendar.first_day(period)) for period in periods]
     (inbox.parent / "last-year.txt").write_text("\n".join(dates) + "\n")

@@ -56,7 +56,7 @@ def struct_metadata(grid: Grid, shapes: list[tuple[int, ...]]) -> str:
 def write_granule(
     path: Path, grid: Grid, datasets: Mapping[str, NDArray[Any]], comment: str = "Simulated"
 ) -> None:
-    """Each image covers the whole of `grid`, at whatever resolution its shape implies."""
+    """Writes a MODIS granule. Each image covers all of `grid`, at the resolution of its shape."""
     file = SD(str(path), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
     shapes = [values.shape for values in datasets.values() if values.ndim == 2]
     file.attr("StructMetadata.0").set(SDC.CHAR8, struct_metadata(grid, shapes))
@@ -86,7 +86,7 @@ def write_viirs_granule(
 def deliver_overpass(
     inbox: Path, overpass: Overpass, platform: str, day: date, grid: Grid
 ) -> Iterator[Path]:
-    """Its daily granules, each renamed into place as a download would be."""
+    """Writes the daily granules, and renames each into place as a download would."""
     prefix, sensor = next((key, of[0]) for key, of in PREFIXES.items() if of[1] == platform)
     if sensor == "viirs":
         write, version, granules = write_viirs_granule, _VIIRS_VERSION, viirs_datasets(overpass)
@@ -99,7 +99,7 @@ def deliver_overpass(
 
 
 def viirs_datasets(overpass: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
-    """Those of the 09GA granule of a simulated overpass."""
+    """Returns the datasets of the 09GA granule of a simulated overpass."""
     state, is_fill = overpass.state, overpass.state == STATE_FILL
     cloudiness = np.select([state & STATE_CLOUDY > 0, state & STATE_MIXED > 0], [3, 2])
     shadow = state & STATE_SHADOW > 0
@@ -118,7 +118,7 @@ def viirs_datasets(overpass: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
 
 
 def overpass_datasets(overpass: Overpass) -> dict[str, dict[str, NDArray[Any]]]:
-    """The datasets of the 09GQ and the 09GA granule of a simulated overpass."""
+    """Returns the datasets of the 09GQ and the 09GA granule of a simulated overpass."""
     fine = {"sur_refl_b01_1": overpass.red, "sur_refl_b02_1": overpass.nir}
     return {
         "09GQ": fine | {"QC_250m_1": np.full(overpass.red.shape, 1 << 12, np.uint16)},

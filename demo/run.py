@@ -78,7 +78,7 @@ def run_demo(folder: Path, seed: int) -> None:
 
 
 def _make_room(folder: Path) -> None:
-    """An earlier demo is replaced; anything else is left alone."""
+    """Prepares the folder. It replaces an earlier demo, and refuses anything else."""
     from ..store.locks import owner
 
     station = folder / "station.toml"
@@ -119,7 +119,7 @@ def _wait(folder: Path, daemon: subprocess.Popen[bytes], files: int, *, for_expo
 
 
 def _announce(console: Console, folder: Path, announced: int) -> int:
-    """Shows the alerts after this number, and gives the number of the last."""
+    """Shows the alerts after this number, and returns the number of the last."""
     with Ledger(folder / "data") as ledger:
         alerts = ledger.alerts.after(announced)
     for alert in alerts[:_ALERTS_SHOWN]:

@@ -1,4 +1,4 @@
-"""A simulated season laid out as a station: mask, fields, station file and granules."""
+"""Lays a simulated season out as a station's files: the mask, the fields and the granules."""
 
 import json
 from collections import Counter, defaultdict
@@ -25,7 +25,7 @@ _FARM_PIXELS = 32  # along each side
 
 
 def season_grid(shape: tuple[int, int]) -> Grid:
-    """Cane country near Bebedouro, São Paulo."""
+    """Returns a grid in cane country near Bebedouro, São Paulo."""
     return Grid.modis_tile(13, 11).crop(Window(440, 2160, *shape))
 
 
@@ -47,7 +47,7 @@ def write_land(folder: Path, simulation: Simulation, grid: Grid) -> None:
 
 
 def _farm_at(row: float, col: float) -> int:
-    """Numbered outwards from the north-west corner."""
+    """Returns the farm's number, counted outwards from the north-west corner."""
     down, across = int(row / _FARM_PIXELS), int(col / _FARM_PIXELS)
     ring = max(down, across)
     return ring * ring + ring + down - across + 1
@@ -56,7 +56,7 @@ def _farm_at(row: float, col: float) -> int:
 def write_fields(
     path: Path, field_id: NDArray[np.int32], grid: Grid, properties: Mapping[int, object]
 ) -> None:
-    """The outlines of an image that covers the grid, at any resolution; 0 is no field."""
+    """Writes the outlines of an image that covers the grid, at any resolution. 0 is no field."""
     transform, parts = affine(grid), defaultdict[int, list[Any]](list)
     transform *= transform.scale(grid.width / field_id.shape[1])
     for outline, number in shapes(field_id, field_id > 0, transform=transform):

@@ -1,11 +1,11 @@
-"""What a cell becomes, given its pixels: each layer as its meaning demands.
+"""Area-weighted averaging of a finer raster onto a grid, in any two projections.
 
-The exact share of each cell that each fine pixel covers.
+The inputs are the two grids and the fine layers. `outlines` projects each cell onto the raster,
+`shares_of` finds the exact share of it that each pixel covers, and `averaged` reduces each layer as
+its meaning demands: bands to a mean of clear pixels, flags to a union, and days to a mode.
 
-GDAL's average takes a reprojected cell for an upright box, and exactextract is too slow for
-millions of cells.
-
-Where a grid's cells lie on a finer raster, in any two projections.
+This is written here because GDAL's average takes a reprojected cell for an upright box, and
+exactextract is too slow for millions of cells.
 """
 
 from collections.abc import Collection
@@ -31,14 +31,23 @@ from .layers import (
 )
 from .resample import wrapped
 
+Indices = NDArray[np.intp]
+
 # Corners are rounded to this part of a pixel, so that edges which all but coincide leave no sliver.
 _STEPS_IN_A_PIXEL = 1024
+_ROUNDING = 1e-9  # of a pixel
+_COVER_ROUNDING = 1e-6  # must not decide a share that is exactly at a limit
+# Half is enough, so that one of two tiles gives a cell on their seam.
+_HALF = 0.5 - _COVER_ROUNDING
+# The share of unusable pixels above which a cell is flagged: if they can be left out of its
+# bands, and if those come in another file.
+_MOST_LEFT_OUT, _MOST_LEFT_IN = 0.3, 0.01
 
 
 def outlines(source: Grid, target: Grid, cells: Window) -> Floats:
-    """(cell, corner, row or column), counted from the source's corner. NaN off its projection.
+    """Returns the cells' corners in the source's pixels, as (cell, corner, row or column).
 
-    A cell gets the same numbers in whichever window it is asked for.
+    They are NaN off its projection. A cell gets the same numbers in any window.
     """
     rows, cols = (np.arange(start, stop + 1) for start, stop in cells.ranges)
     x, y = np.meshgrid(target.x0 + cols * target.dx, target.y0 + rows * target.dy)
@@ -58,19 +67,19 @@ def _by_cell(lattice: Floats) -> Floats:
 
 
 def signed_areas(corners: Floats) -> Floats:
-    """In pixels: half the cross product of the diagonals."""
+    """Returns the areas in pixels, as half the cross product of the diagonals."""
     one, other = corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]
     return (one[:, 0] * other[:, 1] - one[:, 1] * other[:, 0]) / 2
 
 
 def pixels_in_middle(source: Grid, target: Grid, cells: Window) -> float:
-    """How many of the source's pixels make up the middle one of these cells; 0 if unknown."""
+    """Returns how many of the source's pixels make up the middle cell, or 0 if that is unknown."""
     middle = Window(cells.row + cells.height // 2, cells.col + cells.width // 2, 1, 1)
     return float(np.nan_to_num(abs(signed_areas(outlines(source, target, middle))[0])))
 
 
-def boxes(corners: Floats, source: Grid) -> NDArray[np.intp]:
-    """The top, bottom, left and right of the source's pixels that each cell may touch."""
+def boxes(corners: Floats, source: Grid) -> Indices:
+    """Returns the top, bottom, left and right of the pixels that each cell may touch."""
     ends = []
     for axis, size in enumerate(source.shape):
         places = np.ascontiguousarray(corners[..., axis].T)  # numpy is slow along a short axis
@@ -80,16 +89,12 @@ def boxes(corners: Floats, source: Grid) -> NDArray[np.intp]:
 
 
 def window_under(corners: Floats, source: Grid) -> Window | None:
-    """None if all of the cells are off the source."""
+    """Returns the source's window under the cells, or None if they are all off the source."""
     top, bottom, left, right = boxes(corners, source)
     if not (on := (bottom > top) & (right > left)).any():
         return None
     row, col = int(top[on].min()), int(left[on].min())
     return Window(row, col, int(bottom[on].max()) - row, int(right[on].max()) - col)
-
-
-Indices = NDArray[np.intp]
-_ROUNDING = 1e-9  # of a pixel
 
 
 @dataclass(frozen=True)
@@ -102,12 +107,13 @@ class Shares:
     weights: Floats  # those of a cell that is wholly on the source sum to 1
 
     def total(self, values: NDArray[Any]) -> Floats:
-        """By cell, the weighted sum of a value for each entry. Of booleans, that is their share."""
+        """Returns each cell's weighted sum of a value per entry. For booleans, that is their
+        share."""
         return np.asarray(np.bincount(self.cells, self.weights * values, self.count), np.float64)
 
 
 def shares_of(corners: Floats, source: Grid, window: Window) -> Shares:
-    """`window` holds all of the source's pixels under these outlines."""
+    """Returns the overlaps. `window` must hold all of the source's pixels under the outlines."""
     ends, areas = boxes(corners, source), signed_areas(corners)
     room = ((ends[1] - ends[0]) * (ends[3] - ends[2])).sum()
     cells, pixels, weights = np.empty(room, np.intp), np.empty(room, np.intp), np.empty(room)
@@ -117,7 +123,7 @@ def shares_of(corners: Floats, source: Grid, window: Window) -> Shares:
 
 @inlined
 def _ramp_integral(reach: float) -> float:
-    """Of a ramp that rises from 0 to 1 between 0 and 1."""
+    """Returns the integral of a ramp that rises from 0 to 1 between 0 and 1."""
     return 0.0 if reach <= 0 else reach * reach / 2 if reach < 1 else reach - 0.5
 
 
@@ -167,16 +173,8 @@ def _overlaps(
     return used
 
 
-_COVER_ROUNDING = 1e-6  # must not decide a share that is exactly at a limit
-# Half is enough, so that one of two tiles gives a cell on their seam.
-_HALF = 0.5 - _COVER_ROUNDING
-# The share of unusable pixels above which a cell is flagged: if they can be left out of its
-# bands, and if those come in another file.
-_MOST_LEFT_OUT, _MOST_LEFT_IN = 0.3, 0.01
-
-
 def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
-    """A value for each cell, in each layer and in the clear means of those that give the NDVI."""
+    """Returns each layer for the cells, and the clear means of the layers that give the NDVI."""
     layers = {name: pixels.take(shares.pixels) for name, pixels in fine.items()}
     leading = ndvi_sources(layers)
     seen = _seen(layers, leading, len(shares.pixels))
@@ -203,7 +201,7 @@ def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
 
 
 def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Booleans:
-    """The extra bands have no say, so that adding one changes no NDVI."""
+    """Returns where there is an NDVI. Extra bands are ignored, so adding one changes no NDVI."""
     seen = np.ones(entries, np.bool_)
     for name in leading:
         seen &= layers[name] != NODATA
@@ -213,7 +211,7 @@ def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Boolea
 
 
 def _contaminated(layers: LayerValues, seen: Booleans) -> Booleans:
-    """A fill that is flagged as such is no cloud; a cloud that was blanked still is."""
+    """Returns the unusable pixels. A flagged fill is not among them, but a blanked cloud is."""
     unusable = np.zeros(seen.shape, np.int16)
     for name in layers.keys() & FLAG_LAYERS:
         unusable |= layers[name] & UNUSABLE
@@ -231,7 +229,8 @@ def _mean(values: Pixels, used: Booleans, shares: Shares) -> Pixels:
 
 
 def _commonest(days: Pixels, used: Booleans, shares: Shares) -> Pixels:
-    """A mean might be a day on which nothing was seen, and across New Year one in July."""
+    """Returns the mode. A mean could be a day on which nothing was seen, or across New Year,
+    July."""
     found, largest = empty((shares.count,)), np.zeros(shares.count)
     for day in np.flatnonzero(np.bincount(days[used])):
         share = shares.total(used & (days == day)).round(6)  # so that a tie goes to the lowest
@@ -241,7 +240,7 @@ def _commonest(days: Pixels, used: Booleans, shares: Shares) -> Pixels:
 
 
 def _flags(bits: Pixels, rejected: Booleans, used: Booleans, shares: Shares) -> Pixels:
-    """Every fault of a flagged cell, and any other flag that most of the mean's pixels have."""
+    """Returns all unusable flags of a flagged cell, and any other that most of its pixels have."""
     raised, present = np.zeros(shares.count, np.int16), np.bitwise_or.reduce(bits)
     for flag in (int(flag) for flag in Flag if present & flag):
         has_it = (bits & flag) != 0

@@ -1,4 +1,4 @@
-"""How many observations came without cloud flags, so that a cloud may pass for a cut."""
+"""Counts the observations that came without cloud flags, in which a cloud may pass for a cut."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -41,6 +41,6 @@ def _has_ndvi(parts: Iterable[StoredScene]) -> bool:
 
 
 def count_flags(scenes: Iterable[StoredScene]) -> FlagCount:
-    """The parts of an observation count as one scene, and only if they give an NDVI."""
+    """Counts the observations that give an NDVI. The parts of one count as a single scene."""
     flagged = [has_cloud_flags(parts) for parts in observations(scenes) if _has_ndvi(parts)]
     return FlagCount(len(flagged), flagged.count(False))

@@ -1,4 +1,9 @@
-"""The maximum value composite, and the moving-window harvest composite (MODCSH)."""
+"""The maximum value composite (MVC), and the moving-window harvest composite (MODCSH).
+
+The first follows Holben (1986). The second is from the study of São Paulo's 2004 season by Aguiar,
+Rudorff and others; docs/methods.md marks our own choices. The inputs are each pixel's daily NDVI
+values, as stored int16 with NODATA for a gap.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -24,7 +29,8 @@ def maximum(values: Iterable[Pixels], shape: tuple[int, ...]) -> Pixels:
 def companion_of_maximum(
     pairs: Iterable[tuple[Pixels, Pixels | None]], shape: tuple[int, ...]
 ) -> tuple[Pixels, Pixels]:
-    """The maximum of each pair's first, and the second that came with it. Ties keep the old."""
+    """Returns the maximum of the first values, and the second that came with it. Ties keep the
+    old."""
     highest, companion = empty(shape), empty(shape)
     for value, other in pairs:
         np.copyto(companion, NODATA if other is None else other, where=value > highest)
@@ -33,6 +39,7 @@ def companion_of_maximum(
 
 
 def overlay(preferred: Pixels, fallback: Pixels) -> Pixels:
+    """Returns `preferred`, with its gaps filled from `fallback`."""
     return _overlay(preferred.ravel(), fallback.ravel()).reshape(preferred.shape)
 
 
@@ -46,7 +53,7 @@ def _overlay(preferred: Pixels, fallback: Pixels) -> Pixels:
 
 
 def finest_over(provided: Sequence[tuple[int, Pixels]], fallback: Pixels) -> Pixels:
-    """Providers' composites, each with its detail, stand where they have a value: finest first."""
+    """Returns `fallback` under the providers' (detail, composite) pairs, with the finest on top."""
     for level in sorted({detail for detail, _ in provided}):
         alike = (values for detail, values in provided if detail == level)
         fallback = overlay(maximum(alike, fallback.shape), fallback)
@@ -54,7 +61,7 @@ def finest_over(provided: Sequence[tuple[int, Pixels]], fallback: Pixels) -> Pix
 
 
 def pixel_days(doy: Pixels | None, days: range, shape: tuple[int, ...]) -> NDArray[np.int32]:
-    """The day on which each pixel of a provider's composite was seen, or else its middle day.
+    """Returns the day on which each pixel of a provider's composite was seen, or its middle day.
 
     A day of the year below the composite's first belongs to the next year.
     """
@@ -68,7 +75,7 @@ def pixel_days(doy: Pixels | None, days: range, shape: tuple[int, ...]) -> NDArr
 
 
 def window_days(period: range) -> range:
-    """Those that a window which starts on one of these days can reach."""
+    """Returns the days that a window which starts in this period can reach."""
     return range(period.start, period.stop + MAX_WINDOW_SPAN_DAYS)
 
 
@@ -104,7 +111,7 @@ class HarvestWindows:
         return window_days(self._period)
 
     def pending(self, day: int) -> bool:
-        """Whether a value on this day could still confirm a window."""
+        """Returns whether a value on this day could still confirm a window."""
         return day in self._period or (day in self.days and self._open_runs.item() > 0)
 
     def feed(self, day: int, values: Pixels) -> None:
@@ -112,7 +119,8 @@ class HarvestWindows:
         self._open_runs += _feed(values.ravel(), number, last, self._rule, self._runs, self._found)
 
     def still_open(self, day: int) -> Booleans:
-        """Pixels with a window begun in the period that values from this day on could confirm."""
+        """Returns the pixels whose window, begun in the period, could be confirmed from this
+        day."""
         found, cells = np.zeros(self._shape, np.bool_), np.flatnonzero(self._runs[:, 0])
         numbers = (self._runs[cells] >> _VALUE_BITS).astype(np.intp)
         in_hand = np.cumsum(numbers[:, ::-1] > 0, axis=1)[:, ::-1]  # from each value on
@@ -126,8 +134,11 @@ class HarvestWindows:
 def _feed(
     today: Pixels, number: int, last: int, rule: WindowRule, runs: NDArray[np.uint32], found: Pixels
 ) -> int:
-    """Days are numbered from 1 to the period's `last`, and on. A run holds each value with its
-    day's number above it. Gives how many more runs there are."""
+    """Adds a day's values to the runs, and returns by how many the open runs have grown.
+
+    Days are numbered from 1, and `last` is the period's last. A run holds each value in its low
+    bits and the day's number in its high bits.
+    """
     more, may_start = 0, number <= last
     for i in range(today.size):
         value, has_run = today[i], runs[i, 0] != 0

@@ -1,4 +1,8 @@
-"""Filling a composite's gaps with the mean of the same period in other years."""
+"""The historical-mean fill: a composite's gap takes the mean of the same period in other years.
+
+It follows Embrapa's recommendations for AVHRR composites; see docs/methods.md. The inputs are
+observed composites, never filled ones.
+"""
 
 from collections.abc import Iterable
 from enum import IntEnum
@@ -44,7 +48,7 @@ def _means(total: NDArray[np.int32], count: Pixels) -> Pixels:
 def fill(
     observed: Pixels, mean: Pixels, other_satellite: Pixels
 ) -> tuple[Pixels, NDArray[np.uint8]]:
-    """The first of the three that has a value, and which one that was."""
+    """Returns for each pixel the first of the three that has a value, and its `FillSource`."""
     source = np.zeros(observed.shape, np.uint8)
     source[other_satellite != NODATA] = FillSource.OTHER_SATELLITE
     source[mean != NODATA] = FillSource.HISTORICAL_MEAN

@@ -1,4 +1,8 @@
-"""The line that takes one satellite's NDVI to another's."""
+"""Intercalibration: the line that takes one satellite's NDVI to another's.
+
+It is a reduced major axis regression, since both are noisy and least squares would flatten the
+gain. The inputs are pairs of NDVI values that both satellites saw clear at the same time.
+"""
 
 from dataclasses import dataclass
 
@@ -21,17 +25,14 @@ class Line:
 
 
 def means_of_squares(ndvi: Pixels, side: int) -> Floats:
-    """NaN for a square that lacks any cell. What is left over at the edges is left out."""
+    """Returns the mean of each whole square of cells, or NaN if one of its cells has no value."""
     rows, cols = (size // side for size in ndvi.shape)
     squares = physical(ndvi[: rows * side, : cols * side]).reshape(rows, side, cols, side)
     return squares.mean(axis=(1, 3), dtype=np.float64)
 
 
 def fit_line(other: Floats, reference: Floats) -> Line:
-    """The reduced major axis, as both are noisy and least squares would flatten the gain.
-
-    Pairs far off the line, which hold an unflagged cloud or a shifted edge, are left out.
-    """
+    """Fits the line without the pairs far off it, which hold unflagged cloud or a shifted edge."""
     x, y = other, reference
     gain, offset = 1.0, float(np.median(reference - other))
     for _ in range(_ROUNDS):

@@ -1,4 +1,4 @@
-"""The one way in which per-pixel loops are compiled."""
+"""Compiles per-pixel loops with numba, with a disk cache that survives upgrades and power cuts."""
 
 import hashlib
 from collections.abc import Callable
@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Cache(FunctionCache):
-    """numba does not sync its files, so a power cut can leave them empty or torn."""
+    """Discards damaged files. numba does not sync them, so a power cut can leave them torn."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -24,7 +24,7 @@ class _Cache(FunctionCache):
 
 
 def kernel(function: Function) -> Function:
-    """Cached, with the GIL released, and without fast-math so that results are reproducible."""
+    """Compiles with a cache, without the GIL, and without fast-math so that results repeat."""
     # numba names its cache for the function, and watches only that one's file. After an upgrade it
     # would run with old constants, or fail on a type that has gone.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
@@ -34,12 +34,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a step of a kernel: a real call is costly with arrays, and is never vectorised."""
+    """Compiles a helper of a kernel inline, since a real call with arrays is costly."""
     return cast(Function, njit(forceinline=True, error_model="numpy")(function))
 
 
 @cache
 def _digest(folder: Path) -> str:
-    """Of all that a kernel in this folder may use."""
+    """Returns a hash of all the source that a kernel in this folder may use."""
     sources = [*sorted(folder.glob("*.py")), Path(__file__).with_name("layers.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -88,7 +88,7 @@ class Calendar:
         return self.first_day(self.period_of(day)) == day
 
     def is_period(self, days: range) -> bool:
-        """Whether a provider's composite of these days is for one of our own periods.
+        """Returns whether a provider's composite of these days is for one of our own periods.
 
         A provider's last composite of the year runs on into January, where ours stops short.
         """
@@ -98,7 +98,7 @@ class Calendar:
 
 
 def calendar_of(first_days: Iterable[int], preferred: Calendar) -> Calendar | None:
-    """The calendar on which composites starting on these days were made, if there is one."""
+    """Returns the calendar of composites that start on these days, if there is one."""
     days = sorted(first_days)
     everything = [preferred, *map(Calendar, get_args(PeriodName))]
     fitting = [calendar for calendar in everything if all(map(calendar.starts_on, days))]
@@ -109,7 +109,7 @@ def calendar_of(first_days: Iterable[int], preferred: Calendar) -> Calendar | No
 
 
 def span_from(calendar: Calendar | None, day: int) -> int:
-    """The days of a composite that starts on this one; none without a calendar."""
+    """Returns how many days a composite that starts on this day has, or 0 without a calendar."""
     if calendar is None:
         return 0
     if calendar.name in ("16day", "16day-aqua", "8day"):
@@ -146,7 +146,7 @@ class Seasons:
         return range(self.calendar.first_day(periods.start), self.calendar.first_day(periods.stop))
 
     def near(self, day: int) -> range:
-        """Every season that could be touched by this day, for the caller to narrow."""
+        """Returns every season that this day could touch, for the caller to narrow down."""
         year = year_of(day)
         return range(year - 2, year + 2)
 
@@ -160,7 +160,7 @@ class CropYears:
 
     @property
     def _first_index(self) -> int:
-        """Judged in a common year, so that every crop year has the same periods."""
+        """Returns the first period's place in a common year, so that all crop years are alike."""
         eve = date(2001, self.first_month, 1).toordinal() - 1
         return self.calendar.period_of(eve) + 1 - 2001 * self.calendar.per_year
 
@@ -177,6 +177,6 @@ class CropYears:
 
     @property
     def day_of_phase_zero(self) -> float:
-        """The day of a common year at the middle of the first period."""
+        """Returns the day of a common year at the middle of the first period."""
         days = self.calendar.days(self.periods(2001).start)
         return (days[0] + days[-1]) / 2 - day_of(2001, 0)

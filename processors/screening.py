@@ -1,4 +1,8 @@
-"""From an observation's bands, flags and angles to its usable NDVI."""
+"""Vegetation indices, screened by the cloud mask and by the zenith angles.
+
+The limits follow Embrapa's recommendations for AVHRR composites, after Holben (1986); see
+docs/methods.md. The input is an observation's layers, as stored.
+"""
 
 from dataclasses import dataclass
 
@@ -55,7 +59,7 @@ def ndvi(red: Pixels, nir: Pixels) -> Pixels:
 
 
 def screened(values: Pixels, observation: LayerValues, screen: Screen) -> Pixels:
-    """Blank `values` in place where flags or angles say so. A missing flag or angle passes."""
+    """Blanks `values` in place where flags or angles say so. A missing flag or angle passes."""
     for name in FLAG_LAYERS:
         if name in observation:
             _drop_flagged(values.ravel(), observation[name].ravel())
@@ -67,7 +71,7 @@ def screened(values: Pixels, observation: LayerValues, screen: Screen) -> Pixels
 
 
 def usable_ndvi(observation: LayerValues, screen: Screen) -> Pixels:
-    """A provider's own NDVI stands; otherwise it comes from red and NIR."""
+    """Returns the screened NDVI: the provider's own if there is one, or else from red and NIR."""
     if "ndvi" in observation:
         values = observation["ndvi"].copy()
     elif "red" in observation and "nir" in observation:
@@ -82,7 +86,7 @@ def usable_ndvi(observation: LayerValues, screen: Screen) -> Pixels:
 
 
 def usable_evi(observation: LayerValues, screen: Screen) -> Pixels | None:
-    """A provider's own EVI stands; otherwise it comes from the bands, if blue is among them."""
+    """Returns the screened EVI: the provider's own, or else from the bands; None without blue."""
     if "evi" in observation:
         return screened(observation["evi"].copy(), observation, screen)
     if not {"red", "nir", "blue"} <= observation.keys():

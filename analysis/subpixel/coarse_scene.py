@@ -38,7 +38,7 @@ class CoarseScene:
     from_granules: bool = False  # and so known to be reflectance times 10,000
 
     def sample(self, within: Window) -> Floats:
-        """Usable cells from all over a window, as (cell, band)."""
+        """Returns usable cells from all over a window, as (cell, band)."""
         blocks, parts = Blocks(self.grid.crop(within), BLOCK), []
         step = 1 + within.height * within.width // _SAMPLE_CELLS
         for block in blocks.all:
@@ -62,7 +62,8 @@ def open_scene(paths: Sequence[Path]) -> Iterator[CoarseScene]:
 
 
 def _in_order(name: str, image: Image) -> Image:
-    """Bands that carry the four names may come in any order."""
+    """Returns the image with its bands in order. Those that carry the four names may come in
+    any."""
     words = [re.sub(r"[\W_]", "", band.description.lower()) for band in image.bands]
     words = [_SYNONYMS.get(word, word) for word in words]
     if set(words) == set(BANDS):
@@ -90,7 +91,8 @@ def _from_granules(name: str, paths: Sequence[Path], decoded: Path) -> CoarseSce
 
 
 def _decode(job: tuple[str, Sequence[Path], Path]) -> Grid:
-    """Runs in a reader process. Saves the screened bands, on the finest of the granules' grids."""
+    """Saves the screened bands on the finest of the granules' grids. It runs in a reader
+    process."""
     name, paths, decoded = job
     try:
         with ExitStack() as stack:

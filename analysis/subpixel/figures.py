@@ -1,7 +1,4 @@
-"""Pictures of a land-cover model's training, and of the shares that it maps.
-
-Colours and names of land-cover classes and clusters, for rasters and pictures alike.
-"""
+"""The colours and names of land-cover classes, and the figures of `train` and `apply`."""
 
 import math
 import re
@@ -35,10 +32,13 @@ _OTHERS = (
     *("#8c564b", "#b2df8a", "#333333", "#fb9a99", "#17415f", "#cab2d6"),
 )
 _NAMED_SHARE = 0.1
+_BLANK = (0.957, 0.957, 0.957)
+_AGREES, _DISAGREES = (0.75, 0.84, 0.9), (0.8, 0.2, 0.1)
+_MOST_PANELS = 12
 
 
 def class_colours(names: Sequence[str]) -> Floats:
-    """(class, RGB) from 0 to 1."""
+    """Returns (class, RGB), from 0 to 1."""
     unused, others, codes = dict(_CUSTOMARY), cycle(_OTHERS), []
     for name in names:
         fitting = next((words for words in unused if re.search(rf"\b({words})", name.lower())), "")
@@ -47,12 +47,12 @@ def class_colours(names: Sequence[str]) -> Floats:
 
 
 def cluster_colours(model: Model) -> Floats:
-    """The classes' colours, mixed in each cluster's proportions."""
+    """Returns the classes' colours, mixed in each cluster's proportions."""
     return np.clip(model.compositions @ class_colours(model.names), 0, 1)
 
 
 def cluster_names(model: Model) -> list[str]:
-    """Such as "70% forest, 25% water"."""
+    """Returns names such as "70% forest, 25% water"."""
     return [
         ", ".join(
             f"{shares[index]:.0%} {model.names[index]}"
@@ -64,18 +64,13 @@ def cluster_names(model: Model) -> list[str]:
 
 
 def colour_table(values: Sequence[int], colours: Floats) -> Colours:
-    """0 is transparent."""
+    """Returns a raster's colour table, in which 0 is transparent."""
     entries = zip(values, np.rint(255 * colours).astype(int).tolist(), strict=True)
     return {0: (0, 0, 0, 0)} | {value: (r, g, b, 255) for value, (r, g, b) in entries}
 
 
-_BLANK = (0.957, 0.957, 0.957)
-_AGREES, _DISAGREES = (0.75, 0.84, 0.9), (0.8, 0.2, 0.1)
-_MOST_PANELS = 12
-
-
 def shares_figure(model: Model, method: Method, grid: Grid, shares: Floats) -> Figure:
-    """The classes' colours mixed by their shares, beside a map for each of the largest classes."""
+    """Draws the classes' colours mixed by share, beside a map for each of the largest classes."""
     largest = np.sort(np.argsort(-np.nansum(shares, axis=(1, 2)))[:_MOST_PANELS])
     across = math.ceil(math.sqrt(len(largest)))
     figure = new_figure(13, 7, f"Land-cover shares, by {method}")
@@ -96,7 +91,7 @@ def shares_figure(model: Model, method: Method, grid: Grid, shares: Floats) -> F
 
 
 def clusters_figure(training: Training) -> Figure:
-    """What each cluster is made of, and which clusters each method takes for which."""
+    """Draws each cluster's composition, and each method's confusion matrix."""
     model = training.model
     numbers = np.arange(1, len(model.compositions) + 1)
     figure = new_figure(11, 10.5, "Clusters, and their confusion on held-out cells")
@@ -123,7 +118,7 @@ def clusters_figure(training: Training) -> Figure:
 
 
 def disagreement_figure(training: Training) -> Figure:
-    """The class map's clusters, and for each method its own and where they differ."""
+    """Draws the class map's clusters, and for each method its own and where they differ."""
     model, cells = training.model, training.cells
     figure = new_figure(14, 7.6, "Clusters estimated on held-out cells, against the class map")
     above, below = figure.subplots(2, 1 + len(METHODS))

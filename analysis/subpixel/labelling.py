@@ -18,8 +18,8 @@ from ...processors.grid import Blocks, Floats
 from ...readers.processes.guard import read_guarded
 from ...readers.rasters.images import CLASS_TAG, Image, open_image
 from ...store.exports.geotiff import Style, write_cog
+from ..tables import table
 from .figures import class_colours, colour_table
-from .report import table
 
 _BLOCK = 1024
 _NO_CLASS = 0
@@ -31,7 +31,7 @@ def _read_polygons(path: Path) -> Features:
 
 
 def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[str]:
-    """Writes the class raster, and gives the lines of its summary."""
+    """Writes the class raster, and returns the lines of its summary."""
     features = read_guarded(USUAL_LIMITS, training, _read_polygons, training)
     names, values = _legend(features, field)
     classes = np.array(list(names), np.uint8)
@@ -71,7 +71,7 @@ def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[
 
 
 def _legend(features: Features, field: str) -> tuple[dict[int, str], list[int]]:
-    """The names by ascending class value, and each polygon's value.
+    """Returns the names by ascending class value, and each polygon's value.
 
     Classes that are numbers from 1 to 255 keep them. Others are numbered alphabetically.
     """

@@ -16,9 +16,9 @@ from ...processors.layers import Pixels
 from ...readers.rasters.images import CLASS_TAG
 from ...store.exports.geotiff import Style, write_cog
 from ...store.files import replace_if_different
+from ..tables import table
 from .coarse_scene import BLOCK, CoarseScene, open_scene
 from .figures import cluster_colours, cluster_names, colour_table, shares_figure
-from .report import describe_units, table
 
 _PICTURE_CELLS = 800
 _CELL_TOLERANCE = 1.3
@@ -26,7 +26,7 @@ _SHARE_STEPS = 1024
 
 
 def apply(model: Model, method: Method, paths: Sequence[Path], out: Path) -> list[str]:
-    """Writes the maps into `out`, and gives the lines of their summary."""
+    """Writes the maps into `out`, and returns the lines of their summary."""
     with open_scene(paths) as scene:
         _check_cells(model, scene)
         units = _units(model, scene)
@@ -90,7 +90,7 @@ class _Maps:
 
 
 def _rounded(shares: Floats) -> Floats:
-    """Still summing to one. Meaningless digits would not compress."""
+    """Rounds the shares so that they compress, and still sum to one."""
     return np.diff(np.rint(shares.cumsum(axis=0) * _SHARE_STEPS), axis=0, prepend=0) / _SHARE_STEPS
 
 
@@ -118,7 +118,7 @@ def _check_cells(model: Model, scene: CoarseScene) -> None:
 
 
 def _units(model: Model, scene: CoarseScene) -> Units:
-    """Reflectance is converted between 0 to 1 and times 10,000. Other units must be the same."""
+    """Returns the scene's units. Reflectance is converted, and other units must be the model's."""
     sample = scene.sample(scene.grid.whole)
     if not len(sample):
         return model.units
@@ -129,18 +129,15 @@ def _units(model: Model, scene: CoarseScene) -> Units:
         other_kind = not own.is_reflectance and familiar_share(model.ranges, scaled) < 0.5
     else:
         other_kind = scene.from_granules
-    if (
-        cause := "its units differ from the model's"
-        if other_kind
-        else mismatch(model.ranges, scaled)
-    ):
+    cause = "its units differ from the model's" if other_kind else mismatch(model.ranges, scaled)
+    if cause:
         typical = ", ".join(f"{value:.4g}" for value in np.median(sample, axis=0))
         expected = ", ".join(
             f"{low:.4g} to {high:.4g}" for low, high in model.ranges.T / model.units.scale
         )
         raise UserError(
             f"{scene.name}: {cause}. Its {', '.join(BANDS)} are typically {typical}; the model "
-            f"learnt {expected}, as {describe_units(model.units)}. Give a scene like the one "
+            f"learnt {expected}, as {model.units.description}. Give a scene like the one "
             "that it was trained on, or train on this kind"
         )
     return units

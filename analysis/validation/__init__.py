@@ -1,1 +1,1 @@
-"""`validate`: the methods held against a user's records."""
+"""`canewatch validate`: compares the methods with a user's records."""

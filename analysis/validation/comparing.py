@@ -1,23 +1,27 @@
-"""Holds every method, at each threshold, against a user's records."""
+"""Compares every method, at each threshold, with a user's records."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from statistics import median_low
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...config.errors import UserError
-from ...daemon.products.harvest.observations import watched_days
+from ...daemon.products.harvest.observations import observations_by_day, rule_for, watched_days
 from ...daemon.products.site import Site
 from ...land.records import Record, Records
-from ...processors.grid import cell_metres
+from ...processors.grid import Floats, cell_metres
+from ...processors.harvest import detector
 from ...processors.harvest.fields.telling import pieces_of
+from ...processors.harvest.period_map import harvest_period
 from ...processors.periods import day_of, iso
 from ...store.board import Board
+from ...store.variables import DAY, NDVI_HARVEST, NDVI_MAX, SHARE
 from ..archive import Archive
-from .estimates import Estimate, estimates
 from .outcome import Compared, LeftOut, Trial, Validation
 from .places import Cells, Place, places_of
 
@@ -27,8 +31,15 @@ _MOST_PARTS = 2  # in which a field is cut
 _LARGEST_CUT_HA = 1000
 
 
+class _Estimate(NamedTuple):
+    """A method's result for each cell of a block, row by row."""
+
+    day: NDArray[np.int64]  # 0 where no cut is found
+    hectares: Floats
+
+
 class _NotComparableError(Exception):
-    """Says why a record is left out."""
+    """A record is left out, and the message says why."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +48,11 @@ class _Sample:
     place: Place
     season: int
     crop: Cells
-    found: dict[Trial, list[Estimate]] = field(default_factory=lambda: defaultdict(list))
+    found: dict[Trial, list[_Estimate]] = field(default_factory=lambda: defaultdict(list))
 
 
 class _BoardEstimates:
-    """What the planner was shown, which is not made again at other thresholds."""
+    """The fields' stored states, which the planner was shown. They are for one threshold only."""
 
     def __init__(self, site: Site) -> None:
         self._load = cache(partial(Board.load, site.folder))
@@ -71,10 +82,10 @@ def validate(archive: Archive, records: Records, season: int | None) -> Validati
         for block in sample.crop:
             in_block[sample.season, block].append(sample)
     for (year, block), here in in_block.items():
-        for trial, (day, hectares) in estimates(archive, year, block, thresholds):
+        for trial, (day, hectares) in _estimates(archive, year, block, thresholds):
             for sample in here:
                 cells = sample.crop[block]
-                sample.found[trial].append(Estimate(day[cells], hectares[cells]))
+                sample.found[trial].append(_Estimate(day[cells], hectares[cells]))
 
     summed_up = _date if records.kind == "dates" else _area
     by_board = _BoardEstimates(archive.site)
@@ -133,7 +144,8 @@ def _select(
 
 
 def _refuse_progress_table(site: Site, records: Records, samples: list[_Sample]) -> None:
-    """Hectares by date say how far a harvest has come, and not when one place was cut."""
+    """Refuses hectares by date, which say how far a harvest has come and not when a place was
+    cut."""
     counts = Counter((sample.place.zone, sample.season) for sample in samples)
     cell_hectares = cell_metres(site.stream.grid) ** 2 / 10_000
     for sample in (sample for sample in samples if sample.place.zone):
@@ -172,14 +184,14 @@ def _season_of_area(record: Record, asked: int | None, held: list[int]) -> int:
     return held[0]
 
 
-def _date(parts: list[Estimate]) -> int | None:
-    """A field is dated by the median of its cut pixels, if they are at least half of it."""
+def _date(parts: list[_Estimate]) -> int | None:
+    """Returns the median day of a place's cut pixels, if they are at least half of it."""
     days = np.concatenate([part.day for part in parts])
     cut = days[days > 0].tolist()
     return median_low(cut) if 2 * len(cut) >= days.size else None
 
 
-def _area(parts: list[Estimate]) -> float:
+def _area(parts: list[_Estimate]) -> float:
     return float(sum(part.hectares.sum() for part in parts))
 
 
@@ -196,3 +208,56 @@ def _caveats(archive: Archive, seasons: set[int]) -> list[str]:
             span = f"{iso(max(extent.start, days.start))} to {iso(min(extent[-1], days[-1]))}"
             notes.append(f"Scenes cover only part of season {season}: {span}.")
     return notes
+
+
+def _estimates(
+    archive: Archive, season: int, block: int, thresholds: Sequence[float]
+) -> Iterator[tuple[Trial, _Estimate]]:
+    """Yields every method's harvest on one block, computed afresh at each threshold."""
+    site = archive.site
+    hectares = site.stream.blocks.grid_of(block).hectares().ravel()
+    weight = site.land.weight(season, block).ravel()
+    for trial, day in _published(site, season, block, thresholds):
+        yield trial, _Estimate(day, hectares * weight * (day > 0))
+    for threshold, (day, share) in _detected(archive, season, block, thresholds).items():
+        called = day.ravel() > 0
+        days = np.where(called, day.ravel().astype(np.int64) + day_of(season, 0), 0)
+        yield (
+            Trial("daily", threshold),
+            _Estimate(days, hectares * called * np.minimum(share.ravel() / 100, weight)),
+        )
+
+
+def _published(
+    site: Site, season: int, block: int, thresholds: Sequence[float]
+) -> Iterator[tuple[Trial, NDArray[np.int64]]]:
+    """Yields the dates of the published methods, as the middle day of the period that they name."""
+    periods = site.stream.seasons.periods(season)
+    spans = map(site.stream.calendar.days, periods)
+    middles = np.array([0, *(days[(len(days) - 1) // 2] for days in spans)])
+    for method, composite in (("modcsh", NDVI_HARVEST), ("mvc", NDVI_MAX)):
+        series = [site.cube.filled(composite, p, block) for p in (periods.start - 1, *periods)]
+        for threshold in thresholds:
+            yield Trial(method, threshold), middles[harvest_period(series, threshold).ravel()]
+
+
+def _detected(
+    archive: Archive, season: int, block: int, thresholds: Sequence[float]
+) -> dict[float, tuple[NDArray[np.int16], NDArray[np.int16]]]:
+    """Returns day and share by threshold. The whole block is run, as neighbours bear on a call."""
+    site, stream = archive.site, archive.site.stream
+    days = watched_days(stream, season)
+    if not archive.is_whole(days):
+        stored = site.cube.filled(DAY, season, block), site.cube.filled(SHARE, season, block)
+        return {stream.harvest.threshold: stored}
+    crop = site.land.crop(season, block)
+    cells = np.flatnonzero(crop)
+    runs = {t: (detector.fresh_state(cells.size), rule_for(stream, season, t)) for t in thresholds}
+    for _, observations in observations_by_day(
+        site, archive.scenes(days), season, block, cells, days
+    ):
+        for observation in observations:
+            for state, rule in runs.values():
+                detector.advance(state, observation, rule)
+    found = {t: detector.calls(state, rule, crop) for t, (state, rule) in runs.items()}
+    return {threshold: (calls.day, calls.share) for threshold, calls in found.items()}

@@ -1,4 +1,4 @@
-"""Estimates against records: a column for each method, a row for each threshold."""
+"""Draws estimates against records, with a column for each method and a row for each threshold."""
 
 from datetime import date
 from typing import Any

@@ -1,10 +1,7 @@
-"""A validation as lines for a terminal.
-
-The outcome of a validation, and its JSON.
-"""
+"""The outcome of a validation, as JSON and as lines for a terminal."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +15,10 @@ from ...processors.harvest.agreement import (
     percent_error,
 )
 from ...processors.periods import Calendar, iso
+from ..tables import table
+
+_NAMED = 8  # records that are named for each reason to leave one out
+_ZONES_LISTED = 40
 
 
 class Trial(NamedTuple):
@@ -39,7 +40,7 @@ class Compared:
     days: range | None = None  # from the start of the cut to its end
 
     def against(self, estimate: Any) -> Any:
-        """A date within the cut is right, and any other is off by its days from the nearer end."""
+        """Returns the record to hold an estimate against: for a date, the cut's nearest day."""
         if self.days and estimate:
             return min(max(estimate, self.days[0]), self.days[-1])
         return self.recorded
@@ -61,7 +62,7 @@ class Validation:
     notes: list[str]
 
     def pairs(self, trial: Trial) -> tuple[list[Any], list[Any]]:
-        """Recorded and estimated values, wherever this trial could be made."""
+        """Returns the recorded and the estimated values, wherever this trial could be made."""
         rows = [row for row in self.compared if trial in row.estimated]
         estimates = [row.estimated[trial] for row in rows]
         return list(map(Compared.against, rows, estimates)), estimates
@@ -112,10 +113,6 @@ class Validation:
         }
 
 
-_NAMED = 8
-_ZONES_LISTED = 40
-
-
 def report(validation: Validation) -> Iterator[str]:
     compared, total = len(validation.compared), len(validation.compared) + len(validation.left_out)
     what = "Harvest dates" if validation.kind == "dates" else "Reference areas"
@@ -136,25 +133,19 @@ def _figure(value: float | None, form: str, unit: str = "") -> str:
     return "-" if value is None else f"{value:{form}}{unit}"
 
 
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *others in rows:
-        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
-
-
 def _dates(validation: Validation) -> Iterator[str]:
     header = ["Method", "Threshold", "Right", "Early", "Late", "Undated", "Right %", "r"]
     rows = [
         [
             *(trial.method, trial.percent),
-            *map(str, (score.right, score.early, score.late, score.undated)),
+            *(score.right, score.early, score.late, score.undated),
             *(_figure(score.right_percent, ".1f"), _figure(score.r, ".3f")),
             _figure(score.bias_days, "+z.1f"),
             *(_figure(score.mean_error_days, ".1f"), _figure(score.rmse_days, ".1f")),
         ]
         for trial, score in validation.date_scores.items()
     ]
-    yield from _table([[*header, "Bias", "Mean error", "RMSE"], *rows])
+    yield from table([*header, "Bias", "Mean error", "RMSE"], rows)
     yield ""
     yield "Right, early and late are by period; the percentage is of those that got a date."
     yield "Errors are in days, late being positive. modcsh and mvc take their period's middle day."
@@ -166,7 +157,7 @@ def _areas(validation: Validation) -> Iterator[str]:
     zones = validation.compared
     rows = [
         [
-            *(shown(zone.name or zone.source), str(zone.season), f"{zone.recorded:,.1f}"),
+            *(zone.name or zone.source, zone.season, f"{zone.recorded:,.1f}"),
             *(
                 _figure(percent_error(zone.recorded, zone.estimated[trial]), "+z.1f", "%")
                 if trial in zone.estimated
@@ -177,7 +168,7 @@ def _areas(validation: Validation) -> Iterator[str]:
         for zone in zones[:_ZONES_LISTED]
     ]
     trials = [f"{trial.method} {trial.percent}" for trial in validation.trials]
-    yield from _table([["Zone", "Season", "Reference ha", *trials], *rows])
+    yield from table(["Zone", "Season", "Reference ha", *trials], rows)
     if len(zones) > _ZONES_LISTED:
         yield f"and {len(zones) - _ZONES_LISTED} more (see --json)"
     yield ""
@@ -193,7 +184,7 @@ def _areas(validation: Validation) -> Iterator[str]:
         for trial, score in validation.area_scores.items()
         for line in [score.regression]
     ]
-    yield from _table([[*header, "Intercept", "t", "p", "Slope", "t", "p"], *rows])
+    yield from table([*header, "Intercept", "t", "p", "Slope", "t", "p"], rows)
     yield ""
     yield "Error is of the total; by zone is the mean size of the zones' errors."
     yield "The line is estimated on reference. p below 0.05 rejects intercept 0, or slope 1."

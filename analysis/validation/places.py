@@ -1,9 +1,4 @@
-"""The cells of the grid that each record speaks of.
-
-Finds the station's fields that records speak of: by farm and field together, or by place.
-
-Where a record lies.
-"""
+"""Finds where each record lies: its cells, and its field or zone, by name or by coordinates."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -25,6 +20,7 @@ from ...land.records import Record, Records
 from ...processors.grid import LONLAT, Blocks
 
 Cells = Mapping[int, NDArray[np.intp]]  # by block, counted row by row
+_LEAST_SHARE = 0.5  # of a cell, for the methods that work by pixels
 
 
 class Place(NamedTuple):
@@ -35,7 +31,7 @@ class Place(NamedTuple):
     field: tuple[str, str] | None = None  # its group and id
 
 
-_LEAST_SHARE = 0.5  # of a cell, for the methods that work by pixels
+Found = tuple[list[Place], list[str]]  # a place for each record, and notes on how they were found
 
 
 class FieldFinder:
@@ -51,7 +47,7 @@ class FieldFinder:
                 self._numbered[farm, as_number(fields.ids[number])].append(number)
 
     def matches(self, record: Record, header: str) -> list[int]:
-        """A file of fields that names no farms is searched as a whole."""
+        """Returns the fields that fit a name. If they have no farms, all of them are searched."""
         farm, text = record.farm, record.names[header]
         within = loosely(farm) if farm and self._farms != {""} else None
         is_decimal = header in record.numbers and "." in as_number(text)
@@ -89,29 +85,23 @@ class FieldFinder:
         return self._fields.groups[number], self._fields.ids[number]
 
     def _cells(self, number: int) -> Cells:
-        """Those that are mostly the field's, or else the fullest."""
-        parts = {
-            block: (cells[own], share[own])
-            for block, (owners, cells, share) in self._fields.shares.items()
-            for own in [
-                slice(*np.searchsorted(owners, np.array([number, number + 1], owners.dtype)))
-            ]
-            if own.stop > own.start
-        }
+        """Returns the cells that are mostly the field's, or else those with its largest share."""
+        parts = {}
+        for block, (owners, cells, share) in self._fields.shares.items():
+            start, stop = np.searchsorted(owners, np.array([number, number + 1], owners.dtype))
+            if stop > start:
+                parts[block] = cells[start:stop], share[start:stop]
         least = min(_LEAST_SHARE, max((share.max() for _, share in parts.values()), default=0))
         return {b: cells[share >= least].astype(np.intp) for b, (cells, share) in parts.items()}
 
 
 def _spellings(id_: str, name: str) -> Iterator[str]:
-    """The surest first."""
+    """Yields the ways to name a field, the surest first."""
     yield from (id_, loosely(id_), loosely(name), loosely(id_).rpartition(" ")[2])
 
 
-Found = tuple[list[Place], list[str]]  # a place for each record, and notes on how they were found
-
-
 def places_of(site: Site, records: Records) -> Found:
-    """Names are taken for fields or for zones, whichever fits more of them."""
+    """Returns the places. Names are taken for fields or for zones, whichever fits more of them."""
     finder = FieldFinder(site.land.fields) if site.land.fields else None
     if crs := records.crs:
         places = [_outlined(site.stream.blocks, row, crs) for row in records.rows]
@@ -152,7 +142,7 @@ def _outlined(blocks: Blocks, record: Record, crs: str) -> Place:
 
 
 def _cells_under(blocks: Blocks, shape: Any) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Those whose centres it holds; for a point or a very small field, the one that it lies in."""
+    """Returns the cells whose centres a shape holds, or else the one in which it lies."""
     grid, (west, south, east, north) = blocks.grid, shape.bounds
     rows = np.flatnonzero((south <= grid.y) & (grid.y <= north))
     cols = np.flatnonzero((west <= grid.x) & (grid.x <= east))

@@ -96,7 +96,7 @@ class Canopy:
         self._patchiness = (1 + VIGOUR_EFFECT[:, None, None] * vigour).astype(np.float32)
 
     def reflectance(self, day: int) -> NDArray[np.float32]:
-        """(band, cell row, cell column), seen from straight above through no atmosphere."""
+        """Returns (band, cell row, cell column), seen from straight above through no atmosphere."""
         last_cut_day = np.where(self._cut_day <= day, self._cut_day, self._previous_cut_day)
         closure = np.select(
             [self._is_cane, self._is_crop],
@@ -108,7 +108,8 @@ class Canopy:
         return spectra.take(self._strip_of_cell, axis=1) * self._patchiness
 
     def _foliage(self, day: int) -> Floats:
-        """A closed canopy, with just enough dry leaves to have the NDVI that drought leaves it."""
+        """Returns a closed canopy, with enough dry leaves to have the NDVI that drought leaves
+        it."""
         days_off = day - self._driest_day
         drought = np.exp(
             -0.5 * (days_off / np.where(days_off < 0, DRYING_DAYS, GREENING_DAYS)) ** 2
@@ -122,18 +123,18 @@ class Canopy:
         return _mix(self._leaves, DRY_LEAVES, np.clip(green / (green - dry), 0, 1))
 
     def _residue(self, days_since_cut: Floats) -> Floats:
-        """Ash or straw, giving way to the soil beneath."""
+        """Returns the spectrum of ash or straw, as it gives way to the soil beneath."""
         fading_days = np.where(self._burnt, ASH_FADING_DAYS, STRAW_FADING_DAYS)
         return _mix(self._soil, self._fresh_residue, np.exp(-days_since_cut / fading_days))
 
     def _ratoon_closure(self, day: int, last_cut_day: Floats) -> Floats:
-        """An S-curve from the stubble to a closed canopy, flat at first while the buds sprout."""
+        """Returns an S-curve from stubble to a closed canopy, flat at first while buds sprout."""
         age = _growth_days(day) - _growth_days(last_cut_day)
         regrown = 1 - 0.5 ** ((age / self._half_closed) ** 2)
         return self._stubble_cover + (1 - self._stubble_cover) * regrown
 
     def _crop_closure(self, day: int) -> Floats:
-        """Soybeans in summer, then maize or fallow."""
+        """Returns the green cover of soybeans in summer, and then of maize or fallow."""
 
         def crop(peak_day: Floats) -> Floats:
             days_off = (day - peak_day + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
@@ -144,7 +145,7 @@ class Canopy:
 
 
 def _growth_days(day: float | Floats) -> Floats:
-    """The integral of a growth rate that swings between 1 in summer and its winter low."""
+    """Returns the integral of a growth rate that swings between 1 in summer and its winter low."""
     mean, swing = (1 + WINTER_GROWTH_RATE) / 2, (1 - WINTER_GROWTH_RATE) / 2
     radians_per_day = 2 * np.pi / YEAR_DAYS
     phase = radians_per_day * (np.asarray(day) - SLOWEST_GROWTH_DAY)

@@ -1,4 +1,4 @@
-"""Who grows what where, and on which day the harvesters reach each cell of the ground."""
+"""The simulated ground: its parcels, their land use, and the day on which each cell is cut."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -18,14 +18,14 @@ class Cover(IntEnum):
 
 
 FIELD_HA = 90.0
-TRIMMED_SHARE = 0.9  # what streams and the edge of the area leave of the mean parcel
+TRIMMED_SHARE = 0.9  # what rivers and the edge of the area leave of the mean parcel
 PARCEL_SCATTER = 0.33  # of parcel centres about a regular grid, in grid steps
 BOUNDARY_BEND_M = 90.0
 CANE_PARCEL_SHARE = 0.62
 OTHER_COVER_SHARES = {Cover.PASTURE: 0.55, Cover.ANNUAL_CROP: 0.27, Cover.FOREST: 0.18}
 DISTRICT_M = 1500.0  # neighbours tend to share a land use and a place in the mill's schedule
 COVER_CORRELATION = 0.85  # between a parcel's fitness for cane and its district's
-STREAM_SPACING_M = 3000.0
+RIVER_SPACING_M = 3000.0
 GALLERY_FOREST_WIDTH_M = 110.0
 
 FIRST_CUT_DAY, LAST_CUT_DAY = 97, 352
@@ -56,21 +56,21 @@ class Field:
 class Landscape:
     """The ground, cell by cell. A cane parcel's number is its field's id, counted from 1."""
 
-    parcel: NDArray[np.int32]  # per cell; 0 is the gallery forest along the streams
+    parcel: NDArray[np.int32]  # per cell; 0 is the gallery forest along the rivers
     cut_day: NDArray[np.int32]  # per cell: the first day on which it is seen cut, or NEVER
     cover: NDArray[np.int8]  # per parcel
     fields: tuple[Field, ...]
 
     @property
     def field_id(self) -> NDArray[np.int32]:
-        """Per cell; 0 outside the cane."""
+        """Returns each cell's field, or 0 outside the cane."""
         return np.where(self.cover[self.parcel] == Cover.CANE, self.parcel, 0)
 
 
 def build_landscape(
     rng: np.random.Generator, shape: Shape, field_ha: float = FIELD_HA, in_two_goes: float = 0
 ) -> Landscape:
-    """Lay out and schedule an area of `shape` pixels. `in_two_goes` is a share of the fields."""
+    """Lays out an area of `shape` pixels. `in_two_goes` is a share of the fields."""
     cells = (shape[0] * CELLS_PER_PIXEL, shape[1] * CELLS_PER_PIXEL)
     parcel, cover = _assign_cover(rng, _draw_parcels(rng, cells, field_ha))
     cut_day, fields = _schedule_harvest(rng, parcel, int(np.sum(cover == Cover.CANE)))
@@ -82,7 +82,7 @@ def build_landscape(
 
 
 def _draw_parcels(rng: np.random.Generator, cells: Shape, field_ha: float) -> NDArray[np.intp]:
-    """Bent Voronoi polygons around a scattered, tilted grid, numbered from 1; streams are 0."""
+    """Returns bent Voronoi polygons around a scattered, tilted grid, from 1. Rivers are 0."""
     step = np.sqrt(field_ha / TRIMMED_SHARE / CELL_HA)
     reach = np.ceil(np.hypot(*cells) / step) + 1
     axis = np.arange(-reach, reach + 1)
@@ -94,12 +94,12 @@ def _draw_parcels(rng: np.random.Generator, cells: Shape, field_ha: float) -> ND
     bend = np.stack([_smooth_texture(rng, cells, step) for _ in range(2)])
     position = np.moveaxis(np.indices(cells) + bend * BOUNDARY_BEND_M / CELL_M, 0, -1)
     _, nearest = spatial.KDTree(centres @ rotation * step).query(position)
-    return np.where(_draw_streams(rng, cells), 0, np.asarray(nearest) + 1)
+    return np.where(_draw_rivers(rng, cells), 0, np.asarray(nearest) + 1)
 
 
-def _draw_streams(rng: np.random.Generator, cells: Shape) -> NDArray[np.bool_]:
-    """Winding ribbons of even width, along the zero contour of a smooth surface."""
-    surface = _smooth_texture(rng, cells, STREAM_SPACING_M / CELL_M)
+def _draw_rivers(rng: np.random.Generator, cells: Shape) -> NDArray[np.bool_]:
+    """Returns winding ribbons of even width, along the zero contour of a smooth surface."""
+    surface = _smooth_texture(rng, cells, RIVER_SPACING_M / CELL_M)
     slope_per_m = np.linalg.norm(np.gradient(surface, CELL_M), axis=0)
     return np.abs(surface) < slope_per_m * GALLERY_FOREST_WIDTH_M / 2
 
@@ -111,7 +111,7 @@ def _smooth_texture(rng: np.random.Generator, cells: Shape, length: float) -> Fl
 def _district_ranks(
     rng: np.random.Generator, parcel: NDArray, numbers: NDArray, correlation: float
 ) -> Floats:
-    """Evenly spread values in 0..1, one for each of the parcels `numbers`, alike in neighbours."""
+    """Returns a value for each parcel, spread evenly from 0 to 1 and alike in neighbours."""
     districts = texture(rng, parcel.shape, DISTRICT_M / CELL_M)
     shared = np.asarray(ndimage.mean(districts, parcel, numbers))
     score = correlation * shared + np.sqrt(1 - correlation**2) * rng.standard_normal(len(numbers))
@@ -121,7 +121,7 @@ def _district_ranks(
 def _assign_cover(
     rng: np.random.Generator, parcel: NDArray[np.intp]
 ) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
-    """Give each parcel a land use, and renumber them so that the cane comes first."""
+    """Gives each parcel a land use, and renumbers them so that the cane comes first."""
     numbers = np.unique(parcel[parcel > 0])
     by_suitability = numbers[_district_ranks(rng, parcel, numbers, COVER_CORRELATION).argsort()]
     renumbered = np.zeros(parcel.max() + 1, np.int32)
@@ -162,7 +162,7 @@ def _schedule_harvest(
 
 
 def _leave_standing(rng: np.random.Generator, areas: NDArray) -> NDArray[np.bool_]:
-    """Pick whole fields at random, as near to the standing share as their sizes allow."""
+    """Picks whole fields at random, as near to the standing share as their sizes allow."""
     order = rng.permutation(len(areas))
     standing = np.zeros(len(areas), bool)
     standing[order] = areas[order].cumsum() - areas[order] / 2 < STANDING_SHARE * areas.sum()
@@ -172,7 +172,8 @@ def _leave_standing(rng: np.random.Generator, areas: NDArray) -> NDArray[np.bool
 def _cutting_front(
     rng: np.random.Generator, rows: NDArray, cols: NDArray, burnt: bool
 ) -> NDArray[np.int32]:
-    """Days after the start on which a straight front, clearing a fixed area daily, cuts a cell."""
+    """Returns how many days a straight front, which clears a fixed area daily, takes to each
+    cell."""
     heading = rng.uniform(0, 2 * np.pi)
     turn = (rows * np.cos(heading) + cols * np.sin(heading)).argsort().argsort()
     ha_per_day = rng.uniform(*(BURNT_CUT_HA_PER_DAY if burnt else GREEN_CUT_HA_PER_DAY))

@@ -16,7 +16,7 @@ RED, NIR, BLUE, SWIR, MIR = range(5)  # the order of every spectrum in this pack
 
 
 def blocks(image: NDArray, side: int) -> NDArray:
-    """Regroup an image as (block row, block column, the side x side values of that block)."""
+    """Regroups an image as (block row, block column, the side x side values of that block)."""
     rows, cols = image.shape[0] // side, image.shape[1] // side
     return image.reshape(rows, side, cols, side).swapaxes(1, 2).reshape(rows, cols, side * side)
 
@@ -28,7 +28,7 @@ def block_mean(image: NDArray, side: int) -> Floats:
 
 
 def correlate(white_noise: Floats, length: float) -> Floats:
-    """Turn white noise into a periodic texture of the same variance, with features of `length`.
+    """Turns white noise into a periodic texture of the same variance, with features of `length`.
 
     The spectrum's power-law tail gives ragged outlines, as clouds and soils have.
     """
@@ -41,5 +41,5 @@ def correlate(white_noise: Floats, length: float) -> Floats:
 
 
 def texture(rng: np.random.Generator, shape: Shape, length: float) -> Floats:
-    """A standard normal random image whose features are about `length` elements across."""
+    """Returns a standard normal random image whose features are about `length` elements across."""
     return correlate(rng.standard_normal(shape), length)

@@ -1,8 +1,7 @@
-"""Where the satellite and the sun stand, and what that does to footprints and brightness.
+"""The simulated satellites: their orbits and scanners, the sun, and the BRDF that follows.
 
-Angles are in radians, and azimuths run clockwise from north.
-
-The satellites and their scanners. Spectra are red, NIR, blue, 1.6 µm and 2.1 µm.
+Angles are in radians, and azimuths run clockwise from north. Spectra are red, NIR, blue, 1.6 µm and
+2.1 µm.
 """
 
 from dataclasses import dataclass
@@ -42,7 +41,7 @@ VIIRS = Scanner(
 
 @dataclass(frozen=True)
 class Platform:
-    number: int  # tells its random streams from the others'
+    number: int  # seeds its own random numbers
     scanner: Scanner
     local_hour: float  # solar time under the track
     track_tilt: float  # of the ground track from north-south
@@ -118,12 +117,12 @@ class Geometry:
 
     @property
     def air_mass(self) -> float:
-        """The light's path down and up, relative to a vertical one."""
+        """Returns the light's path down and up, relative to a vertical one."""
         return (1 / np.cos(self.solar_zenith) + 1 / np.cos(self.mean_view_zenith)) / 2
 
     @property
     def footprint_growth(self) -> tuple[float, float]:
-        """Along the track and along the scan: 1 at nadir, and 2.0 and 4.8 at MODIS's edge."""
+        """Returns factors along track and scan: 1 at nadir, and 2.0 and 4.8 at MODIS's edge."""
         cosine, altitude_km = np.cos(self.mean_view_zenith), self.scanner.altitude_km
         rise_km = EARTH_RADIUS_KM * cosine
         range_km = np.sqrt(rise_km**2 + altitude_km * (altitude_km + 2 * EARTH_RADIUS_KM)) - rise_km
@@ -134,14 +133,15 @@ class Geometry:
 
     @property
     def brightness(self) -> Floats:
-        """The BRDF factor of each band: bright with the sun behind the sensor, dark facing it."""
+        """Returns each band's BRDF factor: high with the sun behind the sensor, and low facing
+        it."""
         azimuth = self.solar_azimuth - self.view_azimuth
         measured = _ross_li(self.solar_zenith, self.mean_view_zenith, azimuth)
         return measured / _ross_li(REFERENCE_SOLAR_ZENITH, 0.0, 0.0)
 
 
 def _sun(day: int, local_hour: float) -> tuple[float, float]:
-    """Zenith and azimuth."""
+    """Returns the solar zenith and azimuth."""
     declination = np.radians(-23.44) * np.cos(2 * np.pi * (day + 10) / 365)
     hour_angle = 2 * np.pi * (local_hour - 12) / 24
     polar, meridian = np.sin(declination), np.cos(declination) * np.cos(hour_angle)
@@ -152,7 +152,8 @@ def _sun(day: int, local_hour: float) -> tuple[float, float]:
 
 
 def _ross_li(sun: float, view: float, azimuth: float) -> Floats:
-    """The RossThick-LiSparse reciprocal model, from two zeniths and the azimuth between them."""
+    """Evaluates the RossThick-LiSparse reciprocal model at two zeniths and their relative
+    azimuth."""
     cos_sun, cos_view, tan_sun, tan_view = np.cos(sun), np.cos(view), np.tan(sun), np.tan(view)
     cos_phase = np.clip(cos_sun * cos_view * (1 + tan_sun * tan_view * np.cos(azimuth)), -1, 1)
     phase = np.arccos(cos_phase)

@@ -1,7 +1,4 @@
-"""One season over one area: the landscape, its weather and the satellites, put together.
-
-What really happened on the ground, summed up to pixels.
-"""
+"""One simulated season over one area: the landscape, its weather, the satellites and the truth."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,7 +20,8 @@ PURE_FIELD_SHARE = 0.95
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Arrays of (rows, cols). Shares are of the whole pixel's area."""
+    """What happened on the ground, as (row, column) arrays. Shares are of the whole pixel's
+    area."""
 
     cane_share: Floats
     cut_share: Floats  # cut at any time in the season
@@ -50,12 +48,12 @@ class Truth:
         )
 
     def cut_share_by(self, day: int) -> Floats:
-        """The share of each pixel cut up to and including `day`."""
+        """Returns the share of each pixel that is cut up to and including `day`."""
         return (self._cell_cut_days <= min(day, NEVER - 1)).mean(axis=-1)
 
 
 def largest_field(landscape: Landscape) -> tuple[NDArray[np.int32], Floats]:
-    """The cane field that covers most of each pixel (0 if none), and the share that it covers."""
+    """Returns the cane field that covers most of each pixel, or 0, and the share that it covers."""
     ids = blocks(landscape.field_id, CELLS_PER_PIXEL)
     shares = (ids[..., :, None] == ids[..., None, :]).mean(axis=-1) * (ids > 0)
     winner = shares.argmax(axis=-1, keepdims=True)
@@ -69,7 +67,7 @@ class Satellites:
         self._weather, self._seed, self._shape = Weather(rng, shape), seed, shape
 
     def observe(self, day: int, platform: str, ground: Callable[[int], Floats]) -> Overpass | None:
-        """`ground` gives a day's reflectance as (band, cell row, cell column)."""
+        """Returns an overpass, or None. `ground` gives a day's (band, row, column) reflectance."""
         if not 1 <= day <= LAST_DAY:
             raise ValueError(f"day must be 1 to {LAST_DAY}, not {day}")
         if platform not in PLATFORMS:
@@ -114,10 +112,6 @@ class Simulation:
         self.mask: NDArray[np.bool_] = self.truth.cane_share > MASK_CANE_SHARE
         self.field_ids: NDArray[np.int32] = largest_field(landscape)[0] * self.mask
 
-    def cut_share_by(self, day: int) -> Floats:
-        """The share of each pixel cut up to and including `day`."""
-        return self.truth.cut_share_by(day)
-
     def observe(self, day: int, platform: str = "terra") -> Overpass | None:
-        """What a satellite records on a day; None if its swath misses the whole area."""
+        """Returns what a satellite records on a day, or None if its swath misses the whole area."""
         return self._satellites.observe(day, platform, self._canopy.reflectance)

@@ -59,7 +59,7 @@ class Overpass:
 def measure(
     rng: np.random.Generator, ground: Floats, sky: Sky, view: Geometry, gains: tuple[float, ...]
 ) -> Overpass:
-    """Observe `ground`, an array of (band, cell row, cell column)."""
+    """Observes `ground`, an array of (band, cell row, cell column)."""
     shift_m = rng.normal(0, GEOLOCATION_ERROR_M, size=2)
     first_sample = rng.random(2)
     sizes = list(zip(view.scanner.band_pixels, view.scanner.band_footprints_m, strict=True))
@@ -108,9 +108,9 @@ def measure(
 def _footprints(
     cells: int, pixels: int, footprint_m: float, spread: float, shift_m: float, phase: float
 ) -> sparse.csr_array:
-    """Along one axis, the weight of each ground cell in each grid element of `pixels` pixels.
+    """Returns the weight of each ground cell in each grid element of `pixels` pixels, on one axis.
 
-    The scanner does not sample on the grid: an element takes the nearest sample, so off nadir
+    The scanner does not sample on the grid. An element takes the nearest sample, so off nadir
     several elements repeat one that is centred on none of them.
     """
     count = cells // (CELLS_PER_PIXEL * pixels)

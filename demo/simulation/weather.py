@@ -36,7 +36,7 @@ SMOKIEST_DAY, SMOKE_SEASON_DAYS = 250, 35.0  # the burning season doubles that e
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """Per pixel."""
+    """The atmosphere of one overpass, for each pixel."""
 
     cloud: Floats  # opacity, 0..1
     veil: Floats  # opacity of what no cloud mask sees
@@ -61,7 +61,7 @@ class Weather:
         }
 
     def sky(self, rng: np.random.Generator, day: int, platform: Platform, view: Geometry) -> Sky:
-        """The sky of one overpass; `rng` is that overpass's own."""
+        """Returns the atmosphere of one overpass. `rng` is that overpass's own."""
         cloud = self._cloud(rng, day, platform)
         height_m, guessed_height_m = rng.uniform(*CLOUD_HEIGHT_M, size=2)
         haze = self._crop(texture(rng, self._canvas, HAZE_SIZE_M / PIXEL_M))
@@ -97,7 +97,7 @@ def _at_its_hour(platform: Platform, own: Floats, afternoon: Floats) -> Floats:
 
 
 def _spells(rng: np.random.Generator) -> Floats:
-    """A standard normal autoregressive series, one value a day."""
+    """Returns a standard normal autoregressive series, with one value a day."""
     series = rng.standard_normal(LAST_DAY)
     for day in range(1, LAST_DAY):
         series[day] = _blend(series[day - 1], series[day], DAY_TO_DAY_CORRELATION**2)
@@ -105,18 +105,18 @@ def _spells(rng: np.random.Generator) -> Floats:
 
 
 def _standardise(series: Floats) -> Floats:
-    """Keep the spells but not the luck of the draw, so that every seed's harvest is as cloudy."""
+    """Standardises the series over the harvest, so that every seed's season is as cloudy."""
     harvest = series[FIRST_CUT_DAY - 1 : LAST_CUT_DAY]
     return (series - harvest.mean()) / harvest.std()
 
 
 def _blend(first: Floats, second: Floats, first_variance_share: float) -> Floats:
-    """Combine independent standard normal variables into another."""
+    """Combines independent standard normal variables into another."""
     return np.sqrt(first_variance_share) * first + np.sqrt(1 - first_variance_share) * second
 
 
 def _cast(cloud: Floats, height_m: float, view: Geometry) -> Floats:
-    """Move clouds from where the sensor projects them on the ground to where the sun does."""
+    """Moves clouds from where the sensor projects them on the ground to where the sun does."""
     zeniths = np.array([view.mean_view_zenith, view.solar_zenith])
     azimuths = np.array([view.view_azimuth, view.solar_azimuth])
     towards_pixels = np.tan(zeniths) * [1, -1] * height_m / PIXEL_M

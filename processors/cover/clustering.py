@@ -1,4 +1,4 @@
-"""K-means and ISODATA on the cells' class shares."""
+"""K-means and ISODATA clustering. The input is each cell's class shares, as (cell, class)."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -24,7 +24,7 @@ class Clustering:
 
 
 def cluster(shares: Floats, settings: Clustering, seed: int) -> Labels:
-    """Labels from 0, in the order of the clusters' main class, and purest first."""
+    """Returns labels from 0, in the order of the clusters' main class, and the purest first."""
     centres = _kmeans_plus_plus(shares, settings.clusters, np.random.default_rng(seed))
     for remaining in reversed(range(settings.iterations)):
         labels = _assign(shares, centres, settings.fewest_members)
@@ -38,7 +38,7 @@ def cluster(shares: Floats, settings: Clustering, seed: int) -> Labels:
 
 
 def _kmeans_plus_plus(shares: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """The k-means++ start. It gives fewer centres if there are fewer distinct cells."""
+    """Returns the first centres. There are fewer if there are fewer distinct cells."""
     centres = [shares[rng.integers(len(shares))]]
     gaps = np.full(len(shares), np.inf)
     while len(centres) < count:
@@ -50,7 +50,7 @@ def _kmeans_plus_plus(shares: Floats, count: int, rng: np.random.Generator) -> F
 
 
 def _assign(shares: Floats, centres: Floats, fewest: int) -> Labels:
-    """Discards the smallest cluster until all are large enough to have a signature."""
+    """Returns the labels, after discarding each cluster that is too small for a signature."""
     while True:
         labels = nearest(shares, centres)
         sizes = np.bincount(labels, minlength=len(centres))
@@ -60,7 +60,7 @@ def _assign(shares: Floats, centres: Floats, fewest: int) -> Labels:
 
 
 def _split(shares: Floats, labels: Labels, centres: Floats, settings: Clustering) -> Floats:
-    """The widest clusters part along the class whose share varies most in them."""
+    """Splits the widest clusters along the class whose share varies most in them."""
     deviations = np.sqrt(group_means(np.square(shares - centres[labels]), labels))
     widths = deviations.max(axis=1) * (np.bincount(labels) >= 2 * settings.fewest_members)
     room = max(settings.most_clusters - len(centres), 0)
@@ -73,7 +73,7 @@ def _split(shares: Floats, labels: Labels, centres: Floats, settings: Clustering
 
 
 def _merge(_: Floats, labels: Labels, centres: Floats, settings: Clustering) -> Floats:
-    """The closest pairs join, each cluster at most once."""
+    """Merges the closest pairs of clusters, each cluster at most once."""
     distances, sizes = squareform(pdist(centres)), np.bincount(labels)
     np.fill_diagonal(distances, np.inf)
     single, joined = np.ones(len(centres), bool), []

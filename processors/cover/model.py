@@ -1,7 +1,4 @@
-"""A trained land-cover model, and its three ways from bands to shares.
-
-What a scene's numbers mean, and whether another scene's can mean the same.
-"""
+"""A trained land-cover model, its three methods, and the checks that a scene suits it."""
 
 import hashlib
 import math
@@ -21,6 +18,11 @@ from .signatures import Labels, Signatures, nearest
 BANDS = ("red", "nir", "blue", "mir")
 _DARKEST_SCENE = 0.05  # the reflectance that the brightest cells of any land scene exceed
 _TOP_OF_COUNTS = 8000  # leaves room in int16 for a scene four times as bright
+Method = Literal["distance", "likelihood", "regression"]
+METHODS: tuple[Method, ...] = get_args(Method)
+MOST_CLASSES = 64
+MOST_CLUSTERS = 100
+NO_CLUSTER = 0
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,19 @@ class Units:
 
     @classmethod
     def of(cls, sample: Floats, *, counts: bool = False) -> Self:
-        """Judged from a (cell, band) sample. `counts` says that it is not reflectance."""
+        """Guesses the units of a (cell, band) sample. `counts` says that it is not reflectance."""
         bottom, top = np.percentile(sample, [1, 99])
         for scale in () if counts else (INDEX_SCALE, 1):
             darkest = _DARKEST_SCENE * INDEX_SCALE
             if -darkest <= bottom * scale and darkest <= top * scale <= REFLECTANCE_RANGE[1]:
                 return cls(scale, True)
         return cls(2.0 ** math.floor(math.log2(_TOP_OF_COUNTS / (max(top, -bottom) or 1))), False)
+
+    @property
+    def description(self) -> str:
+        if not self.is_reflectance:
+            return "counts"
+        return "reflectance times 10,000" if self.scale == 1 else "reflectance from 0 to 1"
 
     def encode(self, values: Floats) -> Pixels:
         low, high = REFLECTANCE_RANGE if self.is_reflectance else (NODATA + 1, -NODATA - 1)
@@ -48,19 +56,19 @@ class Units:
 
 
 def band_ranges(sample: Floats) -> Floats:
-    """(2, band): the low and the high end of each band, without its outliers."""
+    """Returns the low and the high end of each band without its outliers, as (2, band)."""
     return np.percentile(sample, [0.5, 99.5], axis=0)
 
 
 def familiar_share(ranges: Floats, sample: Floats) -> float:
-    """How much of a (cell, band) sample lies within the ranges, give or take a tenth."""
+    """Returns the share of a (cell, band) sample that is within the ranges, to a tenth."""
     low, high = ranges
     margin = (high - low) / 10
     return float(((sample >= low - margin) & (sample <= high + margin)).all(axis=1).mean())
 
 
 def mismatch(ranges: Floats, sample: Floats) -> str | None:
-    """Why a (cell, band) sample is plainly not of the kind that `ranges` came from.
+    """Returns why a (cell, band) sample is plainly unlike the source of `ranges`, if it is.
 
     A wider scene holds covers that the training area lacks, so a few familiar cells suffice.
     """
@@ -77,13 +85,6 @@ def mismatch(ranges: Floats, sample: Floats) -> str | None:
     return None
 
 
-Method = Literal["distance", "likelihood", "regression"]
-METHODS: tuple[Method, ...] = get_args(Method)
-MOST_CLASSES = 64
-MOST_CLUSTERS = 100
-NO_CLUSTER = 0
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     classes: tuple[int, ...]  # ascending
@@ -97,7 +98,7 @@ class Model:
 
     @property
     def is_reflectance(self) -> bool:
-        """Whether it takes bands as the cubes hold them: reflectance times 10,000."""
+        """Returns whether it takes bands as the cubes hold them: reflectance times 10,000."""
         return self.units.is_reflectance
 
     @property
@@ -119,12 +120,12 @@ def usable_cells(bands: Pixels) -> Booleans:
 
 
 def centres(surroundings: Pixels) -> Floats:
-    """The bands of the cell in the middle of each neighbourhood."""
+    """Returns the bands of the cell in the middle of each neighbourhood."""
     return surroundings.reshape(-1, NEIGHBOURHOOD, len(BANDS))[:, NEIGHBOURHOOD // 2].astype(float)
 
 
 def estimate(model: Model, method: Method, surroundings: Pixels) -> tuple[Labels, Floats]:
-    """For each neighbourhood, the index of its cluster and its shares."""
+    """Returns the index of each neighbourhood's cluster, and its shares."""
     if method == "regression":
         found = model.regressor.predict(surroundings)
         return nearest(found, model.compositions), found
@@ -138,7 +139,7 @@ def estimate(model: Model, method: Method, surroundings: Pixels) -> tuple[Labels
 def classify(
     model: Model, method: Method, bands: Pixels
 ) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
-    """Clusters (y, x), numbered from 1, and shares (class, y, x), NaN where a band is NODATA.
+    """Returns clusters (y, x) from 1, and shares (class, y, x) with NaN where a band is NODATA.
 
     `bands` is (4, y, x) in the order of BANDS. Regression reads HALO cells around each cell.
     """

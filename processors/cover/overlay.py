@@ -1,4 +1,4 @@
-"""A fine class map laid over a coarse grid: its shares in each cell, and its shift."""
+"""Lays a fine class map over a coarse grid, to find its shares in each cell and its shift."""
 
 import math
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Registration:
 
 
 def footprint(source: Grid, target: Grid, margin: int) -> Window | None:
-    """The part of `target` that `source` covers, with a margin of cells."""
+    """Returns the part of `target` that `source` covers, with a margin of cells."""
     west, south, east, north = source.bounds
     x, y = np.meshgrid(np.linspace(west, east, 65), np.linspace(south, north, 65))
     cols, rows = _position(x, y, source.crs, target)
@@ -53,7 +53,7 @@ def footprint(source: Grid, target: Grid, margin: int) -> Window | None:
 
 
 def _position(x: Floats, y: Floats, crs: str, grid: Grid) -> Floats:
-    """Columns and rows, with fractions, counted from the grid's corner."""
+    """Returns fractional columns and rows, counted from the grid's corner."""
     x, y = reproject(x, y, crs, grid.crs)
     return np.array([(x - grid.x0) / grid.dx, (y - grid.y0) / grid.dy])
 
@@ -73,7 +73,7 @@ class Overlay:
         self._points = int(np.clip(_POINTS_PER_PIXEL * pixels, *_POINTS_PER_CELL))
 
     def shares(self, rows: float = 0, cols: float = 0, points: int | None = None) -> Floats:
-        """(cell, class) by area, with the map moved so far. NaN unless a cell is covered whole."""
+        """Returns (cell, class) shares with the map moved so far, or NaN unless covered whole."""
         centres = self._centres - rows * self._down - cols * self._across
         out = np.zeros((len(centres), len(self._fine.classes)))
         _count(self._fine.indices, centres, self._down, self._across, points or self._points, out)
@@ -105,7 +105,7 @@ def _count(
 def register(
     fine: ClassMap, coarse: Grid, rows: Labels, cols: Labels, values: Floats, reach: int
 ) -> Registration:
-    """The shift, within `reach` cells, at which shares best explain the cells' (cell, band) values.
+    """Returns the shift, within `reach` cells, at which shares best explain (cell, band) values.
 
     A class map has no brightness to correlate, so the measure is the fit of a linear mixture.
     """

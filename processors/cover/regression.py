@@ -1,6 +1,7 @@
-"""Shares from a cell and its neighbours: a linear unmixing, refined by extremely randomised trees.
+"""Regression of class shares: linear unmixing by ridge regression, refined by extra trees.
 
-The trees are plain arrays, so only their training needs scikit-learn.
+The input is the bands of each cell's 3 x 3 neighbourhood. The trees are kept as plain arrays and
+evaluated here, so that a model file holds no pickle, and only training needs scikit-learn.
 """
 
 from dataclasses import dataclass
@@ -62,7 +63,7 @@ class Regressor:
         )
 
     def predict(self, surroundings: Pixels) -> Floats:
-        """(cell, class). Each leaf is a mean of real shares, so these sum to one."""
+        """Returns (cell, class) shares. Each leaf is a mean of real shares, so they sum to one."""
         totals = np.zeros((len(surroundings), len(self.unmixing)), np.float32)
         trees = self.roots, self.feature, self.threshold, self.children, self.values
         for start in range(0, len(totals), _BATCH):
@@ -73,7 +74,7 @@ class Regressor:
 
 @kernel
 def neighbourhoods(bands: Pixels, usable: Booleans, chosen: Booleans) -> Pixels:
-    """A row for each chosen cell. The cell itself stands in for a neighbour that is missing."""
+    """Returns a row for each chosen cell. The cell's own bands replace a missing neighbour's."""
     count, height, width = bands.shape
     rows, cols = np.nonzero(chosen)
     out = np.empty((len(rows), NEIGHBOURHOOD * count), np.int16)
@@ -121,7 +122,7 @@ def _add_leaves(
     values: Floats,
     totals: Floats,
 ) -> None:
-    """All cells go down a tree a level at a time, so that no step waits for the one before."""
+    """Adds each cell's leaves to `totals`. Cells descend a level at a time, to hide latency."""
     nodes, descending = np.empty(len(features), np.uint32), np.empty(len(features), np.uint32)
     for root in roots:
         for i in range(len(features)):

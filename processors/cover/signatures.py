@@ -1,4 +1,4 @@
-"""Spectral signatures, and the minimum distance and maximum likelihood rules."""
+"""Spectral signatures, and the minimum distance and Gaussian maximum likelihood classifiers."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -22,7 +22,7 @@ class Signatures:
 
     @classmethod
     def of(cls, points: Floats, labels: Labels) -> Self:
-        """`points` is (sample, band). There is a signature for each label, in ascending order."""
+        """Returns a signature for each label, in ascending order. `points` is (sample, band)."""
         points = points.astype(np.float64)
         spread = points.var(axis=0)
         floor = np.diag(np.where(spread > 0, _VARIANCE_FLOOR * spread, 1))
@@ -33,19 +33,18 @@ class Signatures:
         )
 
     def likeliest(self, points: Floats) -> Labels:
-        """Gaussian maximum likelihood, with equal priors."""
+        """Returns each point's label by Gaussian maximum likelihood, with equal priors."""
         roots = np.linalg.cholesky(self.covariances)
         log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return _nearest_by_mahalanobis(
-            _doubles(points), self.means, np.linalg.inv(roots), log_determinants
-        )
+        whitening = np.linalg.inv(roots)
+        return _nearest_whitened(_doubles(points), self.means, whitening, log_determinants)
 
 
 def nearest(points: Floats, centres: Floats) -> Labels:
-    """By Euclidean distance. Of equals, the first."""
+    """Returns each point's nearest centre by Euclidean distance, and the first of equals."""
     count, size = centres.shape
     plain = np.tile(np.eye(size), (count, 1, 1))
-    return _nearest_by_mahalanobis(_doubles(points), _doubles(centres), plain, np.zeros(count))
+    return _nearest_whitened(_doubles(points), _doubles(centres), plain, np.zeros(count))
 
 
 def group_means(points: Floats, labels: Labels) -> Floats:
@@ -59,10 +58,10 @@ def _doubles(values: Floats) -> Floats:
 
 
 @kernel
-def _nearest_by_mahalanobis(
+def _nearest_whitened(
     points: Floats, means: Floats, whitening: Floats, penalties: Floats
 ) -> Labels:
-    """A loop, since a matrix product rounds differently with the number of points."""
+    """Returns the labels. It loops, as a matrix product's rounding varies with the batch's size."""
     labels = np.zeros(len(points), np.int32)
     for i in range(len(points)):
         least = np.inf

@@ -1,4 +1,4 @@
-"""From cells whose shares are known to a model, and how well that model does on others."""
+"""Trains a model on cells whose shares are known, and scores it on held-out cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ _MOST_REGRESSION_CELLS = 40_000
 
 
 class Untrainable(Exception):
-    """Why a class map and a scene give no model."""
+    """A class map and a scene give no model, and the message says why."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Score:
 
     @cached_property
     def confusion(self) -> Labels:
-        """(true cluster, estimated cluster)."""
+        """Returns the counts as (true cluster, estimated cluster)."""
         counts = np.zeros((max(self.truth.max(), self.clusters.max()) + 1,) * 2, int)
         np.add.at(counts, (self.truth, self.clusters), 1)
         return counts
@@ -72,7 +72,7 @@ class Training:
 
 
 def gather(fine: ClassMap, grid: Grid, bands: Pixels, reach: int) -> Cells:
-    """`reach` is the largest shift to look for, in cells."""
+    """Returns the cells to train on. `reach` is the largest shift to look for, in cells."""
     usable = usable_cells(bands)
     rows, cols = np.nonzero(usable)
     overlay = Overlay(fine, grid, rows, cols)
@@ -126,18 +126,12 @@ def train(fine: ClassMap, cells: Cells, labels: Labels, units: Units, seed: int)
         clusters, shares = estimate(model, method, cells.surroundings)
         return Score(labels, clusters, shares - cells.shares)
 
-    return Training(
-        model,
-        cells,
-        labels,
-        odd,
-        {m: fitted(m) for m in METHODS},
-        {m: held_out(m) for m in METHODS},
-    )
+    scores = ({method: score(method) for method in METHODS} for score in (fitted, held_out))
+    return Training(model, cells, labels, odd, *scores)
 
 
 def _odd_strips(where: Booleans) -> Booleans:
-    """Neighbours resemble each other, so cells are held out in strips, or else in two halves."""
+    """Returns half of the cells, in strips if it can, since neighbours resemble each other."""
     rows = np.nonzero(where)[0]
     odd = (rows - rows[0]) // STRIP_ROWS % 2 == 1
     return odd if 0.25 < odd.mean() < 0.75 else np.arange(len(rows)) >= len(rows) / 2

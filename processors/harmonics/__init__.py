@@ -1,1 +1,1 @@
-"""A year's series as waves, and its picture."""
+"""Harmonic analysis of a crop year's series, and its picture."""

@@ -1,4 +1,10 @@
-"""HANTS: a harmonic fit that is repeated, each time without the samples that lie worst."""
+"""HANTS, the harmonic analysis of time series: a fit that is repeated without its worst outliers.
+
+It follows Verhoef's routine, as Antunes, Esquerdo, Lamparelli and Rodrigues applied it to cane; see
+docs/harmonics.md. The inputs are a (time, pixel) series, its `design` matrix and the `Hants`
+settings. Each round solves the damped normal equations, and then excludes the samples whose error
+is over half the largest. It ends when the largest is within the tolerance, or too few remain.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -26,7 +32,7 @@ class Hants:
 
 
 class Fit(NamedTuple):
-    """NaN where too few samples remain."""
+    """The fitted terms. They are NaN for a pixel with too few samples."""
 
     coefficients: Doubles  # (mean, cos 1, sin 1, cos 2, ...; pixel)
     residual_variance: Doubles  # of the samples that were kept
@@ -37,7 +43,7 @@ class Fit(NamedTuple):
 
     @property
     def phases(self) -> Doubles:
-        """Degrees: harmonic k is its amplitude times cos(360 k t / period - phase)."""
+        """Returns degrees: harmonic k is its amplitude times cos(360 k t / period - phase)."""
         return np.degrees(np.arctan2(self.coefficients[2::2], self.coefficients[1::2])) % 360
 
     @property
@@ -47,27 +53,21 @@ class Fit(NamedTuple):
 
 
 def design(times: NDArray[Any], base_period: float, frequencies: int) -> Doubles:
-    """(time, coefficient): the fitted series is this times the coefficients."""
+    """Returns a (time, coefficient) matrix, which times the coefficients is the fitted series."""
     angles = 2 * np.pi * np.outer(times, np.arange(1, frequencies + 1)) / base_period
     waves = np.stack((np.cos(angles), np.sin(angles)), axis=2).reshape(len(times), -1)
     return np.column_stack((np.ones(len(times)), waves))
 
 
 def fit(series: Doubles, basis: Doubles, settings: Hants) -> Fit:
-    """`series` is (time, pixel), with NaN for a gap."""
+    """Fits each pixel of a (time, pixel) series, in which NaN is a gap."""
     samples, terms = basis.shape
     found = Fit(np.full((terms, series.shape[1]), np.nan), np.full(series.shape[1], np.nan))
     low, high = map(float, settings.valid_range)
     limits = low, high, float(settings.tolerance), _SIGNS[settings.reject], float(settings.delta)
     products = np.einsum("ti,tj->ijt", basis, basis).reshape(-1, samples).copy()
-    _fit(
-        np.ascontiguousarray(series),
-        basis,
-        products,
-        samples - terms - settings.dod,
-        *limits,
-        *found,
-    )
+    budget = samples - terms - settings.dod
+    _fit(np.ascontiguousarray(series), basis, products, budget, *limits, *found)
     return found
 
 
@@ -131,7 +131,7 @@ def _load(
 
 @kernel
 def _solve(normal: Doubles, x: Doubles) -> None:
-    """Gaussian elimination in place, on the lower triangle of a positive definite matrix."""
+    """Solves in place by Gaussian elimination, on a positive definite matrix's lower triangle."""
     terms, factor = len(x), np.empty(_LANES)
     for k in range(terms):
         for lane in range(_LANES):
@@ -170,7 +170,7 @@ def _subtract_values(
 def _exclude(
     errors: Doubles, sign: float, above: float, room: int, kept: Doubles, lane: int
 ) -> int:
-    """Drop the samples whose error is above a limit; the worst first, if not all have room."""
+    """Excludes the samples whose error is above a limit, the worst first, and returns how many."""
     count = 0
     for t in range(len(errors)):
         count += sign * errors[t, lane] > above

@@ -1,4 +1,7 @@
-"""The HLS picture: hue is the annual phase, lightness its amplitude, saturation the mean."""
+"""The HLS picture: hue is the annual phase, lightness its amplitude, and saturation the mean.
+
+It follows Antunes, Esquerdo, Lamparelli and Rodrigues. The inputs are the terms of a HANTS fit.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,13 +11,13 @@ from numpy.typing import NDArray
 
 from ..grid import Floats
 
-# Short of black, white and grey, in which the hue could not be read.
+# The ranges stop short of black, white and grey, in which the hue could not be read.
 LIGHTNESS, SATURATION = (0.14, 0.80), (0.30, 0.98)
 
 
 @dataclass(frozen=True)
 class Equaliser:
-    """Takes a value to its rank among all others, from 0 to 1. Equal values share a rank."""
+    """Histogram equalisation: takes a value to its rank, from 0 to 1. Equal values share one."""
 
     values: Floats
     ranks: Floats
@@ -34,7 +37,7 @@ class Equaliser:
 
 
 def rgb(hue_degrees: Floats, lightness: Floats, saturation: Floats) -> Floats:
-    """(channel, ...), from 0 to 1."""
+    """Returns the colours as (channel, ...), from 0 to 1."""
     reach = saturation * np.minimum(lightness, 1 - lightness)
     sectors = [(start + hue_degrees / 30) % 12 for start in (0, 8, 4)]
     return np.array([lightness - reach * np.clip(np.minimum(k - 3, 9 - k), -1, 1) for k in sectors])
@@ -48,7 +51,7 @@ class Scale:
     amplitude: Equaliser
 
     def picture(self, mean: Floats, amplitude: Floats, hue_degrees: Floats) -> NDArray[np.uint8]:
-        """(channel, y, x); 0 in all three where there is no fit."""
+        """Returns the picture as (channel, y, x), with 0 in all three where there is no fit."""
         lightness = np.interp(self.amplitude(amplitude), (0, 1), LIGHTNESS)
         saturation = np.interp(self.mean(mean), (0, 1), SATURATION)
         channels = np.maximum(np.rint(255 * rgb(hue_degrees, lightness, saturation)), 1)
@@ -56,5 +59,5 @@ class Scale:
 
 
 def phase_change(now: Floats, before: Floats) -> Floats:
-    """The short way round, from -180 to 180 degrees; positive is later."""
+    """Returns the change the short way round, from -180 to 180 degrees. Positive is later."""
     return (now - before + 180) % 360 - 180

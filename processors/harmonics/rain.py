@@ -1,4 +1,4 @@
-"""Rainfall between gauges."""
+"""Inverse distance weighting of rainfall between the nearest gauges."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def _on_sphere(lon: Floats, lat: Floats) -> Floats:
 
 
 def inverse_distance(gauges: Floats, lon: Floats, lat: Floats) -> Floats:
-    """`gauges` has a row of longitude, latitude and amount for each. Weights are 1 / distance²."""
+    """Returns the rainfall at each place. A row of `gauges` is longitude, latitude and amount."""
     nearest: Any = list(range(1, min(_NEAREST_GAUGES, len(gauges)) + 1))
     places = np.nan_to_num(_on_sphere(lon, lat))
     distance, index = KDTree(_on_sphere(gauges[:, 0], gauges[:, 1])).query(places, nearest)

@@ -1,4 +1,8 @@
-"""How well estimates agree with records. A figure that the sample cannot give is None."""
+"""Scores of agreement between estimated and recorded dates or areas.
+
+They are those of the study of São Paulo's 2004 season by Aguiar, Rudorff and others; see
+docs/validation.md. A figure that the sample cannot give is None.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +32,7 @@ class DateAgreement:
 
 @dataclass(frozen=True)
 class Regression:
-    """Estimated on reference, with two-sided t-tests of intercept 0 and of slope 1."""
+    """The line of estimated on reference, with two-sided t-tests of intercept 0 and slope 1."""
 
     intercept: float | None = None
     intercept_t: float | None = None
@@ -48,7 +52,7 @@ class AreaAgreement:
 
 
 def correlation(one: Sequence[float], other: Sequence[float]) -> float | None:
-    """Any two points lie on a line, so it takes three."""
+    """Returns Pearson's r. It takes three points, since any two lie on a line."""
     if len(one) < 3 or min(np.ptp(one), np.ptp(other)) < _ROUNDING:
         return None
     return float(np.corrcoef(one, other)[0, 1])

@@ -1,4 +1,8 @@
-"""Gathers newly cut pixels into cuts, and judges which of those deserve an alert."""
+"""Groups newly cut pixels into cuts, and decides which of those deserve an alert.
+
+The input is the detector's calls that are in no alert yet. A cut is a connected component of pixels
+in one zone that were cut within days of each other. docs/alerts.md gives the rules.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -58,7 +62,7 @@ class Cuts:
         return np.bincount(self.label, values)
 
     def mean(self, values: Column) -> Column:
-        """Weighted by area."""
+        """Returns the mean over each cut, weighted by area."""
         return self.total(values * self.pixels.hectares) / self.total(self.pixels.hectares)
 
     def zones(self) -> Column:
@@ -68,7 +72,7 @@ class Cuts:
 def cuts_to_alert(
     pixels: CutPixels, zone_hectares: Column, min_hectares: float, today: int
 ) -> Iterator[Cuts]:
-    """In rounds, until none is left: so asking again about the same calls gives nothing.
+    """Yields cuts in rounds until none is left, so that asking again gives nothing new.
 
     `zone_hectares` is each zone's crop, and infinite for zone 0.
     """
@@ -89,7 +93,7 @@ def cuts_to_alert(
 
 
 def _is_own(pixels: CutPixels, zone_hectares: Column) -> Column:
-    """A cut's light spills into the next field, so an edge counts only in a field mostly cut."""
+    """Returns which pixels are not blur from the next field. An edge counts if its field is cut."""
     is_mostly_cut = pixels.zone_cut >= _MOST_OF_A_ZONE * zone_hectares
     is_edge = pixels.is_edge & (pixels.hectares <= _LARGEST_EDGE_HECTARES)
     return ~is_edge | (is_mostly_cut & (zone_hectares <= _FIELD_HECTARES))
@@ -113,7 +117,7 @@ def _label(pixels: CutPixels, in_field: Column) -> Column:
 
 
 def _adjacent(pixels: CutPixels) -> Iterator[Column]:
-    """Pairs that touch at a side or a corner. The pixels are in the order of their places."""
+    """Yields the pairs that touch at a side or a corner. The pixels must be sorted by place."""
     places, row = _places(pixels), 1 << 32
     for step in (1, row - 1, row, row + 1):
         found = np.minimum(np.searchsorted(places, places + step), len(places) - 1)
@@ -122,7 +126,7 @@ def _adjacent(pixels: CutPixels) -> Iterator[Column]:
 
 
 def _in_turn(pixels: CutPixels, which: Column) -> Column:
-    """Pairs that follow each other in the order of zone and day."""
+    """Returns the pairs that follow each other in the order of zone and day."""
     chosen = np.flatnonzero(which)
     order = chosen[np.lexsort((pixels.day[chosen], pixels.zone[chosen]))]
     return np.stack([order[:-1], order[1:]])
@@ -136,7 +140,7 @@ def _components(count: int, one: Column, other: Column) -> Column:
 def surroundings(
     rows: Column, cols: Column, claimed: Column, day: Column, zone: Column
 ) -> tuple[Column, Column]:
-    """For each of these pixels, `continues` and `is_edge`. `day` is negative outside the crop."""
+    """Returns `continues` and `is_edge` for these pixels. `day` is negative outside the crop."""
     height, width = day.shape
     own_day, own_zone = day[rows, cols], zone[rows, cols]
     continues, borders = np.zeros((2, len(rows)), np.bool_)

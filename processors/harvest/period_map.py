@@ -1,6 +1,7 @@
-"""The published period map: the first sharp fall between successive composites.
+"""The published period map: the first period in which a composite falls by more than a threshold.
 
-A season's results as the codes of its maps.
+It is from the study of São Paulo's 2004 season by Aguiar, Rudorff and others; see docs/methods.md.
+The inputs are a season's composites in order, from the period before it.
 """
 
 from collections.abc import Iterable
@@ -15,21 +16,12 @@ from ..layers import NODATA, Booleans, Pixels
 
 
 def coded(values: Pixels, crop: Booleans, outside: np.unsignedinteger[Any]) -> NDArray[Any]:
-    """In the type of `outside`. Crop that was never seen counts as not harvested, which is 0."""
-    codes = np.empty(values.shape, outside.dtype)
-    _code(values.ravel(), crop.ravel(), outside, codes.ravel())
-    return codes
-
-
-@kernel
-def _code(values: Pixels, crop: Booleans, outside: Any, codes: NDArray[Any]) -> None:
-    for i in range(codes.size):
-        value = max(values[i], 0)
-        codes[i] = value if crop[i] else outside
+    """Returns a map's codes in the type of `outside`. Crop that was never seen is 0, not cut."""
+    return np.where(crop, np.maximum(values, 0).astype(outside.dtype), outside)
 
 
 class Falls:
-    """Feed it the composites in order. That of the period before the season is number 0."""
+    """Takes the composites in order. That of the period before the season is number 0."""
 
     def __init__(self, shape: tuple[int, ...], threshold: float) -> None:
         self._before, self._threshold = np.zeros(shape, np.int16), threshold

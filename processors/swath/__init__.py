@@ -1,1 +1,1 @@
-"""From a raw pass to cells on a grid."""
+"""Gridding, cloud screening and registration of raw passes."""

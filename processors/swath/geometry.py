@@ -1,4 +1,8 @@
-"""Where the pixels of a pass lie. Positions are vectors, which know no date line or pole."""
+"""Nearest-neighbour gridding of a swath: which pixel of a pass lies over each cell.
+
+The inputs are the pass's longitudes and latitudes, and its `Scanner`. Positions are vectors from
+the Earth's centre, so the date line and the poles need no special case.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +27,7 @@ _HALF_DIAGONAL = 0.58  # and a little more, since successive scans may not quite
 
 
 def positions(lon: Floats, lat: Floats) -> Floats:
-    """Metres from the Earth's centre, along a new last axis. NaN for a fill value."""
+    """Returns metres from the Earth's centre along a new last axis, or NaN for a fill value."""
     lat = np.radians(np.where((np.abs(lat) <= 90) & (np.abs(lon) <= 720), lat, np.nan), dtype=float)
     lon = np.radians(np.where(np.isnan(lat), np.nan, lon), dtype=float)
     from_axis = np.cos(lat)
@@ -32,19 +36,19 @@ def positions(lon: Floats, lat: Floats) -> Floats:
 
 
 def cell_positions(grid: Grid, most: int | None = None) -> Floats:
-    """Of every cell, or of a lattice with at most `most` cells along each side."""
+    """Returns the position of every cell, or of a lattice with at most `most` along a side."""
     rows, cols = (np.linspace(0, size - 1, min(size, most or size)) for size in grid.shape)
     return positions(*grid.lonlat(*np.meshgrid(rows, cols, indexing="ij")))
 
 
 def cell_sides(grid: Grid) -> tuple[float, float]:
-    """The height and width of the middle cell, in metres."""
+    """Returns the height and width of the middle cell, in metres."""
     corner = cell_positions(grid.crop(Window(grid.height // 2, grid.width // 2, 2, 2)))
     return math.dist(corner[0, 0], corner[1, 0]), math.dist(corner[0, 0], corner[0, 1])
 
 
 def with_cells_of(metres: float, grid: Grid) -> Grid:
-    """The same area in cells that are square on the ground."""
+    """Returns a grid of the same area, with cells that are square on the ground."""
     down, across = (metres / side for side in cell_sides(grid))
     height, width = math.ceil(grid.height / down), math.ceil(grid.width / across)
     return replace(grid, dx=grid.dx * across, dy=grid.dy * down, height=height, width=width)
@@ -57,7 +61,7 @@ def tiles(grid: Grid, size: int) -> Iterator[Window]:
 
 
 def overview_grid(lon: Floats, lat: Floats, pixel_metres: float) -> Grid:
-    """A geographic grid of modest size that holds a whole pass."""
+    """Returns a geographic grid of modest size that holds a whole pass."""
     known = (np.abs(lat) <= 90) & (np.abs(lon) <= 180)
     lon, lat = min(lon[known], lon[known] % 360, key=lambda each: float(np.ptp(each))), lat[known]
     west, south, east, north = map(float, (lon.min(), lat.min(), lon.max(), lat.max()))
@@ -87,7 +91,7 @@ class Vicinity:
 
 
 def within(metres: float, grid: Grid, lon: Floats, lat: Floats) -> Booleans:
-    """Which places may be this close to a grid. It fits a large grid better than its `Vicinity`."""
+    """Returns which places may be this close to a grid. On a large grid it beats `Vicinity`."""
     lattice = cell_positions(grid, 129)
     sides = (np.nan_to_num(np.linalg.norm(np.diff(lattice, axis=k), axis=-1)) for k in (0, 1))
     mesh = max(float(side.max(initial=0)) for side in sides)
@@ -97,7 +101,7 @@ def within(metres: float, grid: Grid, lon: Floats, lat: Floats) -> Booleans:
 
 
 def in_step(stamps: Floats) -> Booleans:
-    """Which scan lines have a time, or a number, that is neither wild nor a repeat."""
+    """Returns which scan lines have a time, or a number, that is neither wild nor a repeat."""
     steps = np.diff(stamps)
     if not (steps > 0).any():
         return np.zeros(len(stamps), bool)
@@ -171,8 +175,11 @@ class Footprints:
         return Hits(seen, (line, col), fine)
 
     def _within_diagonal(self, line: Indices, col: Indices, distance: Floats) -> Booleans:
-        """Trimmed scans barely overlap and their columns are staggered, so the nearest pixel need
-        not be the one over a place. It is still no farther than the corner of that one."""
+        """Returns which places are no farther from their nearest pixel than its corner is.
+
+        Trimmed scans barely overlap and their columns are staggered, so the nearest pixel need not
+        be the one over a place.
+        """
         lines, nadir = self._scanner.scan_lines, self._scanner.pixel_metres
         reached = distance <= _HALF_DIAGONAL * math.hypot(nadir, nadir)
         line, col = line[~reached], col[~reached]
@@ -191,7 +198,8 @@ class Footprints:
     def _refined(
         self, line: Indices, col: Indices, offset: Floats, across: Floats
     ) -> tuple[Indices, Indices]:
-        """MODIS centres a kilometre pixel between its finer lines, but on their first column."""
+        """Returns the finer pixels. MODIS centres 1 km between their lines, but on their first
+        column."""
         split, lines = self._scanner.split, self._scanner.scan_lines
         first = line - line % lines  # successive scans overlap, so never look beyond this one
         upper = np.minimum(line, first + lines - 2)

@@ -1,6 +1,8 @@
-"""From a calibrated pass, in its own lines and columns, to screened layers on a grid.
+"""Puts a calibrated pass on a grid, with a daytime cloud mask.
 
-Daytime cloud tests on top-of-atmosphere reflectances and brightness temperatures.
+The inputs are top-of-atmosphere reflectances and brightness temperatures, in the pass's own lines
+and columns. The mask is a set of threshold tests: bright red, cold at 11 µm, grey and cool, and the
+split window for cirrus. docs/raw-passes.md gives the limits.
 """
 
 import math
@@ -16,6 +18,8 @@ from .geometry import Footprints, Scanner
 
 # Cloud reflects red and NIR alike. A cut field, at an NDVI of 0.15, has a ratio of 1.35.
 _GREY_RATIO = 1.25
+NIGHT_ZENITH = 80  # in twilight, dividing by the sun's cosine gives no true reflectance
+_ANGLE_RANGE = (0, 180 * ANGLE_SCALE)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,10 @@ class CloudLimits:
 def cloud_mask(
     red: Floats, nir: Floats, kelvin: Sequence[Floats] | None, limits: CloudLimits
 ) -> Pixels:
-    """`kelvin` is at 11 µm and, to find cirrus, at 12 µm. Without it only bright cloud is found."""
+    """Returns the `Flag` bits of each pixel.
+
+    `kelvin` is at 11 µm and, to find cirrus, at 12 µm. Without it only bright cloud is found.
+    """
     found = [(red > limits.reflectance, Flag.CLOUD)]
     if kelvin:
         at_11 = kelvin[0]
@@ -48,13 +55,9 @@ def cloud_mask(
     return flags
 
 
-NIGHT_ZENITH = 80  # in twilight, dividing by the sun's cosine gives no true reflectance
-_ANGLE_RANGE = (0, 180 * ANGLE_SCALE)
-
-
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """NaN is no value. The bands are reflectances times the cosine of the solar zenith."""
+    """A swath. The bands are reflectances times the cosine of the solar zenith; NaN is no value."""
 
     scanner: Scanner
     lon: Floats
@@ -79,7 +82,7 @@ class Pass:
         return self.scanner.pixel_metres / self.scanner.split
 
     def on(self, grid: Grid, limits: CloudLimits) -> dict[str, Pixels] | None:
-        """Each cell takes all layers from its nearest pixel. None if the pass misses the grid."""
+        """Returns all layers of each cell's nearest pixel, or None if the pass misses the grid."""
         if not self.footprints.may_reach(grid):
             return None
         hits = self.footprints.over(grid)
@@ -112,12 +115,12 @@ def _stored(values: Floats, scale: int, valid: tuple[int, int]) -> Pixels:
 
 
 def sun_distance_squared(day_of_year: int) -> float:
-    """In astronomical units. The Earth is nearest on 4 January."""
+    """Returns the squared distance in astronomical units. The Earth is nearest on 4 January."""
     return (1 - 0.01672 * math.cos(2 * math.pi * (day_of_year - 4) / 365.256)) ** 2
 
 
 def brightness_temperature(radiance: Floats, micrometres: float) -> Floats:
-    """Planck's law solved for kelvin, from W / (m² sr µm)."""
+    """Returns kelvin from a radiance in W / (m² sr µm), by Planck's law."""
     first, second = 1.191042e8, 1.438777e4
     radiance = np.where(radiance > 0, radiance, np.nan)
     return second / (micrometres * np.log1p(first / (micrometres**5 * radiance)))

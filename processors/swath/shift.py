@@ -1,4 +1,8 @@
-"""How far an image lies from a reference, by correlation over the cells that both have."""
+"""Image registration: the shift of an image from a reference, by masked cross-correlation.
+
+The inputs are pairs of chips, with NaN under cloud. Both are high-pass filtered, and correlated
+over the cells that both have. A parabola through the peak gives the fraction of a cell.
+"""
 
 import math
 from collections.abc import Iterable
@@ -29,7 +33,7 @@ class Shift:
 
 
 class Unmeasurable(Exception):
-    """Why no shift can be trusted."""
+    """No shift can be trusted, and the message says why."""
 
 
 class Mismatch(Unmeasurable):
@@ -37,7 +41,7 @@ class Mismatch(Unmeasurable):
 
 
 def measure_shift(chips: Iterable[tuple[Floats, Floats]], reach: int) -> Shift:
-    """One shift for all (image, reference) pairs, in which NaN is no value.
+    """Returns one shift for all (image, reference) pairs.
 
     Each reference extends `reach` cells beyond its image on every side.
     """
@@ -66,7 +70,7 @@ def measure_shift(chips: Iterable[tuple[Floats, Floats]], reach: int) -> Shift:
 
 
 def _detail(image: Floats) -> tuple[Floats, Floats]:
-    """Departures from the local mean, and where there are any: edges outlast the seasons."""
+    """Returns the departures from the local mean, which outlast the seasons, and where they are."""
     present = np.isfinite(image).astype(np.float64)
     values = np.where(present, image, 0).astype(np.float64)
     total, weight = (uniform_filter(each, _BACKGROUND_CELLS) for each in (values, present))
@@ -74,6 +78,6 @@ def _detail(image: Floats) -> tuple[Floats, Floats]:
 
 
 def _vertex(before: float, peak: float, after: float) -> float:
-    """Where the parabola through three neighbours has its top."""
+    """Returns where the parabola through three neighbours has its top."""
     curvature = before - 2 * peak + after
     return float((before - after) / (2 * curvature)) if curvature else 0.0

@@ -53,7 +53,7 @@ def test_truth_agrees_with_the_fields(simulation):
     assert np.array_equal(simulation.field_ids > 0, simulation.mask)
     assert np.array_equal(np.isnan(truth.cut_day), truth.cut_share == 0)
     assert not truth.cut_share_by(96).any()
-    assert np.array_equal(simulation.cut_share_by(352), truth.cut_share)
+    assert np.array_equal(simulation.truth.cut_share_by(352), truth.cut_share)
     for field in simulation.fields:
         days = truth.cut_day[truth.pure & (simulation.field_ids == field.id)]
         if field.last_cut_day is None:

@@ -1,19 +1,18 @@
 """The harvest detector: for each pixel, whether its crop has been cut, when, and how surely.
 
-look         one observation of the pixels
-optics       what kind of look it is, and how that changes what is expected of it
-refining     a look that is coarser than the grid, brought nearer to its detail
-biases       how much higher one sensor reads than another
-sighting     what one observation shows, and how far to believe it
-causes       how well the same ground, haze or a cut would explain that
-states      the rival explanations of a pixel, weighed look by look
-following    that, for many pixels at a time
-steps        from those to the pixel's own call
-neighbours   what the pixels around add to it, and the confidence
-state        what is remembered of a pixel
-constants    every number that they use
+It is a multiple-hypothesis Kalman filter over NDVI and brightness (red plus NIR). The method is
+this project's own, and docs/detector.md describes it. The inputs are a season's `Rule` and its
+`Observation`s in order of time. Start with `fresh_state`, call `advance` for each observation, and
+read the maps with `calls`. A day costs the same late in a season as early in it.
 
-Each observation updates a few numbers, so a day costs the same late in a season as early in it.
+observation     one observation of the pixels, and the constants that suit its sensor
+harmonisation   removal of the bias between sensors, and sharpening of a coarser one
+likelihoods     the measurement model: clear, contaminated by cloud or haze, or newly cut
+kalman          prediction, update, merging and pruning of the hypotheses
+steps           from the hypotheses to the pixel's own call
+neighbours      what the surrounding pixels add to the call, and its confidence
+state           what is kept for each pixel, and the rule of the season
+constants       every number that these use
 """
 
 from typing import Any
@@ -22,13 +21,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...layers import Booleans, empty
-from .biases import Biases, lattice_of
 from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
+from .harmonisation import Biases, lattice_of, needs_refining, refined
 from .kalman import assimilate
 from .likelihoods import Layers
 from .neighbours import Calls, near_share, with_neighbours
 from .observation import Observation, Optics, adjusted, undated_observation
-from .refining import needs_refining, refined
 from .state import STATE, Acquisition, Rule, rule_of
 from .steps import own_calls
 
@@ -54,7 +52,7 @@ __all__ = [
     "undated_observation",
 ]
 
-REVISION = 3  # raised with any change of results, so that stored calls are made again
+REVISION = 3  # Raise it with any change of results, so that stored calls are made again.
 BANDS = ("red", "nir", "blue", "swir", "mir")
 
 
@@ -69,6 +67,7 @@ def advance(
     fitted: Fitted = FITTED,
     adjustments: Adjustments = ADJUSTMENTS,
 ) -> None:
+    """Updates `state` in place with the next observation."""
     missing = empty(observation.ndvi.shape)
     layers = Layers(
         observation.ndvi, *(observation.layers.get(name, missing) for name in Layers._fields[1:])
@@ -82,10 +81,10 @@ def advance(
 def calls(
     state: NDArray[Any], rule: Rule, where: Booleans, outside: int = 0, fitted: Fitted = FITTED
 ) -> Calls:
-    """Maps, with the state's pixels in the cells that `where` marks."""
+    """Returns the maps. The state's pixels lie in the cells that `where` marks, row by row."""
     return with_neighbours(own_calls(state, rule, fitted), where, outside)
 
 
 def explain(state: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The standing crop's NDVI, and the probability of a cut that is not settled yet."""
+    """Returns the standing crop's NDVI, and the posterior of a cut that is not yet settled."""
     return state["standing"]["ndvi"], state["cut"]["posterior"] + state["cut_again"]["posterior"]

@@ -1,9 +1,7 @@
-"""One observation of the detector's pixels.
+"""One observation of the detector's pixels, and the constants that suit its sensor.
 
-What kind of look it is, and how that changes what the detector expects of it.
-
-The constants are fitted to daily MODIS at 250 m. Other looks differ in four ways, each of which
-scales a few of them: see `Adjustments`.
+The constants are fitted to daily MODIS at 250 m. Other observations differ from that in four ways,
+each of which scales a few constants: see `Adjustments`.
 """
 
 import math
@@ -27,12 +25,12 @@ SENSORS = ("modis", "viirs", "avhrr", "msi", "landsat")
 
 class Optics(NamedTuple):
     sensor: str = "modis"
-    pixel_metres: float = FINE_METRES  # the side of the ground that a cell's value stands for...
-    cells_across: float = 1  # ...and how many of the grid's cells share one value, along a side
+    pixel_metres: float = FINE_METRES  # the side of the ground that one value represents
+    cells_across: float = 1  # how many of the grid's cells share one value, along a side
 
     @property
     def doublings(self) -> float:
-        """Of the pixel's side, from 250 m."""
+        """Returns how many times the pixel's side has doubled from 250 m."""
         return min(math.log2(max(self.pixel_metres / FINE_METRES, 1)), LARGEST_DOUBLINGS)
 
     @property
@@ -44,6 +42,7 @@ class Optics(NamedTuple):
 def adjusted(
     optics: Optics, from_composite: bool, rule: Rule, fitted: Fitted, adjustments: Adjustments
 ) -> tuple[Rule, Fitted]:
+    """Returns the rule and the constants, scaled for this kind of observation."""
     degrees = {
         "viirs": optics.sensor == "viirs",
         "shared": min(math.log2(max(optics.cells_across, 1)), 1),
@@ -60,7 +59,7 @@ def adjusted(
 
 @dataclass(frozen=True)
 class Observation:
-    """`ndvi` is NODATA where it is not usable."""
+    """One acquisition or composite of some pixels. `ndvi` is NODATA where it is not usable."""
 
     day: int
     ndvi: Pixels
@@ -77,7 +76,7 @@ class Observation:
 def undated_observation(
     days: range, ndvi: Pixels, layers: LayerValues, optics: Optics
 ) -> Observation:
-    """A composite that does not say on which of its days each pixel was seen."""
+    """Returns the observation of a composite that does not say when each pixel was seen."""
     likeliest = days[int(len(days) * MAXIMUM_SEEN_AFTER_SHARE)]
     return Observation(
         likeliest, ndvi, layers, optics, from_composite=True, between=(days[0], days[-1])

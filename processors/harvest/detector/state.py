@@ -1,4 +1,4 @@
-"""What the detector remembers of a pixel, and what it is told of the season."""
+"""What the detector keeps for each pixel, and what it is told of a season and an acquisition."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from .constants import EARLY_GRACE_DAYS, GREEN_MARGIN, LATE_GRACE_DAYS
 
-# What has kept thick cloud out of a look.
-BY_NOTHING, BY_MAXIMUM = 1, 2  # and 0 for flags
+# These say what has kept thick cloud out of an observation.
+BY_NOTHING, BY_MAXIMUM = 1, 2  # 0 is a cloud mask
 
 _HYPOTHESIS = np.dtype(
     [
         ("posterior", "f4"),
-        ("ndvi", "f4"),  # of the ground today, if this story is true
+        ("ndvi", "f4"),  # of the ground today, if this hypothesis is true
         ("ndvi_variance", "f4"),
-        ("brightness", "f4"),  # NaN until a look has had red and NIR
+        ("brightness", "f4"),  # NaN until an observation has had red and NIR
         ("brightness_variance", "f4"),
     ]
 )
@@ -29,25 +29,22 @@ _STEP = np.dtype(
 )
 STATE = np.dtype(
     [
-        ("peak", "f4"),  # the standing crop's highest NDVI; 0 until the first look
+        ("peak", "f4"),  # the standing crop's highest NDVI; 0 until the first observation
         ("recent_peak", "f4"),  # the same since its last settled cut
-        (
-            "browning_depth",
-            "f4",
-        ),  # the most that it has sunk from there without a step; drought's is 1
+        ("browning_depth", "f4"),  # its deepest fall from there without a step; 1 is drought
         ("browning_rate", "f4"),  # the NDVI that it has lately lost in a day
-        ("clear_haze", "f4"),  # what its clearest recent look showed
-        ("cloudiness", "f4"),  # the share of recent looks without flags that were plainly cloud
-        ("last_day", "i2"),  # the newest look's likeliest day, and its last possible one
-        ("last_day_bound", "i2"),
-        ("screening", "u1"),  # of that look
-        ("size_code", "u1"),  # and its pixel: from 0 at 250 m to LARGEST_SIZE_CODE at 1 km
-        # The steps that are settled, as a `Call`.
+        ("clear_haze", "f4"),  # the haze index of its clearest recent observation
+        ("cloudiness", "f4"),  # the share of cloud in recent observations without a cloud mask
+        ("last_day", "i2"),  # the newest observation's likeliest day
+        ("last_day_bound", "i2"),  # and its last possible day
+        ("screening", "u1"),  # of that observation
+        ("size_code", "u1"),  # its pixel size, from 0 at 250 m to LARGEST_SIZE_CODE at 1 km
+        # These sum up the steps that are settled, as a `Call`.
         *[(name, "i2") for name in ("day", "earliest", "latest")],
         *[(name, "f4") for name in ("odds", "step", "share", "full_fall")],
-        # Its three states: since then it has been cut never, once or twice.
+        # These are the three hypotheses: since then the pixel has been cut never, once or twice.
         *[(name, _HYPOTHESIS) for name in ("standing", "cut")],
-        ("first", _STEP),  # which leads to `cut`
+        ("first", _STEP),  # the step that leads to `cut`
         ("cut_again", _HYPOTHESIS),
         ("second", _STEP),
     ],
@@ -56,7 +53,7 @@ STATE = np.dtype(
 
 
 class Rule(NamedTuple):
-    """Days count from the first of January of the season's year."""
+    """The settings of a season. Days count from 1 January of the season's year."""
 
     first_day: int
     last_day: int
@@ -74,7 +71,7 @@ def rule_of(
     cut_ndvi: tuple[float, float],
     gaps: tuple[int, int] = (365, 365),
 ) -> Rule:
-    """`gaps` are the days since the last season and up to the next. No date belongs to two."""
+    """Returns a rule. `gaps` are the days to the seasons before and after, which share no date."""
     (low, high), (before, after) = cut_ndvi, gaps
     earliest = first_day - min(EARLY_GRACE_DAYS, max(before - LATE_GRACE_DAYS, 0))
     latest = last_day + min(LATE_GRACE_DAYS, after)
@@ -83,7 +80,7 @@ def rule_of(
 
 
 class Acquisition(NamedTuple):
-    """When and how a look was."""
+    """When and how an observation was made."""
 
     day: int  # the likeliest
     first: int  # and the first and last on which it can have been

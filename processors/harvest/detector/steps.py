@@ -1,7 +1,8 @@
-"""From the steps in a pixel's states to its own call.
+"""Turns the steps in a pixel's hypotheses into its own call, before its neighbours are heard.
 
-Each likely step adds to the share that was cut, and the largest gives the date. So a later and
-sharper step takes the date from browning, or from a neighbour's edge.
+A step is the fall from one hypothesis to the next. Each likely step adds to the share that was cut,
+and the largest gives the date. So a later and sharper step takes the date from browning, or from
+the edge of a neighbour's cut. The input is the pixels' `STATE` records.
 """
 
 import math
@@ -21,7 +22,7 @@ Singles = NDArray[np.float32]
 
 
 class Call(NamedTuple):
-    """With odds below 1 it is a suspicion, for the neighbours to judge; with 0, nothing."""
+    """A pixel's cut. Odds below 1 make it a candidate that needs neighbours, and 0 is no cut."""
 
     day: int
     earliest: int
@@ -33,19 +34,19 @@ class Call(NamedTuple):
 
 
 class OwnCalls(NamedTuple):
-    """For each of the detector's pixels. Shares are corrected for blur only in `per_cent`."""
+    """A column for each fact, with a row for each pixel. Only `per_cent` is corrected for blur."""
 
     day: Pixels
     earliest: Pixels
     latest: Pixels
     per_cent: Pixels
-    lasted: Pixels  # days from the latest to the pixel's newest look
+    lasted: Pixels  # days from `latest` to the pixel's newest observation
     odds: Singles
     step: Singles
     share: Singles
-    is_accepted: Booleans  # without its neighbours' support
-    unscreened: Booleans  # as the pixel's newest look was
-    by_composite: Booleans  # likewise
+    is_accepted: Booleans  # without the support of its neighbours
+    unscreened: Booleans  # its newest observation had no cloud mask, and was no composite
+    by_composite: Booleans  # its newest observation was a composite
 
 
 @inlined
@@ -53,7 +54,7 @@ def share_between(
     ndvi: float, brightness: float, ndvi_after: float, brightness_after: float,
     rule: Rule, fitted: Fitted,
 ) -> float:  # fmt: skip
-    """How far the pixel went on the way to straw or ash, by least squares."""
+    """Returns how far the pixel went on the way to straw or ash, by least squares."""
     full, change = full_fall(ndvi, rule, fitted), brightness_after - brightness
     gone, whole = (ndvi - ndvi_after) * full, full * full
     if not math.isnan(change):
@@ -65,27 +66,21 @@ def share_between(
 
 @inlined
 def _half_width(step: Any) -> float:
-    """Of an even spread with the variance of its day: for a cut in one gap, half of that gap."""
+    """Returns the half width of a uniform distribution with the variance of the step's day."""
     return math.sqrt(3 * max(step.day_variance, 0.0))
 
 
 @inlined
 def days_since(step: Any, today: int) -> float:
-    """From the last day on which it can lie."""
+    """Returns the days since the last day on which the step can lie."""
     return today - step.day - _half_width(step)
 
 
 @inlined
 def measure(step: Any, hypothesis: Any, today: int, rule: Rule, fitted: Fitted) -> None:
-    """A young step follows the looks. Any step shrinks with a rebound faster than regrowth."""
-    share = share_between(
-        step.ndvi_before,
-        step.brightness_before,
-        hypothesis.ndvi,
-        hypothesis.brightness,
-        rule,
-        fitted,
-    )
+    """Measures a young step anew. Any step shrinks after a rebound faster than regrowth."""
+    ndvi, brightness = hypothesis.ndvi, hypothesis.brightness
+    share = share_between(step.ndvi_before, step.brightness_before, ndvi, brightness, rule, fitted)
     regrowing_days = today - step.day - fitted.measuring_days
     if regrowing_days <= 0:
         step.share = share
@@ -97,15 +92,14 @@ def measure(step: Any, hypothesis: Any, today: int, rule: Rule, fitted: Fitted) 
 def _with_step(
     call: Call, pixel: Any, step: Any, share: float, posterior: float, rule: Rule, fitted: Fitted
 ) -> Call:
+    """Returns the call with this step added, if the step is likely, deep and in the season."""
     odds = posterior / max(1 - posterior, c.LEAST_STANDING_POSTERIOR)
     if posterior < fitted.least_candidate or odds <= min(call.odds, 1.0):
         return call
     day, half = round(step.day), max(_half_width(step) - 0.5, 0.0)
     undated = pixel.last_day_bound - pixel.last_day
-    first, last = (
-        round(step.day - half),
-        min(round(step.day + half) + undated, pixel.last_day_bound),
-    )
+    first = round(step.day - half)
+    last = min(round(step.day + half) + undated, pixel.last_day_bound)
     is_near = rule.earliest_date <= day <= rule.latest_date
     # The threshold is for the fall that this share would have made in the crop at its greenest.
     # Once a pixel is called, any further step adds to it.
@@ -113,7 +107,7 @@ def _with_step(
     if not (is_near and last >= rule.first_day and first <= rule.last_day and is_deep):
         return call
 
-    if call.odds < 1:  # a suspicion gives way
+    if call.odds < 1:  # a candidate gives way
         call = Call(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
     own = full_fall(step.ndvi_before, rule, fitted)
     full = max(own, call.full_fall)
@@ -128,7 +122,7 @@ def _with_step(
 
 @inlined
 def _settled(pixel: Any) -> Call:
-    """Widened from what is stored, since a kernel needs every `Call` to have the same types."""
+    """Returns the settled call in 64-bit types, since numba needs one type for every `Call`."""
     day, first, last = pixel.day + 0, pixel.earliest + 0, pixel.latest + 0
     odds, step, share = pixel.odds + 0.0, pixel.step + 0.0, pixel.share + 0.0
     return Call(day, first, last, odds, step, share, pixel.full_fall + 0.0)
@@ -148,7 +142,7 @@ def _with_first_step(pixel: Any, rule: Rule, fitted: Fitted) -> Call:
 
 @kernel
 def settle(pixel: Any, rule: Rule, fitted: Fitted) -> None:
-    """Closes the first step, as a cut or as a suspicion, and moves the second into its place."""
+    """Closes the first step, as a cut or as a candidate, and moves the second into its place."""
     (
         pixel.day, pixel.earliest, pixel.latest,
         pixel.odds, pixel.step, pixel.share, pixel.full_fall,
@@ -162,10 +156,8 @@ def settle(pixel: Any, rule: Rule, fitted: Fitted) -> None:
 
 @inlined
 def _unblurred(share: float, size_code: int) -> float:
-    whole = (
-        c.WHOLE_SHARE
-        + (c.WHOLE_SHARE_AT_1_KM - c.WHOLE_SHARE) * (size_code / c.LARGEST_SIZE_CODE) ** 2
-    )
+    coarseness = (size_code / c.LARGEST_SIZE_CODE) ** 2
+    whole = c.WHOLE_SHARE + (c.WHOLE_SHARE_AT_1_KM - c.WHOLE_SHARE) * coarseness
     steep = 1 - (whole - share) * (1 - c.PLAIN_SHARE) / (whole - c.PLAIN_SHARE)
     return min(max(share, steep), 1.0)
 
@@ -175,10 +167,9 @@ def _own_calls(pixels: NDArray[Any], rule: Rule, fitted: Fitted, out: OwnCalls) 
     days, earliest, latest, per_cent, lasted, odds, step, share, is_accepted = out[:9]
     for i in range(pixels.size):
         pixel = pixels[i]
-        call, second = _with_first_step(pixel, rule, fitted), pixel.second
-        call = _with_step(
-            call, pixel, second, second.share, pixel.cut_again.posterior, rule, fitted
-        )
+        second, posterior = pixel.second, pixel.cut_again.posterior
+        call = _with_first_step(pixel, rule, fitted)
+        call = _with_step(call, pixel, second, second.share, posterior, rule, fitted)
         days[i], earliest[i], latest[i], odds[i], step[i], share[i], _ = call
         # A crop that has sunk further than drought takes it was cut, even with no plain step.
         is_accepted[i] = call.odds > (0 if pixel.browning_depth > 1 else 1)

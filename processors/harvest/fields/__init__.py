@@ -1,12 +1,14 @@
-"""From looks at pixels to the state of each field.
+"""The state of each field: standing, being cut, cut or unknown.
 
-footprints   how much of each cell's light comes from each field
-unmixing     a look at cells becomes a look at fields
-tracking     the pixels' detector, following those looks
+The method is this project's own, and docs/fields.md describes it. The inputs are each field's share
+of each cell, a season's observations, and the detector's calls for the pixels.
+
+footprints   the share of each cell's signal that comes from each field, after the sensor's blur
+unmixing     from an observation of cells to an observation of fields
+tracking     the harvest detector, run on those unmixed observations
 voting       what a field's own pixels say of when it was cut, and how much of it
-pooling      one call and one vote for a field that lies in several blocks
-judging      the two together: standing, being cut, cut or unknown
-verdicts     what that gives
-telling      the alerts and retractions that a state calls for
-constants    every number that they use
+judging      the state that follows from the two together
+verdicts     the table of states
+telling      the alerts and retractions that a change of state calls for
+constants    every number that these use
 """

@@ -1,4 +1,8 @@
-"""How much of each cell's light comes from each field."""
+"""The share of each cell's signal that comes from each field.
+
+The input is each field's share of each cell by area. A 3 x 3 point spread function, which is wider
+along the scan, turns that into a share of the signal.
+"""
 
 from typing import Any, NamedTuple, Self
 
@@ -18,7 +22,7 @@ class Shares(NamedTuple):
 
 
 class Footprints(NamedTuple):
-    """A sparse matrix of the block's fields by the cells that are followed for them."""
+    """A sparse matrix of the block's fields by the cells that are read for them."""
 
     fields: Column
     cells: Column
@@ -70,7 +74,7 @@ def _blurred(own: Column, shares: Shares, shape: tuple[int, int]) -> Any:
 
 
 def _tile_of(cells: Column, shape: tuple[int, int]) -> Column:
-    """A tile goes by its first cell."""
+    """Returns the tile of each cell, as the number of that tile's first cell."""
     rows, cols = np.divmod(cells, shape[1])
     return (rows - rows % TILE_CELLS) * shape[1] + cols - cols % TILE_CELLS
 

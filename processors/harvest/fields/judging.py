@@ -1,6 +1,7 @@
-"""A field's state, from its own looks and its pixels' vote.
+"""Decides each field's state from its unmixed series and the vote of its pixels.
 
-Its own looks say best whether it was cut. The vote says how much of it, and helps with the date.
+The series says best whether the field was cut. The vote says how much of it, and helps with the
+date. The probability of a cut is a logistic regression on both.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from .voting import Part, Tally
 
 
 class Dates(NamedTuple):
-    """Days of the season's year; 0 is none."""
+    """A date and its bounds, as days of the season's year. 0 is none."""
 
     day: Column
     earliest: Column
@@ -26,6 +27,8 @@ class Dates(NamedTuple):
 
 
 class Standard(NamedTuple):
+    """The day of the judgement, and what the station asks of an alert."""
+
     today: int  # the newest scene's day of the season's year
     last_day: int  # of the season
     min_confidence: int
@@ -33,7 +36,7 @@ class Standard(NamedTuple):
 
 
 def features(own: FieldCalls, votes: Tally) -> tuple[Column, ...]:
-    """In the order of the weights in `Confidence`."""
+    """Returns the features of the fields, in the order of the weights in `Confidence`."""
     found = {
         "constant": np.ones(len(own.odds)),
         "evidence": np.log(own.odds.clip(c.LEAST_ODDS, c.MOST_ODDS)),
@@ -45,7 +48,7 @@ def features(own: FieldCalls, votes: Tally) -> tuple[Column, ...]:
 
 
 def dates_of(own: FieldCalls, votes: Tally) -> Dates:
-    """Of a field that was cut in one go."""
+    """Returns the dates that the fields have if they were cut in one go."""
     main, has_own = votes.main, own.day > 0
     agrees = (main.share > c.DATING_VOTE) & (np.abs(own.day - main.day) <= c.SAME_CUT_DAYS)
     trust = (votes.pure_pixels + 1) / (votes.pure_pixels + c.DATING_PIXELS + 2)
@@ -67,7 +70,7 @@ def _either(condition: Column, one: Dates, other: Dates) -> Dates:
 def _cut_probability(own: FieldCalls, votes: Tally, has_parts: Column) -> Column:
     main, pairs = votes.main, zip(c.CONFIDENCE, features(own, votes), strict=True)
     probability = expit(sum(weight * feature for weight, feature in pairs))
-    # A part is too little to show plainly in the looks at the whole.
+    # A part is too small to show plainly in the whole field's series.
     is_part = has_parts & (main.share >= c.LEAST_PART) & (main.pure_pixels >= 2)
     is_confirmed = is_part & (own.odds > 1) & (main.share < c.WHOLE_VOTE)
     probability = np.maximum(probability, is_confirmed * main.confidence**c.PART_POWER)
@@ -86,6 +89,7 @@ class _Extent(NamedTuple):
 
 
 def _extent(own: FieldCalls, votes: Tally, has_parts: Column) -> _Extent:
+    """Returns the share that was cut and its dates, and the same for an earlier part."""
     main, lesser = votes.main, votes.lesser
     main_first = main.day < lesser.day
     first_confidence = np.where(main_first, main.confidence, lesser.confidence)

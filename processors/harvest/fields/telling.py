@@ -1,4 +1,4 @@
-"""What a field's receivers are owed, given what they have been told of it."""
+"""Works out which alerts and retractions are due for a field, given its open alerts."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class Piece(NamedTuple):
 
 
 def pieces_of(verdicts: Verdicts, field: int) -> list[Piece]:
+    """Returns the field's cuts in order of time: none, one, or two if it was cut in two goes."""
     v = Verdicts._make(column[field].item() for column in verdicts)
     first = Piece(float(v.first_cut), *map(int, (v.first_day, v.first_earliest, v.first_latest)))
     last = Piece(float(v.cut - v.first_cut), *map(int, (v.day, v.earliest, v.latest)))
@@ -27,11 +28,12 @@ def pieces_of(verdicts: Verdicts, field: int) -> list[Piece]:
 
 
 def owed(found: Sequence[Piece], alerted: Sequence[Piece]) -> tuple[list[int], list[Piece]]:
-    """Which of `told` to retract, and what to tell. `found` is what is now settled."""
+    """Returns the indices of the alerts to retract, and the new ones. `found` is what is
+    settled."""
     kept = [old for old in alerted if any(map(old.is_near, found))]
     not_alerted = [piece for piece in found if not any(map(piece.is_near, kept))]
     rest = sum(piece.share for piece in found) - sum(old.share for old in kept)
-    # A part that was told as the whole field is wrong too.
+    # An alert for the whole field is wrong too if only a part was cut then.
     if not kept or (not_alerted and sum(piece.share for piece in not_alerted) - rest >= LEAST_PART):
         return list(range(len(alerted))), list(found)
     wrong = [i for i, old in enumerate(alerted) if old not in kept]

@@ -1,4 +1,4 @@
-"""The pixels' detector, following the unmixed looks at a block's fields."""
+"""Runs the harvest detector on the unmixed observations of a block's fields, as on pixels."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,7 +21,10 @@ _AS_SEEN = ("blue", "swir", "mir", "view_zenith", "sky")  # too coarse to unmix
 
 
 class FieldCalls(NamedTuple):
-    """What each field's own looks say. Days are of the season's year, and 0 is none."""
+    """What each field's unmixed series says. Days are of the season's year, and 0 is none.
+
+    The names of the columns are stored in the evidence files.
+    """
 
     day: Column
     earliest: Column
@@ -29,10 +32,10 @@ class FieldCalls(NamedTuple):
     odds: Column
     share: Column  # how far it went towards straw or ash
     last_seen: Column
-    is_unscreened: Column  # as its newest look was
+    is_unscreened: Column  # as its newest observation was
     is_followed: Column  # if not, its season's scenes were pruned before it was known
     resolution: Column  # how many pure pixels it is worth
-    purity: Column  # that, for each pixel of its area, as its recent looks saw it
+    purity: Column  # that, for each pixel of its area, in its recent observations
 
 
 class Tracker:
@@ -42,15 +45,15 @@ class Tracker:
         sizes = np.cumsum(
             [fields * STATE.itemsize // 4, fields, 1, fields * _UNMIXED, cells * _UNMIXED]
         )
-        self.state = np.zeros(sizes[-1], np.float32)  # in one piece, to be saved as such
+        self.state = np.zeros(sizes[-1], np.float32)  # one array, for the checkpoints
         states, self._seen, self._coarseness, levels, others = np.split(self.state, sizes[:-1])
         self._states = states.view(STATE)
         self._levels, self._others = levels.reshape(_UNMIXED, -1), others.reshape(_UNMIXED, -1)
 
     def advance(self, observation: detector.Observation) -> None:
-        """With a look at the footprints' cells."""
+        """Updates the fields with an observation of the footprints' cells."""
         detector.advance(self._states, observation := self.unmixed(observation), self._rule)
-        # The detector's own note of this stops with a finished cut. Here 0 must mean never.
+        # The detector's own record of this day stops with a finished cut. Here 0 must mean never.
         self._seen[observation.ndvi != NODATA] = observation.day - NODATA
         is_coarse = detector.needs_refining(observation.optics.cells_across)
         self._coarseness += (is_coarse - self._coarseness) / c.RECENT_OBSERVATIONS
@@ -59,10 +62,9 @@ class Tracker:
         footprints, layers, is_usable = self._prints, observation.layers, observation.ndvi != NODATA
         ndvi, visible = self._unmix(0, observation.ndvi, is_usable)
         ndvi = ndvi.clip(-1, 1)
-        # A composite's pixels were seen on different days, so each look holds few of them.
-        is_seen = visible >= (
-            c.LEAST_VISIBLE_IN_COMPOSITE if observation.from_composite else c.LEAST_IN_SIGHT
-        )
+        # A composite's pixels were seen on different days, so each observation holds few of them.
+        least = c.LEAST_VISIBLE_IN_COMPOSITE if observation.from_composite else c.LEAST_IN_SIGHT
+        is_seen = visible >= least
         best = _best_cells(footprints.starts, footprints.places, footprints.light, is_usable)
         own = {name: layers[name][best] for name in _AS_SEEN if name in layers}
         if "red" in layers and "nir" in layers:
@@ -80,7 +82,7 @@ class Tracker:
     def calls(self, *, is_followed: bool = True) -> FieldCalls:
         own = own_calls(self._states, self._rule, FITTED)
         last_seen = (self._seen + NODATA).astype(np.int16)
-        # Under a footprint twice as wide, about this much of its light stays in its own pixels.
+        # Under a footprint twice as wide, about this much of its signal stays in its own pixels.
         purity = self._prints.purity ** (1 + self._coarseness)
         return FieldCalls(
             *(own.day, own.earliest, own.latest, own.odds, own.share, last_seen, own.unscreened),
@@ -94,6 +96,7 @@ def _stored(values: Column, where: Column) -> Pixels:
 
 @kernel
 def _best_cells(starts: Column, places: Column, light: Column, is_usable: Column) -> Column:
+    """Returns for each field the usable cell in which it has its largest share."""
     best = np.zeros(starts.size - 1, np.intp)
     for field in range(best.size):
         most = 0.0

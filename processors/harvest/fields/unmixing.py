@@ -1,8 +1,9 @@
-"""A look at cells becomes a look at fields.
+"""Linear unmixing: from an observation of cells to an observation of fields.
 
-Each field, and the other land in each cell, has a running level. What a look differs by is first
-freed of what the whole district shares, such as haze and the angle of view. The remainder is put
-down to fields by least squares, so a neighbour's cut goes to the neighbour.
+The inputs are the fields' footprints and one value for each cell. Each field, and the other land in
+each cell, has a running level. A cell's residual is its value less the mixture of those levels. The
+median residual of the district, which is haze or the angle of view, is taken off first. Damped
+least squares then assigns the rest to the fields, so that a neighbour's cut goes to the neighbour.
 """
 
 import math
@@ -18,32 +19,13 @@ from .verdicts import Column
 def unmix(
     footprints: Footprints, values: Column, levels: Column, others: Column
 ) -> tuple[Column, Column]:
-    """Each field's value, and the share of it that was in sight. It moves the two levels on.
+    """Returns each field's value and the share of it that was visible, and updates both levels.
 
-    `values` is NaN for a cell that was not seen, and a level is 0 until its first look.
+    `values` is NaN for a cell that was not seen. A level is 0 until its first observation.
     """
-    residuals = _residuals(
-        footprints.starts,
-        footprints.places,
-        footprints.light,
-        footprints.rest,
-        values,
-        levels,
-        others,
-    )
-    shared = _medians(residuals, footprints.references).clip(-MOST_SHARED, MOST_SHARED)[
-        footprints.tile
-    ]
-    return _solve_fields(
-        footprints.starts,
-        footprints.places,
-        footprints.light,
-        footprints.rest,
-        residuals,
-        shared,
-        levels,
-        others,
-    )
+    residuals = _residuals(footprints, values, levels, others)
+    shared = _medians(residuals, footprints.references).clip(-MOST_SHARED, MOST_SHARED)
+    return _solve_fields(footprints, residuals, shared[footprints.tile], levels, others)
 
 
 def _medians(values: Column, references: Column) -> Column:
@@ -54,10 +36,9 @@ def _medians(values: Column, references: Column) -> Column:
 
 
 @kernel
-def _residuals(
-    starts: Column, places: Column, light: Column, rest: Column,
-    values: Column, levels: Column, others: Column,
-) -> Column:  # fmt: skip
+def _residuals(footprints: Footprints, values: Column, levels: Column, others: Column) -> Column:
+    starts, places = footprints.starts, footprints.places
+    light, rest = footprints.light, footprints.rest
     for cell in range(values.size):
         if others[cell] == 0 and not math.isnan(values[cell]):
             others[cell] = values[cell]
@@ -77,16 +58,15 @@ def _residuals(
 
 @kernel
 def _solve_fields(
-    starts: Column, places: Column, light: Column, rest: Column,
-    residuals: Column, shared: Column, levels: Column, others: Column,
-) -> tuple[Column, Column]:  # fmt: skip
+    footprints: Footprints, residuals: Column, shared: Column, levels: Column, others: Column
+) -> tuple[Column, Column]:
+    starts, places = footprints.starts, footprints.places
+    light, rest = footprints.light, footprints.rest
     is_seen, other_variance = ~np.isnan(residuals), OTHER_LAND_WEIGHT * rest * rest
-    left, weight = (
-        np.where(is_seen, residuals - shared, 0),
-        is_seen * DAMPING / (DAMPING + other_variance),
-    )
+    left = np.where(is_seen, residuals - shared, 0)
+    weight = is_seen * DAMPING / (DAMPING + other_variance)
     change = np.zeros(levels.size)
-    for _ in range(SWEEPS):  # of Gauss and Seidel
+    for _ in range(SWEEPS):  # Gauss-Seidel iteration
         for field in range(levels.size):
             pull, stiffness = -DAMPING * change[field], DAMPING
             for i in range(starts[field], starts[field + 1]):

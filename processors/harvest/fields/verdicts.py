@@ -1,4 +1,4 @@
-"""What is said of a field."""
+"""The table of the fields' states, as the board stores it."""
 
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ class State(IntEnum):
 
 
 class Doubt(IntEnum):
-    """Why a state is unknown."""
+    """The reason why a state is unknown."""
 
     NONE = 0
     OFF_THE_GRID = 1
@@ -26,7 +26,10 @@ class Doubt(IntEnum):
 
 
 class Verdicts(NamedTuple):
-    """A column for each fact. Days are of the season's year, and 0 is none."""
+    """A column for each fact. Days are of the season's year, and 0 is none.
+
+    The names of the columns are stored in the board's file.
+    """
 
     state: Column
     doubt: Column
@@ -35,7 +38,7 @@ class Verdicts(NamedTuple):
     earliest: Column
     latest: Column
     confidence: Column  # per cent; 0 where nothing is cut
-    last_seen: Column  # NODATA is none, since a look may come before the season's year
+    last_seen: Column  # NODATA is none, since an observation may come before the season's year
     is_settled: Column  # it is sure, and the work there has ended or paused
     is_overturned: Column  # what may once have looked like a cut plainly was none
     first_cut: Column  # the share of an earlier part, or 0

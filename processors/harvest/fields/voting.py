@@ -1,8 +1,8 @@
-"""One call and one vote for each field, though it may lie in several blocks.
+"""The weighted vote of a field's pixels on when it was cut, and how much of it.
 
-What a field's own pixels say of when it was cut, and how much of it.
-
-A pixel counts by a power of the field's share in it, so that a neighbour's edge hardly does.
+The inputs are the detector's maps and each field's share of each cell. A pixel weighs as a power of
+that share, so that the edge of a neighbour hardly counts. Cut pixels are grouped into parts
+wherever their dates have a pause. A field that lies in several blocks is pooled into one vote.
 """
 
 from collections.abc import Sequence
@@ -17,9 +17,14 @@ from .footprints import Shares
 from .tracking import FieldCalls
 from .verdicts import Column
 
+_CUT_PIECE_WEIGHT = 4  # so that a field which is cut only on one side of an edge is not missed
+
 
 class Votes(NamedTuple):
-    """A row for each pixel of a field that is in the mask. `day` is 0 if it stands."""
+    """A row for each pixel of a field that is in the mask. `day` is 0 if its cane is standing.
+
+    The names of the columns are stored in the evidence files.
+    """
 
     field: Column
     cover: Column  # the field's share of the pixel
@@ -51,13 +56,14 @@ class Tally(NamedTuple):
 
 
 def votes_of(shares: Shares, calls: Calls) -> Votes:
-    """The maps are negative outside the mask."""
+    """Returns the votes of a block's pixels. The maps are negative outside the mask."""
     voting = (shares.share >= LEAST_VOTING_SHARE) & (calls.day.take(shares.cell) >= 0)
     field, cell, cover = (column[voting] for column in shares)
     return Votes(field, cover, *(layer.take(cell) for layer in calls))
 
 
 def tally(votes: Votes, fields: int) -> Tally:
+    """Returns each field's two largest parts, and the totals of its vote."""
     weight = votes.cover.astype(np.float64) ** VOTE_POWER
     weight /= np.bincount(votes.field, weight, fields)[votes.field]
     pure_pixels = np.bincount(votes.field, votes.cover >= PURE_SHARE, fields)
@@ -78,7 +84,7 @@ def tally(votes: Votes, fields: int) -> Tally:
 
 
 def _moments(votes: Votes) -> Column:
-    """Ordered by field and then by day, with more than any pause between two fields."""
+    """Returns a key that sorts by field and day, with more than any pause between two fields."""
     return (votes.field.astype(np.int64) << 16) + votes.day
 
 
@@ -100,17 +106,19 @@ def _runs(cut: Votes, weight: Column, run: Column) -> Part:
     )
 
 
-_CUT_PIECE_WEIGHT = 4  # so that a field which is cut only on one side of an edge is not missed
-
-
 class Piece(NamedTuple):
+    """The evidence from one block."""
+
     numbers: Column  # of a block's fields among all; -1 for one that is no longer known
     calls: FieldCalls
     votes: Votes
 
 
 def pooled_evidence(pieces: Sequence[Piece], resolution: Column) -> tuple[FieldCalls, Votes]:
-    """A field's call is that of its largest piece. `resolution` is each whole field's."""
+    """Returns one call for each field, which is that of its largest piece, and all the votes.
+
+    `resolution` is that of each whole field.
+    """
     numbers = np.concatenate([piece.numbers for piece in pieces])
     calls = FieldCalls._make(map(np.concatenate, zip(*(p.calls for p in pieces), strict=True)))
     order = np.lexsort(
