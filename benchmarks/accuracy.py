@@ -36,7 +36,7 @@ def published(trial: Trial, daily: dict[int, Pixels], *, windows: bool) -> Calls
 
 
 def perfect(trial: Trial, daily: dict[int, Pixels], scores: s.Scores) -> None:
-    """Told the truth at every usable look of a pixel, and dating the cut midway across the gap."""
+    """Scores an oracle that knows the truth at each usable observation, and dates midway."""
     cut_day = trial.labels.first
     before, after = np.zeros_like(cut_day), np.full_like(cut_day, NEVER)
     for day, values in daily.items():
@@ -55,7 +55,7 @@ def add_season(rows: dict[str, s.Scores], seed: int, side: int) -> None:
     daily = {day: usable_ndvi(trial.layers(day), SCREEN) for day in trial.scenes}
     for name, windows in (("Maximum composite", False), ("MODCSH", True)):
         rows[name].add(trial, trial.labels, published(trial, daily, windows=windows))
-    perfect(trial, daily, rows["Perfect reading of each look"])
+    perfect(trial, daily, rows["Perfect reading"])
     variants = {
         "Detector": trial,
         "Detector, cane that stays green": simulated.daily(seed, side, drought=0),

@@ -28,7 +28,7 @@ STREAMS = {"zone": STREAM + 'zones = { path = "fields.geojson", id = "number" }\
 
 
 class Score:
-    """An alert is laid to the field that holds most of its pixels."""
+    """An alert is assigned to the field that holds most of its pixels."""
 
     def __init__(self) -> None:
         self.totals, self.delays, self.per_field = Counter(), [], Counter()
@@ -60,7 +60,7 @@ class Score:
 
     @property
     def area(self) -> float:
-        """What is alerted and not retracted, as a share of what was cut."""
+        """Returns what is alerted and not retracted, as a share of what was cut."""
         return (self.totals["harvest"] - self.totals["retraction"]) / self.totals["truth"]
 
     def __str__(self) -> str:

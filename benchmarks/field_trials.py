@@ -68,7 +68,7 @@ def simulated_fields(
 
 
 def replayed_fields(seed: int, fleet: Fleet = TERRA) -> FieldTrial:
-    """Hectares are as replayed, nearly four times the real ones. The western half is for tuning."""
+    """Returns the real cane's patches, at nearly four times their area. The west is for tuning."""
     field_id, cut_day = real_cane.replayed_fields(SAMPLES, seed)
     truths = {
         int(number): _truth(cut_day[cells], for_tuning=cells[1].mean() < len(field_id) / 2)

@@ -39,7 +39,7 @@ class Outcome:
     truth: Truth
     alerts: dict[str, tuple[int, int]] = field(default_factory=dict)  # raised and dated, by id
     retracted: set[str] = field(default_factory=set)
-    hectares: float = 0  # told, and not retracted
+    hectares: float = 0  # alerted, and not retracted
     shown_in_two_goes: bool = False
 
     @property
@@ -82,32 +82,30 @@ def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
 
 
 def row(label: str, outcomes: Iterable[Outcome]) -> str:
-    """Dates and delays are those of a field's first right alert."""
+    """Returns a row of the table. Dates and delays are those of a field's first right alert."""
     outcomes = list(outcomes)
-    cut, told = (
-        [o for o in outcomes if o.truth.first < NEVER],
-        [o for o in outcomes if o.is_alerted],
-    )
+    cut = [o for o in outcomes if o.truth.first < NEVER]
+    alerted = [o for o in outcomes if o.is_alerted]
     alerts = sum(len(o.alerts) for o in outcomes)
-    if not told:
+    if not alerted:
         return f"| {label} | {len(cut):,} | 0% |" + " |" * (len(_HEADINGS) - 2)
-    firsts = [(*min(o.right.values()), o.truth) for o in told]
-    cells = (
-        *(f"{len(cut):,}", f"{len(told) / len(cut):.1%}"),
+    firsts = [(*min(o.right.values()), o.truth) for o in alerted]
+    columns = (
+        *(f"{len(cut):,}", f"{len(alerted) / len(cut):.1%}"),
         f"{1 - sum(len(o.right) for o in outcomes) / alerts:.1%}",
         f"{sum(len(o.retracted) for o in outcomes) / alerts:.1%}",
-        f"{np.mean([len(o.alerts) for o in told]):.2f}",
+        f"{np.mean([len(o.alerts) for o in alerted]):.2f}",
         f"{np.mean([abs(dated - truth.middle) for _, dated, truth in firsts]):.1f}",
         f"{np.median([raised - truth.last for raised, _, truth in firsts]):.0f}",
-        f"{np.mean([abs(o.hectares / o.truth.hectares - 1) <= 0.1 for o in told]):.1%}",
+        f"{np.mean([abs(o.hectares / o.truth.hectares - 1) <= 0.1 for o in alerted]):.1%}",
         f"{np.mean([o.shown_in_two_goes for o in cut]):.1%}",
     )
-    return f"| {' | '.join((label, *cells))} |"
+    return f"| {' | '.join((label, *columns))} |"
 
 
 def head(title: str, *more: str) -> str:
-    cells = title, *_HEADINGS, *more
-    return f"| {' | '.join(cells)} |\n" + "|---" * len(cells) + "|"
+    columns = title, *_HEADINGS, *more
+    return f"| {' | '.join(columns)} |\n" + "|---" * len(columns) + "|"
 
 
 def fed(trials: Iterable[FieldTrial], readers: ReaderPool) -> list[Outcome]:

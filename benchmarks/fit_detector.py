@@ -3,7 +3,7 @@
 python benchmarks/fit_detector.py [--rounds N] [--step S]
 
 It sees only the tuning half of each real sample, and seeds below 100. The search starts from the
-constants as they stand, and is held near them. With `--rounds 0` it fits only the confidence.
+current constants, and is held near them. With `--rounds 0` it fits only the confidence.
 Afterwards raise the detector's REVISION, and run `real.py` and `accuracy.py`.
 """
 
@@ -81,7 +81,7 @@ def tuning_sets() -> list[TuningSet]:
 
 
 def _judged_calls(trial: Trial, fitted: Fitted) -> Iterator[NDArray]:
-    """Rows of features, and whether the call was right. Wide bounds are allowed for apart."""
+    """Yields each call's features, and whether it was right. Wide bounds are treated apart."""
     labels = trial.labels.within(trial.for_tuning)
     for state, _, wanted, right in judged(trial, labels, fitted):
         own, support, cells = accepted_calls(own_calls(state, trial.rule, fitted), trial.mask)
@@ -93,11 +93,9 @@ def _judged_calls(trial: Trial, fitted: Fitted) -> Iterator[NDArray]:
 def calibrate(fitted: Fitted) -> Confidence:
     """Fits the confidence. A set counts for `_MOST_CALLS` at most, or simulation would dominate."""
     groups = [
-        np.concatenate(
-            [rows for trial in tuning_set.trials for rows in _judged_calls(trial, fitted)]
-        )
-        for tuning_set in tuning_sets()
-        if s.FOUND not in tuning_set.costs or len(tuning_set.costs) > 1  # crop points have no dates
+        np.concatenate([rows for trial in each.trials for rows in _judged_calls(trial, fitted)])
+        for each in tuning_sets()
+        if s.FOUND not in each.costs or len(each.costs) > 1  # crop points have no dates
     ]
     rows = np.concatenate(groups)
     weights = np.concatenate(
@@ -115,7 +113,7 @@ def main() -> None:
     options = parser.parse_args()
     found = search(FITTED._asdict(), tuning_sets(), options.rounds, options.step)
     write(found | calibrate(Fitted(**found))._asdict())
-    rows = {tuning_set.name: tuning_set.scores(found) for tuning_set in tuning_sets()}
+    rows = {each.name: each.scores(found) for each in tuning_sets()}
     print(s.scores_table("Tuning data", rows, CANE | REPLAYED | SIMULATED | WATCHED))
 
 

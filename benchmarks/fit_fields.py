@@ -40,10 +40,8 @@ def fields_of(trial: FieldTrial) -> Fields:
 def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, FieldCalls, Tally]]:
     pixels, prints = trial.trial, fields.footprints(0)
     followed = np.isin(np.arange(pixels.mask.size), prints.cells).reshape(pixels.mask.shape)
-    tracker, observations = (
-        Tracker(prints, pixels.rule),
-        replace(pixels, mask=followed).observations,
-    )
+    tracker = Tracker(prints, pixels.rule)
+    observations = replace(pixels, mask=followed).observations
     for observation, (_, state) in zip(observations, pixels.followed(), strict=True):
         tracker.advance(observation)
         votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask))

@@ -1,9 +1,9 @@
-"""Fits how the detector takes looks that are not daily MODIS at 250 m, and writes that into
-processors/harvest/detector/constants.py.
+"""Fits the detector's `Adjustments`, for observations that are not daily MODIS at 250 m.
 
 python benchmarks/fit_optics.py {large,composite,shared} [--rounds N] [--step S]
 
-Each is fitted with the others as they stand, and after `fit_detector.py`. It sees the same data.
+Run it after `fit_detector.py`, whose data it shares. It fits one cause with the others fixed, and
+rewrites processors/harvest/detector/constants.py.
 """
 
 import argparse
@@ -26,7 +26,7 @@ _SHARES = {s.FOUND: -2, s.ERROR: 0.06, s.AREA: 3, s.MIDWAY: 2, s.SHARE_ERROR: 2,
 
 
 def _large() -> Iterator[TuningSet]:
-    """The towers are real means over 1 km."""
+    """Yields the sets for large pixels. The towers are real means over 1 km."""
     seasons = [daily(seed, 96) for seed in range(1, 9)]
     yield TuningSet("1 km", list(map(at_one_km, seasons)), _SHARES | {s.FALSE: 1})
     viirs = [at_500_m(daily(seed, 64, fleet=TWO_VIIRS)) for seed in range(1, 7)]
@@ -83,7 +83,7 @@ def main() -> None:
     known, tuning_sets = ADJUSTMENTS._asdict(), list(make_sets())
     start = {name: value for name, value in known.items() if name.startswith(prefixes)}
     write(found := search(start, tuning_sets, options.rounds, options.step))
-    rows = {tuning_set.name: tuning_set.scores(found) for tuning_set in tuning_sets}
+    rows = {each.name: each.scores(found) for each in tuning_sets}
     print(s.scores_table("Tuning data", rows, SIMULATED | _SHARES))
 
 

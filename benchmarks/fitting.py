@@ -1,4 +1,4 @@
-"""A search for the detector's constants, and the writing of them into its source."""
+"""Searches for the detector's constants, and writes them into its source."""
 
 import multiprocessing
 import re
@@ -55,13 +55,11 @@ def _moved(start: Values, steps: NDArray) -> Values:
 
 def _loss(start: Values, steps: NDArray) -> float:
     values = _moved(start, steps)
-    return (
-        sum(tuning_set.loss(values) for tuning_set in _tuning_sets) + _STRAYING_COST * steps @ steps
-    )
+    return sum(each.loss(values) for each in _tuning_sets) + _STRAYING_COST * steps @ steps
 
 
 def search(start: Values, tuning_sets: Sequence[TuningSet], rounds: int, step: float) -> Values:
-    """An evolution strategy: the scores are counts, and have no gradient."""
+    """Returns the best values by an evolution strategy, since counts have no gradient."""
     global _tuning_sets
     rng, place, _tuning_sets = np.random.default_rng(0), np.zeros(len(start)), tuning_sets
     weights = np.log((_BEST + 0.5) / np.arange(1, _BEST + 1))

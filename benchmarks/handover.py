@@ -41,7 +41,8 @@ _LARGE_RED_BIAS = 1.35  # which takes 0.06 from a green crop's NDVI, and 0.13 fr
 
 
 def newly_called_while_standing(trial: Trial) -> np.ndarray:
-    """For each pure pixel that stands through the changes, whether one of their looks calls it."""
+    """Returns for each pure pixel that is standing through the changes whether it is called
+    then."""
     standing = trial.labels.at_once & (trial.labels.first > max(CHANGES) + s.PROMPT_DAYS)
     was_called, newly = np.zeros((2, *trial.mask.shape), bool)
     for days, state in trial.followed():
@@ -77,7 +78,7 @@ def of_the_map(seeds: list[int]) -> None:
 
 
 def of_towers(_: list[int]) -> None:
-    """They are real means over 1 km, and are here taken for pixels of that size."""
+    """Scores the towers as pixels of 1 km, which is the size of their real means."""
     rows = []
     for name, sites in (("Forest", real_towers.FOREST), ("Savanna and grass", real_towers.SAVANNA)):
         for bands in (ALL_BANDS, RED_AND_NIR):
@@ -85,7 +86,7 @@ def of_towers(_: list[int]) -> None:
             scores = s.Scores(), s.Scores()
             for each, where in zip(scores, (trial.mask, ~trial.for_tuning), strict=True):
                 each.add_detector(trial, trial.labels.within(where))
-            rows.append((f"{name}, {bands}", *(each.cell(s.FALSE) for each in scores)))
+            rows.append((f"{name}, {bands}", *(each.formatted(s.FALSE) for each in scores)))
     print(s.table(("Tower years called, at 1 km", "All", "Held out"), rows), flush=True)
 
 

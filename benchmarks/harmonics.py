@@ -21,7 +21,7 @@ BATCH = 16_384
 
 
 def made_series(pixels: int) -> Doubles:
-    """Two waves and noise, with a fifth of the samples dipped by cloud and a tenth missing."""
+    """Returns two waves and noise, with a fifth of the samples under cloud and a tenth missing."""
     random = np.random.default_rng(0)
     terms = random.normal(0, [[0.05], [0.12], [0.12], [0.06], [0.06], [0], [0]], (7, pixels))
     series = 0.45 + BASIS @ terms + random.normal(0, 0.02, (23, pixels))
@@ -30,7 +30,7 @@ def made_series(pixels: int) -> Doubles:
 
 
 def numpy_fit(series: Doubles) -> Doubles:
-    """Each round solves only the pixels that are not done, with one matrix product for them all."""
+    """Fits in NumPy. Each round solves only the pixels that are not done, all in one product."""
     low, high = SETTINGS.valid_range
     kept, y = ((series >= low) & (series <= high)).T.copy(), np.nan_to_num(series).T.copy()
     products = (BASIS[:, :, None] * BASIS[:, None, :]).reshape(23, 49)

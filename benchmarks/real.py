@@ -46,18 +46,20 @@ def _dating_table(title: str, found: dict[str, Comparison], columns: list[str]) 
     for name, each in found.items():
         rows |= {f"Detector, {name}": each.detector, f"Detector, {name}, held out": each.held_out}
     rows["Period map"] = next(iter(found.values())).period_map
-    lines = ([name, row.count(s.FOUND), *map(row.cell, columns)] for name, row in rows.items())
+    lines = ([name, row.count(s.FOUND), *map(row.formatted, columns)] for name, row in rows.items())
     return s.table([title, "Pixels", *columns], lines)
 
 
 def _calls_table(title: str, found: dict[str, Comparison]) -> str:
-    def cells(each: Comparison) -> list[object]:
+    def figures(each: Comparison) -> list[object]:
         name = s.FOUND if each.detector.count(s.FOUND) else s.FALSE
-        called = (scores.cell(name) for scores in (each.period_map, each.detector, each.held_out))
+        called = (
+            scores.formatted(name) for scores in (each.period_map, each.detector, each.held_out)
+        )
         return [each.detector.count(name), *called]
 
     heads = [title, "Count", "Period map", "Detector", "Held out"]
-    return s.table(heads, ([name, *cells(each)] for name, each in found.items()))
+    return s.table(heads, ([name, *figures(each)] for name, each in found.items()))
 
 
 def cane() -> str:
@@ -86,7 +88,8 @@ def towers() -> str:
         for name, sites, bands in groups
     }
     farms = found[f"Maize and soy, {ALL_BANDS}"].detector
-    dates = f"Maize and soy: {farms.cell(s.EARLY)} over 10 days early, by {farms.cell(s.ERROR)}\n"
+    early, error = farms.formatted(s.EARLY), farms.formatted(s.ERROR)
+    dates = f"Maize and soy: {early} over 10 days early, by {error}\n"
     return f"{_calls_table('Tower years called', found)}\n{dates}"
 
 

@@ -1,6 +1,6 @@
 """Real cane at Proserpine, Queensland, as Sentinel-2 saw it in 2017.
 
-The labels are model-made: the last look standing and the first look cut, at 20 m.
+The labels are model-made: the last day seen standing and the first day seen cut, at 20 m.
 """
 
 from collections.abc import Iterator
@@ -36,8 +36,8 @@ _REPLAYED_PIXELS, _REPLAYED_CELL_M = 40, 30  # so a pixel covers 120 m
 @dataclass(frozen=True)
 class Sample:
     days: NDArray[np.int_]
-    bands: NDArray[np.float32]  # (look, band, row, column)
-    cloud: Booleans  # (look, row, column)
+    bands: NDArray[np.float32]  # (date, band, row, column)
+    cloud: Booleans  # (date, row, column)
     cane: Booleans
     first: NDArray[np.int16]  # the days on which the cut can lie; 0 is unlabelled
     last: NDArray[np.int16]
@@ -67,13 +67,13 @@ def _sample(samples: Path) -> Sample:
 
 
 def _gathered(image: NDArray, metres: int, count: int, shift_m: int = 0) -> NDArray:
-    """(row, column, its 10 m cells), for `count` by `count` pixels of this size."""
+    """Returns (row, column, its 10 m cells), for `count` by `count` pixels of this size."""
     span = slice(shift_m // 10, (shift_m + metres * count) // 10)
     return blocks(enlarged(image, 2)[span, span], metres // 10)
 
 
 def _trial(scenes: dict, cane: Booleans, first: NDArray, last: NDArray, **options: object) -> Trial:
-    """The last three are gathered by pixel. The western half is for tuning."""
+    """Returns a trial from images that are gathered by pixel. The western half is for tuning."""
     cane_cells, labelled = cane.sum(axis=-1), cane & (last > 0)
     middle = [
         np.ma.median(np.ma.masked_where(~labelled, days), axis=-1).filled(0)
@@ -88,7 +88,7 @@ def _trial(scenes: dict, cane: Booleans, first: NDArray, last: NDArray, **option
 
 
 def _drier(sample: Sample, drought: float) -> Sample:
-    """A made season: standing cane strays this many times as far from its greenest look."""
+    """Simulates drought: standing cane strays this many times as far from its greenest."""
     greenest = sample.bands[sample.days == _GREENEST_DAY]
     days = sample.days[:, None, None]
     standing = (days > _GREENEST_DAY) & (days < sample.first) & ~sample.cloud
@@ -97,7 +97,7 @@ def _drier(sample: Sample, drought: float) -> Sample:
 
 
 def averaged(samples: Path, bands: str, shift_m: int = 0, drought: float = 1) -> Trial:
-    """The scenes as they are, at 230 m. `shift_m` moves the pixels to the south-east."""
+    """Returns the real scenes at 230 m. `shift_m` moves the pixels to the south-east."""
     sample = _sample(samples) if drought == 1 else _drier(_sample(samples), drought)
 
     def gathered(image: NDArray) -> NDArray:
@@ -115,7 +115,7 @@ def averaged(samples: Path, bands: str, shift_m: int = 0, drought: float = 1) ->
 
 
 def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
-    """The real ground, day by day, under the simulator's sky and sensor."""
+    """Returns the real ground, day by day, under the simulator's clouds and sensor."""
     sample, rng = _sample(samples), np.random.default_rng(seed)
     cut_day, shape = _drawn_cut_days(sample, rng), (_REPLAYED_PIXELS,) * 2
     satellites, scenes = Satellites(rng, seed, shape), {platform: {} for platform in fleet}
@@ -134,14 +134,14 @@ def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
 
 
 def _cut_share(cane: Booleans, days: NDArray, last: int) -> NDArray[np.floating]:
-    """NaN where under three quarters of a pixel's cane is labelled; the rest counts as that is."""
+    """Returns the share cut by a day, or NaN where too little of a pixel's cane is labelled."""
     labelled, cut = (cane & (days > 0)).sum(axis=-1), (cane & (days > 0) & (days <= last)).sum(-1)
     share = cane.mean(axis=-1) * cut / np.maximum(labelled, 1)
     return np.where(labelled >= _MOST * cane.sum(axis=-1), share, np.nan)
 
 
 def replayed_fields(samples: Path, seed: int) -> tuple[NDArray[np.int32], NDArray[np.int16]]:
-    """For each cell of the replayed ground, its field and the day of its cut; 0 is none.
+    """Returns the field and the day of the cut for each cell of the replayed ground. 0 is none.
 
     The sample has no outlines. A field is a patch of cane that shares its label, or has none.
     """
@@ -157,7 +157,8 @@ def replayed_fields(samples: Path, seed: int) -> tuple[NDArray[np.int32], NDArra
 
 
 def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int16]:
-    """One day for each patch that shares a first look cut, inside each cell's own interval."""
+    """Draws one day for each patch that was first seen cut together, within each cell's
+    interval."""
     days = sample.last.copy()
     for last in np.unique(sample.last[(sample.last > 0) & (sample.last < NEVER)]):
         patches, count = ndimage.label(here := sample.last == last)
@@ -170,16 +171,12 @@ def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int1
 def _grounds(
     sample: Sample, cut_day: NDArray[np.int16], days: range
 ) -> Iterator[tuple[int, NDArray[np.float32]]]:
-    """Each cell goes straight from one clear look to the next; but across its cut, in one step."""
-    observations, clear = np.arange(len(sample.days))[:, None, None], ~sample.cloud
+    """Interpolates each cell between its clear observations, but with one step across its cut."""
+    order, clear = np.arange(len(sample.days))[:, None, None], ~sample.cloud
     for past, between in groupby(days, lambda day: np.count_nonzero(sample.days <= day)):
-        before = np.where(clear & (observations < past), observations, clear.argmax(axis=0)).max(
-            axis=0
-        )
-        after = np.where(clear & (observations >= past), observations, len(observations)).min(
-            axis=0
-        )
-        after = np.where(after == len(observations), before, after)
+        before = np.where(clear & (order < past), order, clear.argmax(axis=0)).max(axis=0)
+        after = np.where(clear & (order >= past), order, len(order)).min(axis=0)
+        after = np.where(after == len(order), before, after)
         start, end = sample.days[before], sample.days[after]
         is_cut_between = (cut_day > 0) & (start < cut_day) & (cut_day <= end)
         one, other = (

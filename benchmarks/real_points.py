@@ -39,7 +39,7 @@ def _embrapa(folder: Path) -> list[Point]:
     for row in _rows(folder / EMBRAPA):
         bands = [float(row[band]) for band in _BANDS]
         points[row["label"], row["point"]][date.fromisoformat(row["date"])] = bands
-    return [(label, observations) for (label, _), observations in points.items()]
+    return [(label, series) for (label, _), series in points.items()]
 
 
 @cache
@@ -52,37 +52,31 @@ def _maus(folder: Path) -> list[Point]:
     grid, values, points = grid_of_raster(folder / "red.tif"), np.stack(stacks, axis=-1), []
     for point in _rows(folder / MAUS):
         row, col = grid.cell_at(float(point["longitude"]), float(point["latitude"]))
-        observations = zip(dates, values[:, row, col].tolist(), strict=True)
-        year = {
-            day: bands for day, bands in observations if point["from"] <= str(day) < point["to"]
-        }
+        series = zip(dates, values[:, row, col].tolist(), strict=True)
+        year = {day: bands for day, bands in series if point["from"] <= str(day) < point["to"]}
         points.append((point["label"], year))
     return points
 
 
-def _by_day_of_year(observations: dict[date, list[float]]) -> dict[int, list[float]]:
-    """Those of the year before count back from 0, as if it had 366 days."""
-    year = max(observations).year
+def _by_day_of_year(series: dict[date, list[float]]) -> dict[int, list[float]]:
+    """Numbers the days. Those of the year before count back from 0, as if it had 366 days."""
+    year = max(series).year
     return {
         day.toordinal() - day_of(day.year, 0) - 366 * (day.year < year): bands
-        for day, bands in observations.items()
+        for day, bands in series.items()
     }
 
 
 def points(samples: Path, source: str, group: str, bands: str) -> Trial:
-    """All years in one season. Every other point is for tuning."""
+    """Returns all years as one season. Every other point is for tuning."""
     chosen = [
-        _by_day_of_year(observations)
-        for label, observations in (_embrapa if source == EMBRAPA else _maus)(
-            samples / "mato-grosso"
-        )
+        _by_day_of_year(series)
+        for label, series in (_embrapa if source == EMBRAPA else _maus)(samples / "mato-grosso")
         if (label if label in _SEASONS else CROPS) == group
     ]
     scenes = {}
-    for day in sorted({day for observations in chosen for day in observations}):
-        values = np.transpose(
-            [observations.get(day, [np.nan] * len(_BANDS)) for observations in chosen]
-        )
+    for day in sorted({day for series in chosen for day in series}):
+        values = np.transpose([series.get(day, [np.nan] * len(_BANDS)) for series in chosen])
         stored = np.nan_to_num(np.rint(values * INDEX_SCALE), nan=NODATA).astype(np.int16)
         scenes[day] = {name: apart(band, _STEP) for name, band in zip(_BANDS, stored, strict=True)}
     season, numbers = _SEASONS[group], np.arange(len(chosen))

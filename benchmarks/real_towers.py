@@ -54,9 +54,9 @@ def _harvests(samples: Path) -> dict[tuple[str, int], list[int]]:
 
 
 def towers(samples: Path, sites: tuple[str, ...], bands: str) -> Trial:
-    """Each year of each tower is a 1 km cell of one season. Even years are for tuning.
+    """Returns one season, in which each year of each tower is a 1 km cell.
 
-    A farm's year counts only if its team recorded the harvest.
+    Even years are for tuning. A farm's year counts only if its team recorded the harvest.
     """
     seen, harvests = {site: series(samples, site) for site in sites}, _harvests(samples)
     cells = [

@@ -31,8 +31,11 @@ Bin = tuple[float, float, int]  # mean confidence, per cent right, and calls
 def judged(
     trial: Trial, labels: Labels, fitted: Fitted = FITTED
 ) -> Iterator[tuple[NDArray, detector.Calls, Booleans, Booleans]]:
-    """The state, the calls, which to judge and which are right: fresh calls at some thirty visits
-    in the season, since alerts come from those, and all calls at its end."""
+    """Yields the state, the calls, which of them to judge, and which are right.
+
+    It judges fresh calls some thirty times in the season, since alerts come from those, and all
+    calls at its end.
+    """
     last = len(trial.observations) - 1
     for number, (days, state) in enumerate(trial.followed(Constants(fitted))):
         if number == last or number % (1 + last // _VISITS) == 0:

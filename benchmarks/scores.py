@@ -1,4 +1,4 @@
-"""Calls held against labels, pooled over trials, and the tables that are printed of them."""
+"""Scores calls against labels, pooled over trials, and prints the tables."""
 
 import math
 from collections import defaultdict
@@ -26,7 +26,7 @@ PROMPT, TOO_SOON = "On the map in 5 days", "Called while standing"
 
 
 class Scores:
-    """Each is a mean over pixels. But for RIGHT and those of area, of pixels with a single fate."""
+    """Means over pixels. All but RIGHT and the areas count only pixels with a single fate."""
 
     def __init__(self) -> None:
         self._sums, self._counts = defaultdict(float), defaultdict(float)
@@ -74,7 +74,8 @@ class Scores:
         tried: Constants = CURRENT_CONSTANTS,
         watch_every: int = 0,
     ) -> None:
-        """Without the daemon. The map is also watched during the season, after every nth look."""
+        """Runs the detector without the daemon, and also scores the map after every nth
+        observation."""
         fitted = tried.fitted
         for number, (days, state) in enumerate(trial.followed(tried)):
             if watch_every and number % watch_every == 0 and days and days.stop > trial.season[0]:
@@ -87,7 +88,7 @@ class Scores:
         self.note(PROMPT, called[labels.cut & (days.start <= due) & (due < days.stop)])
         self.note(TOO_SOON, called[labels.at_once & (labels.first > days.start + PROMPT_DAYS)])
 
-    def cell(self, name: str) -> str:
+    def formatted(self, name: str) -> str:
         if math.isnan(value := self[name]):
             return ""
         return {ERROR: "{:.1f} d", AREA: "{:+.1%}", MIDWAY: "{:+.1%}"}.get(name, "{:.1%}").format(
@@ -96,7 +97,8 @@ class Scores:
 
 
 def period_calls(numbers: NDArray[np.integer], first_day: int) -> detector.Calls:
-    """A period map, whose period 1 starts on this day. A period's middle stands for its date."""
+    """Returns a period map as calls, each dated by its period's middle. Period 1 starts that
+    day."""
     cut, start = numbers > 0, first_day + COMPOSITE_DAYS * (numbers.astype(int) - 1)
     middle, last = start + (COMPOSITE_DAYS - 1) // 2, start + COMPOSITE_DAYS - 1
     return detector.Calls(cut * middle, cut * start, cut * last, 0 * cut, 100 * cut)
@@ -110,4 +112,6 @@ def table(heads: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
 
 def scores_table(title: str, rows: Mapping[str, Scores], columns: Iterable[str]) -> str:
     columns = list(columns)
-    return table([title, *columns], ([name, *map(row.cell, columns)] for name, row in rows.items()))
+    return table(
+        [title, *columns], ([name, *map(row.formatted, columns)] for name, row in rows.items())
+    )

@@ -45,7 +45,7 @@ def trial_of(simulation: Simulation, fleet: Fleet = TERRA) -> Trial:
 
 
 def of_fleet(trial: Trial, fleet: Fleet) -> Trial:
-    """With only these of its scenes."""
+    """Returns the trial with only these satellites' scenes."""
     (platform, scenes), *joined = (
         (name, {day: seen for day, seen in trial.fleet[name].items() if day in days})
         for name, days in fleet.items()
@@ -54,7 +54,7 @@ def of_fleet(trial: Trial, fleet: Fleet) -> Trial:
 
 
 def biased(trial: Trial, red: float, nir: float) -> Trial:
-    """The satellites that join read this many times as high again."""
+    """Returns the trial with these gains on the bands of the satellites that join."""
 
     def scaled(band: NDArray, gain: float) -> NDArray:
         return np.where(band > 0, band * gain, band).astype(np.int16)
@@ -70,17 +70,16 @@ def biased(trial: Trial, red: float, nir: float) -> Trial:
 
 
 def composites(trial: Trial) -> Trial:
-    """As MOD13 makes them: of a pixel's two highest values, the one seen nearer to nadir."""
+    """Composites as MOD13 does: of a pixel's two highest values, it keeps that nearer to nadir."""
     scenes = {}
     for first in DAYS[::COMPOSITE_DAYS]:
         days = [day for day in range(first, first + COMPOSITE_DAYS) if day in trial.scenes]
-        if not (observations := [trial.layers(day) for day in days]):
+        if not (daily_layers := [trial.layers(day) for day in days]):
             continue
         stacks = {
-            name: np.array([observation[name] for observation in observations])
-            for name in observations[0]
+            name: np.array([layers[name] for layers in daily_layers]) for name in daily_layers[0]
         }
-        values = np.array([usable_ndvi(observation, SCREEN) for observation in observations])
+        values = np.array([usable_ndvi(layers, SCREEN) for layers in daily_layers])
         views = np.where(values == NODATA, 90 * ANGLE_SCALE, stacks["view_zenith"])
         two = np.argsort(values, axis=0)[-2:]
         best = np.take_along_axis(two, np.take_along_axis(views, two, 0).argmin(0)[None], 0)
@@ -91,19 +90,19 @@ def composites(trial: Trial) -> Trial:
 
 
 def near_nadir(trial: Trial) -> Trial:
-    """About two days in sixteen, as a finer sensor would see it."""
+    """Keeps about two days in sixteen, as a finer sensor would have."""
     limit = _NADIR_DEGREES * ANGLE_SCALE
     days = [day for day, seen in trial.scenes.items() if 0 <= seen.view_zenith.min() <= limit]
     return replace(trial, scenes={day: trial.scenes[day] for day in days})
 
 
 def at_500_m(trial: Trial) -> Trial:
-    """VIIRS on its own grid."""
+    """Puts a VIIRS trial on VIIRS's own grid."""
     return _on_coarser_grid(trial, 2)
 
 
 def at_one_km(trial: Trial) -> Trial:
-    """As AVHRR."""
+    """Returns the trial as AVHRR would see it."""
     scenes = {}
     for day in trial.scenes:
         layers = trial.layers(day)
@@ -117,7 +116,7 @@ def at_one_km(trial: Trial) -> Trial:
 
 
 def _on_coarser_grid(trial: Trial, times: int) -> Trial:
-    """Few such pixels lie in one field, so those cut within about a fortnight stand for pure."""
+    """Coarsens the labels. Few pixels are pure, so those cut within a fortnight count as such."""
 
     def coarse(image: NDArray) -> NDArray:
         return block_mean(image.astype(float), times)

@@ -25,7 +25,7 @@ _QUIET_CELLS = 15
 
 
 def _ndvi_by_day(trial: Trial) -> NDArray[np.floating]:
-    """(1 km cell, day), NaN where it is not usable."""
+    """Returns NDVI as (1 km cell, day), with NaN where it is not usable."""
     days = []
     for day in DAYS:
         values = np.full(trial.mask.shape, NODATA)
@@ -35,7 +35,7 @@ def _ndvi_by_day(trial: Trial) -> NDArray[np.floating]:
 
 
 def _errors(series: NDArray[np.floating]) -> NDArray[np.floating]:
-    """Of each usable look, against the median of those around it."""
+    """Returns how far each usable observation is from the median of those around it."""
     if len(usable := series[~np.isnan(series)]) <= 2 * _AROUND:
         return np.empty(0)
     windows = sliding_window_view(usable, 2 * _AROUND + 1)
@@ -49,11 +49,9 @@ def _statistics(cells: NDArray[np.floating]) -> dict[str, float]:
         "Correlation of one day's usability with the next's": np.corrcoef(
             usable[:, 1:].ravel(), usable[:, :-1].ravel()
         )[0, 1],
-        "A usable look within 5 days": sliding_window_view(usable, PROMPT_DAYS + 1, 1)
-        .any(2)
-        .mean(),
+        "Usable within 5 days": sliding_window_view(usable, PROMPT_DAYS + 1, 1).any(2).mean(),
         "Noise in NDVI": _SPREAD_BY_MEDIAN * np.median(np.abs(errors)),
-        "Looks over 0.1 too low": np.mean(errors < -_DIP),
+        "Observations over 0.1 too low": np.mean(errors < -_DIP),
     }
 
 
@@ -64,7 +62,7 @@ def real(samples: Path) -> list[dict[str, float]]:
 
 
 def made(seeds: Iterable[int]) -> dict[str, float]:
-    """Of the cells in which least is cut."""
+    """Returns the statistics of the simulated cells in which least is cut."""
     cells = []
     for trial in (simulated.daily(seed, 48) for seed in seeds):
         quietest = np.argsort(block_mean(trial.cut_share, PIXELS_PER_KM_CELL).ravel())

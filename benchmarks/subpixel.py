@@ -34,7 +34,7 @@ STORED_PER_COUNT = 40  # brings counts to the size of reflectance, for the granu
 
 
 def coarse_image(landsat: Path) -> tuple[Grid, NDArray[Any]]:
-    """Red, NIR, blue and MIR in counts; NaN where the image does not cover a cell whole."""
+    """Returns red, NIR, blue and MIR in counts, with NaN where a cell is not covered whole."""
     paths = [next(landsat.glob(f"*_B{number}.TIF")) for number in (3, 4, 1, 7)]
     fine = grid_of_raster(paths[0])
     grid = TILE.crop(footprint(fine, TILE, 0))
@@ -61,7 +61,7 @@ def averaged(bands: NDArray[Any], step: int) -> NDArray[Any]:
 
 
 def with_500_m_bands(bands: NDArray[Any]) -> NDArray[Any]:
-    """As MODIS has them: blue and MIR at half the resolution."""
+    """Halves the resolution of blue and MIR, as MODIS has them."""
     height, width = (size // 2 * 2 for size in bands.shape[1:])
     out = np.full_like(bands, np.nan)
     out[:2] = bands[:2]
@@ -101,7 +101,7 @@ def accuracy(work: Path, grid: Grid, bands: NDArray[Any]) -> None:
 
 
 def write_tile(work: Path, bands: NDArray[Any]) -> list[str]:
-    """A cloudless pair of granules: the image mirrored and repeated, with fresh noise."""
+    """Writes a cloudless pair of granules: the image mirrored and repeated, with fresh noise."""
     patch = bands[:, 4:-4, 6:-6]
     whole = np.pad(patch, [(0, 0), *((0, 4800 - size) for size in patch.shape[1:])], "symmetric")
     whole += np.random.default_rng(0).integers(-25, 26, whole.shape, np.int8)

@@ -1,4 +1,4 @@
-"""A trial's scenes as files, given to the daemon, and what it makes of them."""
+"""Gives a trial's scenes to the daemon as files, and reads its results."""
 
 import io
 import tempfile
@@ -72,7 +72,7 @@ def write_station(folder: Path, trial: Trial) -> None:
 
 
 def deliver(inbox: Path, trial: Trial, number: int) -> None:
-    """An overpass with all of its bands comes as granules, and anything else as a GeoTIFF."""
+    """Writes an overpass with all of its bands as granules, and anything else as a GeoTIFF."""
     grid, day = grid_of(trial), date.fromordinal(day_of(YEAR, number))
     for platform, scenes in trial.fleet.items():
         if isinstance(scene := scenes.get(number), Overpass) and trial.bands == ALL_BANDS:

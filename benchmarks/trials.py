@@ -69,7 +69,7 @@ class Labels:
         return (calls.earliest <= self.last) & (self.first <= calls.latest)
 
     def confirm(self, calls: detector.Calls) -> Booleans:
-        """What a call's confidence is the chance of."""
+        """Returns which calls are right, in the sense whose probability the confidence states."""
         return np.abs(self.days_late(calls.day)) <= NEAR_DAYS
 
 
@@ -101,7 +101,7 @@ class Trial:
         return sorted({day for scenes in self.fleet.values() for day in scenes})
 
     def layers(self, day: int, platform: str = "") -> Layers:
-        """At the resolution of its red."""
+        """Returns a scene's layers, at the resolution of its red."""
         scene = self.fleet[platform := platform or self.platform][day]
         layers = decoded(scene) if isinstance(scene, Overpass) else scene
         layers = {name: layers[name] for name in layers.keys() - _WITHHELD[self.bands]}
@@ -148,7 +148,7 @@ class Trial:
                 yield detector.Observation(own, then, layers, optics, from_composite=True)
 
     def followed(self, tried: Constants = CURRENT_CONSTANTS) -> Iterator[tuple[range, NDArray]]:
-        """The detector's state after each look, with the days until the next."""
+        """Yields the days until the next observation, and the detector's state after this one."""
         state, rule = detector.fresh_state(int(self.mask.sum())), self.rule
         ends = [observation.day for observation in self.observations[1:]] + [NEVER]
         for observation, end in zip(self.observations, ends, strict=True):
@@ -157,7 +157,7 @@ class Trial:
 
 
 def decoded(seen: Overpass) -> Layers:
-    """As the readers give a MOD09GQ with its MOD09GA."""
+    """Returns the layers as the readers give them from a MOD09GQ with its MOD09GA."""
     bands = ("red", "nir", "blue", "swir", "mir")
     layers = {name: REFLECTANCE(getattr(seen, name).copy()) for name in bands}
     layers |= {name: ANGLE(getattr(seen, name).copy()) for name in ("view_zenith", "solar_zenith")}
@@ -170,7 +170,7 @@ def enlarged(image: NDArray, times: int) -> NDArray:
 
 
 def apart(points: NDArray, step: int) -> NDArray:
-    """Points on every `step`th cell of a row, so that none is another's neighbour."""
+    """Puts points on every `step`th cell of a row, so that none is another's neighbour."""
     image = np.zeros((step, step * len(points)), points.dtype)
     image[0, ::step] = points
     return image

@@ -39,13 +39,7 @@ _CLOUD_OR_SHADOW = 0b111
 def _at_one_km(seen: Overpass) -> NDArray[np.int16]:
     rows, cols = seen.state.shape
     red, nir = (band.reshape(rows, 4, cols, 4).mean(axis=(1, 3)) for band in (seen.red, seen.nir))
-    layers = (
-        red,
-        nir,
-        seen.view_zenith,
-        seen.solar_zenith,
-        (seen.state & _CLOUD_OR_SHADOW) > 0,
-    )
+    layers = (red, nir, seen.view_zenith, seen.solar_zenith, (seen.state & _CLOUD_OR_SHADOW) > 0)
     return np.where(red < 0, NODATA, layers).astype(np.int16)
 
 

@@ -27,7 +27,7 @@ def slope(days, start, end):
 
 
 def call(*spans, flags=True, bands=ALL, rule=RULE):
-    """Of the middle of a small field. Each span is (days, spectrum), seen from straight above."""
+    """Returns the call in the middle of a small field. Each span is (days, spectrum), at nadir."""
     state = detector.fresh_state(FIELD.size)
     for day, seen in sorted((day, seen) for days, seen in spans for day in days):
         given = {name: value for name, value in zip(ALL, seen, strict=True) if name in bands}

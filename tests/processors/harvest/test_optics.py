@@ -46,7 +46,7 @@ def test_a_cloud_and_the_edge_of_a_block_leave_flat_ground_flat():
 
 
 def levelled(biases, day, sensor, red_gain=1.0, nir_gain=1.0, red=LAND):
-    """The NDVI and the brightness of one cell, beside a lattice of this land."""
+    """Returns the NDVI and the brightness of one cell, beside a lattice of this land."""
     red, nir = red_gain * np.append(600, red), nir_gain * np.full(red.size + 1, 3000)
     layers = {"red": np.int16(red), "nir": np.int16(nir)}
     observation = detector.Observation(day, np.int16(1e4 * (nir - red) / (nir + red)), layers)
