@@ -126,8 +126,8 @@ def train(fine: ClassMap, cells: Cells, labels: Labels, units: Units, seed: int)
         clusters, shares = estimate(model, method, cells.surroundings)
         return Score(labels, clusters, shares - cells.shares)
 
-    scores = ({method: score(method) for method in METHODS} for score in (fitted, held_out))
-    return Training(model, cells, labels, odd, *scores)
+    on_all: dict[Method, Score] = {method: fitted(method) for method in METHODS}
+    return Training(model, cells, labels, odd, on_all, {m: held_out(m) for m in METHODS})
 
 
 def _odd_strips(where: Booleans) -> Booleans:

@@ -101,7 +101,7 @@ def features(own: OwnCalls, support: Support) -> tuple[Singles, ...]:
 
 def _padded_maps(own: OwnCalls, where: Booleans) -> _Maps:
     width, padded = own.latest - own.earliest, np.pad(where, REACH_CELLS)
-    maps = _Maps(*np.zeros((len(_Maps._fields), *padded.shape), np.float32))
+    maps = _Maps._make(np.zeros(padded.shape, np.float32) for _ in _Maps._fields)
     maps.days[padded] = np.where(own.day, own.day, -1)  # 0 is for what is not crop
     maps.date_weights[padded] = (own.odds > 1) / (c.SHARPEST_DATE_DAYS + width.astype(float))
     loose = width * c.COMPOSITE_TOLERANCE * own.by_composite
