@@ -184,7 +184,7 @@ def measure(name: str, folder: Path) -> None:
         f"  the pass {seconds:.0f} s, {used:.0f} s of CPU; "
         f"the slowest file {readers.longest:.0f} s (limit {limits.reader_seconds:.0f}); "
         f"peak {peak:,.0f} MiB (limit {limits.reader_megabytes:,.0f})\n"
-        f"  {len(observations(scenes))} look of {len(scenes)} scenes; "
+        f"  {len(observations(scenes))} observation of {len(scenes)} scenes; "
         f"{usable:.3%} of the cells have an NDVI, {right:.1%} that of their own patch\n"
         f"  `inspect` of the whole of one file: {inspect(largest, limits)}",
         flush=True,

@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from ..config.errors import UserError
-from ..config.grids import DoubtfulCrs, grid_of_raster
+from ..config.grids import AmbiguousCrs, grid_of_raster
 from ..config.land import EVERY
 from ..config.platforms import Sensor, poolable
 from ..config.station import USUAL_LIMITS, Station
@@ -35,12 +35,12 @@ from ..readers.processes.pool import Failure, own_readers
 from ..readers.scene import Ignored
 from .inspection import lines_of
 
-_STRAY_DEGREES = 5
+_DISTANT_DEGREES = 5
 # Measured on a simulated tile, for a cell; and the least that a few small files take on a disk.
 _CELL_BYTES_A_SCENE, _CELL_BYTES_A_PERIOD, _LEAST_BYTES = 3.4, 12, 40_000
 
 
-def outlook(stream: Stream, land: Land, target: Path) -> Iterator[str]:
+def season_summary(stream: Stream, land: Land, target: Path) -> Iterator[str]:
     begun = (s for s in stream.seasons.near(today()) if watched_days(stream, s).start <= today())
     season = max(begun, default=stream.seasons.near(today())[0] - 1)
     days, watched = stream.seasons.days(season), watched_days(stream, season)
@@ -50,7 +50,7 @@ def outlook(stream: Stream, land: Land, target: Path) -> Iterator[str]:
     stored += len(stream.calendar.periods_over(watched)) * cells * _CELL_BYTES_A_PERIOD
 
     yield f"They lie in {'tiles' if len(tiles) > 1 else 'tile'} {', '.join(tiles)}."
-    yield from _strays(land)
+    yield from _distant_fields(land)
     yield (
         f"The season is São Paulo's, {iso(days[0])} to {iso(days[-1])}; "
         "for another, set first_day and last_day."
@@ -69,11 +69,11 @@ def outlook(stream: Stream, land: Land, target: Path) -> Iterator[str]:
     yield f"  canewatch run --once {station}"
 
 
-def _strays(land: Land) -> Iterator[str]:
+def _distant_fields(land: Land) -> Iterator[str]:
     if fields := land.fields:
         places = shapely.get_coordinates(shapely.centroid(fields.outlines))
         apart = (places - np.sort(places, axis=0)[len(places) // 2] + 180) % 360 - 180
-        if far := np.flatnonzero(np.hypot(*apart.T) > _STRAY_DEGREES).tolist():
+        if far := np.flatnonzero(np.hypot(*apart.T) > _DISTANT_DEGREES).tolist():
             yield (
                 f"warning: {listed(list(map(fields.label, far)))}: over 500 km from the others, "
                 "which makes the grid huge; if that is a mistake, mend the file and begin again"
@@ -114,9 +114,9 @@ def write_station(
     if choices.source:
         yield from ("Its sources entry:", *(f"  {line}" for line in choices.source))
     if scene:
-        yield from _as_it_takes(scene, stream)
+        yield from _describe_scene(scene, stream)
     if fields and not scene and stream.sensor != "avhrr":
-        yield from outlook(stream, land, target)
+        yield from season_summary(stream, land, target)
         return
     if stream.sensor != "avhrr":
         yield "NASA's scenes can be brought by `canewatch fetch --since DATE`."
@@ -157,8 +157,8 @@ def _grid_of(path: Path) -> Grid:
         return read_guarded(USUAL_LIMITS, path, _cells_around, path)
     try:
         return grid_of_raster(path)
-    except DoubtfulCrs as doubt:
-        raise UserError(f"{path}: {doubt}") from None
+    except AmbiguousCrs as ambiguity:
+        raise UserError(f"{path}: {ambiguity}") from None
     except ValueError:
         raise UserError(f"{path}: is neither polygons nor a georeferenced raster") from None
 
@@ -193,7 +193,7 @@ def _as_written(target: Path, text: str) -> tuple[Stream, Land]:
     return stream, Land(stream, "streams.cane")
 
 
-def _as_it_takes(scene: Path, stream: Stream) -> Iterator[str]:
+def _describe_scene(scene: Path, stream: Stream) -> Iterator[str]:
     [(_, facts)] = own_readers().map(
         inspect_file, [Question(scene.absolute(), stream)], USUAL_LIMITS
     )

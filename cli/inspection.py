@@ -6,7 +6,7 @@ Saying in the terminal what was understood of a mask, of zones and of fields.
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from ..config.errors import Unsettled, UserError
+from ..config.errors import AmbiguousFile, UserError
 from ..config.grids import grid_of_raster, open_raster
 from ..config.land import Mask
 from ..config.station import USUAL_LIMITS, Limits, Station, load_station
@@ -67,8 +67,8 @@ def of_any_land(path: Path) -> Facts:
                 return {}
         grid = grid.coarsened(-(-max(grid.shape) // _MOST_CELLS_ACROSS))
         _, account = read_mask(Mask.model_validate({"path": path}), Blocks(grid, 960), "mask")
-    except Unsettled as doubt:
-        return {"as a mask": [f"needs `{next(iter(doubt.keys))}`, since {doubt}"]}
+    except AmbiguousFile as ambiguity:
+        return {"as a mask": [f"needs `{next(iter(ambiguity.keys))}`, since {ambiguity}"]}
     except (ValueError, UserError):
         return {}
     return {"as a mask": list(lines_of(account))}

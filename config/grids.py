@@ -65,7 +65,7 @@ def _is_on_modis_sphere(crs: str) -> bool:
     return earth is not None and abs(earth.semi_minor_metre - 6371007.181) < 1
 
 
-class DoubtfulCrs(ValueError):
+class AmbiguousCrs(ValueError):
     """Its message fits after a file's name, and needs the key that settles it."""
 
 
@@ -75,7 +75,7 @@ def crs_of_file(stated: str, cell: float) -> str:
     parsed = parse_crs(crs)
     # Esri's World Sinusoidal is truly on the ellipsoid.
     if crs != MODIS_SINUSOIDAL and is_centred_sinusoid(parsed) and "World" not in parsed.name:
-        raise DoubtfulCrs(
+        raise AmbiguousCrs(
             "is sinusoidal on an ellipsoid, which is also how Earth Engine labels the MODIS "
             f'sphere, 20 km away; its CRS is "{MODIS_SINUSOIDAL}" if it comes from there, and else '
             '"ESRI:54008"'
@@ -110,9 +110,9 @@ def grid_of_raster(path: Path) -> Grid:
         with open_raster(path) as dataset:
             try:
                 return grid_of_dataset(dataset).north_up()
-            except DoubtfulCrs as doubt:
+            except AmbiguousCrs as ambiguity:
                 line = toml_grid(grid_of_dataset(dataset, MODIS_SINUSOIDAL).north_up())
-                raise DoubtfulCrs(f"{doubt}. For example: grid = {line}") from None
+                raise AmbiguousCrs(f"{ambiguity}. For example: grid = {line}") from None
     except OSError:
         raise ValueError(
             "is not a raster such as a GeoTIFF; `canewatch init --scene FILE` writes the grid of "

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from .errors import Unsettled, UserError
+from .errors import AmbiguousFile, UserError
 from .grids import known_crs
 from .table import ExistingPath, StationPath, Table, mistake
 
@@ -46,18 +46,20 @@ class LandFile(Table):
         return table
 
     @contextmanager
-    def settling(self, key: str) -> Iterator[None]:
+    def explaining_ambiguity(self, key: str) -> Iterator[None]:
         """Turns a doubt about the file into a refusal that gives the line to write."""
         try:
             yield
-        except Unsettled as doubt:
-            keys = (self._as_written | doubt.keys).items()
+        except AmbiguousFile as ambiguity:
+            keys = (self._as_written | ambiguity.keys).items()
             table = ", ".join(
                 f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in keys
             )
             line = f"{key.rpartition('.')[2]} = {{ {table} }}"
-            needed = f"{key}.{next(iter(doubt.keys))}"
-            raise UserError(f"{needed}: is needed, since {doubt}. For example: {line}") from None
+            needed = f"{key}.{next(iter(ambiguity.keys))}"
+            raise UserError(
+                f"{needed}: is needed, since {ambiguity}. For example: {line}"
+            ) from None
 
 
 class CropFile(LandFile):

@@ -98,14 +98,16 @@ def load_station(path: Path) -> Station:
         table = tomllib.loads(text)
         return Station.model_validate(table, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        raise UserError(f"{path}: {_explain(_most_telling(error.errors()))}") from None
+        raise UserError(f"{path}: {_explain(_most_specific(error.errors()))}") from None
     except ValueError as error:
-        raise UserError(f"{path}: is not valid TOML: {error}{_pasted(text, str(error))}") from None
+        raise UserError(
+            f"{path}: is not valid TOML: {error}{_typography_hint(text, str(error))}"
+        ) from None
     except RecursionError:
         raise UserError(f"{path}: its lists or tables are nested too deeply") from None
 
 
-def _pasted(text: str, error: str) -> str:
+def _typography_hint(text: str, error: str) -> str:
     """A word processor's spaces and quotes look just like the right ones."""
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1] if place else ""
@@ -113,7 +115,7 @@ def _pasted(text: str, error: str) -> str:
     return f"; replace the {unicodedata.name(odd[0]).lower()} with a plain one" if odd else ""
 
 
-def _most_telling(errors: list[ErrorDetails]) -> ErrorDetails:
+def _most_specific(errors: list[ErrorDetails]) -> ErrorDetails:
     """A key that takes a number or a table fails as both; a table's own error says more."""
     first = errors[0]
     is_table = first["type"] == "float_type" and isinstance(first["input"], dict)

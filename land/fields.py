@@ -33,7 +33,7 @@ from .polygons import hectares_of, in_crs, on_grid
 from .vectors.features import crop_features, listed, read_features
 from .vectors.naming import BY_PLACE, Naming
 
-_AT_ONCE = 2000
+_POLYGONS_IN_A_BATCH = 2000
 
 
 class _Outline(JSONFeature):
@@ -67,8 +67,8 @@ def shares_by_block(polygons: NDArray[Any], blocks: Blocks) -> dict[int, Shares]
         raster = NumPyRasterSource(np.broadcast_to(np.uint8(0), grid.shape), *grid.bounds)
         rows = [
             feature["properties"]
-            for first in range(0, len(near), _AT_ONCE)
-            for outlines in [_Outlines(polygons[near[first : first + _AT_ONCE]])]
+            for first in range(0, len(near), _POLYGONS_IN_A_BATCH)
+            for outlines in [_Outlines(polygons[near[first : first + _POLYGONS_IN_A_BATCH]])]
             for feature in exact_extract(raster, outlines, ["cell_id", "coverage"]) or ()
         ]
         if sum(counts := [len(row["cell_id"]) for row in rows]):
@@ -93,7 +93,7 @@ def without_overlaps(
     """
     inner = shapely.buffer(outlines, -_HAIRLINE_DEGREES, join_style="mitre")
     ones, others = shapely.STRtree(outlines).query(inner, "intersects")
-    hectares, rivals = hectares_of(outlines, LONLAT), defaultdict[int, list[int]](list)
+    hectares, overlapping = hectares_of(outlines, LONLAT), defaultdict[int, list[int]](list)
 
     def rank(index: int) -> tuple[float, int, str, int]:
         """Of two copies the shorter name stays, since the other's often says that it is one."""
@@ -103,10 +103,10 @@ def without_overlaps(
         ones[ones != others].tolist(), others[ones != others].tolist(), strict=True
     ):
         if rank(other) < rank(one):
-            rivals[one].append(other)
+            overlapping[one].append(other)
     outlines, trimmed, left_out = outlines.copy(), list[int](), list[int]()
-    for index in sorted(rivals, key=rank):
-        smaller = outlines[sorted(rivals[index], key=rank)]
+    for index in sorted(overlapping, key=rank):
+        smaller = outlines[sorted(overlapping[index], key=rank)]
         if (smaller := smaller[~shapely.is_empty(smaller)]).size:
             outlines[index] = _remainder(outlines[index], smaller)
             (left_out if outlines[index].is_empty else trimmed).append(index)

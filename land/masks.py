@@ -17,7 +17,7 @@ from ..processors.layers import Booleans
 from ..readers.processes.guard import read_guarded
 from ..readers.scene import Remark
 from . import is_vector
-from .packed import Packed
+from .packed import CompressedBlocks
 from .zones import Zone, read_zones
 
 if TYPE_CHECKING:
@@ -31,14 +31,14 @@ class Land:
 
     def __init__(self, stream: Stream, key: str, limits: Limits = USUAL_LIMITS) -> None:
         def read(reader: Callable[..., Any], table: LandFile, what: str) -> Any:
-            with table.settling(f"{key}.{what}"):
+            with table.explaining_ambiguity(f"{key}.{what}"):
                 return read_guarded(
                     limits, table.path, reader, table, stream.blocks, f"{key}.{what}"
                 )
 
         self._stream = stream
         self.accounts: dict[str, list[Remark]] = {}  # of what was understood, by what it is of
-        self._masks: dict[int | None, Packed] = {}
+        self._masks: dict[int | None, CompressedBlocks] = {}
         for season, table in stream.masks().items():
             self._masks[season], account = read(read_mask, table, "mask")
             self.accounts[f"mask of {season}" if season else "mask"] = account
@@ -50,12 +50,12 @@ class Land:
             self._masks = self._masks or {None: _mask_of(fields)}
             self.accounts["fields"] = list(fields.account())
         self.zones: list[Zone] = []
-        self._zone_numbers: Packed | None = None
+        self._zone_numbers: CompressedBlocks | None = None
         if stream.zones:
             found = read(read_zones, stream.zones, "zones")
             self.zones, self._zone_numbers, self.accounts["zones"] = found
 
-    def _mask_for(self, season: int) -> Packed | None:
+    def _mask_for(self, season: int) -> CompressedBlocks | None:
         """A season without a mask of its own takes the newest before it, or else the first."""
         if not self._masks or None in self._masks:
             return self._masks.get(None)
@@ -108,13 +108,13 @@ class Land:
         return repr((self.zones, self._zone_numbers and self._zone_numbers.digest))
 
 
-def _mask_of(fields: "Fields") -> Packed:
+def _mask_of(fields: "Fields") -> CompressedBlocks:
     """The cells that are at least half in fields, or failing those the fullest."""
     least = min(0.5, max(fields.cover(block).max() for block in fields.shares))
-    return Packed(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
+    return CompressedBlocks(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
 
 
-def read_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
+def read_mask(table: Mask, blocks: Blocks, key: str) -> tuple[CompressedBlocks, list[Remark]]:
     """With an account of what was understood."""
     if is_vector(table.path):
         from .vector_masks import read_vector_mask as read

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..processors.grid import Blocks
 
 
-class Packed:
+class CompressedBlocks:
     def __init__(self, blocks: Blocks, dtype: type, make: Callable[[int], NDArray[Any]]) -> None:
         self._blocks, self._dtype = blocks, dtype
         self._packed: dict[int, bytes] = {}

@@ -17,7 +17,7 @@ from ..processors.grid import LONLAT, Grid, parse_crs, reproject
 _NEAR_DEGREES = 170
 
 
-def is_near(shapes: NDArray[Any], crs: str) -> bool:
+def is_near_antimeridian(shapes: NDArray[Any], crs: str) -> bool:
     west, south, east, north = shapely.bounds(shapes).T
     x, y = np.append(west, east), np.append(south, north)
     lon = x if parse_crs(crs).is_geographic else reproject(x, y, crs, LONLAT)[0]
@@ -39,7 +39,7 @@ def from_zero(xy: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.column_stack([xy[:, 0] % 360, xy[:, 1]])
 
 
-def cut(polygons: NDArray[Any]) -> NDArray[Any]:
+def cut_at_antimeridian(polygons: NDArray[Any]) -> NDArray[Any]:
     """With what lies past 180° brought round to the other side."""
     polygons, (west, _, east, _) = polygons.copy(), shapely.bounds(polygons).T
     for index in np.flatnonzero((west < -180) | (east > 180)):
@@ -89,9 +89,9 @@ def reproject_shapes(shapes: Any, source_crs: str, target_crs: str) -> Any:
 
 def in_crs(polygons: NDArray[Any], source_crs: str, target_crs: str) -> NDArray[Any]:
     """Cut at 180°, where most projections end."""
-    if is_near(polygons, source_crs):
+    if is_near_antimeridian(polygons, source_crs):
         in_degrees = reproject_shapes(polygons, source_crs, LONLAT)
-        polygons, source_crs = cut(unwrapped(in_degrees)), LONLAT
+        polygons, source_crs = cut_at_antimeridian(unwrapped(in_degrees)), LONLAT
     return reproject_shapes(polygons, source_crs, target_crs)
 
 

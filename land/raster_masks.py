@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.enums import ColorInterp
 
-from ..config.errors import Unsettled, UserError
-from ..config.grids import DoubtfulCrs, grid_of_dataset, open_raster
+from ..config.errors import AmbiguousFile, UserError
+from ..config.grids import AmbiguousCrs, grid_of_dataset, open_raster
 from ..config.land import EVERY, Mask
 from ..processors.grid import MODIS_SINUSOIDAL, Blocks, Grid
 from ..processors.layers import Booleans
@@ -19,7 +19,7 @@ from ..readers.containers import check_length
 from ..readers.scene import Remark
 from ..readers.values.fills import is_usual_fill
 from ..readers.values.plane import loss_of
-from .packed import Packed
+from .packed import CompressedBlocks
 
 Rule = Callable[[NDArray[np.float64]], Booleans]
 _STRIP_ROWS = 240  # a fine mask holds far more cells than the block that it covers
@@ -30,16 +30,16 @@ _FILLS_BESIDE_ONE = (127, 255, 2**31 - 1, 2**32 - 1)
 
 
 @dataclass
-class _Map:
+class _MaskRaster:
     dataset: Any
     band: int
     grid: Grid
     blocks: Blocks
     hectares: Counter[float] = field(default_factory=Counter)  # by value, of the last reading
 
-    def where(self, is_crop: Rule) -> Packed:
+    def where(self, is_crop: Rule) -> CompressedBlocks:
         self.hectares.clear()
-        return Packed(self.blocks, np.bool_, lambda block: is_crop(self._values(block)))
+        return CompressedBlocks(self.blocks, np.bool_, lambda block: is_crop(self._values(block)))
 
     def _values(self, block: int) -> NDArray[np.float64]:
         target = self.blocks.grid_of(block)
@@ -65,7 +65,7 @@ class _Map:
             some = [*totals][:: 1 + len(numbers) // _MOST_VALUES]
             self.hectares.update(dict(some))
 
-    def census(self) -> str:
+    def describe_values(self) -> str:
         largest = self.hectares.most_common(_LISTED)
         if len(self.hectares) >= _MOST_VALUES // 2:
             return f"from {min(self.hectares):g} to {max(self.hectares):g}"
@@ -73,7 +73,9 @@ class _Map:
         return (shown or "none") + " and others" * (len(self.hectares) > _LISTED)
 
 
-def read_raster_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
+def read_raster_mask(
+    table: Mask, blocks: Blocks, key: str
+) -> tuple[CompressedBlocks, list[Remark]]:
     if table.layer or table.column:
         raise UserError(f"{key}: layer and column are for polygons, and {table.path} is a raster")
     remarks: list[Remark] = []
@@ -81,12 +83,14 @@ def read_raster_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, lis
         with open_raster(table.path) as dataset:
             check_length(table.path, dataset)
             _check_bands(dataset, table, key)
-            found = _Map(dataset, table.band or 1, grid_of_dataset(dataset, table.crs), blocks)
+            found = _MaskRaster(
+                dataset, table.band or 1, grid_of_dataset(dataset, table.crs), blocks
+            )
             if table.classes not in ((), (EVERY,)) or table.threshold is not None:
-                return _as_told(found, table, key, remarks), remarks
+                return _by_setting(found, table, key, remarks), remarks
             return _nonzero(found, table, remarks), remarks
-    except DoubtfulCrs as doubt:
-        raise Unsettled(f"{table.path} {doubt}", crs=MODIS_SINUSOIDAL) from None
+    except AmbiguousCrs as ambiguity:
+        raise AmbiguousFile(f"{table.path} {ambiguity}", crs=MODIS_SINUSOIDAL) from None
     except (OSError, ValueError) as error:
         raise UserError(f"{key}: {table.path} is not a usable raster: {error}") from None
 
@@ -96,14 +100,16 @@ def _check_bands(dataset: Any, table: Mask, key: str) -> None:
         raise UserError(f"{key}.band: {table.path} has only {dataset.count}")
     if sum(each != ColorInterp.alpha for each in dataset.colorinterp) > 1 and not table.band:
         titles = ", ".join(filter(None, dataset.descriptions))[:200]
-        raise Unsettled(
+        raise AmbiguousFile(
             f"{table.path} has {dataset.count} bands" + f": {titles}" * bool(titles), band=1
         )
     if table.classes and any(loss_of(dataset)):
         raise UserError(f"{key}.classes: lossy compression has blurred those of {table.path}")
 
 
-def _as_told(found: _Map, table: Mask, key: str, remarks: list[Remark]) -> Packed:
+def _by_setting(
+    found: _MaskRaster, table: Mask, key: str, remarks: list[Remark]
+) -> CompressedBlocks:
     if (least := table.threshold) is not None:
         remarks.insert(0, Remark(f"values from {least:g} on"))
         return found.where(lambda values: (values >= least) & ~is_usual_fill(values))
@@ -113,14 +119,16 @@ def _as_told(found: _Map, table: Mask, key: str, remarks: list[Remark]) -> Packe
         raise UserError(f"{key}.classes: must be numbers, since {table.path} is a raster") from None
     mask = found.where(lambda values: np.isin(values, classes))
     if not mask.occupied:
-        raise UserError(f"{key}.classes: on the grid, {table.path} has only {found.census()}")
-    remarks.insert(0, Remark(f"classes {', '.join(table.classes)} of {found.census()}"))
+        raise UserError(
+            f"{key}.classes: on the grid, {table.path} has only {found.describe_values()}"
+        )
+    remarks.insert(0, Remark(f"classes {', '.join(table.classes)} of {found.describe_values()}"))
     if absent := [f"{each:g}" for each in classes if each and each not in found.hectares]:
         remarks.append(Remark(f"not on the grid: class {', '.join(absent)}"))
     return mask
 
 
-def _nonzero(found: _Map, table: Mask, remarks: list[Remark]) -> Packed:
+def _nonzero(found: _MaskRaster, table: Mask, remarks: list[Remark]) -> CompressedBlocks:
     mask = found.where(lambda values: np.abs(values) > 0)
     numbers, loss = np.array(sorted(found.hectares)), loss_of(found.dataset)
     is_real = ~is_usual_fill(numbers) & ((numbers > 0) | (numbers < 0).all())
@@ -141,10 +149,10 @@ def _nonzero(found: _Map, table: Mask, remarks: list[Remark]) -> Packed:
         )
         mask = found.where(lambda values: (np.abs(values) > 0) & ~np.isin(values, fills))
     if low != high and not table.classes:
-        cause = f"{table.path} is not just 0 and 1, but has {found.census()}"
+        cause = f"{table.path} is not just 0 and 1, but has {found.describe_values()}"
         if high <= 1 or any(loss):
-            raise Unsettled(f"{cause}. Say from which value on it is crop", threshold=high / 2)
+            raise AmbiguousFile(f"{cause}. Say from which value on it is crop", threshold=high / 2)
         example = _MAPBIOMAS_CANE if _MAPBIOMAS_CANE in found.hectares else int(high)
         mend = f'Name those that are crop, or "{EVERY}" for all; for shares give a threshold'
-        raise Unsettled(f"{cause}. {mend}", classes=[example])
+        raise AmbiguousFile(f"{cause}. {mend}", classes=[example])
     return mask

@@ -86,7 +86,7 @@ class _Sheet:
         plain = self.delimiter == "," and not self.columns.in_portuguese
         return "point" if plain and "," not in "".join(texts) else decimal_mark(texts)
 
-    def settle_order(self) -> DateOrder | None:
+    def choose_date_order(self) -> DateOrder | None:
         dates = [(row, self.text(row, role)) for row in self.rows for role in DATE_ROLES]
         doubtful = next((each for each in dates if needs_order(each[1])), None)
         if (proven := date_order([text for _, text in dates])) or doubtful is None:
@@ -193,7 +193,7 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
         raise UserError(f"{path}: holds no records below its header")
 
     dated, zone_columns = columns.has_dates, columns.all("zone")
-    order, mark = order or sheet.settle_order(), mark or sheet.proven_mark()
+    order, mark = order or sheet.choose_date_order(), mark or sheet.proven_mark()
     records = [
         Record(
             row.place,

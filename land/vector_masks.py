@@ -7,12 +7,14 @@ from ..config.land import Mask
 from ..processors.grid import Blocks
 from ..readers.scene import Remark
 from . import accounts
-from .packed import Packed
+from .packed import CompressedBlocks
 from .polygons import Burner, on_grid
 from .vectors.features import crop_features, read_features
 
 
-def read_vector_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, list[Remark]]:
+def read_vector_mask(
+    table: Mask, blocks: Blocks, key: str
+) -> tuple[CompressedBlocks, list[Remark]]:
     if table.threshold is not None or table.band:
         raise UserError(f"{key}: threshold and band are for rasters, and {table.path} is not one")
     features = read_features(table.path, table.layer, table.crs, key)
@@ -20,7 +22,7 @@ def read_vector_mask(table: Mask, blocks: Blocks, key: str) -> tuple[Packed, lis
     burner = Burner(
         on_grid(features.polygons, features.crs, blocks.grid), [1] * len(features.shapes)
     )
-    mask = Packed(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))
+    mask = CompressedBlocks(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))
     is_on_grid = burner.lie_on(blocks.grid)
     if not is_on_grid.any():
         raise accounts.none_on_the_grid(features, blocks.grid, "polygon", key)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config.errors import Unsettled, UserError
+from ..config.errors import AmbiguousFile, UserError
 from ..config.land import Zones
 from ..config.language import ENGLISH
 from ..processors.grid import Blocks
 from ..readers.scene import Remark
-from .packed import Packed
+from .packed import CompressedBlocks
 
 ALL_ZONES = "all"
 
@@ -24,7 +24,7 @@ class Zone:
 
 class ZoneMap(NamedTuple):
     zones: list[Zone]
-    numbers: Packed
+    numbers: CompressedBlocks
     account: list[Remark]
 
 
@@ -49,7 +49,7 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
         raise UserError(f'{key}.id: every zone in {table.path} needs an id other than "all"')
     if "id" not in table.model_fields_set and any(len(each) > 1 for each in parts.values()):
         shared = "Name" if by_name else table.id
-        raise Unsettled(
+        raise AmbiguousFile(
             f"features of {table.path} have the same {shared}. Name a column that tells the zones "
             "apart, or that one if features that share it are one zone",
             id=shared,
@@ -58,7 +58,7 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     numbers = {zone: number for number, zone in enumerate(ordered, start=1)}
     number_of = [numbers.get(zone, 0) for zone in ids]
     burner = Burner(on_grid(features.polygons, features.crs, blocks.grid), number_of)
-    packed = Packed(blocks, np.int32, lambda block: burner.burn(blocks.grid_of(block)))
+    packed = CompressedBlocks(blocks, np.int32, lambda block: burner.burn(blocks.grid_of(block)))
     if not packed.occupied:
         raise accounts.none_on_the_grid(features, blocks.grid, "zone", key)
     hectares, is_on_grid, has_a_cell = (

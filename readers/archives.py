@@ -22,7 +22,7 @@ from typing import IO, Any, NamedTuple
 from .containers import Container, require
 from .scene import Rejected
 
-PACKING = re.compile(r"\.(gz|bz2|xz|zip|tar|tgz|tbz2?|txz)$", re.IGNORECASE)
+ARCHIVE_SUFFIX = re.compile(r"\.(gz|bz2|xz|zip|tar|tgz|tbz2?|txz)$", re.IGNORECASE)
 _TAR = re.compile(r"\.(tar(\.\w+)?|tgz|tbz2?|txz)$", re.IGNORECASE)
 _CODECS: dict[Container, Any] = {Container.GZIP: gzip, Container.BZIP2: bz2, Container.XZ: lzma}
 _CHUNK_BYTES = 2**20
@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 
 
 def is_archive(path: Path) -> bool:
-    return bool(PACKING.search(path.name))
+    return bool(ARCHIVE_SUFFIX.search(path.name))
 
 
 def decompressed(path: Path) -> IO[bytes]:
@@ -46,9 +46,9 @@ def decompressed(path: Path) -> IO[bytes]:
 def open_entries(archive: Path, check_size: Callable[[int], None]) -> Iterator[Iterator[Entry]]:
     if _TAR.search(archive.name):
         # By its bytes, since a browser may unpack a .tar.gz and keep the name.
-        is_plain = require(archive, [Container.UNMARKED]) not in _CODECS
+        is_uncompressed = require(archive, [Container.UNMARKED]) not in _CODECS
         with (
-            archive.open("rb") if is_plain else decompressed(archive) as stream,
+            archive.open("rb") if is_uncompressed else decompressed(archive) as stream,
             tarfile.open(fileobj=stream, mode="r:") as file,
         ):
             yield _tar_entries(file, stream, check_size)
@@ -97,7 +97,6 @@ def explaining_damage() -> Iterator[None]:
         raise Rejected(f"it cannot be unpacked ({error}); unpack it first") from None
 
 
-_COPY_BYTES = 2**20
 _MOST_MEMBERS = 20_000
 _LONGEST_NAME = 255
 
@@ -169,7 +168,7 @@ class Unpacker:
         """Bytes are counted as they come, since an archive may understate its size."""
         target.parent.mkdir(exist_ok=True)
         with target.open("xb") as file:
-            while chunk := source.read(_COPY_BYTES):
+            while chunk := source.read(_CHUNK_BYTES):
                 self._check_room(len(chunk))
                 self._used["bytes"] += file.write(chunk)
 

@@ -15,11 +15,11 @@ from ..processors.layers import NODATA, Flag, Pixels
 
 _STRIP_ROWS = 64  # so that what is worked on stays in the cache
 Decoder = Callable[[NDArray[Any]], Pixels]
-Words = NDArray[np.uint16]
+BitFields = NDArray[np.uint16]
 
 
 @dataclass(frozen=True)
-class Field:
+class LayerSpec:
     """A dataset of a product. Each `part` of a granule is stored, and replaced, as a whole."""
 
     part: str
@@ -43,32 +43,32 @@ class InRange:
         return pixels
 
 
-def bits(words: Words, first: int, count: int = 1) -> NDArray[Any]:
-    return (words >> first) & ((1 << count) - 1)
+def bits(qa: BitFields, first: int, count: int = 1) -> NDArray[Any]:
+    return (qa >> first) & ((1 << count) - 1)
 
 
 @dataclass(frozen=True)
-class Flags:
+class FlagDecoder:
     """A provider's quality word, translated through a table of its low 16 bits."""
 
-    meaning: Callable[[Words], dict[Flag, NDArray[Any]]]
+    masks_of: Callable[[BitFields], dict[Flag, NDArray[Any]]]
     unknown: int | None = None  # the fill of a cloud mask, which leaves a pixel unscreened
 
     @cached_property
     def _table(self) -> Pixels:
         table = np.zeros(2**16, np.int16)
-        for flag, raised in self.meaning(np.arange(2**16, dtype=np.uint16)).items():
+        for flag, raised in self.masks_of(np.arange(2**16, dtype=np.uint16)).items():
             table[raised.astype(np.bool_)] |= int(flag)
         if self.unknown is not None:
             table[self.unknown] = NODATA
         return table
 
     def __call__(self, raw: NDArray[Any]) -> Pixels:
-        words = raw.astype(np.uint16, copy=False)
-        pixels = np.empty(words.shape, np.int16)
-        for row in range(0, len(words), _STRIP_ROWS):
+        qa = raw.astype(np.uint16, copy=False)
+        pixels = np.empty(qa.shape, np.int16)
+        for row in range(0, len(qa), _STRIP_ROWS):
             strip = slice(row, row + _STRIP_ROWS)
-            np.take(self._table, words[strip], out=pixels[strip], mode="wrap")
+            np.take(self._table, qa[strip], out=pixels[strip], mode="wrap")
         return pixels
 
 

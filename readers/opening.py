@@ -18,10 +18,10 @@ from ..processors.grid import Window
 from ..processors.layers import Pixels
 from ..processors.scenes import Identity
 from . import containers
-from .archives import PACKING, Member, Room, Unpacker, is_archive, unpacker
+from .archives import ARCHIVE_SUFFIX, Member, Room, Unpacker, is_archive, unpacker
 from .format import UNKNOWN, Candidate, Extra, Format, Name, Opening
 from .formats import FORMATS
-from .outside import require_whole
+from .outside import require_self_contained
 from .scene import Ignored, Layer, NotTaken, Rejected, Scene, Waiting
 
 OpenMember = Callable[[Member], AbstractContextManager[list[Scene]]]
@@ -32,11 +32,11 @@ def open_members(
     archive: Path, members: list[Member], unpacker: Unpacker, open_member: OpenMember
 ) -> Iterator[list[Scene]]:
     """Members that are not for the stream are skipped; a damaged one refuses the whole archive."""
-    with closing(_Shelf(archive, unpacker, open_member)) as shelf:
+    with closing(_MemberReader(archive, unpacker, open_member)) as reader:
         scenes, ignored = [], []
         for member in members:
             try:
-                scenes += shelf.scenes(member)
+                scenes += reader.scenes(member)
             except Ignored as refusal:
                 ignored.append(refusal)
         if not scenes:
@@ -44,7 +44,7 @@ def open_members(
         yield scenes
 
 
-class _Shelf:
+class _MemberReader:
     """Keeps one member open at a time, since an archive may hold more than a process can open."""
 
     def __init__(self, archive: Path, unpacker: Unpacker, open_member: OpenMember) -> None:
@@ -57,7 +57,7 @@ class _Shelf:
         self._stack.close()
 
     def scenes(self, member: Member) -> list[Scene]:
-        with self._speaking_of(member):
+        with self._naming_member(member):
             scenes = self._open(member)
         return [
             replace(
@@ -70,7 +70,7 @@ class _Shelf:
 
     def _layer(self, member: Member, number: int, name: str) -> Layer:
         def read(window: Window) -> Pixels:
-            with self._speaking_of(member):
+            with self._naming_member(member):
                 return self._open(member)[number].layers[name].read(window)
 
         return Layer(self._open(member)[number].layers[name].grid, read)
@@ -117,7 +117,7 @@ class _Shelf:
         return tuple(watched)
 
     @contextmanager
-    def _speaking_of(self, member: Member) -> Iterator[None]:
+    def _naming_member(self, member: Member) -> Iterator[None]:
         try:
             yield
         except NotTaken as refusal:
@@ -132,7 +132,7 @@ _SIDECARS = (
 )
 _TEMPORARY = re.compile(r"\..*|.*(\.(part|partial|filepart|tmp|temp|crdownload)|~)", re.IGNORECASE)
 UNPACK = "unpack it into the inbox"
-_CLOSED_PACKINGS = (".7z", ".rar", ".z", ".zst")
+_UNSUPPORTED_ARCHIVES = (".7z", ".rar", ".z", ".zst")
 
 
 def passed_over(path: Path) -> str | None:
@@ -151,7 +151,7 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
             if name.identity:
                 check_platform(name.identity, file.stream)
             return format, name
-    if file.path.suffix.lower() in _CLOSED_PACKINGS:
+    if file.path.suffix.lower() in _UNSUPPORTED_ARCHIVES:
         raise Ignored(f"{file.path.suffix} archives are not read; {UNPACK}")
     raise Ignored(UNKNOWN)
 
@@ -159,7 +159,7 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
 def identity_by_name(name: str) -> Identity | None:
     """What a product's standard name tells, without opening the file."""
     try:
-        return recognise(Candidate(Path(PACKING.sub("", name))))[1].identity
+        return recognise(Candidate(Path(ARCHIVE_SUFFIX.sub("", name))))[1].identity
     except NotTaken:
         return None
 
@@ -180,7 +180,7 @@ def _open_file(file: Candidate) -> Iterator[list[Scene]]:
     if format.extra:
         _require(format.extra)
     container = containers.require(file.path, format.containers)
-    require_whole(file.path, container)
+    require_self_contained(file.path, container)
     with format.open(file, name) as scenes:
         title = f"{format.title} ({container.title})"
         yield [replace(scene, format=title, remarks=file.remarks) for scene in scenes]

@@ -11,7 +11,7 @@ from typing import BinaryIO
 from .containers import Container, container_of
 from .scene import Rejected
 
-NAMES_OTHERS = "it refers to other files, which are never read; save it as one whole file"
+NOT_SELF_CONTAINED = "it refers to other files, which are never read; save it as one whole file"
 
 _AFTER_NAME = (".aux.xml", ".aux", ".hdr", ".msk")
 _AFTER_STEM = (".aux", ".hdr", ".tab", ".tfw", ".tifw", ".tiffw", ".wld")
@@ -41,14 +41,14 @@ def _sidecars(raster: Path) -> Iterator[Path]:
             yield path
 
 
-def require_whole(path: Path, container: Container) -> None:
+def require_self_contained(path: Path, container: Container) -> None:
     """HDF files can keep their data elsewhere. Damage is left for their readers to describe."""
-    checks = {Container.HDF4: _hdf4_leads_outside, Container.HDF5: _hdf5_leads_outside}
+    checks = {Container.HDF4: _hdf4_has_external_data, Container.HDF5: _hdf5_has_external_data}
     if container in checks and checks[container](path):
-        raise Rejected(NAMES_OTHERS)
+        raise Rejected(NOT_SELF_CONTAINED)
 
 
-def _hdf5_leads_outside(path: Path) -> bool:
+def _hdf5_has_external_data(path: Path) -> bool:
     import h5py
 
     def is_outside(_: str, item: object) -> bool | None:
@@ -63,7 +63,7 @@ def _hdf5_leads_outside(path: Path) -> bool:
     return False
 
 
-def _hdf4_leads_outside(path: Path) -> bool:
+def _hdf4_has_external_data(path: Path) -> bool:
     with path.open("rb") as file, suppress(struct.error):
         return any(
             os.pread(file.fileno(), len(_EXTERNAL), offset) == _EXTERNAL

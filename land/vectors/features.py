@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ...config.errors import Unsettled, UserError
+from ...config.errors import AmbiguousFile, UserError
 from ...config.land import EVERY, CropFile
 from ...config.language import ENGLISH
 from ...config.text import loosely, words_of
@@ -111,17 +111,17 @@ def read_features(
     if not (crs or all(each.crs for each in layers)):
         remarks.append(Remark("it names no CRS, and is taken to be in degrees"))
     layers = [
-        _moved(each, system, systems[0]) for each, system in zip(layers, systems, strict=True)
+        _reprojected(each, system, systems[0]) for each, system in zip(layers, systems, strict=True)
     ]
     gaps = [_gaps(each.shapes) for each in layers]
     if closed := sum(np.count_nonzero(each <= _CLOSED_GAP) for each in gaps):
         remarks.append(Remark(f"closed lines are taken for polygons: {closed:,}"))
     layers = [_enclosed(each, gap <= _CLOSED_GAP) for each, gap in zip(layers, gaps, strict=True)]
     if not layer:
-        layers = _belonging(path, layers, systems[0], remarks)
+        layers = _layers_of_one_map(path, layers, systems[0], remarks)
     shapes, columns = _joined(layers)
     if not layer and (unclosed := np.flatnonzero(_gaps(shapes) <= _OPEN_GAP) + 1).size:
-        raise Unsettled(
+        raise AmbiguousFile(
             f"{path} has lines that go around some ground but do not close, such as feature "
             f"{unclosed[0]:,}. Close them if they are outlines, or take the file without them",
             layer=EVERY,
@@ -136,12 +136,12 @@ def _check_degrees(path: Path, layer: VectorLayer, crs: str, key: str) -> None:
         raise UserError(f"{path}: its coordinates are not degrees; {mend}save it with its CRS")
 
 
-def _moved(layer: VectorLayer, crs: str, target: str) -> VectorLayer:
+def _reprojected(layer: VectorLayer, crs: str, target: str) -> VectorLayer:
     shapes = layer.shapes if same_crs(crs, target) else reproject_shapes(layer.shapes, crs, target)
     return replace(layer, crs=target, shapes=shapes)
 
 
-def _belonging(
+def _layers_of_one_map(
     path: Path, layers: list[VectorLayer], crs: str, remarks: list[Remark]
 ) -> list[VectorLayer]:
     """Layers are parts of one map if they have the same columns, and lie side by side."""
@@ -152,16 +152,16 @@ def _belonging(
     if len(areas) == 1:
         return areas
     if any(each.is_cad for each in areas):
-        doubt = "are a drawing's, and may be woods or roads"
+        problem = "are a drawing's, and may be woods or roads"
     elif len(kinds) > 1:
-        doubt = "have different columns"
+        problem = "have different columns"
     elif _overlap(areas, crs):
-        doubt = "overlap"
+        problem = "overlap"
     else:
         return areas
     names = listed([each.name for each in areas])
-    cause = f"the layers of {path} {doubt}: {names}. Keep or name only those that are meant"
-    raise Unsettled(cause, layer=areas[0].name)
+    cause = f"the layers of {path} {problem}: {names}. Keep or name only those that are meant"
+    raise AmbiguousFile(cause, layer=areas[0].name)
 
 
 def _overlap(layers: list[VectorLayer], crs: str) -> bool:
@@ -225,8 +225,8 @@ _CANE = {"cana", "cane", "sugarcane", "20"}
 
 def _is_of_classes(column: str, *, is_mask: bool) -> bool:
     words = words_of(column)
-    is_telling = is_mask and "".join(words[:1]) in _USE_COLUMNS | _RASTER_COLUMNS
-    return is_telling or "".join(words) in _USE_COLUMNS
+    is_class_column = is_mask and "".join(words[:1]) in _USE_COLUMNS | _RASTER_COLUMNS
+    return is_class_column or "".join(words) in _USE_COLUMNS
 
 
 def crop_features(features: Features, table: CropFile, key: str, *, is_mask: bool) -> Features:
@@ -250,7 +250,7 @@ def crop_features(features: Features, table: CropFile, key: str, *, is_mask: boo
             f"{key}.classes: no feature of {table.path} has any of them; check `column`"
         )
     if len(holding) > 1:
-        raise Unsettled(f"{listed(holding)} all hold those classes", column=holding[0])
+        raise AmbiguousFile(f"{listed(holding)} all hold those classes", column=holding[0])
     chosen = found[holding[0]]
     remark = Remark(
         f"{int((~chosen).sum()):,} features of other classes in {holding[0]} are left out"
@@ -265,7 +265,7 @@ def _refuse_several_classes(features: Features, columns: list[str], key: str) ->
         texts = zip(features.texts(column, key), features.hectares, strict=True)
         if len(classes := sorted({text for text, hectares in texts if text and hectares})) > 1:
             cane = [each for each in classes if _CANE.intersection(words_of(each))]
-            raise Unsettled(
+            raise AmbiguousFile(
                 f"{features.path} has {len(classes):,} classes in {column}: {listed(classes)}. "
                 f'Name those that are crop, or "{EVERY}" for all',
                 classes=cane[:1] or classes[:1],

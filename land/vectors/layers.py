@@ -16,7 +16,7 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ...config.errors import Unsettled, UserError
+from ...config.errors import AmbiguousFile, UserError
 from ...config.land import EVERY
 from ...config.text import read_text
 from ...processors.grid import LONLAT
@@ -52,7 +52,7 @@ def read_layers(path: Path, asked: Sequence[str]) -> list[VectorLayer]:
                     found += _kml_layer(dataset, name, marks, wanted, names)
                     if links >= len(datasets) and not asked:  # else they lead to those
                         cause = "links to other files, which are not followed. Save all in one file"
-                        raise Unsettled(f"{path} {cause}, or take it as it is", layer=EVERY)
+                        raise AmbiguousFile(f"{path} {cause}, or take it as it is", layer=EVERY)
                     continue
                 for layer in _layer_names(dataset, is_asked=bool(wanted) and dataset == path):
                     names.append(own := layer or name)
@@ -62,7 +62,7 @@ def read_layers(path: Path, asked: Sequence[str]) -> list[VectorLayer]:
                         found += (e for e in drawn if not wanted or {own, e.name} & set(wanted))
                     elif not wanted or own in wanted:
                         found.append(replace(_read(dataset, layer), name=own))
-            except Unsettled:
+            except AmbiguousFile:
                 raise
             except UserError as error:  # which may speak of our temporary folder
                 told = path if dataset == path else f"{path}: {dataset.name}"

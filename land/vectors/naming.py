@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 
-from ...config.errors import Unsettled, UserError
+from ...config.errors import AmbiguousFile, UserError
 from ...config.land import FieldsFile
 from ...config.text import words_of
 from .features import Features, listed
@@ -51,18 +51,18 @@ class Naming:
             if len({keys[index] for index in among}) == len(among):
                 return keys
         features, tried = self.features, self._usual("id")[0]
-        telling = [
+        distinct = [
             column
             for column in features.columns
             for texts in [features.texts(column, self.key)]
             if len({texts[index] for index in among}) == len(among)
         ]
-        raise Unsettled(
+        raise AmbiguousFile(
             f"{tried} does not tell the fields of {features.path} apart. Name a column that does"
-            + f" ({listed(telling)})" * bool(telling)
+            + f" ({listed(distinct)})" * bool(distinct)
             + f', or "{tried}" if features that share it are one field, or "{BY_PLACE}" to number '
             "them by their place. If it repeats from farm to farm, name the farm's column as group",
-            id=next(iter(telling), BY_PLACE),
+            id=next(iter(distinct), BY_PLACE),
         )
 
     def _named(self, role: str) -> list[str] | None:

@@ -21,13 +21,13 @@ def open_avhrr_grid(file: Candidate, name: PlainName) -> Iterator[list[Scene]]:
     identity = name.identity
     fields = AVHRR_PRODUCTS[identity.product].fields
     with open_variables(file.path) as variables:
-        needed = [title for title, field in fields.items() if field.decode is VALUE]
+        needed = [title for title, spec in fields.items() if spec.decode is VALUE]
         if lacking := " and ".join(title for title in needed if title not in variables):
             raise Rejected(f"it lacks {lacking}, so it is not the {identity.product} its name says")
         grid = _grid(variables)
         image = [
-            (field, _plane(title, variables[title], grid))
-            for title, field in fields.items()
+            (spec, _plane(title, variables[title], grid))
+            for title, spec in fields.items()
             if title in variables
         ]
         layers = Scaler([image], file.remarks).layers(image)

@@ -9,34 +9,34 @@ from ...config.platforms import platform_name
 from ...processors.layers import Flag
 from ...processors.scenes import Identity, Version
 from ..dates import named_day
-from ..encoding import Field, Flags, InRange, Words, bits
+from ..encoding import BitFields, FlagDecoder, InRange, LayerSpec, bits
 from ..format import PlainName
-from ..granules.modis_products import ANGLE, LandProduct, Meaning
+from ..granules.modis_products import ANGLE, FlagMasks, LandProduct
 from ..scene import Ignored
 
 
-def _quality(words: Words) -> Meaning:
+def _quality(qa: BitFields) -> FlagMasks:
     """Bit 14, a problem with the BRDF correction, is left alone: it is set nearly everywhere."""
     return {
-        Flag.CLOUD: bits(words, 1),
-        Flag.SHADOW: bits(words, 2),
-        Flag.BAD_BAND: bits(words, 6) | bits(words, 8) | bits(words, 9),  # night, channels 1 and 2
+        Flag.CLOUD: bits(qa, 1),
+        Flag.SHADOW: bits(qa, 2),
+        Flag.BAD_BAND: bits(qa, 6) | bits(qa, 8) | bits(qa, 9),  # night, channels 1 and 2
     }
 
 
 VALUE = InRange(-1000, 10_000)
-_QA = Field("", "sky", Flags(_quality, unknown=0x8001))
+_QA = LayerSpec("", "sky", FlagDecoder(_quality, unknown=0x8001))
 _REFLECTANCES = {
-    "SREFL_CH1": Field("", "red", VALUE),
-    "SREFL_CH2": Field("", "nir", VALUE),
-    "VZEN": Field("", "view_zenith", InRange(0, 9000)),  # every fill is beyond 90°
-    "SZEN": Field("", "solar_zenith", ANGLE),
+    "SREFL_CH1": LayerSpec("", "red", VALUE),
+    "SREFL_CH2": LayerSpec("", "nir", VALUE),
+    "VZEN": LayerSpec("", "view_zenith", InRange(0, 9000)),  # every fill is beyond 90°
+    "SZEN": LayerSpec("", "solar_zenith", ANGLE),
     "QA": _QA,
 }
 # AVH13C1 is computed from AVH09C1, which has the angles too, and so has more detail and stands.
 AVHRR_PRODUCTS = {
     "AVH09C1": LandProduct("AVH", 1, 0, _REFLECTANCES),
-    "AVH13C1": LandProduct("AVH", 0, 0, {"NDVI": Field("", "ndvi", VALUE), "QA": _QA}),
+    "AVH13C1": LandProduct("AVH", 0, 0, {"NDVI": LayerSpec("", "ndvi", VALUE), "QA": _QA}),
 }
 
 

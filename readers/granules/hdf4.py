@@ -14,7 +14,7 @@ from pyhdf.SD import SD
 from ...processors.grid import Window
 from ..format import Candidate
 from ..scene import Rejected, Scene
-from .hdf4_deflate import IN_THE_LIBRARY, inflate
+from .hdf4_deflate import HDF4_LOCK, inflate
 from .hdfeos import Dataset, check_inventory, parse_grids
 from .names import GranuleName
 from .scenes import granule_scenes
@@ -52,17 +52,17 @@ def _text(file: SD, attribute: str) -> str:
 
 
 def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
-    with IN_THE_LIBRARY:
+    with HDF4_LOCK:
         dataset = file.select(title)
     try:
         if (values := inflate(path, dataset, window)) is not None:
             return values
-        with IN_THE_LIBRARY:
+        with HDF4_LOCK:
             rank = dataset.info()[1]
             values = dataset.get(start=(window.row, window.col)[:rank], count=window.shape[:rank])
         return np.reshape(values, window.shape)
     except (HDF4Error, ValueError) as error:  # the second is how pyhdf reports a failed read
         raise HDF4Error(f"{title}: {error}") from None
     finally:
-        with IN_THE_LIBRARY:
+        with HDF4_LOCK:
             dataset.endaccess()

@@ -24,7 +24,7 @@ _PIECE_BYTES = 2**19  # so that what is worked on stays in the cache
 _MOST_CHUNKS = 600  # each look-up reads the whole table of chunks; a tile has 150
 _CHUNK_DEFINITION_WORDS = 256  # more than HDF_CHUNK_DEF holds; it starts with a chunk's shape
 _library = ctypes.CDLL(_hdfext.__file__)
-IN_THE_LIBRARY = threading.Lock()  # which takes one caller at a time
+HDF4_LOCK = threading.Lock()  # which takes one caller at a time
 
 
 class _Strip(NamedTuple):
@@ -36,7 +36,7 @@ class _Strip(NamedTuple):
 
 def inflate(path: Path, dataset: SDS, window: Window) -> NDArray[Any] | None:
     """None if the dataset is stored in any other way, which the library must then read."""
-    with IN_THE_LIBRARY:
+    with HDF4_LOCK:
         _, _, sizes, code, _ = dataset.info()
         height, width = sizes if isinstance(sizes, list) else (sizes, 1)  # flat: a single column
         strips = _strips(dataset, height, width, window) if code in _TYPES else None

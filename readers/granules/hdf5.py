@@ -43,8 +43,8 @@ def _datasets(file: Any) -> dict[str, Dataset]:
     fields = {title: file[title] for title in file if title.endswith("_c")}  # later observations
     for grid in file.get("HDFEOS/GRIDS", {}).values():
         fields.update(grid.get("Data Fields", {}))
-    return {title: Dataset(field.shape, partial(_read, field)) for title, field in fields.items()}
+    return {title: Dataset(spec.shape, partial(_read, spec)) for title, spec in fields.items()}
 
 
-def _read(field: Any, window: Window) -> NDArray[Any]:
-    return field[window.slices[: field.ndim]].reshape(window.shape)
+def _read(spec: Any, window: Window) -> NDArray[Any]:
+    return spec[window.slices[: spec.ndim]].reshape(window.shape)

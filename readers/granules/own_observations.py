@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...processors.grid import Window
 from ...processors.layers import NODATA, Flag, Pixels
-from ..encoding import Field, Flags
+from ..encoding import FlagDecoder, LayerSpec
 from ..scene import Rejected
 from .hdfeos import Dataset
 
@@ -39,20 +39,20 @@ class OwnObservations:
             found[title].shape != found[NUMBERS].shape
         )
 
-    def reader(self, title: str, field: Field) -> Callable[[Window], Pixels]:
+    def reader(self, title: str, spec: LayerSpec) -> Callable[[Window], Pixels]:
         """Reads on the grid of `iobs_res_1`."""
         cells = self._datasets[title].shape
         pixels = tuple(size * _PIXELS_ACROSS_A_CELL for size in cells)
         if (self._datasets[_COUNTS].shape, self._datasets[NUMBERS].shape) != (cells, pixels):
             raise Rejected(f"{NUMBERS} or {_COUNTS} does not fit {title}; fetch it again")
-        return lambda window: self._read(title, field, window)
+        return lambda window: self._read(title, spec, window)
 
-    def _read(self, title: str, field: Field, window: Window) -> Pixels:
+    def _read(self, title: str, spec: LayerSpec, window: Window) -> Pixels:
         # A pixel whose observation is not in the file cannot be screened, so it is not used.
-        lost = Flag.BAD_BAND if isinstance(field.decode, Flags) else NODATA
+        lost = Flag.BAD_BAND if isinstance(spec.decode, FlagDecoder) else NODATA
         cells = self._rows_under(window)
-        first = field.decode(self._datasets[title].read(cells)).ravel()
-        later = self._later(title, field, cells)
+        first = spec.decode(self._datasets[title].read(cells)).ravel()
+        later = self._later(title, spec, cells)
         if window not in self._places:
             self._places = {window: self._locate(window)}
         return np.concatenate((first, later, np.array([lost], np.int16)))[self._places[window]]
@@ -62,7 +62,7 @@ class OwnObservations:
         top, last = (row // _PIXELS_ACROSS_A_CELL for row in (window.row, window.ranges[0][1] - 1))
         return Window(top, 0, last - top + 1, self._later_counts.shape[1])
 
-    def _later(self, title: str, field: Field, cells: Window) -> Pixels:
+    def _later(self, title: str, spec: LayerSpec, cells: Window) -> Pixels:
         flat, counts = self._datasets[_flat_title(title)], self._later_counts
         expected = int(counts.sum())
         if flat.shape != (expected,) and (expected or flat.shape != (1,)):  # no HDF4 array is empty
@@ -74,7 +74,7 @@ class OwnObservations:
         theirs = Window(int(counts[: cells.row].sum()), 0, int(counts[cells.slices].sum()), 1)
         if not theirs.height:
             return np.empty(0, np.int16)
-        return field.decode(flat.read(theirs).reshape(1, -1)).ravel()
+        return spec.decode(flat.read(theirs).reshape(1, -1)).ravel()
 
     @cached_property
     def _later_counts(self) -> NDArray[np.uint8]:

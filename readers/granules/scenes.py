@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...processors.grid import Grid, Window
 from ...processors.layers import Pixels
 from ...processors.scenes import piece_of
-from ..encoding import Field
+from ..encoding import LayerSpec
 from ..scene import Layer, Rejected, Remarks, Scene
 from ..values.plane import in_memory
 from ..values.scaling import Scaler, without_fills
@@ -17,7 +17,7 @@ from .titles import plain
 
 _MOST_CELLS = 16 * 4800**2  # more than one tile, since a mosaic may keep a tile's name
 # By part. A file without these can only add to one that has them.
-_LEADING = {"": {"ndvi"}, "bands": {"red", "nir"}, "sky": {"sky"}, "view": {"view_zenith"}}
+_REQUIRED_LAYERS = {"": {"ndvi"}, "bands": {"red", "nir"}, "sky": {"sky"}, "view": {"view_zenith"}}
 
 
 def granule_scenes(
@@ -27,13 +27,13 @@ def granule_scenes(
     parts: dict[str, dict[str, Layer]] = {}
     own, with_own_flags = OwnObservations(datasets), set[str]()
     spelled = {plain(title): title for title in datasets}  # converters turn spaces to underscores
-    for proper, field in name.product.fields.items():
+    for proper, spec in name.product.fields.items():
         if title := spelled.get(plain(proper)):
-            layer = _layer(_grid_of(title, datasets[title], grids), datasets[title], field, remarks)
+            layer = _layer(_grid_of(title, datasets[title], grids), datasets[title], spec, remarks)
             if own.cover(title):
-                layer = Layer(_grid_of(NUMBERS, datasets[NUMBERS], grids), own.reader(title, field))
-                with_own_flags.add(field.part)
-            parts.setdefault(field.part, {})[field.layer] = layer
+                layer = Layer(_grid_of(NUMBERS, datasets[NUMBERS], grids), own.reader(title, spec))
+                with_own_flags.add(spec.part)
+            parts.setdefault(spec.part, {})[spec.layer] = layer
     if not parts:
         wanted = " and ".join(list(name.product.fields)[:2])
         raise Rejected(f"it lacks {wanted}, so it is not the {name.identity.product} its name says")
@@ -51,19 +51,19 @@ def granule_scenes(
 
 def _part(name: GranuleName, part: str, layers: set[str]) -> str:
     """One order may hold some of a granule's layers, and the next the others."""
-    whole = {field.layer for field in name.product.fields.values() if field.part == part}
-    is_piece = not (whole if name.is_altered else _LEADING[part]) <= layers
+    whole = {spec.layer for spec in name.product.fields.values() if spec.part == part}
+    is_piece = not (whole if name.is_altered else _REQUIRED_LAYERS[part]) <= layers
     return piece_of(part, "+".join(sorted(layers))) if is_piece else part
 
 
-def _layer(grid: Grid, dataset: Dataset, field: Field, remarks: Remarks) -> Layer:
+def _layer(grid: Grid, dataset: Dataset, spec: LayerSpec, remarks: Remarks) -> Layer:
     def read(window: Window) -> Pixels:
         values = dataset.read(window)
         if values.dtype.kind in "iu":  # a zero in both bands gives no index, and needs no check
-            pixels, is_index = field.decode(values), field.layer in ("ndvi", "evi")
-            return without_fills(pixels, field.layer, remarks) if is_index else pixels
-        plane = replace(in_memory(grid.crop(window), values), name=field.layer)
-        return Scaler([[(field, plane)]], remarks).read(field, plane, plane.grid.whole)
+            pixels, is_index = spec.decode(values), spec.layer in ("ndvi", "evi")
+            return without_fills(pixels, spec.layer, remarks) if is_index else pixels
+        plane = replace(in_memory(grid.crop(window), values), name=spec.layer)
+        return Scaler([[(spec, plane)]], remarks).read(spec, plane, plane.grid.whole)
 
     return Layer(grid, read, dataset.any_thread)
 

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ...processors.layers import Pixels
-from ..encoding import Decoder, Field, InRange
+from ..encoding import Decoder, InRange, LayerSpec
 from .modis_products import LandProduct
 
 # Earth Engine's and MODIStsp's for MODIS, by layer; for flags by dataset, since their bits differ.
@@ -45,8 +45,8 @@ _BIT_FIELDS = {
     "state_int_snow": ("state", 15),
 }
 _COMMON_PREFIX = re.compile(r".* 16 days |SurfReflect_")
-_COMPUTED_NDVI = Field("", "ndvi", InRange(-10_000, 10_000))  # by the tool, from reflectances
-_ANYONES = "ndvi evi red nir blue viewzenith solarzenith doy qa qc state"
+_COMPUTED_NDVI = LayerSpec("", "ndvi", InRange(-10_000, 10_000))  # by the tool, from reflectances
+_GENERIC_NAMES = "ndvi evi red nir blue viewzenith solarzenith doy qa qc state"
 
 
 @dataclass(frozen=True)
@@ -65,22 +65,22 @@ def plain(title: str) -> str:
     return re.sub(r"_1$|[\W_]", "", title.lower()).replace("dias", "days")
 
 
-def is_telling(title: str) -> bool:
+def is_distinctive(title: str) -> bool:
     """Whether a layer of this name can only be a provider's."""
-    return plain(title) not in _ANYONES.split()
+    return plain(title) not in _GENERIC_NAMES.split()
 
 
-def fields_by_name(product: LandProduct, sensor: str) -> dict[str, Field]:
+def specs_by_name(product: LandProduct, sensor: str) -> dict[str, LayerSpec]:
     """By every plain name that they go by."""
     other_names = _OTHER_NAMES if sensor == "modis" else {}
     found = {"ndvi": _COMPUTED_NDVI}
-    for title, field in product.fields.items():
+    for title, spec in product.fields.items():
         short = _COMMON_PREFIX.sub("", title)
-        others = (other_names.get(key, "") for key in (field.layer, short))
-        found |= dict.fromkeys(map(plain, [title, short, *" ".join(others).split()]), field)
+        others = (other_names.get(key, "") for key in (spec.layer, short))
+        found |= dict.fromkeys(map(plain, [title, short, *" ".join(others).split()]), spec)
     for name, (word, first_bit) in _BIT_FIELDS.items():
-        if field := found.get(plain(word)):
-            found[plain(name)] = replace(field, decode=Shifted(field.decode, first_bit))
+        if spec := found.get(plain(word)):
+            found[plain(name)] = replace(spec, decode=Shifted(spec.decode, first_bit))
     return found
 
 

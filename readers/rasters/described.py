@@ -15,10 +15,10 @@ from ..dates import dates_in
 from ..format import UNKNOWN, Candidate
 from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
 from ..values import Plane, Scaler
-from ..values.scaling import Image
+from ..values.scaling import SceneBands
 from . import name_hints
 from .layer_names import bare_stem
-from .name_hints import Known
+from .name_hints import KnownProduct
 from .planes import open_planes
 from .sources.names import match_sources
 
@@ -58,7 +58,7 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
     sensor = name_hints.sensor_named(texts)
     own_sensor = file.stream.sensor if file.stream else None
     known = name_hints.known_as(named) or name_hints.product_shown(titled, sensor or own_sensor)
-    used = [(what, plane) for plane in titled if (what := name_hints.field_of(plane.title, known))]
+    used = [(spec, plane) for plane in titled if (spec := name_hints.spec_of(plane.title, known))]
     if not used or not (known or is_dated):
         if "MODIS_Grid" in file.path.name or "VIIRS_Grid" in file.path.name:
             raise Ignored("it is not a layer that canewatch uses")
@@ -66,10 +66,10 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
     sensor = known.sensor if known else sensor or _only_sensor(file, texts, planes[0])
     if not is_dated:
         when = _date_in_names(file, has_only_a_title=titled is not planes)
-        used = [(what, replace(plane, when=when)) for what, plane in used]
+        used = [(spec, replace(plane, when=when)) for spec, plane in used]
     images = _images(used)
     name_hints.require_flags_used(titled, used)
-    door = Scaler(list(images.values()), file.remarks, is_product=known is not None)
+    scaler = Scaler(list(images.values()), file.remarks, is_product=known is not None)
     repeats = Counter(when.date() for when, _ in images)
     calendar = name_hints.calendar_shown(
         planes, file.stream.calendar if file.stream else Calendar("16day")
@@ -83,7 +83,7 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
             identity = replace(identity, tile=f"{label} {when:%H%M}")
         if known and (known.sensor, identity.platform) == ("modis", "aqua"):  # its band 6 is dead
             image = [each for each in image if each[0].layer != "swir"]
-        if layers := door.layers(image):
+        if layers := scaler.layers(image):
             # By its bands, since those of one date may come in several files.
             part = piece_of("", "+".join(sorted(layers)))
             scenes.append(Scene(replace(identity, part=part), layers))
@@ -132,10 +132,10 @@ def _date_in_names(file: Candidate, *, has_only_a_title: bool) -> datetime:
     raise _unknown("it does not say its date")
 
 
-def _images(used: Image) -> dict[tuple[datetime, str], Image]:
+def _images(used: SceneBands) -> dict[tuple[datetime, str], SceneBands]:
     images = defaultdict(list)
-    for what, plane in used:
-        images[plane.when, plane.label].append((what, plane))
+    for spec, plane in used:
+        images[plane.when, plane.label].append((spec, plane))
         if sum(other.title == plane.title for _, other in images[plane.when, plane.label]) > 1:
             raise Rejected(f"it has {plane.title[:60]} twice for {plane.when:%Y-%m-%d}; keep one")
     return dict(images)
@@ -153,7 +153,7 @@ def _platform(file: Candidate, texts: list[str], identity: Identity) -> str:
     return assumed
 
 
-def _of_product(identity: Identity, known: Known | None, platform: str) -> Identity:
+def _of_product(identity: Identity, known: KnownProduct | None, platform: str) -> Identity:
     if known is None:
         return replace(identity, product="a stack", platform=platform)
     prefixes = (

@@ -22,7 +22,7 @@ _CLASS_BLOCK = 2048
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _naming_file(path: Path) -> Iterator[None]:
     try:
         yield
     except NotTaken as refusal:
@@ -42,7 +42,7 @@ class Band:
         return self.raster.dataset.descriptions[self.number - 1] or ""
 
     def read(self, window: Window) -> Floats:
-        with _blaming(self.path):
+        with _naming_file(self.path):
             values, missing = self.raster.raw(self.number, window)
         dataset, index = self.raster.dataset, self.number - 1
         scale = min(dataset.scales[index], 1 / (dataset.scales[index] or 1))  # MODIS states 10000
@@ -68,7 +68,7 @@ def open_image(paths: Sequence[Path]) -> Iterator[Image]:
     with ExitStack() as stack:
         bands: list[Band] = []
         for path in paths:
-            with _blaming(path):
+            with _naming_file(path):
                 raster = stack.enter_context(opened(path))
             if bands and not _aligned(raster.grid, bands[0].raster.grid):
                 raise UserError(f"{path}: is not on the grid of {paths[0]}; warp it to that grid")
@@ -84,7 +84,7 @@ def _aligned(one: Grid, other: Grid) -> bool:
 
 def read_class_map(path: Path, scene: Grid, margin: int) -> ClassMap:
     """The part of a class raster that lies on a scene, or within `margin` of its cells."""
-    with _blaming(path), opened(path) as raster:
+    with _naming_file(path), opened(path) as raster:
         if raster.dataset.count != 1:
             raise UserError(f"{path}: has {raster.dataset.count} bands; a class raster has one")
         around = Window(-margin, -margin, scene.height + 2 * margin, scene.width + 2 * margin)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from ...processors.scenes import Identity, piece_of
 from ..dates import named_day
-from ..encoding import Field
+from ..encoding import LayerSpec
 from ..granules.modis_products import LandProduct
 from ..granules.names import PREFIXES, PRODUCT_PATTERN, identify
-from ..granules.titles import Shifted, endings, fields_by_name, plain
+from ..granules.titles import Shifted, endings, plain, specs_by_name
 
 _ORDINAL = r"(?P<year>\d{4})(?P<day>\d{3})"
 _DATE = r"(?P<date>\d{8})"
@@ -40,16 +40,16 @@ class LayerFileName:
     product: LandProduct
     identity: Identity
     title: str
-    field: Field | None  # None if only the file's bands can tell
+    spec: LayerSpec | None  # None if only the file's bands can tell
 
     @property
     def is_of_a_grid(self) -> bool:
         return bool(_GRID_NAME.search(self.title))
 
-    def identity_of(self, field: Field) -> Identity:
-        if isinstance(field.decode, Shifted):
-            return replace(self.identity, part=piece_of(field.layer, f"{field.decode.first_bit}"))
-        return replace(self.identity, part=field.layer)
+    def identity_of(self, spec: LayerSpec) -> Identity:
+        if isinstance(spec.decode, Shifted):
+            return replace(self.identity, part=piece_of(spec.layer, f"{spec.decode.first_bit}"))
+        return replace(self.identity, part=spec.layer)
 
 
 class AnyName(NamedTuple):
@@ -76,9 +76,9 @@ def parse_layer_name(name: str) -> LayerFileName | None:
 
 
 @cache
-def _fields_of(product: str) -> dict[str, Field]:
+def _specs_of(product: str) -> dict[str, LayerSpec]:
     sensor, _, products = PREFIXES[product[:3]]
-    return fields_by_name(products[product[3:]], sensor)
+    return specs_by_name(products[product[3:]], sensor)
 
 
 def _identify(tool: str, found: dict[str, str]) -> LayerFileName:
@@ -93,7 +93,7 @@ def _identify(tool: str, found: dict[str, str]) -> LayerFileName:
         standard="nrt" not in found,
     )
     title = found.get("layer") or found["ending"]
-    fields = _fields_of(granule.identity.product)
+    fields = _specs_of(granule.identity.product)
     keys = map(plain, endings(title) if "ending" in found else [title])
-    field = next((fields[key] for key in keys if key in fields), None)
-    return LayerFileName(granule.product, granule.identity, title.strip("_"), field)
+    spec = next((fields[key] for key in keys if key in fields), None)
+    return LayerFileName(granule.product, granule.identity, title.strip("_"), spec)

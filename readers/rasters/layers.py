@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...processors.layers import INDEX_SCALE
-from ..encoding import Field
+from ..encoding import LayerSpec
 from ..format import Candidate
 from ..scene import Ignored, Rejected, Scene
 from ..values import Plane, Scaler
@@ -28,19 +28,19 @@ def open_layer(file: Candidate, name: LayerFileName) -> Iterator[list[Scene]]:
 
 def _scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> list[Scene]:
     known = name_hints.known_as(name.identity.product)
-    is_titled = any(name_hints.field_of(plane.title, known) for plane in planes)
-    if is_titled and (len(planes) > 1 or name.field is None):
+    is_titled = any(name_hints.spec_of(plane.title, known) for plane in planes)
+    if is_titled and (len(planes) > 1 or name.spec is None):
         return described_scenes(file, planes)
-    what = name.field or _first_layer(name, planes)
+    spec = name.spec or _first_layer(name, planes)
     if len(planes) != 1:
         advice = "describe it in a `sources` entry"
         raise Rejected(f"it has {len(planes)} bands, and its name says one; {advice}")
-    image = [(what, planes[0])]
-    door = Scaler([image], file.remarks, is_product=True)
-    return [Scene(name.identity_of(what), door.layers(image))]
+    image = [(spec, planes[0])]
+    scaler = Scaler([image], file.remarks, is_product=True)
+    return [Scene(name.identity_of(spec), scaler.layers(image))]
 
 
-def _first_layer(name: LayerFileName, planes: list[Plane]) -> Field:
+def _first_layer(name: LayerFileName, planes: list[Plane]) -> LayerSpec:
     """HEG names a file after the grid, whichever of its layers was asked for."""
     first = next(iter(name.product.fields.values()))
     if not name.is_of_a_grid or planes[0].title:

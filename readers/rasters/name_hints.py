@@ -11,15 +11,15 @@ from ...config.sources import SourceLayer
 from ...processors.grid import MODIS_TILE_METRES, Grid, parse_crs
 from ...processors.periods import Calendar, calendar_of
 from ..avhrr.products import AVHRR_PRODUCTS
-from ..encoding import NONZERO, Field, InRange
+from ..encoding import NONZERO, InRange, LayerSpec
 from ..granules.modis_products import DAY, MODIS_PRODUCTS, LandProduct
 from ..granules.names import PREFIXES, PRODUCT_PATTERN
-from ..granules.titles import endings, fields_by_name, is_telling, plain
+from ..granules.titles import endings, is_distinctive, plain, specs_by_name
 from ..granules.viirs_products import VIIRS_PRODUCTS
 from ..scene import Rejected
 from ..values import Plane
 from ..values.plane import QUANTITIES
-from ..values.scaling import Image
+from ..values.scaling import SceneBands
 
 _PRODUCT = re.compile(rf"(?<![a-z])(?:{PRODUCT_PATTERN}|(?P<avhrr>AVH\d\dC1))", re.I | re.A)
 SATELLITE = re.compile(
@@ -31,23 +31,23 @@ _METRES_IN_A_DEGREE = 111_000
 _FEWEST_DATES_OF_A_CALENDAR = 2
 
 # A station's own names for its bands.
-OWN_FIELDS = {
-    **{name: Field("", name, InRange(q.low, q.high)) for name, q in QUANTITIES.items()},
-    "doy": Field("", "doy", DAY),
-    "cloud": Field("", "sky", NONZERO),
+STATION_LAYERS = {
+    **{name: LayerSpec("", name, InRange(q.low, q.high)) for name, q in QUANTITIES.items()},
+    "doy": LayerSpec("", "doy", DAY),
+    "cloud": LayerSpec("", "sky", NONZERO),
 }
-_OWN_NAMES = {plain(name): OWN_FIELDS[name] for name in get_args(SourceLayer)}
+_OWN_NAMES = {plain(name): STATION_LAYERS[name] for name in get_args(SourceLayer)}
 
 
 @dataclass(frozen=True, eq=False)
-class Known:
+class KnownProduct:
     sensor: Sensor
     code: str
     product: LandProduct
 
 
-KNOWN = [
-    Known(sensor, code, product)
+KNOWN_PRODUCTS = [
+    KnownProduct(sensor, code, product)
     for sensor, products in zip(
         get_args(Sensor), (MODIS_PRODUCTS, AVHRR_PRODUCTS, VIIRS_PRODUCTS), strict=True
     )
@@ -56,23 +56,23 @@ KNOWN = [
 
 
 @cache
-def _names(known: Known) -> dict[str, Field]:
-    return fields_by_name(known.product, known.sensor)
+def _names(known: KnownProduct) -> dict[str, LayerSpec]:
+    return specs_by_name(known.product, known.sensor)
 
 
 @cache
-def _names_in_family(known: Known | None) -> dict[str, Field]:
+def _names_in_family(known: KnownProduct | None) -> dict[str, LayerSpec]:
     """People join MOD09GQ's bands and MOD09GA's flags in one file."""
     found = dict(_OWN_NAMES)
     if known is None:
         return found
-    for other in KNOWN:
+    for other in KNOWN_PRODUCTS:
         if (other.sensor, other.product.family) == (known.sensor, known.product.family):
             found |= _names(other)
     return found | _names(known)
 
 
-def _key_among(title: str, names: dict[str, Field]) -> str | None:
+def _key_among(title: str, names: dict[str, LayerSpec]) -> str | None:
     """Before a layer's name there may be others with digits, like a tile's, but no `delta`."""
     for ending in endings(title):
         before = re.findall(r"[^\W_]+", title.removesuffix(ending))
@@ -81,14 +81,16 @@ def _key_among(title: str, names: dict[str, Field]) -> str | None:
     return None
 
 
-def field_of(title: str, known: Known | None) -> Field | None:
+def spec_of(title: str, known: KnownProduct | None) -> LayerSpec | None:
     names = _names_in_family(known)
     return names[key] if (key := _key_among(title, names)) else None
 
 
 def title_in_name(stem: str) -> str:
     """The layer with which the name of a one-band file ends, if any product has such a one."""
-    titles = (each for each in endings(stem) if any(plain(each) in _names(k) for k in KNOWN))
+    titles = (
+        each for each in endings(stem) if any(plain(each) in _names(k) for k in KNOWN_PRODUCTS)
+    )
     return next(titles, "")
 
 
@@ -97,9 +99,11 @@ def product_named(texts: Iterable[str]) -> str:
     return next((match[0].upper() for text in texts if (match := _PRODUCT.search(text))), "")
 
 
-def known_as(name: str) -> Known | None:
+def known_as(name: str) -> KnownProduct | None:
     sensor, code = (PREFIXES[name[:3]][0], name[3:]) if name[:3] in PREFIXES else ("avhrr", name)
-    return next((each for each in KNOWN if (each.sensor, each.code) == (sensor, code)), None)
+    return next(
+        (each for each in KNOWN_PRODUCTS if (each.sensor, each.code) == (sensor, code)), None
+    )
 
 
 def platform_named(texts: Sequence[str]) -> str | None:
@@ -110,12 +114,12 @@ def platform_named(texts: Sequence[str]) -> str | None:
 
 
 def sensor_named(texts: Sequence[str]) -> Sensor | None:
-    words = [match[0].lower() for text in texts if (match := _SENSOR.search(text))]
+    names = [match[0].lower() for text in texts if (match := _SENSOR.search(text))]
     platform = platform_named(texts)
     named: Iterable[Sensor] = (
         sensor
         for sensor, platforms in PLATFORMS.items()
-        if (words[0].replace("gimms", "avhrr") == sensor if words else platform in platforms)
+        if (names[0].replace("gimms", "avhrr") == sensor if names else platform in platforms)
     )
     return next(iter(named), None)
 
@@ -130,28 +134,28 @@ def calendar_shown(planes: Iterable[Plane], preferred: Calendar) -> Calendar | N
     return calendar_of(days, preferred) if len(days) >= _FEWEST_DATES_OF_A_CALENDAR else None
 
 
-def product_shown(planes: Sequence[Plane], sensor: Sensor | None) -> Known | None:
+def product_shown(planes: Sequence[Plane], sensor: Sensor | None) -> KnownProduct | None:
     """The product that has the most of these bands; of several, the likeliest."""
     titles, calendar = {plane.title for plane in planes}, calendar_shown(planes, Calendar("16day"))
     span = calendar.usual_days if calendar else 0
 
-    def fit(known: Known) -> tuple[float, ...]:
+    def fit(known: KnownProduct) -> tuple[float, ...]:
         keys = [key for title in titles if (key := _key_among(title, _names(known)))]
         coarseness = MODIS_TILE_METRES / max(known.product.detail, 1) / cell_metres(planes[0].grid)
         return (
-            any(map(is_telling, keys)) * len(keys),
+            any(map(is_distinctive, keys)) * len(keys),
             known.sensor == sensor,
             known.product.composite_days == span,
             -max(coarseness, 1 / coarseness),
         )
 
-    best = max(KNOWN, key=fit) if planes else None
+    best = max(KNOWN_PRODUCTS, key=fit) if planes else None
     return best if best and fit(best)[0] else None
 
 
-def require_flags_used(planes: Iterable[Plane], used: Image) -> None:
+def require_flags_used(planes: Iterable[Plane], used: SceneBands) -> None:
     """Without its flags, a scene's clouds could pass for cuts."""
-    if not any(what.layer == "sky" for what, _ in used):
+    if not any(spec.layer == "sky" for spec, _ in used):
         unused = {plane.title for plane in planes} - {plane.title for _, plane in used}
         if flags := sorted(filter(_FLAGS.search, unused)):
             raise Rejected(

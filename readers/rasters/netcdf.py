@@ -12,12 +12,12 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ...config.grids import DoubtfulCrs, canonical_crs, crs_of_file
+from ...config.grids import AmbiguousCrs, canonical_crs, crs_of_file
 from ...processors.grid import LONLAT, Grid, Window
 from ..scene import Rejected
 from ..values import Plane, Raw
 from ..values.variables import Variable, Variables, open_variables
-from .raster import SETTLE_CRS
+from .raster import CRS_ADVICE
 
 _AXES = {
     "X": ("x", "xdim", "lon", "longitude", "easting"),
@@ -142,9 +142,9 @@ def _grid(variables: Variables, x: str, y: str, facts: dict[str, Any], given: st
     try:
         # Without a CRS, only MODIS's cells can tell.
         crs = canonical_crs(given) if given else crs_of_file(crs or "+proj=sinu", abs(dx))
-    except DoubtfulCrs as doubt:
+    except AmbiguousCrs as ambiguity:
         unsaid = "it does not say what its x and y are; save it with its CRS"
-        raise Rejected(f"it {doubt}. {SETTLE_CRS}" if crs else unsaid) from None
+        raise Rejected(f"it {ambiguity}. {CRS_ADVICE}" if crs else unsaid) from None
     shape = variables[y].shape[0], variables[x].shape[0]
     return Grid(crs, west - dx / 2, north - dy / 2, dx, dy, *shape)
 

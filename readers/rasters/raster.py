@@ -11,15 +11,15 @@ import numpy as np
 from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
 
-from ...config.grids import DoubtfulCrs, grid_of_dataset, open_raster
+from ...config.grids import AmbiguousCrs, grid_of_dataset, open_raster
 from ...processors.grid import Grid, Window
 from ..containers import Container, check_length, container_of
-from ..outside import NAMES_OTHERS, with_sidecars_only
+from ..outside import NOT_SELF_CONTAINED, with_sidecars_only
 from ..scene import Rejected, Waiting
 from ..values import Raw
 
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
-SETTLE_CRS = "Give that as `crs` in a sources entry for it, or export it in EPSG:4326"
+CRS_ADVICE = "Give that as `crs` in a sources entry for it, or export it in EPSG:4326"
 _MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
 _MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it
 
@@ -63,7 +63,7 @@ def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
             raise Rejected(f"it is damaged, or neither GeoTIFF nor ENVI; {advice}", *_headers(path))
         with open_raster(link, "GTiff" if is_tiff else "ENVI") as dataset:
             if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
-                raise Rejected(NAMES_OTHERS, path.with_name(path.name + ".aux.xml"))
+                raise Rejected(NOT_SELF_CONTAINED, path.with_name(path.name + ".aux.xml"))
             yield _checked(path, dataset, crs)
 
 
@@ -89,8 +89,8 @@ def _checked(path: Path, dataset: Any, crs: str | None = None) -> Raster:
     try:
         check_length(path, dataset)
         grid = grid_of_dataset(dataset, crs)
-    except DoubtfulCrs as doubt:
-        raise Rejected(f"it {doubt}. {SETTLE_CRS}") from None
+    except AmbiguousCrs as ambiguity:
+        raise Rejected(f"it {ambiguity}. {CRS_ADVICE}") from None
     except ValueError as error:
         sidecars = [path.with_name(path.name + ".aux.xml"), path.with_suffix(".tfw")]
         raise Rejected(f"it {error}", *headers, *sidecars) from None

@@ -20,7 +20,7 @@ from ...processors.swath.geometry import overview_grid, tiles
 from ...processors.swath.passes import NIGHT_ZENITH, CloudLimits, Pass
 from ..format import Candidate, Opener, Opening
 from ..scene import Ignored, Layer, Rejected, Scene
-from .level1b import OFF_THE_GRID, Level1b, Order
+from .level1b import OFF_THE_GRID, Level1b, PassRequest
 from .names import PassName
 from .registration import register
 
@@ -41,35 +41,37 @@ class Strips:
     refusal: type[Rejected] = Rejected
 
 
-def strips_opener(read: Callable[[Order], Strips]) -> Opener:
+def strips_opener(read: Callable[[PassRequest], Strips]) -> Opener:
     """Makes a format's opener of the function that calibrates its files."""
 
     def open_pass(file: Candidate, name: PassName) -> Opening:
         stream = file.stream
         settings = stream.swath if stream else Swath.model_validate({})
-        order = Order(file.path, file.folder, name, stream.grid if stream else None, settings)
+        request = PassRequest(
+            file.path, file.folder, name, stream.grid if stream else None, settings
+        )
         with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
             averages = bool(stream and stream.finer_scenes == "average")
-            return nullcontext([_gridded(read(order), order, averages=averages)])
+            return nullcontext([_gridded(read(request), request, averages=averages)])
 
     return open_pass
 
 
-def pass_opener(read: Callable[[Order], Level1b]) -> Opener:
+def pass_opener(read: Callable[[PassRequest], Level1b]) -> Opener:
     """For a format whose file is a pass in itself, and is held all at once."""
 
-    def as_one_strip(order: Order) -> Strips:
-        level1b = read(order)
+    def as_one_strip(request: PassRequest) -> Strips:
+        level1b = read(request)
         swath, metres = level1b.swath, level1b.swath.pixel_metres
-        grid = order.grid or overview_grid(swath.lon, swath.lat, metres)
+        grid = request.grid or overview_grid(swath.lon, swath.lat, metres)
         about = level1b.overhead, level1b.notes, level1b.companions
         return Strips([swath], [swath], metres, grid, *about)
 
     return strips_opener(as_one_strip)
 
 
-def _gridded(strips: Strips, order: Order, *, averages: bool) -> Scene:
-    grid, settings = strips.grid, order.settings
+def _gridded(strips: Strips, request: PassRequest, *, averages: bool) -> Scene:
+    grid, settings = strips.grid, request.settings
     limits = CloudLimits(
         settings.cloud_reflectance,
         settings.cloud_kelvin,
@@ -95,7 +97,7 @@ def _gridded(strips: Strips, order: Order, *, averages: bool) -> Scene:
         name: Layer(grid.crop(covered), partial(mosaic.read, name, covered))
         for name in next(iter(mosaic.tiles.values()))
     }
-    identity = order.name.identity_at(strips.overhead)
+    identity = request.name.identity_at(strips.overhead)
     note = "; ".join((note, *strips.notes))
     return Scene(identity, layers, note, companions, may_be_cropped=False)
 

@@ -24,7 +24,7 @@ _DAY_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
-class Order:
+class PassRequest:
     path: Path
     folder: Path  # where its companions are looked for
     name: PassName
@@ -65,16 +65,16 @@ class Lines:
 
 
 def choose_lines(
-    order: Order, seconds: Floats, faulty: Booleans, lon: Floats, lat: Floats
+    request: PassRequest, seconds: Floats, faulty: Booleans, lon: Floats, lat: Floats
 ) -> Lines:
     """`seconds` count from 1970. `lon` and `lat` are each line's tie points."""
-    timely = np.abs(seconds - (order.name.start - _EPOCH).total_seconds()) < _DAY_SECONDS
+    timely = np.abs(seconds - (request.name.start - _EPOCH).total_seconds()) < _DAY_SECONDS
     located = (np.abs(lat) <= 90).all(axis=1) & lat.any(axis=1)
     sound = in_step(seconds) & timely & located & ~faulty
     if np.count_nonzero(sound) < 2:
         raise Rejected("it holds no sound scan lines of the date in its name")
     wanted = sound.copy()
-    wanted[sound] = order.near_grid(lon[sound], lat[sound]).any(axis=1)
+    wanted[sound] = request.near_grid(lon[sound], lat[sound]).any(axis=1)
     if np.count_nonzero(wanted) < 2:
         raise Ignored(OFF_THE_GRID)
     middle = seconds[wanted][np.count_nonzero(wanted) // 2]

@@ -13,10 +13,10 @@ from ...processors.grid import Floats, Window
 from ...processors.swath.geometry import Scanner
 from ...processors.swath.passes import Pass, brightness_temperature
 from ..containers import Container
-from ..outside import require_whole
+from ..outside import require_self_contained
 from ..scene import Rejected, Waiting
 from .gridding import pass_opener
-from .level1b import Level1b, Order
+from .level1b import Level1b, PassRequest
 from .names import GEOLOCATION, KILOMETRE, MODIS, MODIS_SPLIT
 
 _SCAN_LINES = 10
@@ -27,20 +27,20 @@ _USELESS_UNCERTAINTY = 15
 
 
 @pass_opener
-def open_modis(order: Order) -> Level1b:
-    split, thermal = MODIS_SPLIT[order.name.holds], order.settings.thermal
-    geolocation = _sibling(order, GEOLOCATION, "geolocation file (MOD03, geo or GEO)")
+def open_modis(request: PassRequest) -> Level1b:
+    split, thermal = MODIS_SPLIT[request.name.holds], request.settings.thermal
+    geolocation = _sibling(request, GEOLOCATION, "geolocation file (MOD03, geo or GEO)")
     companions: tuple[Path, ...] = (geolocation,)
-    emissive = order.path
+    emissive = request.path
     if thermal and split > 1:
-        emissive = _sibling(order, KILOMETRE, "1 km file, with the thermal bands,")
+        emissive = _sibling(request, KILOMETRE, "1 km file, with the thermal bands,")
         companions += (emissive,)
 
     with _opened(geolocation, companions) as file:
         lon, lat = (file.select(name).get() for name in ("Longitude", "Latitude"))
-        shape, window = lon.shape, _whole_scans(order.near_grid(lon, lat))
+        shape, window = lon.shape, _whole_scans(request.near_grid(lon, lat))
         view, sun = (_angle(file, name, window) for name in ("SensorZenith", "SolarZenith"))
-    with _opened(order.path, companions) as file:
+    with _opened(request.path, companions) as file:
         bands = _Bands(file, _RED_AND_NIR[split], shape, split)
         red, nir = (bands.read(band, "reflectance", window) for band in "12")
     kelvin = None
@@ -54,20 +54,20 @@ def open_modis(order: Order) -> Level1b:
             kelvin = at_11, at_12
     lon, lat = lon[window.slices], lat[window.slices]
     swath = Pass(Scanner(1000, _SCAN_LINES, split), lon, lat, view, sun, red, nir, kelvin)
-    return Level1b(swath, order.name.start, companions=companions)
+    return Level1b(swath, request.name.start, companions=companions)
 
 
-def _sibling(order: Order, holds: str, title: str) -> Path:
+def _sibling(request: PassRequest, holds: str, title: str) -> Path:
     """The best version of another file of this pass. Its production time cannot be foretold."""
-    wanted, found = (order.name.platform, order.name.start, holds), []
-    for path in order.folder.iterdir():
+    wanted, found = (request.name.platform, request.name.start, holds), []
+    for path in request.folder.iterdir():
         with suppress(Rejected):
             name = MODIS.parse(path.name)
             if name and (name.platform, name.start, name.holds) == wanted and path.is_file():
                 found.append((name.version, path))
     if not found:
         raise Waiting(
-            f"its {title} of {order.name.start:%Y-%m-%d %H:%M} has not come", order.folder
+            f"its {title} of {request.name.start:%Y-%m-%d %H:%M} has not come", request.folder
         )
     return max(found)[1]
 
@@ -75,7 +75,7 @@ def _sibling(order: Order, holds: str, title: str) -> Path:
 @contextmanager
 def _opened(path: Path, companions: tuple[Path, ...]) -> Iterator[Any]:
     try:
-        require_whole(path, Container.HDF4)
+        require_self_contained(path, Container.HDF4)
         file = SD(str(path))
         try:
             yield file

@@ -102,7 +102,7 @@ MODIS = Naming(
     {
         r"(?P<by>[ta])1\.(?P<start>\d{5}\.\d{4})\.(?P<holds>(25|50|100)0m|geo)\.hdf": "%y%j.%H%M",
         _MOD + r"\.A(?P<start>\d{7}\.\d{4})(\.(?P<collection>\d{3}))?(\.(?P<made>\d{13}))?"
-        r"(?P<hasty>\.NRT)?\.hdf": "%Y%j.%H%M",
+        r"(?P<nrt>\.NRT)?\.hdf": "%Y%j.%H%M",
         _MOD + r"\.(?P<start>\d{9})\d\d\.hdf": "%y%j%H%M",
         r"(?P<by>[TA])(?P<start>\d{11})\d\d\.(?P<holds>L1B_([QH]KM|LAC)|GEO)": "%Y%j%H%M",
     },
@@ -142,5 +142,5 @@ def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName
     else:
         detail = 409 if holds == "GHRR" else 2048
     collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
-    version = Version(detail, not fields.get("hasty"), collection_rank(collection), made)
+    version = Version(detail, not fields.get("nrt"), collection_rank(collection), made)
     return PassName(sensor, platform, start, holds, version)

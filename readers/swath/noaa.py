@@ -21,9 +21,9 @@ from ...processors.swath.geometry import Scanner, in_step
 from ...processors.swath.passes import Pass
 from ..scene import Rejected, Waiting
 from .gridding import pass_opener
-from .level1b import FULL_RESOLUTION, Level1b, Lines, Order, choose_lines, line_seconds
+from .level1b import FULL_RESOLUTION, Level1b, Lines, PassRequest, choose_lines, line_seconds
 
-_CATALOGUE = {
+_NORAD_NUMBERS = {
     "tirosn": 11060,
     "noaa6": 11416,
     "noaa7": 12553,
@@ -44,14 +44,18 @@ _CATALOGUE = {
     "metopc": 43689,
 }
 _FILE_NAME = re.compile(r"TLE_.*\.txt|[^.].*\.tle", re.IGNORECASE)
-_FRESH = timedelta(days=7)
+_MAX_TLE_AGE = timedelta(days=7)
 _PARENT_LEVELS = 3
 
 
-def orbit_elements(order: Order) -> tuple[str, str]:
+def orbit_elements(request: PassRequest) -> tuple[str, str]:
     """The satellite's elements that are nearest in time to the pass."""
-    platform, start, named = order.name.platform, order.name.start, order.settings.orbit_folder
-    here = order.folder.absolute()
+    platform, start, named = (
+        request.name.platform,
+        request.name.start,
+        request.settings.orbit_folder,
+    )
+    here = request.folder.absolute()
     folders = [named] if named else [here, *here.parents[:_PARENT_LEVELS]]
     files = [
         path
@@ -62,12 +66,12 @@ def orbit_elements(order: Order) -> tuple[str, str]:
     fresh = [
         (abs(epoch - start), lines)
         for path in files
-        for epoch, lines in _elements(path, _CATALOGUE[platform])
-        if abs(epoch - start) <= _FRESH
+        for epoch, lines in _elements(path, _NORAD_NUMBERS[platform])
+        if abs(epoch - start) <= _MAX_TLE_AGE
     ]
     if not fresh:
         raise Waiting(
-            f"it needs orbit elements of {platform} within {_FRESH.days} days of {start:%Y-%m-%d}; "
+            f"it needs orbit elements of {platform} within {_MAX_TLE_AGE.days} days of {start:%Y-%m-%d}; "
             f"put them in {folders[0] / f'TLE_{platform}.txt'}",
             *folders,
             *files,
@@ -100,17 +104,17 @@ logging.getLogger("pygac").addHandler(logging.NullHandler())  # or it would writ
 
 
 @pass_opener
-def open_noaa(order: Order) -> Level1b:
+def open_noaa(request: PassRequest) -> Level1b:
     # Given its elements, pygac searches for none and pyorbital downloads none.
-    elements = orbit_elements(order)
+    elements = orbit_elements(request)
     try:
-        reader: Any = get_reader_class(str(order.path))()
-        reader.read(str(order.path))
+        reader: Any = get_reader_class(str(request.path))()
+        reader.read(str(request.path))
     except (ValueError, IndexError, KeyError):
         raise Rejected("it is truncated, or not in NOAA's level 1b format") from None
     reader.tle_lines = elements
-    order.check_platform(reader.spacecraft_name)
-    lines = _lines(reader, order)
+    request.check_platform(reader.spacecraft_name)
+    lines = _lines(reader, request)
     with_margin: Any = binary_dilation(lines.wanted, iterations=_CALIBRATION_LINES)
     reader.scans = reader.scans[lines.sound & with_margin]
     channels = reader.get_calibrated_channels()
@@ -121,12 +125,12 @@ def open_noaa(order: Order) -> Level1b:
         return channels[..., index].astype(np.float32)
 
     scanner = _REDUCED_RESOLUTION if lon.shape[1] < 2048 else FULL_RESOLUTION
-    kelvin = (channel(-2), channel(-1)) if order.settings.thermal else None
+    kelvin = (channel(-2), channel(-1)) if request.settings.thermal else None
     swath = Pass(scanner, lon, lat, view, sun, channel(0) / 100, channel(1) / 100, kelvin)
     return Level1b(swath, lines.overhead, lines.notes)
 
 
-def _lines(reader: Any, order: Order) -> Lines:
+def _lines(reader: Any, request: PassRequest) -> Lines:
     """From the times as stored: pygac's repairs trust the first line, and rising line numbers."""
     numbers = reader.scans["scan_line_number"].astype(float)
     numbered = in_step(numbers)
@@ -134,7 +138,7 @@ def _lines(reader: Any, order: Order) -> Lines:
     places = reader.scans["earth_location"]
     per_degree = 1e4 if isinstance(reader, KLMReader) else 128
     return choose_lines(
-        order,
+        request,
         line_seconds(*reader._get_times_from_file()),
         reader._get_corrupt_mask() | ~numbered,
         lon=places["lons"] / per_degree,

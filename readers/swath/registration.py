@@ -26,7 +26,7 @@ from ..scene import Rejected, Waiting
 
 _CHIP_CELLS = 256
 _MOST_CHIPS = 16
-_SHARP_ENOUGH = Screen(max_view_zenith=55, max_solar_zenith=80)
+_CHIP_SCREEN = Screen(max_view_zenith=55, max_solar_zenith=80)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _chips(
     for window in (each for first in range(stride) for each in windows[first::stride]):
         if not (layers := swath.on(pixels.crop(window), limits)):
             continue
-        ndvi = physical(usable_ndvi(layers, _SHARP_ENOUGH))
+        ndvi = physical(usable_ndvi(layers, _CHIP_SCREEN))
         row, col, height, width = window
         around = Window(row - reach, col - reach, height + 2 * reach, width + 2 * reach)
         known = _averaged(reference, pixels.crop(around))

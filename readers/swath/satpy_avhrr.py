@@ -21,7 +21,7 @@ from ...processors.grid import Floats
 from ...processors.swath.passes import Pass, sun_distance_squared
 from ..scene import Rejected
 from .gridding import pass_opener
-from .level1b import FULL_RESOLUTION, Level1b, Lines, Order, choose_lines, line_seconds
+from .level1b import FULL_RESOLUTION, Level1b, Lines, PassRequest, choose_lines, line_seconds
 
 # The bits that KLM's quality word, which AAPP and EPS keep, sets on a line that is of no use:
 # do not use, not calibrated, not located.
@@ -52,27 +52,27 @@ _RECORD_BYTES = 22016
 
 
 @pass_opener
-def open_aapp(order: Order) -> Level1b:
-    size = order.path.stat().st_size
+def open_aapp(request: PassRequest) -> Level1b:
+    size = request.path.stat().st_size
     if size % _RECORD_BYTES or size == _RECORD_BYTES:
         raise Rejected(
             f"it is truncated, or not from AAPP: {size:,} bytes are not whole scan lines"
         )
     try:
-        handler: Any = AVHRRAAPPL1BFile(str(order.path), {}, {})
+        handler: Any = AVHRRAAPPL1BFile(str(request.path), {}, {})
     except (ValueError, AttributeError):  # how satpy fails at an unknown satellite
         raise Rejected("its header is not that of an AAPP level 1b file") from None
-    order.check_platform(handler.platform_name)
+    request.check_platform(handler.platform_name)
     scans = handler._data  # satpy has no public way to choose lines
     lines = choose_lines(
-        order,
+        request,
         line_seconds(scans["scnlinyr"], scans["scnlindy"], scans["scnlintime"]),
         scans["qualind"].astype("u4") & UNUSABLE_LINE != 0,
         lon=scans["pos"][..., 1] / 1e4,
         lat=scans["pos"][..., 0] / 1e4,
     )
     handler._data = scans[lines.wanted]
-    return calibrated(handler, lines, "sensor_zenith_angle", thermal=order.settings.thermal)
+    return calibrated(handler, lines, "sensor_zenith_angle", thermal=request.settings.thermal)
 
 
 _SCANS = ("mdr", 2)
@@ -94,23 +94,23 @@ def _check_records(path: Path) -> None:
 
 
 @pass_opener
-def open_eps(order: Order) -> Level1b:
-    times = dict.fromkeys(("start_time", "end_time"), order.name.start)
-    handler: Any = EPSAVHRRFile(str(order.path), times, {})
-    _check_records(order.path)
+def open_eps(request: PassRequest) -> Level1b:
+    times = dict.fromkeys(("start_time", "end_time"), request.name.start)
+    handler: Any = EPSAVHRRFile(str(request.path), times, {})
+    _check_records(request.path)
     try:
-        handler.sections, handler.form = read_records(str(order.path))
+        handler.sections, handler.form = read_records(str(request.path))
         scans = handler.sections[_SCANS]
     except (ValueError, IndexError, KeyError):
         raise Rejected(_DAMAGED) from None
-    order.check_platform(handler.platform_name)
+    request.check_platform(handler.platform_name)
 
     def column(name: str) -> Any:
         return np.ascontiguousarray(scans[name].compute(scheduler="synchronous"))
 
     time, places = column("RECORD_START_TIME").view(_TIME), column("EARTH_LOCATIONS") / 1e4
     lines = choose_lines(
-        order,
+        request,
         line_seconds(np.array(2000), time["days_from_2000"] + 1.0, time["milliseconds"]),
         column("QUALITY_INDICATOR") & UNUSABLE_LINE != 0,
         lon=places[..., 1],
@@ -119,4 +119,4 @@ def open_eps(order: Order) -> Level1b:
     handler.sections[_SCANS] = scans[lines.wanted]
     handler.scanlines = int(lines.wanted.sum())
     handler.pixels = int(handler["EARTH_VIEWS_PER_SCANLINE"])
-    return calibrated(handler, lines, "satellite_zenith_angle", thermal=order.settings.thermal)
+    return calibrated(handler, lines, "satellite_zenith_angle", thermal=request.settings.thermal)

@@ -49,19 +49,19 @@ class Raw(NamedTuple):
     missing: NDArray[np.bool_]  # as far as the file says
 
 
-class Loss(NamedTuple):
+class CompressionLoss(NamedTuple):
     """What lossy compression may have done to the numbers."""
 
     error: float = 0  # the most by which any has moved
     block: int = 0  # cells along the squares within which they bleed into one another
 
 
-def loss_of(dataset: Any) -> Loss:
+def loss_of(dataset: Any) -> CompressionLoss:
     """Of one that rasterio has open."""
     facts = dataset.tags(ns="IMAGE_STRUCTURE")
     is_lossless = facts.get("COMPRESSION_REVERSIBILITY") == "LOSSLESS"
     block = 0 if is_lossless else _BLEEDS_WITHIN.get(facts.get("COMPRESSION"), 0)
-    return Loss(float(facts.get("MAX_Z_ERROR", 0)), block)
+    return CompressionLoss(float(facts.get("MAX_Z_ERROR", 0)), block)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Plane:
     nodata: float | None = None
     scale: float = 1
     offset: float = 0
-    loss: Loss = Loss()  # noqa: RUF009 (a tuple is immutable)
+    loss: CompressionLoss = CompressionLoss()  # noqa: RUF009 (a tuple is immutable)
 
     def __str__(self) -> str:
         return f"band {self.number}" + (f" ({self.name[:60]})" if self.name else "")

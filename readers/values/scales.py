@@ -14,7 +14,7 @@ from .plane import QUANTITIES, Plane, Raw
 
 _SAMPLE_CELLS, _FEW_CELLS = 50_000, 16
 _ROUNDING = 2  # what any physical value comes to, if it is scaled once more
-SETTLE = "set `scale` (or `nodata`) in a sources entry for it"
+_SCALE_ADVICE = "set `scale` (or `nodata`) in a sources entry for it"
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class _Sample:
         faint = self.quantity.faint
         return self.peak(scale) <= (faint if self.cells >= _FEW_CELLS else min(faint, _ROUNDING))
 
-    def is_plain(self, scale: Scale) -> bool:
+    def is_plausible(self, scale: Scale) -> bool:
         return self.peak(scale) > self.quantity.dim
 
 
@@ -95,7 +95,7 @@ def _candidates(plane: Plane, sample: _Sample, given: Scaling) -> Iterator[Scale
         yield from (Scale(factor, given.offset or 0) for factor in factors)
 
 
-def judge(
+def choose_scale(
     plane: Plane, layer: str, raws: Iterable[Raw], given: Scaling, has_known_angles: bool = False
 ) -> Scale:
     """`raws` are read only until the matter is plain."""
@@ -103,29 +103,29 @@ def judge(
     for raw in raws:
         sample.add(raw)
         said = next(_candidates(plane, sample, given), None)
-        if said and sample.cells >= _FEW_CELLS and sample.is_plain(said):
+        if said and sample.cells >= _FEW_CELLS and sample.is_plausible(said):
             return said
     guesses = _candidates(plane, sample, given)
     said = next(guesses, None)
     if not sample.cells:
         return said or Scale(1, 0)
     if said is None:
-        raise Rejected(f"{plane} holds {layer} as bytes, and does not say how; {SETTLE}")
+        raise Rejected(f"{plane} holds {layer} as bytes, and does not say how; {_SCALE_ADVICE}")
     if not sample.is_faint(said):
         is_assumed = sample.dtype.kind in "iu" and not _stated(plane, given)
         is_near_nadir = has_known_angles and layer == "view_zenith"
-        if is_assumed and not (sample.is_plain(said) or is_near_nadir):
+        if is_assumed and not (sample.is_plausible(said) or is_near_nadir):
             dim = sample.quantity.dim / sample.quantity.stored_per_unit
             raise Rejected(
                 f"{plane} has {layer} nowhere above {dim:g} with the usual scale of "
-                f"{said.factor:g}, so it may be in another; {SETTLE}"
+                f"{said.factor:g}, so it may be in another; {_SCALE_ADVICE}"
             )
         return said
-    if guess := next(filter(sample.is_plain, guesses), None):
+    if guess := next(filter(sample.is_plausible, guesses), None):
         text = f"{layer} makes sense only with a scale of {guess.factor:g}, and is read with that"
         return guess._replace(remark=Remark(text))
     low, high = sample.numbers[[0, -1]] * said.factor + said.offset
     raise Rejected(
         f"{plane} makes no sense as {layer}: with a scale of {said.factor:g} its values run "
-        f"from {low:g} to {high:g}; {SETTLE}"
+        f"from {low:g} to {high:g}; {_SCALE_ADVICE}"
     )

@@ -13,57 +13,57 @@ from numpy.typing import NDArray
 
 from ...processors.grid import Window
 from ...processors.layers import FLAG_LAYERS, NODATA, Pixels, joined_flags
-from ..encoding import NONZERO, Field
+from ..encoding import NONZERO, LayerSpec
 from ..scene import Layer, Rejected, Remark, Remarks
 from .fills import INDEX_FILLS, drop_spikes, read_without
 from .plane import QUANTITIES, Plane, Raw, strips
-from .scales import Scale, Scaling, judge
+from .scales import Scale, Scaling, choose_scale
 
 _FACTORS = (1, 100, 10_000)  # the angles' and the reflectances', applied to every band alike
 _LARGEST_EXACT = 2**24  # in a 32-bit float
 
 
-def read_bit_fields(plane: Plane, window: Window, field: Field, remarks: Remarks) -> Pixels:
+def read_bit_fields(plane: Plane, window: Window, spec: LayerSpec, remarks: Remarks) -> Pixels:
     values, missing = plane.raw(window)
-    if plane.nodata == 0 and field.layer != "doy":  # one nodata for all bands; here it is the best
+    if plane.nodata == 0 and spec.layer != "doy":  # one nodata for all bands; here it is the best
         missing = ~np.isfinite(values)
     values = np.where(missing, 0, values)
-    if field.decode is NONZERO:
+    if spec.decode is NONZERO:
         _check_cloud_mask(plane, values)
     elif values.dtype.kind == "f":
-        values = _whole(plane, values, field, remarks)
-    pixels = field.decode(values)
+        values = _whole(plane, values, spec, remarks)
+    pixels = spec.decode(values)
     pixels[missing] = NODATA
     return pixels
 
 
-def _whole(plane: Plane, values: NDArray[Any], field: Field, remarks: Remarks) -> NDArray[Any]:
-    what = plane.title or field.layer
+def _whole(plane: Plane, values: NDArray[Any], spec: LayerSpec, remarks: Remarks) -> NDArray[Any]:
+    title = plane.title or spec.layer
     values = np.where(np.abs(values) < 2**32, values, 0)
     for factor in _FACTORS:
         scaled = values.astype(np.float64) * factor
-        if _are_words(scaled, field, is_scaled=factor != 1):
+        if _are_bit_fields(scaled, spec, is_scaled=factor != 1):
             break
     else:
-        if field.layer != "doy":
+        if spec.layer != "doy":
             raise Rejected(
                 f"{plane} holds flags that are not whole numbers, so it was averaged or "
                 "interpolated; export it with nearest-neighbour resampling"
             )
         factor, scaled = 1, values
     if factor != 1:
-        remarks.add(Remark(f"{what} was multiplied by {1 / factor:g}, which is undone"))
+        remarks.add(Remark(f"{title} was multiplied by {1 / factor:g}, which is undone"))
     if values.dtype.itemsize < 8 and np.abs(scaled).max() > _LARGEST_EXACT:
         action = "export it as integers"
-        remarks.add(Remark(f"{what} has lost its lowest bits as 32-bit floats", action))
+        remarks.add(Remark(f"{title} has lost its lowest bits as 32-bit floats", action))
         return np.zeros(values.shape, np.int64)
     return np.rint(scaled).astype(np.int64)
 
 
-def _are_words(values: NDArray[np.float64], field: Field, *, is_scaled: bool) -> bool:
+def _are_bit_fields(values: NDArray[np.float64], spec: LayerSpec, *, is_scaled: bool) -> bool:
     """Any large number is whole within a float's precision, so those must look like QC_500m."""
     largest = np.abs(values).max()
-    is_possible = largest < 2**16 or (field.layer == "quality" and 2**30 <= largest * 1.01 < 2**33)
+    is_possible = largest < 2**16 or (spec.layer == "quality" and 2**30 <= largest * 1.01 < 2**33)
     return (is_possible or not is_scaled) and np.allclose(values, np.rint(values), 2e-7, 0)
 
 
@@ -76,7 +76,7 @@ def _check_cloud_mask(plane: Plane, values: NDArray[Any]) -> None:
         )
 
 
-Image = Sequence[tuple[Field, Plane]]  # what a file holds for one scene
+SceneBands = Sequence[tuple[LayerSpec, Plane]]  # what a file holds for one scene
 _DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # a reflectance, and a share of the cells
 
 
@@ -84,7 +84,7 @@ _DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # a reflectance, and a share of the 
 class Scaler:
     """`images` are all of a file's, since a cloudy date of a stack cannot show its own scale."""
 
-    images: Sequence[Image]
+    images: Sequence[SceneBands]
     remarks: Remarks
     given: Callable[[str], Scaling] = lambda layer: Scaling()
     is_product: bool = False  # a provider's
@@ -93,48 +93,48 @@ class Scaler:
     @cached_property
     def _has_known_angles(self) -> bool:
         """A view from straight above cannot show its unit, but the sun's angle beside it can."""
-        has_sun = any(what.layer == "solar_zenith" for what, _ in self.images[0])
+        has_sun = any(spec.layer == "solar_zenith" for spec, _ in self.images[0])
         return self.is_product or (has_sun and self.given("solar_zenith").scale is None)
 
-    def layers(self, image: Image) -> dict[str, Layer]:
+    def layers(self, image: SceneBands) -> dict[str, Layer]:
         found: dict[str, Layer] = {}
-        for what, plane in image:
-            layer = Layer(plane.grid, partial(self.read, what, plane))
-            if what.layer in FLAG_LAYERS and what.layer in found:
-                layer = Layer(plane.grid, partial(_read_both, found[what.layer], layer))
-            elif what.layer in found:
+        for spec, plane in image:
+            layer = Layer(plane.grid, partial(self.read, spec, plane))
+            if spec.layer in FLAG_LAYERS and spec.layer in found:
+                layer = Layer(plane.grid, partial(_read_both, found[spec.layer], layer))
+            elif spec.layer in found:
                 continue
-            found[what.layer] = layer
+            found[spec.layer] = layer
         return found
 
-    def read(self, what: Field, plane: Plane, window: Window) -> Pixels:
-        if what.layer not in QUANTITIES:
-            return read_bit_fields(plane, window, what, self.remarks)
+    def read(self, spec: LayerSpec, plane: Plane, window: Window) -> Pixels:
+        if spec.layer not in QUANTITIES:
+            return read_bit_fields(plane, window, spec, self.remarks)
         if len(list(strips(window))) == 1:  # it is needed twice, and a stack is slow to read from
             plane = replace(plane, raw=cache(plane.raw))
-        if (scale := self._scale(what.layer, plane, window)) is None:
-            text = f"dates whose {what.layer} makes no sense beside the others are left empty"
+        if (scale := self._scale(spec.layer, plane, window)) is None:
+            text = f"dates whose {spec.layer} makes no sense beside the others are left empty"
             self.remarks.add(Remark(text, "save all of a stack's bands in one scale"))
             return np.full(window.shape, NODATA, np.int16)
         self.remarks.update(filter(None, [scale.remark]))
         pixels, declared, too_dark = np.empty(window.shape, np.int16), 0, 0
-        for strip, raw in zip(strips(window), self._raws(what.layer, [plane], window), strict=True):
-            pixels[window.part_on(strip)] = _stored(raw, what.layer, scale)
+        for strip, raw in zip(strips(window), self._raws(spec.layer, [plane], window), strict=True):
+            pixels[window.part_on(strip)] = _stored(raw, spec.layer, scale)
             declared += np.count_nonzero(raw.missing)
-            too_dark += _count_too_dark(raw, scale) if what.layer == "red" else 0
+            too_dark += _count_too_dark(raw, scale) if spec.layer == "red" else 0
         if too_dark > _MOST_TOO_DARK * (pixels.size - declared):
             raise Rejected(
                 f"{plane} has red well below zero with an offset of {scale.offset:g}, so that was "
                 "taken off already; write `offset = 0` in a sources entry for it"
             )
-        if not what.layer.endswith("zenith"):
-            fills, error = _fills_of(plane, what.layer, scale, self.given(what.layer).nodata)
+        if not spec.layer.endswith("zenith"):
+            fills, error = _fills_of(plane, spec.layer, scale, self.given(spec.layer).nodata)
             # A file that marks its gaps as it declares is believed about its zeros.
-            zero = {round(scale.offset * QUANTITIES[what.layer].stored_per_unit)}
-            is_zero_declared = 0 in (plane.nodata, self.given(what.layer).nodata)
+            zero = {round(scale.offset * QUANTITIES[spec.layer].stored_per_unit)}
+            is_zero_declared = 0 in (plane.nodata, self.given(spec.layer).nodata)
             fills -= zero if declared and not is_zero_declared and not any(plane.loss) else set()
-            _drop_fills(pixels, what.layer, fills, error, self.remarks)
-        return what.decode(pixels)
+            _drop_fills(pixels, spec.layer, fills, error, self.remarks)
+        return spec.decode(pixels)
 
     def _raws(self, layer: str, planes: Iterable[Plane], window: Window) -> Iterator[Raw]:
         nodata = self.given(layer).nodata
@@ -143,7 +143,7 @@ class Scaler:
     def _scale(self, layer: str, plane: Plane, window: Window) -> Scale | None:
         """None for a date that makes no sense, in a stack that does."""
         try:
-            return judge(
+            return choose_scale(
                 plane,
                 layer,
                 self._raws(layer, [plane], window),
@@ -156,7 +156,7 @@ class Scaler:
         common = self._common_scale(layer, plane, window)
         try:
             stated = Scaling(common.factor, common.offset)
-            judge(plane, layer, self._raws(layer, [plane], window), stated)
+            choose_scale(plane, layer, self._raws(layer, [plane], window), stated)
         except Rejected:
             return None
         return common
@@ -166,11 +166,13 @@ class Scaler:
             alike = (
                 other
                 for image in self.images
-                for what, other in image
-                if (what.layer, other.scale, other.offset) == key[:3] and other.grid == plane.grid
+                for spec, other in image
+                if (spec.layer, other.scale, other.offset) == key[:3] and other.grid == plane.grid
             )
             raws = self._raws(layer, alike, window)
-            self._common[key] = judge(plane, layer, raws, self.given(layer), self._has_known_angles)
+            self._common[key] = choose_scale(
+                plane, layer, raws, self.given(layer), self._has_known_angles
+            )
         return self._common[key]
 
 

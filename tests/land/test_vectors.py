@@ -69,12 +69,12 @@ def test_an_archive_of_archives(station):
     ("second", "columns", "doubt"),
     [(EAST, {"km": ["1"]}, "different columns"), (WEST, {"id": ["1"]}, "overlap")],
 )
-def test_layers_that_are_not_one_map_need_a_choice(station, second, columns, doubt):
+def test_layers_that_are_not_one_map_need_a_choice(station, second, columns, ambiguity):
     vector(station.folder / "f.gpkg", [WEST], options={"layer": "cane"}, id=["1"])
     vector(station.folder / "f.gpkg", [second], options={"layer": "other"}, **columns)
     for key in ("mask", "fields", "zones"):
         with pytest.raises(
-            UserError, match=rf"cane\.{key}\.layer: is needed.*{doubt}: cane, other"
+            UserError, match=rf"cane\.{key}\.layer: is needed.*{ambiguity}: cane, other"
         ):
             land(station, f'{key} = "f.gpkg"')
     assert land(station, 'mask = { path = "f.gpkg", layer = "cane" }').crop(2020, 0).sum() == 16

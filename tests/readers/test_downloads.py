@@ -81,7 +81,7 @@ def test_avh13c1_is_oriented_and_screened(station, kind, south_up):
     np.testing.assert_array_equal(ndvi(station), RAMP * [1, np.nan, np.nan, 1])
 
 
-def test_avh09c1_stands_over_the_avh13c1_of_its_day(station):
+def test_avh09c1_replaces_the_avh13c1_of_its_day(station):
     avhrr(station)
     netcdf(station.inbox / AVH.format("AVH13C1"), {"NDVI": 5000, "QA": 0})
     station.run()

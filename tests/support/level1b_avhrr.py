@@ -56,7 +56,7 @@ class Flight:
             self.milliseconds[50] = self.milliseconds[49]
         self.day = self.when.timetuple().tm_yday
 
-    def look(self, columns, late=0.0):
+    def geometry(self, columns, late=0.0):
         """Longitude, latitude, solar zenith and view zenith."""
         times, orbit = self.times - timedelta(seconds=late), elements(self.when, self.satellite)
         scanner = "avhrr_gac_from_times" if self.reduced else "avhrr_from_times"
@@ -71,7 +71,7 @@ class Flight:
 
     def measure(self, ground, late=0.0):
         """Red and NIR in per cent of an overhead sun, and kelvin."""
-        lon, lat, sun, _ = self.look(np.arange(409 if self.reduced else 2048), late)
+        lon, lat, sun, _ = self.geometry(np.arange(409 if self.reduced else 2048), late)
         red, nir, kelvin = ground.seen(lon, lat)
         return 100 * red * np.cos(np.radians(sun)), 100 * nir * np.cos(np.radians(sun)), kelvin
 
@@ -90,7 +90,7 @@ def aapp(folder, ground, faulty=False, lines=LINES):
     header["radtempcnv"][0, 1:] = [(each * 1e3, 0, 1e6) for each in _WAVENUMBERS]
     scans["scnlinyr"], scans["scnlindy"] = flight.when.year, flight.day
     scans["scnlintime"], scans["scnlinbit"] = flight.milliseconds, 1
-    lon, lat, sun, view = flight.look(np.arange(24, 2048, 40))
+    lon, lat, sun, view = flight.geometry(np.arange(24, 2048, 40))
     scans["pos"] = np.rint(np.dstack([lat, lon]) * 1e4)
     scans["ang"][..., :2] = np.rint(np.dstack([sun, view]) * 100)
     scans["calvis"][:, :2, 0] = 0.055e10, -2.2e7, 0.16e10, -54.7e7, 500
@@ -135,7 +135,7 @@ def eps(folder, ground, faulty=False, lines=LINES):
         constants[f"CH{channel}_CENTRAL_WAVENUMBER"] = wavenumber * 1e3
         constants[f"CH{channel}_CONSTANT2_SLOPE"] = 1e6
         scans["SCENE_RADIANCES"][:, channel - 1] = np.rint(planck(kelvin, wavenumber) * 100)
-    lon, lat, sun, view = flight.look([0, *range(4, 2048, 20), 2047])
+    lon, lat, sun, view = flight.geometry([0, *range(4, 2048, 20), 2047])
     angles = np.dstack([sun, view, np.full_like(sun, -50), np.full_like(sun, 80)])
     for stem, inner, values in (
         ("EARTH_LOCATION", "EARTH_LOCATIONS", np.rint(np.dstack([lat, lon]) * 1e4)),
@@ -187,7 +187,7 @@ def _noaa_scans(flight, layout, counts, per_degree, first_tie):
     scans = np.zeros(len(flight.times), layout.scanline)
     scans["scan_line_number"], scans["sensor_data"] = flight.numbers, _packed(counts)
     ties = np.arange(first_tie, 405, 8) if flight.reduced else np.arange(24, 2048, 40)
-    lon, lat, _, _ = flight.look(ties)
+    lon, lat, _, _ = flight.geometry(ties)
     scans["earth_location"]["lons"] = np.rint(lon * per_degree)
     scans["earth_location"]["lats"] = np.rint(lat * per_degree)
     return scans

@@ -28,7 +28,7 @@ def full_width(scans):
         mirror = Mirror(705, 10, 1.477, 10 * split, aside=0)
         angles = (np.arange(1354 * split) / split - 676.5) * np.degrees(1 / 705)
         for first in range(0, len(scans), 16):
-            yield mirror.look(scans[first : first + 16], angles)
+            yield mirror.geometry(scans[first : first + 16], angles)
 
     return blocks
 

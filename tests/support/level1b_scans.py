@@ -31,7 +31,7 @@ class Mirror:
         point = np.broadcast_arrays(right, ahead * cos + up * sin, up * cos - ahead * sin)
         return np.stack(point, axis=-1), np.degrees(np.arccos(cosine))
 
-    def look(self, scans, angles):
+    def geometry(self, scans, angles):
         """Longitude, latitude and view zenith, with a line for each detector of each scan."""
         scans = np.asarray(scans)[:, None, None]
         along = ((np.arange(self.detectors) + 0.5) / self.detectors - 0.5)[:, None]

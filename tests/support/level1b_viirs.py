@@ -51,7 +51,7 @@ class Granule:
         left = np.searchsorted(_ANGLES, self.aside) - self.columns // 2
         columns = np.arange(self.columns) + np.clip(left, 0, len(_ANGLES) - self.columns)
         mirror = Mirror(829, LINES * 0.371, SCAN_SECONDS, LINES, self.aside)
-        lon, lat, view = mirror.look(scans, _ANGLES[columns])
+        lon, lat, view = mirror.geometry(scans, _ANGLES[columns])
         red, nir, kelvin = self.ground.seen(lon, lat)
         trimmed = np.tile(_TRIMMED[:, columns], (len(scans), 1))
         unplaced = trimmed & (not self.locates_trimmed)

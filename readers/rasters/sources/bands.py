@@ -12,77 +12,77 @@ from ....config.sources import CloudFlags, Source
 from ....config.text import words_of
 from ....processors.layers import FLAG_LAYERS, Flag
 from ...avhrr.products import AVHRR_PRODUCTS
-from ...encoding import Field, Flags, Words, bits
-from ...granules.modis_products import INDEX_QUALITY, MODIS_PRODUCTS, STATE, Meaning
+from ...encoding import BitFields, FlagDecoder, LayerSpec, bits
+from ...granules.modis_products import INDEX_QUALITY, MODIS_PRODUCTS, STATE, FlagMasks
 from ...granules.titles import plain
 from ...granules.viirs_products import VIIRS_PRODUCTS
 from ...scene import Rejected
 from ...values import Plane
-from ...values.scaling import Image
-from ..name_hints import OWN_FIELDS, Known, field_of, require_flags_used
+from ...values.scaling import SceneBands
+from ..name_hints import STATION_LAYERS, KnownProduct, require_flags_used, spec_of
 
 
-def _scene_classes(words: Words) -> Meaning:
+def _scene_classes(qa: BitFields) -> FlagMasks:
     """Sentinel-2's."""
     return {
-        Flag.BAD_BAND: words <= 1,
-        Flag.SHADOW: words == 3,
-        Flag.CLOUD: np.isin(words, (8, 9, 10)),
-        Flag.SNOW: words == 11,
+        Flag.BAD_BAND: qa <= 1,
+        Flag.SHADOW: qa == 3,
+        Flag.CLOUD: np.isin(qa, (8, 9, 10)),
+        Flag.SNOW: qa == 11,
     }
 
 
-def _landsat_quality(words: Words) -> Meaning:
+def _landsat_quality(qa: BitFields) -> FlagMasks:
     return {
-        Flag.BAD_BAND: bits(words, 0),
-        Flag.BESIDE_CLOUD: bits(words, 1),
-        Flag.CIRRUS: bits(words, 2),
-        Flag.CLOUD: bits(words, 3),
-        Flag.SHADOW: bits(words, 4),
-        Flag.SNOW: bits(words, 5),
+        Flag.BAD_BAND: bits(qa, 0),
+        Flag.BESIDE_CLOUD: bits(qa, 1),
+        Flag.CIRRUS: bits(qa, 2),
+        Flag.CLOUD: bits(qa, 3),
+        Flag.SHADOW: bits(qa, 4),
+        Flag.SNOW: bits(qa, 5),
     }
 
 
-_SKY = Field("", "sky", Flags(lambda words: {Flag.CLOUD: words != 0}))
-BIT_FIELDS: dict[CloudFlags, Field] = {
+_SKY = LayerSpec("", "sky", FlagDecoder(lambda qa: {Flag.CLOUD: qa != 0}))
+CLOUD_FLAG_SPECS: dict[CloudFlags, LayerSpec] = {
     "nonzero": _SKY,
     "state_1km": replace(_SKY, decode=STATE),
     "DetailedQA": replace(_SKY, decode=INDEX_QUALITY),
     "SummaryQA": MODIS_PRODUCTS["13Q1"].fields["250m 16 days pixel reliability"],
     "QF1": VIIRS_PRODUCTS["09GA"].fields["SurfReflect_QF1_1"],
     "AVHRR_QA": AVHRR_PRODUCTS["AVH09C1"].fields["QA"],
-    "SCL": replace(_SKY, decode=Flags(_scene_classes)),
-    "QA_PIXEL": replace(_SKY, decode=Flags(_landsat_quality)),
+    "SCL": replace(_SKY, decode=FlagDecoder(_scene_classes)),
+    "QA_PIXEL": replace(_SKY, decode=FlagDecoder(_landsat_quality)),
 }
 
 
-_ALWAYS_WELCOME = ("view_zenith", "solar_zenith", "doy")
+_ALWAYS_USED = ("view_zenith", "solar_zenith", "doy")
 
 
 class Choice(NamedTuple):
-    image: Image
+    image: SceneBands
     listed: list[str]  # the layers by which the scene is known, whatever else was found
 
 
 @dataclass(frozen=True)
 class Bands:
     source: Source
-    known: Known | None
+    known: KnownProduct | None
 
     def choose(self, planes: list[Plane]) -> Choice:
         """A provider's flags and angles are used whether or not the entry lists them."""
-        own = {name: p for name in OWN_FIELDS for p in planes if plain(p.title) == plain(name)}
+        own = {name: p for name in STATION_LAYERS for p in planes if plain(p.title) == plain(name)}
         wanted = self._wanted(planes)
         listed = wanted or own
         image = [(self._field(name, plane), plane) for name, plane in listed.items()]
         for plane in planes:
-            what = self._titled(plane)
-            if what is None or plane in own.values() or plane in listed.values():
+            spec = self._titled(plane)
+            if spec is None or plane in own.values() or plane in listed.values():
                 continue
-            if what.layer in FLAG_LAYERS:
-                image.append((what, plane))
-            elif not wanted or what.layer in _ALWAYS_WELCOME:
-                image.append((OWN_FIELDS[what.layer], plane))
+            if spec.layer in FLAG_LAYERS:
+                image.append((spec, plane))
+            elif not wanted or spec.layer in _ALWAYS_USED:
+                image.append((STATION_LAYERS[spec.layer], plane))
         if not image:
             raise Rejected(
                 "its bands have no names like red, nir or ndvi; add `bands` to its source"
@@ -93,25 +93,27 @@ class Bands:
             require_flags_used(planes, image)
         if self.known and self.known.product.family.startswith("13-"):  # that word flags clouds too
             image = [(replace(f, layer="sky") if f.layer == "quality" else f, p) for f, p in image]
-        return Choice(image, list(listed) or sorted({what.layer for what, _ in image}))
+        return Choice(image, list(listed) or sorted({spec.layer for spec, _ in image}))
 
-    def _titled(self, plane: Plane) -> Field | None:
-        return field_of(plane.title, self.known) or _flags_named(plane.title)
+    def _titled(self, plane: Plane) -> LayerSpec | None:
+        return spec_of(plane.title, self.known) or _flags_named(plane.title)
 
-    def _field(self, name: str, plane: Plane) -> Field:
-        what = self._titled(plane)
+    def _field(self, name: str, plane: Plane) -> LayerSpec:
+        spec = self._titled(plane)
         if name != "cloud":
             by_name = [layer for layer, band in self.source.bands.items() if isinstance(band, str)]
-            if what and what.layer != name and name not in by_name:
+            if spec and spec.layer != name and name not in by_name:
                 raise Rejected(
                     f"its sources entry takes {plane} for {name}; mend `bands` or `layer`, or if "
                     f'that is meant, write `bands = {{ {name} = "{plane.title[:60]}" }}`'
                 )
-            return OWN_FIELDS[name]
+            return STATION_LAYERS[name]
         if (stated := self.source.cloud_flags) and stated != "none":
-            return BIT_FIELDS[stated]
+            return CLOUD_FLAG_SPECS[stated]
         return (
-            replace(what, layer="sky") if what and what.layer in FLAG_LAYERS else OWN_FIELDS[name]
+            replace(spec, layer="sky")
+            if spec and spec.layer in FLAG_LAYERS
+            else STATION_LAYERS[name]
         )
 
     def _wanted(self, planes: list[Plane]) -> dict[str, Plane]:
@@ -129,7 +131,7 @@ class Bands:
         named = [plane for plane in planes if words_of(plane.name) == words_of(title)]
         named = named or [plane for plane in planes if plain(plane.title) == plain(title)]
         if not named and not isinstance(band, str):
-            named = [p for p in planes if (what := self._titled(p)) and what.layer == name]
+            named = [p for p in planes if (spec := self._titled(p)) and spec.layer == name]
         if len(named) == 1:
             return named[0]
         if isinstance(band, int) and band <= len(planes):
@@ -141,5 +143,7 @@ class Bands:
         raise Rejected(f"`bands` puts {name} in band {band}, {among}")
 
 
-def _flags_named(title: str) -> Field | None:
-    return next((what for name, what in BIT_FIELDS.items() if plain(name) == plain(title)), None)
+def _flags_named(title: str) -> LayerSpec | None:
+    return next(
+        (spec for name, spec in CLOUD_FLAG_SPECS.items() if plain(name) == plain(title)), None
+    )

@@ -57,7 +57,7 @@ def _of_raster(path: Path, station_folder: Path) -> Proposal | None:
         known = name_hints.known_as(name_hints.product_named(texts)) or name_hints.product_shown(
             planes.all, None
         )
-        layers = {what.layer for p in planes.all if (what := name_hints.field_of(p.title, known))}
+        layers = {spec.layer for p in planes.all if (spec := name_hints.spec_of(p.title, known))}
         is_titled = bool(layers & {"ndvi", "evi"}) or {"red", "nir"} <= layers
         if len(planes.all) == 1 and not (named or is_titled or "ndvi" in path.name.lower()):
             return None  # more likely a mask
@@ -112,16 +112,16 @@ def _index_named(path: Path, planes: list[Plane]) -> tuple[str, str]:
 def _stack(
     path: Path, planes: list[Plane], days: list[int], folder: Path, is_titled: bool
 ) -> tuple[list[str], list[int]]:
-    layer, doubt = _index_named(path, planes)
+    layer, comment = _index_named(path, planes)
     has_layers = is_titled and (days or planes[0].label)
     keys = [] if has_layers else [f'layer = "{layer}"']
-    doubt = "" if has_layers else doubt
+    comment = "" if has_layers else comment
     if len(days) < len(planes):
         count = len({plane.label for plane in planes}) if planes[0].label else len(planes)
         found, days = _list_beside(path, count)
         keys.append(f"dates = {toml_path(found or folder / 'dates.txt', folder)}")
-        doubt = doubt if found else f"   # write it, with a date on each line: {count} in all"
-    return [f"stack = {{ {', '.join(keys)} }}{doubt}"], days
+        comment = comment if found else f"   # write it, with a date on each line: {count} in all"
+    return [f"stack = {{ {', '.join(keys)} }}{comment}"], days
 
 
 def _list_beside(path: Path, count: int) -> tuple[Path | None, list[int]]:
@@ -147,8 +147,8 @@ def _sample(plane: Plane) -> np.ndarray:
 
 def _bands(path: Path, planes: list[Plane]) -> list[str]:
     if len(planes) == 1:
-        layer, doubt = _index_named(path, planes)
-        return [f"bands = {{ {layer} = 1 }}{doubt}"]
+        layer, comment = _index_named(path, planes)
+        return [f"bands = {{ {layer} = 1 }}{comment}"]
     # Over land, the first steep rise from one band to the next is from red to NIR.
     typical = [np.median(values) if (values := _sample(p)).size else np.nan for p in planes]
     rises = (n for n, (one, other) in enumerate(pairwise(typical), 1) if other > 1.7 * one)

@@ -110,13 +110,13 @@ def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
         slices = dated_slices(file, name, planes.all)
         chosen = [bands.choose(each.planes) for each in slices]
         images, scaling = [each.image for each in chosen], partial(_scaling, source)
-        door = Scaler(images, file.remarks, scaling, is_product=bands.known is not None)
+        scaler = Scaler(images, file.remarks, scaling, is_product=bands.known is not None)
         days = Counter(each.when.toordinal() for each in slices)
         calendar = Calendar(source.period) if source.period else calendar_of(days, stream.calendar)
         yield [
             Scene(
                 _dated(_identity(name, choice.listed), source, each, calendar, days),
-                door.layers(choice.image),
+                scaler.layers(choice.image),
                 companions=(*lists_of_dates(file, source), *planes.companions),
                 may_be_cropped="version" not in name.fields,  # which says that it replaces, whole
             )

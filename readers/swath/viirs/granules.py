@@ -25,7 +25,7 @@ from ....processors.layers import Booleans
 from ....processors.swath.geometry import Scanner, within
 from ....processors.swath.passes import NIGHT_ZENITH, Pass
 from ... import containers
-from ...outside import require_whole
+from ...outside import require_self_contained
 from ...scene import Rejected
 from .names import GEOLOCATIONS, NIR, RED, SDR, SWIR, THERMAL, FileName, satellite
 
@@ -62,8 +62,8 @@ class Product:
     def __init__(self, product: str, path: Path, name: FileName) -> None:
         self.path, self._product, self._is_sdr = path, product, name.holds == SDR
         self._lazy: dict[str, Any] = {}
-        with self._blamed():
-            require_whole(path, containers.require(path, [containers.Container.HDF5]))
+        with self._naming_file():
+            require_self_contained(path, containers.require(path, [containers.Container.HDF5]))
             self._handler: Any = self._sdr_handler() if self._is_sdr else self._nasa_handler()
             platform, self.start = satellite(self._handler.platform_name), self._start()
             if platform != name.platform:
@@ -72,13 +72,13 @@ class Product:
                 raise Rejected(f"it begins {self.start:%Y-%m-%d %H:%M}, not when its name says")
 
     def shape(self, quantity: str = "") -> tuple[int, ...]:
-        with self._blamed():
+        with self._naming_file():
             lines, cols = self._whole(quantity).shape
             return lines, cols
 
     def read(self, lines: slice, cols: slice, quantity: str = "") -> Floats:
         """Of a band, or of a quantity of the geolocation. NaN is no value."""
-        with self._blamed():
+        with self._naming_file():
             return np.array(self._whole(quantity)[lines, cols].compute(scheduler="sync"), "f4")
 
     def _whole(self, quantity: str) -> Any:
@@ -122,7 +122,7 @@ class Product:
         return self._handler.get_dataset(band, {"units": "%", "file_units": "1"}).data / 100
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _naming_file(self) -> Iterator[None]:
         try:
             yield
         except Rejected as refusal:

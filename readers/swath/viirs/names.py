@@ -23,13 +23,13 @@ _SDR_NAME = (
 )
 _SDR_TIME = "%Y%m%d_t%H%M%S%f"
 _NASA_NAMES = {
-    r"V(?P<by>NP|J\d)(?P<holds>0[23](IMG|MOD|DNB))(?P<hasty>_NRT)?\.A(?P<start>\d{7}\.\d{4})"
+    r"V(?P<by>NP|J\d)(?P<holds>0[23](IMG|MOD|DNB))(?P<nrt>_NRT)?\.A(?P<start>\d{7}\.\d{4})"
     r"(\.(?P<collection>\d{3}))?(\.(?P<made>\d{13}))?([._-][\w.-]+)?\.nc": "%Y%j.%H%M",
     r"V(?P<holds>(L1B|GEO)[IMD])_(?P<by>\w+)_d(?P<start>\d{8}_t\d{6})"
     r"_c(?P<made>\d{14})\.nc": "%Y%m%d_t%H%M%S",
     r"V(?P<start>\d{13})\.(?P<holds>(L1B|GEO)-[IMD])_(?P<by>\w+)\.nc": "%Y%j%H%M%S",
     r"(?P<by>\w+)_VIIRS\.(?P<start>\d{8}T\d{6})\.(?P<holds>(L1B|GEO)_(IMG|MOD|DNB))"
-    r"(?P<hasty>\.NRT)?\.nc": "%Y%m%dT%H%M%S",
+    r"(?P<nrt>\.NRT)?\.nc": "%Y%m%dT%H%M%S",
 }
 _NASA_CONTENTS = {
     **dict.fromkeys(("02IMG", "L1BI", "L1B-I", "L1B_IMG"), BANDS),
@@ -122,7 +122,7 @@ def _named(kind: str, match: re.Match[str], form: str, contents: tuple[str, ...]
     if platform not in PLATFORMS["viirs"]:
         raise Rejected(f"{fields['by']} in its name is no known satellite")
     collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
-    standard = not fields.get("hasty")
+    standard = not fields.get("nrt")
     version = Version(_PIXELS_ALONG_A_SCAN, standard, collection_rank(collection), made)
     end = fields.get("end", "")
     return FileName("viirs", platform, start, kind, version, frozenset(contents), end)

@@ -18,7 +18,7 @@ from ....processors.swath.passes import Pass
 from ...format import Candidate, Opening
 from ...scene import Disproved, Ignored, Rejected, Waiting
 from ..gridding import Strips, strips_opener
-from ..level1b import OFF_THE_GRID, Order
+from ..level1b import OFF_THE_GRID, PassRequest
 from .granules import SCAN_TIME, SCANNER, Granule
 from .names import ON_ELLIPSOID, RED, SDR, SWIR, FileName, any_file_between, files_in
 
@@ -28,19 +28,19 @@ _LONGEST_JOIN = 4 * SCAN_TIME
 
 def open_viirs(file: Candidate, name: FileName) -> Opening:
     try:
-        return strips_opener(lambda order: _read(order, name))(file, name)
+        return strips_opener(lambda request: _read(request, name))(file, name)
     except (Rejected, Waiting) as refusal:  # which a file that is yet to come may mend
         refusal.companions += (any_file_between(file.folder, name.start, name.start),)
         raise
 
 
-def _read(order: Order, name: FileName) -> Strips:
-    beside = _granules(order, name)
+def _read(request: PassRequest, name: FileName) -> Strips:
+    beside = _granules(request, name)
     same = beside[name.granule]
-    own = replace(same, name=name, files={order.path: name, **same.files})
-    _require_whole(own, order)
-    members, last = _pass_of(own, beside, order)
-    is_shared = order.settings.reference is not None and len(members) > 1
+    own = replace(same, name=name, files={request.path: name, **same.files})
+    _require_complete(own, request)
+    members, last = _pass_of(own, beside, request)
+    is_shared = request.settings.reference is not None and len(members) > 1
     notes = [f"one decision for {len(members)} granules of the pass"] * is_shared
     notes += ["no SVI03 file, so no swir"] * (not own.file_of(SWIR))
     notes += ["no GITCO file, so relief is not allowed for"] * (own.located_by == ON_ELLIPSOID)
@@ -48,29 +48,29 @@ def _read(order: Order, name: FileName) -> Strips:
         own.strips(),
         _sound_strips(members),
         SCANNER.pixel_metres,
-        order.grid or overview_grid(*own.outline, SCANNER.pixel_metres),
+        request.grid or overview_grid(*own.outline, SCANNER.pixel_metres),
         members[0].name.start,
         tuple(notes),
-        (any_file_between(order.folder, name.start - _LONGEST_PASS, last),),
+        (any_file_between(request.folder, name.start - _LONGEST_PASS, last),),
         Disproved,
     )
 
 
-def _granules(order: Order, name: FileName) -> dict[tuple[datetime, str, str], Granule]:
+def _granules(request: PassRequest, name: FileName) -> dict[tuple[datetime, str, str], Granule]:
     """Those of this satellite that have a red band, in order, with their best files first."""
-    found = files_in(order.folder) | {order.path: name}
+    found = files_in(request.folder) | {request.path: name}
     grouped = defaultdict[tuple[datetime, str, str], dict[Path, FileName]](dict)
     for path in sorted(found, key=lambda path: (found[path].version, path.name), reverse=True):
         if found[path].platform == name.platform:
             grouped[found[path].granule][path] = found[path]
     granules = (
-        Granule(next(iter(files.values())), files, order.grid, order.settings.thermal)
+        Granule(next(iter(files.values())), files, request.grid, request.settings.thermal)
         for _, files in sorted(grouped.items())
     )
     return {each.name.granule: each for each in granules if each.file_of(RED)}
 
 
-def _require_whole(own: Granule, order: Order) -> None:
+def _require_complete(own: Granule, request: PassRequest) -> None:
     """One that is off the grid need not wait for its bands."""
     name, missing = own.name, own.missing_bands
     if not own.located_by:
@@ -79,7 +79,7 @@ def _require_whole(own: Granule, order: Order) -> None:
         cause = (
             OFF_THE_GRID if np.isfinite(own.outline[0]).any() else "none of its scans is located"
         )
-        raise Ignored(cause, any_file_between(order.folder, name.start, name.start))
+        raise Ignored(cause, any_file_between(request.folder, name.start, name.start))
     if missing:
         raise Waiting(
             f"the granule of {name.start:%Y-%m-%d %H:%M:%S} lacks its {' and its '.join(missing)}, "
@@ -88,7 +88,7 @@ def _require_whole(own: Granule, order: Order) -> None:
 
 
 def _pass_of(
-    own: Granule, beside: dict[tuple[datetime, str, str], Granule], order: Order
+    own: Granule, beside: dict[tuple[datetime, str, str], Granule], request: PassRequest
 ) -> tuple[list[Granule], datetime]:
     """The granules near the grid, and the latest time at which one more could begin and matter.
 
@@ -96,13 +96,13 @@ def _pass_of(
     """
     start, members = own.name.start, []
     last = start
-    for granule in beside.values() if order.grid else [own]:
-        if granule.files == own.files and granule.file_of(RED) == order.path:
+    for granule in beside.values() if request.grid else [own]:
+        if granule.files == own.files and granule.file_of(RED) == request.path:
             granule = own  # which is open already
         minute = granule.name.start.replace(second=0, microsecond=0)
         if start - _LONGEST_PASS <= minute <= last and _is_near(granule):
             members.append(granule)
-            if order.settings.reference:
+            if request.settings.reference:
                 last = max(last, granule.leaves_grid + _LONGEST_JOIN)
     return members or [own], last
 

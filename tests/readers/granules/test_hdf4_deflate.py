@@ -45,10 +45,10 @@ def test_only_the_strips_under_a_window_are_read(samples, tmp_path):
     for strip in _strips(dataset, 2400, 2400, Window(0, 0, 2400, 2400)):
         for offset, length in strip.extents if strip.rows.start not in (32, 64) else ():
             content[offset : offset + length] = bytes(length)
-    (spoilt := tmp_path / real.name).write_bytes(content)
-    np.testing.assert_array_equal(inflate(spoilt, dataset, window), dataset.get()[window.slices])
+    (damaged := tmp_path / real.name).write_bytes(content)
+    np.testing.assert_array_equal(inflate(damaged, dataset, window), dataset.get()[window.slices])
     with pytest.raises(HDF4Error):
-        inflate(spoilt, dataset, window._replace(row=50))
+        inflate(damaged, dataset, window._replace(row=50))
 
 
 @pytest.mark.parametrize("window", [(0, 0, 900, 700), (370, 5, 400, 600), (899, 699, 1, 1)])

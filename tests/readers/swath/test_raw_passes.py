@@ -62,7 +62,7 @@ def test_the_good_lines_of_a_faulty_pass_are_used_offline(station, monkeypatch, 
 
 
 @pytest.mark.parametrize("naming", MODIS)
-def test_a_modis_pass_waits_for_its_geolocation_and_the_finest_file_stands(station, capfd, naming):
+def test_a_modis_pass_waits_for_its_geolocation_and_the_finest_file_is_kept(station, capfd, naming):
     pattern, geolocation, coarse, fine, split = MODIS[naming]
     ground = Ground(1000 / split)
     configure(station, ground, "aqua" if naming in ("nasa", "seadas") else "terra")

@@ -238,7 +238,7 @@ def swapped_for(granule, product="SVI02", **options):
 
 
 @pytest.mark.parametrize(
-    ("product", "spoil", "cause"),
+    ("product", "damage", "cause"),
     [
         ("SVI01", cut_short, "truncated or damaged"),
         ("GITCO", cut_short, "truncated or damaged"),
@@ -255,9 +255,9 @@ def swapped_for(granule, product="SVI02", **options):
         ),
     ],
 )
-def test_a_faulty_sdr_file_is_named_with_the_cause(station, product, spoil, cause):
+def test_a_faulty_sdr_file_is_named_with_the_cause(station, product, damage, cause):
     files = viirs.sdr(station.inbox, Granule(GROUND))
-    spoil(files[product])
+    damage(files[product])
     with pytest.raises(Rejected, match=f"{files[product].name}.*{cause}"):
         read(files["SVI01"], plain(station))
 

@@ -1,4 +1,4 @@
-"""The granules of a VIIRS pass are one look at the ground, however and whenever they come."""
+"""The granules of a VIIRS pass are one observation of the ground, however and whenever they come."""
 
 import re
 from itertools import permutations
@@ -30,7 +30,7 @@ def deliver(station, *together):
     return viirs.sdr(station.inbox, *together, files=[PACKED])[PACKED]
 
 
-def looks(station):
+def stored_observations(station):
     with Ledger(station.data) as ledger:
         day = OVERHEAD.toordinal()
         return observations(ledger.scenes.over("cane", range(day - 1, day + 2)))
@@ -42,7 +42,7 @@ def test_granules_join_without_a_gap_and_count_once(station, aside):
     for granule in reversed(granules(IN_PLACE, aside=aside)):
         viirs.sdr(station.inbox, granule)
         station.run()
-    (pieces,) = looks(station)
+    (pieces,) = stored_observations(station)
     assert len(pieces) == 3
     assert_true_to(IN_PLACE, composite(station))
     assert np.isfinite(composite(station)[:12]).all()
@@ -90,11 +90,11 @@ def test_what_a_sliver_gave_is_withdrawn_when_its_pass_proves_far_off(station):
     sliver, rest = sliver_and_rest(ground)
     paths = [deliver(station, sliver)]
     station.run()
-    assert len(looks(station)) == 1
+    assert len(stored_observations(station)) == 1
     paths.append(deliver(station, rest))
     station.run()
     assert all("above swath.max_shift = 5" in record(station, path).reason for path in paths)
-    assert looks(station) == []
+    assert stored_observations(station) == []
 
 
 def test_an_aggregated_file_with_a_short_granule_is_read_to_its_last_scan(station):
@@ -108,14 +108,14 @@ def test_the_strips_of_a_long_file_join_without_a_gap(station):
     assert_true_to(GROUND, read(path, configure(station, GROUND, "noaa20"))[0])
 
 
-def test_a_pass_that_comes_in_two_forms_is_one_look_and_the_next_orbit_another(station):
+def test_a_pass_that_comes_in_two_forms_is_one_observation_and_the_next_orbit_another(station):
     configure(station, IN_PLACE, "noaa20", reference=False)
     viirs.nasa(station.inbox, Granule(IN_PLACE, range(4)))
     station.run()
     deliver(station, *granules(IN_PLACE))
     deliver(station, Granule(IN_PLACE, overhead=OVERHEAD.replace(hour=18)))
     station.run()
-    assert [len(pieces) for pieces in looks(station)] == [2, 1]
+    assert [len(pieces) for pieces in stored_observations(station)] == [2, 1]
 
 
 def test_a_damaged_granule_does_not_keep_the_others_out(station):
