@@ -165,8 +165,6 @@ def _grid_of(path: Path) -> Grid:
 
 def _cells_around(path: Path, margin_km: int = 0) -> Grid:
     """MODIS's own, except across 180°, where its grid has its two edges."""
-    import shapely
-
     from ..land.polygons import around, in_crs
     from ..land.vectors import read_features
 

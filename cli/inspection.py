@@ -9,7 +9,7 @@ from pathlib import Path
 from ..config.errors import AmbiguousFile, UserError
 from ..config.grids import grid_of_raster, open_raster
 from ..config.land import Mask
-from ..config.station import USUAL_LIMITS, Limits, Station, load_station
+from ..config.station import USUAL_LIMITS, Station, load_station
 from ..config.text import shown
 from ..daemon.intake import inspection
 from ..daemon.intake.staging import others_than
@@ -106,9 +106,7 @@ def _as_land(file: Path) -> Facts:
 
 
 def _as_scene(file: Path, station: Station | None, folder: Path) -> Findings:
-    limits, streams = (
-        (station.limits, station.streams) if station else (Limits.model_validate({}), {})
-    )
+    limits, streams = (station.limits, station.streams) if station else (USUAL_LIMITS, {})
     found = {}
     readers = own_readers()
     for name in streams or [""]:

@@ -22,7 +22,7 @@ from .template import toml_grid
 MAX_GRID_CELLS = 1_000_000_000
 
 
-def known_crs(crs: str) -> str:
+def _known_crs(crs: str) -> str:
     try:
         parse_crs(crs)
     except CRSError:
@@ -32,8 +32,11 @@ def known_crs(crs: str) -> str:
     return crs
 
 
+CrsName = Annotated[str, AfterValidator(_known_crs)]
+
+
 class GridTable(Table):
-    crs: Annotated[str, AfterValidator(known_crs)]
+    crs: CrsName
     bounds: tuple[float, float, float, float]
     resolution: float = Field(gt=0)
 

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     PositiveInt,
@@ -16,7 +15,7 @@ from pydantic import (
 )
 
 from .errors import AmbiguousFile, UserError
-from .grids import known_crs
+from .grids import CrsName
 from .table import ExistingPath, StationPath, Table, mistake
 
 EVERY = "*"  # as `layer` or `classes`
@@ -34,7 +33,7 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 class LandFile(Table):
     path: ExistingPath
     layer: Texts = ()
-    crs: Annotated[str, AfterValidator(known_crs)] | None = None
+    crs: CrsName | None = None
     _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="wrap")

@@ -2,20 +2,13 @@
 
 import re
 from string import Formatter
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PositiveFloat,
-    PositiveInt,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 from trollsift import Parser
 
 from ..processors.periods import PeriodName
-from .grids import known_crs
+from .grids import CrsName
 from .table import Platform, StationPath, Table, mistake
 
 SourceLayer = Literal[
@@ -56,7 +49,7 @@ class Source(Table):
     scale: PositiveFloat | dict[SourceLayer, PositiveFloat] | None = None
     offset: float | None = None
     nodata: float | None = None
-    crs: Annotated[str, AfterValidator(known_crs)] | None = None
+    crs: CrsName | None = None
     level: Literal["surface", "toa"] | None = None
 
     @property

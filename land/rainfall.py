@@ -32,7 +32,7 @@ from ..tabular.values import (
 _NO_VALUE = {"", "na", "n/a", "nan", "null", "-", "-9999"}
 
 
-def read_gauges(path: Path) -> Iterator[tuple[float, float, date | int, float]]:
+def read_gauges(path: Path) -> list[tuple[float, float, date | int, float]]:
     table = read_headed(path, lambda cells: Columns(cells).has_points)
     columns = Columns(table.headers if table else [])
     lon, lat, rain, day, month, year = map(
@@ -58,19 +58,19 @@ def read_gauges(path: Path) -> Iterator[tuple[float, float, date | int, float]]:
             raise ValueError(f'"{shown}" is not a number from {low:g} to {high:g}')
         return value
 
-    seen = set()
+    readings = {}
     for row, when in zip(rows, dates, strict=True):
         try:
             time = (
                 parse_date(when, order) if is_dated else int(number(row.cell(year)[:4], 1900, 2200))
             )
             gauge = number(row.numeral(lon), -180, 360), number(row.numeral(lat), -90, 90), time
-            if gauge in seen:
+            if gauge in readings:
                 raise ValueError(f"this gauge already has a value for {time}")
-            seen.add(gauge)
-            yield *gauge, number(row.numeral(rain), 0, 30_000)
+            readings[gauge] = number(row.numeral(rain), 0, 30_000)
         except ValueError as error:
             raise UserError(f"{path}: {row}: {error}") from None
+    return [(*gauge, millimetres) for gauge, millimetres in readings.items()]
 
 
 _CELLS_ACROSS = 200
@@ -83,7 +83,7 @@ def read_rainfall(stream: Stream, key: str) -> dict[int, Floats]:
         return {}
     grid = stream.grid.coarsened(math.ceil(max(stream.grid.shape) / _CELLS_ACROSS))
     if table.rain_gauges:
-        gauges = read_table_guarded(table.rain_gauges, _all_gauges, table.rain_gauges)
+        gauges = read_table_guarded(table.rain_gauges, read_gauges, table.rain_gauges)
         return dict(_from_gauges(table.rain_gauges, gauges, table.first_month, grid))
     found = {}
     for year in range(stream.first_year - 1, 2100):
@@ -115,10 +115,6 @@ def _on_grid(path: Path, grid: Grid, key: str) -> Floats:
     except (OSError, ValueError) as error:
         raise UserError(f"{key}.rain_rasters: {path}: {error}") from None
     return found.apply(np.where(values >= 0, values, np.nan), np.nan)
-
-
-def _all_gauges(path: Path) -> list[Any]:
-    return list(read_gauges(path))
 
 
 def _from_gauges(

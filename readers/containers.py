@@ -1,9 +1,15 @@
-"""What a file really is, told by its first bytes and whatever its name says."""
+"""Keeps a library that opens a scene from being led to other files, or hung by them.
 
-from collections.abc import Collection
+What a file really is, told by its first bytes and whatever its name says.
+"""
+
+import os
+import struct
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -53,3 +59,76 @@ def check_length(path: Path, dataset: Any) -> None:
         expected += int(dataset.tags(ns="ENVI").get("header_offset", 0))
         if (size := path.stat().st_size) < expected:
             raise ValueError(f"is truncated: {size:,} of the {expected:,} bytes its header says")
+
+
+NOT_SELF_CONTAINED = "it refers to other files, which are never read; save it as one whole file"
+
+# HDF4 lists its elements in a chain of blocks. A special element begins with its kind.
+_FIRST_BLOCK, _BLOCK, _ELEMENT = 4, struct.Struct(">HI"), struct.Struct(">HHII")
+_TAG_KIND, _SPECIAL, _EXTERNAL = 0xC000, 0x4000, b"\0\2"
+
+
+def require_self_contained(path: Path, container: Container) -> None:
+    """HDF files can keep their data elsewhere. Damage is left for their readers to describe."""
+    checks = {Container.HDF4: _hdf4_has_external_data, Container.HDF5: _hdf5_has_external_data}
+    if container in checks and checks[container](path):
+        raise Rejected(NOT_SELF_CONTAINED)
+
+
+def _hdf5_has_external_data(path: Path) -> bool:
+    import h5py
+
+    def is_outside(_: str, item: object) -> bool | None:
+        is_kept_elsewhere = isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)
+        return bool(is_kept_elsewhere or isinstance(item, h5py.ExternalLink)) or None
+
+    with suppress(OSError), h5py.File(path, locking=False) as file:
+        try:
+            return bool(file.visititems_links(is_outside) or file.visititems(is_outside))
+        except (OSError, KeyError, RuntimeError) as error:  # or the damage could hide a link
+            raise Rejected(f"the HDF5 file is damaged ({error}); fetch it again") from None
+    return False
+
+
+def _hdf4_has_external_data(path: Path) -> bool:
+    with path.open("rb") as file, suppress(struct.error):
+        return any(
+            os.pread(file.fileno(), len(_EXTERNAL), offset) == _EXTERNAL
+            for tag, _, offset, _ in _hdf4_elements(file)
+            if tag & _TAG_KIND == _SPECIAL
+        )
+    return False
+
+
+def _hdf4_elements(file: BinaryIO) -> Iterator[tuple[int, ...]]:
+    block, seen = _FIRST_BLOCK, {0}
+    while block not in seen:
+        seen.add(file.seek(block))
+        count, block = _BLOCK.unpack(file.read(_BLOCK.size))
+        yield from _ELEMENT.iter_unpack(file.read(count * _ELEMENT.size))
+
+
+@contextmanager
+def open_hdf4(path: Path) -> Iterator[Any]:
+    """Opens a file with pyhdf, whose errors are then raised as `Rejected`."""
+    from pyhdf.error import HDF4Error
+    from pyhdf.SD import SD
+
+    try:
+        file = SD(str(path))
+        try:
+            yield file
+        finally:
+            file.end()
+    except HDF4Error as error:
+        raise Rejected(f"the HDF4 file is truncated or damaged ({error}); fetch it again") from None
+
+
+def open_hdf5(path: Path) -> Any:
+    """Returns the file as h5py opens it, or raises `Rejected`."""
+    import h5py
+
+    try:
+        return h5py.File(path, locking=False)  # Network mounts often refuse locks.
+    except OSError as error:
+        raise Rejected(f"the HDF5 file is truncated or damaged ({error}); fetch it again") from None

@@ -1,7 +1,5 @@
 """What a format is: how its files are named, what holds them, and how they open."""
 
-import pkgutil
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -10,11 +8,14 @@ from typing import Any, NamedTuple, Protocol
 
 from ..config.stream import Stream
 from ..processors.scenes import Identity
-from .containers import Container
-from .scene import Remarks, Scene
+from .scene import Ignored, Remarks, Scene
 
 UNKNOWN = "its name fits no known product and no `sources` pattern"
 Opening = AbstractContextManager[list[Scene]]
+
+
+class Unrecognised(Ignored):
+    """A file that fits no format, and that a `sources` entry could describe."""
 
 
 @dataclass(frozen=True)
@@ -51,35 +52,4 @@ class PlainName(NamedTuple):
     identity: Identity
 
 
-Recogniser = Callable[[Candidate], Name | None]
 Opener = Callable[[Candidate, Any], Opening]
-
-
-class Extra(NamedTuple):
-    name: str
-    libraries: tuple[str, ...]  # those of it that a format imports
-
-
-@dataclass(frozen=True)
-class Format:
-    title: str
-    example: str  # of a name
-    recognise: Recogniser  # reads nothing; may raise `NotTaken` at a name of its own kind
-    containers: tuple[Container, ...]
-    open: Opener
-    extra: Extra | None = None
-
-
-def by_name(parse: Callable[[str], Name | None]) -> Recogniser:
-    return lambda file: parse(file.path.name)
-
-
-def lazily(opener: str) -> Opener:
-    """`module:function` in this package, imported on first use, as its library may be large."""
-
-    def open_file(file: Candidate, name: Name) -> Opening:
-        with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
-            function = pkgutil.resolve_name(f"{__package__}.{opener}")
-        return function(file, name)
-
-    return open_file

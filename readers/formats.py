@@ -1,13 +1,52 @@
 """The formats in which scenes come. The first that recognises a file's name takes the file."""
 
+import pkgutil
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
 from .avhrr.products import parse_avhrr_name
 from .containers import Container
-from .format import Extra, Format, by_name, lazily
+from .format import Candidate, Name, Opener, Opening
 from .granules.names import parse_modis_name, parse_viirs_name
 from .rasters.layer_names import parse_any_name, parse_layer_name
 from .rasters.sources.names import match_sources
 from .swath import names as passes
 from .swath.viirs.names import parse_nasa_name, parse_sdr_name
+
+Recogniser = Callable[[Candidate], Name | None]
+
+
+class Extra(NamedTuple):
+    name: str
+    libraries: tuple[str, ...]  # those of it that a format imports
+
+
+@dataclass(frozen=True)
+class Format:
+    title: str
+    example: str  # of a name
+    recognise: Recogniser  # reads nothing; may raise `NotTaken` at a name of its own kind
+    containers: tuple[Container, ...]
+    open: Opener
+    extra: Extra | None = None
+
+
+def by_name(parse: Callable[[str], Name | None]) -> Recogniser:
+    return lambda file: parse(file.path.name)
+
+
+def lazily(opener: str) -> Opener:
+    """`module:function` in this package, imported on first use, as its library may be large."""
+
+    def open_file(file: Candidate, name: Name) -> Opening:
+        with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
+            function = pkgutil.resolve_name(f"{__package__}.{opener}")
+        return function(file, name)
+
+    return open_file
+
 
 _HDF4, _HDF5, _NETCDF = Container.HDF4, Container.HDF5, Container.NETCDF
 _TIFF, _UNMARKED = Container.TIFF, Container.UNMARKED
@@ -26,21 +65,21 @@ FORMATS = (
         "MOD09GA.A2008296.h14v17.006.2015181011753.hdf",
         by_name(parse_modis_name),
         (_HDF4, _HDF5),
-        lazily("granules.opening:open_granule"),
+        lazily("granules.scenes:open_granule"),
     ),
     Format(
         "VIIRS land granule",
         "VJ109GA.A2023100.h13v11.002.2023105183328.h5",
         by_name(parse_viirs_name),
         (_HDF5,),
-        lazily("granules.opening:open_granule"),
+        lazily("granules.scenes:open_granule"),
     ),
     Format(
         "Layer of a land product",
         "MOD09GA.061_sur_refl_b01_1_doy2019001_aid0001.tif",
         by_name(parse_layer_name),
         (_TIFF, _UNMARKED),
-        lazily("rasters.layers:open_layer"),
+        lazily("rasters.exports:open_layer"),
     ),
     Format(
         "AVHRR daily grid",
@@ -101,6 +140,6 @@ FORMATS = (
         "MOD13Q1.061_250m_aid0001.nc",
         by_name(parse_any_name),
         (_TIFF, _HDF5, _NETCDF, _UNMARKED),
-        lazily("rasters.described:open_described"),
+        lazily("rasters.exports:open_described"),
     ),
 )

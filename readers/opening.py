@@ -6,125 +6,20 @@ The scenes of an archive's members, read as if they had been unpacked beside it.
 import importlib
 import re
 import sysconfig
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from ..config.errors import install_command
 from ..config.stream import Stream
-from ..processors.grid import Window
-from ..processors.layers import Pixels
 from ..processors.scenes import Identity
 from . import containers
-from .archives import ARCHIVE_SUFFIX, Member, Room, Unpacker, is_archive, unpacker
-from .format import UNKNOWN, Candidate, Extra, Format, Name, Opening
-from .formats import FORMATS
-from .outside import require_self_contained
-from .scene import Ignored, Layer, NotTaken, Rejected, Scene, Waiting
-
-OpenMember = Callable[[Member], AbstractContextManager[list[Scene]]]
-
-
-@contextmanager
-def open_members(
-    archive: Path, members: list[Member], unpacker: Unpacker, open_member: OpenMember
-) -> Iterator[list[Scene]]:
-    """Members that are not for the stream are skipped; a damaged one refuses the whole archive."""
-    with closing(_MemberReader(archive, unpacker, open_member)) as reader:
-        scenes, ignored = [], []
-        for member in members:
-            try:
-                scenes += reader.scenes(member)
-            except Ignored as refusal:
-                ignored.append(refusal)
-        if not scenes:
-            raise ignored[0]
-        yield scenes
-
-
-class _MemberReader:
-    """Keeps one member open at a time, since an archive may hold more than a process can open."""
-
-    def __init__(self, archive: Path, unpacker: Unpacker, open_member: OpenMember) -> None:
-        self._archive, self._unpacker, self._open_member = archive, unpacker, open_member
-        self._stack = ExitStack()
-        self._held: dict[Member, list[Scene]] = {}
-
-    def close(self) -> None:
-        self._held = {}
-        self._stack.close()
-
-    def scenes(self, member: Member) -> list[Scene]:
-        with self._naming_member(member):
-            scenes = self._open(member)
-        return [
-            replace(
-                scene,
-                layers={name: self._layer(member, number, name) for name in scene.layers},
-                companions=self._outside(scene.companions),
-            )
-            for number, scene in enumerate(scenes)
-        ]
-
-    def _layer(self, member: Member, number: int, name: str) -> Layer:
-        def read(window: Window) -> Pixels:
-            with self._naming_member(member):
-                return self._open(member)[number].layers[name].read(window)
-
-        return Layer(self._open(member)[number].layers[name].grid, read)
-
-    def _open(self, member: Member) -> list[Scene]:
-        while member not in self._held:
-            self.close()
-            try:
-                self._held = {member: self._stack.enter_context(self._open_member(member))}
-            except NotTaken as refusal:
-                if not sum(map(self._fetch, refusal.companions)):
-                    raise
-        return self._held[member]
-
-    def _fetch(self, missed: Path) -> bool:
-        """Bring in a file that a reader missed, if it lies beside the archive, packed or not."""
-        if not missed.is_relative_to(self._unpacker.folder):
-            return False
-        if missed.is_dir():  # the reader looks through the folder, and cannot name the file
-            neighbours = self._archive.parent.iterdir()
-            return sum(self._link(file, missed / file.name) for file in neighbours) > 0
-        plain, packed = self._outside([missed])
-        if not (plain.is_file() or missed.exists()) and packed.is_file():
-            self._unpacker.decompress(packed, missed)
-            return True
-        return self._link(plain, missed)
-
-    @staticmethod
-    def _link(file: Path, link: Path) -> bool:
-        if new := file.is_file() and not (link.exists() or link.is_symlink()):
-            link.symlink_to(file.absolute())
-        return new
-
-    def _outside(self, companions: Iterable[Path]) -> tuple[Path, ...]:
-        """What to watch in place of files in the temporary folder."""
-        watched: list[Path] = []
-        for path in companions:
-            if not path.is_relative_to(self._unpacker.folder):
-                watched.append(path)
-            elif path.is_dir():
-                watched.append(self._archive.parent)
-            else:
-                watched += (self._archive.with_name(path.name + end) for end in ("", ".gz"))
-        return tuple(watched)
-
-    @contextmanager
-    def _naming_member(self, member: Member) -> Iterator[None]:
-        try:
-            yield
-        except NotTaken as refusal:
-            reason = str(refusal).replace(str(member.path.parent), str(self._archive.parent))
-            companions = self._outside(refusal.companions)
-            raise type(refusal)(f"{member.named.name}: {reason}", *companions) from None
-
+from .archives import ARCHIVE_SUFFIX, Member, Room, is_archive, open_members, unpacker
+from .format import UNKNOWN, Candidate, Name, Opening, Unrecognised
+from .formats import FORMATS, Extra, Format
+from .scene import Ignored, NotTaken, Rejected, Scene, Waiting
 
 _SIDECARS = (
     *(".xml", ".met", ".hdr", ".prj", ".tfw", ".ovr", ".md5", ".sha256", ".log"),
@@ -133,6 +28,10 @@ _SIDECARS = (
 _TEMPORARY = re.compile(r"\..*|.*(\.(part|partial|filepart|tmp|temp|crdownload)|~)", re.IGNORECASE)
 UNPACK = "unpack it into the inbox"
 _UNSUPPORTED_ARCHIVES = (".7z", ".rar", ".z", ".zst")
+
+
+class NeedsUnpacking(Ignored):
+    """An archive that may hold scenes, which are read only if the user unpacks it."""
 
 
 def passed_over(path: Path) -> str | None:
@@ -152,8 +51,8 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
                 check_platform(name.identity, file.stream)
             return format, name
     if file.path.suffix.lower() in _UNSUPPORTED_ARCHIVES:
-        raise Ignored(f"{file.path.suffix} archives are not read; {UNPACK}")
-    raise Ignored(UNKNOWN)
+        raise NeedsUnpacking(f"{file.path.suffix} archives are not read; {UNPACK}")
+    raise Unrecognised(UNKNOWN)
 
 
 def identity_by_name(name: str) -> Identity | None:
@@ -180,7 +79,7 @@ def _open_file(file: Candidate) -> Iterator[list[Scene]]:
     if format.extra:
         _require(format.extra)
     container = containers.require(file.path, format.containers)
-    require_self_contained(file.path, container)
+    containers.require_self_contained(file.path, container)
     with format.open(file, name) as scenes:
         title = f"{format.title} ({container.title})"
         yield [replace(scene, format=title, remarks=file.remarks) for scene in scenes]
@@ -198,18 +97,18 @@ def _require(extra: Extra) -> None:
 
 @contextmanager
 def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
-    archive, stream, reasons, closed = file.path, file.stream, list[str](), list[str]()
+    archive, stream, ignored, nested = file.path, file.stream, list[Ignored](), list[str]()
 
     def wanted(named: Path) -> bool:
         if passed_over(named):
             return False
         if is_archive(named):
-            closed.append(named.name)
+            nested.append(named.name)
             return False
         try:
             recognise(replace(file, path=named, aliases=(named, archive)))
         except Ignored as refusal:
-            reasons.append(f"{named.name}: {refusal}")
+            ignored.append(type(refusal)(f"{named.name}: {refusal}"))
             return False
         except NotTaken:
             pass  # to be raised, with the member's name, when it is opened
@@ -224,14 +123,14 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
 
     with unpacker(room) as into:
         members = into.unpack(archive, wanted)
-        if unread := [*closed, *into.links]:
+        if unread := [*nested, *into.links]:
             # With the rest taken, the archive would count as read, and might be deleted.
-            refusal = Rejected if members else Ignored
+            refusal = Rejected if members else NeedsUnpacking
             raise refusal(
                 f"the archives and links within it, like {unread[0]}, are not read; {UNPACK}"
             )
         if not members:
-            raise Ignored(reasons[0] if reasons else "it holds only sidecars")
+            raise ignored[0] if ignored else Ignored("it holds only sidecars")
         with open_members(archive, members, into, open_member) as scenes:
             yield scenes
 

@@ -99,10 +99,7 @@ def read_features(
     remarks: list[Remark] = []
     if advice := UNREAD_VECTORS.get(path.suffix.lower()):
         raise UserError(f"{path}: {advice}")
-    try:
-        layers = [each for each in read_layers(path, layer) if len(each.shapes)]
-    except ValueError as error:
-        raise UserError(f"{key}.layer: {path} {error}") from None
+    layers = [each for each in read_layers(path, layer, key) if len(each.shapes)]
     if not layers:
         raise UserError(f"{path}: holds no features")
     systems = [crs or each.crs or LONLAT for each in layers]

@@ -40,7 +40,7 @@ class VectorLayer:
     is_cad: bool = False  # a drawing's layers are kinds of thing, though they have the same columns
 
 
-def read_layers(path: Path, asked: Sequence[str]) -> list[VectorLayer]:
+def read_layers(path: Path, asked: Sequence[str], key: str) -> list[VectorLayer]:
     """Those that are asked for, or all. ValueError says which of those is not there."""
     names, found = list[str](), list[VectorLayer]()
     wanted = () if EVERY in asked else asked
@@ -68,7 +68,8 @@ def read_layers(path: Path, asked: Sequence[str]) -> list[VectorLayer]:
                 told = path if dataset == path else f"{path}: {dataset.name}"
                 raise UserError(str(error).replace(str(dataset), str(told))) from None
     if absent := [name for name in wanted if name not in names]:
-        raise ValueError(f'has no layer "{absent[0]}"; its layers are {", ".join(names)[:600]}')
+        choices = ", ".join(names)[:600]
+        raise UserError(f'{key}.layer: {path} has no layer "{absent[0]}"; its layers are {choices}')
     return found
 
 

@@ -12,34 +12,19 @@ from pyhdf.error import HDF4Error
 from pyhdf.SD import SD
 
 from ...processors.grid import Window
-from ..format import Candidate
-from ..scene import Rejected, Scene
+from ..containers import open_hdf4
 from .hdf4_deflate import HDF4_LOCK, inflate
-from .hdfeos import Dataset, check_inventory, parse_grids
-from .names import GranuleName
-from .scenes import granule_scenes
+from .hdfeos import Contents, Dataset
 
 
 @contextmanager
-def open_hdf4(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
-    try:
-        file = SD(str(granule.path))
-    except HDF4Error as error:
-        raise Rejected(f"the HDF4 file is truncated or damaged ({error}); fetch it again") from None
-    try:
-        check_inventory(_text(file, "CoreMetadata.0"), name)
-        grids = parse_grids(_text(file, "StructMetadata.0"))
+def open_contents(path: Path) -> Iterator[Contents]:
+    with open_hdf4(path) as file:
         datasets = {
-            title: Dataset(
-                tuple(info[1]), partial(_read, granule.path, file, title), any_thread=True
-            )
+            title: Dataset(tuple(info[1]), partial(_read, path, file, title), any_thread=True)
             for title, info in file.datasets().items()
         }
-        yield granule_scenes(name, datasets, grids, granule.remarks)
-    except HDF4Error as error:
-        raise Rejected(f"the HDF4 file is damaged ({error}); fetch it again") from None
-    finally:
-        file.end()
+        yield Contents(_text(file, "CoreMetadata.0"), _text(file, "StructMetadata.0"), datasets)
 
 
 def _text(file: SD, attribute: str) -> str:

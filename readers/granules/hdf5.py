@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -10,25 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...processors.grid import Window
-from ..format import Candidate
-from ..scene import Rejected, Scene
-from .hdfeos import Dataset, check_inventory, parse_grids
-from .names import GranuleName
-from .scenes import granule_scenes
+from ..containers import open_hdf5
+from .hdfeos import Contents, Dataset
 
 _MOST_METADATA_BYTES = 2**20
 
 
 @contextmanager
-def open_hdf5(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
-    try:
-        file = h5py.File(granule.path, locking=False)  # network mounts often refuse locks
-    except OSError as error:
-        raise Rejected(f"the HDF5 file is truncated or damaged ({error}); fetch it again") from None
-    with file:
-        check_inventory(_text(file, "CoreMetadata.0"), name)
-        grids = parse_grids(_text(file, "StructMetadata.0"))
-        yield granule_scenes(name, _datasets(file), grids, granule.remarks)
+def open_contents(path: Path) -> Iterator[Contents]:
+    with open_hdf5(path) as file:
+        datasets = _datasets(file)
+        yield Contents(_text(file, "CoreMetadata.0"), _text(file, "StructMetadata.0"), datasets)
 
 
 def _text(file: h5py.File, title: str) -> str:

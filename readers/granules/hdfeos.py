@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -28,6 +28,12 @@ class Dataset:
     def whole(self) -> NDArray[Any]:
         height, width, *_ = (*self.shape, 1)
         return self.read(Window(0, 0, height, width))
+
+
+class Contents(NamedTuple):
+    core_metadata: str
+    struct_metadata: str
+    datasets: dict[str, Dataset]
 
 
 def parse_grids(struct_metadata: str) -> list[Grid]:

@@ -1,16 +1,19 @@
 """From the datasets of a tiled land granule to its scenes, whatever the container."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 from ...processors.grid import Grid, Window
 from ...processors.layers import Pixels
 from ...processors.scenes import piece_of
+from ..containers import Container, container_of
 from ..encoding import LayerSpec
+from ..format import Candidate
 from ..scene import Layer, Rejected, Remarks, Scene
 from ..values.plane import in_memory
 from ..values.scaling import Scaler, without_fills
-from .hdfeos import Dataset
+from .hdfeos import Dataset, check_inventory, parse_grids
 from .names import GranuleName
 from .own_observations import NUMBERS, OwnObservations
 from .titles import plain
@@ -20,7 +23,20 @@ _MOST_CELLS = 16 * 4800**2  # more than one tile, since a mosaic may keep a tile
 _REQUIRED_LAYERS = {"": {"ndvi"}, "bands": {"red", "nir"}, "sky": {"sky"}, "view": {"view_zenith"}}
 
 
-def granule_scenes(
+@contextmanager
+def open_granule(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]:
+    # MODIS moves to HDF-EOS5 with collection 7. Only the library that is needed is imported.
+    if container_of(granule.path) is Container.HDF5:
+        from .hdf5 import open_contents
+    else:
+        from .hdf4 import open_contents
+    with open_contents(granule.path) as contents:
+        check_inventory(contents.core_metadata, name)
+        grids = parse_grids(contents.struct_metadata)
+        yield _scenes(name, contents.datasets, grids, granule.remarks)
+
+
+def _scenes(
     name: GranuleName, datasets: Mapping[str, Dataset], grids: list[Grid], remarks: Remarks
 ) -> list[Scene]:
     """A scene for each part. Subsets may lack layers."""

@@ -1,5 +1,7 @@
 """Opening a raster, and refusing one that is absurd or not all there."""
 
+import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,11 +15,13 @@ from rasterio.errors import RasterioError
 
 from ...config.grids import AmbiguousCrs, grid_of_dataset, open_raster
 from ...processors.grid import Grid, Window
-from ..containers import Container, check_length, container_of
-from ..outside import NOT_SELF_CONTAINED, with_sidecars_only
+from ..containers import NOT_SELF_CONTAINED, Container, check_length, container_of
 from ..scene import Rejected, Waiting
 from ..values import Raw
 
+# These are the endings of the sidecars that GDAL may open.
+_AFTER_NAME = (".aux.xml", ".aux", ".hdr", ".msk")
+_AFTER_STEM = (".aux", ".hdr", ".tab", ".tfw", ".tifw", ".tiffw", ".wld")
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
 CRS_ADVICE = "Give that as `crs` in a sources entry for it, or export it in EPSG:4326"
 _MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
@@ -56,7 +60,7 @@ def opened(path: Path) -> Iterator[Raster]:
 def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
     """Only GeoTIFF and ENVI, for a file that has arrived: other formats can name any file."""
     is_tiff = container_of(path) is Container.TIFF
-    with with_sidecars_only(path) as link, _explaining_damage(path, link):
+    with _with_sidecars_only(path) as link, _explaining_damage(path, link):
         has_header = any(each.suffix.lower() == ".hdr" for each in link.parent.iterdir())
         if not (is_tiff or has_header or path.suffix.lower() in _RAW_SUFFIXES):
             advice = "fetch it again, or convert it with gdal_translate"
@@ -65,6 +69,26 @@ def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
             if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
                 raise Rejected(NOT_SELF_CONTAINED, path.with_name(path.name + ".aux.xml"))
             yield _checked(path, dataset, crs)
+
+
+@contextmanager
+def _with_sidecars_only(raster: Path) -> Iterator[Path]:
+    """The raster as a link in a folder of its own, since GDAL opens much that lies beside one."""
+    with tempfile.TemporaryDirectory(prefix="canewatch-") as folder:
+        for path in {raster, *_sidecars(raster)}:
+            Path(folder, path.name).symlink_to(path.absolute())
+        yield Path(folder, raster.name)
+
+
+def _sidecars(raster: Path) -> Iterator[Path]:
+    for start, endings in ((raster.name, _AFTER_NAME), (raster.stem, _AFTER_STEM)):
+        for ending in (*endings, *map(str.upper, endings)):
+            path = raster.with_name(start + ending)
+            if not os.path.isfile(path):  # noqa: PTH113 (pathlib raises at a name that is too long)
+                continue
+            if ending.lower() == ".msk" and container_of(path) is not Container.TIFF:
+                raise Rejected(f"its mask {path.name} is not a TIFF file", path)
+            yield path
 
 
 def _headers(path: Path) -> tuple[Path, Path]:

@@ -12,8 +12,7 @@ from pyhdf.SD import SD
 from ...processors.grid import Floats, Window
 from ...processors.swath.geometry import Scanner
 from ...processors.swath.passes import Pass, brightness_temperature
-from ..containers import Container
-from ..outside import require_self_contained
+from ..containers import Container, require_self_contained
 from ..scene import Rejected, Waiting
 from .gridding import pass_opener
 from .level1b import Level1b, PassRequest

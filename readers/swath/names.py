@@ -20,26 +20,28 @@ _MODIS_CONTENTS = {
     **dict.fromkeys(("geo", "03"), GEOLOCATION),
 }
 _MODIS_LETTERS = {"t": "terra", "a": "aqua"}
-_NOAA_CODES = {
-    "TN": "tirosn",
-    "NA": "noaa6",
-    "NC": "noaa7",
-    "NE": "noaa8",
-    "NF": "noaa9",
-    "NG": "noaa10",
-    "NH": "noaa11",
-    "ND": "noaa12",
-    "NI": "noaa13",
-    "NJ": "noaa14",
-    "NK": "noaa15",
-    "NL": "noaa16",
-    "NM": "noaa17",
-    "NN": "noaa18",
-    "NP": "noaa19",
-    "M1": "metopb",
-    "M2": "metopa",
-    "M3": "metopc",
+# This gives each satellite's code in NOAA's file names, and its NORAD catalogue number.
+AVHRR_SATELLITES = {
+    "tirosn": ("TN", 11060),
+    "noaa6": ("NA", 11416),
+    "noaa7": ("NC", 12553),
+    "noaa8": ("NE", 13923),
+    "noaa9": ("NF", 15427),
+    "noaa10": ("NG", 16969),
+    "noaa11": ("NH", 19531),
+    "noaa12": ("ND", 21263),
+    "noaa13": ("NI", 22739),
+    "noaa14": ("NJ", 23455),
+    "noaa15": ("NK", 25338),
+    "noaa16": ("NL", 26536),
+    "noaa17": ("NM", 27453),
+    "noaa18": ("NN", 28654),
+    "noaa19": ("NP", 33591),
+    "metopa": ("M2", 29499),
+    "metopb": ("M1", 38771),
+    "metopc": ("M3", 43689),
 }
+_NOAA_CODES = {code: platform for platform, (code, _) in AVHRR_SATELLITES.items()}
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,9 @@ def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName
         detail = 1354 * MODIS_SPLIT.get(holds, 0)  # pixels along a scan
     else:
         detail = 409 if holds == "GHRR" else 2048
+    return PassName(sensor, platform, start, holds, version_in_name(fields, detail))
+
+
+def version_in_name(fields: dict[str, str], detail: int) -> Version:
     collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
-    version = Version(detail, not fields.get("nrt"), collection_rank(collection), made)
-    return PassName(sensor, platform, start, holds, version)
+    return Version(detail, not fields.get("nrt"), collection_rank(collection), made)

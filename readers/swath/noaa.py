@@ -22,27 +22,8 @@ from ...processors.swath.passes import Pass
 from ..scene import Rejected, Waiting
 from .gridding import pass_opener
 from .level1b import FULL_RESOLUTION, Level1b, Lines, PassRequest, choose_lines, line_seconds
+from .names import AVHRR_SATELLITES
 
-_NORAD_NUMBERS = {
-    "tirosn": 11060,
-    "noaa6": 11416,
-    "noaa7": 12553,
-    "noaa8": 13923,
-    "noaa9": 15427,
-    "noaa10": 16969,
-    "noaa11": 19531,
-    "noaa12": 21263,
-    "noaa13": 22739,
-    "noaa14": 23455,
-    "noaa15": 25338,
-    "noaa16": 26536,
-    "noaa17": 27453,
-    "noaa18": 28654,
-    "noaa19": 33591,
-    "metopa": 29499,
-    "metopb": 38771,
-    "metopc": 43689,
-}
 _FILE_NAME = re.compile(r"TLE_.*\.txt|[^.].*\.tle", re.IGNORECASE)
 _MAX_TLE_AGE = timedelta(days=7)
 _PARENT_LEVELS = 3
@@ -50,11 +31,8 @@ _PARENT_LEVELS = 3
 
 def orbit_elements(request: PassRequest) -> tuple[str, str]:
     """The satellite's elements that are nearest in time to the pass."""
-    platform, start, named = (
-        request.name.platform,
-        request.name.start,
-        request.settings.orbit_folder,
-    )
+    platform, start = request.name.platform, request.name.start
+    named = request.settings.orbit_folder
     here = request.folder.absolute()
     folders = [named] if named else [here, *here.parents[:_PARENT_LEVELS]]
     files = [
@@ -66,7 +44,7 @@ def orbit_elements(request: PassRequest) -> tuple[str, str]:
     fresh = [
         (abs(epoch - start), lines)
         for path in files
-        for epoch, lines in _elements(path, _NORAD_NUMBERS[platform])
+        for epoch, lines in _elements(path, AVHRR_SATELLITES[platform][1])
         if abs(epoch - start) <= _MAX_TLE_AGE
     ]
     if not fresh:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..containers import Container, container_of
+from ..containers import Container, container_of, open_hdf4, open_hdf5
 from ..scene import Rejected
 
 
@@ -28,10 +28,6 @@ def open_variables(path: Path) -> AbstractContextManager[Variables]:
     """The container is told by its first bytes, since subsetting tools change it."""
     openers = {Container.HDF5: _netcdf4, Container.NETCDF: _classic, Container.HDF4: _hdf4}
     return openers[container_of(path)](path)
-
-
-def _damaged(error: Exception) -> Rejected:
-    return Rejected(f"the file is truncated or damaged ({error}); fetch it again")
 
 
 def _plain(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -55,11 +51,7 @@ def _netcdf4(path: Path) -> Iterator[Variables]:
         facts = {key: dataset.attrs[key] for key in dataset.attrs if not key.endswith("_LIST")}
         return Variable(dataset.shape or (), tuple(names), dataset.__getitem__, _plain(facts))
 
-    try:
-        file = h5py.File(path, locking=False)  # network mounts often refuse locks
-    except OSError as error:
-        raise _damaged(error) from None
-    with file:
+    with open_hdf5(path) as file:
         yield {name: variable(it) for name, it in file.items() if isinstance(it, h5py.Dataset)}
 
 
@@ -79,24 +71,15 @@ def _classic(path: Path) -> Iterator[Variables]:
         try:
             file = netcdf_file(stream, mmap=True)
         except (ValueError, TypeError, IndexError, KeyError) as error:
-            raise _damaged(error) from None
+            raise Rejected(f"the file is truncated or damaged ({error}); fetch it again") from None
         with file:
             yield {name: variable(name) for name in file.variables}
 
 
 @contextmanager
 def _hdf4(path: Path) -> Iterator[Variables]:
-    from pyhdf.error import HDF4Error
-    from pyhdf.SD import SD
-
     def variable(name: str, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> Variable:
         return Variable(shape, dimensions, lambda where: np.asarray(file.select(name)[where]))
 
-    try:
-        file = SD(str(path))
-        try:
-            yield {name: variable(name, *info[:2]) for name, info in file.datasets().items()}
-        finally:
-            file.end()
-    except HDF4Error as error:
-        raise _damaged(error) from None
+    with open_hdf4(path) as file:
+        yield {name: variable(name, *info[:2]) for name, info in file.datasets().items()}

@@ -25,7 +25,7 @@ from ....processors.layers import Booleans
 from ....processors.swath.geometry import Scanner, within
 from ....processors.swath.passes import NIGHT_ZENITH, Pass
 from ... import containers
-from ...outside import require_self_contained
+from ...containers import require_self_contained
 from ...scene import Rejected
 from .names import GEOLOCATIONS, NIR, RED, SDR, SWIR, THERMAL, FileName, satellite
 

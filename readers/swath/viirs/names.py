@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from ....config.platforms import PLATFORMS, platform_name
-from ....processors.scenes import Identity, Version, collection_rank, piece_of
+from ....processors.scenes import Identity, piece_of
 from ...scene import Ignored, Rejected, any_named
-from ..names import PassName, time_in_name
+from ..names import PassName, time_in_name, version_in_name
 
 SDR, NASA = "SDR", "L1B"
 # What a file of either format holds goes by the SDR's names.
@@ -121,8 +121,6 @@ def _named(kind: str, match: re.Match[str], form: str, contents: tuple[str, ...]
     start, platform = time_in_name(fields["start"], form), satellite(fields["by"])
     if platform not in PLATFORMS["viirs"]:
         raise Rejected(f"{fields['by']} in its name is no known satellite")
-    collection, made = (int(fields.get(key) or 0) for key in ("collection", "made"))
-    standard = not fields.get("nrt")
-    version = Version(_PIXELS_ALONG_A_SCAN, standard, collection_rank(collection), made)
+    version = version_in_name(fields, _PIXELS_ALONG_A_SCAN)
     end = fields.get("end", "")
     return FileName("viirs", platform, start, kind, version, frozenset(contents), end)

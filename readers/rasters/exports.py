@@ -1,4 +1,7 @@
-"""Exports, stacks and cubes that say what they hold. They need no entry in the station file."""
+"""One layer of a land product as a raster of its own. It needs no entry in the station file.
+
+Exports, stacks and cubes that say what they hold. They need no entry in the station file.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -8,16 +11,21 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from ...config.platforms import PLATFORMS, Sensor
+from ...processors.layers import INDEX_SCALE
 from ...processors.periods import Calendar, span_from
 from ...processors.scenes import Identity, Version, piece_of
 from ..dates import dates_in
-from ..format import UNKNOWN, Candidate
+from ..encoding import LayerSpec
+from ..format import UNKNOWN, Candidate, Unrecognised
 from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
 from ..values import Plane, Scaler
+from ..values.plane import strips
 from ..values.scaling import SceneBands
 from . import name_hints
-from .layer_names import bare_stem
+from .layer_names import LayerFileName, bare_stem
 from .name_hints import KnownProduct
 from .planes import open_planes
 from .sources.names import match_sources
@@ -30,8 +38,8 @@ _FINEST_CELL_METRES = 200
 _UNNAMED_FAMILY = "stack"
 
 
-def _unknown(cause: str = "") -> Ignored:
-    return Ignored(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN)
+def _unknown(cause: str = "") -> Unrecognised:
+    return Unrecognised(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN)
 
 
 @contextmanager
@@ -168,3 +176,48 @@ def _of_product(identity: Identity, known: KnownProduct | None, platform: str) -
         level="surface",
         version=Version(known.product.detail),
     )
+
+
+_HIGHEST_USUAL_EVI = 7500
+
+
+@contextmanager
+def open_layer(file: Candidate, name: LayerFileName) -> Iterator[list[Scene]]:
+    with open_planes(file) as planes:
+        yield [
+            replace(s, companions=planes.companions) for s in _layer_scenes(file, name, planes.all)
+        ]
+
+
+def _layer_scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> list[Scene]:
+    known = name_hints.known_as(name.identity.product)
+    is_titled = any(name_hints.spec_of(plane.title, known) for plane in planes)
+    if is_titled and (len(planes) > 1 or name.spec is None):
+        return described_scenes(file, planes)
+    spec = name.spec or _first_layer(name, planes)
+    if len(planes) != 1:
+        advice = "describe it in a `sources` entry"
+        raise Rejected(f"it has {len(planes)} bands, and its name says one; {advice}")
+    image = [(spec, planes[0])]
+    scaler = Scaler([image], file.remarks, is_product=True)
+    return [Scene(name.identity_of(spec), scaler.layers(image))]
+
+
+def _first_layer(name: LayerFileName, planes: list[Plane]) -> LayerSpec:
+    """HEG names a file after the grid, whichever of its layers was asked for."""
+    first = next(iter(name.product.fields.values()))
+    if not name.is_of_a_grid or planes[0].title:
+        layer = planes[0].title if name.is_of_a_grid else name.title
+        raise Ignored(f"{layer} is not a layer of {name.identity.product} that canewatch uses")
+    if len(planes) > 1 or first.layer != "ndvi" or not _is_greener_than_any_evi(planes[0]):
+        raise Rejected(
+            "it does not say which layers it holds; end its name with its layer's, as in "
+            "`_NDVI.tif`, or give `bands` in a `sources` entry"
+        )
+    return first
+
+
+def _is_greener_than_any_evi(plane: Plane) -> bool:
+    """Of a composite's layers, only the NDVI can be this high over half of the land."""
+    values, missing = plane.raw(next(strips(plane.grid.whole)))
+    return not missing.all() and _HIGHEST_USUAL_EVI < np.median(values[~missing]) <= INDEX_SCALE
