@@ -1,4 +1,4 @@
-"""A made pass of each sensor, 13 minutes long, through the intake onto a whole 250 m tile.
+"""Times the intake of a made pass of each sensor, 13 minutes long, onto a whole 250 m tile.
 
 It needs the `dev` and `swath` extras, 6 GB of disk and 8 GB of memory.
 """
@@ -30,7 +30,7 @@ from canewatch.processors.scenes import StoredScene, observations
 from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.ledger.files import State
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))  # whose writers make the files
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # Its writers make the files.
 
 from support import level1b_avhrr, level1b_modis, level1b_viirs
 from support.files import raster
@@ -41,7 +41,7 @@ DAY = level1b_viirs.OVERHEAD.toordinal()
 
 
 class NoisyGround(Ground):
-    """Without noise, the files and the scenes would pack far better than real ones."""
+    """Adds noise, without which the files would compress far better than real ones."""
 
     def seen(self, lon: Floats, lat: Floats) -> tuple[Floats, ...]:
         noise = np.random.default_rng(0).normal(0, 0.001, lon.shape)
@@ -124,7 +124,7 @@ def make_station(name: str, folder: Path) -> None:
 
 
 class WatchedPool(ReaderPool):
-    """Of one process, so that the time between two answers is that of one file."""
+    """Times the slowest file. With one process, the time between two answers is one file's."""
 
     longest = 0.0
 
@@ -137,7 +137,7 @@ class WatchedPool(ReaderPool):
 
 
 def shares(site: Site, scenes: list[StoredScene], ground: Ground) -> tuple[float, float]:
-    """Of the cells: those with an NDVI, and those within 0.03 of the truth."""
+    """Returns the shares of cells that have an NDVI, and that are within 0.03 of the truth."""
     blocks, usable, right = site.stream.blocks, 0, 0
     for block in blocks.all:
         for observation in observe(site, scenes, block):
@@ -148,13 +148,13 @@ def shares(site: Site, scenes: list[StoredScene], ground: Ground) -> tuple[float
 
 
 def reader_cost() -> tuple[float, float]:
-    """CPU seconds and peak MiB of the one reader process."""
+    """Returns the CPU seconds and peak MiB of the one reader process."""
     (reader,) = psutil.Process().children()
     return sum(reader.cpu_times()[:2]), peak_megabytes(reader.pid) * 1e6 / 2**20
 
 
 def inspect(path: Path, limits: Limits) -> str:
-    """Without a grid nothing is cut off, so no grid could need more of the file at once."""
+    """Measures reading a file without a grid, which is the most that any grid could need."""
     with WatchedPool(1) as readers:
         ((_, facts),) = readers.map(inspect_file, [Question(path, None)], limits)
         if not isinstance(facts, dict) or "usable" not in facts:
@@ -201,7 +201,7 @@ def main() -> None:
     print(machine())
     for name in names:
         with tempfile.TemporaryDirectory(prefix="canewatch-pass-") as folder:
-            with ProcessPoolExecutor(1) as maker:  # which gives its memory back
+            with ProcessPoolExecutor(1) as maker:  # A child process gives its memory back.
                 maker.submit(make_station, name, Path(folder)).result()
             measure(name, Path(folder))
 

@@ -1,7 +1,4 @@
-"""`init`: a station file that fits a user's fields or mask, and takes a user's scene.
-
-What `init` says of a station that has only its fields: where they lie, and what is to come.
-"""
+"""Implements `init`, which writes a station file that fits a user's fields, mask or scene."""
 
 import math
 import shlex
@@ -36,11 +33,16 @@ from ..readers.scene import Ignored
 from .inspection import lines_of
 
 _DISTANT_DEGREES = 5
-# Measured on a simulated tile, for a cell; and the least that a few small files take on a disk.
+# The first two were measured on a simulated tile. The last is what a few small files take on disk.
 _CELL_BYTES_A_SCENE, _CELL_BYTES_A_PERIOD, _LEAST_BYTES = 3.4, 12, 40_000
+
+_DEGREES = 0.0025
+_MARGIN_KM = 2  # A field is compared with its surroundings.
+_SAO_PAULO = Grid.from_bounds(LONLAT, (-53.2, -25.4, -44.1, -19.7), _DEGREES)
 
 
 def season_summary(stream: Stream, land: Land, target: Path) -> Iterator[str]:
+    """Yields where the fields lie, what a season downloads and stores, and what to run next."""
     begun = (s for s in stream.seasons.near(today()) if watched_days(stream, s).start <= today())
     season = max(begun, default=stream.seasons.near(today())[0] - 1)
     days, watched = stream.seasons.days(season), watched_days(stream, season)
@@ -80,15 +82,10 @@ def _distant_fields(land: Land) -> Iterator[str]:
             )
 
 
-_DEGREES = 0.0025
-_MARGIN_KM = 2  # a field is told from its surroundings
-_SAO_PAULO = Grid.from_bounds(LONLAT, (-53.2, -25.4, -44.1, -19.7), _DEGREES)
-
-
 def write_station(
     target: Path, mask: Path | None, scene: Path | None, sensor: Sensor | None, fields: Path | None
 ) -> Iterator[str]:
-    """Gives the lines to be shown."""
+    """Writes the station file, and yields the lines to be shown."""
     folder = target.parent
     if fields and not is_vector(fields):
         raise UserError(
@@ -164,11 +161,11 @@ def _grid_of(path: Path) -> Grid:
 
 
 def _cells_around(path: Path, margin_km: int = 0) -> Grid:
-    """MODIS's own, except across 180°, where its grid has its two edges."""
+    """Returns a grid around a file's polygons: MODIS's, or one in degrees if they cross 180°."""
     from ..land.polygons import around, in_crs
     from ..land.vectors import read_features
 
-    features = read_features(path, [EVERY])  # which are meant is for the station file to say
+    features = read_features(path, [EVERY])  # The station file chooses among the layers.
     in_degrees = in_crs(features.polygons, features.crs, LONLAT)
     usual, shifted = (shapely.total_bounds(each) for each in (in_degrees, around(in_degrees, 180)))
     if usual[2] - usual[0] > 180 > shifted[2] - shifted[0]:
@@ -178,7 +175,7 @@ def _cells_around(path: Path, margin_km: int = 0) -> Grid:
 
 
 def _covering(crs: str, bounds: list[float], cell: float, margin: int) -> Grid:
-    step = 4 * cell  # whole 1 km cells
+    step = 4 * cell  # The grid covers whole 1 km cells.
     west, south, east, north = (round(edge / step, 6) for edge in bounds)
     west, south = ((math.floor(edge) - margin) * step for edge in (west, south))
     east, north = ((math.ceil(edge) + margin) * step for edge in (east, north))

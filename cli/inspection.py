@@ -1,7 +1,4 @@
-"""`inspect`: a file as a scene, or else as land.
-
-Saying in the terminal what was understood of a mask, of zones and of fields.
-"""
+"""Implements `inspect`, which says how a file is read: as a scene, a mask, zones or fields."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -25,13 +22,15 @@ from ..readers.scene import Remark
 _MOST_CELLS_ACROSS = 4800
 Facts = dict[str, list[str]]
 
+Findings = Mapping[str, Mapping[str, str | list[str]]]  # The key is a stream's name, or "".
+
 
 def lines_of(account: Iterable[Remark]) -> Iterator[str]:
     return (f"warning: {text}; {action}" if action else text for text, action in account)
 
 
 def as_the_station_reads(path: Path, station: Station) -> dict[str, Facts]:
-    """By stream, for those that name the file."""
+    """Returns what each stream that names the file makes of it."""
     found = {}
     for name, stream in station.streams.items():
         files = {f"mask of {year}" if year else "mask": t for year, t in stream.masks().items()}
@@ -57,7 +56,7 @@ def of_polygons(path: Path) -> Facts:
 
 
 def of_any_land(path: Path) -> Facts:
-    """Nothing for a raster with a date, or with many bands. A large one is sampled."""
+    """Describes polygons or a mask. A raster with a date or several bands gives nothing."""
     if is_vector(path):
         return read_guarded(USUAL_LIMITS, path, of_polygons, path)
     try:
@@ -74,11 +73,8 @@ def of_any_land(path: Path) -> Facts:
     return {"as a mask": list(lines_of(account))}
 
 
-Findings = Mapping[str, Mapping[str, str | list[str]]]  # by stream, or under "" without a station
-
-
 def inspect_file(file: Path, config: Path | None) -> bool:
-    """Whether it is of use."""
+    """Prints what the file is, and returns whether it can be used."""
     station = load_station(config) if config else None
     if station and (found := as_the_station_reads(file, station)):
         return _show(file, found)

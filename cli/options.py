@@ -1,9 +1,4 @@
-"""What the commands share.
-
-Names of zones, farms and fields, as people type them.
-
-What is safe to print.
-"""
+"""Defines the options that commands share, and looks up the names that users type in them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -18,18 +13,6 @@ from ..config.station import Station
 from ..config.text import loosely, shown
 
 _MOST_COMPARED = 5000
-
-
-def known(option: str, asked: str, names: Iterable[str], farm: str | None = None) -> set[str]:
-    """The name itself, or else those that differ only in case, accents or leading zeros."""
-    if asked in (choices := dict.fromkeys(names)):
-        return {asked}
-    if found := {name for name in choices if loosely(name) == loosely(asked) != ""}:
-        return found
-    near = get_close_matches(asked[:100], list(islice(choices, _MOST_COMPARED)), n=1)
-    where, hint = f" on {farm}" * bool(farm), f'; did you mean "{near[0]}"?' if near else ""
-    raise UserError(shown(f'{option}: there is no "{asked}"{where}{hint}'))
-
 
 DEFAULT_STATION = Path("station.toml")
 StationFile = Annotated[Path, typer.Option("--config", "-c", help="The station file.")]
@@ -47,8 +30,19 @@ FieldName = Annotated[
 ]
 
 
+def known(option: str, asked: str, names: Iterable[str], farm: str | None = None) -> set[str]:
+    """Returns the name itself, or those that differ only in case, accents or leading zeros."""
+    if asked in (choices := dict.fromkeys(names)):
+        return {asked}
+    if found := {name for name in choices if loosely(name) == loosely(asked) != ""}:
+        return found
+    near = get_close_matches(asked[:100], list(islice(choices, _MOST_COMPARED)), n=1)
+    where, hint = f" on {farm}" * bool(farm), f'; did you mean "{near[0]}"?' if near else ""
+    raise UserError(shown(f'{option}: there is no "{asked}"{where}{hint}'))
+
+
 def chosen_stream(station: Station, name: str | None) -> str:
-    """The named stream, or else the first."""
+    """Returns the named stream, or else the first."""
     if name is not None and name not in station.streams:
         raise UserError(f'--stream: there is no "{name}"; choose from {", ".join(station.streams)}')
     return name or next(iter(station.streams))

@@ -1,1 +1,1 @@
-"""The station file: its models, its loading and its commented template."""
+"""Defines the station file's models, loads the file, and writes its commented template."""

@@ -1,4 +1,4 @@
-"""`[alerts]`: where alerts are sent; and `[streams.NAME.alerts]`: what raises one."""
+"""Defines `[alerts]`, where alerts are sent, and `[streams.NAME.alerts]`, what raises one."""
 
 import os
 import re

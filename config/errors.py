@@ -1,7 +1,4 @@
-"""Errors whose message is meant for the person who wrote the file or typed the command.
-
-How to add one of canewatch's extras to the environment that is running.
-"""
+"""Defines the errors whose messages are meant for users, and the advice to install an extra."""
 
 import shlex
 import sys
@@ -10,7 +7,10 @@ from importlib.util import find_spec
 
 
 def install_command(extra: str) -> str:
-    """It names the extra's libraries, since an index may hold a stranger's `canewatch`."""
+    """Returns a pip command for an extra's libraries.
+
+    It does not name `canewatch` itself, since an index may hold a stranger's package of that name.
+    """
     declared = (line.partition(";") for line in requires("canewatch") or ())
     wanted = [library.strip() for library, _, marker in declared if f'"{extra}"' in marker]
     command = shlex.join([sys.executable, "-m", "pip", "install", *wanted])
@@ -24,7 +24,7 @@ class UserError(Exception):
 
 
 class AmbiguousFile(UserError):
-    """A file can be read in several ways. `keys` are an example of what would settle that."""
+    """A file can be read in several ways. `keys` are example settings that choose one."""
 
     def __init__(self, cause: str, **keys: object) -> None:
         super().__init__(cause)

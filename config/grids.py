@@ -1,4 +1,4 @@
-"""A stream's `grid`: any raster, or a CRS with bounds and a resolution."""
+"""Reads a stream's `grid`, which is any raster, or a CRS with bounds and a resolution."""
 
 import math
 import warnings
@@ -56,7 +56,7 @@ class GridTable(Table):
 
 
 def canonical_crs(crs: str, cell: float = math.nan) -> str:
-    """One spelling for the MODIS sphere, which some exporters mislabel as an ellipsoid."""
+    """Returns one spelling of a CRS. Some exporters mislabel the MODIS sphere as an ellipsoid."""
     modis_cells = any(math.isclose(cell, MODIS_CELL_METRES * n, rel_tol=1e-4) for n in (1, 2, 4))
     if is_centred_sinusoid(parse_crs(crs)) and (modis_cells or _is_on_modis_sphere(crs)):
         return MODIS_SINUSOIDAL
@@ -69,11 +69,11 @@ def _is_on_modis_sphere(crs: str) -> bool:
 
 
 class AmbiguousCrs(ValueError):
-    """Its message fits after a file's name, and needs the key that settles it."""
+    """A raster's stated CRS may be false. The message is written to follow the file's name."""
 
 
 def crs_of_file(stated: str, cell: float) -> str:
-    """Gives the CRS of a raster with cells of this size, unless what it states may be false."""
+    """Returns the CRS of a raster with cells of this size, or raises `AmbiguousCrs`."""
     crs = canonical_crs(stated, cell)
     parsed = parse_crs(crs)
     # Esri's World Sinusoidal is truly on the ellipsoid.
@@ -87,9 +87,9 @@ def crs_of_file(stated: str, cell: float) -> str:
 
 
 def grid_of_dataset(dataset: Any, crs: str | None = None) -> Grid:
-    """The grid of an open rasterio dataset, in its own CRS or in the one that the user gives.
+    """Returns the grid of an open rasterio dataset, in its own CRS or in the given one.
 
-    ValueError says why it has none.
+    Raises ValueError, which says why, if it has none.
     """
     dx, skew_x, x0, skew_y, dy, y0 = dataset.transform[:6]
     if not (crs or dataset.crs) or dataset.transform.is_identity:

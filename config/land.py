@@ -1,4 +1,4 @@
-"""`mask`, `zones` and `fields`: the files that say where the crop is, and how to read them."""
+"""Defines `mask`, `zones` and `fields`, which name the files that say where the crop is."""
 
 import json
 from collections.abc import Iterator
@@ -18,11 +18,11 @@ from .errors import AmbiguousFile, UserError
 from .grids import CrsName
 from .table import ExistingPath, StationPath, Table, mistake
 
-EVERY = "*"  # as `layer` or `classes`
+EVERY = "*"  # As `layer` or `classes`, this selects all.
 
 
 def _texts(given: Any) -> Any:
-    """One will do for a list of one, and a number for its text."""
+    """Accepts a single value for a list of one, and a number for its text."""
     listed = given if isinstance(given, list | tuple) else [given]
     return [str(each) if type(each) in (int, float) else each for each in listed]
 
@@ -46,7 +46,7 @@ class LandFile(Table):
 
     @contextmanager
     def explaining_ambiguity(self, key: str) -> Iterator[None]:
-        """Turns a doubt about the file into a refusal that gives the line to write."""
+        """Turns an `AmbiguousFile` into a refusal that gives the line to write."""
         try:
             yield
         except AmbiguousFile as ambiguity:
@@ -62,7 +62,7 @@ class LandFile(Table):
 
 
 class CropFile(LandFile):
-    """One that may hold other land beside the crop."""
+    """A file that may hold other land beside the crop."""
 
     classes: Texts = Field((), min_length=1)
     column: str | None = None
@@ -75,7 +75,7 @@ class CropFile(LandFile):
 
 
 class Mask(CropFile):
-    path: StationPath  # it may hold {season}
+    path: StationPath  # It may hold {season}, so it need not exist.
     threshold: float | None = None
     band: PositiveInt | None = None
 
@@ -92,7 +92,7 @@ class Zones(LandFile):
 
 
 class FieldsFile(CropFile):
-    """A column that is left at its default may also go by one of its usual names."""
+    """A file of fields. A column left at its default may also go by one of its usual names."""
 
     id: str = "id"
     name: str = "name"

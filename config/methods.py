@@ -1,11 +1,4 @@
-"""`[streams.NAME.swath]`: how raw passes are taken.
-
-`[streams.NAME.cover]`: land cover shares from a sub-pixel model.
-
-`[streams.NAME.harmonics]`: the yearly harmonic fit.
-
-How a stream treats its several satellites, and its other years.
-"""
+"""Defines the tables of a stream's methods, such as `swath`, `cover` and `harmonics`."""
 
 from datetime import time
 from typing import Literal, Self
@@ -14,7 +7,7 @@ from pydantic import Field, model_validator
 
 from .table import ExistingPath, Platform, StationPath, Table, mistake
 
-# Local solar time of the daytime overpass at launch, in hours. NOAA's satellites then drifted.
+# This is the local solar hour of the daytime overpass at launch. NOAA's satellites then drifted.
 _NOMINAL_OVERPASS = {
     **dict.fromkeys(("noaa6", "noaa8", "noaa10", "noaa12", "noaa15"), 7.5),
     **dict.fromkeys(("metopa", "metopb", "metopc"), 9.5),

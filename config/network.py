@@ -1,7 +1,4 @@
-"""`[fetch]`: where `canewatch fetch` finds granules, and how it logs in.
-
-`[http]`: the optional read-only server.
-"""
+"""Defines `[http]`, the optional read-only server, and `[fetch]`, the catalogue and its login."""
 
 from ipaddress import ip_address
 from typing import Annotated
@@ -12,11 +9,17 @@ from pydantic import AfterValidator, Field, field_validator
 from .alerts import Secret
 from .table import Table, mistake
 
+NASA_CATALOGUE, NASA_LOGIN = (
+    "https://cmr.earthdata.nasa.gov/search/",
+    "https://urs.earthdata.nasa.gov/",
+)
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
 
 class Http(Table):
     host: str = "127.0.0.1"
-    port: int = Field(8750, ge=0, le=65_535)  # 0: any free one
-    names: tuple[str, ...] = ()  # by which it is reached, beside its addresses and its own name
+    port: int = Field(8750, ge=0, le=65_535)  # 0 takes any free port.
+    names: tuple[str, ...] = ()  # These are host names to accept, beside the machine's own.
 
     @field_validator("host")
     @classmethod
@@ -28,15 +31,8 @@ class Http(Table):
             raise mistake(message) from None
 
 
-NASA_CATALOGUE, NASA_LOGIN = (
-    "https://cmr.earthdata.nasa.gov/search/",
-    "https://urs.earthdata.nasa.gov/",
-)
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
-
-
 def _address(given: str) -> str:
-    """No message repeats it, as it might hold a password."""
+    """Validates an address. No message repeats it, since it might hold a password."""
     try:
         parts = urlsplit(given)
         is_plain = parts.hostname and parts.port != 0 and not (parts.query or "@" in parts.netloc)
@@ -58,11 +54,11 @@ class Fetching(Table):
     token: Secret | None = None
     near_real_time: bool = True
     max_gigabytes: float | None = Field(None, gt=0)
-    timeout_seconds: float = Field(200, gt=0, le=3600)  # the catalogue allows itself 180
+    timeout_seconds: float = Field(200, gt=0, le=3600)  # The catalogue allows itself 180.
 
     @property
     def login_address(self) -> str:
-        """Another catalogue is taken to do its own logging in."""
+        """Returns where to log in. A catalogue other than NASA's is its own login by default."""
         usual = NASA_LOGIN if self.catalogue == NASA_CATALOGUE else origin(self.catalogue) + "/"
         return self.login or usual
 

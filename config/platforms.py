@@ -1,4 +1,4 @@
-"""Satellites, by the names that the station file and file names give them."""
+"""Lists the satellites, and normalises the ways in which their names are written."""
 
 import re
 from typing import Literal
@@ -16,7 +16,7 @@ PLATFORMS: dict[Sensor, tuple[str, ...]] = {
         "metopc",
     ),
 }
-# Finer sensors, whose rasters may come through `sources`. One name serves all of a kind.
+# Rasters of these finer sensors may come through `sources`. One name serves a whole series.
 _FINE_SENSORS = {"sentinel2": "msi", "landsat": "landsat"}
 _SENSORS = {name: sensor for sensor, names in PLATFORMS.items() for name in names} | _FINE_SENSORS
 _ALIASES = {
@@ -45,14 +45,14 @@ def sensor_of(platform: str) -> str:
 
 
 def poolable(sensor: Sensor) -> list[str]:
-    """The platforms that a stream of this sensor may have."""
+    """Returns the platforms that a stream of this sensor may have."""
     if sensor == "avhrr":
         return list(PLATFORMS[sensor])
     return [*PLATFORMS["modis"], *PLATFORMS["viirs"], *_FINE_SENSORS]
 
 
 def platform_name(text: str) -> str:
-    """`NOAA-07`, `noaa_7` and `N07` are all `noaa7`."""
+    """Returns a platform's own name, such as `noaa7` for `NOAA-07`, `noaa_7` or `N07`."""
     name = re.sub(r"[\s_-]", "", text.lower())
     name = re.sub(r"^(s|sentinel)2[a-d]?$", "sentinel2", name)
     name = re.sub(r"^(landsat|l[cet]?)0?[4-9]$", "landsat", name)

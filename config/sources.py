@@ -1,4 +1,4 @@
-"""`[[streams.NAME.sources]]`: how a station's own rasters are named and what they hold."""
+"""Defines `[[streams.NAME.sources]]`: how a station's own rasters are named, and their bands."""
 
 import re
 from string import Formatter
@@ -32,7 +32,7 @@ CloudFlags = Literal[
 
 
 class Stack(Table):
-    """What is left out, the file must say itself."""
+    """A file of several dates. The file itself must say whatever is left out here."""
 
     layer: SourceLayer | None = None
     dates: StationPath | None = None

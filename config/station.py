@@ -1,4 +1,4 @@
-"""The station file as a whole, and how its mistakes are reported."""
+"""Loads the station file, and reports its mistakes in plain words."""
 
 import re
 import reprlib
@@ -57,7 +57,7 @@ class Station(Table):
 
     @property
     def lists_of_dates(self) -> set[str]:
-        """The names of those that stacks are read with."""
+        """Returns the file names of the stacks' lists of dates."""
         stacks = (source.stack for stream in self.streams.values() for source in stream.sources)
         return {stack.dates.name for stack in stacks if stack and stack.dates}
 
@@ -108,7 +108,7 @@ def load_station(path: Path) -> Station:
 
 
 def _typography_hint(text: str, error: str) -> str:
-    """A word processor's spaces and quotes look just like the right ones."""
+    """Names any word processor's space or quote on the faulty line, since those look right."""
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     odd = re.search("[\u00a0\u2018\u2019\u201c\u201d]", line)
@@ -116,7 +116,7 @@ def _typography_hint(text: str, error: str) -> str:
 
 
 def _most_specific(errors: list[ErrorDetails]) -> ErrorDetails:
-    """A key that takes a number or a table fails as both; a table's own error says more."""
+    """Returns the error to show. If a key takes a number or a table, the table's says more."""
     first = errors[0]
     is_table = first["type"] == "float_type" and isinstance(first["input"], dict)
     return errors[1] if is_table and len(errors) > 1 else first

@@ -1,4 +1,4 @@
-"""What all models of the station file share."""
+"""Defines what all models of the station file share."""
 
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,7 +11,7 @@ from .platforms import platform_name
 
 
 def mistake(message: str, key: str = "") -> PydanticCustomError:
-    """An error about `key` of the table being checked, for checks that see the whole table."""
+    """Returns a validation error. A check that sees a whole table names the faulty `key`."""
     return PydanticCustomError("mistake", "{message}", {"message": message, "key": key})
 
 

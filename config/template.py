@@ -1,4 +1,4 @@
-"""The commented station file that `init` writes."""
+"""Writes the commented station file of `init`."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from ..processors.grid import Grid
 from .platforms import PLATFORMS, Sensor
 
 _USUAL_PLATFORMS = {
-    "modis": (*PLATFORMS["modis"], "noaa20", "noaa21"),  # which carry on when it ends
+    "modis": (*PLATFORMS["modis"], "noaa20", "noaa21"),  # VIIRS carries on when MODIS ends.
     "viirs": PLATFORMS["viirs"],
     "avhrr": ("metopb", "metopc"),
 }
@@ -22,9 +22,9 @@ class Choices:
     grid: Grid
     mask: Path | None = None
     grid_file: Path | None = None
-    platforms: list[str] = field(default_factory=list)  # that must be among them
+    platforms: list[str] = field(default_factory=list)  # The stream must include these.
     period: str | None = None
-    source: list[str] = field(default_factory=list)  # the lines of an entry
+    source: list[str] = field(default_factory=list)  # These are the lines of a sources entry.
     fields: Path | None = None
 
 
@@ -33,7 +33,7 @@ def toml_string(text: str) -> str:
 
 
 def toml_path(path: Path, folder: Path) -> str:
-    """Relative if it lies near the station's folder, so that the two can be moved together."""
+    """Quotes a path, relative if it lies near the station, so that both can be moved together."""
     relative = os.path.relpath(path.resolve(), folder.resolve())
     return toml_string(str(path.resolve()) if relative.startswith("../..") else relative)
 

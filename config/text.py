@@ -1,7 +1,4 @@
-"""Names as people compare and order them.
-
-The one place where a text file that a person saved becomes a string.
-"""
+"""Reads users' text files, and compares, orders and prints the names in them."""
 
 import codecs
 import re
@@ -53,7 +50,7 @@ def _likely_encodings(raw: bytes) -> list[str]:
 
 
 def plainly(text: str) -> str:
-    """Without case or accents."""
+    """Returns a text without case or accents."""
     if text.isascii():
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
@@ -61,31 +58,31 @@ def plainly(text: str) -> str:
 
 
 def words_of(text: str) -> list[str]:
-    """Without case, accents or punctuation."""
+    """Returns a text's words, without case, accents or punctuation."""
     return re.findall(r"[^\W_]+", plainly(text))
 
 
 @lru_cache(maxsize=4096)
 def loosely(text: str) -> str:
-    """Spreadsheets drop leading zeros and add a decimal, and people drop accents."""
+    """Returns a key that ignores accents, and the zeros that spreadsheets drop or add."""
     text = re.sub(r"^(\d+)[.,]0$", r"\1", text)
     return " ".join(word.lstrip("0") or "0" for word in words_of(text))
 
 
 @lru_cache(maxsize=4096)
 def natural_order(text: str) -> str:
-    """A key by which field 9 comes before field 10."""
+    """Returns a sort key by which field 9 comes before field 10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), plainly(text))
 
 
 def as_number(text: str) -> str:
-    """Gives a name as a workbook holds it once it is typed as a number: 1.10 is then 1.1."""
+    """Returns a name as a workbook holds it once it is typed as a number: 1.10 is then 1.1."""
     found = re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", text)
     return ".".join(filter(None, found.groups())) if found else ""
 
 
 def shown(text: object) -> str:
-    """Users' text, with control characters made visible so that it cannot drive a terminal."""
+    """Returns users' text with control characters escaped, so that it cannot drive a terminal."""
     if (text := str(text)).isprintable():
         return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,8 +1,8 @@
-"""Where the crop is: masks, zones, fields and their polygons."""
+"""Reads what users say of the ground: masks, zones, fields, records and rainfall."""
 
 from pathlib import Path
 
-# In the order in which they are preferred, where an archive holds one map in several formats.
+# If an archive holds one map in several formats, the earliest of these is read.
 VECTOR_SUFFIXES = (
     *(".gpkg", ".gdb", ".shp", ".fgb", ".sqlite", ".tab", ".mif", ".geojson", ".kml", ".gml"),
     *(".json", ".geojsonl", ".topojson", ".dxf", ".gpx"),
@@ -16,7 +16,7 @@ UNREAD_VECTORS = {
 
 
 def is_vector(path: Path) -> bool:
-    """By its name. Here, since the libraries that read one take long to load."""
+    """Returns whether a path is named as a vector file is. It imports no slow library."""
     if path.is_dir():
         return path.suffix.lower() == ".gdb" or any(path.rglob("*.[sS][hH][pP]"))
     return path.suffix.lower() in (*VECTOR_SUFFIXES, *_PACKED, *UNREAD_VECTORS)

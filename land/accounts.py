@@ -1,4 +1,4 @@
-"""Saying which polygons count for nothing, and which were merged."""
+"""Words the remarks on polygons that count for nothing, and on those that were merged."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

@@ -1,8 +1,7 @@
-"""A mill's fields: their names, their outlines, and their shares of the grid's cells.
+"""Reads a mill's fields: their names, their outlines, and their shares of the grid's cells.
 
-Counting each piece of ground once, where the outlines of fields overlap.
-
-The exact share of each cell that each polygon covers.
+Ground on which outlines overlap counts once. exactextract computes the exact share of each cell
+that each outline covers.
 """
 
 import hashlib
@@ -35,9 +34,12 @@ from .vectors.naming import BY_PLACE, Naming
 
 _POLYGONS_IN_A_BATCH = 2000
 
+_HAIRLINE_DEGREES = 5e-6  # Neighbours share an edge only to within half a metre.
+_NEARLY_ALL = 0.9
+
 
 class _Outline(JSONFeature):
-    """WKB, which exactextract takes three times as fast as GeoJSON."""
+    """Passes WKB, which exactextract takes three times as fast as GeoJSON."""
 
     def geometry(self) -> Any:
         return self.feature["wkb"]
@@ -59,7 +61,7 @@ class _Outlines(FeatureSource):
 
 
 def shares_by_block(polygons: NDArray[Any], blocks: Blocks) -> dict[int, Shares]:
-    """The polygons are in the grid's CRS. A block that none touches is left out."""
+    """Returns the shares of polygons in the grid's CRS, for each block that they touch."""
     tree, found = shapely.STRtree(polygons), {}
     for block in blocks.all:
         grid = blocks.grid_of(block)
@@ -80,23 +82,22 @@ def shares_by_block(polygons: NDArray[Any], blocks: Blocks) -> dict[int, Shares]
     return found
 
 
-_HAIRLINE_DEGREES = 5e-6  # half a metre: neighbours share an edge only that exactly
-_NEARLY_ALL = 0.9
-
-
 def without_overlaps(
     outlines: NDArray[Any], labels: Sequence[str]
 ) -> tuple[NDArray[Any], list[Remark]]:
-    """Gives the outlines, in degrees, with shared ground left to the smaller one.
+    """Returns the outlines, in degrees, with shared ground left to the smaller one.
 
-    One that is left out is empty. That is a copy, one that others cover, or a farm's perimeter.
+    A copy, an outline that others cover, and a farm's perimeter become empty.
     """
     inner = shapely.buffer(outlines, -_HAIRLINE_DEGREES, join_style="mitre")
     ones, others = shapely.STRtree(outlines).query(inner, "intersects")
     hectares, overlapping = hectares_of(outlines, LONLAT), defaultdict[int, list[int]](list)
 
     def rank(index: int) -> tuple[float, int, str, int]:
-        """Of two copies the shorter name stays, since the other's often says that it is one."""
+        """Orders by area.
+
+        Of two copies the shorter name stays, as the other's often says "copy".
+        """
         return round(hectares[index], 2), len(labels[index]), natural_order(labels[index]), index
 
     for one, other in zip(
@@ -134,16 +135,16 @@ def _remainder(outline: Any, smaller: NDArray[Any]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """In the order of group and id, whatever the file's."""
+    """A mill's fields, in the order of group and id, whatever the file's order."""
 
-    groups: list[str]  # "" for none
+    groups: list[str]  # A field without a group has "".
     ids: list[str]
     names: list[str]
-    outlines: NDArray[Any]  # in longitude and latitude
+    outlines: NDArray[Any]  # These are in longitude and latitude.
     hectares: NDArray[np.float64]
     blocks: Blocks
-    shares: dict[int, Shares]  # by block
-    remarks: list[Remark]  # on how the file was read
+    shares: dict[int, Shares]  # The key is a block's number.
+    remarks: list[Remark]
     _footprints: dict[int, Footprints] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -151,12 +152,12 @@ class Fields:
 
     @cached_property
     def numbers(self) -> dict[tuple[str, str], int]:
-        """By group and id."""
+        """Returns each field's index, by its group and id."""
         return {key: number for number, key in enumerate(zip(self.groups, self.ids, strict=True))}
 
     @cached_property
     def keys(self) -> NDArray[np.uint64]:
-        """A hash of group and id, by which stored results find their field in a changed file."""
+        """Returns hashes of group and id, which match stored results to a changed file's fields."""
         hashes = (hashlib.sha256(json.dumps(key).encode()).digest()[:8] for key in self.numbers)
         return np.frombuffer(b"".join(hashes), "<u8")
 
@@ -172,12 +173,12 @@ class Fields:
 
     @cached_property
     def centres(self) -> NDArray[np.float64]:
-        """Longitude and latitude of a point inside each."""
+        """Returns the longitude and latitude of a point inside each field."""
         return shapely.get_coordinates(shapely.point_on_surface(self.outlines))
 
     @cached_property
     def is_on_grid(self) -> Booleans:
-        """By at least half of its area."""
+        """Returns which fields have at least half of their area on the grid."""
         inside = np.zeros(len(self))
         for block, (fields, cells, share) in self.shares.items():
             hectares = self.blocks.grid_of(block).hectares().ravel()[cells]
@@ -186,7 +187,7 @@ class Fields:
 
     @cached_property
     def resolution(self) -> NDArray[np.float64]:
-        """About how many pure pixels each is worth."""
+        """Returns about how many pure pixels each field is worth."""
         total = np.zeros(len(self))
         for prints in map(self.footprints, self.shares):
             total[prints.fields] += prints.resolution
@@ -199,7 +200,7 @@ class Fields:
         return self._footprints[block]
 
     def cover(self, block: int) -> NDArray[Any]:
-        """The share of each cell that is in a field."""
+        """Returns the share of each cell that is in a field."""
         height, width = self.blocks.window(block).shape
         if not (shares := self.shares.get(block)):
             return np.zeros((height, width))
@@ -209,7 +210,7 @@ class Fields:
         return _label(self.groups[number], self.ids[number])
 
     def account(self) -> Iterator[Remark]:
-        """What was made of the file."""
+        """Yields remarks on how the file was understood."""
         yield from self.remarks
         farms = len(set(self.groups) - {""})
         fields = ENGLISH.count(len(self), "field", "fields")

@@ -1,4 +1,4 @@
-"""A stream's crop mask, fields and zones, block by block on its grid."""
+"""Holds a stream's crop mask, fields and zones, block by block on its grid."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -37,7 +37,7 @@ class Land:
                 )
 
         self._stream = stream
-        self.accounts: dict[str, list[Remark]] = {}  # of what was understood, by what it is of
+        self.accounts: dict[str, list[Remark]] = {}  # These say how each file was understood.
         self._masks: dict[int | None, CompressedBlocks] = {}
         for season, table in stream.masks().items():
             self._masks[season], account = read(read_mask, table, "mask")
@@ -56,7 +56,7 @@ class Land:
             self.zones, self._zone_numbers, self.accounts["zones"] = found
 
     def _mask_for(self, season: int) -> CompressedBlocks | None:
-        """A season without a mask of its own takes the newest before it, or else the first."""
+        """Returns a season's own mask, or the newest before it, or else the first."""
         if not self._masks or None in self._masks:
             return self._masks.get(None)
         years = [year for year in self._masks if year is not None]
@@ -71,7 +71,7 @@ class Land:
         return mask.nonzero if mask else self._stream.grid.height * self._stream.grid.width
 
     def weight(self, season: int, block: int) -> Floats:
-        """How much of each cell counts, where it is crop."""
+        """Returns how much of each cell counts, where it is crop."""
         return np.broadcast_to(1.0, self._stream.blocks.window(block).shape)
 
     def crop_blocks(self, season: int) -> Iterable[int]:
@@ -79,14 +79,14 @@ class Land:
         return mask.occupied if mask else self._stream.blocks.all
 
     def zone_numbers(self, block: int) -> NDArray[np.int32]:
-        """1 for the first of `zones` and so on; 0 outside them all."""
+        """Returns each cell's zone: 1 for the first of `zones`, and 0 outside them all."""
         if self._zone_numbers:
             return self._zone_numbers[block]
         return np.zeros(self._stream.blocks.window(block).shape, np.int32)
 
     @cached_property
     def zones_of_fields(self) -> list[Zone | None]:
-        """For each field, the zone that holds most of it."""
+        """Returns for each field the zone that holds most of it."""
         found: list[Zone | None] = [None] * len(self.fields or ())
         if not (self.fields and self.zones):
             return found
@@ -109,13 +109,13 @@ class Land:
 
 
 def _mask_of(fields: "Fields") -> CompressedBlocks:
-    """The cells that are at least half in fields, or failing those the fullest."""
+    """Marks the cells that are at least half in fields, or the fullest if there are none."""
     least = min(0.5, max(fields.cover(block).max() for block in fields.shares))
     return CompressedBlocks(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
 
 
 def read_mask(table: Mask, blocks: Blocks, key: str) -> tuple[CompressedBlocks, list[Remark]]:
-    """With an account of what was understood."""
+    """Returns a mask, with remarks on how its file was understood."""
     if is_vector(table.path):
         from .vector_masks import read_vector_mask as read
     else:

@@ -1,4 +1,4 @@
-"""An array for each block, compressed in memory so that later edits to its file are unseen."""
+"""Holds an array for each block, compressed in memory, so that its file is read only once."""
 
 import hashlib
 from collections.abc import Callable
@@ -15,7 +15,7 @@ class CompressedBlocks:
     def __init__(self, blocks: Blocks, dtype: type, make: Callable[[int], NDArray[Any]]) -> None:
         self._blocks, self._dtype = blocks, dtype
         self._packed: dict[int, bytes] = {}
-        self.nonzero = 0  # cells
+        self.nonzero = 0  # This counts cells.
         digest = hashlib.sha256()
         for block in blocks.all:
             values = np.ascontiguousarray(make(block), dtype)

@@ -1,7 +1,4 @@
-"""Polygons, repaired and brought onto a grid.
-
-Polygons in degrees that lie across 180°, or count their longitudes from 0 to 360.
-"""
+"""Repairs polygons, reprojects them and rasterizes them, also where they cross 180°."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +13,9 @@ from ..processors.grid import LONLAT, Grid, parse_crs, reproject
 
 _NEAR_DEGREES = 170
 
+_POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_EQUAL_AREA = "EPSG:6933"  # It is on the WGS84 ellipsoid.
+
 
 def is_near_antimeridian(shapes: NDArray[Any], crs: str) -> bool:
     west, south, east, north = shapely.bounds(shapes).T
@@ -25,7 +25,7 @@ def is_near_antimeridian(shapes: NDArray[Any], crs: str) -> bool:
 
 
 def unwrapped(shapes: NDArray[Any]) -> NDArray[Any]:
-    """An edge from 179° to -179° goes the short way. One from 180° to -180° spans the globe."""
+    """Makes an edge from 179° to -179° go the short way. One from 180° to -180° spans the globe."""
     shapes, (west, _, east, _) = shapes.copy(), shapely.bounds(shapes).T
     for index in np.flatnonzero(east - west > 180):
         rings = shapely.get_rings(shapely.get_parts(shapes[index]))
@@ -40,7 +40,7 @@ def from_zero(xy: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def cut_at_antimeridian(polygons: NDArray[Any]) -> NDArray[Any]:
-    """With what lies past 180° brought round to the other side."""
+    """Returns polygons with whatever lies past 180° moved to the other side."""
     polygons, (west, _, east, _) = polygons.copy(), shapely.bounds(polygons).T
     for index in np.flatnonzero((west < -180) | (east > 180)):
         whole = shapely.make_valid(polygons[index], method="structure", keep_collapsed=False)
@@ -53,7 +53,7 @@ def cut_at_antimeridian(polygons: NDArray[Any]) -> NDArray[Any]:
 
 
 def around(polygons: NDArray[Any], longitude: float) -> NDArray[Any]:
-    """With each part within 180° of this longitude."""
+    """Returns polygons with each part moved to within 180° of this longitude."""
     parts, owner = shapely.get_parts(polygons, return_index=True)
     parts, owner = parts[is_there := ~shapely.is_empty(parts)], owner[is_there]
     west, _, east, _ = shapely.bounds(parts).T
@@ -64,12 +64,8 @@ def around(polygons: NDArray[Any], longitude: float) -> NDArray[Any]:
     return shapely.multipolygons(parts, indices=owner, out=found)  # pyright: ignore[reportReturnType]
 
 
-_POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-_EQUAL_AREA = "EPSG:6933"  # on the WGS84 ellipsoid
-
-
 def repaired(shapes: NDArray[Any], crs: str) -> NDArray[Any]:
-    """Valid polygons; empty for a shape that has no area."""
+    """Returns valid polygons. A shape that has no area becomes empty."""
     is_geographic = parse_crs(crs).is_geographic
     shapes = np.where(shapely.is_missing(shapes), np.array(shapely.Polygon()), shapes)
     shapes = unwrapped(shapes) if is_geographic else shapes
@@ -88,7 +84,7 @@ def reproject_shapes(shapes: Any, source_crs: str, target_crs: str) -> Any:
 
 
 def in_crs(polygons: NDArray[Any], source_crs: str, target_crs: str) -> NDArray[Any]:
-    """Cut at 180°, where most projections end."""
+    """Reprojects polygons, and cuts them at 180°, where most projections end."""
     if is_near_antimeridian(polygons, source_crs):
         in_degrees = reproject_shapes(polygons, source_crs, LONLAT)
         polygons, source_crs = cut_at_antimeridian(unwrapped(in_degrees)), LONLAT
@@ -96,7 +92,7 @@ def in_crs(polygons: NDArray[Any], source_crs: str, target_crs: str) -> NDArray[
 
 
 def on_grid(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
-    """In its CRS, and in its longitudes if they run past 180°. Empty where it has no place."""
+    """Returns polygons in a grid's CRS and range of longitudes, or empty where that fails."""
     polygons, (west, _, east, _) = in_crs(polygons, crs, grid.crs), grid.bounds
     if parse_crs(grid.crs).is_geographic and max(-west, east) > 180:
         polygons = around(polygons, (west + east) / 2)
@@ -105,7 +101,7 @@ def on_grid(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
 
 
 def shape_on_grid(shape: Any, crs: str, grid: Grid) -> Any:
-    """A polygon, or else a speck at a point of the shape."""
+    """Returns a shape in a grid's CRS. One without area becomes a tiny polygon."""
     if not shape.area:
         speck = 1e-9 if parse_crs(crs).is_geographic else 1e-4
         shape = shapely.buffer(shapely.point_on_surface(shape), speck, quad_segs=1)
@@ -132,7 +128,7 @@ class Burner:
         self._polygons, self._numbers = polygons, np.array([0, *numbers], np.int32)
         self._areas = shapely.area(polygons)
         self._tree = shapely.STRtree(polygons)
-        self.has_a_cell = np.zeros(len(polygons), np.bool_)  # of those burnt so far
+        self.has_a_cell = np.zeros(len(polygons), np.bool_)  # Each `burn` updates this.
 
     def burn(self, grid: Grid) -> NDArray[np.int32]:
         near = sorted(self._tree.query(shapely.box(*grid.bounds)))
@@ -145,6 +141,6 @@ class Burner:
         return self._numbers[out]
 
     def lie_on(self, grid: Grid) -> NDArray[np.bool_]:
-        """For each polygon, whether it has a cell or its middle is on the grid."""
+        """Returns for each polygon whether it has a cell, or its middle is on the grid."""
         middles = shapely.point_on_surface(self._polygons)
         return self.has_a_cell | shapely.intersects(shapely.box(*grid.bounds), middles)

@@ -1,7 +1,4 @@
-"""Each crop year's rainfall, from rasters or from a table of gauges, at the size of a picture.
-
-A table of rain gauges: longitude, latitude, a date or a crop year, and millimetres.
-"""
+"""Reads each crop year's rainfall, from rasters or from gauges, onto a coarse grid for maps."""
 
 import math
 from collections import defaultdict
@@ -31,8 +28,11 @@ from ..tabular.values import (
 
 _NO_VALUE = {"", "na", "n/a", "nan", "null", "-", "-9999"}
 
+_CELLS_ACROSS = 200
+
 
 def read_gauges(path: Path) -> list[tuple[float, float, date | int, float]]:
+    """Returns each row's longitude, latitude, date or crop year, and millimetres."""
     table = read_headed(path, lambda cells: Columns(cells).has_points)
     columns = Columns(table.headers if table else [])
     lon, lat, rain, day, month, year = map(
@@ -73,11 +73,11 @@ def read_gauges(path: Path) -> list[tuple[float, float, date | int, float]]:
     return [(*gauge, millimetres) for gauge, millimetres in readings.items()]
 
 
-_CELLS_ACROSS = 200
-
-
 def read_rainfall(stream: Stream, key: str) -> dict[int, Floats]:
-    """Millimetres by crop year. A year that lacks a month is left out, or it would look dry."""
+    """Returns millimetres by crop year.
+
+    A year that lacks a month would seem dry, so is left out.
+    """
     table = stream.harmonics
     if table is None or not (table.rain_rasters or table.rain_gauges):
         return {}

@@ -1,4 +1,4 @@
-"""A crop mask that is given as a raster: of ones, of classes, or of shares."""
+"""Reads a crop mask that is given as a raster of ones, of classes, or of shares."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -22,10 +22,10 @@ from ..readers.values.plane import loss_of
 from .packed import CompressedBlocks
 
 Rule = Callable[[NDArray[np.float64]], Booleans]
-_STRIP_ROWS = 240  # a fine mask holds far more cells than the block that it covers
+_STRIP_ROWS = 240  # A fine mask holds far more cells than the block that it covers.
 _MOST_VALUES, _LISTED = 256, 8
 _MAPBIOMAS_CANE = 20
-_MOST_BLURRED = 0.1  # of a lossy mask's marked area may lie far from both 0 and its highest value
+_MOST_BLURRED = 0.1  # This share of a lossy mask's marked area may be far from 0 and its peak.
 _FILLS_BESIDE_ONE = (127, 255, 2**31 - 1, 2**32 - 1)
 
 
@@ -35,7 +35,7 @@ class _MaskRaster:
     band: int
     grid: Grid
     blocks: Blocks
-    hectares: Counter[float] = field(default_factory=Counter)  # by value, of the last reading
+    hectares: Counter[float] = field(default_factory=Counter)  # `where` fills this, by value.
 
     def where(self, is_crop: Rule) -> CompressedBlocks:
         self.hectares.clear()

@@ -1,4 +1,4 @@
-"""A mill's harvest dates, or reference areas, from a table or a vector file."""
+"""Reads a mill's harvest dates, or reference areas, from a table or a vector file."""
 
 import re
 from dataclasses import dataclass, field
@@ -34,16 +34,16 @@ _NEEDED = (
 
 @dataclass(frozen=True)
 class Record:
-    """A value is None where its cell is blank."""
+    """One row or feature. A value is None where the file leaves it blank."""
 
-    source: str  # "line 7" or "feature 3"
-    names: dict[str, str]  # by header: whatever may name its zone
+    source: str  # This is like "line 7" or "feature 3".
+    names: dict[str, str]  # These values, by header, may name its zone.
     shape: Any = None
     farm: str = ""
-    days: range | None = None  # from the start of the cut to its end
+    days: range | None = None  # They run from the start of the cut to its end.
     hectares: float | None = None
     season: int | None = None
-    numbers: frozenset[str] = frozenset()  # the headers of names that a workbook holds as numbers
+    numbers: frozenset[str] = frozenset()  # A workbook holds these columns' names as numbers.
 
     @property
     def day(self) -> int | None:
@@ -55,9 +55,9 @@ class Records:
     path: Path
     kind: Literal["dates", "areas"]
     rows: list[Record]
-    crs: str | None  # of the shapes; None if the records only name zones or fields
+    crs: str | None  # It is None if the records have no shapes, and only name zones or fields.
     notes: list[str]
-    has_areas: bool  # beside its dates
+    has_areas: bool  # It is true if there are areas beside the dates.
 
 
 @dataclass
@@ -65,7 +65,7 @@ class _Sheet:
     path: Path
     columns: Columns
     rows: list[Row]
-    delimiter: str | None = None  # "" in a workbook
+    delimiter: str | None = None  # It is "" in a workbook.
     notes: list[str] = field(default_factory=list)
 
     def cell(self, row: Row, column: int | None) -> str:
@@ -99,7 +99,7 @@ class _Sheet:
         raise self.error(doubtful[0], f'"{doubtful[1]}" {cause}')
 
     def days(self, row: Row, order: DateOrder | None) -> range | None:
-        """A start and an end come before a date, and a date before either of them alone."""
+        """Returns a cut's days: from start and end, else from the date, else from either."""
         date, start, end = (self._day(row, role, order) for role in DATE_ROLES)
         if not (start and end):
             start = end = date or start or end
@@ -142,7 +142,7 @@ class _Sheet:
     def _degrees(self, row: Row, role: str, limit: int) -> float:
         text = self.text(row, role)
         for value in number_readings(self.numeral(row, role).removesuffix("°")).values():
-            if abs(value) <= limit:  # which rules out -48.125 as thousands
+            if abs(value) <= limit:  # This rules out reading -48.125 as thousands.
                 return value
         raise self.error(row, f'{role} "{text[:40]}" is not in decimal degrees, within ±{limit}')
 
@@ -167,7 +167,7 @@ def _table(path: Path) -> _Sheet:
 
 
 def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) -> Records:
-    """Records with a date column are dates, whether or not they also give an area."""
+    """Returns the records. If they have a date column they are dates, even with an area too."""
     if is_vector(path):
         features = read_features(path)
         columns = Columns(list(features.columns))

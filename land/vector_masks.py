@@ -1,4 +1,4 @@
-"""A crop mask that is given as polygons."""
+"""Reads a crop mask that is given as polygons."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The zones over which areas are summed."""
+"""Reads the zones over which areas are summed."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class ZoneMap(NamedTuple):
 
 
 def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
-    """Features that share an `id` are one zone, if the user has named it."""
+    """Returns the zones. Features that share an `id` are one zone, if the user has named it."""
     from . import accounts
     from .polygons import Burner, on_grid
     from .vectors import read_features

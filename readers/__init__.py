@@ -1,1 +1,1 @@
-"""Readers turn files into scenes, masks, zones and records. `formats.py` lists the scenes' ones."""
+"""Readers turn satellite files into scenes. `formats.py` lists the formats that they read."""

@@ -1,6 +1,6 @@
-"""Unpacking zip, tar and compressed files, within a size limit and into a folder of our own.
+"""Unpacks zip, tar and compressed files within a size limit, and opens their members as scenes.
 
-The entries of a zip file, of a tar file, and of a single file that is compressed.
+Members go to a temporary folder, but are read as if they had been unpacked beside the archive.
 """
 
 import bz2
@@ -29,11 +29,14 @@ _TAR = re.compile(r"\.(tar(\.\w+)?|tgz|tbz2?|txz)$", re.IGNORECASE)
 _CODECS: dict[Container, Any] = {Container.GZIP: gzip, Container.BZIP2: bz2, Container.XZ: lzma}
 _CHUNK_BYTES = 2**20
 
+_MOST_MEMBERS = 20_000
+_LONGEST_NAME = 255
+
 
 class Entry(NamedTuple):
     name: str
-    size: int  # as far as the archive says
-    open: Callable[[], Any] | None  # None for a link or a device
+    size: int  # An archive may understate this.
+    open: Callable[[], Any] | None  # It is None for a link or a device.
 
 
 def is_archive(path: Path) -> bool:
@@ -47,7 +50,7 @@ def decompressed(path: Path) -> IO[bytes]:
 @contextmanager
 def open_entries(archive: Path, check_size: Callable[[int], None]) -> Iterator[Iterator[Entry]]:
     if _TAR.search(archive.name):
-        # By its bytes, since a browser may unpack a .tar.gz and keep the name.
+        # The first bytes decide, since a browser may unpack a .tar.gz and keep the name.
         is_uncompressed = require(archive, [Container.UNMARKED]) not in _CODECS
         with (
             archive.open("rb") if is_uncompressed else decompressed(archive) as stream,
@@ -55,7 +58,7 @@ def open_entries(archive: Path, check_size: Callable[[int], None]) -> Iterator[I
         ):
             yield _tar_entries(file, stream, check_size)
     elif archive.suffix.lower() in (".zip", ".kmz"):
-        require(archive, [Container.ZIP, Container.UNMARKED])  # its index is at the end
+        require(archive, [Container.ZIP, Container.UNMARKED])  # Its index is at the end.
         with zipfile.ZipFile(archive) as file:
             files = (each for each in file.infolist() if not each.is_dir())
             yield (Entry(f.filename, f.file_size, partial(_unzipped, file, f)) for f in files)
@@ -72,7 +75,7 @@ def _unzipped(file: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
 def _tar_entries(
     file: tarfile.TarFile, stream: IO[bytes], check_size: Callable[[int], None]
 ) -> Iterator[Entry]:
-    """There is no index, so passing an entry means unpacking it: each is measured first."""
+    """Yields the entries. A tar has no index, so even one that is skipped counts as unpacked."""
     size = 0
     while entry := file.next():
         check_size(size := size + max(entry.size, tarfile.BLOCKSIZE))
@@ -80,9 +83,9 @@ def _tar_entries(
             content = partial(file.extractfile, entry) if entry.isfile() else None
             yield Entry(entry.name, entry.size, content)
     stream.seek(file.offset)
-    if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # tarfile would just stop
+    if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # tarfile would not notice.
         raise EOFError("it lacks its end mark")
-    while chunk := stream.read(_CHUNK_BYTES):  # on to the compression's own checksum
+    while chunk := stream.read(_CHUNK_BYTES):  # The compression's checksum is at the end.
         check_size(size := size + len(chunk))
 
 
@@ -92,20 +95,16 @@ def explaining_damage() -> Iterator[None]:
     try:
         yield
     except damage as error:
-        if getattr(error, "errno", None):  # the disk's, whereas gzip and bz2 give none
+        if getattr(error, "errno", None):  # A disk error has one; gzip's and bz2's do not.
             raise
         raise Rejected(f"the archive is truncated or damaged ({error}); fetch it again") from None
     except NotImplementedError as error:
         raise Rejected(f"it cannot be unpacked ({error}); unpack it first") from None
 
 
-_MOST_MEMBERS = 20_000
-_LONGEST_NAME = 255
-
-
 @dataclass(frozen=True)
 class Room:
-    """How much may be unpacked, and where; in the system's temporary folder if nowhere."""
+    """The most that may be unpacked, and where. The default is the system's temporary folder."""
 
     megabytes: float = 4096
     folder: Path | None = None
@@ -113,19 +112,19 @@ class Room:
 
 @dataclass(frozen=True)
 class Member:
-    path: Path  # where it was unpacked
-    named: Path  # where it would lie, had it been unpacked beside its archive; never opened
+    path: Path  # It was unpacked here.
+    named: Path  # It would lie here if unpacked beside its archive. This is never opened.
 
 
 @dataclass
 class Unpacker:
     folder: Path
     megabytes: float
-    links: list[str] = field(default_factory=list)  # that were met, and are never followed
-    _used: Counter[str] = field(default_factory=Counter)  # shared with those within
+    links: list[str] = field(default_factory=list)  # These are never followed.
+    _used: Counter[str] = field(default_factory=Counter)  # Nested unpackers share it.
 
     def unpack(self, archive: Path, wanted: Callable[[Path], bool]) -> list[Member]:
-        """Nothing is written unless some member is `wanted`. Then all are, for their sidecars."""
+        """Returns the `wanted` members. If there are any, all are unpacked, for their sidecars."""
         with explaining_damage(), open_entries(archive, self._check_room) as entries:
             members = self._members(archive, entries)
             chosen = [member for member in members if wanted(member.named)]
@@ -137,7 +136,7 @@ class Unpacker:
             return sorted(chosen, key=lambda member: member.named)
 
     def within(self, member: Member) -> "Unpacker":
-        """For a member that is an archive itself, with what is left of the room."""
+        """Returns an unpacker for a nested archive, which shares this one's size limit."""
         folder = member.path.with_name(f"{member.path.name}.unpacked")
         folder.mkdir()
         return Unpacker(folder, self.megabytes, _used=self._used)
@@ -147,7 +146,7 @@ class Unpacker:
             self._copy(source, target)
 
     def _members(self, archive: Path, entries: Iterator[Entry]) -> dict[Member, Entry]:
-        """Folders get numbers, so that only the last step of a name ever reaches the disk."""
+        """Assigns paths in numbered folders, so that no entry can name a folder on the disk."""
         members, numbers = {}, dict[Path, int]()
         for count, entry in enumerate(entries, start=1):
             if count > _MOST_MEMBERS:
@@ -167,7 +166,7 @@ class Unpacker:
         return members
 
     def _copy(self, source: IO[bytes], target: Path) -> None:
-        """Bytes are counted as they come, since an archive may understate its size."""
+        """Copies a member and counts its bytes, since an archive may understate its size."""
         target.parent.mkdir(exist_ok=True)
         with target.open("xb") as file:
             while chunk := source.read(_CHUNK_BYTES):
@@ -194,7 +193,7 @@ OpenMember = Callable[[Member], AbstractContextManager[list[Scene]]]
 def open_members(
     archive: Path, members: list[Member], unpacker: Unpacker, open_member: OpenMember
 ) -> Iterator[list[Scene]]:
-    """Members that are not for the stream are skipped; a damaged one refuses the whole archive."""
+    """Yields the members' scenes. Ignored members are skipped, but a damaged one rejects all."""
     with closing(_MemberReader(archive, unpacker, open_member)) as reader:
         scenes, ignored = [], []
         for member in members:
@@ -249,10 +248,10 @@ class _MemberReader:
         return self._held[member]
 
     def _fetch(self, missed: Path) -> bool:
-        """Bring in a file that a reader missed, if it lies beside the archive, packed or not."""
+        """Brings in a companion that lies beside the archive, and returns whether there was one."""
         if not missed.is_relative_to(self._unpacker.folder):
             return False
-        if missed.is_dir():  # the reader looks through the folder, and cannot name the file
+        if missed.is_dir():  # The reader searches the folder, and cannot name the file.
             neighbours = self._archive.parent.iterdir()
             return sum(self._link(file, missed / file.name) for file in neighbours) > 0
         plain, packed = self._outside([missed])
@@ -268,7 +267,7 @@ class _MemberReader:
         return new
 
     def _outside(self, companions: Iterable[Path]) -> tuple[Path, ...]:
-        """What to watch in place of files in the temporary folder."""
+        """Returns the paths to watch in place of companions in the temporary folder."""
         watched: list[Path] = []
         for path in companions:
             if not path.is_relative_to(self._unpacker.folder):

@@ -1,7 +1,4 @@
-"""Keeps a library that opens a scene from being led to other files, or hung by them.
-
-What a file really is, told by its first bytes and whatever its name says.
-"""
+"""Tells a file's container by its first bytes, and checks that the file is complete in itself."""
 
 import os
 import struct
@@ -15,6 +12,12 @@ import numpy as np
 
 from .scene import Rejected
 
+NOT_SELF_CONTAINED = "it refers to other files, which are never read; save it as one whole file"
+
+# HDF4 lists its elements in a chain of blocks. A special element begins with its kind.
+_FIRST_BLOCK, _BLOCK, _ELEMENT = 4, struct.Struct(">HI"), struct.Struct(">HHII")
+_TAG_KIND, _SPECIAL, _EXTERNAL = 0xC000, 0x4000, b"\0\2"
+
 
 class Container(Enum):
     HDF4 = "HDF4", "an HDF4 file", (b"\x0e\x03\x13\x01",)
@@ -25,7 +28,7 @@ class Container(Enum):
     GZIP = "gzip", "a gzip file", (b"\x1f\x8b",)
     BZIP2 = "bzip2", "a bzip2 file", (b"BZh",)
     XZ = "xz", "an xz file", (b"\xfd7zXZ",)
-    # Bare numbers can begin like any of the others, so a format that takes this refuses none.
+    # Raw binary data can begin like any of the others, so a format that allows this allows all.
     UNMARKED = "unmarked", "a file without a signature", ()
 
     def __init__(self, title: str, phrase: str, signatures: tuple[bytes, ...]) -> None:
@@ -33,7 +36,7 @@ class Container(Enum):
 
 
 def container_of(path: Path) -> Container:
-    """Refuses a file that is empty or a web page, as failed downloads are."""
+    """Returns the container. An empty file or a web page is rejected as a failed download."""
     with path.open("rb") as file:
         first = file.read(512)
     if not first:
@@ -45,6 +48,7 @@ def container_of(path: Path) -> Container:
 
 
 def require(path: Path, allowed: Collection[Container]) -> Container:
+    """Returns the file's container, or rejects the file if that is not `allowed`."""
     if (found := container_of(path)) in allowed or Container.UNMARKED in allowed:
         return found
     cause = "it is not" if found is Container.UNMARKED else f"it is {found.phrase}, not"
@@ -52,7 +56,7 @@ def require(path: Path, allowed: Collection[Container]) -> Container:
 
 
 def check_length(path: Path, dataset: Any) -> None:
-    """GDAL would pad a short ENVI file with zeros."""
+    """Raises ValueError for a truncated ENVI file, which GDAL would pad with zeros."""
     if dataset.driver == "ENVI" and dataset.tags(ns="ENVI").get("file_compression", "0") == "0":
         cells = dataset.count * dataset.height * dataset.width
         expected = cells * np.dtype(dataset.dtypes[0]).itemsize
@@ -61,15 +65,8 @@ def check_length(path: Path, dataset: Any) -> None:
             raise ValueError(f"is truncated: {size:,} of the {expected:,} bytes its header says")
 
 
-NOT_SELF_CONTAINED = "it refers to other files, which are never read; save it as one whole file"
-
-# HDF4 lists its elements in a chain of blocks. A special element begins with its kind.
-_FIRST_BLOCK, _BLOCK, _ELEMENT = 4, struct.Struct(">HI"), struct.Struct(">HHII")
-_TAG_KIND, _SPECIAL, _EXTERNAL = 0xC000, 0x4000, b"\0\2"
-
-
 def require_self_contained(path: Path, container: Container) -> None:
-    """HDF files can keep their data elsewhere. Damage is left for their readers to describe."""
+    """Rejects an HDF file that would lead its library to read other files."""
     checks = {Container.HDF4: _hdf4_has_external_data, Container.HDF5: _hdf5_has_external_data}
     if container in checks and checks[container](path):
         raise Rejected(NOT_SELF_CONTAINED)
@@ -85,7 +82,7 @@ def _hdf5_has_external_data(path: Path) -> bool:
     with suppress(OSError), h5py.File(path, locking=False) as file:
         try:
             return bool(file.visititems_links(is_outside) or file.visititems(is_outside))
-        except (OSError, KeyError, RuntimeError) as error:  # or the damage could hide a link
+        except (OSError, KeyError, RuntimeError) as error:  # The damage could hide a link.
             raise Rejected(f"the HDF5 file is damaged ({error}); fetch it again") from None
     return False
 

@@ -1,4 +1,4 @@
-"""The dates in the names of files and of bands."""
+"""Finds dates in the names of files and of bands."""
 
 import re
 from calendar import isleap
@@ -22,7 +22,7 @@ class DateInText(NamedTuple):
     when: datetime
     start: int
     stop: int
-    layout: str  # as strptime takes it
+    layout: str  # This is a format for strptime.
 
 
 def checked_day(year: int, day_of_year: int) -> int:
@@ -32,7 +32,7 @@ def checked_day(year: int, day_of_year: int) -> int:
 
 
 def named_day(found: dict[str, str]) -> int:
-    """From the `date`, or else the `year` and `day`, that a pattern found in a name."""
+    """Returns the day that a name gives, by a pattern's `date` or by its `year` and `day`."""
     if "date" not in found:
         return checked_day(int(found["year"]), int(found["day"]))
     try:
@@ -43,7 +43,7 @@ def named_day(found: dict[str, str]) -> int:
 
 
 def dates_in(text: str) -> list[DateInText]:
-    """Those that are written year first, as in `2020_05_08`, `A2020129` or `20200508T1312`."""
+    """Returns the dates that are written year first, like `2020_05_08` or `A2020129`."""
     found = []
     for match in _IN_TEXT.finditer(text):
         mark, ordinal = match["mark"] or "", match["ordinal"]
@@ -53,6 +53,6 @@ def dates_in(text: str) -> list[DateInText]:
             layout += f"{match['colon']}%S" * bool(match["second"])
         with suppress(ValueError):
             when = datetime.strptime(match[0], layout)
-            if when.year == int(match["year"]):  # day 366 of a common year is taken for the next
+            if when.year == int(match["year"]):  # strptime lets day 366 run into the next year.
                 found.append(DateInText(when, *match.span(), layout))
     return found

@@ -1,6 +1,7 @@
-"""How stored numbers become layers. Scales and fills come from tables, never from attributes.
+"""Decodes a product's stored numbers into layers.
 
-One MOD09GA file states a scale to divide by for reflectance and one to multiply by for angles.
+Scales and fills come from tables, never from a file's attributes: one MOD09GA file states a scale
+to divide by for reflectance, and one to multiply by for angles.
 """
 
 from collections.abc import Callable
@@ -13,14 +14,14 @@ from numpy.typing import NDArray
 
 from ..processors.layers import NODATA, Flag, Pixels
 
-_STRIP_ROWS = 64  # so that what is worked on stays in the cache
+_STRIP_ROWS = 64  # A strip this small stays in the CPU's cache.
 Decoder = Callable[[NDArray[Any]], Pixels]
 BitFields = NDArray[np.uint16]
 
 
 @dataclass(frozen=True)
 class LayerSpec:
-    """A dataset of a product. Each `part` of a granule is stored, and replaced, as a whole."""
+    """The layer that a dataset becomes. Each `part` of a granule is stored as one scene."""
 
     part: str
     layer: str
@@ -29,7 +30,7 @@ class LayerSpec:
 
 @dataclass(frozen=True)
 class InRange:
-    """Numbers that are already in the layer's units; any other, the fill included, is no value."""
+    """Decodes numbers that are in the layer's units. Any outside the range becomes NODATA."""
 
     low: int
     high: int
@@ -49,10 +50,10 @@ def bits(qa: BitFields, first: int, count: int = 1) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class FlagDecoder:
-    """A provider's quality word, translated through a table of its low 16 bits."""
+    """Translates a provider's bit fields into `Flag`s, through a table of the low 16 bits."""
 
     masks_of: Callable[[BitFields], dict[Flag, NDArray[Any]]]
-    unknown: int | None = None  # the fill of a cloud mask, which leaves a pixel unscreened
+    unknown: int | None = None  # This fill of a cloud mask leaves a pixel unscreened.
 
     @cached_property
     def _table(self) -> Pixels:
@@ -76,4 +77,4 @@ def _nonzero_is_cloud(raw: NDArray[Any]) -> Pixels:
     return np.where(raw != 0, Flag.CLOUD, 0).astype(np.int16)
 
 
-NONZERO: Decoder = _nonzero_is_cloud  # for a cloud mask of which nothing more is known
+NONZERO: Decoder = _nonzero_is_cloud  # This serves a cloud mask of unknown meaning.

@@ -1,4 +1,4 @@
-"""What a format is: how its files are named, what holds them, and how they open."""
+"""Defines what the reader of every format is given: a candidate file, and its parsed name."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -20,13 +20,13 @@ class Unrecognised(Ignored):
 
 @dataclass(frozen=True)
 class Candidate:
-    """A file, as one stream is offered it."""
+    """A file that is offered to one stream."""
 
     path: Path
     stream: Stream | None = None
-    # Of an unpacked member: where it would lie beside its archive, and then that archive.
+    # An unpacked member has two: the path it would have beside its archive, and the archive's.
     aliases: tuple[Path, ...] = ()
-    other_streams: tuple[Stream, ...] = ()  # of the station, which may have a better claim
+    other_streams: tuple[Stream, ...] = ()  # The file may be meant for one of these.
     remarks: Remarks = field(default_factory=Remarks)
 
     @property
@@ -35,16 +35,16 @@ class Candidate:
 
     @property
     def folder(self) -> Path:
-        """Where it arrived, and so where its companions are."""
+        """Returns the folder in which it arrived, and in which its companions lie."""
         return self.names[-1].parent
 
 
 class Name(Protocol):
-    """What a format made of a file's name. Its opener is given the same."""
+    """What a format's recogniser parsed from a file's name. The format's opener receives it."""
 
     @property
     def identity(self) -> Identity | None:
-        """None if only the file's content can tell."""
+        """Returns the scene's identity, or None if only the file's content can tell."""
         ...
 
 

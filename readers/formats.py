@@ -1,4 +1,4 @@
-"""The formats in which scenes come. The first that recognises a file's name takes the file."""
+"""Lists the formats in which scenes come. The first that recognises a file's name reads it."""
 
 import pkgutil
 import warnings
@@ -20,14 +20,14 @@ Recogniser = Callable[[Candidate], Name | None]
 
 class Extra(NamedTuple):
     name: str
-    libraries: tuple[str, ...]  # those of it that a format imports
+    libraries: tuple[str, ...]  # The format imports these.
 
 
 @dataclass(frozen=True)
 class Format:
     title: str
-    example: str  # of a name
-    recognise: Recogniser  # reads nothing; may raise `NotTaken` at a name of its own kind
+    example: str  # This is a typical file name.
+    recognise: Recogniser  # It reads nothing, and may raise `NotTaken` at a name that it knows.
     containers: tuple[Container, ...]
     open: Opener
     extra: Extra | None = None
@@ -38,10 +38,10 @@ def by_name(parse: Callable[[str], Name | None]) -> Recogniser:
 
 
 def lazily(opener: str) -> Opener:
-    """`module:function` in this package, imported on first use, as its library may be large."""
+    """Returns an opener that imports `module:function` on first use, since that may be slow."""
 
     def open_file(file: Candidate, name: Name) -> Opening:
-        with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
+        with warnings.catch_warnings(action="ignore"):  # Libraries' warnings would flood the log.
             function = pkgutil.resolve_name(f"{__package__}.{opener}")
         return function(file, name)
 

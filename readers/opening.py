@@ -1,7 +1,4 @@
-"""From a file, packed or not, to its scenes, by way of the table of formats.
-
-The scenes of an archive's members, read as if they had been unpacked beside it.
-"""
+"""Opens a file or an archive as scenes, by way of the table of formats."""
 
 import importlib
 import re
@@ -35,7 +32,7 @@ class NeedsUnpacking(Ignored):
 
 
 def passed_over(path: Path) -> str | None:
-    """Why a file need not even be opened."""
+    """Returns why a file need not even be opened, or None if it must be."""
     if _TEMPORARY.fullmatch(path.name):
         return "a temporary or hidden file; it is read once it has its real name"
     if path.name.lower().removesuffix(".gz").endswith(_SIDECARS):
@@ -44,7 +41,7 @@ def passed_over(path: Path) -> str | None:
 
 
 def recognise(file: Candidate) -> tuple[Format, Name]:
-    """Without reading it. Raises a kind of `NotTaken` if it is not for the stream."""
+    """Returns a file's format and parsed name, without reading it, or raises `NotTaken`."""
     for format in FORMATS:
         if name := format.recognise(file):
             if name.identity:
@@ -56,7 +53,7 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
 
 
 def identity_by_name(name: str) -> Identity | None:
-    """What a product's standard name tells, without opening the file."""
+    """Returns the identity that a product's standard name gives, if it gives one."""
     try:
         return recognise(Candidate(Path(ARCHIVE_SUFFIX.sub("", name))))[1].identity
     except NotTaken:
@@ -66,7 +63,7 @@ def identity_by_name(name: str) -> Identity | None:
 def open_scenes(
     path: Path, stream: Stream | None, room: Room | None = None, others: Iterable[Stream] = ()
 ) -> Opening:
-    """The scenes in a file, as `stream` takes it. Raises a kind of `NotTaken` if there are none."""
+    """Opens the scenes that `stream` takes from a file, or raises `NotTaken` if there are none."""
     if reason := passed_over(path):
         raise Ignored(reason)
     file = Candidate(path, stream, other_streams=tuple(others))
@@ -86,7 +83,7 @@ def _open_file(file: Candidate) -> Iterator[list[Scene]]:
 
 
 def _require(extra: Extra) -> None:
-    importlib.invalidate_caches()  # it may have been installed while this process ran
+    importlib.invalidate_caches()  # It may have been installed while this process ran.
     if missing := [library for library in extra.libraries if find_spec(library) is None]:
         raise Waiting(
             f"it needs the `{extra.name}` extra, for {' and '.join(missing)}: "
@@ -111,7 +108,7 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
             ignored.append(type(refusal)(f"{named.name}: {refusal}"))
             return False
         except NotTaken:
-            pass  # to be raised, with the member's name, when it is opened
+            pass  # It is raised again, with the member's name, when the member is opened.
         return True
 
     @contextmanager

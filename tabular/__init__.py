@@ -1,1 +1,1 @@
-"""What people keep in spreadsheets: dates, harvest records and rain gauges."""
+"""Reads what people keep in spreadsheets: dates, harvest records and rain gauges."""

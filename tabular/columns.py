@@ -1,4 +1,4 @@
-"""The columns of a records file, known by their English or Portuguese headers."""
+"""Recognises the columns of a table by their English or Portuguese headers."""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def _keys(headers: str) -> list[str]:
     return [_key(header) for header in headers.split(",")]
 
 
-# Portuguese, then English; within each, the most telling first. A shapefile cuts names short.
+# Portuguese is tried before English, and specific names first. A shapefile cuts names short.
 _PORTUGUESE = {
     "date": _keys("data colheita,data corte,dt colheita,dt corte,data_colhe,data"),
     "start": _keys(
@@ -59,7 +59,7 @@ _ENGLISH = {
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions among the headers. Several may name a zone, as a field and its municipality do."""
+    """Finds columns by role. Several may name a zone, as a field and its municipality do."""
 
     headers: Sequence[str]
 

@@ -1,6 +1,7 @@
-"""Rows of text, from a workbook or from what a spreadsheet or a script saved as text.
+"""Reads rows of text from an Excel or OpenDocument workbook, or from delimited text.
 
-The sheets of an Excel or OpenDocument workbook.
+The delimiter is chosen by hand because `csv.Sniffer` fails on ordinary files. It finds none if
+there is a title, a row of totals or a short row, and can take a decimal comma for the delimiter.
 """
 
 import csv
@@ -24,18 +25,20 @@ _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MOST_UNPACKED_BYTES, _MOST_CELLS = 4 * MAX_TEXT_BYTES, 20_000_000
 _TRIM = "delete what lies far below or to the right of its table"
 
+_MARKUP = re.compile(r"\s*(<[?!a-z]|MIME-Version:)", re.IGNORECASE)
+
 
 def is_workbook(path: Path) -> bool:
-    """By its bytes, since a report may be text that is named .xls, or the other way round."""
+    """Returns whether a file is a workbook, by its bytes, since text is often named .xls."""
     try:
         with path.open("rb") as file:
             return file.read(4) in _SIGNATURES
     except OSError:
-        return False  # reading it as text will say why
+        return False  # Reading it as text will say why.
 
 
 def read_sheets(path: Path) -> Iterator[tuple[str, list[list[Any]]]]:
-    """The visible ones, by name. A cell that is merged downwards counts in each of its rows."""
+    """Yields each visible sheet's name and rows. A value merged downwards fills all its rows."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -57,7 +60,7 @@ def read_sheets(path: Path) -> Iterator[tuple[str, list[list[Any]]]]:
 
 
 def _check_span(path: Path, last_cell: tuple[int, int]) -> None:
-    """A sheet is held whole, from its first cell to its farthest, however empty it is between."""
+    """Refuses a sheet that spans too much, since it is held whole however empty it is."""
     if (last_cell[0] + 1) * (last_cell[1] + 1) > _MOST_CELLS:
         raise UserError(f"{path}: a sheet spans over {_MOST_CELLS:,} cells; {_TRIM}")
 
@@ -74,14 +77,11 @@ def _check_size(path: Path) -> None:
             )
 
 
-_MARKUP = re.compile(r"\s*(<[?!a-z]|MIME-Version:)", re.IGNORECASE)
-
-
 @dataclass(frozen=True)
 class Row:
-    place: str  # like "line 7"
+    place: str  # This is like "line 7".
     cells: list[str]
-    numbers: frozenset[int] = frozenset()  # the columns that are typed as such
+    numbers: frozenset[int] = frozenset()  # A workbook types these columns as numbers.
 
     def __str__(self) -> str:
         return self.place
@@ -91,12 +91,15 @@ class Row:
 
     @property
     def is_comment(self) -> bool:
-        """With other cells beside it, `#3` is a field's id, `#` a heading and `#N/A` a value."""
+        """Returns whether it is a comment. With other values beside it, `#3` or `#N/A` is data."""
         first = self.cells[0]
         return first.startswith("# ") or (first.startswith("#") and not any(self.cells[1:]))
 
     def numeral(self, column: int | None) -> str:
-        """A typed number is written without a decimal mark, so that it means the same with any."""
+        """Returns a value's text.
+
+        A typed number has no decimal mark, so that either mark reads it.
+        """
         if column is None or column not in self.numbers:
             return self.cell(column)
         sign, digits, exponent = Decimal(self.cells[column]).as_tuple()
@@ -104,8 +107,8 @@ class Row:
 
 
 class Table(NamedTuple):
-    rows: list[Row]  # those that hold anything, trimmed
-    delimiter: str  # "" in a workbook
+    rows: list[Row]  # Empty rows are left out.
+    delimiter: str  # It is "" in a workbook.
     sheet: str = ""
 
 
@@ -126,7 +129,7 @@ def read_tables(path: Path) -> list[Table]:
 
 
 def read_headed(path: Path, is_header: Callable[[list[str]], bool]) -> Headed | None:
-    """The rows below the first header, on every sheet that has those columns in any order."""
+    """Returns the rows below the first header, from every sheet with those columns in any order."""
     found, unread, comments = None, [], list[Row]()
     for rows, delimiter, sheet in read_tables(path):
         top = next(
@@ -167,7 +170,7 @@ def _typed(sheet: str, values: list[list[Any]], prefix: str) -> Table:
 
 
 def _refuse_half_converted_dates(path: Path, sheet: str, rows: list[list[Any]]) -> None:
-    """A spreadsheet that expects the other order leaves 28/06 as text, and turns 05/07 around."""
+    """Refuses dates read in the wrong order, which leaves 28/06 as text and swaps 05/07."""
     for column in zip(*rows, strict=True):
         typed = [cell for cell in column if isinstance(cell, date)]
         texts = [cell.strip() for cell in column if isinstance(cell, str)] if typed else []
@@ -188,7 +191,7 @@ def _as_text(value: Any) -> str:
 
 
 def _delimited(path: Path) -> Table:
-    """With the delimiter that most lines agree on."""
+    """Reads delimited text, with the delimiter that most lines hold."""
     if _MARKUP.match(text := read_text(path)):
         mend = "open it in a spreadsheet, and save it as .xlsx"
         raise UserError(f"{path}: is a web page or XML, and neither a workbook nor CSV; {mend}")

@@ -1,6 +1,7 @@
-"""Dates, as people and spreadsheets write them.
+"""Parses dates and numbers as people and spreadsheets write them.
 
-Numbers, with a decimal comma or a decimal point.
+This is written by hand because date libraries guess whether 01/02/2020 is day/month or month/day.
+Here the file must prove the order, and the decimal mark, or the user must give it.
 """
 
 import re
@@ -15,22 +16,6 @@ _NUMBERS: dict[DecimalMark, re.Pattern[str]] = {
     "comma": re.compile(r"[-+]?([1-9]\d{0,2}(\.\d{3})+|\d+|(?=,\d))(,\d*)?([eE][-+]?\d\d?)?"),
     "point": re.compile(r"[-+]?([1-9]\d{0,2}(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][-+]?\d\d?)?"),
 }
-
-
-def number_readings(text: str) -> dict[DecimalMark, float]:
-    """What the text means under each decimal mark that it allows: 1.234 has two meanings."""
-    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text).replace("\u2212", "-")
-    plain = {"comma": text.replace(".", "").replace(",", "."), "point": text.replace(",", "")}
-    return {mark: float(plain[mark]) for mark, form in _NUMBERS.items() if form.fullmatch(text)}
-
-
-def decimal_mark(texts: Sequence[str]) -> DecimalMark | None:
-    """The mark that the numbers themselves prove, if they agree."""
-    proven: set[DecimalMark] = {
-        mark for found in map(number_readings, texts) if len(found) == 1 for mark in found
-    }
-    return proven.pop() if len(proven) == 1 else None
-
 
 DateOrder = Literal["dmy", "mdy"]
 _TIME = r"(?:[T ]+\d\d?:\d\d.*)?"
@@ -65,6 +50,21 @@ _MONTHS = {name: n for names in _MONTH_NAMES for n, name in enumerate(names.spli
 _DAY_NUMBER, _DAY_ZERO = re.compile(r"(2[5-9]\d{3}|[3-6]\d{4})(?:[.,]\d+)?"), date(1899, 12, 30)
 
 
+def number_readings(text: str) -> dict[DecimalMark, float]:
+    """Returns the text's value under each decimal mark that it allows: 1.234 has two."""
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", text).replace("\u2212", "-")
+    plain = {"comma": text.replace(".", "").replace(",", "."), "point": text.replace(",", "")}
+    return {mark: float(plain[mark]) for mark, form in _NUMBERS.items() if form.fullmatch(text)}
+
+
+def decimal_mark(texts: Sequence[str]) -> DecimalMark | None:
+    """Returns the mark that the numbers themselves prove, if they agree."""
+    proven: set[DecimalMark] = {
+        mark for found in map(number_readings, texts) if len(found) == 1 for mark in found
+    }
+    return proven.pop() if len(proven) == 1 else None
+
+
 def _named(text: str, forms: list[re.Pattern[str]]) -> re.Match[str] | None:
     matches = filter(None, (form.fullmatch(plainly(text)) for form in forms))
     return next((m for m in matches if m["month"].isdigit() or m["month"] in _MONTHS), None)
@@ -80,7 +80,7 @@ def is_day_number(text: str) -> bool:
 
 
 def date_order(texts: Sequence[str]) -> DateOrder | None:
-    """The order that the dates themselves prove, by a number above 12."""
+    """Returns the order that the dates themselves prove, by a number above 12."""
     pairs = [(int(m[1]), int(m[2])) for text in texts if (m := _YEAR_LAST.fullmatch(text))]
     if any(first > 12 for first, _ in pairs):
         return "dmy"
@@ -88,7 +88,7 @@ def date_order(texts: Sequence[str]) -> DateOrder | None:
 
 
 def monthly_order(texts: Sequence[str]) -> DateOrder | None:
-    """The order in which they are one day of each month, over a new year or all of one."""
+    """Returns the order in which they are one day of each month, over a new year or all of one."""
     found = {tuple(map(int, m.groups())) for text in texts if (m := _YEAR_LAST.fullmatch(text))}
     first, second, years = (len({each[place] for each in found}) for place in range(3))
     if min(first, second) != 1 or max(first, second) < (3 if years > 1 else 12):
@@ -97,7 +97,7 @@ def monthly_order(texts: Sequence[str]) -> DateOrder | None:
 
 
 def as_first_of_month(text: str) -> str:
-    """`2010-10`, `10/2010` or `out/10` as a date. Anything else is left as it is."""
+    """Returns `2010-10`, `10/2010` or `out/10` as a date, and any other text as it is."""
     match = None if is_day_number(text) else _named(text, _MONTH_ALONE)
     return (
         f"{_year(match['year'])}-{_MONTHS.get(match['month'], match['month'])}-1" if match else text
@@ -109,12 +109,12 @@ def _year(text: str) -> int:
 
 
 def needs_order(text: str) -> bool:
-    """Whether day and month could be taken for each other."""
+    """Returns whether day and month could be taken for each other."""
     return bool((match := _YEAR_LAST.fullmatch(text)) and int(match[1]) != int(match[2]))
 
 
 def parse_date(text: str, order: DateOrder | None) -> date:
-    """ValueError says what is wrong with the text."""
+    """Returns the date, or raises ValueError, which says what is wrong with the text."""
     if match := _DAY_NUMBER.fullmatch(text):
         return _DAY_ZERO + timedelta(int(match[1]))
     try:

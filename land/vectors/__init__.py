@@ -1,4 +1,4 @@
-"""The one door for vector files: every layer that belongs, and a word on all that does not."""
+"""Reads every vector file, and reports whatever part of one is left out."""
 
 from .features import Features, read_features
 

@@ -1,7 +1,4 @@
-"""Choosing the features that are crop, in a file that may hold several kinds of land.
-
-A vector file's layers as one table.
-"""
+"""Joins a vector file's layers into one table of features, and chooses those that are crop."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,6 +25,12 @@ _LISTED = 8
 # may be one that lacks its last side.
 _CLOSED_GAP, _OPEN_GAP = 0.05, 0.4
 
+_USE_COLUMNS = {"class", "classe", "uso", "cultura", "crop", "cover", "landuse", "landcover"}
+_USE_COLUMNS |= {"usosolo", "usodosolo", "usoterra", "usodaterra", "usoatual", "tipouso"}
+# A mask may be a class raster turned into polygons. In a file of fields these number the fields.
+_RASTER_COLUMNS = {"dn", "gridcode", "value"}
+_CANE = {"cana", "cane", "sugarcane", "20"}
+
 
 @dataclass(frozen=True)
 class Features:
@@ -38,12 +41,12 @@ class Features:
     remarks: list[Remark] = field(default_factory=list)
 
     def column_like(self, wanted: str) -> str | None:
-        """Formats change the case of a column's name, and people leave out its accents."""
+        """Returns the column of this name, ignoring case and accents, which files often lose."""
         alike = (column for column in self.columns if words_of(column) == words_of(wanted))
         return wanted if wanted in self.columns else next(alike, None)
 
     def texts(self, column: str, key: str) -> list[str]:
-        """A column as text. `key` is the setting that named it."""
+        """Returns a column as text. `key` is the setting that named it."""
         if (found := self.column_like(column)) is None:
             choices = ", ".join(self.columns) or "none"
             raise UserError(f'{key}: {self.path} has no field "{column}"; its fields are {choices}')
@@ -51,7 +54,10 @@ class Features:
 
     @cached_property
     def polygons(self) -> NDArray[Any]:
-        """Valid ones, in its own CRS; empty for a feature that has no area."""
+        """Returns valid polygons in the file's CRS.
+
+        A feature that has no area gives an empty one.
+        """
         polygons = repaired(self.shapes, self.crs)
         if shapely.is_empty(polygons).all():
             raise UserError(f"{self.path}: holds no polygons")
@@ -74,7 +80,7 @@ class Features:
             yield Remark(f"features that enclose no ground, and are left out: {others:,}")
 
     def middle(self) -> tuple[float, float]:
-        """Gives the longitude and latitude around which its polygons lie."""
+        """Returns the longitude and latitude around which the polygons lie."""
         points = shapely.point_on_surface(self.polygons[~shapely.is_empty(self.polygons)])
         lon, lat = np.sort(shapely.get_coordinates(reproject_shapes(points, self.crs, LONLAT)).T)
         return float(lon[len(lon) // 2]), float(lat[len(lat) // 2])
@@ -95,7 +101,10 @@ def _text(value: Any) -> str:
 def read_features(
     path: Path, layer: Sequence[str] = (), crs: str | None = None, key: str = ""
 ) -> Features:
-    """`key` is the station file's table for it. Without a `layer`, all of it must be one map."""
+    """Returns a file's features. Without a `layer`, all of the file must be one map.
+
+    `key` is the station file's table that names the file, for messages.
+    """
     remarks: list[Remark] = []
     if advice := UNREAD_VECTORS.get(path.suffix.lower()):
         raise UserError(f"{path}: {advice}")
@@ -141,7 +150,7 @@ def _reprojected(layer: VectorLayer, crs: str, target: str) -> VectorLayer:
 def _layers_of_one_map(
     path: Path, layers: list[VectorLayer], crs: str, remarks: list[Remark]
 ) -> list[VectorLayer]:
-    """Layers are parts of one map if they have the same columns, and lie side by side."""
+    """Returns the layers with polygons, if they have the same columns and lie side by side."""
     areas = [each for each in layers if (shapely.area(each.shapes) > 0).any()] or layers
     if others := [each.name for each in layers if not any(each is kept for kept in areas)]:
         remarks.append(Remark(f"layers without polygons, which are left out: {listed(others)}"))
@@ -162,7 +171,7 @@ def _layers_of_one_map(
 
 
 def _overlap(layers: list[VectorLayer], crs: str) -> bool:
-    """Whether most of any layer lies on the others, as one year's map does on the next."""
+    """Returns whether most of any layer lies on the others, as one year's map does on the next."""
     shapes = repaired(np.concatenate([each.shapes for each in layers]), crs)
     owner = np.repeat(np.arange(len(layers)), [len(each.shapes) for each in layers])
     inner, outer = shapely.STRtree(shapes).query(shapely.point_on_surface(shapes), "within")
@@ -186,7 +195,7 @@ def _joined(layers: list[VectorLayer]) -> tuple[NDArray[Any], dict[str, NDArray[
 
 
 def _gaps(shapes: NDArray[Any]) -> NDArray[np.float64]:
-    """Gives how far apart each line's ends are, as a share of its length; NaN for other shapes.
+    """Returns how far apart each line's ends are, as a share of its length; NaN for other shapes.
 
     Outlines come as lines from CAD drawings, and from paths that were walked or drawn.
     """
@@ -213,13 +222,6 @@ def _enclosed(layer: VectorLayer, is_closed: NDArray[np.bool_]) -> VectorLayer:
     return replace(layer, shapes=shapes)
 
 
-_USE_COLUMNS = {"class", "classe", "uso", "cultura", "crop", "cover", "landuse", "landcover"}
-_USE_COLUMNS |= {"usosolo", "usodosolo", "usoterra", "usodaterra", "usoatual", "tipouso"}
-# A mask may be a class raster turned into polygons. In a file of fields these number the fields.
-_RASTER_COLUMNS = {"dn", "gridcode", "value"}
-_CANE = {"cana", "cane", "sugarcane", "20"}
-
-
 def _is_of_classes(column: str, *, is_mask: bool) -> bool:
     words = words_of(column)
     is_class_column = is_mask and "".join(words[:1]) in _USE_COLUMNS | _RASTER_COLUMNS
@@ -227,7 +229,7 @@ def _is_of_classes(column: str, *, is_mask: bool) -> bool:
 
 
 def crop_features(features: Features, table: CropFile, key: str, *, is_mask: bool) -> Features:
-    """Gives those of the table's `classes`. Without any, the file must not hold several."""
+    """Returns the features of the table's `classes`. Without any, the file must hold only one."""
     likely = [column for column in features.columns if _is_of_classes(column, is_mask=is_mask)]
     if not table.classes:
         _refuse_several_classes(features, likely, key)

@@ -1,4 +1,8 @@
-"""KML's placemarks, with the folders that they lie in. GDAL keeps only the innermost one's name."""
+"""Reads a KML file's placemarks, with all the folders that they lie in.
+
+This is written by hand because GDAL keeps only the innermost folder's name, and a farm is often an
+outer folder.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,17 +16,17 @@ import shapely
 from ...config.errors import UserError
 from ...config.text import read_text
 
-XML_ID = "(id)"  # the column of the placemarks' own attribute
+XML_ID = "(id)"  # This column holds each placemark's `id` attribute.
 
 
 class Placemark(NamedTuple):
-    folders: tuple[str, ...]  # from the outermost, with the document
+    folders: tuple[str, ...]  # They begin with the document.
     facts: dict[str, str]
     shape: Any
 
 
 def read_kml(path: Path) -> tuple[list[Placemark], int]:
-    """Its placemarks, and how many links to other files it holds."""
+    """Returns a file's placemarks, and how many links to other files it holds."""
     try:
         try:
             root = _parsed(path.read_bytes())
@@ -34,7 +38,7 @@ def read_kml(path: Path) -> tuple[list[Placemark], int]:
 
 
 def _parsed(content: bytes | str) -> Element:
-    """Without namespaces, which exporters often forget to declare."""
+    """Parses XML without namespaces, which exporters often forget to declare."""
 
     def refuse_entities(*_: object) -> None:
         raise ValueError("it defines entities")
@@ -87,7 +91,7 @@ def _points(coordinates: Element) -> Any:
 
 
 def farm_names(folders: set[tuple[str, ...]]) -> dict[tuple[str, ...], str]:
-    """The innermost folder's, or if those repeat, the part of the way to it that differs."""
+    """Names each folder path by its last folder or, if those repeat, by the part that differs."""
     innermost = {each: "".join(each[1:][-1:]) for each in folders}
     if len(set(innermost.values())) == len(folders):
         return innermost

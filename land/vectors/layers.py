@@ -1,4 +1,4 @@
-"""The layers of a vector file, in whatever container and encoding it came."""
+"""Reads the layers of a vector file, a folder or an archive."""
 
 import re
 import tempfile
@@ -26,7 +26,7 @@ from .. import VECTOR_SUFFIXES
 from . import shapefiles
 from .kml import Placemark, farm_names, read_kml
 
-FOLDER = "(folder)"  # the column that says which folder or layer each feature came from
+FOLDER = "(folder)"  # This column says which folder or layer each feature came from.
 _SINGLE_LAYERED = (".geojson", ".json", ".shp")
 _GEOJSON_SHAPE = re.compile(rb'"geometry"\s*:\s*\{', re.IGNORECASE)
 
@@ -37,11 +37,11 @@ class VectorLayer:
     crs: str | None
     shapes: NDArray[Any]
     columns: dict[str, NDArray[Any]]
-    is_cad: bool = False  # a drawing's layers are kinds of thing, though they have the same columns
+    is_cad: bool = False  # A drawing's layers hold unlike things, despite equal columns.
 
 
 def read_layers(path: Path, asked: Sequence[str], key: str) -> list[VectorLayer]:
-    """Those that are asked for, or all. ValueError says which of those is not there."""
+    """Returns the layers that are asked for, or all of them."""
     names, found = list[str](), list[VectorLayer]()
     wanted = () if EVERY in asked else asked
     with _datasets(path) as datasets:
@@ -50,7 +50,7 @@ def read_layers(path: Path, asked: Sequence[str], key: str) -> list[VectorLayer]
                 if dataset.suffix.lower() == ".kml":
                     marks, links = read_kml(dataset)
                     found += _kml_layer(dataset, name, marks, wanted, names)
-                    if links >= len(datasets) and not asked:  # else they lead to those
+                    if links >= len(datasets) and not asked:  # Else they lead to the other members.
                         cause = "links to other files, which are not followed. Save all in one file"
                         raise AmbiguousFile(f"{path} {cause}, or take it as it is", layer=EVERY)
                     continue
@@ -64,7 +64,7 @@ def read_layers(path: Path, asked: Sequence[str], key: str) -> list[VectorLayer]
                         found.append(replace(_read(dataset, layer), name=own))
             except AmbiguousFile:
                 raise
-            except UserError as error:  # which may speak of our temporary folder
+            except UserError as error:  # It may name our temporary folder.
                 told = path if dataset == path else f"{path}: {dataset.name}"
                 raise UserError(str(error).replace(str(dataset), str(told))) from None
     if absent := [name for name in wanted if name not in names]:
@@ -74,7 +74,7 @@ def read_layers(path: Path, asked: Sequence[str], key: str) -> list[VectorLayer]
 
 
 def _cad_layers(drawing: VectorLayer) -> list[VectorLayer]:
-    """GDAL gives a drawing as one layer, with the names of its own in a column."""
+    """Splits a drawing, which GDAL gives as one layer, by its column of layer names."""
     names = drawing.columns["Layer"]
     return [
         VectorLayer(name, drawing.crs, drawing.shapes[own], columns, is_cad=True)
@@ -86,7 +86,7 @@ def _cad_layers(drawing: VectorLayer) -> list[VectorLayer]:
 
 @contextmanager
 def _datasets(path: Path) -> Iterator[dict[Path, str]]:
-    """Each with a name. Of a folder or an archive, every map in it."""
+    """Yields the file, or every map in a folder or an archive, each with a name."""
     if path.is_dir() and path.suffix.lower() != ".gdb":
         yield _maps(path, {each: each for each in sorted(path.rglob("[!.]*"))})
     elif is_archive(path) or path.suffix.lower() == ".kmz":
@@ -97,14 +97,14 @@ def _datasets(path: Path) -> Iterator[dict[Path, str]]:
 
 
 def _unpacked(archive: Path, unpacker: Unpacker, depth: int = 2) -> dict[Path, Path]:
-    """By where each lies, where it would lie beside the archive."""
+    """Unpacks an archive, and maps each member's path to the one it would have beside it."""
     try:
         members = unpacker.unpack(archive, lambda named: not named.name.startswith("."))
     except NotTaken as refusal:
         raise UserError(f"{archive}: {refusal}") from None
     found = {}
     for member in members:
-        if member.named.parent.suffix.lower() == ".gdb":  # GDAL knows it by its folder's name
+        if member.named.parent.suffix.lower() == ".gdb":  # GDAL knows it by its folder's name.
             link = member.path.parent.with_suffix(".gdb")
             if not link.exists():
                 link.symlink_to(member.path.parent)
@@ -120,7 +120,10 @@ def _unpacked(archive: Path, unpacker: Unpacker, depth: int = 2) -> dict[Path, P
 
 
 def _maps(path: Path, files: dict[Path, Path]) -> dict[Path, str]:
-    """One that is there in several formats is read in the best."""
+    """Names the maps among these files.
+
+    One that is there in several formats is read in the best.
+    """
     chosen: dict[Path, Path] = {}
     for suffix in VECTOR_SUFFIXES:
         taken = {named.stem for named in chosen.values()}
@@ -128,7 +131,7 @@ def _maps(path: Path, files: dict[Path, Path]) -> dict[Path, str]:
             file: named
             for file, named in files.items()
             if file.suffix.lower() == suffix and named.stem not in taken
-            if not (taken and suffix == ".json")  # beside a map, it is that map's metadata
+            if not (taken and suffix == ".json")  # Beside a map, it is that map's metadata.
         }
     if not chosen:
         raise UserError(
@@ -144,11 +147,11 @@ def _maps(path: Path, files: dict[Path, Path]) -> dict[Path, str]:
 def _kml_layer(
     path: Path, own_name: str, marks: list[Placemark], wanted: Sequence[str], names: list[str]
 ) -> list[VectorLayer]:
-    """All of its folders are one layer, and any of them can be asked for."""
+    """Returns the placemarks of the `wanted` folders, or of all, as one layer."""
     names += dict.fromkeys([own_name, *(name for mark in marks for name in mark.folders if name)])
     marks = [mark for mark in marks if not wanted or {own_name, *mark.folders} & set(wanted)]
     farms = farm_names({mark.folders for mark in marks if shapely.area(mark.shape) > 0})
-    if list(farms.values()) in ([path.stem], [path.name]):  # as converters name their one folder
+    if list(farms.values()) in ([path.stem], [path.name]):  # Converters name their one folder so.
         farms = {}
     rows = [mark.facts | {FOLDER: farms.get(mark.folders, "")} for mark in marks]
     titles = dict.fromkeys(title for row in rows for title, text in row.items() if text)
@@ -158,7 +161,7 @@ def _kml_layer(
 
 
 def _layer_names(path: Path, *, is_asked: bool) -> list[str | None]:
-    """Listing them costs a GeoJSON a whole reading."""
+    """Lists the layers, unless there can be only one, since listing reads a GeoJSON whole."""
     if path.suffix.lower() in _SINGLE_LAYERED and not is_asked:
         return [None]
     with _explaining(path):
@@ -186,7 +189,7 @@ def _read(path: Path, layer: str | None) -> VectorLayer:
 
 
 def _require_every_shape(path: Path, source: Path | bytes, shapes: Any) -> None:
-    """GDAL passes over a GeoJSON feature or geometry that is misspelt, without a word."""
+    """Refuses a GeoJSON with a misspelt feature or geometry, which GDAL would silently skip."""
     written = len(
         _GEOJSON_SHAPE.findall(source if isinstance(source, bytes) else path.read_bytes())
     )
@@ -202,7 +205,7 @@ def _explaining(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except IndexError:  # pyogrio's word for a file that ends before its first layer
+    except IndexError:  # pyogrio raises this if a file ends before its first layer.
         raise UserError(f"{path}: holds no layer; is it all there?") from None
     except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError) as error:
         raise UserError(f"{path}: cannot be read as a vector file: {error}") from None

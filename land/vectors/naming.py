@@ -1,4 +1,4 @@
-"""Which columns of a file of fields hold each field's id, name and farm."""
+"""Finds the columns of a file of fields that hold each field's id, name and farm."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -10,42 +10,42 @@ from .features import Features, listed
 from .kml import XML_ID
 
 BY_PLACE = "#"
-# What a column is usually called, the most telling first.
+# These are each column's usual names, the most specific first.
 _USUAL = {
     "id": "id,field,field id,talhão,id talhão,cod talhão,código,cod,code,name,nome",
     "name": "name,field name,nome,nome talhão,código,cod,code",
     "group": "farm,farm name,group,fazenda,nome fazenda,propriedade,grupo,folder",
 }
-# Words by which other columns are tried, if the usual ones do not tell the fields apart.
+# Columns with these words are tried if the usual ones do not tell the fields apart.
 _HINTS = {
     "id": {"field", "talhao", "tal", "gleba", "parcela", "lote"},
     "group": {"farm", "fazenda", "faz", "propriedade", "imovel", "sitio", "fundo"},
 }
-Key = tuple[str, str]  # a farm, or "" for none, and an id
+Key = tuple[str, str]  # This is a farm, or "" for none, and an id.
 
 
 @dataclass(frozen=True)
 class Naming:
     features: Features
     table: FieldsFile
-    key: str  # of the table in the station file
+    key: str  # This names the table in the station file.
 
     @property
     def merges(self) -> bool:
-        """Only an id that the user has named joins features into one field."""
+        """Returns whether features with one id are one field, which needs the user to name `id`."""
         return self._named("id") is not None
 
     def names(self) -> list[str]:
         return self._choices("name")[0]
 
     def likeliest_keys(self) -> list[Key]:
-        """Gives one for each feature, though several may have the same."""
+        """Returns a key for each feature, though several may have the same."""
         ids, *_ = self._choices("id")
         choices = self._choices("group")[: None if self.merges else 1]
         return max((_keys(groups, ids) for groups in choices), key=lambda keys: len(set(keys)))
 
     def distinct_keys(self, among: list[int]) -> list[Key]:
-        """Gives one for each feature, by the first columns that tell these features apart."""
+        """Returns a key for each feature, from the first columns that tell these features apart."""
         for ids, groups in product(self._choices("id"), self._choices("group")):
             keys = _keys(groups, ids)
             if len({keys[index] for index in among}) == len(among):
@@ -66,7 +66,10 @@ class Naming:
         )
 
     def _named(self, role: str) -> list[str] | None:
-        """The column that the station file names. The default's own name need not be there."""
+        """Returns the column that the station file names.
+
+        One with the default name may be absent.
+        """
         wanted, key = getattr(self.table, role), f"{self.key}.{role}"
         if role not in self.table.model_fields_set:
             return None
@@ -88,10 +91,13 @@ class Naming:
             for column in self.features.columns
             if words_of(column) == words_of(usual) and any(self.features.texts(column, self.key))
         ]
-        return sorted(found, key=lambda column: column == XML_ID)  # which a program makes up
+        return sorted(found, key=lambda column: column == XML_ID)  # A program makes that one up.
 
     def _choices(self, role: str) -> list[list[str]]:
-        """The texts of the columns that may serve, the likeliest first. That one may be blank."""
+        """Returns the texts of the columns that may serve, likeliest first.
+
+        The first may be blank.
+        """
         if (named := self._named(role)) is not None:
             return [named]
         features, usual = self.features, self._usual(role)

@@ -1,4 +1,4 @@
-"""Whether a shapefile is all there, and what its text is encoded in."""
+"""Checks that a shapefile is complete, and decodes its text."""
 
 import codecs
 import re
@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ...config.errors import UserError
 
 _WORD_BYTES, _HEADER_BYTES, _RECORD_HEADER_BYTES = 2, 100, 8
-BYTES = "ISO-8859-1"  # which has a letter for each byte, so that nothing is lost
+BYTES = "ISO-8859-1"  # It has a letter for each byte, so nothing is lost.
 _USUAL_PAGES = re.compile(r"utf-?8|65001|system|\D*1252|(iso)?\W*8859\W?1|latin-?1", re.IGNORECASE)
-_LANGUAGE_BYTE, _USUAL_LANGUAGES = 29, (0, 3, 87)  # of the table: none, or Western Windows
+_LANGUAGE_BYTE, _USUAL_LANGUAGES = 29, (0, 3, 87)  # These mean none, or Western Windows.
 
 
 def _stated_length(header: bytes) -> int:
@@ -44,7 +44,7 @@ def _half_copied(path: Path, sign: str) -> UserError:
 
 
 def require_complete(shapefile: Path) -> None:
-    """GDAL reads what is missing as features without a shape."""
+    """Refuses a partly copied shapefile, whose missing features GDAL would read as shapeless."""
     parts = {suffix: path for suffix in _LENGTHS if (path := _part(shapefile, suffix))}
     for suffix, path in parts.items():
         with path.open("rb") as file:
@@ -58,7 +58,7 @@ def require_complete(shapefile: Path) -> None:
 
 
 def _has_last_record(shapes: BinaryIO, index: BinaryIO) -> bool:
-    """Some copiers give a file its full length first, and fill it with zeros."""
+    """Returns whether the last shape is there. Some copiers first fill a file with zeros."""
     length = _stated_length(index.read(_HEADER_BYTES).ljust(_HEADER_BYTES, b"\0"))
     if length <= _HEADER_BYTES:
         return True
@@ -69,7 +69,7 @@ def _has_last_record(shapes: BinaryIO, index: BinaryIO) -> bool:
 
 
 def true_encoding(shapefile: Path) -> str | None:
-    """None where the file's own word can be believed, which is when it names a rarer code page."""
+    """Returns `BYTES`, or None if the file names a rarer code page and so can be believed."""
     table, page = _part(shapefile, ".dbf"), _part(shapefile, ".cpg")
     if table is None:
         return None
@@ -81,7 +81,7 @@ def true_encoding(shapefile: Path) -> str | None:
 
 
 def decoded(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """From BYTES. Other text is hardly ever valid UTF-8, whatever the .cpg says or lacks."""
+    """Decodes columns that were read as `BYTES`, since a .cpg file is often wrong or missing."""
 
     def text(value: Any) -> Any:
         if not isinstance(value, str) or value.isascii():

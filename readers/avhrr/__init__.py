@@ -1,1 +1,1 @@
-"""The daily global AVHRR grids."""
+"""Reads the daily global AVHRR grids."""

@@ -1,4 +1,4 @@
-"""AVH09C1 and AVH13C1, whole or subset. They need no entry in the station file."""
+"""Reads AVH09C1 and AVH13C1, whole or subset. They need no entry in the station file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,13 +40,13 @@ def _grid(variables: Variables) -> Grid:
         for names in (_LATITUDE, _LONGITUDE)
     )
     if latitude is None or longitude is None:
-        return _GLOBE  # as in NASA's HDF4 files; each layer's shape is held against it
+        return _GLOBE  # NASA's HDF4 files have no axes. `_plane` checks each layer's shape.
     (y0, dy), (x0, dx) = _axis("latitude", latitude), _axis("longitude", longitude)
     return Grid(LONLAT, x0, y0, dx, dy, latitude.shape[0], longitude.shape[0])
 
 
 def _axis(title: str, variable: Variable) -> tuple[float, float]:
-    """The outer edge and the step, rounded to shed the noise of 32-bit coordinates."""
+    """Returns the outer edge and the step, rounded to remove the noise of 32-bit coordinates."""
     if len(variable.shape) != 1 or not 0 < variable.shape[0] <= _GLOBE.width:
         raise Rejected(f"its {title} has the shape {variable.shape}, absurd for a 0.05° grid")
     centres = variable.read((slice(None),)).astype(np.float64)

@@ -1,7 +1,4 @@
-"""Names of the daily global AVHRR grids, AVH09C1 and AVH13C1, from NOAA's and NASA's records.
-
-The layers and flags of AVH09C1 and AVH13C1.
-"""
+"""Defines the file names, layers and flags of AVH09C1 and AVH13C1, from NOAA and from NASA."""
 
 import re
 
@@ -16,7 +13,7 @@ from ..scene import Ignored
 
 
 def _quality(qa: BitFields) -> FlagMasks:
-    """Bit 14, a problem with the BRDF correction, is left alone: it is set nearly everywhere."""
+    """Decodes `QA`. Bit 14, a BRDF problem, is ignored because it is set nearly everywhere."""
     return {
         Flag.CLOUD: bits(qa, 1),
         Flag.SHADOW: bits(qa, 2),
@@ -29,11 +26,11 @@ _QA = LayerSpec("", "sky", FlagDecoder(_quality, unknown=0x8001))
 _REFLECTANCES = {
     "SREFL_CH1": LayerSpec("", "red", VALUE),
     "SREFL_CH2": LayerSpec("", "nir", VALUE),
-    "VZEN": LayerSpec("", "view_zenith", InRange(0, 9000)),  # every fill is beyond 90°
+    "VZEN": LayerSpec("", "view_zenith", InRange(0, 9000)),  # Every fill is beyond 90°.
     "SZEN": LayerSpec("", "solar_zenith", ANGLE),
     "QA": _QA,
 }
-# AVH13C1 is computed from AVH09C1, which has the angles too, and so has more detail and stands.
+# AVH13C1 is computed from AVH09C1, which also has the angles, and so is the better version.
 AVHRR_PRODUCTS = {
     "AVH09C1": LandProduct("AVH", 1, 0, _REFLECTANCES),
     "AVH13C1": LandProduct("AVH", 0, 0, {"NDVI": LayerSpec("", "ndvi", VALUE), "QA": _QA}),

@@ -1,1 +1,1 @@
-"""Tiled land granules of MODIS and VIIRS."""
+"""Reads the tiled land granules of MODIS and VIIRS."""

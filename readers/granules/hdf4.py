@@ -1,4 +1,4 @@
-"""Land granules as HDF4."""
+"""Reads the metadata and datasets of a land granule in HDF4."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,7 +46,7 @@ def _read(path: Path, file: SD, title: str, window: Window) -> NDArray[Any]:
             rank = dataset.info()[1]
             values = dataset.get(start=(window.row, window.col)[:rank], count=window.shape[:rank])
         return np.reshape(values, window.shape)
-    except (HDF4Error, ValueError) as error:  # the second is how pyhdf reports a failed read
+    except (HDF4Error, ValueError) as error:  # pyhdf reports a failed read as ValueError.
         raise HDF4Error(f"{title}: {error}") from None
     finally:
         with HDF4_LOCK:

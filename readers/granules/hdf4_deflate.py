@@ -1,7 +1,9 @@
-"""Deflated HDF4 datasets, inflated by ISA-L.
+"""Inflates deflated HDF4 datasets with ISA-L, and verifies their checksums.
 
-That takes about half as long as the HDF4 library does, and lets other threads run. The library
-still says where the bytes lie, through calls that pyhdf does not wrap.
+This is written by hand because the HDF4 library can stop before a stream's checksum, so pyhdf
+returns wrong pixels for a damaged layer and raises no error. `test_hdf4_deflate.py` shows that on a
+real granule. ISA-L also takes about half as long, and lets other threads run. The library still
+says where the bytes lie, through calls that pyhdf does not wrap.
 """
 
 import ctypes
@@ -20,25 +22,25 @@ from pyhdf.SD import SDC, SDS
 from ...processors.grid import Window
 
 _TYPES = {SDC.INT8: "i1", SDC.UINT8: "u1", SDC.INT16: "i2", SDC.UINT16: "u2", SDC.UINT32: "u4"}
-_PIECE_BYTES = 2**19  # so that what is worked on stays in the cache
-_MOST_CHUNKS = 600  # each look-up reads the whole table of chunks; a tile has 150
-_CHUNK_DEFINITION_WORDS = 256  # more than HDF_CHUNK_DEF holds; it starts with a chunk's shape
+_PIECE_BYTES = 2**19  # A piece this small stays in the CPU's cache.
+_MOST_CHUNKS = 600  # Each look-up reads the whole table of chunks. A tile has 150.
+_CHUNK_DEFINITION_WORDS = 256  # HDF_CHUNK_DEF is smaller, and starts with a chunk's shape.
 _library = ctypes.CDLL(_hdfext.__file__)
-HDF4_LOCK = threading.Lock()  # which takes one caller at a time
+HDF4_LOCK = threading.Lock()  # The HDF4 library is not thread-safe.
 
 
 class _Strip(NamedTuple):
-    """Whole rows that were deflated as one stream, and each piece of that in the file."""
+    """Whole rows that were deflated as one stream, with each extent's offset and length."""
 
     rows: range
     extents: list[tuple[int, int]]
 
 
 def inflate(path: Path, dataset: SDS, window: Window) -> NDArray[Any] | None:
-    """None if the dataset is stored in any other way, which the library must then read."""
+    """Returns a window's values, or None if the dataset is not stored as deflated strips."""
     with HDF4_LOCK:
         _, _, sizes, code, _ = dataset.info()
-        height, width = sizes if isinstance(sizes, list) else (sizes, 1)  # flat: a single column
+        height, width = sizes if isinstance(sizes, list) else (sizes, 1)  # 1-D is one column.
         strips = _strips(dataset, height, width, window) if code in _TYPES else None
     if not strips:
         return None
@@ -50,7 +52,7 @@ def inflate(path: Path, dataset: SDS, window: Window) -> NDArray[Any] | None:
                 rows = np.frombuffer(piece, stored).reshape(-1, width)
                 here, row = Window(row, 0, *rows.shape), row + len(rows)
                 values[window.part_on(here)] = rows[here.part_on(window)]
-            if row < min(strip.rows.stop, height):  # never written; the library knows their fill
+            if row < min(strip.rows.stop, height):  # Only the library knows unwritten rows' fill.
                 return None
     return values
 
@@ -60,7 +62,7 @@ def _strips(dataset: SDS, height: int, width: int, window: Window) -> list[_Stri
     coder, is_chunked = ctypes.c_int(), ctypes.c_int32()
     definition = (ctypes.c_int32 * _CHUNK_DEFINITION_WORDS)()
     if (
-        not hasattr(_library, "SDgetdatainfo")  # a build that links the library statically
+        not hasattr(_library, "SDgetdatainfo")  # A statically linked build hides it.
         or _library.SDgetcomptype(handle, ctypes.byref(coder))
         or coder.value != SDC.COMP_DEFLATE
         or _library.SDgetchunkinfo(handle, definition, ctypes.byref(is_chunked))
@@ -94,7 +96,7 @@ def _deflated(file: BinaryIO, strip: _Strip) -> Iterator[bytes]:
 
 
 def _pieces(file: BinaryIO, strip: _Strip, row_bytes: int) -> Iterator[bytes]:
-    """A few whole rows at a time, to the stream's end, where its checksum lies."""
+    """Yields a few whole rows at a time, up to the stream's end, where its checksum is verified."""
     inflater, deflated = IgzipDecompressor(DECOMP_ZLIB), _deflated(file, strip)
     size, left = max(_PIECE_BYTES // row_bytes, 1) * row_bytes, len(strip.rows) * row_bytes
     piece = b""

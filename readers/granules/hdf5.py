@@ -1,4 +1,4 @@
-"""Land granules as HDF-EOS5."""
+"""Reads the metadata and datasets of a land granule in HDF-EOS5."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,8 +32,9 @@ def _text(file: h5py.File, title: str) -> str:
 
 
 def _datasets(file: Any) -> dict[str, Dataset]:
-    """Grids are found by listing them, since their names differ between collections."""
-    fields = {title: file[title] for title in file if title.endswith("_c")}  # later observations
+    """Returns the datasets of every grid, since the grids' names differ between collections."""
+    # The `_c` arrays of additional observations lie at the root.
+    fields = {title: file[title] for title in file if title.endswith("_c")}
     for grid in file.get("HDFEOS/GRIDS", {}).values():
         fields.update(grid.get("Data Fields", {}))
     return {title: Dataset(spec.shape, partial(_read, spec)) for title, spec in fields.items()}

@@ -1,7 +1,4 @@
-"""The text in which HDF-EOS files describe their grids and their contents.
-
-An array of a granule, whatever the container.
-"""
+"""Parses the metadata of HDF-EOS granules, and defines what HDF4 and HDF5 ones have in common."""
 
 import math
 import re
@@ -19,7 +16,7 @@ from .names import GranuleName
 
 @dataclass(frozen=True)
 class Dataset:
-    """A flat one is read as a single column."""
+    """An array of a granule. A one-dimensional array is read as a single column."""
 
     shape: tuple[int, ...]
     read: Callable[[Window], NDArray[Any]]
@@ -37,7 +34,7 @@ class Contents(NamedTuple):
 
 
 def parse_grids(struct_metadata: str) -> list[Grid]:
-    """Cell sizes come from the corners, since a subset keeps its tile's name."""
+    """Returns the grids. They come from the corners, since a subset keeps its tile's name."""
     groups = re.split(r"(?<!END_)GROUP\s*=\s*GRID_\d+", struct_metadata)[1:]
     if not groups:
         raise Rejected("its StructMetadata.0 describes no grid")

@@ -1,4 +1,4 @@
-"""The MODIS land products: one table of layers, valid ranges and flags for each."""
+"""Defines the layers, valid ranges and flags of each MODIS land product."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ FlagMasks = dict[Flag, NDArray[Any]]
 @dataclass(frozen=True)
 class LandProduct:
     family: str
-    detail: int  # cells along a tile
+    detail: int  # This is the number of cells along a tile.
     composite_days: int
     fields: Mapping[str, LayerSpec]
 
@@ -69,7 +69,7 @@ _QC_500M = FlagDecoder(lambda qa: _band_quality(qa, red_bit=2))
 def vegetation_indices(
     prefix: str, detail: int, index: InRange, infrared: Mapping[str, str], reliability: FlagDecoder
 ) -> LandProduct:
-    """Of either sensor. `infrared` gives the layers of its bands beyond NIR."""
+    """Returns a 16-day product of MODIS or VIIRS. `infrared` maps its bands beyond NIR."""
     bands = {"red": "red", "NIR": "nir", "blue": "blue", **infrared}
     fields = {
         "NDVI": LayerSpec("", "ndvi", index),

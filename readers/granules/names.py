@@ -1,4 +1,4 @@
-"""Names of tiled land granules, like `MOD13Q1.A2022017.h12v11.061.2022034232400.hdf`."""
+"""Parses names of land granules, like `MOD13Q1.A2022017.h12v11.061.2022034232400.hdf`."""
 
 import re
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ _NAME = re.compile(
 class GranuleName:
     product: LandProduct
     identity: Identity
-    is_altered: bool = False  # as the name of an order is, which may hold only some layers
+    is_altered: bool = False  # An order alters the name, and may hold only some layers.
 
 
 def identify(
@@ -60,7 +60,7 @@ def _parse(sensor: str, name: str) -> GranuleName | None:
     if match is None or PREFIXES[match["prefix"].upper()][0] != sensor:
         return None
     if not match["tile"] and match["code"].upper() not in PREFIXES[match["prefix"].upper()][2]:
-        return None  # level 1b has no tiles
+        return None  # It may be level 1b, which has no tiles.
     granule = identify(
         match["prefix"].upper(),
         match["code"].upper(),

@@ -1,7 +1,8 @@
-"""Which of a 1 km cell's observations each 500 m pixel of a daily granule came from.
+"""Gives each 500 m pixel of a daily granule the flags and angles of its own observation.
 
-`<name>_1` holds only a cell's first observation. The others lie in the flat array `<name>_c`, cell
-after cell in row order, and `iobs_res_1` gives each pixel's number among them: 0 for the first.
+A 1 km cell holds several observations, and `<name>_1` has only the first. The others lie in the
+flat array `<name>_c`, cell after cell in row order. `iobs_res_1` gives each pixel's number among
+them, which is 0 for the first.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,8 +20,8 @@ from .hdfeos import Dataset
 NUMBERS, _COUNTS = "iobs_res_1", "num_observations_1km"
 _NO_NUMBER = 255
 _PIXELS_ACROSS_A_CELL = 2
-_MOST_OBSERVATIONS = 127  # of a cell, since its count is a signed byte
-_STRIP_ROWS = 64  # so that what is worked on stays in the cache
+_MOST_OBSERVATIONS = 127  # A cell's count is a signed byte.
+_STRIP_ROWS = 64  # A strip this small stays in the CPU's cache.
 
 
 def _flat_title(title: str) -> str:
@@ -33,14 +34,14 @@ class OwnObservations:
         self._places: dict[Window, NDArray[np.int32]] = {}
 
     def cover(self, title: str) -> bool:
-        """Whether this is a 1 km dataset whose later observations the file holds and indexes."""
+        """Returns whether this is a 1 km dataset whose later observations are in the file."""
         found = self._datasets
         return {NUMBERS, _COUNTS, _flat_title(title)} <= found.keys() and (
             found[title].shape != found[NUMBERS].shape
         )
 
     def reader(self, title: str, spec: LayerSpec) -> Callable[[Window], Pixels]:
-        """Reads on the grid of `iobs_res_1`."""
+        """Returns a function that reads the dataset on the grid of `iobs_res_1`."""
         cells = self._datasets[title].shape
         pixels = tuple(size * _PIXELS_ACROSS_A_CELL for size in cells)
         if (self._datasets[_COUNTS].shape, self._datasets[NUMBERS].shape) != (cells, pixels):
@@ -58,14 +59,15 @@ class OwnObservations:
         return np.concatenate((first, later, np.array([lost], np.int16)))[self._places[window]]
 
     def _rows_under(self, window: Window) -> Window:
-        """Whole rows of cells, whose later observations lie together."""
+        """Returns whole rows of cells, since their later observations are contiguous."""
         top, last = (row // _PIXELS_ACROSS_A_CELL for row in (window.row, window.ranges[0][1] - 1))
         return Window(top, 0, last - top + 1, self._later_counts.shape[1])
 
     def _later(self, title: str, spec: LayerSpec, cells: Window) -> Pixels:
         flat, counts = self._datasets[_flat_title(title)], self._later_counts
         expected = int(counts.sum())
-        if flat.shape != (expected,) and (expected or flat.shape != (1,)):  # no HDF4 array is empty
+        # HDF4 has no empty array, so one element stands in for none.
+        if flat.shape != (expected,) and (expected or flat.shape != (1,)):
             raise Rejected(
                 f"{_flat_title(title)} has the shape {flat.shape}, but {_COUNTS} counts "
                 f"{expected:,} later observations: it is damaged, or was cropped; "
@@ -83,9 +85,9 @@ class OwnObservations:
         return np.where(several, counts - 1, 0).astype(np.uint8)
 
     def _locate(self, window: Window) -> NDArray[np.int32]:
-        """Each pixel's place among its rows' first observations and then their later ones.
+        """Returns each pixel's index among its rows' first observations and then their later ones.
 
-        It is -1 if it is lost.
+        The index is -1 if the pixel's observation is not in the file.
         """
         cells = self._rows_under(window)
         counts = self._later_counts[cells.slices].ravel()

@@ -1,4 +1,4 @@
-"""From the datasets of a tiled land granule to its scenes, whatever the container."""
+"""Turns a tiled land granule, in HDF4 or HDF-EOS5, into scenes."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,8 +18,8 @@ from .names import GranuleName
 from .own_observations import NUMBERS, OwnObservations
 from .titles import plain
 
-_MOST_CELLS = 16 * 4800**2  # more than one tile, since a mosaic may keep a tile's name
-# By part. A file without these can only add to one that has them.
+_MOST_CELLS = 16 * 4800**2  # A mosaic may keep a tile's name.
+# A file that lacks these layers of a part can only add to a file that has them.
 _REQUIRED_LAYERS = {"": {"ndvi"}, "bands": {"red", "nir"}, "sky": {"sky"}, "view": {"view_zenith"}}
 
 
@@ -39,10 +39,10 @@ def open_granule(granule: Candidate, name: GranuleName) -> Iterator[list[Scene]]
 def _scenes(
     name: GranuleName, datasets: Mapping[str, Dataset], grids: list[Grid], remarks: Remarks
 ) -> list[Scene]:
-    """A scene for each part. Subsets may lack layers."""
+    """Returns a scene for each part of the granule. A subset may lack layers."""
     parts: dict[str, dict[str, Layer]] = {}
     own, with_own_flags = OwnObservations(datasets), set[str]()
-    spelled = {plain(title): title for title in datasets}  # converters turn spaces to underscores
+    spelled = {plain(title): title for title in datasets}  # Converters alter the separators.
     for proper, spec in name.product.fields.items():
         if title := spelled.get(plain(proper)):
             layer = _layer(_grid_of(title, datasets[title], grids), datasets[title], spec, remarks)
@@ -66,7 +66,7 @@ def _scenes(
 
 
 def _part(name: GranuleName, part: str, layers: set[str]) -> str:
-    """One order may hold some of a granule's layers, and the next the others."""
+    """Returns the part's name, or a piece's if an order holds only some of the part's layers."""
     whole = {spec.layer for spec in name.product.fields.values() if spec.part == part}
     is_piece = not (whole if name.is_altered else _REQUIRED_LAYERS[part]) <= layers
     return piece_of(part, "+".join(sorted(layers))) if is_piece else part
@@ -75,7 +75,7 @@ def _part(name: GranuleName, part: str, layers: set[str]) -> str:
 def _layer(grid: Grid, dataset: Dataset, spec: LayerSpec, remarks: Remarks) -> Layer:
     def read(window: Window) -> Pixels:
         values = dataset.read(window)
-        if values.dtype.kind in "iu":  # a zero in both bands gives no index, and needs no check
+        if values.dtype.kind in "iu":  # Bands that are both zero give no index, so need no check.
             pixels, is_index = spec.decode(values), spec.layer in ("ndvi", "evi")
             return without_fills(pixels, spec.layer, remarks) if is_index else pixels
         plane = replace(in_memory(grid.crop(window), values), name=spec.layer)
@@ -94,7 +94,7 @@ def _grid_of(title: str, dataset: Dataset, grids: list[Grid]) -> Grid:
 
 
 def _check_resolution(name: GranuleName, grid: Grid) -> None:
-    """MOD09GA and MOD09GQ name their bands alike; only the cell size tells them apart."""
+    """Rejects a misnamed granule. MOD09GA's and MOD09GQ's bands differ only in cell size."""
     expected = Grid.modis_tile(0, 0, name.product.detail).dx
     if 1.9 < max(grid.dx / expected, expected / grid.dx) < 2.1:
         raise Rejected(

@@ -1,4 +1,4 @@
-"""The names that download tools give a product's layers, and the product that they point to."""
+"""Maps the names that download tools give a product's layers to those layers."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from ...processors.layers import Pixels
 from ..encoding import Decoder, InRange, LayerSpec
 from .modis_products import LandProduct
 
-# Earth Engine's and MODIStsp's for MODIS, by layer; for flags by dataset, since their bits differ.
+# These are Earth Engine's and MODIStsp's names. Flags go by dataset, since their bits differ.
 _OTHER_NAMES = {
     "red": "red b1_Red sur_refl_b01",
     "nir": "nir b2_NIR sur_refl_b02",
@@ -31,7 +31,7 @@ _OTHER_NAMES = {
     "sur_refl_qc_250m": "QA QC sur_refl_qc",
     "sur_refl_qc_500m": "QA QC QC_500 sur_refl_qc",
 }
-# The bits that MODIStsp takes out of a word: any name of that word, and the first of the bits.
+# MODIStsp saves these bit fields singly. Each has a name of its quality layer, and its first bit.
 _BIT_FIELDS = {
     "QA_qual": ("VI_QA", 0),
     "QA_mix_cld": ("VI_QA", 10),
@@ -45,13 +45,13 @@ _BIT_FIELDS = {
     "state_int_snow": ("state", 15),
 }
 _COMMON_PREFIX = re.compile(r".* 16 days |SurfReflect_")
-_COMPUTED_NDVI = LayerSpec("", "ndvi", InRange(-10_000, 10_000))  # by the tool, from reflectances
+_COMPUTED_NDVI = LayerSpec("", "ndvi", InRange(-10_000, 10_000))  # A tool may compute it.
 _GENERIC_NAMES = "ndvi evi red nir blue viewzenith solarzenith doy qa qc state"
 
 
 @dataclass(frozen=True)
 class Shifted:
-    """Some bits of a word, that were saved by themselves."""
+    """Decodes some bits of a quality layer that were saved as a raster of their own."""
 
     decode: Decoder
     first_bit: int
@@ -61,17 +61,17 @@ class Shifted:
 
 
 def plain(title: str) -> str:
-    """Tools differ in case, in separators, and in keeping the `_1` of a daily layer."""
+    """Returns a title without its case, its separators, or the `_1` of a daily layer."""
     return re.sub(r"_1$|[\W_]", "", title.lower()).replace("dias", "days")
 
 
 def is_distinctive(title: str) -> bool:
-    """Whether a layer of this name can only be a provider's."""
+    """Returns whether a layer of this name can only come from a provider's product."""
     return plain(title) not in _GENERIC_NAMES.split()
 
 
 def specs_by_name(product: LandProduct, sensor: str) -> dict[str, LayerSpec]:
-    """By every plain name that they go by."""
+    """Returns a product's layers under every name that they go by, as `plain` spells it."""
     other_names = _OTHER_NAMES if sensor == "modis" else {}
     found = {"ndvi": _COMPUTED_NDVI}
     for title, spec in product.fields.items():
@@ -85,5 +85,5 @@ def specs_by_name(product: LandProduct, sensor: str) -> dict[str, LayerSpec]:
 
 
 def endings(text: str) -> Iterator[str]:
-    """Each run of words with which a text ends, the longest first."""
+    """Yields each run of words with which a text ends, the longest first."""
     return (text[word.start() :] for word in re.finditer(r"[^\W_]+", text))

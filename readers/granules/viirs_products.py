@@ -1,4 +1,4 @@
-"""The VIIRS land products that continue MODIS's, on the same grid."""
+"""Defines the VIIRS land products that continue MODIS's, on the same grid."""
 
 from ...processors.layers import Flag
 from ..encoding import BitFields, FlagDecoder, InRange, LayerSpec, bits
@@ -17,7 +17,7 @@ def _cloud_mask(qa: BitFields) -> FlagMasks:
     return {
         Flag.MIXED_CLOUD: bits(qa, 2, 2) == 2,
         Flag.CLOUD: bits(qa, 2, 2) == 3,
-        Flag.BAD_BAND: bits(qa, 4),  # night
+        Flag.BAD_BAND: bits(qa, 4),  # Bit 4 means night.
     }
 
 
@@ -31,7 +31,7 @@ def _surroundings(qa: BitFields) -> FlagMasks:
 
 
 def _reliability(qa: BitFields) -> FlagMasks:
-    """Ranks 0 to 3 run from excellent to marginal, the last that MODIS keeps too."""
+    """Keeps ranks 0 to 3, from excellent to marginal, as is done for MODIS."""
     return {
         Flag.SHADOW: qa == 7,
         Flag.SNOW: qa == 8,

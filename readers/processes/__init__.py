@@ -1,1 +1,1 @@
-"""Child processes in which files are read, so that none can crash, hang or swamp its caller."""
+"""Reads files in child processes, so that none can crash or hang its caller, or fill its memory."""

@@ -1,7 +1,4 @@
-"""The child process in which files are opened, since HDF libraries crash on damaged ones.
-
-What must be done to an error before a reader process can send it back.
-"""
+"""Runs as the child process in which files are opened, since libraries crash on damaged ones."""
 
 import ctypes
 import signal
@@ -12,18 +9,17 @@ from typing import TypeVar
 
 Error = TypeVar("Error", bound=Exception)
 
+_PR_SET_PDEATHSIG = 1
+
 
 def without_causes(error: Error) -> Error:
-    """Once Dask is imported they are pickled too, and GDAL's cannot be unpickled."""
+    """Strips an error's causes. With Dask imported they are pickled, and GDAL's do not unpickle."""
     error.__cause__ = error.__context__ = None
     return error
 
 
-_PR_SET_PDEATHSIG = 1
-
-
 def serve(connection: Connection) -> None:
-    """Call each function that comes, and send back its result or its exception."""
+    """Calls each function that arrives, and sends back its result or its exception."""
     while True:
         try:
             function, argument = connection.recv()
@@ -37,9 +33,9 @@ def serve(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
-    if sys.platform == "linux":  # a hung reader must not outlive a killed daemon
+    if sys.platform == "linux":  # A hung reader must not outlive a killed daemon.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # the daemon decides when we stop
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # Only the daemon stops it.
         signal.signal(stop, signal.SIG_IGN)
     for module in sys.argv[2:]:
         import_module(module)

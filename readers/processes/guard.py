@@ -1,7 +1,7 @@
-"""The one guard for files that a person names: masks, fields, zones, records and other tables.
+"""Reads the files that a user names (masks, fields, zones and tables) under limits.
 
 A small file can cost a library gigabytes or hours, in more ways than can be foreseen. So each is
-read in a reader process, which is ended at its limits.
+read in a reader process, which is ended if it passes its limits.
 """
 
 import os
@@ -19,7 +19,7 @@ _TABLE_MEGABYTES, _TABLE_SECONDS = 1024, 60
 
 def _call(work: tuple[Path, Callable[..., Result], tuple[Any, ...]]) -> tuple[Result]:
     folder, read, arguments = work
-    os.chdir(folder)  # the process may be older than its caller's working folder
+    os.chdir(folder)  # The caller may have changed folder since this process started.
     # A library that aborts prints its own stack, which would bury the one message that helps.
     log = os.dup(2)
     try:
@@ -34,14 +34,14 @@ def _call(work: tuple[Path, Callable[..., Result], tuple[Any, ...]]) -> tuple[Re
 def read_guarded(
     limits: Limits, path: Path, read: Callable[..., Result], *arguments: Any
 ) -> Result:
-    """Gives `read(*arguments)`, or refuses the file at `path`."""
+    """Returns `read(*arguments)`, or refuses the file at `path` if that passes the limits."""
     if isinstance(answer := _ask(limits, path, read, arguments), Failure):
         raise UserError(f"{path}: {answer.reason}; mend or simplify it, or raise that limit")
     return answer
 
 
 def read_table_guarded(path: Path, read: Callable[..., Result], *arguments: Any) -> Result:
-    """Does the same for a table, which needs far less than a map may."""
+    """Returns `read(*arguments)` under the fixed limits for a table, which are lower."""
     megabytes = own_readers().megabytes_held() + _TABLE_MEGABYTES
     limits = Limits.model_validate(
         {"reader_megabytes": megabytes, "reader_seconds": _TABLE_SECONDS}

@@ -1,4 +1,8 @@
-"""Child processes that read files, each under a time and a memory limit."""
+"""Runs child processes that read files, each under a time limit and a memory limit.
+
+This is written by hand because the standard library's pools cannot limit a worker's resident
+memory, or kill one worker and tell which file it was reading.
+"""
 
 import atexit
 import os
@@ -40,7 +44,7 @@ class Readers(Protocol):
         limits: Limits,
         cancelled: Callable[[], bool] = ...,
     ) -> Iterator[tuple[Any, Any]]:
-        """Each argument with its result, exception or `Failure`, as they finish."""
+        """Yields each argument with its result, exception or `Failure`, as they finish."""
         ...
 
 
@@ -62,11 +66,11 @@ class _Child:
 
     def begin(self, function: Callable[[Any], Any], argument: Any) -> None:
         self.served, self._started = self.served + 1, time.monotonic()
-        with suppress(ConnectionError):  # `answer` will say that it died
+        with suppress(ConnectionError):  # `answer` will say that it died.
             self.connection.send((function, argument))
 
     def answer(self, limits: Limits) -> Any:
-        """None while it is at work."""
+        """Returns the result, exception or `Failure`, or None while the process is at work."""
         if self.connection.poll():
             try:
                 return self.connection.recv()
@@ -88,7 +92,7 @@ class _Child:
     def end(self) -> None:
         self.process.kill()
         self.connection.close()
-        with suppress(subprocess.TimeoutExpired):  # stuck on a dead network mount
+        with suppress(subprocess.TimeoutExpired):  # It may be stuck on a dead network mount.
             self.process.wait(5)
 
 
@@ -98,7 +102,7 @@ class ReaderPool:
         self._idle: list[_Child] = []
 
     def warm_up(self, *modules: str) -> None:
-        """Starts the processes, and has them import these, so that no file waits for that."""
+        """Starts the processes and has them import `modules`, so that no file waits for that."""
         self._idle += [_Child(*modules) for _ in range(self._size - len(self._idle))]
 
     def resize(self, size: int) -> None:
@@ -107,7 +111,7 @@ class ReaderPool:
             self._idle.pop().end()
 
     def megabytes_held(self) -> float:
-        """Gives what the next process to be used still holds from its earlier work."""
+        """Returns the memory that the next process to be used still holds from earlier work."""
         return self._idle[-1].megabytes() if self._idle else 0
 
     def _take(self) -> _Child:
@@ -160,7 +164,7 @@ class ReaderPool:
 
 @cache
 def own_readers() -> ReaderPool:
-    """Gives the pool that lasts as long as this process, since a reader is slow to start."""
+    """Returns a pool that lasts as long as this process, since a reader is slow to start."""
     pool = ReaderPool(1)
     atexit.register(pool.close)
     return pool

@@ -1,1 +1,1 @@
-"""What GDAL opens: single layers of land products, and a station's own rasters."""
+"""Reads GeoTIFF, ENVI and NetCDF: layers of land products, exports, and a station's rasters."""

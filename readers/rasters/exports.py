@@ -1,6 +1,7 @@
-"""One layer of a land product as a raster of its own. It needs no entry in the station file.
+"""Reads the rasters that download tools export. They need no entry in the station file.
 
-Exports, stacks and cubes that say what they hold. They need no entry in the station file.
+`open_layer` reads one layer of a land product, which the file's name identifies. `open_described`
+reads an export, stack or cube whose bands say what they hold.
 """
 
 import re
@@ -36,6 +37,8 @@ _OTHER_SENSOR = re.compile(
 _DERIVED = re.compile(r"anom|diff|delta|std|trend|score", re.I)
 _FINEST_CELL_METRES = 200
 _UNNAMED_FAMILY = "stack"
+
+_HIGHEST_USUAL_EVI = 7500
 
 
 def _unknown(cause: str = "") -> Unrecognised:
@@ -89,17 +92,17 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
         identity = _of_product(identity, known, _platform(file, [label, *texts], identity))
         if repeats[when.date()] > 1:
             identity = replace(identity, tile=f"{label} {when:%H%M}")
-        if known and (known.sensor, identity.platform) == ("modis", "aqua"):  # its band 6 is dead
+        if known and (known.sensor, identity.platform) == ("modis", "aqua"):  # Its band 6 is dead.
             image = [each for each in image if each[0].layer != "swir"]
         if layers := scaler.layers(image):
-            # By its bands, since those of one date may come in several files.
+            # The piece is named by its bands, since those of one date may come in several files.
             part = piece_of("", "+".join(sorted(layers)))
             scenes.append(Scene(replace(identity, part=part), layers))
     return scenes
 
 
 def _with_titles(planes: list[Plane], path: Path, is_dated: bool) -> list[Plane]:
-    """A file with one layer may name it only in its own name."""
+    """Returns the planes, titled from the file's name if only that names their one layer."""
     if len({plane.title for plane in planes}) != 1 or not (is_dated or len(planes) == 1):
         return planes
     if _DERIVED.search(stem := bare_stem(path.name)):
@@ -113,7 +116,7 @@ def _with_titles(planes: list[Plane], path: Path, is_dated: bool) -> list[Plane]
 
 
 def _only_sensor(file: Candidate, texts: list[str], plane: Plane) -> Sensor:
-    """Of a file that names none: safe to guess only where a station has no other."""
+    """Guesses the sensor of a file that names none, which is safe only if a station has one."""
     is_fine = name_hints.cell_metres(plane.grid) < _FINEST_CELL_METRES
     if is_fine or any(map(_OTHER_SENSOR.search, [*texts[:-1], plane.name])):
         raise _unknown("it seems to come from another sensor")
@@ -125,10 +128,13 @@ def _only_sensor(file: Candidate, texts: list[str], plane: Plane) -> Sensor:
 
 
 def _date_in_names(file: Candidate, *, has_only_a_title: bool) -> datetime:
-    """A folder's date may be that of the download, so it counts only for a bare layer."""
+    """Returns the date in a file's name.
+
+    A folder's date counts only for a bare layer's name, since it may be that of the download.
+    """
     around = [*file.names[1:], file.names[0].parent] if has_only_a_title else []
     for name in (file.names[0], *around):
-        dates = dates_in(name.name)  # of which one with seconds may be when it was made
+        dates = dates_in(name.name)  # One with seconds may be the production time.
         dates = [each for each in dates if "%S" not in each.layout] or dates
         found = {each.when.date(): each.when for each in dates}
         if len(found) > 1:
@@ -153,7 +159,7 @@ def _platform(file: Candidate, texts: list[str], identity: Identity) -> str:
     possible = PLATFORMS[identity.sensor]  # pyright: ignore[reportArgumentType]
     if (named := name_hints.platform_named(texts)) in possible:
         return named
-    if (identity.sensor, identity.composite_days) == ("modis", 16):  # each has its own calendar
+    if (identity.sensor, identity.composite_days) == ("modis", 16):  # Each has its own calendar.
         return "aqua" if Calendar("16day-aqua").starts_on(identity.day) else "terra"
     assumed = file.stream and file.stream.usual_platform(identity.sensor, identity.day)
     assumed = assumed or possible[-(identity.sensor == "avhrr")]
@@ -176,9 +182,6 @@ def _of_product(identity: Identity, known: KnownProduct | None, platform: str) -
         level="surface",
         version=Version(known.product.detail),
     )
-
-
-_HIGHEST_USUAL_EVI = 7500
 
 
 @contextmanager
@@ -204,7 +207,7 @@ def _layer_scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> 
 
 
 def _first_layer(name: LayerFileName, planes: list[Plane]) -> LayerSpec:
-    """HEG names a file after the grid, whichever of its layers was asked for."""
+    """Guesses the layer of a file that HEG named after its grid, whichever layer it holds."""
     first = next(iter(name.product.fields.values()))
     if not name.is_of_a_grid or planes[0].title:
         layer = planes[0].title if name.is_of_a_grid else name.title
@@ -218,6 +221,6 @@ def _first_layer(name: LayerFileName, planes: list[Plane]) -> LayerSpec:
 
 
 def _is_greener_than_any_evi(plane: Plane) -> bool:
-    """Of a composite's layers, only the NDVI can be this high over half of the land."""
+    """Returns whether the median is so high that, of a composite's layers, it can only be NDVI."""
     values, missing = plane.raw(next(strips(plane.grid.whole)))
     return not missing.all() and _HIGHEST_USUAL_EVI < np.median(values[~missing]) <= INDEX_SCALE

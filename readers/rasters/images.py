@@ -1,4 +1,4 @@
-"""Rasters that a user names on the command line: bands in any units, and class maps."""
+"""Reads rasters that a user names on the command line: bands in any units, and class maps."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -45,7 +45,7 @@ class Band:
         with _naming_file(self.path):
             values, missing = self.raster.raw(self.number, window)
         dataset, index = self.raster.dataset, self.number - 1
-        scale = min(dataset.scales[index], 1 / (dataset.scales[index] or 1))  # MODIS states 10000
+        scale = min(dataset.scales[index], 1 / (dataset.scales[index] or 1))  # MODIS states 10000.
         missing |= np.isin(values, _UNDECLARED_FILLS)
         return np.where(missing, np.nan, values.astype(float) * scale + dataset.offsets[index])
 
@@ -56,7 +56,7 @@ class Image:
     bands: Sequence[Band]
 
     def read(self, window: Window) -> Floats:
-        """(band, y, x). A pixel is NaN in all bands if it lacks one, or if all are zero."""
+        """Returns (band, y, x). A pixel is NaN in all bands if it lacks one, or if all are 0."""
         values = np.array([band.read(window) for band in self.bands])
         values[:, np.isnan(values).any(axis=0) | ~values.any(axis=0)] = np.nan
         return values
@@ -64,7 +64,7 @@ class Image:
 
 @contextmanager
 def open_image(paths: Sequence[Path]) -> Iterator[Image]:
-    """Every band of every file, in order."""
+    """Opens every band of every file, in order, as one image."""
     with ExitStack() as stack:
         bands: list[Band] = []
         for path in paths:
@@ -83,7 +83,7 @@ def _aligned(one: Grid, other: Grid) -> bool:
 
 
 def read_class_map(path: Path, scene: Grid, margin: int) -> ClassMap:
-    """The part of a class raster that lies on a scene, or within `margin` of its cells."""
+    """Returns the part of a class raster that lies on a scene, or within `margin` cells of it."""
     with _naming_file(path), opened(path) as raster:
         if raster.dataset.count != 1:
             raise UserError(f"{path}: has {raster.dataset.count} bands; a class raster has one")

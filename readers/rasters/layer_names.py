@@ -1,4 +1,4 @@
-"""Names of the rasters into which download tools turn a land product."""
+"""Parses the names of the rasters into which download tools turn a land product."""
 
 import re
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ _NAMES = {
     tool: re.compile(PRODUCT_PATTERN + rest, re.IGNORECASE | re.ASCII)
     for tool, rest in _AFTER_PRODUCT.items()
 }
-# What browsers and file managers add to a second file of one name.
+# Browsers and file managers add these to a second file of one name.
 _COPY = re.compile(r"(?: ?\(\d+\)| - c[oó]p(?:y|ia)| \(?copy\)?(?: \d+)?)+$", re.IGNORECASE)
 _GRID_NAME = re.compile(r"(?:MOD(?:IS)?|VIIRS|NPP)_Grid_\w*(?:VI|2D|Reflectance|km|\dm)$", re.I)
 
@@ -40,7 +40,7 @@ class LayerFileName:
     product: LandProduct
     identity: Identity
     title: str
-    spec: LayerSpec | None  # None if only the file's bands can tell
+    spec: LayerSpec | None  # It is None if only the file's bands can tell.
 
     @property
     def is_of_a_grid(self) -> bool:
@@ -61,7 +61,7 @@ def bare_stem(name: str) -> str:
 
 
 def parse_any_name(name: str) -> AnyName | None:
-    """Of a file that may turn out to describe itself."""
+    """Accepts any GeoTIFF or NetCDF name, since the file may turn out to describe itself."""
     return AnyName() if name.lower().endswith((".tif", ".tiff", ".nc", ".nc4")) else None
 
 
@@ -86,7 +86,7 @@ def _identify(tool: str, found: dict[str, str]) -> LayerFileName:
         found["prefix"].upper(),
         found["code"].upper(),
         named_day(found),
-        # Never a granule's own tile name: loose layers must not displace parts of an HDF file.
+        # This is never a granule's tile name, so that layers do not displace parts of an HDF file.
         f"{tool}-{found['region'].lower()}" if "region" in found else tool,
         int(found.get("collection", 0)),
         int(found.get("produced", 0)),

@@ -1,4 +1,4 @@
-"""What the names of a file and of its bands give away: the product, the satellite, the layers."""
+"""Infers the product, the satellite and the layers from the names of a file and of its bands."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -30,7 +30,7 @@ _FLAGS = re.compile(r"(?<![a-z])(qa|qc|scl|fmask)|(qa|qc)(?![a-z])|qual|cloud|re
 _METRES_IN_A_DEGREE = 111_000
 _FEWEST_DATES_OF_A_CALENDAR = 2
 
-# A station's own names for its bands.
+# A station's own rasters use these names for their bands.
 STATION_LAYERS = {
     **{name: LayerSpec("", name, InRange(q.low, q.high)) for name, q in QUANTITIES.items()},
     "doy": LayerSpec("", "doy", DAY),
@@ -62,7 +62,7 @@ def _names(known: KnownProduct) -> dict[str, LayerSpec]:
 
 @cache
 def _names_in_family(known: KnownProduct | None) -> dict[str, LayerSpec]:
-    """People join MOD09GQ's bands and MOD09GA's flags in one file."""
+    """Returns the layer names of a product's family, since users join MOD09GQ and MOD09GA."""
     found = dict(_OWN_NAMES)
     if known is None:
         return found
@@ -73,7 +73,7 @@ def _names_in_family(known: KnownProduct | None) -> dict[str, LayerSpec]:
 
 
 def _key_among(title: str, names: dict[str, LayerSpec]) -> str | None:
-    """Before a layer's name there may be others with digits, like a tile's, but no `delta`."""
+    """Returns the layer name that ends a title. `h13v11` may precede it, but `delta` may not."""
     for ending in endings(title):
         before = re.findall(r"[^\W_]+", title.removesuffix(ending))
         if plain(ending) in names and not any(map(str.isalpha, before)):
@@ -87,7 +87,7 @@ def spec_of(title: str, known: KnownProduct | None) -> LayerSpec | None:
 
 
 def title_in_name(stem: str) -> str:
-    """The layer with which the name of a one-band file ends, if any product has such a one."""
+    """Returns the product's layer name with which a file's name ends, or ""."""
     titles = (
         each for each in endings(stem) if any(plain(each) in _names(k) for k in KNOWN_PRODUCTS)
     )
@@ -95,7 +95,7 @@ def title_in_name(stem: str) -> str:
 
 
 def product_named(texts: Iterable[str]) -> str:
-    """Such as `MYD13Q1`, whether or not it is one that is read."""
+    """Returns the first product code, such as `MYD13Q1`, even if that product is not read."""
     return next((match[0].upper() for text in texts if (match := _PRODUCT.search(text))), "")
 
 
@@ -129,13 +129,13 @@ def cell_metres(grid: Grid) -> float:
 
 
 def calendar_shown(planes: Iterable[Plane], preferred: Calendar) -> Calendar | None:
-    """Of composites, which the dates of a stack give away. Terra's and Aqua's may be mixed."""
+    """Returns the calendar of composites that a stack's dates follow, if there is one."""
     days = {plane.when.toordinal() for plane in planes if plane.when}
     return calendar_of(days, preferred) if len(days) >= _FEWEST_DATES_OF_A_CALENDAR else None
 
 
 def product_shown(planes: Sequence[Plane], sensor: Sensor | None) -> KnownProduct | None:
-    """The product that has the most of these bands; of several, the likeliest."""
+    """Returns the product that has the most of these bands, or the likeliest of several."""
     titles, calendar = {plane.title for plane in planes}, calendar_shown(planes, Calendar("16day"))
     span = calendar.usual_days if calendar else 0
 
@@ -154,7 +154,7 @@ def product_shown(planes: Sequence[Plane], sensor: Sensor | None) -> KnownProduc
 
 
 def require_flags_used(planes: Iterable[Plane], used: SceneBands) -> None:
-    """Without its flags, a scene's clouds could pass for cuts."""
+    """Rejects a file whose flags would go unused, since its clouds could then pass for cuts."""
     if not any(spec.layer == "sky" for spec, _ in used):
         unused = {plane.title for plane in planes} - {plane.title for _, plane in used}
         if flags := sorted(filter(_FLAGS.search, unused)):

@@ -1,4 +1,4 @@
-"""NetCDF cubes that follow the CF conventions, as AppEEARS and xarray write them."""
+"""Reads NetCDF cubes that follow the CF conventions, as AppEEARS and xarray write them."""
 
 import re
 from collections.abc import Iterator
@@ -106,7 +106,7 @@ def _read(
 
 
 def _number(facts: dict[str, Any], key: str, default: float) -> float:
-    return float(str(np.ravel(facts.get(key, default))[0]))  # as text, 0.0001 stays that
+    return float(str(np.ravel(facts.get(key, default))[0]))  # Through text, 0.0001 stays exact.
 
 
 def _units(variable: Variable) -> str:
@@ -155,7 +155,7 @@ def _stated_crs(variables: Variables, facts: dict[str, Any]) -> str | None:
     try:
         if text := mapping.get("crs_wkt") or mapping.get("spatial_ref") or facts.get("crs"):
             return CRS.from_user_input(text).to_wkt()
-        if "radius_of_sphere" in mapping:  # AppEEARS' word for it
+        if "radius_of_sphere" in mapping:  # AppEEARS uses this name.
             mapping = mapping | {"earth_radius": mapping["radius_of_sphere"]}
         return CRS.from_cf(mapping).to_wkt() if "grid_mapping_name" in mapping else None
     except (CRSError, KeyError) as error:

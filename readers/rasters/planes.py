@@ -1,4 +1,4 @@
-"""A GeoTIFF's, an ENVI file's or a NetCDF cube's planes, with what the file says of each."""
+"""Opens a GeoTIFF, an ENVI file or a NetCDF cube as planes, with the metadata of each."""
 
 import re
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ class Planes:
 
 @contextmanager
 def open_planes(file: Candidate, crs: str | None = None) -> Iterator[Planes]:
-    """A `crs` from the station file takes the place of the file's own."""
+    """Opens a file's planes. A `crs` from the station file replaces the file's own."""
     if container_of(file.path) in (Container.HDF5, Container.NETCDF):
         with netcdf_planes(file.path, crs) as planes:
             yield Planes(planes)
@@ -39,7 +39,7 @@ def _bands(raster: Raster) -> Iterator[Plane]:
     dataset, loss = raster.dataset, loss_of(raster.dataset)
     facts = (dataset.descriptions, dataset.nodatavals, dataset.scales, dataset.offsets)
     for number, (title, nodata, scale, offset) in enumerate(zip(*facts, strict=True), start=1):
-        if dataset.count == 1:  # what gdal_translate keeps of an HDF dataset
+        if dataset.count == 1:  # gdal_translate keeps an HDF dataset's attributes as tags.
             tags = dataset.tags() | dataset.tags(1)
             title = title or tags.get("long_name")
             if scale == 1 and np.issubdtype(dataset.dtypes[0], np.integer):
@@ -49,7 +49,7 @@ def _bands(raster: Raster) -> Iterator[Plane]:
 
 
 def _titled(plane: Plane, text: str) -> Plane:
-    """As in `1_2020_05_08_NDVI`, `NDVI_2020129`, `X2020.05.08` or `0_NDVI`."""
+    """Parses a band's name, like `1_2020_05_08_NDVI`, `NDVI_2020129` or `0_NDVI`."""
     if not (dates := dates_in(text)):
         label, title = (
             match.groups() if (match := re.fullmatch(r"(\d+)_(\D.*)", text)) else ("", text)

@@ -1,4 +1,4 @@
-"""Opening a raster, and refusing one that is absurd or not all there."""
+"""Opens a raster with GDAL, and rejects one that is incomplete or of an absurd size."""
 
 import os
 import tempfile
@@ -24,23 +24,23 @@ _AFTER_NAME = (".aux.xml", ".aux", ".hdr", ".msk")
 _AFTER_STEM = (".aux", ".hdr", ".tab", ".tfw", ".tifw", ".tiffw", ".wld")
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
 CRS_ADVICE = "Give that as `crs` in a sources entry for it, or export it in EPSG:4326"
-_MOST_CELLS = 5 * 10**10  # thrice the globe at 250 m
-_MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it
+_MOST_CELLS = 5 * 10**10  # This is three times the globe at 250 m.
+_MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it.
 
 
 @dataclass(frozen=True)
 class Raster:
     dataset: Any
     grid: Grid
-    headers: tuple[Path, ...] = ()  # of an ENVI file, which changes its meaning with them
+    headers: tuple[Path, ...] = ()  # An ENVI file must be read again if these change.
 
     @cached_property
     def _mask_flags(self) -> Any:
-        """rasterio works them out for every band of a stack, each time."""
+        """Caches the flags, which rasterio would compute for every band on each access."""
         return self.dataset.mask_flag_enums
 
     def raw(self, band: int, window: Window) -> Raw:
-        """A band's numbers, and where the file says that they are missing."""
+        """Returns a band's numbers, and where the file says that they are missing."""
         values = self.dataset.read(band, window=window.ranges)
         missing = ~np.isfinite(values)
         if MaskFlags.all_valid not in self._mask_flags[band - 1]:
@@ -50,15 +50,15 @@ class Raster:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Raster]:
-    """Any that GDAL reads, for a file that a person has named."""
-    container_of(path)  # for its word on a failed download, which GDAL would only call unknown
+    """Opens a raster that a user has named, in any format that GDAL reads."""
+    container_of(path)  # This explains a failed download, which GDAL would only call unknown.
     with _explaining_damage(path, path), open_raster(path) as dataset:
         yield _checked(path, dataset)
 
 
 @contextmanager
 def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
-    """Only GeoTIFF and ENVI, for a file that has arrived: other formats can name any file."""
+    """Opens a raster from the inbox, only as GeoTIFF or ENVI: other formats can name any file."""
     is_tiff = container_of(path) is Container.TIFF
     with _with_sidecars_only(path) as link, _explaining_damage(path, link):
         has_header = any(each.suffix.lower() == ".hdr" for each in link.parent.iterdir())
@@ -73,7 +73,7 @@ def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
 
 @contextmanager
 def _with_sidecars_only(raster: Path) -> Iterator[Path]:
-    """The raster as a link in a folder of its own, since GDAL opens much that lies beside one."""
+    """Yields a link to the raster in its own folder, since GDAL opens many files beside one."""
     with tempfile.TemporaryDirectory(prefix="canewatch-") as folder:
         for path in {raster, *_sidecars(raster)}:
             Path(folder, path.name).symlink_to(path.absolute())

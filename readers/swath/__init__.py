@@ -1,1 +1,1 @@
-"""Raw passes: level 1b files, calibrated and put on a stream's grid."""
+"""Reads raw passes: level 1b files, which are calibrated and put on a stream's grid."""

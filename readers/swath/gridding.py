@@ -1,4 +1,7 @@
-"""A calibrated pass becomes a scene on the stream's grid, one tile at a time."""
+"""Resamples a calibrated pass onto the stream's grid by nearest neighbour, a tile at a time.
+
+The inputs are the strips of a pass, the grid, and the stream's `swath` settings.
+"""
 
 import math
 import warnings
@@ -29,10 +32,10 @@ _TILE_CELLS, _MOST_SUBDIVISIONS = 480, 7
 
 @dataclass(frozen=True)
 class Strips:
-    """A file's share of a pass, in parts that are small enough to hold, each asked for once."""
+    """A file's share of a pass, in strips that fit in memory. Each is iterated over once."""
 
     own: Iterable[Pass]
-    whole_pass: Iterable[Pass]  # on which the shift is measured
+    whole_pass: Iterable[Pass]  # The shift is measured on these.
     pixel_metres: float
     grid: Grid
     overhead: datetime
@@ -42,7 +45,7 @@ class Strips:
 
 
 def strips_opener(read: Callable[[PassRequest], Strips]) -> Opener:
-    """Makes a format's opener of the function that calibrates its files."""
+    """Returns a format's opener, given the function that calibrates its files."""
 
     def open_pass(file: Candidate, name: PassName) -> Opening:
         stream = file.stream
@@ -50,7 +53,7 @@ def strips_opener(read: Callable[[PassRequest], Strips]) -> Opener:
         request = PassRequest(
             file.path, file.folder, name, stream.grid if stream else None, settings
         )
-        with warnings.catch_warnings(action="ignore"):  # the libraries' own would litter the log
+        with warnings.catch_warnings(action="ignore"):  # Libraries' warnings would flood the log.
             averages = bool(stream and stream.finer_scenes == "average")
             return nullcontext([_gridded(read(request), request, averages=averages)])
 
@@ -58,7 +61,7 @@ def strips_opener(read: Callable[[PassRequest], Strips]) -> Opener:
 
 
 def pass_opener(read: Callable[[PassRequest], Level1b]) -> Opener:
-    """For a format whose file is a pass in itself, and is held all at once."""
+    """Returns an opener for a format whose file is a whole pass, held in memory at once."""
 
     def as_one_strip(request: PassRequest) -> Strips:
         level1b = read(request)
@@ -80,13 +83,13 @@ def _gridded(strips: Strips, request: PassRequest, *, averages: bool) -> Scene:
     )
     companions = (*strips.companions, *filter(None, [settings.reference]))
     shift = register(strips.whole_pass, strips.pixel_metres, grid, settings, limits)
-    if averages:  # which intake then does, as for any finer scene
+    if averages:  # The intake averages the smaller cells, as for any finer scene.
         grid = _subdivided(grid, strips.pixel_metres)
-    # Each cell is looked up where the pass believes it to be, so nothing is resampled twice.
+    # The grid is shifted instead of the pass, so that nothing is resampled twice.
     mosaic = _Mosaic(replace(grid, x0=grid.x0 + shift.x, y0=grid.y0 + shift.y), limits)
     for strip in strips.own:
         mosaic.add(strip)
-        del strip  # before the next is decoded
+        del strip  # This frees its memory before the next is decoded.
     if not mosaic.tiles:
         raise Ignored(OFF_THE_GRID, *strips.companions)
     if shift.refused and mosaic.sunlit:
@@ -103,7 +106,7 @@ def _gridded(strips: Strips, request: PassRequest, *, averages: bool) -> Scene:
 
 
 def _subdivided(grid: Grid, pixel_metres: float) -> Grid:
-    """An odd number of times, so that a cell's centre stays a centre."""
+    """Splits each cell an odd number of times, so that its centre stays a cell's centre."""
     across = cell_metres(grid) / pixel_metres
     times = min(math.ceil(across) | 1, _MOST_SUBDIVISIONS) if across**2 >= 2 else 1
     dx, dy, height, width = grid.dx / times, grid.dy / times, *(times * n for n in grid.shape)
@@ -111,7 +114,7 @@ def _subdivided(grid: Grid, pixel_metres: float) -> Grid:
 
 
 class _Mosaic:
-    """Tiles are kept compressed: on a fine grid, they would take far more room than the pass."""
+    """Holds the gridded tiles compressed, since on a fine grid they are larger than the pass."""
 
     def __init__(self, grid: Grid, limits: CloudLimits) -> None:
         self._grid, self._limits = grid, limits
@@ -119,7 +122,7 @@ class _Mosaic:
         self.sunlit = False
 
     def add(self, strip: Pass) -> None:
-        """A cell keeps what an earlier strip gave it."""
+        """Adds a strip. A cell keeps what an earlier strip gave it."""
         for tile in tiles(self._grid, _TILE_CELLS):
             if not (layers := strip.on(self._grid.crop(tile), self._limits)):
                 continue
@@ -134,7 +137,7 @@ class _Mosaic:
         return np.frombuffer(zlib.decompress(self.tiles[tile][name]), np.int16).reshape(tile.shape)
 
     def read(self, name: str, origin: Window, window: Window) -> Pixels:
-        """`window` counts from the corner of `origin`."""
+        """Returns a layer's pixels in `window`, which counts from the corner of `origin`."""
         pixels = empty(window.shape)
         for tile in self.tiles:
             row, col = tile.row - origin.row - window.row, tile.col - origin.col - window.col

@@ -1,4 +1,4 @@
-"""What the reader of each level 1b format is asked, what it answers, and which lines it uses."""
+"""Defines the request and the result of every level 1b reader, and chooses AVHRR's scan lines."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -26,7 +26,7 @@ _DAY_SECONDS = 86_400
 @dataclass(frozen=True)
 class PassRequest:
     path: Path
-    folder: Path  # where its companions are looked for
+    folder: Path  # Its companions are looked for here.
     name: PassName
     grid: Grid | None
     settings: Swath
@@ -55,7 +55,7 @@ class Lines:
     """The scan lines of an AVHRR file."""
 
     sound: Booleans
-    wanted: Booleans  # sound, and near the grid
+    wanted: Booleans  # These are sound, and near the grid.
     overhead: datetime
 
     @property
@@ -67,7 +67,7 @@ class Lines:
 def choose_lines(
     request: PassRequest, seconds: Floats, faulty: Booleans, lon: Floats, lat: Floats
 ) -> Lines:
-    """`seconds` count from 1970. `lon` and `lat` are each line's tie points."""
+    """Returns the usable lines. `seconds` count from 1970; `lon` and `lat` are tie points."""
     timely = np.abs(seconds - (request.name.start - _EPOCH).total_seconds()) < _DAY_SECONDS
     located = (np.abs(lat) <= 90).all(axis=1) & lat.any(axis=1)
     sound = in_step(seconds) & timely & located & ~faulty

@@ -1,4 +1,4 @@
-"""MODIS level 1b with its geolocation file. Only the scans near the grid are decoded."""
+"""Reads MODIS level 1b with its geolocation file. Only the scans near the grid are decoded."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,7 +21,7 @@ from .names import GEOLOCATION, KILOMETRE, MODIS, MODIS_SPLIT
 _SCAN_LINES = 10
 _RED_AND_NIR = {1: "EV_250_Aggr1km_RefSB", 2: "EV_250_Aggr500_RefSB", 4: "EV_250_RefSB"}
 _THERMAL_MICROMETRES = {"31": 11.01, "32": 12.03}
-_LARGEST_COUNT = 32767  # those above say why there is no value
+_LARGEST_COUNT = 32767  # Larger counts say why there is no value.
 _USELESS_UNCERTAINTY = 15
 
 
@@ -57,7 +57,7 @@ def open_modis(request: PassRequest) -> Level1b:
 
 
 def _sibling(request: PassRequest, holds: str, title: str) -> Path:
-    """The best version of another file of this pass. Its production time cannot be foretold."""
+    """Finds the best version of another file of this pass, whatever its production time."""
     wanted, found = (request.name.platform, request.name.start, holds), []
     for path in request.folder.iterdir():
         with suppress(Rejected):

@@ -1,4 +1,4 @@
-"""What the name of a level 1b file says."""
+"""Parses the names of AVHRR and MODIS level 1b files."""
 
 import re
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ class PassName:
     sensor: Sensor
     platform: str
     start: datetime
-    holds: str  # a MODIS resolution, GEOLOCATION, or NOAA's kind of transfer
+    holds: str  # This is a MODIS resolution, GEOLOCATION, or NOAA's data type.
     version: Version
 
     @property
@@ -57,7 +57,7 @@ class PassName:
         return self.identity_at(self.start)
 
     def identity_at(self, overhead: datetime) -> Identity:
-        """An orbit's file may begin an hour or more before the satellite is over the grid."""
+        """Returns the identity at the time over the grid, which may be an hour after the start."""
         return Identity(
             product=f"{self.sensor.upper()} level 1b",
             sensor=self.sensor,
@@ -65,7 +65,7 @@ class PassName:
             day=overhead.toordinal(),
             minute=overhead.hour * 60 + overhead.minute,
             family="level1b",
-            part=f"{self.start:%H%M}",  # two granules can be overhead within one minute
+            part=f"{self.start:%H%M}",  # Two granules can be overhead within one minute.
             level="toa",
             version=self.version,
         )
@@ -74,7 +74,7 @@ class PassName:
 @dataclass(frozen=True)
 class Naming:
     sensor: Sensor
-    patterns: dict[str, str]  # each with the format of its `start`
+    patterns: dict[str, str]  # Each maps to the time format of its `start`.
 
     def parse(self, name: str) -> PassName | None:
         for pattern, time_format in self.patterns.items():
@@ -140,7 +140,7 @@ def _named(sensor: Sensor, fields: dict[str, str], time_format: str) -> PassName
         raise Rejected(f"{by} in its name is no known satellite")
     if sensor == "modis":
         holds = _MODIS_CONTENTS[holds.lower()]
-        detail = 1354 * MODIS_SPLIT.get(holds, 0)  # pixels along a scan
+        detail = 1354 * MODIS_SPLIT.get(holds, 0)  # This counts the pixels along a scan.
     else:
         detail = 409 if holds == "GHRR" else 2048
     return PassName(sensor, platform, start, holds, version_in_name(fields, detail))

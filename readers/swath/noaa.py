@@ -1,6 +1,6 @@
-"""AVHRR level 1b in NOAA's KLM and POD formats, at full or reduced resolution, through pygac.
+"""Reads AVHRR level 1b in NOAA's KLM and POD formats, at either resolution, through pygac.
 
-Two-line orbit elements, from local files only.
+pygac needs two-line orbit elements (TLE), which are taken from local files only.
 """
 
 import logging
@@ -28,9 +28,14 @@ _FILE_NAME = re.compile(r"TLE_.*\.txt|[^.].*\.tle", re.IGNORECASE)
 _MAX_TLE_AGE = timedelta(days=7)
 _PARENT_LEVELS = 3
 
+_REDUCED_RESOLUTION = Scanner(4000)
+_CALIBRATION_LINES = 25  # pygac averages the blackbody over this many lines on each side.
+
+logging.getLogger("pygac").addHandler(logging.NullHandler())  # Else it writes to stderr.
+
 
 def orbit_elements(request: PassRequest) -> tuple[str, str]:
-    """The satellite's elements that are nearest in time to the pass."""
+    """Returns the satellite's two-line elements that are nearest in time to the pass."""
     platform, start = request.name.platform, request.name.start
     named = request.settings.orbit_folder
     here = request.folder.absolute()
@@ -49,8 +54,8 @@ def orbit_elements(request: PassRequest) -> tuple[str, str]:
     ]
     if not fresh:
         raise Waiting(
-            f"it needs orbit elements of {platform} within {_MAX_TLE_AGE.days} days of {start:%Y-%m-%d}; "
-            f"put them in {folders[0] / f'TLE_{platform}.txt'}",
+            f"it needs orbit elements of {platform} within {_MAX_TLE_AGE.days} days of "
+            f"{start:%Y-%m-%d}; put them in {folders[0] / f'TLE_{platform}.txt'}",
             *folders,
             *files,
         )
@@ -73,12 +78,6 @@ def _elements(path: Path, satellite: int) -> Iterator[tuple[datetime, tuple[str,
 def _is_intact(line: str) -> bool:
     checksum = sum(int(each) for each in line[:-1] if each.isdigit()) + line[:-1].count("-")
     return len(line) == 69 and line[-1] == str(checksum % 10)
-
-
-_REDUCED_RESOLUTION = Scanner(4000)
-_CALIBRATION_LINES = 25  # pygac averages the blackbody's readings over as many on each side
-
-logging.getLogger("pygac").addHandler(logging.NullHandler())  # or it would write to stderr
 
 
 @pass_opener
@@ -109,7 +108,7 @@ def open_noaa(request: PassRequest) -> Level1b:
 
 
 def _lines(reader: Any, request: PassRequest) -> Lines:
-    """From the times as stored: pygac's repairs trust the first line, and rising line numbers."""
+    """Chooses lines by their stored times, since pygac's repairs trust the first line."""
     numbers = reader.scans["scan_line_number"].astype(float)
     numbered = in_step(numbers)
     numbered &= numbers >= np.maximum.accumulate(np.where(numbered, numbers, 0))

@@ -1,4 +1,8 @@
-"""A pass held against the reference image: how far off it is, and what is done about that."""
+"""Registers a pass to the reference image by correlating chips of NDVI.
+
+The inputs are the pass's strips, the grid and `swath.reference`. The shift that `measure_shift`
+finds decides whether the pass is taken as it is, moved, or refused.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -31,7 +35,7 @@ _CHIP_SCREEN = Screen(max_view_zenith=55, max_solar_zenith=80)
 
 @dataclass(frozen=True)
 class Registration:
-    """Where the pass shows a place, less where it is, in the units of the grid's CRS."""
+    """A place's position in the pass minus its true one, in the units of the grid's CRS."""
 
     note: str
     x: float = 0
@@ -42,10 +46,10 @@ class Registration:
 def register(
     strips: Iterable[Pass], pixel_metres: float, grid: Grid, settings: Swath, limits: CloudLimits
 ) -> Registration:
-    """One decision for all the strips of a pass. Without a reference, none is asked for."""
+    """Returns one decision for all of a pass's strips. Without a reference, none is read."""
     if settings.reference is None:
         return Registration("shift not measured, as no swath.reference is set; taken unshifted")
-    # Looking well beyond the limit tells a pass that is far off from one that cannot be matched.
+    # A search well beyond the limit tells a pass that is far off from one that cannot be matched.
     reach = math.ceil(4 * settings.max_shift)
     with _reference(settings.reference) as reference:
         metres = max(pixel_metres, *cell_sides(grid_of_dataset(reference)))
@@ -91,7 +95,7 @@ def _reference(path: Path) -> Any:
 def _chips(
     swath: Pass, reference: Any, pixels: Grid, reach: int, limits: CloudLimits
 ) -> Iterator[tuple[Floats, Floats]]:
-    """The clear land's NDVI in a few pieces spread over the grid, each with its reference."""
+    """Yields the clear NDVI of a few chips spread over the grid, each with its reference."""
     windows = list(tiles(pixels, _CHIP_CELLS))
     stride, given = math.ceil(len(windows) / _MOST_CHIPS), 0
     for window in (each for first in range(stride) for each in windows[first::stride]):

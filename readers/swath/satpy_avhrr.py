@@ -1,10 +1,6 @@
-"""Metop AVHRR level 1b in EUMETSAT's native EPS format.
+"""Reads AVHRR level 1b in AAPP's format and in EUMETSAT's EPS format, through satpy.
 
-AVHRR level 1b as AAPP writes it.
-
-A calibrated pass from one of satpy's AVHRR file handlers.
-
-Handlers are used without a `satpy.Scene`, and so without anything that downloads.
+Its file handlers are used without a `satpy.Scene`, so nothing is ever downloaded.
 """
 
 import os
@@ -23,9 +19,17 @@ from ..scene import Rejected
 from .gridding import pass_opener
 from .level1b import FULL_RESOLUTION, Level1b, Lines, PassRequest, choose_lines, line_seconds
 
-# The bits that KLM's quality word, which AAPP and EPS keep, sets on a line that is of no use:
-# do not use, not calibrated, not located.
+# AAPP and EPS keep KLM's quality bits. These mean "do not use", "not calibrated" and "not located".
 UNUSABLE_LINE = 1 << 31 | 1 << 28 | 1 << 27
+
+_AAPP_RECORD_BYTES = 22016
+
+# These describe EPS files.
+_SCANS = ("mdr", 2)
+_TIME = np.dtype([("days_from_2000", ">u2"), ("milliseconds", ">u4")])
+_MAIN_HEADER = b"\x01"
+_RECORD_HEADER_BYTES, _RECORD_SIZE = 20, slice(4, 8)
+_DAMAGED = "the EPS file is truncated or damaged; fetch it again"
 
 
 def calibrated(handler: Any, lines: Lines, view_zenith: str, *, thermal: bool) -> Level1b:
@@ -48,22 +52,19 @@ def calibrated(handler: Any, lines: Lines, view_zenith: str, *, thermal: bool) -
     return Level1b(swath, lines.overhead, lines.notes)
 
 
-_RECORD_BYTES = 22016
-
-
 @pass_opener
 def open_aapp(request: PassRequest) -> Level1b:
     size = request.path.stat().st_size
-    if size % _RECORD_BYTES or size == _RECORD_BYTES:
+    if size % _AAPP_RECORD_BYTES or size == _AAPP_RECORD_BYTES:
         raise Rejected(
             f"it is truncated, or not from AAPP: {size:,} bytes are not whole scan lines"
         )
     try:
         handler: Any = AVHRRAAPPL1BFile(str(request.path), {}, {})
-    except (ValueError, AttributeError):  # how satpy fails at an unknown satellite
+    except (ValueError, AttributeError):  # satpy fails so at an unknown satellite.
         raise Rejected("its header is not that of an AAPP level 1b file") from None
     request.check_platform(handler.platform_name)
-    scans = handler._data  # satpy has no public way to choose lines
+    scans = handler._data  # satpy has no public way to choose lines.
     lines = choose_lines(
         request,
         line_seconds(scans["scnlinyr"], scans["scnlindy"], scans["scnlintime"]),
@@ -75,15 +76,8 @@ def open_aapp(request: PassRequest) -> Level1b:
     return calibrated(handler, lines, "sensor_zenith_angle", thermal=request.settings.thermal)
 
 
-_SCANS = ("mdr", 2)
-_TIME = np.dtype([("days_from_2000", ">u2"), ("milliseconds", ">u4")])
-_MAIN_HEADER = b"\x01"
-_RECORD_HEADER_BYTES, _RECORD_SIZE = 20, slice(4, 8)
-_DAMAGED = "the EPS file is truncated or damaged; fetch it again"
-
-
 def _check_records(path: Path) -> None:
-    """satpy would read a record that claims no length for ever."""
+    """Rejects a file with a record of no length, which satpy would read for ever."""
     with path.open("rb") as file:
         if not file.peek(1).startswith(_MAIN_HEADER):
             raise Rejected("its header is not that of an EPS file")

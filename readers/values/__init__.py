@@ -1,4 +1,4 @@
-"""The one door by which a raster's numbers become layers, whatever the file and its name."""
+"""Turns a raster's numbers into layers, with the same checks whatever the file and its name."""
 
 from .plane import Plane, Raw
 from .scaling import Scaler, Scaling

@@ -1,4 +1,8 @@
-"""Numbers that stand for no value, though the file does not say so. Most pass for bare soil."""
+"""Detects fill values that a file does not declare, most of which would pass for bare soil.
+
+The inputs are a layer's pixels and the candidate fills. Real values are spread evenly over a few
+stored units, so a fill shows as a spike in the histogram, which lossy compression widens.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,27 +13,28 @@ from ...processors.grid import Window
 from ...processors.layers import NODATA, Pixels
 from .plane import Plane, Raw, strips
 
-# What providers and tools use, and what often loses its declaration on the way.
+# Providers and tools use these, and conversions often lose their declaration.
 _USUAL_FILLS = (
     *(-99999, -32768, -32767, -28672, -20000, -15000, -13000, -10000, -9999, -3000, -1000, -999),
     *(32767, 65535),
 )
-INDEX_FILLS = (-10000, -9999, -3000)  # those that lie within an index's range
-# In stored units. Real values are spread evenly on such scales, and a fill is a spike.
+INDEX_FILLS = (-10000, -9999, -3000)  # These lie within an index's range.
+# The count at a fill is compared with the count within this many stored units of it.
 _BESIDE = 50
-# A heap's reach, the reach around it, and its fewest cells. Below zero only water can be lost.
+# Each test is a spike's half-width, that of its surroundings, and its fewest cells. The tests below
+# zero are looser, since only water can be lost there.
 _AT_ZERO = [(150, 900, 8)]
 _BELOW_ZERO = [(1000, 2900, 8), (150, 900, 1)]
 _JPEG_LEVELS = 4
 
 
 def is_usual_fill(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Or the end of a float's range, or not a number."""
+    """Returns where values are a usual fill, the end of a float's range, or NaN."""
     return np.isin(values, _USUAL_FILLS) | ~(np.abs(values) < 1e15)
 
 
 def read_without(plane: Plane, window: Window, nodata: float | None) -> Raw:
-    """With `nodata` missing too, and any square of a JPEG in which a fill has bled."""
+    """Reads a window, and also masks `nodata` and any JPEG block into which a fill has bled."""
     if not (side := plane.loss.block):
         values, missing = plane.raw(window)
         if nodata is not None:
@@ -54,10 +59,11 @@ def read_without(plane: Plane, window: Window, nodata: float | None) -> Raw:
 def drop_spikes(
     pixels: Pixels, fills: Iterable[int], error: int, *, may_smear: bool
 ) -> Iterator[int]:
-    """Blanks the cells that are heaped at a fill, or smeared about it, and gives each such fill.
+    """Blanks the cells that form a spike at a fill or around it, and yields each such fill.
 
-    `error` is what the file admits to. One that was saved again no longer does, so heaps are looked
-    for if the layer `may_smear`, which it may not where real values crowd near zero.
+    `error` is the compression error that the file states. A file that was saved again no longer
+    states it, so wide spikes are also sought if `may_smear`. That must be false for a layer whose
+    real values crowd near zero.
     """
     counts = np.zeros(2**16, np.int64)
     for strip in strips(Window(0, 0, *pixels.shape)):

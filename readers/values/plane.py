@@ -1,7 +1,4 @@
-"""One layer on one date, as a file holds it: a raster's band, or a slice of a cube.
-
-What each measured layer can be, in its stored units.
-"""
+"""Defines a plane, which is a raster's band or a cube's slice, and each layer's valid range."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,14 +11,17 @@ from numpy.typing import NDArray
 from ...processors.grid import Grid, Window
 from ...processors.layers import ANGLE_SCALE, INDEX_SCALE, REFLECTANCE_RANGE
 
+_STRIP_CELLS = 2_000_000
+_BLEEDS_WITHIN = {"JPEG": 8, "YCbCr JPEG": 16, "WEBP": 16}
+
 
 @dataclass(frozen=True)
 class Quantity:
     stored_per_unit: int
     low: int
     high: int
-    faint: int  # no real scene stays at or below this, but one in per cent or degrees does
-    dim: int  # a scene that stays at or below this is more likely in another scale than real
+    faint: int  # No real scene stays at or below this, but one in per cent or degrees does.
+    dim: int  # A scene that stays at or below this is probably in another scale.
 
     @property
     def is_index(self) -> bool:
@@ -40,24 +40,18 @@ QUANTITIES = {
 }
 
 
-_STRIP_CELLS = 2_000_000
-_BLEEDS_WITHIN = {"JPEG": 8, "YCbCr JPEG": 16, "WEBP": 16}
-
-
 class Raw(NamedTuple):
     values: NDArray[Any]
-    missing: NDArray[np.bool_]  # as far as the file says
+    missing: NDArray[np.bool_]  # This is only what the file declares.
 
 
 class CompressionLoss(NamedTuple):
-    """What lossy compression may have done to the numbers."""
-
-    error: float = 0  # the most by which any has moved
-    block: int = 0  # cells along the squares within which they bleed into one another
+    error: float = 0  # No number has moved by more than this.
+    block: int = 0  # Numbers bleed into one another within squares of this many cells a side.
 
 
 def loss_of(dataset: Any) -> CompressionLoss:
-    """Of one that rasterio has open."""
+    """Returns what lossy compression may have done to the numbers of a rasterio dataset."""
     facts = dataset.tags(ns="IMAGE_STRUCTURE")
     is_lossless = facts.get("COMPRESSION_REVERSIBILITY") == "LOSSLESS"
     block = 0 if is_lossless else _BLEEDS_WITHIN.get(facts.get("COMPRESSION"), 0)
@@ -68,11 +62,11 @@ def loss_of(dataset: Any) -> CompressionLoss:
 class Plane:
     grid: Grid
     raw: Callable[[Window], Raw]
-    number: int = 1  # of the band, or of the variable
+    number: int = 1  # This numbers the band or the variable.
     name: str = ""
-    title: str = ""  # its name without a date or a label
+    title: str = ""  # This is its name without a date or a label.
     when: datetime | None = None
-    label: str = ""  # of the image that it came from, where a stack was made of several
+    label: str = ""  # In a stack that was made of several images, this names the image.
     nodata: float | None = None
     scale: float = 1
     offset: float = 0

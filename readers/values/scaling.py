@@ -1,8 +1,8 @@
-"""From a file's planes to layers: the same checks of scale, range and fill for every raster.
+"""Turns a file's planes into layers, with the same checks of scale, range and fill for all.
 
-Layers of whole numbers, which a tool may have scaled or turned into floats: flags and days.
-
-By what a plane's numbers are to be multiplied: as the user or the file says, or as they show.
+A measured layer's scale is the station file's or the file's own. Failing those, it is the power of
+ten that puts a sample of the numbers in the layer's range. Flags and days are whole numbers, which
+a tool may have scaled or turned into floats; that is undone.
 """
 
 import math
@@ -22,13 +22,19 @@ from .fills import INDEX_FILLS, drop_spikes, is_usual_fill, read_without
 from .plane import QUANTITIES, Plane, Raw, strips
 
 _SAMPLE_CELLS, _FEW_CELLS = 50_000, 16
-_ROUNDING = 2  # what any physical value comes to, if it is scaled once more
+_ROUNDING = 2  # Any physical value rounds to at most this if it is scaled once more.
 _SCALE_ADVICE = "set `scale` (or `nodata`) in a sources entry for it"
+
+_FACTORS = (1, 100, 10_000)  # A tool may apply the angles' or reflectances' scale to every band.
+_LARGEST_EXACT = 2**24  # A 32-bit float holds whole numbers up to this.
+
+SceneBands = Sequence[tuple[LayerSpec, Plane]]
+_DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # These are a reflectance and a share of the cells.
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """What the station file says: physical value = stored * scale + offset."""
+    """What the station file says, where physical value = stored * scale + offset."""
 
     scale: float | None = None
     offset: float | None = None
@@ -42,7 +48,7 @@ class Scale(NamedTuple):
 
 
 class _Sample:
-    """Each number counts once, so that a fill has no more say than any other."""
+    """The distinct numbers of a plane, so that a fill counts no more than any other number."""
 
     def __init__(self, layer: str) -> None:
         self.quantity = QUANTITIES[layer]
@@ -58,7 +64,7 @@ class _Sample:
         self.cells, self.dtype = self.cells + claimed.size, values.dtype
 
     def peak(self, scale: Scale) -> float:
-        """The largest that is in range, in stored units; -1 unless half of them are."""
+        """Returns the largest value in range, in stored units, or -1 if under half are in range."""
         physical = np.abs(self.numbers * scale.factor + scale.offset)
         stored = np.rint(physical * self.quantity.stored_per_unit)
         inside = stored[stored <= self.quantity.high]
@@ -78,8 +84,8 @@ def _claimed(values: NDArray[Any], missing: NDArray[np.bool_]) -> NDArray[np.flo
 
 
 def _stated(plane: Plane, given: Scaling) -> Scale | None:
-    """Gives what the station file and the file say together. The station file's word goes first."""
-    own = 1 / plane.scale if plane.scale > 1 else plane.scale  # MODIS states 10000 and means 0.0001
+    """Returns the scale that the station file and the file state. The station file overrules."""
+    own = 1 / plane.scale if plane.scale > 1 else plane.scale  # MODIS states 10000 for 0.0001.
     if given.scale is None and (own, plane.offset) == (1, 0):
         return None
     factor = given.scale or own
@@ -92,7 +98,7 @@ def _stated(plane: Plane, given: Scaling) -> Scale | None:
 
 
 def _candidates(plane: Plane, sample: _Sample, given: Scaling) -> Iterator[Scale]:
-    """What is said first, and then the guesses. Those lie too far apart for two to fit."""
+    """Yields any stated scale, and then the guesses, which lie too far apart for two to fit."""
     unit, is_integer = sample.quantity.stored_per_unit, sample.dtype.kind in "iu"
     if stated := _stated(plane, given):
         yield stated
@@ -107,7 +113,7 @@ def _candidates(plane: Plane, sample: _Sample, given: Scaling) -> Iterator[Scale
 def choose_scale(
     plane: Plane, layer: str, raws: Iterable[Raw], given: Scaling, has_known_angles: bool = False
 ) -> Scale:
-    """`raws` are read only until the matter is plain."""
+    """Returns a plane's scale, or rejects it. `raws` are read only until that is certain."""
     sample = _Sample(layer)
     for raw in raws:
         sample.add(raw)
@@ -140,13 +146,9 @@ def choose_scale(
     )
 
 
-_FACTORS = (1, 100, 10_000)  # the angles' and the reflectances', applied to every band alike
-_LARGEST_EXACT = 2**24  # in a 32-bit float
-
-
 def read_bit_fields(plane: Plane, window: Window, spec: LayerSpec, remarks: Remarks) -> Pixels:
     values, missing = plane.raw(window)
-    if plane.nodata == 0 and spec.layer != "doy":  # one nodata for all bands; here it is the best
+    if plane.nodata == 0 and spec.layer != "doy":  # In flags, 0 is the best quality.
         missing = ~np.isfinite(values)
     values = np.where(missing, 0, values)
     if spec.decode is NONZERO:
@@ -182,7 +184,7 @@ def _whole(plane: Plane, values: NDArray[Any], spec: LayerSpec, remarks: Remarks
 
 
 def _are_bit_fields(values: NDArray[np.float64], spec: LayerSpec, *, is_scaled: bool) -> bool:
-    """Any large number is whole within a float's precision, so those must look like QC_500m."""
+    """Returns whether they are whole. Any large float is, so those must also fit `QC_500m`."""
     largest = np.abs(values).max()
     is_possible = largest < 2**16 or (spec.layer == "quality" and 2**30 <= largest * 1.01 < 2**33)
     return (is_possible or not is_scaled) and np.allclose(values, np.rint(values), 2e-7, 0)
@@ -197,23 +199,19 @@ def _check_cloud_mask(plane: Plane, values: NDArray[Any]) -> None:
         )
 
 
-SceneBands = Sequence[tuple[LayerSpec, Plane]]  # what a file holds for one scene
-_DARKEST_RED, _MOST_TOO_DARK = -0.03, 0.01  # a reflectance, and a share of the cells
-
-
 @dataclass(frozen=True)
 class Scaler:
-    """`images` are all of a file's, since a cloudy date of a stack cannot show its own scale."""
+    """Scales a file's planes. It has all the `images`, as a cloudy date cannot show its scale."""
 
     images: Sequence[SceneBands]
     remarks: Remarks
     given: Callable[[str], Scaling] = lambda layer: Scaling()
-    is_product: bool = False  # a provider's
+    is_product: bool = False  # It is true for a provider's product.
     _common: dict[object, Scale] = field(default_factory=dict)
 
     @cached_property
     def _has_known_angles(self) -> bool:
-        """A view from straight above cannot show its unit, but the sun's angle beside it can."""
+        """Returns whether the angles' unit is known, which a nadir view alone cannot show."""
         has_sun = any(spec.layer == "solar_zenith" for spec, _ in self.images[0])
         return self.is_product or (has_sun and self.given("solar_zenith").scale is None)
 
@@ -231,7 +229,7 @@ class Scaler:
     def read(self, spec: LayerSpec, plane: Plane, window: Window) -> Pixels:
         if spec.layer not in QUANTITIES:
             return read_bit_fields(plane, window, spec, self.remarks)
-        if len(list(strips(window))) == 1:  # it is needed twice, and a stack is slow to read from
+        if len(list(strips(window))) == 1:  # It is needed twice, and a stack is slow to read.
             plane = replace(plane, raw=cache(plane.raw))
         if (scale := self._scale(spec.layer, plane, window)) is None:
             text = f"dates whose {spec.layer} makes no sense beside the others are left empty"
@@ -262,7 +260,7 @@ class Scaler:
         return (read_without(each, part, nodata) for each in planes for part in strips(window))
 
     def _scale(self, layer: str, plane: Plane, window: Window) -> Scale | None:
-        """None for a date that makes no sense, in a stack that does."""
+        """Returns a plane's scale, or None for a date that makes no sense in a stack that does."""
         try:
             return choose_scale(
                 plane,
@@ -306,14 +304,14 @@ def _count_too_dark(raw: Raw, scale: Scale) -> int:
 
 
 def without_fills(pixels: Pixels, layer: str, remarks: Remarks) -> Pixels:
-    """For a granule's own integers, whose scale is known."""
-    if not (pixels == NODATA).any():  # else it marks its gaps properly
+    """Drops undeclared fills from a granule's own integers, whose scale is known."""
+    if not (pixels == NODATA).any():  # Otherwise it marks its gaps properly.
         _drop_fills(pixels, layer, {0}, 0, remarks)
     return pixels
 
 
 def _fills_of(plane: Plane, layer: str, scale: Scale, given: float | None) -> tuple[set[int], int]:
-    """In stored units, with how far compression may have moved them."""
+    """Returns the candidate fills in stored units, and how far compression may have moved them."""
     unit, high = QUANTITIES[layer].stored_per_unit, QUANTITIES[layer].high
     fills = (
         ((fill or 0) * scale.factor + scale.offset) * unit for fill in (0, plane.nodata, given)
@@ -340,7 +338,7 @@ def _stored(raw: Raw, layer: str, scale: Scale) -> Pixels:
     else:
         with np.errstate(over="ignore", invalid="ignore"):
             stored = np.rint(values.astype(np.float64) * factor + offset)
-    if layer == "view_zenith":  # signed by the side of the scan in some products
+    if layer == "view_zenith":  # Some products sign it by the side of the scan.
         missing, stored = missing | (values <= -9999), np.abs(stored)
     if quantity.is_index:
         missing = missing | np.isin(values, INDEX_FILLS)

@@ -1,4 +1,4 @@
-"""The variables of a NetCDF-4, classic NetCDF or HDF4 file, read a slice at a time."""
+"""Reads the variables of a NetCDF-4, classic NetCDF or HDF4 file, a slice at a time."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -16,8 +16,8 @@ from ..scene import Rejected
 @dataclass(frozen=True)
 class Variable:
     shape: tuple[int, ...]
-    dimensions: tuple[str, ...]  # each is "" where the file does not name it
-    read: Callable[[tuple[slice, ...]], NDArray[Any]]  # as stored: neither scaled nor masked
+    dimensions: tuple[str, ...]  # A dimension that the file does not name is "".
+    read: Callable[[tuple[slice, ...]], NDArray[Any]]  # It neither scales nor masks.
     attributes: dict[str, Any] = field(default_factory=dict)
 
 
@@ -25,13 +25,13 @@ Variables = dict[str, Variable]
 
 
 def open_variables(path: Path) -> AbstractContextManager[Variables]:
-    """The container is told by its first bytes, since subsetting tools change it."""
+    """Opens a file by its first bytes, since subsetting tools change the container."""
     openers = {Container.HDF5: _netcdf4, Container.NETCDF: _classic, Container.HDF4: _hdf4}
     return openers[container_of(path)](path)
 
 
 def _plain(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Text as text, and a single number as that."""
+    """Returns attributes with bytes as text, and one-element arrays as numbers."""
     single = {
         key: np.ravel(value)[0] if np.size(value) == 1 else value
         for key, value in attributes.items()
@@ -60,9 +60,9 @@ def _classic(path: Path) -> Iterator[Variables]:
     from scipy.io import netcdf_file
 
     def variable(name: str) -> Variable:
-        # Copies, and no hold on the variable: the file's memory map must be free to close.
+        # Nothing may keep a reference to the variable, or the file's memory map could not close.
         shape, dimensions = file.variables[name].shape, file.variables[name].dimensions
-        facts = _plain(file.variables[name]._attributes)  # scipy has no public way to list them
+        facts = _plain(file.variables[name]._attributes)  # scipy has no public list of them.
         return Variable(
             shape, dimensions, lambda where: np.array(file.variables[name].data[where]), facts
         )

@@ -1,4 +1,4 @@
-"""A file of land is read rightly, or refused with a line that settles the matter."""
+"""A file of land is read rightly, or refused with a line that resolves the ambiguity."""
 
 import json
 import zipfile

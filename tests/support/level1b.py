@@ -40,7 +40,7 @@ class Ground:
         return np.hypot(east - 12, north - 12) < self.cloud_pixels
 
     def seen(self, lon, lat):
-        """Red, NIR and kelvin of the pixels that the pass places at `lon`, `lat`."""
+        """Returns the red, NIR and kelvin of the pixels that the pass places at `lon`, `lat`."""
         east, north = self.pixels(lon, lat)
         east, north = east - self.shift[0], north - self.shift[1]
         ndvi, cloudy = self.ndvi(east, north), self.cloudy(east, north)

@@ -1,1 +1,1 @@
-"""Rasters that an entry in the station file describes."""
+"""Reads rasters that a `sources` entry in the station file describes."""

@@ -1,7 +1,4 @@
-"""Which of a file's bands is which layer: by the sources entry, and by the bands' own names.
-
-The flags that a station's `cloud` band may hold, by the names of `cloud_flags`.
-"""
+"""Decides which band is which layer, from the sources entry and from the bands' own names."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,9 +18,13 @@ from ...values import Plane
 from ...values.scaling import SceneBands
 from ..name_hints import STATION_LAYERS, KnownProduct, require_flags_used, spec_of
 
+_SKY = LayerSpec("", "sky", FlagDecoder(lambda qa: {Flag.CLOUD: qa != 0}))
+
+_ALWAYS_USED = ("view_zenith", "solar_zenith", "doy")
+
 
 def _scene_classes(qa: BitFields) -> FlagMasks:
-    """Sentinel-2's."""
+    """Decodes Sentinel-2's scene classification (SCL)."""
     return {
         Flag.BAD_BAND: qa <= 1,
         Flag.SHADOW: qa == 3,
@@ -43,7 +44,6 @@ def _landsat_quality(qa: BitFields) -> FlagMasks:
     }
 
 
-_SKY = LayerSpec("", "sky", FlagDecoder(lambda qa: {Flag.CLOUD: qa != 0}))
 CLOUD_FLAG_SPECS: dict[CloudFlags, LayerSpec] = {
     "nonzero": _SKY,
     "state_1km": replace(_SKY, decode=STATE),
@@ -56,12 +56,9 @@ CLOUD_FLAG_SPECS: dict[CloudFlags, LayerSpec] = {
 }
 
 
-_ALWAYS_USED = ("view_zenith", "solar_zenith", "doy")
-
-
 class Choice(NamedTuple):
     image: SceneBands
-    listed: list[str]  # the layers by which the scene is known, whatever else was found
+    listed: list[str]  # These layers identify the scene, whatever else was found.
 
 
 @dataclass(frozen=True)
@@ -70,7 +67,7 @@ class Bands:
     known: KnownProduct | None
 
     def choose(self, planes: list[Plane]) -> Choice:
-        """A provider's flags and angles are used whether or not the entry lists them."""
+        """Returns a scene's bands. A provider's flags and angles are used even if not listed."""
         own = {name: p for name in STATION_LAYERS for p in planes if plain(p.title) == plain(name)}
         wanted = self._wanted(planes)
         listed = wanted or own
@@ -91,7 +88,7 @@ class Bands:
             image = [each for each in image if each[0].layer != "sky"]
         else:
             require_flags_used(planes, image)
-        if self.known and self.known.product.family.startswith("13-"):  # that word flags clouds too
+        if self.known and self.known.product.family.startswith("13-"):  # `VI Quality` flags clouds.
             image = [(replace(f, layer="sky") if f.layer == "quality" else f, p) for f, p in image]
         return Choice(image, list(listed) or sorted({spec.layer for spec, _ in image}))
 
@@ -117,7 +114,7 @@ class Bands:
         )
 
     def _wanted(self, planes: list[Plane]) -> dict[str, Plane]:
-        """A band that the file names after a layer is that layer, wherever it stands."""
+        """Returns the entry's planes by layer. A band's name overrules its position."""
         if self.source.stack and (layer := self.source.stack.layer):
             return {layer: planes[0] if len(planes) == 1 else self._find(layer, None, planes)}
         found = {name: self._find(name, band, planes) for name, band in self.source.bands.items()}

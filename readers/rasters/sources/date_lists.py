@@ -1,4 +1,4 @@
-"""The list that gives a stack's bands their dates."""
+"""Reads the list that gives a stack's bands their dates."""
 
 from collections.abc import Callable
 from datetime import date
@@ -11,7 +11,7 @@ from ...dates import dates_in
 
 
 def read_date_list(path: Path) -> list[date]:
-    """One date on each row. Titles above them and other columns beside them are passed over."""
+    """Returns the date on each row. Titles above them and other columns are skipped."""
     tables = [[row for row in table.rows if not row.is_comment] for table in read_tables(path)]
     # Failing plain dates, the names of bands or files will do, or a spreadsheet's day numbers.
     kinds = (looks_like_date, lambda text: bool(dates_in(text)), is_day_number)
@@ -36,7 +36,7 @@ def _column(rows: list[Row], is_date: Callable[[str], bool]) -> list[tuple[Row, 
         (n, c) for n, row in enumerate(rows) for c, cell in enumerate(row.cells) if is_date(cell)
     )
     first, column = next(dated, (len(rows), 0))
-    if len(rows) - first == 1:  # all on one line
+    if len(rows) - first == 1:  # The dates are all on one line.
         return [(rows[first], cell) for cell in rows[first].cells[column:] if is_date(cell)]
     return [(row, row.cell(column)) for row in rows[first:]]
 

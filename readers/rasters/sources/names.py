@@ -1,4 +1,4 @@
-"""Which of a stream's `sources` a file's name fits."""
+"""Finds which of a stream's `sources` a file's name fits."""
 
 import re
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ from ...scene import Rejected
 class SourceName:
     stream: Stream
     source: Source
-    fields: dict[str, Any]  # of its pattern
+    fields: dict[str, Any]  # These are the values of its pattern's placeholders.
 
-    identity = None  # it depends on the bands that the file turns out to hold
+    identity = None  # It depends on the bands that the file turns out to hold.
 
 
 def match_sources(file: Candidate) -> SourceName | None:
@@ -32,7 +32,7 @@ def match_sources(file: Candidate) -> SourceName | None:
 
 
 def _fields(source: Source, path: Path) -> dict[str, Any] | None:
-    """The fields in a path that fits the pattern, which may reach up into subfolders."""
+    """Returns the pattern's values if the path fits it. A pattern may include folders."""
     depth = source.pattern.count("/") + 1
     try:
         return Parser(source.pattern).parse("/".join(path.parts[-depth:]))

@@ -1,4 +1,4 @@
-"""A sources entry for a raster that has none, from what its name and its bands show."""
+"""Proposes a sources entry for a raster that has none, from its name and its bands."""
 
 import re
 from contextlib import suppress
@@ -31,16 +31,19 @@ _SAMPLE_CELLS_ACROSS, _HIGHEST_THOUSANDTHS = 1000, 1600
 
 @dataclass(frozen=True)
 class Proposal:
-    lines: list[str]  # of TOML
+    lines: list[str]  # These are lines of TOML.
     grid: Grid
     sensor: Sensor | None
     platform: str | None
-    calendar: Calendar | None  # of its composites
+    calendar: Calendar | None  # Its composites follow this.
     first_day: int | None
 
 
 def propose(path: Path, station_folder: Path) -> Proposal | None:
-    """Raises a kind of `NotTaken` if it is no raster."""
+    """Returns an entry, or None if the file seems no scene.
+
+    Raises `NotTaken` if it is no raster.
+    """
     if not is_archive(path):
         return _of_raster(path, station_folder)
     with unpacker(Room()) as into:
@@ -60,7 +63,7 @@ def _of_raster(path: Path, station_folder: Path) -> Proposal | None:
         layers = {spec.layer for p in planes.all if (spec := name_hints.spec_of(p.title, known))}
         is_titled = bool(layers & {"ndvi", "evi"}) or {"red", "nir"} <= layers
         if len(planes.all) == 1 and not (named or is_titled or "ndvi" in path.name.lower()):
-            return None  # more likely a mask
+            return None  # It is more likely a mask.
         days = [plane.when.toordinal() for plane in planes.all if plane.when]
         if is_stack := len(set(days)) > 1 or not named or len(planes.all) > _MOST_BANDS_OF_A_SCENE:
             lines, days = _stack(path, planes.all, days, station_folder, is_titled)
@@ -89,7 +92,7 @@ def _literal(text: str) -> str:
 
 
 def _pattern(name: str) -> str:
-    """Other long numbers, such as an orbit's, are taken to differ from file to file."""
+    """Returns a pattern for a name, in which long numbers, such as an orbit's, may vary."""
     date, numbers = dates_in(name)[0], iter(range(1, len(name)))
 
     def general(text: str) -> str:
@@ -125,7 +128,7 @@ def _stack(
 
 
 def _list_beside(path: Path, count: int) -> tuple[Path | None, list[int]]:
-    """The only list in its folder that has as many dates."""
+    """Returns the only list beside a file that has `count` dates, with those dates."""
     lists = (each for each in path.parent.iterdir() if each.suffix.lower() in _LIST_SUFFIXES)
     found: dict[tuple[int, ...], Path] = {}
     for each in sorted(islice(lists, _MOST_NEIGHBOURS)):

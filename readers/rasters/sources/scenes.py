@@ -1,10 +1,10 @@
-"""A station's own rasters and stacks, as the stream's `sources` describe them.
+"""Reads a station's own rasters and stacks, as an entry like this describes them.
 
-[[streams.cane.sources]]
-pattern = "{platform}_{time:%Y%m%d_%H%M}.tif"
-bands = { red = 1, nir = 2, view_zenith = 3, solar_zenith = 4 }
+    [[streams.cane.sources]]
+    pattern = "{platform}_{time:%Y%m%d_%H%M}.tif"
+    bands = { red = 1, nir = 2, view_zenith = 3, solar_zenith = 4 }
 
-Which of a file's bands belong to which date: by its name, its own word, or a list of dates.
+The bands are dated by the file's name, by their own metadata, or by a list of dates.
 """
 
 import re
@@ -38,7 +38,7 @@ class Slice(NamedTuple):
 
 
 def lists_of_dates(file: Candidate, source: Source) -> tuple[Path, ...]:
-    """Where one may be."""
+    """Returns the paths at which a stack's list of dates may be."""
     stated = source.stack and source.stack.dates
     return (stated, file.path.with_name(stated.name)) if stated else ()
 
@@ -78,11 +78,11 @@ def _by_list(
     if len(stated) == len(dates) and stated != dates:
         action = "take `dates` out of its entry, if its own are right"
         if sorted(stated) == sorted(dates):
-            file.remarks.add(Remark(f"its own order of dates stands over {found.name}'s", action))
+            file.remarks.add(Remark(f"its own order of dates overrules {found.name}'s", action))
             return own
         if _order(stated) != _order(dates):
             raise Rejected(f"its own dates disagree with {found}; {action}", *places)
-        file.remarks.add(Remark(f"its own dates differ from {found.name}'s, which stand", action))
+        file.remarks.add(Remark(f"{found.name}'s dates differ from its own, and win", action))
     listed = (datetime.combine(day, time()) for day in dates)
     return [Slice(*pair) for pair in zip(listed, groups, strict=True)]
 
@@ -118,7 +118,7 @@ def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
                 _dated(_identity(name, choice.listed), source, each, calendar, days),
                 scaler.layers(choice.image),
                 companions=(*lists_of_dates(file, source), *planes.companions),
-                may_be_cropped="version" not in name.fields,  # which says that it replaces, whole
+                may_be_cropped="version" not in name.fields,  # A version replaces the whole.
             )
             for each, choice in zip(slices, chosen, strict=True)
         ]
@@ -149,7 +149,7 @@ def _dated(
     identity: Identity, source: Source, each: Slice, calendar: Calendar | None, days: Counter[int]
 ) -> Identity:
     day = each.when.toordinal()
-    # Of composites on no calendar that we know, all we have is the date.
+    # A composite on no known calendar is given only its first day.
     span = (span_from(calendar, day) or 1) if source.composite else 0
     apart = f" {each.planes[0].label} {each.when:%H%M}" * (days[day] > 1)
     return replace(identity, day=day, composite_days=span, tile=identity.tile + apart)
@@ -159,6 +159,6 @@ def _scaling(source: Source, layer: str) -> Scaling:
     is_angle = layer.endswith("zenith")
     if isinstance(source.scale, dict):
         scale = source.scale.get(layer)  # pyright: ignore[reportArgumentType]
-    else:  # one number is for the reflectances and indices; angles keep their own
+    else:  # A single scale is for the reflectances and indices, and angles keep their own.
         scale = None if is_angle else source.scale
     return Scaling(scale, None if is_angle else source.offset, source.nodata)

@@ -1,1 +1,1 @@
-"""VIIRS passes: the I bands at 375 m, as SDR or as NASA's level 1b."""
+"""Reads VIIRS passes: the I bands at 375 m, as SDR or as NASA's level 1b."""

@@ -1,8 +1,7 @@
-"""The files of one granule, or of several that are aggregated, as strips of a calibrated pass.
+"""Reads the files of a VIIRS granule, or of an aggregate, as strips of a calibrated pass.
 
-One file of a VIIRS granule, calibrated by satpy's handler for its format.
-
-Handlers are used without a `satpy.Scene`, and so without anything that downloads.
+satpy's file handlers calibrate them. They are used without a `satpy.Scene`, so nothing is ever
+downloaded.
 """
 
 import logging
@@ -30,7 +29,7 @@ from ...scene import Rejected
 from .names import GEOLOCATIONS, NIR, RED, SDR, SWIR, THERMAL, FileName, satellite
 
 SCAN_LINES = 32
-STRIP_LINES = 48 * SCAN_LINES  # as many as an SDR granule has
+STRIP_LINES = 48 * SCAN_LINES  # An SDR granule has this many.
 LONGITUDE, LATITUDE, VIEW, SUN = "longitude", "latitude", "sensor_zenith", "solar_zenith"
 
 _SDR_GEOMETRY = {
@@ -39,15 +38,23 @@ _SDR_GEOMETRY = {
     VIEW: "SatelliteZenithAngle",
     SUN: "SolarZenithAngle",
 }
-_NAMED_WITHIN = timedelta(minutes=6)  # NASA names a granule for the slot in which it begins
+_NAMED_WITHIN = timedelta(minutes=6)  # NASA names a granule for the slot in which it begins.
 _SMALL_CHUNKS = {"array.chunk-size": "40MiB"}
 
-logging.getLogger("satpy").addHandler(logging.NullHandler())  # or it would write to stderr
+logging.getLogger("satpy").addHandler(logging.NullHandler())  # Else it writes to stderr.
+
+SCANNER = Scanner(375, SCAN_LINES, is_trimmed=True)
+SCAN_TIME = timedelta(seconds=1.7864)
+_OUTLINE_COLUMNS = 16
+_MARGIN_METRES = 40_000  # This allows for the gaps in the outline, and for any shift.
 
 
 class _WholeSdr(VIIRSSDRFileHandler):
-    """A granule that is a scan short still takes up its full rows in an aggregated file. satpy
-    counts only the scans, and so cuts off the file's last ones."""
+    """Reads all the rows of an aggregated file.
+
+    A granule that is a scan short still takes up its full rows. satpy counts only the scans, and so
+    would cut off the file's last ones.
+    """
 
     def _get_scans_per_granule(self, dataset_group: str) -> list[int]:
         scans = super()._get_scans_per_granule(dataset_group)
@@ -77,7 +84,7 @@ class Product:
             return lines, cols
 
     def read(self, lines: slice, cols: slice, quantity: str = "") -> Floats:
-        """Of a band, or of a quantity of the geolocation. NaN is no value."""
+        """Returns part of a band, or of a `quantity` of the geolocation, with NaN for no value."""
         with self._naming_file():
             return np.array(self._whole(quantity)[lines, cols].compute(scheduler="sync"), "f4")
 
@@ -101,13 +108,13 @@ class Product:
     def _start(self) -> datetime:
         if self._is_sdr:
             return self._handler.start_time
-        text = self._handler["/attr/time_coverage_start"]  # satpy fails at a fraction of a second
+        text = self._handler["/attr/time_coverage_start"]  # satpy fails at fractional seconds.
         return datetime.fromisoformat(text).replace(tzinfo=None)
 
     def _sdr_values(self, quantity: str) -> Any:
         band = "BrightnessTemperature" if self._product == THERMAL else "Reflectance"
         key = f"All_Data/{DATASET_KEYS[self._product]}_All/{_SDR_GEOMETRY.get(quantity, band)}"
-        if not quantity and f"{key}Factors" not in self._handler:  # satpy would give the counts
+        if not quantity and f"{key}Factors" not in self._handler:  # satpy would give counts.
             raise KeyError(f"{key}Factors")
         about = {"dataset_groups": [self._product], "file_key": key}
         return self._handler.get_dataset(_named(self._product), about).data
@@ -139,18 +146,12 @@ def _named(name: str) -> DataID:
     return DataID(default_id_keys_config, name=name)
 
 
-SCANNER = Scanner(375, SCAN_LINES, is_trimmed=True)
-SCAN_TIME = timedelta(seconds=1.7864)
-_OUTLINE_COLUMNS = 16
-_MARGIN_METRES = 40_000  # for the gaps in the outline, and for any shift
-
-
 @dataclass(eq=False)
 class Granule:
-    """Nothing is opened before it is needed."""
+    """The files of one granule. None is opened before it is needed."""
 
     name: FileName
-    files: Mapping[Path, FileName]  # of a product that several hold, the first is read
+    files: Mapping[Path, FileName]  # If several hold a product, the first is read.
     grid: Grid | None
     thermal: bool
     _opened: dict[str, Product] = field(default_factory=dict)
@@ -169,20 +170,20 @@ class Granule:
 
     @cached_property
     def outline(self) -> tuple[Floats, Floats]:
-        """Longitudes and latitudes along the middle line of each scan, which is never trimmed."""
+        """Returns longitudes and latitudes on each scan's middle line, which is never trimmed."""
         lines, cols = slice(SCAN_LINES // 2, None, SCAN_LINES), slice(None, None, _OUTLINE_COLUMNS)
         lon, lat = (self._geometry(quantity, lines, cols) for quantity in (LONGITUDE, LATITUDE))
         return lon, lat
 
     @cached_property
     def near(self) -> Booleans:
-        """Which points of the outline are on the grid, or close to it."""
+        """Returns which points of the outline are on the grid, or close to it."""
         lon, lat = self.outline
         return within(_MARGIN_METRES, self.grid, lon, lat) if self.grid else np.isfinite(lon + lat)
 
     @property
     def leaves_grid(self) -> datetime:
-        """When its last scan that is near the grid ends."""
+        """Returns when its last scan that is near the grid ends."""
         return self._geolocation.start + SCAN_TIME * int(np.nonzero(self.near)[0].max() + 1)
 
     def strips(self) -> Iterator[Pass]:
@@ -201,10 +202,10 @@ class Granule:
         is_dark = not (sun < NIGHT_ZENITH).any()
 
         def reflectance(band: str) -> Floats:
-            if is_dark:  # and then NASA's files do not have the band
+            if is_dark:  # NASA's files then lack the band.
                 return np.broadcast_to(np.float32(np.nan), sun.shape)
             values = self._band(band, lines, cols)
-            if self.name.holds == SDR:  # which, unlike level 1b, allows for the sun's height
+            if self.name.holds == SDR:  # An SDR is already divided by this cosine.
                 values *= np.cos(np.radians(sun))
             return values
 

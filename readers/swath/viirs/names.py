@@ -1,4 +1,4 @@
-"""What the name of a file of a VIIRS pass says. A granule is taken by the file of its red band."""
+"""Parses the names of a VIIRS pass's files. A granule is recorded under its red band's file."""
 
 import re
 from contextlib import suppress
@@ -12,7 +12,7 @@ from ...scene import Ignored, Rejected, any_named
 from ..names import PassName, time_in_name, version_in_name
 
 SDR, NASA = "SDR", "L1B"
-# What a file of either format holds goes by the SDR's names.
+# The SDR's product names are used for the contents of both formats.
 RED, NIR, SWIR, THERMAL = BANDS = "SVI01", "SVI02", "SVI03", "SVI05"
 ON_TERRAIN, ON_ELLIPSOID = GEOLOCATIONS = "GITCO", "GIMGO"
 
@@ -41,18 +41,18 @@ _UNUSED = "canewatch reads only VIIRS's bands I1, I2, I3 and I5, with their geol
 
 @dataclass(frozen=True)
 class FileName(PassName):
-    """`holds` is the format."""
+    """The parsed name of a file of a VIIRS pass, in which `holds` is `SDR` or `NASA`."""
 
     contents: frozenset[str]
-    end: str  # which only an SDR's name tells
+    end: str  # Only an SDR's name gives this.
 
     @property
     def granule(self) -> tuple[datetime, str, str]:
-        """The same for those files of a satellite that belong together."""
+        """Returns a key that is the same for the files of one granule of a satellite."""
         return self.start, self.end, self.holds
 
     def identity_at(self, overhead: datetime) -> Identity:
-        """Granules that are given the same time are pieces of one observation."""
+        """Returns an identity by which granules of the same time are pieces of one observation."""
         which = f"{self.holds} {self.start:%H%M%S}-{self.end}"
         return replace(super().identity_at(overhead), part=piece_of("", which))
 
@@ -81,7 +81,7 @@ def files_in(folder: Path) -> dict[Path, FileName]:
 
 
 def any_file_between(folder: Path, first: datetime, last: datetime) -> Path:
-    """A companion that stands for the files of use that begin in these minutes."""
+    """Returns a companion that matches every needed file that begins in these minutes."""
     first = first.replace(second=0, microsecond=0)
     minutes = [first + timedelta(minutes=n) for n in range((last - first).seconds // 60 + 1)]
     forms = {form.partition("%S")[0] for form in (_SDR_TIME, *_NASA_NAMES.values())}
@@ -112,7 +112,7 @@ def _nasa(name: str) -> FileName | None:
 
 
 def satellite(text: str) -> str:
-    """From any of the ways in which names and headers spell it."""
+    """Returns a platform's name, from any spelling in file names and headers."""
     return platform_name(re.sub(r"^j0?(?=\d$)", "jpss", re.sub("^np$", "npp", text.lower())))
 
 

@@ -1,4 +1,4 @@
-"""A VIIRS granule as a piece of its pass, with which it shares its time and its shift.
+"""Reads a VIIRS granule as a piece of its pass, with which it shares its time and its shift.
 
 Each is read with whichever others of the pass have come, and again when one more comes. So the
 order of arrival does not matter, and none waits for a granule that the antenna never received.
@@ -22,14 +22,14 @@ from ..level1b import OFF_THE_GRID, PassRequest
 from .granules import SCAN_TIME, SCANNER, Granule
 from .names import ON_ELLIPSOID, RED, SDR, SWIR, FileName, any_file_between, files_in
 
-_LONGEST_PASS = timedelta(minutes=20)  # the satellite's next is 100 minutes later
+_LONGEST_PASS = timedelta(minutes=20)  # The satellite's next is 100 minutes later.
 _LONGEST_JOIN = 4 * SCAN_TIME
 
 
 def open_viirs(file: Candidate, name: FileName) -> Opening:
     try:
         return strips_opener(lambda request: _read(request, name))(file, name)
-    except (Rejected, Waiting) as refusal:  # which a file that is yet to come may mend
+    except (Rejected, Waiting) as refusal:  # A file that is yet to come may resolve it.
         refusal.companions += (any_file_between(file.folder, name.start, name.start),)
         raise
 
@@ -57,7 +57,7 @@ def _read(request: PassRequest, name: FileName) -> Strips:
 
 
 def _granules(request: PassRequest, name: FileName) -> dict[tuple[datetime, str, str], Granule]:
-    """Those of this satellite that have a red band, in order, with their best files first."""
+    """Returns this satellite's granules that have a red band, in order, best files first."""
     found = files_in(request.folder) | {request.path: name}
     grouped = defaultdict[tuple[datetime, str, str], dict[Path, FileName]](dict)
     for path in sorted(found, key=lambda path: (found[path].version, path.name), reverse=True):
@@ -71,7 +71,7 @@ def _granules(request: PassRequest, name: FileName) -> dict[tuple[datetime, str,
 
 
 def _require_complete(own: Granule, request: PassRequest) -> None:
-    """One that is off the grid need not wait for its bands."""
+    """Raises `Waiting` if a file is missing. A granule off the grid is ignored without waiting."""
     name, missing = own.name, own.missing_bands
     if not own.located_by:
         missing.append(f"geolocation ({'GITCO or GIMGO' if name.holds == SDR else '03IMG'})")
@@ -90,15 +90,15 @@ def _require_complete(own: Granule, request: PassRequest) -> None:
 def _pass_of(
     own: Granule, beside: dict[tuple[datetime, str, str], Granule], request: PassRequest
 ) -> tuple[list[Granule], datetime]:
-    """The granules near the grid, and the latest time at which one more could begin and matter.
+    """Returns the granules near the grid, and the latest start of one more that could matter.
 
-    Earlier ones give the pass its time. Later ones matter only to the shift.
+    Earlier granules give the pass its time. Later ones matter only to the shift.
     """
     start, members = own.name.start, []
     last = start
     for granule in beside.values() if request.grid else [own]:
         if granule.files == own.files and granule.file_of(RED) == request.path:
-            granule = own  # which is open already
+            granule = own  # It is open already.
         minute = granule.name.start.replace(second=0, microsecond=0)
         if start - _LONGEST_PASS <= minute <= last and _is_near(granule):
             members.append(granule)
@@ -108,7 +108,7 @@ def _pass_of(
 
 
 def _is_near(granule: Granule) -> bool:
-    with suppress(Rejected):  # which its own file's record tells
+    with suppress(Rejected):  # The record of its own file reports that.
         return bool(granule.located_by and granule.near.any())
     return False
 

@@ -1,4 +1,4 @@
-"""What analysts download, without a word in the station file."""
+"""Files that analysts download are read without an entry in the station file."""
 
 import shutil
 import zipfile

@@ -1,4 +1,4 @@
-"""The granules of a VIIRS pass are one observation of the ground, however and whenever they come."""
+"""The granules of a VIIRS pass are one observation, however and whenever they come."""
 
 import re
 from itertools import permutations

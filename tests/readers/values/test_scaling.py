@@ -1,4 +1,4 @@
-"""Scales, fills and flags are judged alike under a standard name and by a sources entry."""
+"""Scales, fills and flags are checked alike under a standard name and by a sources entry."""
 
 import numpy as np
 import pytest
