@@ -1,25 +1,34 @@
 """Reads users' text files, and compares, orders and prints the names in them."""
 
-import codecs
+import math
 import re
 import unicodedata
 from functools import lru_cache
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from .errors import UserError
 
 MAX_TEXT_BYTES = 64 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+
+
+def decode_text(raw: bytes) -> str | None:
+    """Returns UTF-8, UTF-16 or Windows-1252 bytes as text, or None if they are none of these."""
+    match = from_bytes(
+        raw,
+        cp_isolation=["utf_8", "utf_16", "cp1252"],
+        preemptive_behaviour=False,  # A file's declared encoding is often wrong.
+        # These turn off the test for garbled text, which names like "JAÚ" and "AÇÚCAR" fail.
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+    ).best()
+    return None if match is None else str(match)
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, or else the Western Windows code page, with lines ending in a newline."""
+    """Returns the text of a user's file, with a plain newline for every kind of line ending."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -27,26 +36,9 @@ def read_text(path: Path) -> str:
         raise UserError(f"{path}: cannot be read: {error.strerror}") from error
     if len(raw) > MAX_TEXT_BYTES:
         raise UserError(f"{path}: is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB")
-    for encoding in _likely_encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError as error:
-            if encoding == "utf-8" and not raw.decode(errors="ignore").isascii():
-                line = raw.count(b"\n", 0, error.start) + 1  # the code page would garble the rest
-                raise UserError(f"{path}: line {line}: mixes encodings; save it in UTF-8") from None
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise UserError(f"{path}: is not a text file; save it as plain text in UTF-8")
-
-
-def _likely_encodings(raw: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return [encoding]
-    if raw[:2].count(0) == 1:
-        return ["utf-16-le" if raw[0] else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    if (text := decode_text(raw)) is None or "\0" in text:
+        raise UserError(f"{path}: is not a text file; save it as plain text in UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def plainly(text: str) -> str:

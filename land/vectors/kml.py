@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from ...config.errors import UserError
-from ...config.text import read_text
+from ...config.text import decode_text
 
 XML_ID = "(id)"  # This column holds each placemark's `id` attribute.
 
@@ -28,16 +28,13 @@ class Placemark(NamedTuple):
 def read_kml(path: Path) -> tuple[list[Placemark], int]:
     """Returns a file's placemarks, and how many links to other files it holds."""
     try:
-        try:
-            root = _parsed(path.read_bytes())
-        except (expat.ExpatError, LookupError):  # saved in another encoding than it declares
-            root = _parsed(read_text(path).lstrip())
+        root = _parsed((decode_text(path.read_bytes()) or "").lstrip())
         return list(_placemarks(root, ())), len(root.findall(".//NetworkLink"))
     except (expat.ExpatError, ValueError, RecursionError, shapely.errors.ShapelyError) as error:
         raise UserError(f"{path}: cannot be read as KML: {error}") from None
 
 
-def _parsed(content: bytes | str) -> Element:
+def _parsed(content: str) -> Element:
     """Parses XML without namespaces, which exporters often forget to declare."""
 
     def refuse_entities(*_: object) -> None:

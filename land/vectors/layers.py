@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ...config.errors import AmbiguousFile, UserError
 from ...config.land import EVERY
-from ...config.text import read_text
+from ...config.text import decode_text
 from ...processors.grid import LONLAT
 from ...readers.archives import Room, Unpacker, is_archive
 from ...readers.scene import NotTaken
@@ -173,8 +173,10 @@ def _read(path: Path, layer: str | None) -> VectorLayer:
     if suffix == ".shp":
         shapefiles.require_complete(path)
         encoding = shapefiles.true_encoding(path)
-    elif suffix in (".geojson", ".json") and _is_not_utf8(path):
-        source = read_text(path).encode()
+    elif suffix in (".geojson", ".json"):
+        raw = path.read_bytes()
+        if (text := decode_text(raw)) and (utf8 := text.encode()) != raw:
+            source, layer = utf8, None  # GDAL reads only UTF-8, and names a layer after its file.
     with _explaining(path):
         meta, _, shapes, values = pyogrio.raw.read(
             source, layer=layer, encoding=encoding, force_2d=True, datetime_as_string=True
@@ -209,10 +211,3 @@ def _explaining(path: Path) -> Iterator[None]:
         raise UserError(f"{path}: holds no layer; is it all there?") from None
     except (DataSourceError, DataLayerError, ValueError, shapely.errors.ShapelyError) as error:
         raise UserError(f"{path}: cannot be read as a vector file: {error}") from None
-
-
-def _is_not_utf8(path: Path) -> bool:
-    try:
-        return "\0" in path.read_bytes().decode()
-    except UnicodeDecodeError:
-        return True

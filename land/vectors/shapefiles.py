@@ -1,10 +1,8 @@
 """Checks that a shapefile is complete, and decodes its text."""
 
-import codecs
 import re
 import struct
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
+from ...config.text import decode_text
 
 _WORD_BYTES, _HEADER_BYTES, _RECORD_HEADER_BYTES = 2, 100, 8
 BYTES = "ISO-8859-1"  # It has a letter for each byte, so nothing is lost.
+# A column's width can cut the last letter of a UTF-8 value in two.
+_CUT_LETTER = re.compile(r"^(.*[\xc2\xc3][\x80-\xbf].*)[\xc2\xc3]$")
 _USUAL_PAGES = re.compile(r"utf-?8|65001|system|\D*1252|(iso)?\W*8859\W?1|latin-?1", re.IGNORECASE)
 _LANGUAGE_BYTE, _USUAL_LANGUAGES = 29, (0, 3, 87)  # These mean none, or Western Windows.
 
@@ -86,11 +87,7 @@ def decoded(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     def text(value: Any) -> Any:
         if not isinstance(value, str) or value.isascii():
             return value
-        raw = value.encode(BYTES)
-        with suppress(UnicodeDecodeError):  # a column's width may have cut the last letter in two
-            if not (whole := codecs.getincrementaldecoder("utf-8")().decode(raw)).isascii():
-                return whole
-        return raw.decode("cp1252", "replace")
+        return decode_text(_CUT_LETTER.sub(r"\1", value).encode(BYTES)) or value
 
     each = np.frompyfunc(text, 1, 1)
     return {text(title): each(v) if v.dtype == object else v for title, v in columns.items()}

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from canewatch.config.station import load_station
+from canewatch.config.text import read_text
 from support.files import GRID, raster
 from support.station import canewatch
 
@@ -141,19 +142,25 @@ def test_avhrr_has_its_own_zenith_limits_and_platforms_are_spelt_freely(tmp_path
     assert stream.platforms == ("noaa7", "metopb")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_loads(tmp_path, encoding):
     path = tmp_path / "station.toml"
     path.write_text(SOUND + 'title = "São Paulo"\n', encoding=encoding, newline="\r\n")
     assert load_station(path).streams["cane"].title == "São Paulo"
 
 
-def test_a_stray_byte_in_utf_8_is_named_rather_than_garbling_the_rest(tmp_path):
-    path = tmp_path / "station.toml"
-    path.write_bytes((SOUND + 'title = "São Paulo"\n').encode() + b"# \xe9\n")
+def test_utf_16_without_its_byte_order_mark_is_refused_with_the_cure(tmp_path):
+    (path := tmp_path / "station.toml").write_text(SOUND, encoding="utf-16-le")
     outcome = canewatch("status", "-c", path)
     assert outcome.code == 2
-    assert "line 7: mixes encodings" in outcome.err
+    assert "save it as plain text in UTF-8" in outcome.err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("text", ["MAÇÃ AÇÚCAR", "IRMÃ À", "É São João", "20°", "Área", ""])
+def test_names_that_are_full_of_accents_are_read_as_they_were_written(tmp_path, text, encoding):
+    (path := tmp_path / "names.txt").write_bytes(text.encode(encoding))
+    assert read_text(path) == text
 
 
 @pytest.mark.parametrize("sensor", ["modis", "avhrr"])

@@ -113,6 +113,20 @@ def test_a_shapefiles_text(station, encoding, page, packed):
     assert zone.name == "São João"
 
 
+def test_a_shapefiles_text_whose_last_letter_was_cut_in_two(station):
+    vector(station.folder / "z.shp", [WEST], id=["1"], name=["São Joãx"])
+    table = station.folder / "z.dbf"
+    table.write_bytes(table.read_bytes().replace("ãx".encode(), b"\xc3  "))
+    assert land(station, 'zones = "z.shp"').zones[0].name == "São Jo"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_geojson_that_was_saved_on_windows(station, encoding):
+    path = vector(station.folder / "z.geojson", [WEST], id=["1"], name=["JAÚ"])
+    path.write_text(path.read_text("utf-8"), encoding)
+    assert land(station, 'zones = "z.geojson"').zones[0].name == "JAÚ"
+
+
 def test_metres_without_a_crs_name_the_key_that_settles_it(station):
     vector(station.folder / "f.shp", [WEST], UTM).with_suffix(".prj").unlink()
     with pytest.raises(UserError, match=r"not degrees; give streams\.cane\.mask\.crs"):

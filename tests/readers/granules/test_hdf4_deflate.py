@@ -82,6 +82,28 @@ def test_a_flipped_bit_is_rejected_and_never_read_as_other_pixels(tmp_path):
     assert all("sur_refl_b01_1: its compressed data" in reason for reason in reasons)
 
 
+def test_damage_that_pyhdf_reads_as_other_pixels_is_rejected(samples, tmp_path):
+    """This is why `hdf4_deflate` exists. If pyhdf stops doing so, the module can go."""
+    real = samples / "granules/MOD09GA.A2008296.h14v17.006.2015181011753.hdf"
+    file, content = SD(str(real)), real.read_bytes()
+    band, window, misread = file.select("sur_refl_b01_1"), Window(0, 0, 96, 2400), 0
+    sound = band.get(start=(0, 0), count=window.shape)
+    (offset, length), *_ = _strips(band, 2400, 2400, window)[1].extents
+    for at in range(offset, offset + length, length // 20):
+        (damaged := tmp_path / str(at) / real.name).parent.mkdir()
+        damaged.write_bytes(content[:at] + bytes([content[at] ^ 16]) + content[at + 1 :])
+        copy = SD(str(damaged))
+        try:
+            pixels = copy.select("sur_refl_b01_1").get(start=(0, 0), count=window.shape)
+        except ValueError:  # pyhdf noticed this one.
+            continue
+        if (pixels != sound).any():
+            misread += 1
+            with pytest.raises(Rejected, match="damaged"), open_scenes(damaged, None) as scenes:
+                scenes[0].layers["red"].read(window)
+    assert misread > 0
+
+
 def test_a_granules_layers_may_be_read_on_several_threads_at_once(samples):
     path = samples / "granules/MOD09GA.A2008296.h14v17.006.2015181011753.hdf"
     with open_scenes(path, None) as scenes, ThreadPoolExecutor(4) as threads:
