@@ -6,8 +6,6 @@ import unicodedata
 from functools import lru_cache
 from pathlib import Path
 
-from charset_normalizer import from_bytes
-
 from .errors import UserError
 
 MAX_TEXT_BYTES = 64 * 2**20
@@ -15,6 +13,8 @@ MAX_TEXT_BYTES = 64 * 2**20
 
 def decode_text(raw: bytes) -> str | None:
     """Returns UTF-8, UTF-16 or Windows-1252 bytes as text, or None if they are none of these."""
+    from charset_normalizer import from_bytes
+
     match = from_bytes(
         raw,
         cp_isolation=["utf_8", "utf_16", "cp1252"],

@@ -66,7 +66,7 @@ def test_an_archive_of_archives(station):
 
 
 @pytest.mark.parametrize(
-    ("second", "columns", "doubt"),
+    ("second", "columns", "ambiguity"),
     [(EAST, {"km": ["1"]}, "different columns"), (WEST, {"id": ["1"]}, "overlap")],
 )
 def test_layers_that_are_not_one_map_need_a_choice(station, second, columns, ambiguity):
