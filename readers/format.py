@@ -8,14 +8,10 @@ from typing import Any, NamedTuple, Protocol
 
 from ..config.stream import Stream
 from ..processors.scenes import Identity
-from .scene import Ignored, Remarks, Scene
+from .scene import Remarks, Scene
 
 UNKNOWN = "its name fits no known product and no `sources` pattern"
 Opening = AbstractContextManager[list[Scene]]
-
-
-class Unrecognised(Ignored):
-    """A file that fits no format, and that a `sources` entry could describe."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..config.stream import Stream
 from ..processors.scenes import Identity
 from . import containers
 from .archives import ARCHIVE_SUFFIX, Member, Room, is_archive, open_members, unpacker
-from .format import UNKNOWN, Candidate, Name, Opening, Unrecognised
+from .format import UNKNOWN, Candidate, Name, Opening
 from .formats import FORMATS, Extra, Format
 from .scene import Ignored, NotTaken, Rejected, Scene, Waiting
 
@@ -25,10 +25,6 @@ _SIDECARS = (
 _TEMPORARY = re.compile(r"\..*|.*(\.(part|partial|filepart|tmp|temp|crdownload)|~)", re.IGNORECASE)
 UNPACK = "unpack it into the inbox"
 _UNSUPPORTED_ARCHIVES = (".7z", ".rar", ".z", ".zst")
-
-
-class NeedsUnpacking(Ignored):
-    """An archive that may hold scenes, which are read only if the user unpacks it."""
 
 
 def passed_over(path: Path) -> str | None:
@@ -48,8 +44,8 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
                 check_platform(name.identity, file.stream)
             return format, name
     if file.path.suffix.lower() in _UNSUPPORTED_ARCHIVES:
-        raise NeedsUnpacking(f"{file.path.suffix} archives are not read; {UNPACK}")
-    raise Unrecognised(UNKNOWN)
+        raise Ignored(f"{file.path.suffix} archives are not read; {UNPACK}")
+    raise Ignored(UNKNOWN)
 
 
 def identity_by_name(name: str) -> Identity | None:
@@ -94,7 +90,7 @@ def _require(extra: Extra) -> None:
 
 @contextmanager
 def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
-    archive, stream, ignored, nested = file.path, file.stream, list[Ignored](), list[str]()
+    archive, stream, ignored, nested = file.path, file.stream, list[str](), list[str]()
 
     def wanted(named: Path) -> bool:
         if passed_over(named):
@@ -105,7 +101,7 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
         try:
             recognise(replace(file, path=named, aliases=(named, archive)))
         except Ignored as refusal:
-            ignored.append(type(refusal)(f"{named.name}: {refusal}"))
+            ignored.append(f"{named.name}: {refusal}")
             return False
         except NotTaken:
             pass  # It is raised again, with the member's name, when the member is opened.
@@ -122,12 +118,12 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
         members = into.unpack(archive, wanted)
         if unread := [*nested, *into.links]:
             # With the rest taken, the archive would count as read, and might be deleted.
-            refusal = Rejected if members else NeedsUnpacking
+            refusal = Rejected if members else Ignored
             raise refusal(
                 f"the archives and links within it, like {unread[0]}, are not read; {UNPACK}"
             )
         if not members:
-            raise ignored[0] if ignored else Ignored("it holds only sidecars")
+            raise Ignored(ignored[0] if ignored else "it holds only sidecars")
         with open_members(archive, members, into, open_member) as scenes:
             yield scenes
 

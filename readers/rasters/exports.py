@@ -20,7 +20,7 @@ from ...processors.periods import Calendar, span_from
 from ...processors.scenes import Identity, Version, piece_of
 from ..dates import dates_in
 from ..encoding import LayerSpec
-from ..format import UNKNOWN, Candidate, Unrecognised
+from ..format import UNKNOWN, Candidate
 from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
 from ..values import Plane, Scaler
 from ..values.plane import strips
@@ -41,8 +41,8 @@ _UNNAMED_FAMILY = "stack"
 _HIGHEST_USUAL_EVI = 7500
 
 
-def _unknown(cause: str = "") -> Unrecognised:
-    return Unrecognised(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN)
+def _unknown(cause: str = "") -> Ignored:
+    return Ignored(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN)
 
 
 @contextmanager

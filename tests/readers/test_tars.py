@@ -7,8 +7,7 @@ import tarfile
 import pytest
 
 from canewatch.readers.archives import Room
-from canewatch.readers.format import Unrecognised
-from canewatch.readers.opening import NeedsUnpacking, open_scenes
+from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Ignored, Rejected
 from support.files import mod13q1, on
 from support.reading import read
@@ -81,14 +80,3 @@ def test_other_packings_are_named(station):
     (path := station.inbox / "order.7z").write_bytes(b"7z")
     with pytest.raises(Ignored, match=r"\.7z archives are not read; unpack"):
         read(station, path)
-
-
-@pytest.mark.parametrize(
-    ("member", "kind"), [("notes.bin", Unrecognised), ("more.zip", NeedsUnpacking)]
-)
-def test_the_kind_of_refusal_says_what_would_help(tmp_path, member, kind):
-    (tmp_path / member).write_bytes(b"x")
-    with tarfile.open(tmp_path / "order.tar", "w") as file:
-        file.add(tmp_path / member, member)
-    with pytest.raises(kind), open_scenes(tmp_path / "order.tar", None):
-        pass
