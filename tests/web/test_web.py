@@ -1,6 +1,7 @@
 import html
 import re
 import select
+import signal
 import socket
 import subprocess
 import threading
@@ -137,13 +138,23 @@ def test_a_port_in_use_names_the_key(station, url):
         pass
 
 
-def test_the_daemon_serves(station):
+def test_the_daemon_serves_and_a_reload_moves_the_server(station):
+    def urls():
+        return re.findall(r"http://[\d.:]+", station.log.read_text())
+
     station.configure(top="http = { port = 0 }")
     mod09gq(station.inbox, on(10), 0.8)
-    with station.daemon():
-        url = eventually(lambda: re.search(r"http://[\d.:]+", station.log.read_text()))[0]
+    with station.daemon() as daemon:
+        url = eventually(urls)[0]
         eventually(lambda: ask(url, "/healthz")[0] == 200)
         eventually((station.data / "catalog.json").exists)
+        port = urlsplit(url).port
+        station.configure(top=f'http = {{ host = "127.0.0.2", port = {port} }}')
+        daemon.send_signal(signal.SIGHUP)
+        assert eventually(lambda: urls()[1:]) == [f"http://127.0.0.2:{port}"]
+        eventually(lambda: ask(urls()[1], "/healthz")[0] == 200)
+        with pytest.raises(ConnectionRefusedError):
+            ask(url, "/healthz")
 
 
 def test_a_browser_shows_hostile_names_as_text(station, url, chromium, tmp_path):
