@@ -142,7 +142,7 @@ class Checkpoints:
             file.write(_seal(name, write_sparse(file, state)))
             file.truncate()
 
-    def tidy(self) -> None:
+    def delete_unwanted(self) -> None:
         for path in self._unwanted():
             path.unlink(missing_ok=True)
 
@@ -158,11 +158,11 @@ class CheckpointChain:
         self,
         folder: Path,
         state: Sequence[NDArray[Any]],
-        origin: bytes,
+        parameters: bytes,
         inputs: Mapping[int, bytes],
         kept: Iterable[int],
     ) -> None:
-        running, self._state, self._names = hashlib.sha256(origin), state, dict[int, str]()
+        running, self._state, self._names = hashlib.sha256(parameters), state, dict[int, str]()
         for step, added in inputs.items():
             running.update(b"%d:%b" % (step, added))
             self._names[step] = f"{step}.{running.hexdigest()[:20]}"
@@ -175,9 +175,9 @@ class CheckpointChain:
                 return range(step + 1, steps.stop)
         return steps
 
-    def passed(self, step: int) -> None:
+    def save_after(self, step: int) -> None:
         if (name := self._names.get(step)) and name in self._saved.wanted:
             self._saved.save(name, *self._state)
 
-    def tidy(self) -> None:
-        self._saved.tidy()
+    def delete_unwanted(self) -> None:
+        self._saved.delete_unwanted()

@@ -23,7 +23,7 @@ MODEL_FORMAT = 1
 _MOST_BYTES = 256 * 2**20
 _INPUTS = NEIGHBOURHOOD * len(BANDS)
 # What zipfile, NumPy and json raise between them on a damaged archive.
-_DAMAGE = (
+_DAMAGE_ERRORS = (
     *(ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError, MemoryError),
     *(SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
 )
@@ -71,7 +71,7 @@ def load_model(path: Path) -> Model:
         header = json.loads(str(arrays["header"]))
         refuse_newer(path, header["format"], MODEL_FORMAT)
         return _model(_Header.model_validate(header), arrays)
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         cause = "its header is wrong" if isinstance(error, ValidationError) else error
         raise UserError(
             f"{path}: is damaged or is not a land-cover model ({cause}); "
@@ -87,8 +87,8 @@ def _require(holds: Any, what: str) -> None:
 def _model(header: _Header, arrays: dict[str, NDArray[Any]]) -> Model:
     def array(name: str, dtype: type, *shape: int) -> NDArray[Any]:
         values = arrays[name]
-        sound = values.dtype == dtype and values.shape == shape and np.isfinite(values).all()
-        _require(sound and values.size, name)
+        is_valid = values.dtype == dtype and values.shape == shape and np.isfinite(values).all()
+        _require(is_valid and values.size, name)
         return np.ascontiguousarray(values)
 
     classes, bands = len(header.classes), len(BANDS)
@@ -128,11 +128,11 @@ def _model(header: _Header, arrays: dict[str, NDArray[Any]]) -> Model:
 def _check_trees(trees: Regressor) -> None:
     """The kernel checks no index, and stops only because every step leads to a later node."""
     nodes, classes = trees.values.shape
-    forks = np.flatnonzero(trees.feature != LEAF)
-    children = trees.children[forks]
+    splits = np.flatnonzero(trees.feature != LEAF)
+    children = trees.children[splits]
     _require(((trees.roots >= 0) & (trees.roots < nodes)).all(), "roots")
     _require(((trees.feature >= LEAF) & (trees.feature < _INPUTS + classes)).all(), "feature")
-    _require(((children > forks[:, None]) & (children < nodes)).all(), "children")
+    _require(((children > splits[:, None]) & (children < nodes)).all(), "children")
     _require(_are_shares(trees.values[trees.feature == LEAF]), "values")
 
 

@@ -27,7 +27,7 @@ _PIXELS_AT_ONCE = 250_000
 _MOST_HELD_BYTES = 32 * 2**20  # of a layer; a larger one waits on disk
 
 
-def means_on(
+def _cell_means(
     layers: Mapping[str, Layer],
     finest: Grid,
     grid: Grid,
@@ -41,20 +41,22 @@ def means_on(
     """
     tiles, means = list(_tiles(finest, grid, cells)), dict[str, Pixels]()
     under = {
-        source: enclosing([window for _, _, window in _on(source, grid, tiles)] or [source.whole])
+        source: enclosing(
+            [window for _, _, window in _tiles_on_source(source, grid, tiles)] or [source.whole]
+        )
         for source in {layer.grid for layer in layers.values()}
     }
     with ExitStack() as files:
 
-        def held(layer: Layer) -> Layer:
+        def decode(layer: Layer) -> Layer:
             pixels = read_within(limits, layer, under[layer.grid])
             part = layer.grid.crop(under[layer.grid])
             if pixels.nbytes <= _MOST_HELD_BYTES:
                 return Layer(part, lambda window: pixels[window.slices])
             return _on_disk(part, pixels, files.enter_context(TemporaryFile(dir=scratch)))
 
-        decoded = {name: held(layer) for name, layer in layers.items()}
-        for tile, corners, window in _on(finest, grid, tiles):
+        decoded = {name: decode(layer) for name, layer in layers.items()}
+        for tile, corners, window in _tiles_on_source(finest, grid, tiles):
             fine = {name: layer.on(finest.crop(window)) for name, layer in decoded.items()}
             for name, values in averaged(fine, shares_of(corners, finest, window)).items():
                 if name not in means:
@@ -70,7 +72,9 @@ def _tiles(source: Grid, grid: Grid, cells: Window) -> Iterator[Window]:
         yield Window(cells.row + row, cells.col + col, height, width)
 
 
-def _on(source: Grid, grid: Grid, tiles: list[Window]) -> Iterator[tuple[Window, Floats, Window]]:
+def _tiles_on_source(
+    source: Grid, grid: Grid, tiles: list[Window]
+) -> Iterator[tuple[Window, Floats, Window]]:
     """Each tile that meets the source, with its cells' outlines and the pixels under them."""
     for tile in tiles:
         corners = outlines(source, grid, tile)
@@ -107,13 +111,13 @@ def averaged_scenes(
 
     Nothing is decoded until a layer is read. Large layers then wait in `scratch`.
     """
-    groups, found = _observations(scenes), list(scenes)
+    groups, found = _groups(scenes), list(scenes)
 
     @lru_cache(maxsize=1)  # a stack holds hundreds
     def means_of(group: int, finest: Grid, cells: Window) -> dict[str, Pixels]:
 
         layers = _layers(scenes, groups[group])
-        return means_on(layers, finest, blocks.grid, cells, limits, scratch)
+        return _cell_means(layers, finest, blocks.grid, cells, limits, scratch)
 
     for group, members in enumerate(groups):
         if not is_finer(layers := _layers(scenes, members), blocks):
@@ -151,7 +155,7 @@ def _stored_names(scene: Scene, observation: Mapping[str, Layer]) -> list[str]:
     return [*scene.layers, *(CLEAR_MEANS[name] for name in apart if has_flags)]
 
 
-def _observations(scenes: list[Scene]) -> list[list[int]]:
+def _groups(scenes: list[Scene]) -> list[list[int]]:
     """Scenes of one observation, version and area, unless two of them hold the same layer."""
     alike = defaultdict[Hashable, list[int]](list)
     for number, scene in enumerate(scenes):

@@ -16,7 +16,7 @@ from ...store.chunks import Damaged
 from ...store.cube import Output
 from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
-from .product import EXTENT, Job, Product, Reach, Series, same, the_only_one
+from .product import EXTENT, Job, Product, AffectedPeriods, Series, same, the_only_one
 
 ROOT, ROOT_PRODUCT = "catalog.json", "catalogue"
 _FOLDER = "products/stac"
@@ -122,7 +122,7 @@ def _root(job: Job) -> Iterable[Output]:
 
 def _listing(
     name: str,
-    inputs: Mapping[str, Reach],
+    inputs: Mapping[str, AffectedPeriods],
     compute: Callable[[Job], Iterable[Output]],
     paths: Callable[[Job], Iterable[str]],
     label: Callable[[Stream, int], str] = lambda stream, _: "all",

@@ -24,7 +24,7 @@ _MIN_R = 0.7
 _FOOTPRINTS_ACROSS = 2  # of the coarser sensor, in a square that is compared
 
 
-class Meeting(NamedTuple):
+class Matchup(NamedTuple):
     """Two satellites' scenes of one day, or their composites of one period."""
 
     own: list[StoredScene]
@@ -36,18 +36,18 @@ class Meeting(NamedTuple):
         return sorted(own & others)
 
 
-def meetings(scenes: Iterable[StoredScene], platform: str, against: str) -> list[Meeting]:
+def meetings(scenes: Iterable[StoredScene], platform: str, against: str) -> list[Matchup]:
     """The oldest first."""
-    by_days = defaultdict[tuple[int, int], Meeting](lambda: Meeting([], []))
+    by_days = defaultdict[tuple[int, int], Matchup](lambda: Matchup([], []))
     for scene in scenes:
         if (name := scene.identity.platform) in (platform, against):
-            meeting = by_days[scene.identity.day, scene.identity.composite_days]
-            (meeting.own if name == platform else meeting.others).append(scene)
+            matchup = by_days[scene.identity.day, scene.identity.composite_days]
+            (matchup.own if name == platform else matchup.others).append(scene)
     return [each for _, each in sorted(by_days.items()) if each.blocks]
 
 
 def compare(
-    site: Site, met: list[Meeting], platform: str, against: str, most_blocks: int | None = None
+    site: Site, matchups: list[Matchup], platform: str, against: str, most_blocks: int | None = None
 ) -> Line:
     """The line from `platform`'s raw NDVI to `against`'s calibrated one.
 
@@ -55,7 +55,9 @@ def compare(
     """
     others = {name: line for name, line in site.stream.intercalibration.items() if name != platform}
     site = replace(site, stream=site.stream.model_copy(update={"intercalibration": others}))
-    other, reference = np.concatenate([np.zeros((2, 0)), *_pairs(site, met, most_blocks)], axis=1)
+    other, reference = np.concatenate(
+        [np.zeros((2, 0)), *_pairs(site, matchups, most_blocks)], axis=1
+    )
     pair = f"{platform} and {against}"
     if other.size < _MIN_PAIRS:
         raise UserError(f"{pair} share {other.size} clear pixels on a day; {_MIN_PAIRS} are needed")
@@ -67,27 +69,27 @@ def compare(
     return line
 
 
-def _pairs(site: Site, met: list[Meeting], most_blocks: int | None) -> Iterator[Floats]:
-    for number, meeting in enumerate(met):
-        blocks, side = meeting.blocks, _side(site, meeting)
+def _pairs(site: Site, matchups: list[Matchup], most_blocks: int | None) -> Iterator[Floats]:
+    for number, matchup in enumerate(matchups):
+        blocks, side = matchup.blocks, _square_side(site, matchup)
         if most_blocks:
-            wanted = min(math.ceil(most_blocks / len(met)), len(blocks))
+            wanted = min(math.ceil(most_blocks / len(matchups)), len(blocks))
             blocks = np.roll(blocks, -number * wanted)[:wanted].tolist()
         for block in blocks:
-            highest = (_highest(site, scenes, block) for scenes in meeting)
+            highest = (_highest(site, scenes, block) for scenes in matchup)
             values = np.array([means_of_squares(ndvi, side).ravel() for ndvi in highest])
-            step = 1 + len(met) * len(blocks) * values.shape[1] // _MAX_PAIRS
+            step = 1 + len(matchups) * len(blocks) * values.shape[1] // _MAX_PAIRS
             values = values[:, number % step :: step]
             yield values[:, ~np.isnan(values).any(axis=0)]
 
 
 def _highest(site: Site, scenes: list[StoredScene], block: int) -> Pixels:
     shape = site.stream.blocks.window(block).shape
-    return maximum((seen.ndvi for seen in observe(site, scenes, block)), shape)
+    return maximum((observation.ndvi for observation in observe(site, scenes, block)), shape)
 
 
-def _side(site: Site, meeting: Meeting) -> int:
+def _square_side(site: Site, matchup: Matchup) -> int:
     """A finer look has more contrast, which would pass for gain unless both are averaged."""
-    scenes = [*meeting.own, *meeting.others]
+    scenes = [*matchup.own, *matchup.others]
     across = {optics_of(site.stream, parts).cells_across for parts in observations(scenes)}
     return round(_FOOTPRINTS_ACROSS * max(across)) if len(across) > 1 else 1

@@ -29,9 +29,12 @@ def _bands(job: Job) -> Iterator[Output]:
     names, days = [band.name for band in BANDS], job.stream.calendar.days(job.period)
     highest, bands = empty(job.shape), empty((len(BANDS), *job.shape))
     scenes = pooled(job.stream, job.scenes) if job.stream.cover else ()
-    for seen in observe(job.site, scenes, job.block, names):
-        if set(names) <= seen.layers.keys():
-            layers, ndvi = np.array([seen.layers[name] for name in names]), seen.within(days)
+    for observed in observe(job.site, scenes, job.block, names):
+        if set(names) <= observed.layers.keys():
+            layers, ndvi = (
+                np.array([observed.layers[name] for name in names]),
+                observed.within(days),
+            )
             better = (ndvi > highest) & (layers != NODATA).all(axis=0)
             np.copyto(highest, ndvi, where=better)
             np.copyto(bands, layers, where=better)

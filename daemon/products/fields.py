@@ -22,13 +22,13 @@ from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
 from ...store.cube import Output
 from ...store.variables import CALL_VARIABLES, DAY
 from .harvest.detection import DETECTION
-from .harvest.observations import Running, follow_season, rule_for, watched_days
+from .harvest.observations import RunningState, run_through_season, rule_for, watched_days
 from .harvest.periods import season_folder, season_label
 from .observations import pooled
 from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
 from .site import Site
 
-_SAVED_BYTES = 100 * 10**6  # of a season's states
+_CHECKPOINT_BYTES = 100 * 10**6  # of a season's states
 
 
 class Evidence(NamedTuple):
@@ -58,30 +58,32 @@ def _evidence_settings(site: Site) -> object:
     return site.land.fields and (REVISION, site.land.fields.digest, DETECTION.settings(site))
 
 
-def _gather(job: Job) -> Iterator[Output]:
+def _evidence(job: Job) -> Iterator[Output]:
     site, season, block, fields = job.site, job.period, job.block, job.site.land.fields
     if not fields or block not in fields.shares:
         return
     scenes, in_season = pooled(job.stream, job.scenes), job.stream.seasons.days(season)
-    prints = fields.footprints(block)
-    tracker = Tracker(prints, rule_for(job.stream, season))
+    footprints = fields.footprints(block)
+    tracker = Tracker(footprints, rule_for(job.stream, season))
     if job.has_frozen_input:  # the fields came after the season's scenes had gone
         if not job.cube.holds(DAY, season, block):
             return
     elif any(overlap(scene.identity.days, in_season) for scene in scenes):
-        origin = repr(_evidence_settings(site)).encode()
-        most_saved = _SAVED_BYTES // len(fields.shares) // tracker.state.nbytes
-        own = Running(prints.cells, tracker.state, tracker.advance, origin, most_saved, "-fields")
-        follow_season(job, scenes, own)
+        parameters = repr(_evidence_settings(site)).encode()
+        max_checkpoints = _CHECKPOINT_BYTES // len(fields.shares) // tracker.state.nbytes
+        own = RunningState(
+            footprints.cells, tracker.state, tracker.advance, parameters, max_checkpoints, "-fields"
+        )
+        run_through_season(job, scenes, own)
     else:
         return
     maps = detector.Calls._make(job.cube.filled(each, season, block) for each in CALL_VARIABLES)
     votes = votes_of(fields.shares[block], maps)
-    votes = votes._replace(field=np.searchsorted(prints.fields, votes.field).astype(np.int32))
+    votes = votes._replace(field=np.searchsorted(footprints.fields, votes.field).astype(np.int32))
     columns = tracker.calls(is_followed=not job.has_frozen_input)._asdict()
     columns |= {f"vote_{name}": column for name, column in votes._asdict().items()}
     yield Output(
-        evidence_path(season, block), pack({"keys": fields.keys[prints.fields], **columns})
+        evidence_path(season, block), pack({"keys": fields.keys[footprints.fields], **columns})
     )
 
 
@@ -89,7 +91,7 @@ FIELD_EVIDENCE = Product(
     "field_evidence",
     inputs={DETECTION.name: same}
     | {name: DETECTION.inputs[name] for name in (OVERPASSES, PROVIDED)},
-    compute=_gather,
+    compute=_evidence,
     paths=lambda job: [evidence_path(job.period, job.block)],
     label=season_label,
     settings=_evidence_settings,
@@ -141,7 +143,7 @@ FIELD_STATES = Product(
 
 
 FORMATS = ("csv", "gpkg", "xlsx")
-_REVISION = 2  # raised when the files change, so that stored ones are made again
+_FILES_REVISION = 2  # raised when the files change, so that stored ones are made again
 
 
 def file_path(season: int, suffix: str) -> str:
@@ -180,7 +182,7 @@ FIELD_FILES = Product(
     label=season_label,
     settings=lambda site: (
         site.land.fields
-        and (FIELD_STATES.settings(site), site.title, site.language.code, _REVISION)
+        and (FIELD_STATES.settings(site), site.title, site.language.code, _FILES_REVISION)
     ),
     series=SEASONS,
     by_block=False,

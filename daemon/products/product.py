@@ -53,7 +53,7 @@ class Job:
 
 
 # The product's own periods that a change in one period of an input can reach.
-Reach = Callable[[Stream, int], Iterable[int]]
+AffectedPeriods = Callable[[Stream, int], Iterable[int]]
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class History:
 @dataclass(frozen=True)
 class Product:
     name: str
-    inputs: Mapping[str, Reach]
+    inputs: Mapping[str, AffectedPeriods]
     compute: Callable[[Job], Iterable[Output]]
     label: Callable[[Stream, int], str]
     # Every file that a cell may make or not, depending on its pixels.

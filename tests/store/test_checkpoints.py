@@ -47,13 +47,13 @@ def test_zeros_take_next_to_no_room(tmp_path):
 def test_a_file_that_is_cut_short_lengthened_or_changed_anywhere_is_not_taken(tmp_path):
     saved, state = Checkpoints(tmp_path, "a"), mostly_zero(100, "i8")
     saved.save("a", state)
-    sound = (tmp_path / "a").read_bytes()
-    for at in range(len(sound)):
-        for spoilt in (
-            sound[:at],
-            sound + b"a",
-            sound[:at] + bytes([sound[at] ^ 4]) + sound[at + 1 :],
+    whole = (tmp_path / "a").read_bytes()
+    for at in range(len(whole)):
+        for damaged in (
+            whole[:at],
+            whole + b"a",
+            whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :],
         ):
-            (tmp_path / "a").write_bytes(spoilt)
+            (tmp_path / "a").write_bytes(damaged)
             assert not saved.load("a", state)
             assert not state.any()

@@ -26,7 +26,7 @@ def _periods_reading(stream: Stream, period: int) -> Iterable[int]:
     return [period, *others] if _counts_in_means(stream, period) else [period]
 
 
-def _periods_turning_on(stream: Stream, day: int) -> Iterable[int]:
+def _periods_changed_by_extent(stream: Stream, day: int) -> Iterable[int]:
     """With its last day, a period begins to count in other years."""
     period = stream.calendar.period_of(day)
     return _periods_reading(stream, period) if stream.calendar.starts_on(day + 1) else [period]
@@ -54,7 +54,11 @@ def _fills(job: Job) -> Iterator[Output]:
 
 FILLS = Product(
     "fills",
-    inputs={MAXIMUM.name: _periods_reading, LAST_RESORT.name: same, EXTENT: _periods_turning_on},
+    inputs={
+        MAXIMUM.name: _periods_reading,
+        LAST_RESORT.name: same,
+        EXTENT: _periods_changed_by_extent,
+    },
     compute=_fills,
     paths=chunks_of(NDVI_FILLED, FILL_SOURCE, ANOMALY),
     variables=lambda site: [NDVI_FILLED, FILL_SOURCE, ANOMALY],

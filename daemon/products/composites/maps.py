@@ -80,16 +80,16 @@ COMPOSITE_MAPS = (
 )
 
 
-_PATH, _STYLE_PATH = "products/latest.tif", "products/latest.qml"
+_LATEST_PATH, _LATEST_STYLE_PATH = "products/latest.tif", "products/latest.qml"
 
 
-def _window(stream: Stream, period: int, extent: range) -> range:
+def _trailing_window(stream: Stream, period: int, extent: range) -> range:
     length = stream.latest_days or stream.calendar.usual_days
     return range(extent.stop - length, extent.stop) if extent else extent
 
 
 def _latest(job: Job) -> Iterator[Output]:
-    days = _window(job.stream, job.period, job.extent)
+    days = _trailing_window(job.stream, job.period, job.extent)
     if not days:
         return
     # A composite counts if it ends in the window, unless it merely runs over from last year.
@@ -109,18 +109,18 @@ def _latest(job: Job) -> Iterator[Output]:
         return physical(maximum(values, job.stream.blocks.window(block).shape))
 
     style = Style(["ndvi"], tags={"start": iso(days[0]), "end": iso(days[-1])})
-    yield Output(_PATH, cog(job.stream.blocks, style, highest, job.site.scratch))
-    yield Output(_STYLE_PATH, qml(NDVI_RAMP))
+    yield Output(_LATEST_PATH, cog(job.stream.blocks, style, highest, job.site.scratch))
+    yield Output(_LATEST_STYLE_PATH, qml(NDVI_RAMP))
 
 
 LATEST = Product(
     "latest",
     inputs=dict.fromkeys((DAILY.name, PROVIDED, EXTENT), the_only_one),
     compute=_latest,
-    paths=lambda job: [_PATH, _STYLE_PATH],
+    paths=lambda job: [_LATEST_PATH, _LATEST_STYLE_PATH],
     label=lambda stream, _: "trailing window",
     settings=lambda site: (site.stream.latest_days, screening_settings(site)),
-    scene_days=_window,
+    scene_days=_trailing_window,
     series=Series("latest"),
     by_block=False,
     scheduled=True,

@@ -51,10 +51,12 @@ def daily_values(site: Site, days: range, block: int) -> Iterator[Pixels]:
 def _daily(job: Job) -> Iterable[Output]:
     stream, scenes = job.stream, pooled(job.stream, overpasses(job.scenes))
     if not stream.has_daily_evi:
-        seen = observe(job.site, scenes, job.block)
-        return job.chunk(DAILY_NDVI, maximum((each.ndvi for each in seen), job.shape))
-    seen = observe(job.site, scenes, job.block, evi_layers(stream))
-    ndvi, evi = companion_of_maximum(((each.ndvi, each.evi(stream)) for each in seen), job.shape)
+        observed = observe(job.site, scenes, job.block)
+        return job.chunk(DAILY_NDVI, maximum((each.ndvi for each in observed), job.shape))
+    observed = observe(job.site, scenes, job.block, evi_layers(stream))
+    ndvi, evi = companion_of_maximum(
+        ((each.ndvi, each.evi(stream)) for each in observed), job.shape
+    )
     return *job.chunk(DAILY_NDVI, ndvi), *job.chunk(DAILY_EVI, evi)
 
 
@@ -69,8 +71,10 @@ def _ndvi_max(job: Job) -> Iterable[Output]:
     for each in observe(job.site, on_other_periods, job.block):
         highest = maximum((highest, each.within(days)), job.shape)
     own = [s for s in composites if s.identity.day == days.start and s not in on_other_periods]
-    seen = [(each.identity.version.detail, each.ndvi) for each in observe(job.site, own, job.block)]
-    return job.chunk(NDVI_MAX, finest_over(seen, highest))
+    observed = [
+        (each.identity.version.detail, each.ndvi) for each in observe(job.site, own, job.block)
+    ]
+    return job.chunk(NDVI_MAX, finest_over(observed, highest))
 
 
 DAILY = Product(
@@ -111,15 +115,15 @@ def _evi(job: Job) -> Iterable[Output]:
     if not (stream.has_daily_evi or any("evi" in scene.layers for scene in composites)):
         return ()
     own, others = [], []
-    for seen in observe(job.site, composites, job.block, evi_layers(stream)):
-        if (evi := seen.evi(stream)) is None:
+    for observed in observe(job.site, composites, job.block, evi_layers(stream)):
+        if (evi := observed.evi(stream)) is None:
             continue
-        if not stream.calendar.is_period(seen.identity.days):
+        if not stream.calendar.is_period(observed.identity.days):
             # Where the file holds EVI alone, that has to say which observation is the best.
-            rank = np.where(evi == NODATA, evi, overlay(seen.ndvi, evi))
-            others.append((seen.within(days, rank), evi))
-        elif seen.identity.day == days.start:
-            own.append((seen.identity.version.detail, evi))
+            rank = np.where(evi == NODATA, evi, overlay(observed.ndvi, evi))
+            others.append((observed.within(days, rank), evi))
+        elif observed.identity.day == days.start:
+            own.append((observed.identity.version.detail, evi))
     _, best = companion_of_maximum((*others, *_daily_pairs(job, days)), job.shape)
     return job.chunk(EVI, finest_over(own, best))
 
@@ -165,11 +169,13 @@ def _last_resort(job: Job) -> Iterable[Output]:
         if not stream.pools(scene.identity.platform, first_day)
         and abs(hour - usual) <= settings.max_hours_apart
     ]
-    highest = maximum((seen.ndvi for seen in observe(job.site, similar, job.block)), job.shape)
+    highest = maximum(
+        (observed.ndvi for observed in observe(job.site, similar, job.block)), job.shape
+    )
     return job.chunk(NDVI_LAST_RESORT, highest)
 
 
-def _settings(site: Site) -> object:
+def _last_resort_settings(site: Site) -> object:
     table = site.stream.last_resort
     return table and (table.model_dump(), screening_settings(site))
 
@@ -183,7 +189,7 @@ LAST_RESORT = Product(
     paths=chunks_of(NDVI_LAST_RESORT),
     variables=lambda site: [NDVI_LAST_RESORT] if site.stream.last_resort else [],
     label=period_label,
-    settings=_settings,
+    settings=_last_resort_settings,
     scene_days=period_days,
     scheduled=True,
     logs_share=True,

@@ -19,26 +19,26 @@ def periods_with_windows_over(stream: Stream, day: int) -> range:
     return stream.calendar.periods_over(range(day - MAX_WINDOW_SPAN_DAYS, day + 1))
 
 
-def walk_windows(job: Job, period: int, block: int, *, saving: bool = False) -> HarvestWindows:
+def harvest_windows(job: Job, period: int, block: int, *, saving: bool = False) -> HarvestWindows:
     """The state before the newest day is saved too, since that day's values may yet change."""
     stream = job.stream
     low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
     rule = WindowRule(low, high, stream.harvest.window)
     windows = HarvestWindows(rule, stream.calendar.days(period), stream.blocks.window(block).shape)
     days = overlap(windows.days, job.extent)
-    is_live = not job.is_audit and job.extent.stop <= windows.days.stop
-    seals = job.cube.seals(DAILY_NDVI, days if is_live else (), block)
-    kept = list(seals)[-2:] if saving else []
+    uses_checkpoints = not job.is_audit and job.extent.stop <= windows.days.stop
+    checksums = job.cube.seals(DAILY_NDVI, days if uses_checkpoints else (), block)
+    kept = list(checksums)[-2:] if saving else []
     folder = job.site.folder / CACHE_FOLDER / f"{WINDOWS_PREFIX}{period}.{block}"
     chain = CheckpointChain(
-        folder, windows.state, repr((rule, stream.period)).encode(), seals, kept
+        folder, windows.state, repr((rule, stream.period)).encode(), checksums, kept
     )
     for day in chain.resume(days):
         if windows.pending(day) and (values := job.cube.read(DAILY_NDVI, day, block)) is not None:
             windows.feed(day, values)
-        chain.passed(day)
+        chain.save_after(day)
     if kept:
-        chain.tidy()
+        chain.delete_unwanted()
     return windows
 
 
@@ -46,7 +46,7 @@ def _ndvi_harvest(job: Job) -> Iterable[Output]:
     highest = job.cube.read(NDVI_MAX, job.period, job.block)
     if highest is None:
         return ()
-    windows = walk_windows(job, job.period, job.block, saving=True)
+    windows = harvest_windows(job, job.period, job.block, saving=True)
     return job.chunk(NDVI_HARVEST, overlay(windows.first_values, highest))
 
 

@@ -76,12 +76,12 @@ def sheet_figure(
     height = max(down * tall + each_year * 0.5, 5.5)
     figure = new_figure(columns * inches + 3, height, f"{title}: {indices} harmonics, on one scale")
     pictures, side = _panels(figure, columns * inches)
-    cells = pictures.subplots(down, columns, squeeze=False).ravel()
-    for axes in cells:
+    slots = pictures.subplots(down, columns, squeeze=False).ravel()
+    for axes in slots:
         axes.set_axis_off()
     drawn = None
     for number, (view, millimetres) in enumerate(zip(views, rain, strict=True)):
-        axes, beside = cells[number * each_year], cells[(number + 1) * each_year - 1]
+        axes, beside = slots[number * each_year], slots[(number + 1) * each_year - 1]
         _draw_year(axes, view, scale, grid)
         axes.set_title(view.label, fontsize=10)
         if millimetres is not None and np.isfinite(millimetres).any():
@@ -90,7 +90,7 @@ def sheet_figure(
             beside.set_title(f"rain: {np.nanmean(millimetres):,.0f} mm", fontsize=10)
     if drawn:
         label = "Rain in the crop year, mm"
-        pictures.colorbar(drawn, ax=cells, location="bottom", aspect=50, shrink=0.6, label=label)
+        pictures.colorbar(drawn, ax=slots, location="bottom", aspect=50, shrink=0.6, label=label)
     legend = side.subfigures(2, 1, height_ratios=(5, height - 4.99))[0]
     _draw_legend(legend, scale, indices)
     return png(figure)

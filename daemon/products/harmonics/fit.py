@@ -24,7 +24,7 @@ def crop_year_of(stream: Stream, period: int) -> Iterable[int]:
     return (stream.crop_years.year_of(period),) if stream.harmonics else ()
 
 
-def crop_year_turning_on(stream: Stream, day: int) -> Iterable[int]:
+def crop_year_changed_by_extent(stream: Stream, day: int) -> Iterable[int]:
     """Only the first and last day of a period change what a crop year has."""
     calendar = stream.calendar
     is_edge = calendar.starts_on(day) or calendar.starts_on(day + 1)
@@ -102,7 +102,7 @@ HARMONICS = Product(
     inputs={
         MAXIMUM.name: crop_year_of,
         EVI_COMPOSITE.name: crop_year_of,
-        EXTENT: crop_year_turning_on,
+        EXTENT: crop_year_changed_by_extent,
     },
     compute=_harmonics,
     paths=_paths,

@@ -14,7 +14,7 @@ from ....store.exports.geotiff import Style, cog
 from ....store.exports.palettes import RED_DAY, YearView, month_colours
 from ....store.variables import HarmonicVariables, Variable
 from ..product import EXTENT, Job, Product, Series, the_only_one
-from .fit import HARMONICS, crop_year_turning_on, fit_settings
+from .fit import HARMONICS, crop_year_changed_by_extent, fit_settings
 
 _FILES = ("terms.tif", "variance.tif", "peak_month.tif", "hls.tif", "change.tif", "hls.png")
 _SHEET = "products/harmonics/years.png"
@@ -109,7 +109,10 @@ def _sheet(job: Job) -> Iterator[Output]:
 
 HARMONIC_MAPS = Product(
     "harmonic_maps",
-    inputs={HARMONICS.name: lambda stream, year: (year, year + 1), EXTENT: crop_year_turning_on},
+    inputs={
+        HARMONICS.name: lambda stream, year: (year, year + 1),
+        EXTENT: crop_year_changed_by_extent,
+    },
     compute=_year_maps,
     paths=lambda job: [_path(job, name) for name in _FILES],
     label=HARMONICS.label,

@@ -19,7 +19,7 @@ from ....store.exports.area_table import MethodAreas, SeasonAreas
 from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA
 from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
 from ..composites.maxima import DAILY
-from ..composites.windows import periods_with_windows_over, walk_windows
+from ..composites.windows import periods_with_windows_over, harvest_windows
 from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
@@ -32,16 +32,16 @@ _REVISION = 4  # raised when the picture or the tables change, so that stored on
 
 
 @cache
-def _settling_days(seasons: Seasons, season: int) -> range:
+def _days_affecting(seasons: Seasons, season: int) -> range:
     """The days that bear on what is provisional, from the period before the season onwards."""
     days = seasons.whole_period_days(season)
     before = seasons.calendar.first_day(seasons.periods(season).start - 1)
     return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
 
 
-def _seasons_settling_on(stream: Stream, day: int) -> Iterable[int]:
+def _seasons_affected_by(stream: Stream, day: int) -> Iterable[int]:
     seasons = stream.seasons
-    return [s for s in seasons.near(day) if day in _settling_days(seasons, s)]
+    return [s for s in seasons.near(day) if day in _days_affecting(seasons, s)]
 
 
 def _seasons_holding(stream: Stream, day: int) -> Iterable[int]:
@@ -55,13 +55,13 @@ def _first_open_window(job: Job, first_open_period: int) -> int:
     for period in periods_with_windows_over(job.stream, tomorrow):
         if periods.start - 1 <= period < min(first_open_period, periods.stop):
             for block in job.site.land.crop_blocks(season):
-                windows = walk_windows(job, period, block)
+                windows = harvest_windows(job, period, block)
                 if (windows.still_open(tomorrow) & job.site.land.crop(season, block)).any():
                     return period
     return first_open_period
 
 
-def _tally(job: Job) -> SeasonAreas:
+def _season_areas(job: Job) -> SeasonAreas:
     site, season, calendar = job.site, job.period, job.stream.calendar
     periods = job.stream.seasons.periods(season)
     size = (len(site.land.zones) + 1, len(periods) + 1)
@@ -136,7 +136,7 @@ def _picture(job: Job, areas: SeasonAreas) -> bytes:
 def _areas(job: Job) -> Iterator[Output]:
     if not any(job.cube.holds_any(variable, job.period) for variable in (PERIOD, DAY)):
         return
-    areas, (table_path, totals_path, picture_path) = _tally(job), _paths(job)
+    areas, (table_path, totals_path, picture_path) = _season_areas(job), _paths(job)
     yield Output(table_path, areas.csv())
     yield Output(totals_path, areas.totals_csv())
     if job.stream.export_map:
@@ -150,8 +150,8 @@ AREAS = Product(
         HARVEST_PERIODS.name: same,
         DETECTION.name: same,
         CROP.name: same,
-        DAILY.name: _seasons_settling_on,
-        EXTENT: _seasons_settling_on,
+        DAILY.name: _seasons_affected_by,
+        EXTENT: _seasons_affected_by,
         OVERPASSES: _seasons_holding,
         PROVIDED: _seasons_holding,
     },

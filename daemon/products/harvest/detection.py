@@ -17,10 +17,10 @@ from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
-from .observations import Running, follow_season, rule_for, watched_days
+from .observations import RunningState, run_through_season, rule_for, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
 
-_SAVED_BYTES = 700 * 10**6  # of a season's states in memory; on disk they take a quarter less
+_CHECKPOINT_BYTES = 700 * 10**6  # of a season's states in memory; on disk they take a quarter less
 
 
 def _settings(site: Site) -> object:
@@ -43,10 +43,12 @@ def _detect(job: Job) -> Iterator[Output]:
     crop = job.site.land.crop(season, job.block)
     cells, rule = np.flatnonzero(crop), rule_for(job.stream, season)
     state = detector.fresh_state(cells.size)
-    origin = repr(_settings(job.site)).encode() + np.packbits(crop).tobytes()
-    most_saved = _SAVED_BYTES // (state.itemsize * job.site.land.most_crop_cells(season))
+    parameters = repr(_settings(job.site)).encode() + np.packbits(crop).tobytes()
+    max_checkpoints = _CHECKPOINT_BYTES // (state.itemsize * job.site.land.most_crop_cells(season))
     advance = partial(detector.advance, state, rule=rule)
-    follow_season(job, scenes, Running(cells, state, advance, origin, most_saved))
+    run_through_season(
+        job, scenes, RunningState(cells, state, advance, parameters, max_checkpoints)
+    )
     found = detector.calls(state, rule, crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)

@@ -69,16 +69,16 @@ def observations_by_day(
     with_lattice = np.concatenate([cells, lattice_of(site.stream.blocks.window(block).shape)])
     biases, composites = biases or Biases(), list[tuple[Observed, Optics]]()
     for day in days:
-        looks = []
+        due = []
         for seen, optics in _observed(site, starting.get(day, ()), block, with_lattice):
             if seen.identity.composite_days:
                 composites.append((seen, optics))
             else:
-                looks.append(Observation(day - new_year, seen.ndvi, seen.layers, optics))
+                due.append(Observation(day - new_year, seen.ndvi, seen.layers, optics))
         composites = [each for each in composites if day in each[0].identity.days]
         for seen, optics in sorted(composites, key=lambda each: each[0].identity.key):
-            looks += _from_composite(seen, optics, day, new_year)
-        yield day, [biases.levelled(observation, cells.size) for observation in looks]
+            due += _from_composite(seen, optics, day, new_year)
+        yield day, [biases.levelled(observation, cells.size) for observation in due]
 
 
 def _observed(
@@ -115,25 +115,25 @@ def _from_composite(seen: Observed, optics: Optics, day: int, new_year: int) -> 
 
 
 _MILESTONE_DAYS = 64
-_USUAL_DAYS = 16  # in which a satellite's passes repeat
+_REPEAT_CYCLE_DAYS = 16  # in which a satellite's passes repeat
 
 
-class Running(NamedTuple):
+class RunningState(NamedTuple):
     """A computation that goes through the looks at some cells of a block."""
 
     cells: NDArray[Any]
     state: NDArray[Any]  # which starts as zeros
     advance: Callable[[Observation], None]
-    origin: bytes  # stands for all that the state depends on, but for the scenes
-    most_saved: int  # of its states; one is saved whatever this says
-    kind: str = ""
+    parameters: bytes  # stands for all that the state depends on, but for the scenes
+    max_checkpoints: int  # of its states; one is saved whatever this says
+    suffix: str = ""
 
 
 def _is_complete(day: int, scenes: list[StoredScene]) -> bool:
     """Whether it has as many scenes of each kind as any of the days before it had."""
     kinds = defaultdict[int, Counter[tuple[str, str, str]]](Counter)
     for each in (scene.identity for scene in scenes):
-        if day - _USUAL_DAYS <= each.day <= day:
+        if day - _REPEAT_CYCLE_DAYS <= each.day <= day:
             kinds[each.day][each.platform, each.product, each.whole.part] += 1
     own = kinds[day]
     return all(own >= other for other in kinds.values())
@@ -158,24 +158,22 @@ def _fingerprints(scenes: list[StoredScene], days: range) -> dict[int, bytes]:
     return found
 
 
-def follow_season(job: Job, scenes: list[StoredScene], running: Running) -> None:
-    cells, state, advance, origin, most_saved, kind = running
+def run_through_season(job: Job, scenes: list[StoredScene], running: RunningState) -> None:
+    cells, state, advance, parameters, max_checkpoints, suffix = running
     site, season, biases = job.site, job.period, Biases()
     days = watched_days(job.stream, season)
     seen = list(inputs := _fingerprints(scenes, days))
-    is_live = not job.is_audit and job.extent.stop <= days.stop
-    kept = _days_worth_saving(seen, _is_complete(seen[-1], scenes)) if is_live else []
-    folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{kind}"
+    uses_checkpoints = not job.is_audit and job.extent.stop <= days.stop
+    kept = _days_worth_saving(seen, _is_complete(seen[-1], scenes)) if uses_checkpoints else []
+    folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{suffix}"
     chain = CheckpointChain(
-        folder, (state, biases.state), origin, inputs, kept[: max(most_saved, 1)]
+        folder, (state, biases.state), parameters, inputs, kept[: max(max_checkpoints, 1)]
     )
     days = range(days.start, seen[-1] + 1)
     remaining = days if job.is_audit else chain.resume(days)
-    for day, looks in observations_by_day(
-        site, scenes, season, job.block, cells, remaining, biases
-    ):
-        for observation in looks:
+    for day, due in observations_by_day(site, scenes, season, job.block, cells, remaining, biases):
+        for observation in due:
             advance(observation)
-        chain.passed(day)
+        chain.save_after(day)
     if not job.is_audit:
-        chain.tidy()
+        chain.delete_unwanted()

@@ -61,18 +61,20 @@ def _first_falls(job: Job, composite: Variable, crop: Booleans, first_changing: 
     stream, own = job.stream, job.stream.seasons.periods(job.period)
     cells, periods = np.flatnonzero(crop), range(own.start - 1, own.stop)
     falls = Falls(cells.shape, stream.harvest.threshold)
-    is_live = not job.is_audit and first_changing < periods.stop
-    seals = job.cube.seals(composite, periods if is_live else (), job.block)
-    kept = [period for period in seals if period < first_changing][-1:]
-    origin = repr((periods, stream.harvest.threshold)).encode() + np.packbits(crop).tobytes()
+    uses_checkpoints = not job.is_audit and first_changing < periods.stop
+    checksums = job.cube.seals(composite, periods if uses_checkpoints else (), job.block)
+    kept = [period for period in checksums if period < first_changing][-1:]
+    parameters = repr((periods, stream.harvest.threshold)).encode() + np.packbits(crop).tobytes()
     name = f"{FALLS_PREFIX}{job.period}.{job.block}-{composite.name}"
-    chain = CheckpointChain(job.site.folder / CACHE_FOLDER / name, falls.state, origin, seals, kept)
+    chain = CheckpointChain(
+        job.site.folder / CACHE_FOLDER / name, falls.state, parameters, checksums, kept
+    )
     for period in chain.resume(periods):
         if (values := job.cube.read(composite, period, job.block)) is not None:
             falls.feed(period - periods.start, values.take(cells))
-        chain.passed(period)
+        chain.save_after(period)
     if kept:
-        chain.tidy()
+        chain.delete_unwanted()
     found = empty(job.shape)
     found.ravel()[cells] = falls.period
     return found

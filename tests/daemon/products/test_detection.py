@@ -14,10 +14,10 @@ from support.station import TrialStation
 HECTARES = 5.3665
 
 
-def deliver(station, days, ndvi, **sky):
+def deliver(station, days, ndvi, **flags):
     for day in days:
         mod09gq(station.inbox, on(day), ndvi)
-        mod09ga(station.inbox, on(day), 0.5, **sky)
+        mod09ga(station.inbox, on(day), 0.5, **flags)
 
 
 def west_half(value, other=0.8):
@@ -39,7 +39,7 @@ def test_daily_scenes_give_the_day_its_bounds_and_the_area(station):
     assert second["provisional"] == "true"
 
 
-def test_saved_states_give_what_a_clean_run_gives(station, tmp_path, readers):
+def test_checkpoints_give_what_a_clean_run_gives(station, tmp_path, readers):
     for days, ndvi in (([100, 101], 0.8), ([140], 0.3), ([141], 0.3), ([120], 0.8), ([142], 0.3)):
         deliver(station, days, ndvi)
         station.run()
@@ -64,7 +64,7 @@ def saved_days(station):
     [(0.5, {242}), (2, {242, 240}), (3, {242, 240, 241}), (9, {242, 240, 241, 170})],
 )
 def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monkeypatch, room, days):
-    monkeypatch.setattr(detection, "_SAVED_BYTES", int(room * 152 * 64))
+    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", int(room * 152 * 64))
     for delivery in ([100, 170, 171, 240], [241], [242]):
         deliver(station, delivery, 0.8)
         station.run()
@@ -72,8 +72,8 @@ def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monke
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-def test_a_lone_state_waits_for_the_rest_of_its_day(station, monkeypatch, order):
-    monkeypatch.setattr(detection, "_SAVED_BYTES", 0)
+def test_the_only_checkpoint_waits_for_the_rest_of_its_day(station, monkeypatch, order):
+    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", 0)
     kinds = [mod09gq, mod09ga, partial(mod09gq, prefix="MYD")]
     for day in (100, 101, 102):
         for write in kinds:
@@ -87,8 +87,8 @@ def test_a_lone_state_waits_for_the_rest_of_its_day(station, monkeypatch, order)
     assert saved == [{102}, {102}, {103}]
 
 
-def test_a_scene_that_nothing_foretold_is_not_lost_to_a_lone_state(station, monkeypatch):
-    monkeypatch.setattr(detection, "_SAVED_BYTES", 0)
+def test_an_unexpected_scene_counts_with_only_one_checkpoint(station, monkeypatch):
+    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", 0)
     deliver(station, range(100, 111, 2), 0.8)
     deliver(station, [115], 0.25, state=CLOUDY)
     station.run()

@@ -90,7 +90,7 @@ def test_a_low_fill_is_no_harvest(station):
     assert not any(station.map(f"harvest/2020/{name}.tif").any() for name in ("period", "day"))
 
 
-def test_the_best_of_several_passes_stands_within_the_angle_limits(station):
+def test_the_best_of_several_passes_is_taken_within_the_angle_limits(station):
     avhrr(station)
     overpass(station, "noaa17_20060103_1200", 0.5, view=42, sun=70)
     overpass(station, "noaa17_20060103_1340", 0.4)

@@ -1,4 +1,4 @@
-"""`map.png`, and the caution that it and the status give for a season without cloud flags."""
+"""Tests `map.png`, and the caution that it and the status give for a season without cloud flags."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ def where(path, colour):
 
 
 def cautions(station):
-    """What the status holds, once the picture, the terminal and the page are seen to agree."""
+    """Returns the status's counts, and checks that the picture, terminal and page agree."""
     found = station.status()["streams"]["cane"]["unflagged_season"]
     texts = station.command("status").out, page(load_station(station.file)).body.decode()
     shown = [where(station.products / PICTURE, CAUTION_RED).any()]

@@ -21,7 +21,7 @@ def feed(station, series, year=2020):
 
 
 def columns(first, last, **properties):
-    """A feature over whole columns of the grid."""
+    """Returns a feature over whole columns of the grid."""
     rows = np.array([-0.5, -0.5, 7.5, 7.5])
     cols = np.array([first - 0.5, last + 0.5, last + 0.5, first - 0.5])
     polygon = shapely.Polygon(np.column_stack(GRID.lonlat(rows, cols)))

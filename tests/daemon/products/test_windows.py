@@ -1,4 +1,4 @@
-"""The moving windows go on from a saved state."""
+"""The moving windows resume from a checkpoint."""
 
 import shutil
 from datetime import date
@@ -31,7 +31,7 @@ def test_a_new_day_reads_no_earlier_one(station):
         pipeline.read_everything()
         pipeline.engine.update(scheduled=False)
     assert station.composite("ndvi_harvest", on(97))[0, 0] == pytest.approx(CUT, abs=1e-3)
-    # One that is read is found out, and made again.
+    # A damaged chunk that was read would have been detected and made again.
     assert [path.read_bytes()[0] for path in days] == [0, 0, 0]
 
 
