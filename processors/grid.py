@@ -33,7 +33,7 @@ class Window(NamedTuple):
         return slice(self.row, self.row + self.height), slice(self.col, self.col + self.width)
 
     def part_on(self, other: "Window") -> tuple[slice, slice]:
-        """The cells of this window that lie on another, counted from its own corner."""
+        """Returns the cells of this window that lie on another, counted from its own corner."""
         rows, cols = (
             slice(max(its.start - own.start, 0), max(min(its.stop, own.stop) - own.start, 0))
             for own, its in zip(self.slices, other.slices, strict=True)
@@ -42,13 +42,16 @@ class Window(NamedTuple):
 
     @property
     def ranges(self) -> tuple[tuple[int, int], tuple[int, int]]:
-        """As rasterio takes a window."""
+        """Returns the rows and the columns as (start, stop), as rasterio takes a window."""
         return (self.row, self.row + self.height), (self.col, self.col + self.width)
 
 
 @lru_cache(maxsize=64)
 def parse_crs(crs: str) -> CRS:
-    """Earth Engine calls the MODIS grid's sphere an ellipsoid, which would move it by 20 km."""
+    """Parses a CRS, and corrects Earth Engine's definition of the MODIS grid.
+
+    Earth Engine gives that grid's sphere as an ellipsoid, which would move it by 20 km.
+    """
     parsed = CRS.from_user_input(crs)
     is_modis = "modis" in parsed.name.lower() and is_centred_sinusoid(parsed)
     return CRS.from_user_input(MODIS_SINUSOIDAL) if is_modis else parsed
@@ -79,7 +82,7 @@ def reproject(x: Floats, y: Floats, source_crs: str, target_crs: str) -> tuple[F
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells along the axes of a CRS. `(x0, y0)` is the outer corner of cell `[0, 0]`.
+    """A grid has cells along the axes of a CRS. `(x0, y0)` is the outer corner of cell `[0, 0]`.
 
     `dy` is negative when row 0 is northmost, as it is on every stream's grid.
     """
@@ -139,7 +142,7 @@ class Grid:
         return Grid(self.crs, self.x0, self.y0, self.dx * step, self.dy * step, height, width)
 
     def matches(self, other: "Grid") -> bool:
-        """The same cells, to within a hundredth of one."""
+        """Tells whether both grids have the same cells, to within a hundredth of one."""
         return (
             self.shape == other.shape
             and same_crs(self.crs, other.crs)
@@ -147,7 +150,7 @@ class Grid:
         )
 
     def lonlat(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
-        """Where cell centres lie; fractions of a cell are allowed."""
+        """Returns the longitudes and latitudes of cell centres. Indices may be fractional."""
         x, y = self.x0 + (cols + 0.5) * self.dx, self.y0 + (rows + 0.5) * self.dy
         return reproject(x, y, self.crs, LONLAT)
 
@@ -158,7 +161,7 @@ class Grid:
         return (math.floor(row), math.floor(col)) if inside else None
 
     def hectares(self) -> Floats:
-        """The true area of every cell, as a read-only array of the grid's shape."""
+        """Returns the true area of every cell, as a read-only array of the grid's shape."""
         crs = parse_crs(self.crs)
         if crs.is_geographic:
             square_metres = self._areas_by_latitude(crs.get_geod() or Geod(ellps="WGS84"))
@@ -181,7 +184,7 @@ class Grid:
         lon, lat = self.lonlat(*np.meshgrid(rows, cols, indexing="ij"))
         scale = np.reshape(Proj(crs).get_factors(lon.ravel(), lat.ravel()).areal_scale, lon.shape)
         if crs.is_projected and "Pseudo-Mercator" in crs.to_wkt():
-            # Spherical formulae on ellipsoidal latitudes: PROJ reports the sphere's scale.
+            # It applies a sphere's formulae to the ellipsoid, and PROJ reports the sphere's scale.
             squared = Geod(ellps="WGS84").es
             scale = scale * (1 - squared * np.sin(np.radians(lat)) ** 2) ** 2 / (1 - squared)
         wide = np.array([np.interp(np.arange(self.width), cols, row) for row in scale])
@@ -190,7 +193,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Blocks:
-    """A grid cut into square blocks, numbered row by row. A block is one chunk of the cube."""
+    """Cuts a grid into square blocks, numbered row by row. A block is one chunk of the cube."""
 
     grid: Grid
     size: int
@@ -211,7 +214,7 @@ class Blocks:
         return divmod(block, self.across)
 
     def around(self, block: int) -> list[int]:
-        """The block itself, and those that touch it."""
+        """Returns the block itself and those that touch it."""
         row, col = self.position(block)
         cols = range(max(col - 1, 0), min(col + 2, self.across))
         near = (r * self.across + c for r in (row - 1, row, row + 1) for c in cols)
@@ -231,6 +234,6 @@ class Blocks:
 
 @lru_cache(maxsize=64)
 def cell_metres(grid: Grid) -> float:
-    """The side of a square as large as its middle cell."""
+    """Returns the side of a square with the area of the grid's middle cell."""
     middle = grid.crop(Window(grid.height // 2, grid.width // 2, 1, 1))
     return 100 * math.sqrt(middle.hectares()[0, 0])

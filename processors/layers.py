@@ -1,11 +1,17 @@
 """The one encoding in which every observation is held, whatever file it came from.
 
-Layers are int16: reflectances and indices times 10,000, angles in degrees times 100.
+Layers are int16: reflectances and indices times 10,000, and angles in degrees times 100.
+
+red, nir, blue, swir, mir   reflectances; swir is at 1.6 µm, and mir at 2.1 µm
+ndvi, evi                   vegetation indices
+view_zenith, solar_zenith   angles
+sky                         the cloud mask, as `Flag` bits
+quality                     the quality of the bands, as `Flag` bits
+doy                         the day of the year on which a composite's pixel was acquired
 """
 
 from collections.abc import Collection, Mapping
 from enum import IntFlag
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,24 +24,10 @@ INDEX_SCALE = 10_000
 ANGLE_SCALE = 100
 REFLECTANCE_RANGE = (-100, 16_000)
 
-LayerName = Literal[
-    "red",
-    "nir",
-    "blue",
-    "swir",  # 1.6 µm
-    "mir",  # 2.1 µm
-    "ndvi",
-    "evi",
-    "view_zenith",
-    "solar_zenith",
-    "sky",  # Flag bits from a cloud mask
-    "quality",  # Flag bits about the bands themselves
-    "doy",  # the day of the year on which a composite's pixel was seen
-]
-EXTRA_BANDS = ("blue", "swir", "mir")  # welcome, but a scene counts without them
+EXTRA_BANDS = ("blue", "swir", "mir")  # a scene is usable without these
 FLAG_LAYERS = ("sky", "quality")
 ANCILLARY = (*FLAG_LAYERS, "view_zenith", "solar_zenith", "doy")
-# Stored with an averaged scene's flags: the band without a cell's few unusable pixels.
+# These are stored with an averaged scene's flags. They leave out a cell's few unusable pixels.
 CLEAR_MEANS = {band: f"clear_{band}" for band in ("red", "nir", "ndvi")}
 LayerValues = Mapping[str, Pixels]
 
@@ -59,14 +51,14 @@ def empty(shape: tuple[int, ...]) -> Pixels:
 
 
 def ndvi_sources(layers: Collection[str]) -> tuple[str, ...]:
-    """Those of these layers that give the NDVI, if any do."""
+    """Returns the layers that give the NDVI, or none if these cannot give it."""
     if "ndvi" in layers:
         return ("ndvi",)
     return ("red", "nir") if "red" in layers and "nir" in layers else ()
 
 
 def joined_flags(one: Pixels, other: Pixels) -> Pixels:
-    """What either raises. NODATA is the sign bit alone, which stays only where both lack flags."""
+    """Returns the flags set in either layer. NODATA, the sign bit, stays only if both have it."""
     return (one | other) & ~((one ^ other) & np.int16(NODATA))
 
 

@@ -1,4 +1,4 @@
-"""A land-cover model's file: a NumPy archive of plain arrays and a JSON header, and no code."""
+"""Saves and loads a land-cover model: a NumPy archive of arrays and a JSON header, with no code."""
 
 import io
 import json
@@ -22,7 +22,7 @@ from .ledger.database import refuse_newer
 MODEL_FORMAT = 1
 _MOST_BYTES = 256 * 2**20
 _INPUTS = NEIGHBOURHOOD * len(BANDS)
-# What zipfile, NumPy and json raise between them on a damaged archive.
+# zipfile, NumPy and json raise these on a damaged archive.
 _DAMAGE_ERRORS = (
     *(ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError, MemoryError),
     *(SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
@@ -103,7 +103,7 @@ def _model(header: _Header, arrays: dict[str, NDArray[Any]]) -> Model:
         array("means", np.float64, clusters, bands),
         array("covariances", np.float64, clusters, bands, bands),
     )
-    np.linalg.cholesky(signatures.covariances)  # a ValueError unless they are positive definite
+    np.linalg.cholesky(signatures.covariances)  # raises unless they are positive definite
     regressor = Regressor(
         array("unmixing", np.float64, classes, _INPUTS + 1),
         array("roots", np.int32, trees),
@@ -126,7 +126,7 @@ def _model(header: _Header, arrays: dict[str, NDArray[Any]]) -> Model:
 
 
 def _check_trees(trees: Regressor) -> None:
-    """The kernel checks no index, and stops only because every step leads to a later node."""
+    """Checks all indices, since the kernel does not. It ends only if children follow parents."""
     nodes, classes = trees.values.shape
     splits = np.flatnonzero(trees.feature != LEAF)
     children = trees.children[splits]

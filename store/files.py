@@ -1,4 +1,4 @@
-"""Writing so that a reader, or a power cut, finds either the old file or the new one."""
+"""Writes files atomically: a reader, even after a power cut, finds the old file or the new one."""
 
 import filecmp
 import os
@@ -12,7 +12,7 @@ SET_ASIDE_FOLDER = "set-aside"
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """An error from a file that is already open does not say which."""
+    """Adds the path to an OSError, since one from an open file does not name the file."""
     try:
         yield
     except OSError as error:
@@ -30,13 +30,13 @@ def sync_folder(folder: Path) -> None:
 
 
 def sync_folders_above(paths: Iterable[str], root: Path) -> None:
-    """Each once, however many of these files it holds. They were moved with `syncing` off."""
+    """Syncs each folder above these files once, after they were moved without `syncing`."""
     for folder in {folder for path in paths for folder in Path(path).parents}:
         sync_folder(root / folder)
 
 
 def sync_removals(paths: Iterable[Path]) -> None:
-    """Call it before the ledger forgets these, or a power cut could bring them back unrecorded."""
+    """Makes deletions durable, or a power cut could bring back files that the ledger forgot."""
     for folder in {next(filter(Path.is_dir, path.parents)) for path in paths}:
         sync_folder(folder)
 
@@ -56,7 +56,10 @@ def write_synced(path: Path, content: bytes) -> None:
 
 
 def scratch_folder(data: Path, stream: str) -> Path:
-    """Beside the cube, since a rename cannot cross file systems. Emptied at each start."""
+    """Returns the folder for temporary files, which is emptied at each start.
+
+    It lies beside the cube, since a rename cannot cross file systems.
+    """
     return data / stream / "scratch"
 
 
@@ -67,7 +70,7 @@ def scratch_path(scratch: Path) -> Path:
 
 
 def move_into_place(source: Path, target: Path, *, syncing: bool = True) -> None:
-    """Without `syncing`, a power cut may undo the move until `sync_folders_above` has run."""
+    """Renames a file. Without `syncing`, a power cut may undo that until its folder is synced."""
     if syncing:
         make_folder(target.parent)
     elif not target.parent.is_dir():
@@ -86,6 +89,7 @@ def read_if_present(path: Path) -> bytes | None:
 
 
 def move_if_different(source: Path, path: Path, *, syncing: bool = True) -> bool:
+    """Moves `source` to `path`, or deletes it if they are equal. Returns whether it moved."""
     try:
         with suppress(OSError):  # one that cannot be read is replaced
             if filecmp.cmp(source, path, shallow=False):
@@ -101,6 +105,7 @@ def move_if_different(source: Path, path: Path, *, syncing: bool = True) -> bool
 def replace_if_different(
     path: Path, content: bytes, scratch: Path, *, syncing: bool = True
 ) -> bool:
+    """Writes the file unless it has this content already. Returns whether it wrote."""
     with suppress(OSError):  # one that cannot be read is replaced
         if path.stat().st_size == len(content) and path.read_bytes() == content:
             return False
@@ -114,7 +119,7 @@ def replace_if_different(
 
 
 def set_aside(path: Path, stream_folder: Path) -> Path:
-    """For what is in the way and cannot be accounted for. Only the operator deletes it."""
+    """Moves unknown data out of the way, and returns where. Only the operator deletes it."""
     target = stream_folder / SET_ASIDE_FOLDER / path.relative_to(stream_folder)
     if target.exists():
         target = target.with_name(f"{target.name}.{uuid.uuid4().hex[:8]}")

@@ -1,4 +1,4 @@
-"""The arrays of the cube: where each lies, how it is stored, and what it means."""
+"""Lists the arrays of the cube: where each lies, how it is stored, and what it means."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -71,7 +71,7 @@ EARLIEST = _harvest("day_earliest", "first day on which the cut can lie")
 LATEST = _harvest("day_latest", "last day on which the cut can lie")
 CONFIDENCE = _harvest("confidence", "confidence in the cut, per cent")
 SHARE = _harvest("share", "share of the pixel that was cut, per cent")
-CALL_VARIABLES = (DAY, EARLIEST, LATEST, CONFIDENCE, SHARE)  # as the detector gives them
+CALL_VARIABLES = (DAY, EARLIEST, LATEST, CONFIDENCE, SHARE)  # in the detector's order
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
-"""Which of a file's scenes are finer than the grid, and which of them are averaged together.
+"""Finds a file's scenes that are finer than the grid, and averages them onto it by area.
 
-Decoding an observation's fine layers, and averaging them a few cells at a time.
+The scenes of one observation are averaged together, so that one's cloud mask screens another's
+bands. This is done a tile of cells at a time, to bound memory. `processors/averaging.py` has the
+method.
 """
 
 import math
@@ -23,8 +25,9 @@ from ...processors.resample import enclosing
 from ...readers.scene import Layer, Scene
 from .scene_writing import cover_of, read_within
 
+_FEWEST_PIXELS = 2  # with fewer pixels to a cell, a mean would only blur the scene
 _PIXELS_AT_ONCE = 250_000
-_MOST_HELD_BYTES = 32 * 2**20  # of a layer; a larger one waits on disk
+_MOST_HELD_BYTES = 32 * 2**20  # a larger layer is kept on disk
 
 
 def _cell_means(
@@ -35,7 +38,7 @@ def _cell_means(
     limits: Limits,
     scratch: Path | None,
 ) -> dict[str, Pixels]:
-    """On these cells of the grid. Coarser layers are first repeated onto the finest one's pixels.
+    """Averages the layers onto these cells, after repeating coarser ones onto the finest grid.
 
     Each layer is decoded whole, since its scale and fills are judged from all of it.
     """
@@ -75,7 +78,7 @@ def _tiles(source: Grid, grid: Grid, cells: Window) -> Iterator[Window]:
 def _tiles_on_source(
     source: Grid, grid: Grid, tiles: list[Window]
 ) -> Iterator[tuple[Window, Floats, Window]]:
-    """Each tile that meets the source, with its cells' outlines and the pixels under them."""
+    """Yields each tile that meets the source, with its cells' outlines and the pixels below."""
     for tile in tiles:
         corners = outlines(source, grid, tile)
         if window := window_under(corners, source):
@@ -87,13 +90,10 @@ def _on_disk(grid: Grid, pixels: Pixels, file: IO[bytes]) -> Layer:
     file.flush()
 
     def read(window: Window) -> Pixels:
-        # Mapped anew each time, so that the pages of earlier tiles leave memory.
+        # The file is mapped anew each time, so that the pages of earlier tiles leave memory.
         return np.array(np.memmap(file, np.int16, "r", shape=grid.shape)[window.slices])
 
     return Layer(grid, read)
-
-
-_FEWEST_PIXELS = 2  # to a cell. With fewer, a mean would only blur the scene
 
 
 def pixels_to_a_cell(layers: Mapping[str, Layer], blocks: Blocks) -> float:
@@ -107,15 +107,14 @@ def is_finer(layers: Mapping[str, Layer], blocks: Blocks) -> bool:
 def averaged_scenes(
     scenes: list[Scene], blocks: Blocks, limits: Limits, scratch: Path | None = None
 ) -> list[Scene]:
-    """Finer ones come back with layers on the grid, and the others as they are.
+    """Returns the scenes, with the layers of the finer ones replaced by means on the grid.
 
-    Nothing is decoded until a layer is read. Large layers then wait in `scratch`.
+    Nothing is decoded until a layer is read. Large layers are then kept in `scratch`.
     """
     groups, found = _groups(scenes), list(scenes)
 
-    @lru_cache(maxsize=1)  # a stack holds hundreds
+    @lru_cache(maxsize=1)  # a stack has hundreds of observations, too many to keep
     def means_of(group: int, finest: Grid, cells: Window) -> dict[str, Pixels]:
-
         layers = _layers(scenes, groups[group])
         return _cell_means(layers, finest, blocks.grid, cells, limits, scratch)
 
@@ -146,9 +145,10 @@ def _layers(scenes: list[Scene], members: list[int]) -> dict[str, Layer]:
 
 
 def _stored_names(scene: Scene, observation: Mapping[str, Layer]) -> list[str]:
-    """Flags that pass a cell with a little cloud bring its clear means along.
+    """Returns the scene's layers, and the clear means that must be stored with its flags.
 
-    The bands that they screened may give way to another file's, as a MOD09GA's do to a MOD09GQ's.
+    The flags accept a cell with a little cloud, which is right only for bands averaged without that
+    cloud. But another file's bands may replace those, as a MOD09GQ's replace a MOD09GA's.
     """
     apart = [name for name in ndvi_sources(observation) if name not in scene.layers]
     has_flags = bool(scene.layers.keys() & FLAG_LAYERS)
@@ -156,7 +156,7 @@ def _stored_names(scene: Scene, observation: Mapping[str, Layer]) -> list[str]:
 
 
 def _groups(scenes: list[Scene]) -> list[list[int]]:
-    """Scenes of one observation, version and area, unless two of them hold the same layer."""
+    """Groups the scenes of one observation, version and area, unless two hold the same layer."""
     alike = defaultdict[Hashable, list[int]](list)
     for number, scene in enumerate(scenes):
         identity, grids = scene.identity, (layer.grid for layer in scene.layers.values())

@@ -1,4 +1,4 @@
-"""File events, which only say where to look soon."""
+"""Collects file events in the inbox. They are only hints of which paths to scan soon."""
 
 import os
 from collections import deque
@@ -11,7 +11,7 @@ from watchdog.observers.api import BaseObserver
 
 from ..process.log import log
 
-_MAX_HINTS = 10_000  # any that fall off are found by the next scan
+_MAX_HINTS = 10_000  # the next full scan finds the files of any that are dropped
 _KINDS: list[type[events.FileSystemEvent]] = [
     *(events.FileCreatedEvent, events.FileModifiedEvent, events.FileMovedEvent),
     *(events.FileClosedEvent, events.DirCreatedEvent, events.DirMovedEvent),
@@ -39,7 +39,7 @@ class Watcher(events.FileSystemEventHandler):
         return {self._hints.popleft() for _ in range(len(self._hints))}
 
     def keep_watching(self) -> None:
-        """Start, or start again if the inbox has become another folder or the watch has died."""
+        """Starts the watch, or restarts it if it has died or the inbox is now another folder."""
         try:
             status = self._folder.stat()
         except OSError:

@@ -1,1 +1,1 @@
-"""Everything that is derived from scenes."""
+"""The products: everything that is derived from scenes. Start at `product.py`."""

@@ -1,4 +1,4 @@
-"""What all pictures share. Matplotlib is used without pyplot, so nothing is left open."""
+"""Helpers for all pictures. Matplotlib is used without pyplot, so no figure is left open."""
 
 import io
 import math
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from ...processors.grid import Grid, parse_crs
 
-NO_CROP = "#f4f4f4"  # what shows where a map is transparent
+NO_CROP = "#f4f4f4"  # the background, which shows where a map is transparent
 _DRAWING = threading.Lock()
 Drawer = TypeVar("Drawer", bound=Callable[..., bytes])
 
 
 def one_at_a_time(draw: Drawer) -> Drawer:
-    """Matplotlib shares its text parser between figures, and two threads only slow each other."""
+    """Lets one thread draw at a time, since Matplotlib shares its text parser between figures."""
 
     @wraps(draw)
     def alone(*arguments: Any, **named: Any) -> bytes:
@@ -41,13 +41,14 @@ def new_figure(
 
 def png(figure: Figure) -> bytes:
     out = io.BytesIO()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # a glyph in a name
+    # Matplotlib warns if its font lacks a character of a name.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         figure.savefig(out, format="png", metadata={"Software": "canewatch"})
     return out.getvalue()
 
 
 def draw_map(axes: Any, image: NDArray[Any], grid: Grid, **options: Any) -> Any:
-    """An image of the whole grid, with its width and the place of its centre."""
+    """Draws an image of the whole grid, labelled with its width and the place of its centre."""
     west, south, east, north = grid.bounds
     lon, lat = grid.lonlat(np.array(grid.height / 2 - 0.5), np.array(grid.width / 2 - 0.5))
     geographic = parse_crs(grid.crs).is_geographic

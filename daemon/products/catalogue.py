@@ -1,7 +1,7 @@
 """The static STAC catalogue: the root, a collection for each stream, its years, and their items.
 
-An item names files and not their content, and a year lists only its own items. So a scene costs a
-few small documents, however long the history.
+An item names files and not their content, and a year lists only its own items. So a new scene
+rewrites a few small documents, however long the history is.
 """
 
 from collections import defaultdict
@@ -16,7 +16,7 @@ from ...store.chunks import Damaged
 from ...store.cube import Output
 from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
-from .product import EXTENT, Job, Product, AffectedPeriods, Series, same, the_only_one
+from .product import EXTENT, AffectedPeriods, Job, Product, Series, same, the_only_one
 
 ROOT, ROOT_PRODUCT = "catalog.json", "catalogue"
 _FOLDER = "products/stac"
@@ -37,7 +37,7 @@ def _found(data: Path, relation: str, pattern: str) -> list[tuple[str, str]]:
 
 @dataclass(frozen=True)
 class _Items:
-    """Those of one series: under their years if it is dated, or else under the collection."""
+    """The items of one series. They lie under their years, or under the collection if undated."""
 
     series: Series
     members: list[Product]
@@ -102,9 +102,10 @@ def _collection(job: Job) -> Iterator[Output]:
 
 
 def _root(job: Job) -> Iterable[Output]:
-    """Every stream changes this one file, so none of them can have its checksum on record.
+    """Writes the root catalogue itself, instead of returning it to the engine.
 
-    It is put in place here instead, and an audit holds it against the collections themselves.
+    Every stream changes this one file, so none of them can have its checksum on record. An audit
+    compares it with the collections instead.
     """
     path, content = job.site.data / ROOT, None
     if collections := _found(job.site.data, "child", f"*/{_COLLECTION}"):
@@ -131,7 +132,7 @@ def _listing(
 
 
 def catalogue_of(products: Iterable[Product]) -> list[Product]:
-    """The products that list the files of these, each after those that it reads."""
+    """Returns the products that list these products' files, each after those that it reads."""
     members = defaultdict[Series, list[Product]](list)
     for product in products:
         if product.series:

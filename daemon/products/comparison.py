@@ -1,4 +1,8 @@
-"""Comparing two satellites where both saw the same ground clear on the same day."""
+"""Intercalibration of two satellites from matchups: ground that both saw clear on the same day.
+
+This module reads the pairs of NDVI from stored scenes. `processors/intercalibration.py` fits the
+line.
+"""
 
 import math
 from collections import defaultdict
@@ -25,7 +29,7 @@ _FOOTPRINTS_ACROSS = 2  # of the coarser sensor, in a square that is compared
 
 
 class Matchup(NamedTuple):
-    """Two satellites' scenes of one day, or their composites of one period."""
+    """A matchup holds two satellites' scenes of one day, or their composites of one period."""
 
     own: list[StoredScene]
     others: list[StoredScene]
@@ -37,7 +41,7 @@ class Matchup(NamedTuple):
 
 
 def meetings(scenes: Iterable[StoredScene], platform: str, against: str) -> list[Matchup]:
-    """The oldest first."""
+    """Returns the matchups that have a block in common, the oldest first."""
     by_days = defaultdict[tuple[int, int], Matchup](lambda: Matchup([], []))
     for scene in scenes:
         if (name := scene.identity.platform) in (platform, against):
@@ -49,9 +53,10 @@ def meetings(scenes: Iterable[StoredScene], platform: str, against: str) -> list
 def compare(
     site: Site, matchups: list[Matchup], platform: str, against: str, most_blocks: int | None = None
 ) -> Line:
-    """The line from `platform`'s raw NDVI to `against`'s calibrated one.
+    """Fits the line from `platform`'s raw NDVI to `against`'s calibrated NDVI.
 
-    With `most_blocks`, only about so many are read in all, a different few from each meeting.
+    With `most_blocks`, only about that many blocks are read in all, and they differ from one
+    matchup to the next.
     """
     others = {name: line for name, line in site.stream.intercalibration.items() if name != platform}
     site = replace(site, stream=site.stream.model_copy(update={"intercalibration": others}))
@@ -89,7 +94,10 @@ def _highest(site: Site, scenes: list[StoredScene], block: int) -> Pixels:
 
 
 def _square_side(site: Site, matchup: Matchup) -> int:
-    """A finer look has more contrast, which would pass for gain unless both are averaged."""
+    """Returns the side, in cells, of the squares over which both satellites are averaged.
+
+    A finer observation has more contrast, which would otherwise be mistaken for gain.
+    """
     scenes = [*matchup.own, *matchup.others]
     across = {optics_of(site.stream, parts).cells_across for parts in observations(scenes)}
     return round(_FOOTPRINTS_ACROSS * max(across)) if len(across) > 1 else 1

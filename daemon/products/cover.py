@@ -1,4 +1,8 @@
-"""Land cover shares for each period, their change, and the crop mask that one class gives."""
+"""Sub-pixel land cover: each period's class shares, their change, and a class as the crop mask.
+
+The inputs are the red, NIR, blue and MIR bands of the screened scenes, and the stream's trained
+model. `processors/cover/` has the method.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -25,7 +29,7 @@ def _period_holding(stream: Stream, day: int) -> Iterable[int]:
 
 
 def _bands(job: Job) -> Iterator[Output]:
-    """All four from one observation: that with the highest NDVI among those that have them."""
+    """Composites the four bands, from the observation with the highest NDVI that has them all."""
     names, days = [band.name for band in BANDS], job.stream.calendar.days(job.period)
     highest, bands = empty(job.shape), empty((len(BANDS), *job.shape))
     scenes = pooled(job.stream, job.scenes) if job.stream.cover else ()

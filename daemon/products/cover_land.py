@@ -22,7 +22,7 @@ def crop_class(
 
 
 class CoverLand(Land):
-    """Unlike a file's, this mask changes as scenes arrive: it is the product `crop_share`."""
+    """Limits the mask to the product `crop_share`, so that it changes as scenes arrive."""
 
     is_fixed = False
 

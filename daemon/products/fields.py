@@ -1,8 +1,11 @@
-"""A season's `fields.csv`, `fields.gpkg` and `fields.xlsx`.
+"""The state of each field in a season, made by three products in turn.
 
-The season's board: each field judged by the evidence of all the blocks that it lies in.
+1. `field_evidence` records, block by block, what the detector finds in each field's own series
+   and in its pixels.
+2. `field_states` judges each field by the evidence of all its blocks, and stores the board.
+3. `field_files` exports the board as `fields.csv`, `fields.gpkg` and `fields.xlsx`.
 
-Block by block, what each field's own looks and its pixels say.
+`processors/harvest/fields/` has the method.
 """
 
 from collections.abc import Iterator
@@ -22,19 +25,21 @@ from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
 from ...store.cube import Output
 from ...store.variables import CALL_VARIABLES, DAY
 from .harvest.detection import DETECTION
-from .harvest.observations import RunningState, run_through_season, rule_for, watched_days
+from .harvest.observations import RunningState, rule_for, run_through_season, watched_days
 from .harvest.periods import season_folder, season_label
 from .observations import pooled
 from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
 from .site import Site
 
-_CHECKPOINT_BYTES = 100 * 10**6  # of a season's states
+_CHECKPOINT_BYTES = 100 * 10**6  # the most that a season's checkpoints may hold
+FORMATS = ("csv", "gpkg", "xlsx")
+_FILES_REVISION = 2  # raised when the files change, so that stored ones are made again
 
 
 class Evidence(NamedTuple):
     keys: Column  # of the block's fields
     calls: FieldCalls
-    votes: Votes  # whose fields are counted within the block
+    votes: Votes  # these number the fields within the block
 
 
 def evidence_path(season: int, block: int) -> str:
@@ -65,7 +70,7 @@ def _evidence(job: Job) -> Iterator[Output]:
     scenes, in_season = pooled(job.stream, job.scenes), job.stream.seasons.days(season)
     footprints = fields.footprints(block)
     tracker = Tracker(footprints, rule_for(job.stream, season))
-    if job.has_frozen_input:  # the fields came after the season's scenes had gone
+    if job.has_frozen_input:  # the fields were added after the season's scenes were pruned
         if not job.cube.holds(DAY, season, block):
             return
     elif any(overlap(scene.identity.days, in_season) for scene in scenes):
@@ -142,16 +147,12 @@ FIELD_STATES = Product(
 )
 
 
-FORMATS = ("csv", "gpkg", "xlsx")
-_FILES_REVISION = 2  # raised when the files change, so that stored ones are made again
-
-
 def file_path(season: int, suffix: str) -> str:
     return f"{season_folder(season)}/fields.{suffix}"
 
 
 def numbers_in_file(site: Site, board: Board) -> Column:
-    """For each field of the board; -1 if it has left the file since its season froze."""
+    """Returns each field's number in the fields file, or -1 if only a frozen season has it."""
     numbers = site.land.fields.numbers if site.land.fields else {}
     return np.array([numbers.get(key, -1) for key in board.numbers])
 

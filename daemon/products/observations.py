@@ -1,8 +1,7 @@
-"""Stored scenes as screened observations: what the first products all start from.
+"""Reads stored scenes as screened observations, from which the first products all start.
 
-What a stored observation's cells stand for, on the stream's grid.
-
-Top-of-atmosphere NDVI is lower than surface NDVI, so a stream uses one or the other.
+An observation is one overpass or one provider's composite. It may be stored as several scenes, such
+as a MOD09GQ and its MOD09GA.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,15 +20,22 @@ from ...processors.screening import Screen, ndvi, usable_evi, usable_ndvi
 from ...store.ledger import Ledger
 from .site import Site
 
+_TILED_FAMILIES = ("09", "13")  # their `detail` is the number of pixels along a MODIS tile
+_VIIRS_METRES = 375
+
 
 def level_left_out(ledger: Ledger, name: str, stream: Stream) -> str:
-    """Unless the station file says, surface scenes win as soon as there is one."""
+    """Returns the processing level, "toa" or "surface", whose scenes the stream does not use.
+
+    Top-of-atmosphere NDVI is lower than surface NDVI, so the two are never mixed. Unless the
+    station file chooses, surface scenes are used as soon as there is one.
+    """
     level = stream.level or ("surface" if ledger.scenes.has_level(name, "surface") else "toa")
     return "toa" if level == "surface" else "surface"
 
 
 def has_unsettled_level(ledger: Ledger, name: str, stream: Stream) -> bool:
-    """Whether the stream holds both levels, and the station file does not say which is meant."""
+    """Tells whether the stream holds both levels while the station file chooses neither."""
     levels = ("surface", "toa")
     return not stream.level and all(ledger.scenes.has_level(name, level) for level in levels)
 
@@ -42,12 +48,11 @@ def scenes_in_use(
     return [scene for scene in scenes if scene.identity.level != left_out]
 
 
-_TILED_FAMILIES = ("09", "13")  # whose detail is their cells along a tile
-_VIIRS_METRES = 375
-
-
 def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
-    """A raster of the station's own is taken to have the grid's detail, if its sensor can."""
+    """Returns an observation's sensor, and its resolution compared with the stream's grid.
+
+    A station's own raster is assumed to be as fine as the grid, unless VIIRS limits it to 375 m.
+    """
     identity = max(parts, key=_detail_of_ndvi).identity
     cell = native = cell_metres(stream.grid)
     if identity.family.startswith(_TILED_FAMILIES):
@@ -55,7 +60,7 @@ def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
     elif identity.sensor == "viirs":
         native = max(cell, _VIIRS_METRES)
     pixel = cell if stream.finer_scenes == "average" else min(cell, native)
-    # On a still finer grid, 250 m is what the detector is fitted to, and is left as it is.
+    # The detector is fitted to 250 m pixels, so these are not refined even on a finer grid.
     is_coarse = needs_refining(native / max(cell, MODIS_CELL_METRES))
     return Optics(identity.sensor, pixel, native / cell if is_coarse else 1)
 
@@ -68,13 +73,13 @@ def _detail_of_ndvi(part: StoredScene) -> int:
 class Observed:
     identity: Identity
     layers: dict[str, Pixels]
-    ndvi: Pixels  # where it is usable
+    ndvi: Pixels  # NODATA where it is not usable
 
     def evi(self, stream: Stream) -> Pixels | None:
         return usable_evi(self.layers, screen_for(stream, self.identity.platform))
 
     def within(self, days: range, values: Pixels | None = None) -> Pixels:
-        """Of a provider's composite, the NDVI, or other values, that were seen on these days."""
+        """Returns the NDVI, or `values`, of those pixels that were acquired on these days."""
         seen = pixel_days(self.layers.get("doy"), self.identity.days, self.ndvi.shape)
         values = (self.ndvi if values is None else values).copy()
         values[(seen < days.start) | (seen >= days.stop)] = NODATA
@@ -97,7 +102,7 @@ def screening_settings(site: Site) -> object:
 
 
 def pooled(stream: Stream, scenes: Iterable[StoredScene]) -> list[StoredScene]:
-    """The scenes that may share a composite."""
+    """Returns the scenes of the satellites that may share a composite."""
     return [scene for scene in scenes if stream.pools(scene.identity.platform, scene.identity.day)]
 
 
@@ -116,7 +121,7 @@ def observe(
     also: Iterable[str] = (),
     cells: NDArray[np.intp] | None = None,
 ) -> Iterator[Observed]:
-    """Each observation of a block, or of just these cells of it, counted row by row."""
+    """Yields each observation of a block, or only of `cells`, which are numbered row by row."""
     for parts in observations(scene for scene in scenes if block in scene.blocks):
         layers = _read(site, parts, block, (*ANCILLARY, *also))
         if cells is not None:

@@ -1,4 +1,8 @@
-"""What a product is: its inputs, its settings and a pure function."""
+"""Defines a product by its inputs, its settings and a pure function from a job to files.
+
+The engine computes a product in tasks, one for each period and block. A product numbers its own
+periods: they may be days, compositing periods, seasons or crop years.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -24,7 +28,7 @@ DAILY_VALUES = "daily"  # the product that is pruned along with the overpasses
 
 @dataclass(frozen=True)
 class Job:
-    """One cell to compute, with everything it needs from the ledger."""
+    """A job is one task to compute, with everything that it needs from the ledger."""
 
     site: Site
     period: int
@@ -32,7 +36,7 @@ class Job:
     scenes: list[StoredScene]
     extent: range  # from the first scene's day to the newest's
     is_frozen: bool = False
-    has_frozen_input: bool = False  # of the same period
+    has_frozen_input: bool = False  # an input of the same period is frozen
     is_audit: bool = False  # it must trust no cache, and change nothing
     lost: frozenset[str] = frozenset()  # frozen chunks that are damaged or missing
 
@@ -52,16 +56,16 @@ class Job:
         return self.cube.chunk(variable, self.period, self.block, values)
 
 
-# The product's own periods that a change in one period of an input can reach.
+# Given a period of an input, it returns the product's own periods that a change there can affect.
 AffectedPeriods = Callable[[Stream, int], Iterable[int]]
 
 
 @dataclass(frozen=True)
 class Series:
-    """Products that number their periods alike. In the catalogue, a period's files are one item."""
+    """A series groups products with the same periods. A period's files are one catalogue item."""
 
     name: str
-    # Without them there is a single item, of the days of the scenes that it is made of.
+    # Without `days`, the series has a single item, which spans the days of its scenes.
     days: Callable[[Stream, int], range] | None = None
 
 
@@ -70,16 +74,16 @@ SEASONS = Series("harvest", lambda stream, season: stream.seasons.days(season))
 
 
 class History:
-    """What a product keeps in the ledger: by default nothing. Unlike a file, it is never remade."""
+    """Keeps a product's records in the ledger, by default none. They are never made again."""
 
     def __init__(self, station: Station, ledger: Ledger, site: Site) -> None:
         self.station, self.ledger, self.site = station, ledger, site
 
     def record(self, period: int) -> None:
-        """Called within the transaction that clears a cell's mark, so a kill cannot double it."""
+        """Runs in the transaction that clears a task's mark, so a kill cannot repeat it."""
 
     def publish(self) -> None:
-        """Called whenever none of the product's cells is stale, and so after a kill too."""
+        """Runs whenever none of the product's tasks is stale, and so after a kill too."""
 
 
 @dataclass(frozen=True)
@@ -88,27 +92,27 @@ class Product:
     inputs: Mapping[str, AffectedPeriods]
     compute: Callable[[Job], Iterable[Output]]
     label: Callable[[Stream, int], str]
-    # Every file that a cell may make or not, depending on its pixels.
+    # It lists every file that a task may make. Which ones it does make depends on the pixels.
     paths: Callable[[Job], Iterable[str]]
     settings: Callable[[Site], object] = lambda site: None
     scene_days: Callable[[Stream, int, range], range] = lambda stream, period, extent: range(0)
     is_wanted: Callable[[Stream], bool] = lambda stream: True  # if not, nothing makes it stale
     counts_pruned: bool = False  # it reads no scene's pixels, so pruned ones are given too
     by_block: bool = True
-    reads_neighbours: bool = False  # a few cells of the blocks around its own
-    skips_open_periods: bool = False  # of its inputs, unless that is its own period
-    only_names_files: bool = False  # of its inputs, so what they hold is nothing to it
-    scheduled: bool = False
-    logs_share: bool = False  # of its first variable that has a value
-    freezes: bool = False  # once days that went into a cell are pruned, it stays as it is
-    builds_on_itself: bool = False  # or else, when frozen, is computed on top of its stored self
-    variables: Callable[[Site], Iterable[Variable]] = lambda site: ()  # that it adds to the cube
-    series: Series | None = None  # in which the catalogue lists its files
+    reads_neighbours: bool = False  # it reads a few cells of the blocks around its own
+    skips_open_periods: bool = False  # it reads no input's open period, except its own period
+    only_names_files: bool = False  # it depends on its inputs' file names, not on their content
+    scheduled: bool = False  # it waits for `export_seconds`, and yields to a new arrival
+    logs_share: bool = False  # the log gives the share of cells that have a value
+    freezes: bool = False  # a result stays as it is once days that went into it are pruned
+    builds_on_itself: bool = False  # even when frozen, it is computed on top of its stored result
+    variables: Callable[[Site], Iterable[Variable]] = lambda site: ()  # it adds these to the cube
+    series: Series | None = None  # the catalogue lists its files in this series
     history: type[History] = History
 
     @property
     def needs_days(self) -> bool:
-        """Whether it reads pixels that get pruned. If not, a damaged frozen cell is made again."""
+        """Tells whether it reads pixels that get pruned. If not, a frozen result can be remade."""
         return not self.counts_pruned and not self.inputs.keys().isdisjoint(
             {OVERPASSES, DAILY_VALUES}
         )
@@ -127,7 +131,7 @@ def chunks_of(*variables: Variable) -> Callable[[Job], Iterable[str]]:
 
 
 def is_open(stream: Stream, period: int, extent: range) -> bool:
-    """The newest scene is from before its last day, so its composites are not yet whole."""
+    """Tells whether the newest scene is from before the period's last day."""
     return stream.calendar.days(period).stop > extent.stop
 
 

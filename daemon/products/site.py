@@ -1,4 +1,4 @@
-"""A stream together with its folder, mask and zones: all that a product may look at."""
+"""A site is a stream with its folder, cube, mask and zones: all that a product may read."""
 
 import math
 from collections import defaultdict
@@ -57,7 +57,7 @@ class Site:
         return self.stream.title or self.name
 
     def overview(self, values: Callable[[int], NDArray[Any]], cells_across: int) -> NDArray[Any]:
-        """A map, given block by block, at no more cells than a picture can show."""
+        """Subsamples a map, which `values` gives block by block, to at most `cells_across`."""
         blocks = self.stream.blocks
         step, rows = math.ceil(max(blocks.grid.shape) / cells_across), defaultdict(list)
         for block in blocks.all:

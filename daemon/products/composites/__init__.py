@@ -1,1 +1,1 @@
-"""What is made for each day and period: maxima, moving windows, fills and their maps."""
+"""The products of each day and period: composites, filled gaps and their maps."""

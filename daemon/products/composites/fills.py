@@ -1,4 +1,8 @@
-"""Composites with their gaps filled, and their anomaly against the other years."""
+"""Historical-mean gap filling of the composites, and their anomaly against the other years.
+
+It follows Embrapa's recommendations for AVHRR composites (docs/methods.md). The inputs are
+`ndvi_max` in the same period of every year, and `ndvi_last_resort`.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -27,7 +31,7 @@ def _periods_reading(stream: Stream, period: int) -> Iterable[int]:
 
 
 def _periods_changed_by_extent(stream: Stream, day: int) -> Iterable[int]:
-    """With its last day, a period begins to count in other years."""
+    """Returns the day's period and, on its last day, those whose means it then joins."""
     period = stream.calendar.period_of(day)
     return _periods_reading(stream, period) if stream.calendar.starts_on(day + 1) else [period]
 

@@ -1,6 +1,6 @@
-"""`latest.tif`: the highest NDVI over the window that ends on the newest scene's day.
+"""Exports each period's composites as GeoTIFFs, and makes `latest.tif`.
 
-Each period's composites as GeoTIFFs.
+`latest.tif` holds the highest NDVI of the days up to that of the newest scene.
 """
 
 from collections.abc import Iterator
@@ -32,6 +32,8 @@ from ..product import COMPOSITES, EXTENT, PROVIDED, Job, Product, Series, same, 
 from .fills import FILLS
 from .maxima import DAILY, EVI_COMPOSITE, MAXIMUM, daily_values, period_label
 from .windows import MOVING_WINDOW
+
+_LATEST_PATH, _LATEST_STYLE_PATH = "products/latest.tif", "products/latest.qml"
 
 
 def _path(job: Job, variable: Variable, suffix: str = "tif") -> str:
@@ -78,9 +80,6 @@ COMPOSITE_MAPS = (
     maps_of(EVI_COMPOSITE, EVI),
     maps_of(FILLS, NDVI_FILLED, FILL_SOURCE, ANOMALY),
 )
-
-
-_LATEST_PATH, _LATEST_STYLE_PATH = "products/latest.tif", "products/latest.qml"
 
 
 def _trailing_window(stream: Stream, period: int, extent: range) -> range:

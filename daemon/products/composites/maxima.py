@@ -1,8 +1,8 @@
-"""The maximum of uncalibrated passes that came at about the primary's time of day.
+"""Maximum value composites, after Holben (1986). The inputs are the screened observations.
 
-The EVI composite: a provider's own, or else that of the observation which gave `ndvi_max`.
-
-Daily NDVI, and its maximum over each period.
+- `daily` is the highest NDVI of each day, and `ndvi_max` the highest of each period.
+- `evi` is a provider's own composite, or else the EVI of the observation that gave `ndvi_max`.
+- `last_resort` is the maximum of uncalibrated satellites' passes at about the primary's hour.
 """
 
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,8 @@
-"""The moving-window harvest composite, which goes on from where the day before left it."""
+"""The moving-window harvest composite (MODCSH) of Aguiar, Rudorff and others.
+
+It keeps a low daily NDVI that later days confirm, where a maximum would hide the harvest. The
+inputs are the daily values and `ndvi_max`; docs/methods.md has the rule.
+"""
 
 from collections.abc import Iterable
 
@@ -12,7 +16,7 @@ from ....store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..product import Job, Product, chunks_of, same
 from .maxima import DAILY, MAXIMUM, period_label
 
-WINDOWS_PREFIX = "windows-"  # of the folders of their saved states
+WINDOWS_PREFIX = "windows-"  # begins the names of the checkpoints' folders
 
 
 def periods_with_windows_over(stream: Stream, day: int) -> range:
@@ -20,7 +24,10 @@ def periods_with_windows_over(stream: Stream, day: int) -> range:
 
 
 def harvest_windows(job: Job, period: int, block: int, *, saving: bool = False) -> HarvestWindows:
-    """The state before the newest day is saved too, since that day's values may yet change."""
+    """Feeds the daily values to a period's windows, from the newest valid checkpoint on.
+
+    With `saving`, the last two days get a checkpoint, since the newest day's values may yet change.
+    """
     stream = job.stream
     low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
     rule = WindowRule(low, high, stream.harvest.window)

@@ -1,1 +1,1 @@
-"""What is made for each crop year: the harmonic fit, its maps and pictures."""
+"""The products of each crop year: the harmonic fit, its maps and its pictures."""

@@ -1,4 +1,4 @@
-"""`hls.png` for one crop year, and the sheet of all of them."""
+"""Draws `hls.png` for one crop year, and `years.png` for all of them."""
 
 import calendar
 import math

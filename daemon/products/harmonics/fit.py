@@ -1,4 +1,8 @@
-"""The harmonic fit of each crop year, in the cube."""
+"""Harmonic analysis (HANTS) of each crop year, after Antunes, Esquerdo, Lamparelli and Rodrigues.
+
+The input is the year's EVI or NDVI composites, without fills. The cube gets each pixel's terms,
+their shares of the variance, the peak month and the fitted series.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
@@ -16,7 +20,7 @@ from ..product import EXTENT, Job, Product
 from ..site import Site
 
 _STRIP_CELLS = 65_536
-_PEAK_STEPS = 73  # of five days
+_PEAK_STEPS = 73  # a year in steps of five days
 _MONTH_ENDS = np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
@@ -25,7 +29,7 @@ def crop_year_of(stream: Stream, period: int) -> Iterable[int]:
 
 
 def crop_year_changed_by_extent(stream: Stream, day: int) -> Iterable[int]:
-    """Only the first and last day of a period change what a crop year has."""
+    """Returns the day's crop year if it is a period's first or last day. No other day matters."""
     calendar = stream.calendar
     is_edge = calendar.starts_on(day) or calendar.starts_on(day + 1)
     return crop_year_of(stream, calendar.period_of(day)) if is_edge else ()

@@ -1,4 +1,4 @@
-"""Each crop year's harmonic maps and picture, and the sheet of all years."""
+"""Exports each crop year's harmonic maps and picture, and the sheet of all years."""
 
 import zlib
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ def _bands(job: Job, variables: tuple[Variable, ...], year: int, block: int) -> 
 
 
 def _hue(job: Job, phase: Floats) -> Floats:
-    """The phase, turned so that red is October whenever the crop year starts."""
+    """Returns the phase, turned so that red is October whenever the crop year starts."""
     return (phase + (job.stream.crop_years.day_of_phase_zero - RED_DAY) * 360 / 365) % 360
 
 

@@ -1,1 +1,1 @@
-"""What is made for each season: period maps, the detector's calls and areas."""
+"""The products of each season: period maps, the detector's results and harvested areas."""

@@ -1,4 +1,4 @@
-"""A season's `area.csv`, `totals.csv` and `map.png`."""
+"""Adds up a season's harvested areas, for `area.csv`, `totals.csv` and `map.png`."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -19,7 +19,7 @@ from ....store.exports.area_table import MethodAreas, SeasonAreas
 from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA
 from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
 from ..composites.maxima import DAILY
-from ..composites.windows import periods_with_windows_over, harvest_windows
+from ..composites.windows import harvest_windows, periods_with_windows_over
 from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
@@ -33,7 +33,7 @@ _REVISION = 4  # raised when the picture or the tables change, so that stored on
 
 @cache
 def _days_affecting(seasons: Seasons, season: int) -> range:
-    """The days that bear on what is provisional, from the period before the season onwards."""
+    """Returns the days that decide which of the season's periods are provisional."""
     days = seasons.whole_period_days(season)
     before = seasons.calendar.first_day(seasons.periods(season).start - 1)
     return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
@@ -49,7 +49,7 @@ def _seasons_holding(stream: Stream, day: int) -> Iterable[int]:
 
 
 def _first_open_window(job: Job, first_open_period: int) -> int:
-    """The earliest period in which a window could still confirm, anywhere in the crop."""
+    """Returns the earliest period in which a window could still confirm, anywhere in the crop."""
     season, tomorrow = job.period, job.extent.stop
     periods = job.stream.seasons.periods(season)
     for period in periods_with_windows_over(job.stream, tomorrow):
@@ -67,7 +67,7 @@ def _season_areas(job: Job) -> SeasonAreas:
     size = (len(site.land.zones) + 1, len(periods) + 1)
     totals = {"modcsh": np.zeros(size), "mvc": np.zeros(size), "daily": np.zeros(size)}
     first_days = [calendar.first_day(period) - day_of(season, 0) for period in periods]
-    # A call can be overturned for TAIL_DAYS, and a part-cut pixel can gain all season.
+    # A detected cut can be revised for TAIL_DAYS, and a partly cut pixel's share all season.
     open_call = calendar.period_of(job.extent.stop - TAIL_DAYS)
     for block in site.land.crop_blocks(season):
         cells = np.flatnonzero(site.land.crop(season, block))
@@ -87,7 +87,7 @@ def _season_areas(job: Job) -> SeasonAreas:
         if in_part.size and job.extent.stop < watched_days(job.stream, season).stop:
             open_call = min(open_call, periods[in_part.min() - 1])
     for total in totals.values():
-        total[0] = total.sum(axis=0)  # from "in no zone" to "all"
+        total[0] = total.sum(axis=0)  # row 0 held the cells in no zone, and now holds all cells
     open_period = calendar.period_of(job.extent.stop)
     first_provisional = {
         "modcsh": _first_open_window(job, open_period),
@@ -140,7 +140,7 @@ def _areas(job: Job) -> Iterator[Output]:
     yield Output(table_path, areas.csv())
     yield Output(totals_path, areas.totals_csv())
     if job.stream.export_map:
-        # An audit goes by a picture's checksum, since another matplotlib draws other bytes.
+        # An audit checks only the stored checksum, since another Matplotlib draws other bytes.
         yield Output(picture_path, b"" if job.is_audit else _picture(job, areas))
 
 

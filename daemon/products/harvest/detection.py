@@ -1,4 +1,8 @@
-"""The detector's calls for each season, in the cube and as GeoTIFFs."""
+"""Runs the harvest detector over each season, and stores its results in the cube and as GeoTIFFs.
+
+The detector is the multiple-hypothesis Kalman filter of `processors/harvest/detector/`. Its inputs
+are the screened observations of the crop's pixels, in the order of time.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -17,10 +21,10 @@ from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
-from .observations import RunningState, run_through_season, rule_for, watched_days
+from .observations import RunningState, rule_for, run_through_season, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
 
-_CHECKPOINT_BYTES = 700 * 10**6  # of a season's states in memory; on disk they take a quarter less
+_CHECKPOINT_BYTES = 700 * 10**6  # the most that a season's checkpoints may hold, uncompressed
 
 
 def _settings(site: Site) -> object:

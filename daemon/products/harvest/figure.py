@@ -1,4 +1,4 @@
-"""`map.png`: the detector's map of a season beside the period map, and the harvest's progress."""
+"""Draws `map.png`: the detector's map beside the period map, and the harvest's progress."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -25,7 +25,7 @@ METHOD_LINES = {
 }
 _CAUTION_COLOUR = "#b2182b"
 _MOST_PERIOD_LABELS = 24
-# Left, bottom, width and height. It is drawn for every scene, and a computed layout is slow.
+# Each panel's left, bottom, width and height are fixed, since computing a layout is slow.
 _PLACES = {
     "days": (0.012, 0.235, 0.288, 0.66),
     "periods": (0.312, 0.235, 0.288, 0.66),
@@ -37,7 +37,7 @@ _PLACES = {
 
 @dataclass(frozen=True)
 class SeasonMaps:
-    """Overviews of `day.tif` and `period.tif`, with their codes."""
+    """Holds overviews of `day.tif` and `period.tif`, in the codes of those files."""
 
     days: NDArray[np.uint16]
     periods: NDArray[np.uint8]
@@ -72,7 +72,7 @@ def harvest_figure(
 
 
 def _day_colours(first: int, last: int) -> NDArray[np.uint8]:
-    """By day of the season's year, as in `day.tif`."""
+    """Returns the colour of each day of the season's year, as in `day.tif`."""
     table = np.zeros((DAY_NODATA + 1, 4), np.uint8)
     for value, colour in harvest_colours(first, last, DAY_NODATA).items():
         table[value] = colour
@@ -84,7 +84,7 @@ def _times(*days: int) -> Any:
 
 
 def _draw_scale(axes: Any, colours: NDArray[np.uint8], new_year: int, areas: SeasonAreas) -> None:
-    """Dates below it, and the periods' numbers above."""
+    """Draws the colour scale, with dates below it and the periods' numbers above."""
     start, stop = areas.periods[0].start, areas.periods[-1].stop
     ramp = ListedColormap(colours[np.maximum(np.arange(start, stop) - new_year, 1)] / 255)
     scale = ScalarMappable(Normalize(*_times(start, stop)), ramp)

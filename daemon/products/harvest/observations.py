@@ -1,7 +1,4 @@
-"""Brings a running state through a season's looks, from the newest saved one that still holds.
-
-Stored scenes as the detector takes them: one look after another, in the order of time.
-"""
+"""Feeds a season's observations to the detector in the order of time, resuming from checkpoints."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -35,8 +32,12 @@ from ..observations import Observed, observe, optics_of, screen_for
 from ..product import Job
 from ..site import Site
 
+_MILESTONE_DAYS = 64  # between the checkpoints that are kept for late scenes
+_REPEAT_CYCLE_DAYS = 16  # a satellite's passes repeat after this many days
+
 
 def watched_days(stream: Stream, season: int) -> range:
+    """Returns the days whose observations count for a season: its own, a lead and a tail."""
     days = stream.seasons.days(season)
     return range(days.start - LEAD_DAYS, days.stop + TAIL_DAYS)
 
@@ -58,9 +59,9 @@ def observations_by_day(
     days: range,
     biases: Biases | None = None,
 ) -> Iterator[tuple[int, list[Observation]]]:
-    """Every one of `days`, with the looks at these cells of the block that fall due on it.
+    """Yields each of `days` with its observations of these cells of the block.
 
-    `biases` must be as the day before them left it, unless they begin with the season's watch.
+    `biases` must hold the state of the day before, unless `days` start where `watched_days` do.
     """
     new_year, starting = day_of(season, 0), defaultdict[int, list[StoredScene]](list)
     for scene in scenes:
@@ -84,7 +85,7 @@ def observations_by_day(
 def _observed(
     site: Site, scenes: Iterable[StoredScene], block: int, cells: NDArray[np.intp]
 ) -> Iterator[tuple[Observed, Optics]]:
-    """In the order of the stream's platforms, which is that of their hours by default."""
+    """Yields observations in the order of the stream's platforms, by default that of overpass."""
     stream, groups = site.stream, observations(each for each in scenes if block in each.blocks)
     for parts in sorted(groups, key=lambda p: stream.platforms.index(p[0].identity.platform)):
         optics = optics_of(stream, parts)
@@ -95,13 +96,16 @@ def _observed(
                 layers = refined(layers, ndvi != NODATA, cells, optics.cells_across)
                 ndvi = usable_ndvi(layers, screen_for(stream, seen.identity.platform))
             if optics.sensor == "viirs" and {"sky", "quality"} <= layers.keys():
-                # It tells of cirrus and aerosol apart from cloud.
+                # VIIRS flags cirrus and aerosol in its quality layer, not in its cloud mask.
                 layers = layers | {"sky": layers["sky"] | np.maximum(layers["quality"], 0)}
             yield Observed(seen.identity, layers, ndvi), optics
 
 
 def _from_composite(seen: Observed, optics: Optics, day: int, new_year: int) -> list[Observation]:
-    """An undated one waits for its last day, and so yields to any daily scene of its period."""
+    """Returns the pixels of a composite that were acquired on this day, as one observation or none.
+
+    A composite without dates waits for its last day, so that daily scenes of its period come first.
+    """
     days = seen.identity.days
     if "doy" in seen.layers:
         today = pixel_days(seen.layers["doy"], days, seen.ndvi.shape) == day
@@ -114,23 +118,19 @@ def _from_composite(seen: Observed, optics: Optics, day: int, new_year: int) -> 
     return [undated_observation(own_days, seen.ndvi, seen.layers, optics)]
 
 
-_MILESTONE_DAYS = 64
-_REPEAT_CYCLE_DAYS = 16  # in which a satellite's passes repeat
-
-
 class RunningState(NamedTuple):
-    """A computation that goes through the looks at some cells of a block."""
+    """Describes a computation that takes the observations of some cells of a block in turn."""
 
     cells: NDArray[Any]
-    state: NDArray[Any]  # which starts as zeros
+    state: NDArray[Any]  # it starts as zeros
     advance: Callable[[Observation], None]
-    parameters: bytes  # stands for all that the state depends on, but for the scenes
-    max_checkpoints: int  # of its states; one is saved whatever this says
-    suffix: str = ""
+    parameters: bytes  # all that the state depends on, other than the scenes
+    max_checkpoints: int  # one is saved even if this is 0
+    suffix: str = ""  # ends the name of the checkpoints' folder
 
 
 def _is_complete(day: int, scenes: list[StoredScene]) -> bool:
-    """Whether it has as many scenes of each kind as any of the days before it had."""
+    """Tells whether the day has as many scenes of each kind as any recent day had."""
     kinds = defaultdict[int, Counter[tuple[str, str, str]]](Counter)
     for each in (scene.identity for scene in scenes):
         if day - _REPEAT_CYCLE_DAYS <= each.day <= day:
@@ -140,8 +140,11 @@ def _is_complete(day: int, scenes: list[StoredScene]) -> bool:
 
 
 def _days_worth_saving(seen: list[int], is_complete: bool) -> list[int]:
-    """The most useful first. The newest state spares the next day a step, but only the one before
-    it serves more scenes of the same day. A milestone serves a late scene."""
+    """Returns the days that deserve a checkpoint, the most useful first.
+
+    The newest state saves the next day a step, but more scenes of the same day need the state
+    before it. A late scene needs a milestone.
+    """
     sure, other = (seen, seen[-2:-1]) if is_complete else (seen[:-1], seen[-1:])
     milestones = {day // _MILESTONE_DAYS: day for day in reversed(sure[:-1])}.values()
     recent, *older = *milestones, seen[0]
@@ -149,7 +152,7 @@ def _days_worth_saving(seen: list[int], is_complete: bool) -> list[int]:
 
 
 def _fingerprints(scenes: list[StoredScene], days: range) -> dict[int, bytes]:
-    """For each day on which something was seen, those of the scenes that begin to count on it."""
+    """Returns, for each day with a scene, the fingerprints of the scenes that start on it."""
     seen = sorted({day for scene in scenes for day in overlap(scene.identity.days, days)})
     found = dict.fromkeys(seen, b"")
     for scene in sorted(scenes, key=lambda each: each.fingerprint):
@@ -159,6 +162,7 @@ def _fingerprints(scenes: list[StoredScene], days: range) -> dict[int, bytes]:
 
 
 def run_through_season(job: Job, scenes: list[StoredScene], running: RunningState) -> None:
+    """Advances the state through the season's scenes, from the newest valid checkpoint on."""
     cells, state, advance, parameters, max_checkpoints, suffix = running
     site, season, biases = job.site, job.period, Biases()
     days = watched_days(job.stream, season)

@@ -1,4 +1,8 @@
-"""The published harvest period maps, in the cube and as GeoTIFFs."""
+"""The harvest period maps of Aguiar, Rudorff and others, in the cube and as GeoTIFFs.
+
+A pixel is harvested in the first period in which its NDVI falls by more than a threshold. One map
+is made from `ndvi_harvest` and one from `ndvi_max`; docs/methods.md has the rule.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -22,7 +26,7 @@ from ..cover import CROP
 from ..product import SEASONS, Job, Product, chunks_of, same
 from ..site import Site
 
-FALLS_PREFIX = "falls-"  # of the folders of their saved states
+FALLS_PREFIX = "falls-"  # begins the names of the checkpoints' folders
 
 
 def season_label(stream: Stream, season: int) -> str:
@@ -40,7 +44,7 @@ def season_settings(site: Site) -> object:
 def within_crop(
     site: Site, variable: Variable, season: int, nodata: int, block: int
 ) -> NDArray[Any]:
-    """A block of a season's map, in the smallest type that holds `nodata`."""
+    """Returns a block of a season's map, with `nodata` outside the crop, in the smallest type."""
     outside = np.min_scalar_type(nodata).type(nodata)
     if block not in site.land.crop_blocks(season):
         return np.full(site.stream.blocks.window(block).shape, outside)
@@ -57,7 +61,7 @@ def _seasons_using(stream: Stream, period: int) -> Iterable[int]:
 
 
 def _first_falls(job: Job, composite: Variable, crop: Booleans, first_changing: int) -> Pixels:
-    """The state is saved as it is before the periods that a new day can change."""
+    """Returns each pixel's harvest period, and saves a checkpoint before `first_changing`."""
     stream, own = job.stream, job.stream.seasons.periods(job.period)
     cells, periods = np.flatnonzero(crop), range(own.start - 1, own.stop)
     falls = Falls(cells.shape, stream.harvest.threshold)
