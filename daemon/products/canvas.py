@@ -4,9 +4,9 @@ import io
 import math
 import threading
 import warnings
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar, cast
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,18 +16,13 @@ from ...processors.grid import Grid, parse_crs
 
 NO_CROP = "#f4f4f4"  # the background, which shows where a map is transparent
 _DRAWING = threading.Lock()
-Drawer = TypeVar("Drawer", bound=Callable[..., bytes])
 
 
-def one_at_a_time(draw: Drawer) -> Drawer:
+@contextmanager
+def one_at_a_time() -> Iterator[None]:
     """Lets one thread draw at a time, since Matplotlib shares its text parser between figures."""
-
-    @wraps(draw)
-    def alone(*arguments: Any, **named: Any) -> bytes:
-        with _DRAWING:
-            return draw(*arguments, **named)
-
-    return cast(Drawer, alone)
+    with _DRAWING:
+        yield
 
 
 def new_figure(

@@ -5,8 +5,9 @@ rewrites a few small documents, however long the history is.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from itertools import starmap
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from ...store.chunks import Damaged
 from ...store.cube import Output
 from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
-from .product import EXTENT, AffectedPeriods, Job, Product, Series, same, the_only_one
+from .product import EXTENT, Job, Product, Series, same, the_only_one
 
 ROOT, ROOT_PRODUCT = "catalog.json", "catalogue"
 _FOLDER = "products/stac"
@@ -121,16 +122,6 @@ def _root(job: Job) -> Iterable[Output]:
     return ()
 
 
-def _listing(
-    name: str,
-    inputs: Mapping[str, AffectedPeriods],
-    compute: Callable[[Job], Iterable[Output]],
-    paths: Callable[[Job], Iterable[str]],
-    label: Callable[[Stream, int], str] = lambda stream, _: "all",
-) -> Product:
-    return Product(name, inputs, compute, label, paths, by_block=False, scheduled=True)
-
-
 def catalogue_of(products: Iterable[Product]) -> list[Product]:
     """Returns the products that list these products' files, each after those that it reads."""
     members = defaultdict[Series, list[Product]](list)
@@ -138,7 +129,8 @@ def catalogue_of(products: Iterable[Product]) -> list[Product]:
         if product.series:
             members[product.series].append(product)
     items = [(each, each.product()) for each in starmap(_Items, members.items())]
-    years = _listing(
+    listing = partial(Product, label=lambda stream, _: "all", by_block=False, scheduled=True)
+    years = listing(
         "catalogue_years",
         {product.name: each.years for each, product in items if each.series.days},
         _year,
@@ -146,15 +138,12 @@ def catalogue_of(products: Iterable[Product]) -> list[Product]:
         label=lambda stream, year: str(year),
     )
     undated = (product.name for each, product in items if not each.series.days)
-    collection = _listing(
+    collection = listing(
         "collection",
         dict.fromkeys((years.name, *undated, EXTENT), the_only_one),
         _collection,
         paths=lambda job: [_COLLECTION],
+        settings=lambda site: site.title,
     )
-    return [
-        *(product for _, product in items),
-        years,
-        replace(collection, settings=lambda site: site.title),
-        _listing(ROOT_PRODUCT, {collection.name: same}, _root, paths=lambda job: []),
-    ]
+    root = listing(ROOT_PRODUCT, {collection.name: same}, _root, paths=lambda job: [])
+    return [*(product for _, product in items), years, collection, root]

@@ -25,7 +25,13 @@ from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
 from ...store.cube import Output
 from ...store.variables import CALL_VARIABLES, DAY
 from .harvest.detection import DETECTION
-from .harvest.observations import RunningState, rule_for, run_through_season, watched_days
+from .harvest.observations import (
+    RunningState,
+    rule_for,
+    run_through_season,
+    seasons_watching,
+    watched_days,
+)
 from .harvest.periods import season_folder, season_label
 from .observations import pooled
 from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
@@ -94,8 +100,7 @@ def _evidence(job: Job) -> Iterator[Output]:
 
 FIELD_EVIDENCE = Product(
     "field_evidence",
-    inputs={DETECTION.name: same}
-    | {name: DETECTION.inputs[name] for name in (OVERPASSES, PROVIDED)},
+    inputs={DETECTION.name: same, OVERPASSES: seasons_watching, PROVIDED: seasons_watching},
     compute=_evidence,
     paths=lambda job: [evidence_path(job.period, job.block)],
     label=season_label,
@@ -136,7 +141,7 @@ def _board(job: Job) -> Iterator[Output]:
 
 FIELD_STATES = Product(
     "field_states",
-    inputs={FIELD_EVIDENCE.name: same, EXTENT: DETECTION.inputs[OVERPASSES]},
+    inputs={FIELD_EVIDENCE.name: same, EXTENT: seasons_watching},
     compute=_board,
     paths=lambda job: [board_path(job.period)],
     label=season_label,

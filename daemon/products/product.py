@@ -145,3 +145,8 @@ def the_only_one(stream: Stream, period: int) -> Iterable[int]:
 
 def period_holding(stream: Stream, day: int) -> Iterable[int]:
     return (stream.calendar.period_of(day),)
+
+
+def seasons_over(days_of: Callable[[Stream, int], range]) -> AffectedPeriods:
+    """Maps a day to the seasons whose days, as `days_of` gives them, include it."""
+    return lambda stream, day: [s for s in stream.seasons.near(day) if day in days_of(stream, s)]

@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from ...config.errors import UserError
 from ...config.language import Language
-from ...config.station import Station
+from ...config.station import Limits, Station
 from ...config.stream import Stream
 from ...land.masks import Land
 from ...land.rainfall import read_rainfall
 from ...processors.grid import Floats, cell_metres
+from ...processors.layers import Booleans
 from ...store.cube import Cube
 from ...store.files import scratch_folder
 from ...store.scenes import SceneStore
-from ...store.variables import Variable, share_of
-from .cover_land import CoverLand, crop_class
+from ...store.variables import CROP_SHARE, Variable, share_of
 
 if TYPE_CHECKING:
     from ...processors.cover import Model
@@ -66,6 +66,38 @@ class Site:
         return np.block(list(rows.values()))
 
 
+def _crop_class(
+    stream: Stream, classes: tuple[tuple[int, str], ...], key: str
+) -> tuple[int, str] | None:
+    if stream.cover is None or (wanted := stream.cover.crop_class) is None:
+        return None
+    if found := [each for each in classes if wanted in each]:
+        return found[0]
+    choices = ", ".join(f'{value} or "{name}"' for value, name in classes)
+    raise UserError(f"{key}.cover.crop_class: is not a class of the model; choose from {choices}")
+
+
+class CoverLand(Land):
+    """Limits the mask to the product `crop_share`, so that it changes as scenes arrive."""
+
+    is_fixed = False
+
+    def __init__(self, cube: Cube, key: str, limits: Limits) -> None:
+        super().__init__(cube.stream, key, limits)
+        self._cube = cube
+
+    def crop(self, season: int, block: int) -> Booleans:
+        return super().crop(season, block) & (self._cube.filled(CROP_SHARE, season, block) > 0)
+
+    def weight(self, season: int, block: int) -> Floats:
+        return self._cube.filled(CROP_SHARE, season, block).clip(0) * (CROP_SHARE.scale or 1)
+
+    @property
+    def mask_digest(self) -> str:
+        table = self._cube.stream.cover
+        return repr((super().mask_digest, table and (table.crop_class, table.min_crop_share)))
+
+
 def _model_for(stream: Stream, key: str) -> "Model | None":
     if stream.cover is None:
         return None
@@ -89,7 +121,7 @@ def open_site(station: Station, name: str) -> Site:
     stream, key = station.streams[name], f"streams.{name}"
     model = _model_for(stream, key)
     classes = tuple(zip(map(int, model.classes), model.names, strict=True)) if model else ()
-    cube, crop = Cube(station.data / name, stream, classes), crop_class(stream, classes, key)
+    cube, crop = Cube(station.data / name, stream, classes), _crop_class(stream, classes, key)
     land = CoverLand(cube, key, station.limits) if crop else Land(stream, key, station.limits)
     rainfall = read_rainfall(stream, f"{key}.harmonics")
     share, language = crop and share_of(*crop), Language(station.language)

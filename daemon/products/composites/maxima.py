@@ -31,8 +31,6 @@ from ..product import (
 )
 from ..site import Site
 
-_DAILY_REVISION = 1  # raised when the same values get other bytes
-
 
 def period_label(stream: Stream, period: int) -> str:
     return iso(stream.calendar.first_day(period))
@@ -84,7 +82,7 @@ DAILY = Product(
     paths=chunks_of(DAILY_NDVI, DAILY_EVI),
     variables=lambda site: [DAILY_NDVI, DAILY_EVI] if site.stream.has_daily_evi else [DAILY_NDVI],
     label=lambda stream, day: iso(day),
-    settings=lambda site: (screening_settings(site), site.stream.has_daily_evi, _DAILY_REVISION),
+    settings=lambda site: (screening_settings(site), site.stream.has_daily_evi),
     scene_days=lambda stream, day, extent: range(day, day + 1),
     logs_share=True,
 )

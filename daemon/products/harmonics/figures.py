@@ -53,7 +53,7 @@ def _panels(figure: Any, width: float, legend_inches: float = 3) -> Any:
     return figure.subfigures(1, 2, width_ratios=(width, legend_inches))
 
 
-@one_at_a_time
+@one_at_a_time()
 def year_figure(title: str, view: YearView, scale: Scale, grid: Grid) -> bytes:
     figure = new_figure(10.5, 6, f"{title}: {view.index} harmonics, {view.label}")
     picture, legend = _panels(figure, 7.5)
@@ -62,7 +62,7 @@ def year_figure(title: str, view: YearView, scale: Scale, grid: Grid) -> bytes:
     return png(figure)
 
 
-@one_at_a_time
+@one_at_a_time()
 def sheet_figure(
     title: str, views: list[YearView], scale: Scale, rain: list[Floats | None], grid: Grid
 ) -> bytes:

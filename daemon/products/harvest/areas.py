@@ -1,13 +1,12 @@
 """Adds up a season's harvested areas, for `area.csv`, `totals.csv` and `map.png`."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.stream import Stream
 from ....land.zones import ALL_ZONES
 from ....processors.cloud_flags import count_flags
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS
@@ -22,7 +21,7 @@ from ..composites.maxima import DAILY
 from ..composites.windows import harvest_windows, periods_with_windows_over
 from ..cover import CROP
 from ..observations import pooled, screening_settings
-from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
+from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same, seasons_over
 from .detection import DETECTION
 from .observations import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
@@ -39,13 +38,8 @@ def _days_affecting(seasons: Seasons, season: int) -> range:
     return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
 
 
-def _seasons_affected_by(stream: Stream, day: int) -> Iterable[int]:
-    seasons = stream.seasons
-    return [s for s in seasons.near(day) if day in _days_affecting(seasons, s)]
-
-
-def _seasons_holding(stream: Stream, day: int) -> Iterable[int]:
-    return [s for s in stream.seasons.near(day) if day in stream.seasons.whole_period_days(s)]
+_seasons_affected_by = seasons_over(lambda stream, season: _days_affecting(stream.seasons, season))
+_seasons_holding = seasons_over(lambda stream, season: stream.seasons.whole_period_days(season))
 
 
 def _first_open_window(job: Job, first_open_period: int) -> int:

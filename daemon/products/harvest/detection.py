@@ -4,12 +4,11 @@ The detector is the multiple-hypothesis Kalman filter of `processors/harvest/det
 are the screened observations of the crop's pixels, in the order of time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ....config.stream import Stream
 from ....processors.harvest import detector
 from ....processors.layers import NODATA
 from ....processors.periods import day_of, iso, overlap
@@ -21,7 +20,7 @@ from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
 from ..site import Site
-from .observations import RunningState, rule_for, run_through_season, watched_days
+from .observations import RunningState, rule_for, run_through_season, seasons_watching, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
 
 _CHECKPOINT_BYTES = 700 * 10**6  # the most that a season's checkpoints may hold, uncompressed
@@ -31,10 +30,6 @@ def _settings(site: Site) -> object:
     harvest = site.stream.harvest
     own = detector.REVISION, harvest.threshold, harvest.harvested_ndvi, site.stream.finer_scenes
     return own, season_settings(site), screening_settings(site)
-
-
-def _seasons_watching(stream: Stream, day: int) -> Iterable[int]:
-    return [season for season in stream.seasons.near(day) if day in watched_days(stream, season)]
 
 
 def _detect(job: Job) -> Iterator[Output]:
@@ -79,7 +74,7 @@ def _day_maps(job: Job) -> Iterator[Output]:
 
 DETECTION = Product(
     "detection",
-    inputs={OVERPASSES: _seasons_watching, PROVIDED: _seasons_watching, CROP.name: same},
+    inputs={OVERPASSES: seasons_watching, PROVIDED: seasons_watching, CROP.name: same},
     compute=_detect,
     paths=chunks_of(*CALL_VARIABLES),
     variables=lambda site: CALL_VARIABLES,

@@ -45,7 +45,7 @@ class SeasonMaps:
     season_days: range
 
 
-@one_at_a_time
+@one_at_a_time()
 def harvest_figure(
     title: str, maps: SeasonMaps, areas: SeasonAreas, newest_day: int, caution: str | None
 ) -> bytes:

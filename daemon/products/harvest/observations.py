@@ -29,7 +29,7 @@ from ....processors.scenes import StoredScene, observations
 from ....processors.screening import usable_ndvi
 from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
 from ..observations import Observed, observe, optics_of, screen_for
-from ..product import Job
+from ..product import Job, seasons_over
 from ..site import Site
 
 _MILESTONE_DAYS = 64  # between the checkpoints that are kept for late scenes
@@ -40,6 +40,9 @@ def watched_days(stream: Stream, season: int) -> range:
     """Returns the days whose observations count for a season: its own, a lead and a tail."""
     days = stream.seasons.days(season)
     return range(days.start - LEAD_DAYS, days.stop + TAIL_DAYS)
+
+
+seasons_watching = seasons_over(watched_days)
 
 
 def rule_for(stream: Stream, season: int, threshold: float | None = None) -> Rule:
