@@ -1,14 +1,15 @@
-"""The saved states of a computation that takes its inputs in steps: day by day, or by periods.
+"""Checkpoints: saved states of a computation that takes its inputs day by day, or by periods.
 
-Saved states of a running computation. They only save time: any of them may be deleted.
+They only save time, so any of them may be deleted, and they are not synced to disk.
 
-Arrays in a file without their words of zero, at nearly the speed of a copy.
-
-Much of a state is zero. The rest is noise, on which a real compressor would spend a second.
+A file is a series of pieces: a length, a CRC and Blosc's output. Each CRC continues the one before,
+and the first starts from the checkpoint's name and sizes. So a file that is torn, or that still
+holds part of another state, is detected before Blosc reads it.
 """
 
 import hashlib
 import shutil
+import struct
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,98 +18,53 @@ from typing import IO, Any
 
 import google_crc32c
 import numpy as np
+from numcodecs import Blosc
 from numpy.typing import NDArray
 
-from ..processors.kernel import kernel
-
-Bytes, Words = NDArray[np.uint8], NDArray[np.uint64]
-_WORD_BYTES = _WORDS_TO_A_MARK = 8
-_GROUP_BYTES = _WORD_BYTES * _WORDS_TO_A_MARK
-_PIECE_GROUPS = 2**12  # so that what is worked on stays in the cache
-
-
-def write_sparse(file: IO[bytes], arrays: Iterable[NDArray[Any]]) -> int:
-    """Gives the checksum of what it wrote."""
-    running, all_marks, kept = 0, *_buffers()
-    for piece in _pieces(arrays):
-        stored = [piece]
-        if not piece.size % _GROUP_BYTES:
-            marks = all_marks[: piece.size // _GROUP_BYTES]
-            stored = [marks, kept[: _squeeze(piece.view(np.uint64), marks, kept)].view(np.uint8)]
-        for each in stored:
-            file.write(each.data)
-            running = google_crc32c.extend(running, each)
-    return running
-
-
-def read_sparse(file: Any, into: Iterable[NDArray[Any]]) -> int:
-    """Gives the checksum of what it read, without which nothing shows that the file broke off."""
-    running, all_marks, kept = 0, *_buffers()
-
-    def read(target: Bytes) -> Bytes:
-        nonlocal running
-        running = google_crc32c.extend(running, target[: file.readinto(target.data)])
-        return target
-
-    for piece in _pieces(into):
-        if piece.size % _GROUP_BYTES:
-            read(piece)
-        else:
-            marks = read(all_marks[: piece.size // _GROUP_BYTES])
-            read(kept[: np.bitwise_count(marks).sum()].view(np.uint8))
-            _spread(kept, marks, piece.view(np.uint64))
-    return running
-
-
-def _buffers() -> tuple[Bytes, Words]:
-    """With a word to spare, which the kernels touch instead of branching."""
-    words = _PIECE_GROUPS * _WORDS_TO_A_MARK + 1
-    return np.zeros(_PIECE_GROUPS, np.uint8), np.empty(words, np.uint64)
-
-
-def _pieces(arrays: Iterable[NDArray[Any]]) -> Iterator[Bytes]:
-    """Each of whole groups, but for the few bytes that are left of an array."""
-    for array in arrays:
-        content = array.reshape(-1).view(np.uint8)
-        whole, step = content.size - content.size % _GROUP_BYTES, _PIECE_GROUPS * _GROUP_BYTES
-        yield from (content[start : min(start + step, whole)] for start in range(0, whole, step))
-        yield content[whole:]
-
-
-@kernel
-def _squeeze(words: Words, marks: Bytes, kept: Words) -> int:
-    count = np.uintp(0)
-    for group in range(marks.size):
-        mark = np.uintp(0)
-        for bit in range(_WORDS_TO_A_MARK):
-            kept[count] = word = words[group * _WORDS_TO_A_MARK + bit]
-            mark |= np.uintp(word != 0) << np.uintp(bit)
-            count += np.uintp(word != 0)
-        marks[group] = mark
-    return int(count)
-
-
-@kernel
-def _spread(kept: Words, marks: Bytes, words: Words) -> None:
-    count = np.uintp(0)
-    for group in range(marks.size):
-        mark = marks[group]
-        for bit in range(_WORDS_TO_A_MARK):
-            is_kept = np.uintp(mark >> bit & 1)
-            words[group * _WORDS_TO_A_MARK + bit] = kept[count] * is_kept
-            count += is_kept
-
-
 CACHE_FOLDER = "cache"
+# A state is zeros and noise. Higher levels and shuffling cost more time, and gain little.
+_CODEC = Blosc("lz4", 1, Blosc.NOSHUFFLE)
+_PIECE_BYTES = 2**18  # small enough for the processor's cache
+_HEADER = struct.Struct("<II")
+
+State = Sequence[NDArray[Any]]
 
 
-def _seal(name: str, checksum: int) -> bytes:
-    """Enough to catch a file that is torn, or that still holds another state."""
-    return checksum.to_bytes(4, "little") + name.encode()
+def _pieces(state: State) -> Iterator[NDArray[np.uint8]]:
+    for array in state:
+        content = array.reshape(-1).view(np.uint8)
+        for start in range(0, content.size, _PIECE_BYTES):
+            yield content[start : start + _PIECE_BYTES]
+
+
+def _first_crc(name: str, state: State) -> int:
+    return google_crc32c.value(repr((name, [array.nbytes for array in state])).encode())
+
+
+def _write(file: IO[bytes], name: str, state: State) -> None:
+    crc = _first_crc(name, state)
+    for piece in _pieces(state):
+        packed = _CODEC.encode(piece)
+        crc = google_crc32c.extend(crc, packed)
+        file.writelines((_HEADER.pack(len(packed), crc), packed))
+
+
+def _read(file: IO[bytes], name: str, state: State) -> bool:
+    """Reads the file into `state`, and returns whether it was intact."""
+    crc = _first_crc(name, state)
+    for piece in _pieces(state):
+        header = file.read(_HEADER.size)
+        length = int.from_bytes(header[:4], "little")
+        packed = file.read(min(length, 2 * _PIECE_BYTES))  # a damaged length may be gigabytes
+        crc = google_crc32c.extend(crc, packed)
+        if header != _HEADER.pack(len(packed), crc):
+            return False
+        _CODEC.decode(packed, piece)
+    return not file.read(1)
 
 
 def drop_caches(stream_folder: Path, prefix: str, is_over: Callable[[int], bool]) -> None:
-    """Of those that are named for a season or a period, and a block."""
+    """Deletes the folders named `<prefix><period>.<block>` whose season or period is over."""
     for folder in (stream_folder / CACHE_FOLDER).glob(f"{prefix}[0-9]*.[0-9]*"):
         if is_over(int(folder.stem.removeprefix(prefix))):
             shutil.rmtree(folder, ignore_errors=True)
@@ -116,30 +72,32 @@ def drop_caches(stream_folder: Path, prefix: str, is_over: Callable[[int], bool]
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """A name must be a hash of everything that went into its state."""
+    """Keeps states in a folder. A name must be a hash of everything that went into its state."""
 
     folder: Path
     wanted: Collection[str]
 
-    def load(self, name: str, *into: NDArray[Any]) -> bool:
+    def load(self, name: str, *state: NDArray[Any]) -> bool:
+        """Returns whether the state was loaded. A damaged file leaves it as zeros."""
         try:
             with (self.folder / name).open("rb") as file:
-                is_sound = _seal(name, read_sparse(file, into)) == file.read(len(name) + 5)
+                if _read(file, name, state):
+                    return True
         except FileNotFoundError:
             return False
-        for part in () if is_sound else into:
-            part[...] = 0
-        return is_sound
+        for array in state:
+            array[...] = 0
+        return False
 
     def save(self, name: str, *state: NDArray[Any]) -> None:
-        """Over an unwanted one if it can, which is several times as fast as a new file."""
+        """Overwrites an unwanted file if there is one, which is faster than making a new file."""
         path = self.folder / name
         self.folder.mkdir(parents=True, exist_ok=True)
         with suppress(ValueError, FileNotFoundError):
             max(self._unwanted()).replace(path)
         path.touch()
         with path.open("r+b") as file:
-            file.write(_seal(name, write_sparse(file, state)))
+            _write(file, name, state)
             file.truncate()
 
     def delete_unwanted(self) -> None:
@@ -151,31 +109,35 @@ class Checkpoints:
 
 
 class CheckpointChain:
-    """`state` starts as zeros. Each of `inputs` stands for what its step adds, and `origin` for all
-    else that the state depends on. The states after the `kept` steps are worth saving."""
+    """Names the state after each step by a hash chain, so a changed input voids all later ones.
+
+    `state` starts as zeros. `inputs` has a fingerprint of what each step adds, and `parameters` is
+    all else that the state depends on. The states after the `kept` steps are saved.
+    """
 
     def __init__(
         self,
         folder: Path,
-        state: Sequence[NDArray[Any]],
+        state: State,
         parameters: bytes,
         inputs: Mapping[int, bytes],
         kept: Iterable[int],
     ) -> None:
-        running, self._state, self._names = hashlib.sha256(parameters), state, dict[int, str]()
+        digest, self._state, self._names = hashlib.sha256(parameters), state, dict[int, str]()
         for step, added in inputs.items():
-            running.update(b"%d:%b" % (step, added))
-            self._names[step] = f"{step}.{running.hexdigest()[:20]}"
+            digest.update(b"%d:%b" % (step, added))
+            self._names[step] = f"{step}.{digest.hexdigest()[:20]}"
         self._saved = Checkpoints(folder, {self._names[step] for step in kept})
 
     def resume(self, steps: range) -> range:
-        """Loads the newest state that still holds, and gives the steps that are left."""
+        """Loads the newest valid checkpoint, and returns the steps that are left."""
         for step, name in reversed(self._names.items()):
             if self._saved.load(name, *self._state):
                 return range(step + 1, steps.stop)
         return steps
 
     def save_after(self, step: int) -> None:
+        """Saves the state if this step is one of those to keep."""
         if (name := self._names.get(step)) and name in self._saved.wanted:
             self._saved.save(name, *self._state)
 

@@ -57,3 +57,22 @@ def test_a_file_that_is_cut_short_lengthened_or_changed_anywhere_is_not_taken(tm
             (tmp_path / "a").write_bytes(damaged)
             assert not saved.load("a", state)
             assert not state.any()
+
+
+def test_a_file_that_a_kill_left_half_overwritten_is_not_taken(tmp_path):
+    """Noise is stored as it is, so the pieces of both states end at the same places."""
+    old, new = np.random.default_rng(0).integers(0, 256, (2, 2**20), np.uint8)
+    saved = Checkpoints(tmp_path, "a")
+    saved.save("a", old)
+    before = (tmp_path / "a").read_bytes()
+    saved.save("a", new)
+    after = (tmp_path / "a").read_bytes()
+    (tmp_path / "a").write_bytes(after[: len(after) // 2] + before[len(after) // 2 :])
+    assert not saved.load("a", new)
+    assert not new.any()
+
+
+def test_a_state_of_another_size_is_not_taken(tmp_path):
+    saved = Checkpoints(tmp_path, "a")
+    saved.save("a", np.arange(4))
+    assert not any(saved.load("a", np.zeros(size, int)) for size in (3, 5))
