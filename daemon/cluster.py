@@ -1,16 +1,16 @@
-"""Backfills and rebuilds on a Dask cluster whose workers see the same inbox and data folder.
+"""Runs backfills and rebuilds on a Dask cluster whose workers see the same inbox and data folder.
 
-Workers run the same functions as the daemon does, one task for each file and each cell, so every
-chunk has one writer. The ledger stays here: they neither read nor write it.
+Workers run the same functions as the daemon does, one for each file and each task, so every chunk
+has one writer. They neither read nor write the ledger.
 """
 
+import hashlib
 import pickle
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
-from importlib.metadata import version
+from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -23,9 +23,42 @@ from .engine.tasks import Fault, Result, Task, perform
 from .pipeline import Pipeline
 from .products.site import Site
 
-_WAIT_SECONDS = 60  # for a worker, at the start and whenever all have gone
+# Workers run code from these packages: the daemon, and all that it imports.
+_PACKAGES = ("config", "daemon", "land", "processors", "readers", "store", "tabular")
+_ADVICE = "install the same build there, and restart the worker"
+_WAIT_SECONDS = 60  # the wait for a worker, at the start and whenever all have gone
 _POLL_SECONDS = 0.5
 _on_worker = threading.local()
+
+
+@cache
+def _source_digest() -> str:
+    """Returns a digest of the code and translations that a worker uses, wherever they lie.
+
+    It is computed once, since a process keeps the code that it imported when its files change.
+    """
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(path for package in _PACKAGES for path in (root / package).rglob("*")):
+        if path.suffix in (".py", ".po"):
+            digest.update(path.relative_to(root).as_posix().encode())
+            digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()[:12]
+
+
+def _problem(digest: str, paths: Iterable[Path] = ()) -> str | None:
+    """Returns why this worker is unfit for the command that has this digest, if it is."""
+    if _source_digest() != digest:
+        return f"has another build of canewatch ({_source_digest()}, not {digest}); {_ADVICE}"
+    return next((f"cannot see {path}" for path in paths if not path.exists()), None)
+
+
+def _checked(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls the function on a worker, which may have joined after the check at the start."""
+    from distributed import get_worker
+
+    if problem := _problem(digest):
+        raise UserError(f"--scheduler: the worker at {get_worker().address} {problem}")
+    return function(*arguments)
 
 
 @lru_cache(maxsize=8)
@@ -38,21 +71,15 @@ def _perform(site: Path, task: Task) -> Result | Fault:
 
 
 def _read(function: Callable[[Any], Any], argument: Any, limits: Limits) -> Any:
-    """In a child of the worker, so that a file which crashes its reader costs no worker."""
+    """Reads in a child of the worker, so that a file which crashes its reader costs no worker."""
     if not hasattr(_on_worker, "readers"):
         _on_worker.readers = ReaderPool(1)
     [(_, answer)] = _on_worker.readers.map(function, [argument], limits)
     return answer
 
 
-def _obstacle(release: str, paths: list[Path]) -> str | None:
-    if version("canewatch") != release:
-        return f"has canewatch {version('canewatch')}, not {release}"
-    return next((f"cannot see {path}" for path in paths if not path.exists()), None)
-
-
 class Cluster:
-    """Stands in for the pipeline's reader processes and for its threads."""
+    """Takes the place of the pipeline's reader processes and of its threads."""
 
     def __init__(self, client: Any, pipeline: Pipeline) -> None:
         self._client, self._sites = client, {}
@@ -64,13 +91,19 @@ class Cluster:
         self.width = sum(client.nthreads().values())
         paths = list(self._sites.values())
         paths += [pipeline.station.inbox] if pipeline.station.inbox.exists() else []
-        for worker, obstacle in client.run(_obstacle, version("canewatch"), paths).items():
-            if obstacle:
-                raise UserError(f"--scheduler: the worker at {worker} {obstacle}")
+        problems = client.run(_problem, _source_digest(), paths, on_error="return")
+        for worker, problem in problems.items():
+            if isinstance(problem, Exception):  # it has no canewatch, or one without this check
+                problem = f"cannot run this build of canewatch ({problem}); {_ADVICE}"
+            if problem:
+                raise UserError(f"--scheduler: the worker at {worker} {problem}")
 
     def close(self) -> None:
         for path in self._sites.values():
             path.unlink(missing_ok=True)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._client.submit(_checked, _source_digest(), function, *arguments, pure=False)
 
     def _await_workers(self) -> None:
         try:
@@ -81,7 +114,7 @@ class Cluster:
             ) from None
 
     def _finished(self, futures: Iterable[Any], cancelled: Callable[[], bool]) -> set[Any]:
-        """At least one, unless the work is cancelled."""
+        """Waits until a future has finished, and returns all that have; none if cancelled."""
         from distributed import wait
 
         while not cancelled():
@@ -104,7 +137,7 @@ class Cluster:
         queue, busy = iter(arguments), dict[Any, Any]()
         while True:
             for argument in islice(queue, self.width + 1 - len(busy)):
-                busy[self._client.submit(_read, function, argument, limits, pure=False)] = argument
+                busy[self._submit(_read, function, argument, limits)] = argument
             if not busy or not (done := self._finished(busy, cancelled)):
                 return
             for future in done:
@@ -118,11 +151,10 @@ class Cluster:
         from distributed import wait
 
         futures = [
-            self._client.submit(
+            self._submit(
                 _perform,
                 self._sites[task.job.site.name],
                 replace(task, job=replace(task.job, site=None)),
-                pure=False,
             )
             for task in tasks
         ]
@@ -136,7 +168,7 @@ class Cluster:
 
 @contextmanager
 def working_on(address: str | None, pipeline: Pipeline) -> Iterator[None]:
-    """Without an address, the pipeline works on this machine as ever."""
+    """Has the cluster at `address` do the pipeline's work. Without an address, it does nothing."""
     if address is None:
         yield
         return

@@ -1,14 +1,18 @@
 """A real scheduler and real worker processes, on loopback."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from canewatch.config.errors import UserError
+from canewatch.daemon import cluster
 from support.files import mod09ga, mod09gq, on
 from support.station import COMMAND, TrialStation, eventually
 
@@ -20,9 +24,9 @@ LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 def start(tmp_path):
     with ExitStack() as stack:
 
-        def started(*command, log="dask.log"):
+        def started(*command, log="dask.log", env=None):
             file = stack.enter_context((tmp_path / log).open("a"))
-            process = subprocess.Popen(command, stdout=file, stderr=file, cwd=tmp_path)
+            process = subprocess.Popen(command, stdout=file, stderr=file, cwd=tmp_path, env=env)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -30,13 +34,37 @@ def start(tmp_path):
         yield started
 
 
-def test_a_backfill_and_a_rebuild_survive_a_killed_worker(station, start, tmp_path, readers):
+@pytest.fixture
+def address(start, tmp_path):
     start(*DASK, "scheduler", "--port", "0", "--scheduler-file", "scheduler.json", *LOCAL)
     text = eventually(lambda: "".join(p.read_text() for p in tmp_path.glob("scheduler.json")))
-    address = json.loads(text)["address"]
-    workers = [
-        start(*DASK, "worker", address, "--no-nanny", "--nthreads", "1", *LOCAL) for _ in "abc"
-    ]
+    return json.loads(text)["address"]
+
+
+@pytest.fixture
+def worker(start, address):
+    """Starts a worker, which takes canewatch from `installed` if that is given."""
+
+    def started(installed=None):
+        env = os.environ | ({"PYTHONPATH": str(installed.parent)} if installed else {})
+        return start(*DASK, "worker", address, "--no-nanny", "--nthreads", "1", *LOCAL, env=env)
+
+    return started
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """Lays the source out in another folder, as a wheel does."""
+    target = tmp_path / "site-packages/canewatch"
+    for package in Path(cluster.__file__).parents[1].glob("*/__init__.py"):
+        shutil.copytree(package.parent, target / package.parent.name)
+    return target
+
+
+def test_a_backfill_and_a_rebuild_survive_a_killed_worker(
+    station, start, address, worker, tmp_path, readers
+):
+    workers = [worker() for _ in range(3)]
     eventually(lambda: (tmp_path / "dask.log").read_text().count("Registered to") == 3)
 
     local, random = TrialStation(tmp_path / "local", readers), np.random.default_rng(0)
@@ -64,6 +92,34 @@ def test_a_backfill_and_a_rebuild_survive_a_killed_worker(station, start, tmp_pa
         assert station.status()["scenes"] == local.status()["scenes"]
         for folder in (station.data / "cane/cube.zarr", station.products):
             shutil.rmtree(folder)
+
+
+@pytest.mark.parametrize(
+    ("module", "text", "cause"),
+    [
+        ("processors/fills.py", "# One more line.\n", "has another build of canewatch"),
+        ("daemon/cluster.py", "del _problem\n", "cannot run this build of canewatch"),
+    ],
+    ids=["same version number", "release without the check"],
+)
+def test_a_worker_with_other_source_is_refused(station, address, worker, copy, module, text, cause):
+    (copy / module).write_text((copy / module).read_text() + text)
+    worker(copy)
+    mod09gq(station.inbox, on(100), 0.8)
+    refused = station.command("run", "--once", "--scheduler", address)
+    assert (refused.code, cause in refused.err) == (2, True)
+    assert not list(station.data.rglob("*.zarr"))
+
+
+def test_a_copy_is_accepted_but_not_a_changed_one_that_joins_later(station, address, worker, copy):
+    first = worker(copy)
+    mod09gq(station.inbox, on(100), 0.8)
+    with station.pipeline() as pipeline, cluster.working_on(address, pipeline):
+        first.kill()
+        (copy / "store/added.py").touch()
+        worker(copy)
+        with pytest.raises(UserError, match="has another build of canewatch"):
+            pipeline.read_everything()
 
 
 def test_a_cluster_is_for_backfills_only(station):
