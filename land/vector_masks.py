@@ -6,10 +6,14 @@ from ..config.errors import UserError
 from ..config.land import Mask
 from ..processors.grid import Blocks
 from ..readers.scene import Remark
-from . import accounts
 from .packed import CompressedBlocks
 from .polygons import Burner, on_grid
-from .vectors.features import crop_features, read_features
+from .vectors.features import (
+    crop_features,
+    left_out,
+    none_on_the_grid,
+    read_features,
+)
 
 
 def read_vector_mask(
@@ -25,9 +29,9 @@ def read_vector_mask(
     mask = CompressedBlocks(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))
     is_on_grid = burner.lie_on(blocks.grid)
     if not is_on_grid.any():
-        raise accounts.none_on_the_grid(features, blocks.grid, "polygon", key)
+        raise none_on_the_grid(features, blocks.grid, "polygon", key)
     column = next(filter(None, map(features.column_like, ("id", "name", "nome"))), None)
     names = features.texts(column, key) if column else [""] * len(features.shapes)
     names = [name or f"#{number}" for number, name in enumerate(names, start=1)]
-    lost = accounts.left_out(names, features.hectares, is_on_grid, burner.has_a_cell)
+    lost = left_out(names, features.hectares, is_on_grid, burner.has_a_cell)
     return mask, [*features.account(), *lost]

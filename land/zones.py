@@ -30,9 +30,9 @@ class ZoneMap(NamedTuple):
 
 def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     """Returns the zones. Features that share an `id` are one zone, if the user has named it."""
-    from . import accounts
     from .polygons import Burner, on_grid
     from .vectors import read_features
+    from .vectors.features import left_out, merged, none_on_the_grid
 
     features = read_features(table.path, table.layer, table.crs, key)
     # A KML's placemarks have names, and seldom ids.
@@ -60,7 +60,7 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     burner = Burner(on_grid(features.polygons, features.crs, blocks.grid), number_of)
     packed = CompressedBlocks(blocks, np.int32, lambda block: burner.burn(blocks.grid_of(block)))
     if not packed.occupied:
-        raise accounts.none_on_the_grid(features, blocks.grid, "zone", key)
+        raise none_on_the_grid(features, blocks.grid, "zone", key)
     hectares, is_on_grid, has_a_cell = (
         np.bincount(number_of, each, len(ordered) + 1)[1:]
         for each in (features.hectares, burner.lie_on(blocks.grid), burner.has_a_cell)
@@ -68,7 +68,7 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     account = [
         *features.account(),
         Remark(ENGLISH.count(len(ordered), "zone", "zones")),
-        *accounts.merged(parts.values(), "zone"),
-        *accounts.left_out(ordered, hectares, is_on_grid > 0, has_a_cell > 0),
+        *merged(parts.values(), "zone"),
+        *left_out(ordered, hectares, is_on_grid > 0, has_a_cell > 0),
     ]
     return ZoneMap([Zone(zone, names[zone]) for zone in ordered], packed, account)

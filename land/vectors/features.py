@@ -1,6 +1,9 @@
-"""Joins a vector file's layers into one table of features, and chooses those that are crop."""
+"""Joins a vector file's layers into one table of features, and chooses those that are crop.
 
-from collections.abc import Iterator, Sequence
+Remarks report the features that were merged, and those that count for nothing.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +17,7 @@ from ...config.errors import AmbiguousFile, UserError
 from ...config.land import EVERY, CropFile
 from ...config.language import ENGLISH
 from ...config.text import loosely, words_of
-from ...processors.grid import LONLAT, parse_crs, same_crs
+from ...processors.grid import LONLAT, Grid, parse_crs, same_crs
 from ...readers.scene import Remark
 from .. import UNREAD_VECTORS
 from ..polygons import hectares_of, repaired, reproject_shapes
@@ -30,6 +33,8 @@ _USE_COLUMNS |= {"usosolo", "usodosolo", "usoterra", "usodaterra", "usoatual", "
 # A mask may be a class raster turned into polygons. In a file of fields these number the fields.
 _RASTER_COLUMNS = {"dn", "gridcode", "value"}
 _CANE = {"cana", "cane", "sugarcane", "20"}
+
+OFF_THE_GRID = "none if that is meant; else a new stream needs a wider grid"
 
 
 @dataclass(frozen=True)
@@ -270,3 +275,33 @@ def _refuse_several_classes(features: Features, columns: list[str], key: str) ->
                 classes=cane[:1] or classes[:1],
                 column=column,
             )
+
+
+def left_out(
+    names: Sequence[str], hectares: NDArray[Any], is_on_grid: NDArray[Any], has_a_cell: NDArray[Any]
+) -> Iterator[Remark]:
+    small = "they count for nothing here; as `fields`, each has its exact share of the cells"
+    for what, which, action in (
+        ("off the grid", ~is_on_grid, OFF_THE_GRID),
+        ("without a cell's centre", is_on_grid & ~has_a_cell, small),
+    ):
+        if numbers := np.flatnonzero(which & (hectares > 0)).tolist():
+            named = listed([names[number] for number in numbers])
+            text = f"{len(numbers):,} {what}, of {hectares[numbers].sum():,.0f} ha: {named}"
+            yield Remark(text, action)
+
+
+def merged(parts: Iterable[list[int]], what: str) -> Iterator[Remark]:
+    if several := [each for each in parts if len(each) > 1]:
+        made = ENGLISH.count(len(several), what, f"{what}s")
+        yield Remark(f"{sum(map(len, several)):,} features share their ids, and make {made}")
+
+
+def none_on_the_grid(features: Features, grid: Grid, what: str, key: str) -> UserError:
+    lon, lat = features.middle()
+    grid_lon, grid_lat = grid.lonlat(np.array(grid.height / 2), np.array(grid.width / 2))
+    return UserError(
+        f"{key}: no {what} of {features.path} lies on the grid; they lie about longitude "
+        f"{lon:.2f}, latitude {lat:.2f}, and the grid about {grid_lon:.2f}, {grid_lat:.2f}; "
+        "check its CRS, and the order of its coordinates"
+    )

@@ -14,8 +14,7 @@ from ...processors.swath.geometry import Scanner
 from ...processors.swath.passes import Pass, brightness_temperature
 from ..containers import Container, require_self_contained
 from ..scene import Rejected, Waiting
-from .gridding import pass_opener
-from .level1b import Level1b, PassRequest
+from .level1b import Level1b, PassRequest, pass_opener
 from .names import GEOLOCATION, KILOMETRE, MODIS, MODIS_SPLIT
 
 _SCAN_LINES = 10

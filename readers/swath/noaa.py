@@ -20,8 +20,15 @@ from ...processors.grid import Floats
 from ...processors.swath.geometry import Scanner, in_step
 from ...processors.swath.passes import Pass
 from ..scene import Rejected, Waiting
-from .gridding import pass_opener
-from .level1b import FULL_RESOLUTION, Level1b, Lines, PassRequest, choose_lines, line_seconds
+from .level1b import (
+    FULL_RESOLUTION,
+    Level1b,
+    Lines,
+    PassRequest,
+    choose_lines,
+    line_seconds,
+    pass_opener,
+)
 from .names import AVHRR_SATELLITES
 
 _FILE_NAME = re.compile(r"TLE_.*\.txt|[^.].*\.tle", re.IGNORECASE)

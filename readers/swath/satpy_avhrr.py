@@ -16,8 +16,15 @@ from satpy.readers.eps_l1b import EPSAVHRRFile, read_records
 from ...processors.grid import Floats
 from ...processors.swath.passes import Pass, sun_distance_squared
 from ..scene import Rejected
-from .gridding import pass_opener
-from .level1b import FULL_RESOLUTION, Level1b, Lines, PassRequest, choose_lines, line_seconds
+from .level1b import (
+    FULL_RESOLUTION,
+    Level1b,
+    Lines,
+    PassRequest,
+    choose_lines,
+    line_seconds,
+    pass_opener,
+)
 
 # AAPP and EPS keep KLM's quality bits. These mean "do not use", "not calibrated" and "not located".
 UNUSABLE_LINE = 1 << 31 | 1 << 28 | 1 << 27

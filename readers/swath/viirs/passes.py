@@ -2,28 +2,273 @@
 
 Each is read with whichever others of the pass have come, and again when one more comes. So the
 order of arrival does not matter, and none waits for a granule that the antenna never received.
+
+satpy's file handlers calibrate the bands. They are used without a `satpy.Scene`, so nothing is ever
+downloaded.
 """
 
+import logging
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+import dask
 import numpy as np
+from satpy.dataset.dataid import DataID, default_id_keys_config
+from satpy.readers.core.viirs_atms_sdr import DATASET_KEYS
+from satpy.readers.viirs_sdr import VIIRSSDRFileHandler
 
-from ....processors.swath.geometry import overview_grid
-from ....processors.swath.passes import Pass
+from ....processors.grid import Floats, Grid
+from ....processors.layers import Booleans
+from ....processors.swath.geometry import Scanner, overview_grid, within
+from ....processors.swath.passes import NIGHT_ZENITH, Pass
+from ... import containers
+from ...containers import require_self_contained
 from ...format import Candidate, Opening
 from ...scene import Disproved, Ignored, Rejected, Waiting
-from ..gridding import Strips, strips_opener
-from ..level1b import OFF_THE_GRID, PassRequest
-from .granules import SCAN_TIME, SCANNER, Granule
-from .names import ON_ELLIPSOID, RED, SDR, SWIR, FileName, any_file_between, files_in
+from ..level1b import OFF_THE_GRID, PassRequest, Strips, strips_opener
+from .names import (
+    GEOLOCATIONS,
+    NIR,
+    ON_ELLIPSOID,
+    RED,
+    SDR,
+    SWIR,
+    THERMAL,
+    FileName,
+    any_file_between,
+    files_in,
+    satellite,
+)
+
+SCAN_LINES = 32
+STRIP_LINES = 48 * SCAN_LINES  # An SDR granule has this many.
+LONGITUDE, LATITUDE, VIEW, SUN = "longitude", "latitude", "sensor_zenith", "solar_zenith"
+
+_SDR_GEOMETRY = {
+    LONGITUDE: "Longitude",
+    LATITUDE: "Latitude",
+    VIEW: "SatelliteZenithAngle",
+    SUN: "SolarZenithAngle",
+}
+_NAMED_WITHIN = timedelta(minutes=6)  # NASA names a granule for the slot in which it begins.
+_SMALL_CHUNKS = {"array.chunk-size": "40MiB"}
+
+logging.getLogger("satpy").addHandler(logging.NullHandler())  # Else it writes to stderr.
+
+SCANNER = Scanner(375, SCAN_LINES, is_trimmed=True)
+SCAN_TIME = timedelta(seconds=1.7864)
+_OUTLINE_COLUMNS = 16
+_MARGIN_METRES = 40_000  # This allows for the gaps in the outline, and for any shift.
 
 _LONGEST_PASS = timedelta(minutes=20)  # The satellite's next is 100 minutes later.
 _LONGEST_JOIN = 4 * SCAN_TIME
+
+
+class _WholeSdr(VIIRSSDRFileHandler):
+    """Reads all the rows of an aggregated file.
+
+    A granule that is a scan short still takes up its full rows. satpy counts only the scans, and so
+    would cut off the file's last ones.
+    """
+
+    def _get_scans_per_granule(self, dataset_group: str) -> list[int]:
+        scans = super()._get_scans_per_granule(dataset_group)
+        shapes = (v for k, v in self.file_content.items() if k.endswith("/shape") and len(v) == 2)
+        room, rest = divmod(max(shapes, key=np.prod)[0], SCAN_LINES * len(scans))
+        return scans if rest else [room] * len(scans)
+
+
+class Product:
+    """A band or the geolocation, by its SDR name, in the file that holds it."""
+
+    def __init__(self, product: str, path: Path, name: FileName) -> None:
+        self.path, self._product, self._is_sdr = path, product, name.holds == SDR
+        self._lazy: dict[str, Any] = {}
+        with self._naming_file():
+            require_self_contained(path, containers.require(path, [containers.Container.HDF5]))
+            self._handler: Any = self._sdr_handler() if self._is_sdr else self._nasa_handler()
+            platform, self.start = satellite(self._handler.platform_name), self._start()
+            if platform != name.platform:
+                raise Rejected(f"it holds {platform}, not the {name.platform} its name says")
+            if abs(self.start - name.start) > _NAMED_WITHIN:
+                raise Rejected(f"it begins {self.start:%Y-%m-%d %H:%M}, not when its name says")
+
+    def shape(self, quantity: str = "") -> tuple[int, ...]:
+        with self._naming_file():
+            lines, cols = self._whole(quantity).shape
+            return lines, cols
+
+    def read(self, lines: slice, cols: slice, quantity: str = "") -> Floats:
+        """Returns part of a band, or of a `quantity` of the geolocation, with NaN for no value."""
+        with self._naming_file():
+            return np.array(self._whole(quantity)[lines, cols].compute(scheduler="sync"), "f4")
+
+    def _whole(self, quantity: str) -> Any:
+        if quantity not in self._lazy:
+            values = self._sdr_values if self._is_sdr else self._nasa_values
+            with dask.config.set(_SMALL_CHUNKS):  # pyright: ignore[reportPrivateImportUsage]
+                self._lazy[quantity] = values(quantity)
+        return self._lazy[quantity]
+
+    def _sdr_handler(self) -> Any:
+        return _WholeSdr(str(self.path), {"datasets": self._product}, {})
+
+    def _nasa_handler(self) -> Any:
+        from satpy.readers.viirs_l1b import VIIRSL1BFileHandler
+
+        chunks = {"number_of_lines": STRIP_LINES, "number_of_pixels": -1}
+        about = {"platform_shortname": "no satellite"}
+        return VIIRSL1BFileHandler(str(self.path), about, {}, xarray_kwargs={"chunks": chunks})
+
+    def _start(self) -> datetime:
+        if self._is_sdr:
+            return self._handler.start_time
+        text = self._handler["/attr/time_coverage_start"]  # satpy fails at fractional seconds.
+        return datetime.fromisoformat(text).replace(tzinfo=None)
+
+    def _sdr_values(self, quantity: str) -> Any:
+        band = "BrightnessTemperature" if self._product == THERMAL else "Reflectance"
+        key = f"All_Data/{DATASET_KEYS[self._product]}_All/{_SDR_GEOMETRY.get(quantity, band)}"
+        if not quantity and f"{key}Factors" not in self._handler:  # satpy would give counts.
+            raise KeyError(f"{key}Factors")
+        about = {"dataset_groups": [self._product], "file_key": key}
+        return self._handler.get_dataset(_named(self._product), about).data
+
+    def _nasa_values(self, quantity: str) -> Any:
+        if quantity:
+            about = {"file_key": f"geolocation_data/{quantity}", "units": "degrees"}
+            return self._handler.get_dataset(_named(quantity), about).data
+        band = _named(self._product.removeprefix("SV"))
+        if self._product == THERMAL:
+            return self._handler.get_dataset(band, {"units": "K"}).data
+        return self._handler.get_dataset(band, {"units": "%", "file_units": "1"}).data / 100
+
+    @contextmanager
+    def _naming_file(self) -> Iterator[None]:
+        try:
+            yield
+        except Rejected as refusal:
+            raise Rejected(f"{self.path.name}: {refusal}", self.path) from None
+        except KeyError as error:
+            cause = f"it lacks {error.args[0]}, so it is not what its name says"
+            raise Rejected(f"{self.path.name}: {cause}", self.path) from None
+        except (OSError, RuntimeError, ValueError, IndexError, TypeError) as error:
+            cause = f"it is truncated or damaged ({error}); fetch it again"
+            raise Rejected(f"{self.path.name}: {cause}", self.path) from error
+
+
+def _named(name: str) -> DataID:
+    return DataID(default_id_keys_config, name=name)
+
+
+@dataclass(eq=False)
+class Granule:
+    """The files of one granule. None is opened before it is needed."""
+
+    name: FileName
+    files: Mapping[Path, FileName]  # If several hold a product, the first is read.
+    grid: Grid | None
+    thermal: bool
+    _opened: dict[str, Product] = field(default_factory=dict)
+
+    def file_of(self, product: str) -> Path | None:
+        return next((path for path, name in self.files.items() if product in name.contents), None)
+
+    @property
+    def located_by(self) -> str | None:
+        return next(filter(self.file_of, GEOLOCATIONS), None)
+
+    @property
+    def missing_bands(self) -> list[str]:
+        needed = (NIR, THERMAL) if self.thermal else (NIR,)
+        return [band for band in needed if not self.file_of(band)]
+
+    @cached_property
+    def outline(self) -> tuple[Floats, Floats]:
+        """Returns longitudes and latitudes on each scan's middle line, which is never trimmed."""
+        lines, cols = slice(SCAN_LINES // 2, None, SCAN_LINES), slice(None, None, _OUTLINE_COLUMNS)
+        lon, lat = (self._geometry(quantity, lines, cols) for quantity in (LONGITUDE, LATITUDE))
+        return lon, lat
+
+    @cached_property
+    def near(self) -> Booleans:
+        """Returns which points of the outline are on the grid, or close to it."""
+        lon, lat = self.outline
+        return within(_MARGIN_METRES, self.grid, lon, lat) if self.grid else np.isfinite(lon + lat)
+
+    @property
+    def leaves_grid(self) -> datetime:
+        """Returns when its last scan that is near the grid ends."""
+        return self._geolocation.start + SCAN_TIME * int(np.nonzero(self.near)[0].max() + 1)
+
+    def strips(self) -> Iterator[Pass]:
+        scans_in_a_strip = STRIP_LINES // SCAN_LINES
+        for first in range(0, len(self.near), scans_in_a_strip):
+            scans, points = np.nonzero(self.near[first : first + scans_in_a_strip])
+            if scans.size:
+                top, bottom = first + int(scans.min()), first + int(scans.max()) + 1
+                left, right = max(int(points.min()) - 1, 0), int(points.max()) + 1
+                cols = slice(left * _OUTLINE_COLUMNS, right * _OUTLINE_COLUMNS)
+                yield self._strip(slice(top * SCAN_LINES, bottom * SCAN_LINES), cols)
+
+    def _strip(self, lines: slice, cols: slice) -> Pass:
+        quantities = LONGITUDE, LATITUDE, VIEW, SUN
+        lon, lat, view, sun = (self._geometry(quantity, lines, cols) for quantity in quantities)
+        is_dark = not (sun < NIGHT_ZENITH).any()
+
+        def reflectance(band: str) -> Floats:
+            if is_dark:  # NASA's files then lack the band.
+                return np.broadcast_to(np.float32(np.nan), sun.shape)
+            values = self._band(band, lines, cols)
+            if self.name.holds == SDR:  # An SDR is already divided by this cosine.
+                values *= np.cos(np.radians(sun))
+            return values
+
+        swir = reflectance(SWIR) if self.file_of(SWIR) else None
+        kelvin = (self._band(THERMAL, lines, cols),) if self.thermal and not is_dark else None
+        return Pass(SCANNER, lon, lat, view, sun, reflectance(RED), reflectance(NIR), kelvin, swir)
+
+    def _product(self, product: str | None) -> Product:
+        path = self.file_of(product or "")
+        assert product and path, "a granule that lacks it is not read"
+        if product not in self._opened:
+            self._opened[product] = Product(product, path, self.files[path])
+        return self._opened[product]
+
+    @property
+    def _geolocation(self) -> Product:
+        return self._product(self.located_by)
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        lines, cols = self._geolocation.shape(LONGITUDE)
+        if lines % SCAN_LINES:
+            path = self._geolocation.path
+            raise Rejected(f"{path.name}: its {lines} lines are not whole scans of I bands", path)
+        return lines, cols
+
+    def _geometry(self, quantity: str, lines: slice, cols: slice) -> Floats:
+        return self._fitting(self._geolocation, quantity).read(lines, cols, quantity)
+
+    def _band(self, band: str, lines: slice, cols: slice) -> Floats:
+        return self._fitting(self._product(band)).read(lines, cols)
+
+    def _fitting(self, product: Product, quantity: str = "") -> Product:
+        located, shape = self._geolocation, product.shape(quantity)
+        if shape != self._shape:
+            difference = "{} by {} pixels against {} by {}".format(*shape, *self._shape)
+        elif abs(product.start - located.start) > SCAN_TIME:
+            difference = f"one begins at {product.start:%T}, the other at {located.start:%T}"
+        else:
+            return product
+        reason = f"{product.path.name} does not fit {located.path.name}: {difference}"
+        raise Rejected(reason, product.path, located.path)
 
 
 def open_viirs(file: Candidate, name: FileName) -> Opening:
