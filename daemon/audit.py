@@ -11,12 +11,12 @@ from ..store.checkpoints import CACHE_FOLDER
 from ..store.exports.geotiff import same_pixels
 from ..store.files import set_aside
 from ..store.ledger import Ledger
-from ..store.ledger.products import Cell
+from ..store.ledger.products import Task
 from ..store.ledger.scenes import Condition
 from .engine.engine import jobs_for
 from .engine.graph import with_downstream
 from .engine.repair import give_up_scene, review_lost, unrecorded_chunks
-from .engine.settings import all_cells, changed_products
+from .engine.settings import all_tasks, changed_products
 from .engine.table import PRODUCTS
 from .pipeline import Pipeline
 from .process.disk import lack_of_room
@@ -39,17 +39,17 @@ def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
     changed = changed_products(ledger, site)
     if changed and ledger.scenes.extent(site.name):
         audit.problems.append(f"the settings of {', '.join(changed)} changed since the last run")
-    cells = all_cells(ledger, site)
-    marked = (cell for product in PRODUCTS for cell in ledger.products.stale(site.name, product))
+    tasks = all_tasks(ledger, site)
+    marked = (task for product in PRODUCTS for task in ledger.products.stale(site.name, product))
     stale = with_downstream(site.stream, marked)
     for name, product in PRODUCTS.items():
-        own = sorted(cell for cell in cells if cell.product == name)
+        own = sorted(task for task in tasks if task.product == name)
         checks = [
-            (cell, replace(job, is_audit=True), ledger.products.outputs(cell))
-            for cell, job in jobs_for(ledger, site, (cell for cell in own if cell not in stale))
+            (task, replace(job, is_audit=True), ledger.products.outputs(task))
+            for task, job in jobs_for(ledger, site, (task for task in own if task not in stale))
         ]
         with ThreadPoolExecutor(workers if product.by_block else 1) as threads:
-            for problems in threads.map(lambda check: list(_cell_problems(*check)), checks):
+            for problems in threads.map(lambda check: list(_task_problems(*check)), checks):
                 audit.problems += problems
         audit.checked += sum(len(recorded) for _, _, recorded in checks)
     audit.pending = len(stale)
@@ -59,12 +59,12 @@ def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
 
 def _scene_problems(ledger: Ledger, site: Site) -> Iterator[str]:
     lost = ledger.scenes.in_condition(site.name, Condition.DAMAGED) + [
-        standing
-        for standing in ledger.scenes.in_condition(site.name, Condition.KEPT)
-        if not site.scenes.is_intact(standing.scene)
+        record
+        for record in ledger.scenes.in_condition(site.name, Condition.KEPT)
+        if not site.scenes.is_intact(record.scene)
     ]
-    for standing in lost:
-        yield f"the stored copy of {standing.file} is damaged; that file is needed again"
+    for record in lost:
+        yield f"the stored copy of {record.file} is damaged; that file is needed again"
 
 
 def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
@@ -72,7 +72,7 @@ def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
     return [] if ledger.products.stale_count(site.name) else unrecorded_chunks(ledger, site)
 
 
-def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[str]:
+def _task_problems(task: Task, job: Job, recorded: dict[str, int]) -> Iterator[str]:
     folder = job.site.folder
     damaged = {each.path: str(each) for each in chunks.trouble_in(folder, recorded)}
     yield from damaged.values()
@@ -80,7 +80,7 @@ def _cell_problems(cell: Cell, job: Job, recorded: dict[str, int]) -> Iterator[s
         return
     differing = set(recorded)
     try:
-        for path, content, _ in PRODUCTS[cell.product].compute(job):
+        for path, content, _ in PRODUCTS[task.product].compute(job):
             if path in recorded and (folder / path in damaged or _same(folder / path, content)):
                 differing.remove(path)
             else:
@@ -113,9 +113,9 @@ def rebuild(pipeline: Pipeline) -> list[str]:
     ledger, sites = pipeline.ledger, pipeline.sites.values()
     for site in sites:
         shutil.rmtree(site.folder / CACHE_FOLDER, ignore_errors=True)
-        for standing in ledger.scenes.in_condition(site.name, Condition.KEPT):
-            if not site.scenes.is_intact(standing.scene):
-                give_up_scene(ledger, site, standing)
+        for record in ledger.scenes.in_condition(site.name, Condition.KEPT):
+            if not site.scenes.is_intact(record.scene):
+                give_up_scene(ledger, site, record)
         for path in _stray_chunks(ledger, site):
             set_aside(path, site.folder)
         review_lost(ledger, site, thoroughly=True)
@@ -123,7 +123,7 @@ def rebuild(pipeline: Pipeline) -> list[str]:
         pipeline.read_everything()
     with ledger.transaction():
         for site in sites:
-            ledger.products.mark(all_cells(ledger, site))
+            ledger.products.mark(all_tasks(ledger, site))
     pipeline.engine.update(scheduled=True)
     return _needed_files(pipeline)
 
@@ -133,4 +133,4 @@ def _needed_files(pipeline: Pipeline) -> list[str]:
     lost = [
         each for name in pipeline.sites for each in scenes.in_condition(name, Condition.DAMAGED)
     ]
-    return sorted({standing.file for standing in lost})
+    return sorted({record.file for record in lost})

@@ -19,7 +19,7 @@ from ..config.errors import UserError, install_command
 from ..config.station import Limits
 from ..readers.processes.pool import Failure, ReaderPool
 from ..store.files import scratch_path
-from .engine.tasks import Fault, Result, Task, perform
+from .engine.tasks import Assignment, Fault, Result, perform
 from .pipeline import Pipeline
 from .products.site import Site
 
@@ -66,7 +66,7 @@ def _site_at(path: Path) -> Site:
     return pickle.loads(path.read_bytes())
 
 
-def _perform(site: Path, task: Task) -> Result | Fault:
+def _perform(site: Path, task: Assignment) -> Result | Fault:
     return perform(replace(task, job=replace(task.job, site=_site_at(site))))
 
 
@@ -147,7 +147,7 @@ class Cluster:
                     answer = Failure("every worker that read it died")
                 yield busy.pop(future), answer
 
-    def run(self, tasks: list[Task]) -> Iterator[Result | Fault]:
+    def run(self, tasks: list[Assignment]) -> Iterator[Result | Fault]:
         from distributed import wait
 
         futures = [

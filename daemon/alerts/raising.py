@@ -16,7 +16,7 @@ from ...processors.periods import day_of, iso
 from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
-from ...store.ledger.products import Cell
+from ...store.ledger.products import Task
 from ...store.variables import DAY
 from ..process.log import detail
 from ..products.fields import FIELD_STATES
@@ -68,7 +68,7 @@ class Raiser(History):
             block
             for block in site.stream.blocks.all
             if site.cube.holds(DAY, season, block)
-            and not is_stale(Cell(site.name, DETECTION.name, season, block))
+            and not is_stale(Task(site.name, DETECTION.name, season, block))
         ]
 
     def survey(self, season: int) -> Survey:

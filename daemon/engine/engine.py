@@ -21,25 +21,25 @@ import numpy as np
 from ...config.station import Station
 from ...store.files import remove_empty_parents, sync_folders_above, sync_removals
 from ...store.ledger import Ledger
-from ...store.ledger.products import WHOLE_GRID, Cell
+from ...store.ledger.products import WHOLE_GRID, Task
 from ..process.log import detail, log
 from ..products.observations import scenes_in_use
 from ..products.product import History, Job, Product, same
 from ..products.site import Site
 from .failures import Failures, publishing
 from .graph import readers_now
-from .repair import follow_up, held_cells, lost_paths
+from .repair import follow_up, held_tasks, lost_paths
 from .table import PRODUCTS
-from .tasks import Fault, Result, Runner, Task
+from .tasks import Assignment, Fault, Result, Runner
 
 
 class Tally:
     def __init__(self) -> None:
         self._files = Counter[tuple[str, str]]()  # by stream and product
 
-    def add(self, site: Site, product: Product, done: list[tuple[Cell, Result]]) -> None:
+    def add(self, site: Site, product: Product, done: list[tuple[Task, Result]]) -> None:
         for period, pairs in groupby(done, lambda pair: pair[0].period):
-            blocks, results = zip(*((cell.block, result) for cell, result in pairs), strict=True)
+            blocks, results = zip(*((task.block, result) for task, result in pairs), strict=True)
             if not (files := sum(len(result.written) for result in results)):
                 continue
             self._files[site.name, product.name] += files
@@ -79,8 +79,8 @@ _QUICK_ROUND_SECONDS = 0.25
 
 
 class _Done(NamedTuple):
-    cell: Cell
     task: Task
+    assignment: Assignment
     result: Result
 
 
@@ -88,9 +88,9 @@ class _StartOver(Exception):
     """An earlier product has work again."""
 
 
-def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tuple[Cell, Job]]:
+def jobs_for(ledger: Ledger, site: Site, tasks: Iterable[Task]) -> Iterator[tuple[Task, Job]]:
     extent, lost = ledger.scenes.extent(site.name), lost_paths(ledger, site)
-    for (name, period), alike in groupby(cells, key=lambda cell: (cell.product, cell.period)):
+    for (name, period), alike in groupby(tasks, key=lambda task: (task.product, task.period)):
         product = PRODUCTS[name]
         days = product.scene_days(site.stream, period, extent)
         scenes = scenes_in_use(
@@ -98,9 +98,9 @@ def jobs_for(ledger: Ledger, site: Site, cells: Iterable[Cell]) -> Iterator[tupl
         )
         alongside = (each for each, reach in product.inputs.items() if reach is same)
         own, *inputs = (ledger.products.is_frozen(site.name, p, period) for p in (name, *alongside))
-        for cell in alike:
-            here = [s for s in scenes if cell.block == WHOLE_GRID or cell.block in s.blocks]
-            yield cell, Job(site, period, cell.block, here, extent, own, any(inputs), lost=lost)
+        for task in alike:
+            here = [s for s in scenes if task.block == WHOLE_GRID or task.block in s.blocks]
+            yield task, Job(site, period, task.block, here, extent, own, any(inputs), lost=lost)
 
 
 def _next_count(site: Site, count: int, seconds: float) -> int:
@@ -125,7 +125,7 @@ class Engine:
             for product in PRODUCTS.values()
         }
         self.failures = {name: Failures(self.ledger, site) for name, site in self.sites.items()}
-        self._followed_up = set[tuple[Cell, Path | None]]()
+        self._followed_up = set[tuple[Task, Path | None]]()
         self._tally = Tally()
 
     def update(self, *, scheduled: bool, interrupted: Callable[[], bool] = lambda: False) -> bool:
@@ -147,36 +147,38 @@ class Engine:
 
     def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
         count = _BLOCKS_IN_A_ROUND if product.by_block else 1
-        while cells := self._due(site, product, count * self.width):
+        while tasks := self._due(site, product, count * self.width):
             if interrupted():
                 return False
-            started, held = time.perf_counter(), held_cells(self.ledger, site)
-            tasks = [
-                Task(product.name, job, self.ledger.products.outputs(cell), cell in held)
-                for cell, job in jobs_for(self.ledger, site, cells)
+            started, held = time.perf_counter(), held_tasks(self.ledger, site)
+            assignments = [
+                Assignment(product.name, job, self.ledger.products.outputs(task), task in held)
+                for task, job in jobs_for(self.ledger, site, tasks)
             ]
-            done, faults = list[_Done](), dict[Cell, Fault]()
-            for cell, task, outcome in zip(cells, tasks, self.runner(tasks), strict=True):
+            done, faults = list[_Done](), dict[Task, Fault]()
+            for task, assignment, outcome in zip(
+                tasks, assignments, self.runner(assignments), strict=True
+            ):
                 if isinstance(outcome, Fault):
-                    faults[cell] = outcome
+                    faults[task] = outcome
                 else:
-                    done.append(_Done(cell, task, outcome))
+                    done.append(_Done(task, assignment, outcome))
                     self.advanced(COMPUTING + product.name)
             # A history can fail by itself, and must not undo its neighbours'.
             for together in [done] if product.history is History else [[each] for each in done]:
                 if fault := self._guarded(lambda some=together: self._record(site, some)):
-                    faults |= {each.cell: fault for each in together}
-            self._tally.add(site, product, [(each.cell, each.result) for each in done])
+                    faults |= {each.task: fault for each in together}
+            self._tally.add(site, product, [(each.task, each.result) for each in done])
             self._deal_with(site, faults)
             if not product.by_block:
                 count = _next_count(site, count, time.perf_counter() - started)
         self._publish(site, product)
         return True
 
-    def _due(self, site: Site, product: Product, count: int) -> list[Cell]:
+    def _due(self, site: Site, product: Product, count: int) -> list[Task]:
         failures = self.failures[site.name]
         stale = self.ledger.products.stale(site.name, product.name, count + len(failures))
-        return [cell for cell in stale if not failures.is_resting(cell)][:count]
+        return [task for task in stale if not failures.is_resting(task)][:count]
 
     def _guarded(self, work: Callable[[], None]) -> Fault | None:
         """Trouble with the ledger is no fault of one cell, and is raised."""
@@ -192,46 +194,50 @@ class Engine:
 
     def _record(self, site: Site, done: list[_Done]) -> None:
         products, failures = self.ledger.products, self.failures[site.name]
-        moved = (path for _, task, result in done for path in task.moved(result))
+        moved = (path for _, assignment, result in done for path in assignment.moved(result))
         sync_folders_above(moved, site.folder)
         sync_removals(
-            site.folder / path for _, task, result in done for path in task.removed(result)
+            site.folder / path
+            for _, assignment, result in done
+            for path in assignment.removed(result)
         )
         with self.ledger.transaction():
-            for cell, task, result in done:
+            for task, assignment, result in done:
                 # Held against the ledger, not the disk, which a killed run may have updated.
-                if has_changed := result.checksums != task.previous:
-                    products.set_outputs(cell, result.checksums, result.valid_cells)
-                if has_changed or cell in failures:  # its readers went on without it
-                    alike = task.has_same_files(result) and cell not in failures
-                    readers = readers_now(site.stream, cell, task.job.extent, has_same_files=alike)
+                if has_changed := result.checksums != assignment.previous:
+                    products.set_outputs(task, result.checksums, result.valid_cells)
+                if has_changed or task in failures:  # its readers went on without it
+                    alike = assignment.has_same_files(result) and task not in failures
+                    readers = readers_now(
+                        site.stream, task, assignment.job.extent, has_same_files=alike
+                    )
                     products.mark(readers)
                     failures.wake(readers)
-                if not task.is_held:
-                    self._histories[site.name, cell.product].record(cell.period)
-                products.clear(cell)
-                for path in task.removed(result):
+                if not assignment.is_held:
+                    self._histories[site.name, task.product].record(task.period)
+                products.clear(task)
+                for path in assignment.removed(result):
                     remove_empty_parents(site.folder / path, site.folder)
-        failures.drop(each.cell for each in done)
+        failures.drop(each.task for each in done)
 
-    def _deal_with(self, site: Site, faults: dict[Cell, Fault]) -> None:
+    def _deal_with(self, site: Site, faults: dict[Task, Fault]) -> None:
         """A file that is to blame gets one chance to be mended before its reader is set aside."""
         lasting = {}
-        for cell, fault in faults.items():
-            is_new = (cell, fault.path) not in self._followed_up
-            self._followed_up.add((cell, fault.path))
-            if not (is_new and follow_up(self.ledger, site, cell, fault)):
-                lasting[cell] = fault
+        for task, fault in faults.items():
+            is_new = (task, fault.path) not in self._followed_up
+            self._followed_up.add((task, fault.path))
+            if not (is_new and follow_up(self.ledger, site, task, fault)):
+                lasting[task] = fault
         if lasting:
             self.failures[site.name].add(lasting)
         if len(lasting) < len(faults):
             raise _StartOver
 
     def _publish(self, site: Site, product: Product) -> None:
-        cell, failures = publishing(site, product.name), self.failures[site.name]
-        if failures.is_resting(cell):
+        task, failures = publishing(site, product.name), self.failures[site.name]
+        if failures.is_resting(task):
             return
         if fault := self._guarded(self._histories[site.name, product.name].publish):
-            failures.add({cell: fault})
+            failures.add({task: fault})
         else:
-            failures.drop([cell])
+            failures.drop([task])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from ...store.ledger import Ledger
-from ...store.ledger.products import WHOLE_GRID, Cell
+from ...store.ledger.products import WHOLE_GRID, Task
 from ..process.log import log
 from ..process.retrying import pause_after
 from ..products.site import Site
@@ -29,39 +29,39 @@ class Failures:
 
     def __init__(self, ledger: Ledger, site: Site) -> None:
         self._ledger, self._site, self._fact = ledger, site, f"failing:{site.name}"
-        self._cells = {
-            cell: _Failure(group["cause"], group["attempts"])
+        self._tasks = {
+            task: _Failure(group["cause"], group["attempts"])
             for group in ledger.fact(self._fact) or ()
             for block in group["blocks"]
-            for cell in [Cell(site.name, group["product"], group["period"], block)]
-            if cell.product in PRODUCTS
+            for task in [Task(site.name, group["product"], group["period"], block)]
+            if task.product in PRODUCTS
         }
 
     def __len__(self) -> int:
-        return len(self._cells)
+        return len(self._tasks)
 
-    def __contains__(self, cell: Cell) -> bool:
-        return cell in self._cells
+    def __contains__(self, task: Task) -> bool:
+        return task in self._tasks
 
-    def is_resting(self, cell: Cell) -> bool:
-        return cell in self._cells and time.monotonic() < self._cells[cell].retry_at
+    def is_resting(self, task: Task) -> bool:
+        return task in self._tasks and time.monotonic() < self._tasks[task].retry_at
 
     def any_due(self) -> bool:
-        return not all(map(self.is_resting, self._cells))
+        return not all(map(self.is_resting, self._tasks))
 
-    def add(self, faults: dict[Cell, Fault]) -> None:
+    def add(self, faults: dict[Task, Fault]) -> None:
         """Logged when they are new, and not at each attempt."""
-        news = {c: f for c, f in faults.items() if c not in self or self._cells[c].retry_at < 0}
-        for cell, fault in faults.items():
-            attempts = 1 + (self._cells[cell].attempts if cell in self else 0)
+        news = {c: f for c, f in faults.items() if c not in self or self._tasks[c].retry_at < 0}
+        for task, fault in faults.items():
+            attempts = 1 + (self._tasks[task].attempts if task in self else 0)
             retry_at = time.monotonic() + pause_after(attempts)
-            self._cells[cell] = _Failure(fault.cause, attempts, retry_at)
-        for cell, fault in list(news.items())[:1]:
+            self._tasks[task] = _Failure(fault.cause, attempts, retry_at)
+        for task, fault in list(news.items())[:1]:
             log.error(
                 "work failed and is set aside",
-                stream=cell.stream,
-                product=cell.product,
-                period=self._label(cell),
+                stream=task.stream,
+                product=task.product,
+                period=self._label(task),
                 cells=len(news),
                 cause=fault.cause,
                 action="mend what the cause names; all else goes on, and this is tried again",
@@ -69,36 +69,36 @@ class Failures:
             )
         self._save()
 
-    def drop(self, cells: Iterable[Cell]) -> None:
-        if mended := [cell for cell in cells if self._cells.pop(cell, None)]:
+    def drop(self, tasks: Iterable[Task]) -> None:
+        if mended := [task for task in tasks if self._tasks.pop(task, None)]:
             log.info("work that was set aside is done", stream=self._site.name, cells=len(mended))
             self._save()
 
     def drop_those_not_stale(self) -> None:
         is_stale = self._ledger.products.is_stale
-        self.drop([c for c in self._cells if c.period != PUBLISHING and not is_stale(c)])
+        self.drop([c for c in self._tasks if c.period != PUBLISHING and not is_stale(c)])
 
-    def wake(self, cells: Iterable[Cell]) -> None:
-        for cell in filter(self.is_resting, cells):
-            failure = self._cells[cell]
-            self._cells[cell] = _Failure(failure.cause, failure.attempts, time.monotonic())
+    def wake(self, tasks: Iterable[Task]) -> None:
+        for task in filter(self.is_resting, tasks):
+            failure = self._tasks[task]
+            self._tasks[task] = _Failure(failure.cause, failure.attempts, time.monotonic())
 
-    def _label(self, cell: Cell) -> str:
-        label = PRODUCTS[cell.product].label
-        return "all" if cell.period == PUBLISHING else label(self._site.stream, cell.period)
+    def _label(self, task: Task) -> str:
+        label = PRODUCTS[task.product].label
+        return "all" if task.period == PUBLISHING else label(self._site.stream, task.period)
 
     def _save(self) -> None:
         groups = []
-        for _, alike in groupby(sorted(self._cells), lambda cell: (cell.product, cell.period)):
-            cells = list(alike)
-            worst = max((self._cells[cell] for cell in cells), key=lambda each: each.attempts)
+        for _, alike in groupby(sorted(self._tasks), lambda task: (task.product, task.period)):
+            tasks = list(alike)
+            worst = max((self._tasks[task] for task in tasks), key=lambda each: each.attempts)
             groups.append(
-                {"product": cells[0].product, "period": cells[0].period}
-                | {"label": self._label(cells[0]), "blocks": [cell.block for cell in cells]}
+                {"product": tasks[0].product, "period": tasks[0].period}
+                | {"label": self._label(tasks[0]), "blocks": [task.block for task in tasks]}
                 | {"cause": worst.cause, "attempts": worst.attempts}
             )
         self._ledger.update_fact(self._fact, groups)
 
 
-def publishing(site: Site, product: str) -> Cell:
-    return Cell(site.name, product, PUBLISHING, WHOLE_GRID)
+def publishing(site: Site, product: str) -> Task:
+    return Task(site.name, product, PUBLISHING, WHOLE_GRID)

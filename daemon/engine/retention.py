@@ -14,7 +14,7 @@ from ...store import chunks
 from ...store.checkpoints import drop_caches
 from ...store.ledger import Ledger
 from ...store.ledger.clock import Reading, read_clock
-from ...store.ledger.products import Cell
+from ...store.ledger.products import Task
 from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path
 from ..alerts.lines import day_at
@@ -118,12 +118,12 @@ def prune(ledger: Ledger, site: Site) -> None:
 def _are_intact(ledger: Ledger, site: Site, slots: set[Slot]) -> bool:
     """This is the last chance to make a damaged one again."""
     damaged = [
-        cell
+        task
         for product, period in slots
         if not ledger.products.is_frozen(site.name, product, period)
         for block in PRODUCTS[product].blocks(site.stream)
-        for cell in [Cell(site.name, product, period, block)]
-        if any(chunks.trouble_in(site.folder, ledger.products.outputs(cell)))
+        for task in [Task(site.name, product, period, block)]
+        if any(chunks.trouble_in(site.folder, ledger.products.outputs(task)))
     ]
     ledger.products.mark(damaged)
     return not damaged

@@ -14,7 +14,7 @@ from ...store.cube import CUBE_FOLDER
 from ...store.exports import geotiff
 from ...store.files import sync_removals
 from ...store.ledger import Ledger, holds_data
-from ...store.ledger.products import WHOLE_GRID, Cell
+from ...store.ledger.products import WHOLE_GRID, Task
 from ...store.ledger.scenes import Condition
 from ..alerts.news import note_new_stream
 from ..process.log import log
@@ -33,14 +33,14 @@ def _fingerprint(settings: object) -> str:
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
 
-def all_cells(ledger: Ledger, site: Site) -> set[Cell]:
+def all_tasks(ledger: Ledger, site: Site) -> set[Task]:
     """Every cell that has files or could have them, given the stored scenes."""
-    cells = reached_by_extent(site.name, site.stream, range(0), ledger.scenes.extent(site.name))
-    for standing in ledger.scenes.in_condition(site.name, Condition.KEPT):
-        cells |= reached_by_scene(site.name, site.stream, standing.scene)
+    tasks = reached_by_extent(site.name, site.stream, range(0), ledger.scenes.extent(site.name))
+    for record in ledger.scenes.in_condition(site.name, Condition.KEPT):
+        tasks |= reached_by_scene(site.name, site.stream, record.scene)
     for product in PRODUCTS:
-        cells.update(ledger.products.made(site.name, product))
-    return with_downstream(site.stream, cells)
+        tasks.update(ledger.products.made(site.name, product))
+    return with_downstream(site.stream, tasks)
 
 
 def changed_products(ledger: Ledger, site: Site) -> list[str]:
@@ -108,7 +108,7 @@ def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> 
                 facts = {"recomputing": ",".join(changed)}
                 facts |= {"note": note} if (note := frozen_note(ledger, site)) else {}
                 log.info("settings changed", stream=site.name, **facts)
-                ledger.products.mark(c for c in all_cells(ledger, site) if c.product in changed)
+                ledger.products.mark(c for c in all_tasks(ledger, site) if c.product in changed)
             ledger.set_fact(f"settings:{site.name}", _product_settings(site))
         if ledger.fact("reading") != (reading := _reading_settings(station.streams.items())):
             ledger.files.read_all_again()
@@ -132,7 +132,7 @@ def _adopt_streams(ledger: Ledger, station: Station) -> None:
     deleted = [n for n in known if n not in station.streams and not holds_data(station.data / n)]
     if deleted != (ledger.fact("deleted streams") or []):  # the catalogue may still list them
         ledger.set_fact("deleted streams", deleted)
-        ledger.products.mark([Cell(next(iter(station.streams)), ROOT_PRODUCT, 0, WHOLE_GRID)])
+        ledger.products.mark([Task(next(iter(station.streams)), ROOT_PRODUCT, 0, WHOLE_GRID)])
 
 
 def _adopt_layout(ledger: Ledger, site: Site) -> None:

@@ -17,7 +17,7 @@ from .table import PRODUCTS
 
 
 @dataclass(frozen=True)
-class Task:
+class Assignment:
     product: str
     job: Job
     previous: dict[str, int]  # the checksums of the files that it made last time
@@ -82,22 +82,22 @@ class Result:
 
 
 class Runner(Protocol):
-    def __call__(self, tasks: list[Task], /) -> Iterable[Result | Fault]:
+    def __call__(self, assignments: list[Assignment], /) -> Iterable[Result | Fault]:
         """Perform the tasks, and give their outcomes in order."""
         ...
 
 
-def perform(task: Task) -> Result | Fault:
+def perform(assignment: Assignment) -> Result | Fault:
     try:
-        return Result(task.previous) if task.is_left_alone() else _compute(task)
+        return Result(assignment.previous) if assignment.is_left_alone() else _compute(assignment)
     except Exception as error:
         return Fault.of(error)
 
 
-def _compute(task: Task) -> Result:
+def _compute(assignment: Assignment) -> Result:
     """The engine syncs the folders, once for a round of tasks."""
     started, result = time.perf_counter(), Result()
-    product, job, site = PRODUCTS[task.product], task.job, task.job.site
+    product, job, site = PRODUCTS[assignment.product], assignment.job, assignment.job.site
     for path, content, valid_cells in product.compute(job):
         result.valid_cells, target = result.valid_cells or valid_cells, site.folder / path
         if isinstance(content, Path):
@@ -108,7 +108,7 @@ def _compute(task: Task) -> Result:
             is_new = replace_if_different(target, content, site.scratch, syncing=False)
         if is_new:
             result.written.add(path)
-    for path in task.obsolete(result.checksums):
+    for path in assignment.obsolete(result.checksums):
         with suppress(FileNotFoundError):
             (site.folder / path).unlink()
             result.deleted.add(path)
@@ -117,11 +117,11 @@ def _compute(task: Task) -> Result:
 
 
 def on_threads(count: int) -> Runner:
-    def run(tasks: list[Task]) -> Iterator[Result | Fault]:
-        if len(tasks) == 1 or count == 1:
-            yield from map(perform, tasks)
+    def run(assignments: list[Assignment]) -> Iterator[Result | Fault]:
+        if len(assignments) == 1 or count == 1:
+            yield from map(perform, assignments)
             return
         with ThreadPoolExecutor(count, "compute") as threads:
-            yield from threads.map(perform, tasks)
+            yield from threads.map(perform, assignments)
 
     return run

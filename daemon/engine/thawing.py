@@ -3,12 +3,12 @@
 from ...processors.scenes import StoredScene
 from ...store.decisions import save_decisions
 from ...store.ledger import Ledger
-from ...store.ledger.products import Cell
+from ...store.ledger.products import Task
 from ...store.ledger.scenes import Condition
 from ..process.log import log
 from ..products.composites.maxima import MAXIMUM
 from ..products.site import Site
-from .graph import reached_by_cell
+from .graph import reached_by_task
 from .repair import review_lost
 from .spans import Spans
 from .table import PRODUCTS
@@ -87,9 +87,9 @@ def thaw(ledger: Ledger, site: Site, season: int, *, now: bool) -> list[str]:
             ledger.files.read_again(ledger.scenes.claimants(name, key))
             if now or ledger.scenes.is_barred(name, scene):
                 ledger.scenes.remove(name, key)
-            elif standing := ledger.scenes.standing(name, key):
+            elif record := ledger.scenes.current(name, key):
                 ledger.scenes.set_condition(name, key, Condition.WANTED)
-                needed.add(standing.file)
+                needed.add(record.file)
         ledger.set_fact(f"thawing:{name}", sorted({season, *thawing_seasons(ledger, name)}))
         finish_thaws(ledger, site)
         save_decisions(ledger, name)
@@ -118,8 +118,8 @@ def free_what_is_whole(ledger: Ledger, site: Site) -> None:
             if (product.name, period) not in still:
                 ledger.products.unfreeze(site.name, product.name, period)
                 for block in product.blocks(site.stream):
-                    cell = Cell(site.name, product.name, period, block)
-                    ledger.products.mark({cell, *reached_by_cell(site.stream, cell)})
+                    task = Task(site.name, product.name, period, block)
+                    ledger.products.mark({task, *reached_by_task(site.stream, task)})
     for each in ledger.scenes.late(site.name):
         if not meets_frozen(ledger, site, each.scene, spans):
             ledger.scenes.set_late(site.name, each.scene.identity.key, False)

@@ -12,7 +12,7 @@ from itertools import combinations
 from ...processors.layers import EXTRA_BANDS
 from ...processors.scenes import STATION_FAMILY, Identity, StoredScene, station_part
 from ...store.ledger import Ledger
-from ...store.ledger.scenes import Standing
+from ...store.ledger.scenes import SceneRecord
 from .staging import Staged
 
 _ONCE_LISTED = ["blue", "cloud", "mir"]
@@ -38,8 +38,8 @@ def aliases(identity: Identity) -> list[Identity]:
     return [replace(identity, part=part) for part in sorted(parts)]
 
 
-def standing_versions(ledger: Ledger, stream: str, identity: Identity) -> list[Standing]:
-    found = (ledger.scenes.standing(stream, alias.key) for alias in aliases(identity))
+def standing_versions(ledger: Ledger, stream: str, identity: Identity) -> list[SceneRecord]:
+    found = (ledger.scenes.current(stream, alias.key) for alias in aliases(identity))
     return [standing for standing in found if standing]
 
 

@@ -11,7 +11,7 @@ from ...processors.scenes import StoredScene
 from ...store.files import remove_empty_parents, sync_removals
 from ...store.ledger import Ledger
 from ...store.ledger.files import State
-from ...store.ledger.scenes import Condition, Standing
+from ...store.ledger.scenes import Condition, SceneRecord
 from ...store.scenes import scene_path
 from ..alerts.news import note_resumption
 from ..engine.graph import reached_by_extent, reached_by_scene
@@ -29,11 +29,11 @@ def nameless(description: str) -> str:
     return f"{_NAMELESS}{description})"
 
 
-def is_nameless(standing: Standing) -> bool:
+def is_nameless(standing: SceneRecord) -> bool:
     return standing.file.startswith(_NAMELESS)
 
 
-def _replaces(staged: Staged, file: str, old: Standing) -> bool:
+def _replaces(staged: Staged, file: str, old: SceneRecord) -> bool:
     if old.condition == Condition.DAMAGED:
         return True
     if old.condition == Condition.PRUNED:  # another way of reading is no reason to bring it back
@@ -43,7 +43,7 @@ def _replaces(staged: Staged, file: str, old: Standing) -> bool:
     return _outranks(staged.scene, file, old)
 
 
-def _outranks(scene: StoredScene, file: str, old: Standing) -> bool:
+def _outranks(scene: StoredScene, file: str, old: SceneRecord) -> bool:
     is_renamed = scene.identity.key != old.scene.identity.key
     is_awaited = old.condition == Condition.WANTED or (
         is_nameless(old) and old.condition == Condition.KEPT
@@ -125,12 +125,14 @@ def admit(
         yield rival
 
 
-def _was_counted(staged: Staged, old: Standing) -> bool:
+def _was_counted(staged: Staged, old: SceneRecord) -> bool:
     """Whether what is frozen was made with this scene."""
     return not old.is_late and (is_same_as(staged, old.scene) or old.condition == Condition.WANTED)
 
 
-def _replace(ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[Standing]) -> None:
+def _replace(
+    ledger: Ledger, site: Site, staged: Staged, file: str, olds: list[SceneRecord]
+) -> None:
     scene = staged.scene
     for old in olds:
         ledger.scenes.remove(site.name, old.scene.identity.key)

@@ -56,11 +56,13 @@ def recover_alerts(ledger: Ledger, station: Station, sites: list[Site]) -> Itera
             alerts = [alert for alert in own if alert.line["season"] == season]
             gone = {numbers.get(alert.line["retracts"]) for alert in alerts}
             raiser.survey(season).free([ledger.alerts.get(n) for n in gone if n])
-            standing = [a for a in alerts if a.line["kind"] == "harvest" and a.number not in gone]
+            open_alerts = [
+                a for a in alerts if a.line["kind"] == "harvest" and a.number not in gone
+            ]
             if raiser.teller:
-                _claim_fields(raiser, season, standing, presume_told=not is_complete)
+                _claim_fields(raiser, season, open_alerts, presume_told=not is_complete)
             else:
-                _claim(raiser, season, standing, presume_told=not is_complete)
+                _claim(raiser, season, open_alerts, presume_told=not is_complete)
     count_as_written(ledger)
     if restored:
         yield f"{len(restored):,} alerts were put back on record from alerts.jsonl"

@@ -14,7 +14,7 @@ from ...processors.scenes import Identity, StoredScene
 from ...store import chunks
 from ...store.files import read_if_present, set_aside
 from ...store.ledger import Ledger
-from ...store.ledger.products import Cell
+from ...store.ledger.products import Task
 from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path, stored_paths
 from ...store.variables import NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
@@ -22,7 +22,7 @@ from ..engine.engine import jobs_for
 from ..engine.graph import reached_by_scene, with_downstream
 from ..engine.repair import give_up_scene, unrecorded_chunks
 from ..engine.retention import freeze
-from ..engine.settings import all_cells
+from ..engine.settings import all_tasks
 from ..engine.spans import Spans
 from ..engine.table import PRODUCTS
 from ..engine.thawing import pruned_days, scenes_in
@@ -84,11 +84,11 @@ def _unexplained_periods(ledger: Ledger, site: Site) -> Iterator[int]:
 
 def _differs(ledger: Ledger, site: Site, period: int) -> bool:
     blocks = site.stream.blocks.all
-    cells = (Cell(site.name, each.name, period, block) for each in _TELLING for block in blocks)
-    for cell, job in jobs_for(ledger, site, cells):
+    tasks = (Task(site.name, each.name, period, block) for each in _TELLING for block in blocks)
+    for task, job in jobs_for(ledger, site, tasks):
         if job.is_frozen:
             continue
-        product = PRODUCTS[cell.product]
+        product = PRODUCTS[task.product]
         with suppress(chunks.Damaged):
             computed = {each.path: each.content for each in product.compute(job)}
             for path in product.paths(job):
@@ -122,17 +122,17 @@ def awaits_unknown_scenes(ledger: Ledger, name: str) -> bool:
 
 def _record_files(ledger: Ledger, site: Site, spans: Spans) -> None:
     gone = scenes_in(ledger, site, Condition.PRUNED, Condition.WANTED, Condition.DAMAGED)
-    reached = {cell for scene in gone for cell in reached_by_scene(site.name, site.stream, scene)}
-    cells = all_cells(ledger, site) | with_downstream(site.stream, reached)
-    for cell, job in jobs_for(ledger, site, sorted(cells)):
-        on_record = ledger.products.outputs(cell)
-        found = _checksums(job, set(PRODUCTS[cell.product].paths(job)))
+    reached = {task for scene in gone for task in reached_by_scene(site.name, site.stream, scene)}
+    tasks = all_tasks(ledger, site) | with_downstream(site.stream, reached)
+    for task, job in jobs_for(ledger, site, sorted(tasks)):
+        on_record = ledger.products.outputs(task)
+        found = _checksums(job, set(PRODUCTS[task.product].paths(job)))
         # What is frozen cannot have changed since, unless it is damaged.
-        is_fixed = job.is_frozen and not PRODUCTS[cell.product].builds_on_itself
+        is_fixed = job.is_frozen and not PRODUCTS[task.product].builds_on_itself
         if (checksums := found | on_record if is_fixed else on_record | found) != on_record:
-            ledger.products.set_outputs(cell, checksums, _valid_cells(cell, job))
+            ledger.products.set_outputs(task, checksums, _valid_cells(task, job))
     freeze(ledger, site, {slot for day in pruned_days(ledger, site) for slot in spans.made_of(day)})
-    ledger.products.mark(cells)
+    ledger.products.mark(tasks)
 
 
 def _checksums(job: Job, paths: set[str]) -> dict[str, int]:
@@ -149,9 +149,9 @@ def _checksums(job: Job, paths: set[str]) -> dict[str, int]:
     return found
 
 
-def _valid_cells(cell: Cell, job: Job) -> int:
+def _valid_cells(task: Task, job: Job) -> int:
     """Status shows them for `ndvi_max` alone."""
     with suppress(chunks.Damaged):
-        if cell.product == MAXIMUM.name:
+        if task.product == MAXIMUM.name:
             return int(np.count_nonzero(job.cube.filled(NDVI_MAX, job.period, job.block) != NODATA))
     return 0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from .database import Database
 
 WHOLE_GRID = -1
-_CELL = "stream=? AND product=? AND period=? AND block=?"
+_TASK = "stream=? AND product=? AND period=? AND block=?"
 
 
-class Cell(NamedTuple):
+class Task(NamedTuple):
     """The unit of work. `period` is the product's own: a day, a period, a season or a year."""
 
     stream: str
@@ -22,18 +22,18 @@ class Products:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def mark(self, cells: Iterable[Cell]) -> None:
-        self._db.run_many("INSERT OR IGNORE INTO stale VALUES (?, ?, ?, ?)", cells)
+    def mark(self, tasks: Iterable[Task]) -> None:
+        self._db.run_many("INSERT OR IGNORE INTO stale VALUES (?, ?, ?, ?)", tasks)
 
-    def clear(self, cell: Cell) -> None:
-        self._db.run(f"DELETE FROM stale WHERE {_CELL}", *cell)
+    def clear(self, task: Task) -> None:
+        self._db.run(f"DELETE FROM stale WHERE {_TASK}", *task)
 
-    def stale(self, stream: str, product: str, limit: int = -1) -> list[Cell]:
+    def stale(self, stream: str, product: str, limit: int = -1) -> list[Task]:
         sql = "SELECT * FROM stale WHERE stream=? AND product=? ORDER BY period, block LIMIT ?"
-        return [Cell(*row) for row in self._db.run(sql, stream, product, limit)]
+        return [Task(*row) for row in self._db.run(sql, stream, product, limit)]
 
-    def is_stale(self, cell: Cell) -> bool:
-        return bool(self._db.value(f"SELECT 1 FROM stale WHERE {_CELL}", *cell))
+    def is_stale(self, task: Task) -> bool:
+        return bool(self._db.value(f"SELECT 1 FROM stale WHERE {_TASK}", *task))
 
     def stale_periods(self, stream: str) -> set[tuple[str, int]]:
         sql = "SELECT DISTINCT product, period FROM stale WHERE stream=?"
@@ -42,13 +42,13 @@ class Products:
     def stale_count(self, stream: str) -> int:
         return self._db.value("SELECT count(*) FROM stale WHERE stream=?", stream)
 
-    def outputs(self, cell: Cell) -> dict[str, int]:
-        sql = f"SELECT path, checksum FROM outputs WHERE {_CELL}"
-        return dict(self._db.run(sql, *cell).fetchall())
+    def outputs(self, task: Task) -> dict[str, int]:
+        sql = f"SELECT path, checksum FROM outputs WHERE {_TASK}"
+        return dict(self._db.run(sql, *task).fetchall())
 
-    def set_outputs(self, cell: Cell, checksums: dict[str, int], valid_cells: int) -> None:
-        self._db.run(f"DELETE FROM outputs WHERE {_CELL}", *cell)
-        rows = ((*cell, *output, valid_cells) for output in checksums.items())
+    def set_outputs(self, task: Task, checksums: dict[str, int], valid_cells: int) -> None:
+        self._db.run(f"DELETE FROM outputs WHERE {_TASK}", *task)
+        rows = ((*task, *output, valid_cells) for output in checksums.items())
         self._db.run_many("INSERT INTO outputs VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
     def valid_cells(self, stream: str, product: str, periods: range) -> dict[int, int]:
@@ -59,10 +59,10 @@ class Products:
         ) GROUP BY period"""
         return dict(self._db.run(sql, stream, product, periods.start, periods.stop).fetchall())
 
-    def made(self, stream: str, product: str) -> list[Cell]:
+    def made(self, stream: str, product: str) -> list[Task]:
         """The cells that have files."""
         sql = "SELECT DISTINCT period, block FROM outputs WHERE stream=? AND product=?"
-        return [Cell(stream, product, *row) for row in self._db.run(sql, stream, product)]
+        return [Task(stream, product, *row) for row in self._db.run(sql, stream, product)]
 
     def has_made(self, stream: str, product: str) -> bool:
         sql = "SELECT 1 FROM outputs WHERE stream=? AND product=? LIMIT 1"
@@ -76,15 +76,15 @@ class Products:
             for p in self._db.column(sql.format(order), stream, product)
         ]
 
-    def frozen_outputs(self, stream: str, product: str) -> list[tuple[Cell, str]]:
+    def frozen_outputs(self, stream: str, product: str) -> list[tuple[Task, str]]:
         sql = """SELECT period, block, path FROM frozen JOIN outputs USING (stream, product, period)
             WHERE stream=? AND product=?"""
         rows = self._db.run(sql, stream, product)
-        return [(Cell(stream, product, period, block), path) for period, block, path in rows]
+        return [(Task(stream, product, period, block), path) for period, block, path in rows]
 
-    def maker_of(self, stream: str, path: str) -> Cell | None:
+    def maker_of(self, stream: str, path: str) -> Task | None:
         sql = "SELECT product, period, block FROM outputs WHERE stream=? AND path=?"
-        return next((Cell(stream, *row) for row in self._db.run(sql, stream, path)), None)
+        return next((Task(stream, *row) for row in self._db.run(sql, stream, path)), None)
 
     def paths(self, stream: str) -> set[str]:
         return set(self._db.column("SELECT path FROM outputs WHERE stream=?", stream))

@@ -24,7 +24,7 @@ class Condition(StrEnum):
 
 
 @dataclass(frozen=True)
-class Standing:
+class SceneRecord:
     scene: StoredScene
     file: str
     condition: Condition
@@ -43,11 +43,11 @@ class Scenes:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def _select(self, stream: str, condition: str, *values: object) -> list[Standing]:
+    def _select(self, stream: str, condition: str, *values: object) -> list[SceneRecord]:
         sql = f"SELECT record, file, condition, {_IS_LATE} FROM scenes"
         rows = self._db.run(f"{sql} WHERE stream=? AND {condition}", stream, *values)
         return [
-            Standing(scene_from(record), file, Condition(state), bool(is_late))
+            SceneRecord(scene_from(record), file, Condition(state), bool(is_late))
             for record, file, state, is_late in rows
         ]
 
@@ -56,16 +56,16 @@ class Scenes:
         rows = self._db.run("SELECT path, condition FROM scenes WHERE stream=?", stream)
         return {path: Condition(state) for path, state in rows}
 
-    def standing(self, stream: str, key: str) -> Standing | None:
+    def current(self, stream: str, key: str) -> SceneRecord | None:
         return next(iter(self._select(stream, "key=?", key)), None)
 
-    def at_path(self, stream: str, path: str) -> Standing | None:
+    def at_path(self, stream: str, path: str) -> SceneRecord | None:
         return next(iter(self._select(stream, "path=?", path)), None)
 
-    def from_file(self, stream: str, file: str) -> list[Standing]:
+    def from_file(self, stream: str, file: str) -> list[SceneRecord]:
         return self._select(stream, "file=?", file)
 
-    def in_condition(self, stream: str, condition: Condition) -> list[Standing]:
+    def in_condition(self, stream: str, condition: Condition) -> list[SceneRecord]:
         return self._select(stream, "condition=? ORDER BY day, key", condition)
 
     def over(self, stream: str, days: range, *, pruned_too: bool = False) -> list[StoredScene]:
@@ -81,12 +81,12 @@ class Scenes:
         )
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]
 
-    def on_record(self, stream: str, days: range) -> list[Standing]:
+    def on_record(self, stream: str, days: range) -> list[SceneRecord]:
         """In any condition, with the composites that may reach into these days."""
         first = days.start - _LONGEST_COMPOSITE_DAYS
         return self._select(stream, "day>=? AND day<?", first, days.stop)
 
-    def kept_overpasses(self, stream: str, before: int) -> list[Standing]:
+    def kept_overpasses(self, stream: str, before: int) -> list[SceneRecord]:
         condition = f"condition=? AND day<? AND {_IS_OVERPASS} ORDER BY day, key"
         return self._select(stream, condition, Condition.KEPT, before)
 
@@ -95,7 +95,7 @@ class Scenes:
         sql = "SELECT DISTINCT day FROM scenes WHERE stream=? AND day>=? AND day<?"
         return self._db.column(f"{sql} AND {_IS_OVERPASS}", stream, days.start, days.stop)
 
-    def late(self, stream: str) -> list[Standing]:
+    def late(self, stream: str) -> list[SceneRecord]:
         return self._select(stream, f"condition=? AND {_IS_LATE} ORDER BY day", Condition.KEPT)
 
     def set_late(self, stream: str, key: str, is_late: bool) -> None:

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 
 from canewatch.daemon.alerts.raising import ALERTS
-from canewatch.store.ledger.products import WHOLE_GRID, Cell
+from canewatch.store.ledger.products import WHOLE_GRID, Task
 from canewatch.store.variables import CALL_VARIABLES
 from support import files
 
@@ -53,7 +53,7 @@ def call(station, day, share=100, confidence=99):
                 for path, content, _ in site.cube.chunk(variable, 2020, block, part):
                     (site.folder / path).parent.mkdir(parents=True, exist_ok=True)
                     (site.folder / path).write_bytes(content)
-        pipeline.ledger.products.mark([Cell("cane", ALERTS.name, 2020, WHOLE_GRID)])
+        pipeline.ledger.products.mark([Task("cane", ALERTS.name, 2020, WHOLE_GRID)])
         pipeline.engine.update(scheduled=False)
     return journal(station)[before:]
 
