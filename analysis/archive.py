@@ -6,13 +6,14 @@ from typing import TypeVar
 
 from ..config.errors import UserError
 from ..config.station import Station
-from ..daemon.products.observations import pooled, scenes_in_use
+from ..daemon.products.levels import scenes_in_use
+from ..daemon.products.observations import pooled
 from ..daemon.products.site import Site, open_site
 from ..processors.periods import overlap
 from ..processors.scenes import StoredScene
+from ..processors.versions import Condition
 from ..store import chunks
 from ..store.ledger import Ledger
-from ..store.ledger.scenes import Condition
 
 _ATTEMPTS = 3
 T = TypeVar("T")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..config.errors import UserError
 from ..daemon.products.harvest.observations import observations_by_day, rule_for, watched_days
-from ..daemon.products.observations import Observed, observe
+from ..daemon.products.observations import ScreenedObservation, observe
 from ..processors.composites import pixel_days
 from ..processors.harvest import detector
 from ..processors.layers import ANGLE_SCALE, INDEX_SCALE, NODATA, UNUSABLE, Flag
@@ -146,7 +146,7 @@ class _Pixel:
         # Composites overlap at New Year, and may then both hold the same view.
         return [entry for entry in dict.fromkeys(entries) if entry.date.toordinal() in days]
 
-    def _observation(self, observed: Observed) -> Entry:
+    def _observation(self, observed: ScreenedObservation) -> Entry:
         layers, identity = observed.layers, observed.identity
         values = {name: int(layer[0]) for name, layer in layers.items()}
         if "ndvi" not in values and {"red", "nir"} <= set(values):

@@ -1,4 +1,4 @@
-"""A station for the speed benchmarks, fed from a shelf of simulated granules."""
+"""A station for the speed benchmarks, fed from a cached set of simulated granules."""
 
 import os
 import subprocess
@@ -35,7 +35,7 @@ def _write_strips(path: Path) -> None:
         path.with_suffix(".part").replace(path)
 
 
-class Shelf:
+class GranuleSet:
     """Granules take far longer to make than to read, so they are kept between runs."""
 
     def __init__(self, root: Path, tile: Tile, days: Iterable[int]) -> None:
@@ -49,7 +49,7 @@ class Shelf:
         if not self.mask.exists():
             tile.write_mask(self.mask)
 
-    def in_strips(self) -> "Shelf":
+    def in_strips(self) -> "GranuleSet":
         """The same granules, each layer deflated in strips and not as one stream."""
         other = copy(self)
         other.folder = self.folder / "strips"
@@ -79,16 +79,16 @@ class BenchStation:
         top = 'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n'
         (folder / "station.toml").write_text(f"{top}[streams.cane]\n{stream}\n{settings}")
 
-    def deliver(self, shelf: Shelf, days: Iterable[int], year: int = YEAR) -> int:
+    def deliver(self, granules: GranuleSet, days: Iterable[int], year: int = YEAR) -> int:
         """Gives the number of days that had a scene."""
-        found = [day for day in days if day in shelf.days]
+        found = [day for day in days if day in granules.days]
         for day in found:
-            self.deliver_as(shelf, day, day, year)
+            self.deliver_as(granules, day, day, year)
         return len(found)
 
-    def deliver_as(self, shelf: Shelf, shelved: int, day: int, year: int = YEAR) -> None:
-        for path in shelf.days[shelved]:
-            name = path.name.replace(f".A{YEAR}{shelved:03}", f".A{year}{day:03}")
+    def deliver_as(self, granules: GranuleSet, source_day: int, day: int, year: int = YEAR) -> None:
+        for path in granules.days[source_day]:
+            name = path.name.replace(f".A{YEAR}{source_day:03}", f".A{year}{day:03}")
             os.link(path, self.inbox / name)
             self.files += 1
 
@@ -121,13 +121,13 @@ class BenchStation:
                     raise SystemExit(f"the daemon is stuck; see {self.folder / 'output.log'}")
                 time.sleep(0.01)
 
-    def live_days(self, shelf: Shelf, days: Iterable[int]) -> list[LiveDay]:
+    def live_days(self, granules: GranuleSet, days: Iterable[int]) -> list[LiveDay]:
         """Gives each day to a daemon at rest. The first only warms it up, and is left out."""
         found = []
         with self.daemon() as process:
             for day in days:
                 started, used = time.perf_counter(), cpu_seconds(process.pid)
-                if self.deliver(shelf, [day]):
+                if self.deliver(granules, [day]):
                     self.wait_for(("detection", "alerts"))
                     alerted = time.perf_counter() - started
                     self.wait_for(PROMPT)

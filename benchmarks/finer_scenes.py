@@ -109,7 +109,7 @@ def cane(samples: Path, folder: Path) -> None:
 
 
 def tile(samples: Path, folder: Path) -> None:
-    """A real look with some cloud, repeated to the size of a tile of 10 m."""
+    """Repeats a real observation with some cloud to the size of a tile of 10 m."""
     with rasterio.open(samples / "proserpine/s2_20171008.tif") as file:
         observation, names, crs = file.read(), file.descriptions, file.crs
     profile = {"count": len(observation), "dtype": "int16", "compress": "deflate", "tiled": True}

@@ -22,7 +22,7 @@ from canewatch.processors.harvest.fields.constants import LEAST_RESOLUTION, Conf
 from canewatch.processors.harvest.fields.judging import dates_of, features
 from canewatch.processors.harvest.fields.tracking import FieldCalls, Tracker
 from canewatch.processors.harvest.fields.voting import (
-    Piece,
+    BlockEvidence,
     Tally,
     pooled_evidence,
     tally,
@@ -46,7 +46,7 @@ def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, Fi
         tracker.advance(observation)
         votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask))
         votes = votes._replace(field=np.searchsorted(prints.fields, votes.field))
-        piece = Piece(prints.fields, tracker.calls(), votes)
+        piece = BlockEvidence(prints.fields, tracker.calls(), votes)
         own, votes = pooled_evidence([piece], fields.resolution)
         yield observation.day, own, tally(votes, len(fields))
 

@@ -3,10 +3,12 @@
 import platform
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from statistics import median
 
@@ -89,3 +91,13 @@ def machine() -> str:
     memory = psutil.virtual_memory().total / 2**30
     python = platform.python_version()
     return f"{psutil.cpu_count()} cores ({platform.machine()}), {memory:.0f} GiB, Python {python}"
+
+
+def checked_out(commit: str, folder: Path) -> Path:
+    """Unpacks an earlier release from git into a folder, which then serves as a PYTHONPATH."""
+    if not folder.exists():
+        git = ["git", "archive", "--prefix=canewatch/", commit]
+        archive = subprocess.check_output(git, cwd=Path(__file__).parents[1])
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder

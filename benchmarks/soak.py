@@ -1,4 +1,4 @@
-"""Eight simulated years through the daemon, with kills, held against a clean run: docs/soak.md."""
+"""Eight simulated years through the daemon, with kills, compared with a clean run: docs/soak.md."""
 
 import argparse
 import shutil
@@ -7,7 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from measure import machine
+from measure import checked_out, machine
 from soak_checks import (
     alert_counts,
     check_claims,
@@ -58,8 +58,9 @@ def soak(
     seed: int,
     runs: tuple[str, ...] = ("killed", "unkilled"),
     settings: str = "",
+    earlier_commit: str | None = None,
 ) -> list[str]:
-    """Gives what went wrong."""
+    """Returns what went wrong."""
     plan = deliveries(scenes, kills, seed)
     print(f"{scenes} scenes in {sum(map(len, plan.batches))} deliveries: {dict(plan.mishaps)}")
 
@@ -67,7 +68,8 @@ def soak(
 
     def killed(receiver: Receiver) -> list[str]:
         station = lay_out(folder / "killed", settings)
-        made = killed_run(station, plan.batches, seed, receiver)
+        release = checked_out(earlier_commit, folder / "release") if earlier_commit else None
+        made = killed_run(station, plan.batches, seed, receiver, release)
         print(f"kills: {dict(made.phases)}; clock steps: {made.clock_steps}")
         print(f"errors: {dict(injected_errors(station))}; posts: {dict(receiver.posts)}")
         cleaned.result()
@@ -107,12 +109,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", choices=("killed", "unkilled"))
     parser.add_argument("--no-history", action="store_true", help="no means of other years")
+    parser.add_argument("--upgrade-from", metavar="COMMIT", help="which begins the killed run")
     options = parser.parse_args()
     runs = (options.only,) if options.only else ("killed", "unkilled")
     settings = "[streams.cane.history]\nfirst_year = 2100\n" if options.no_history else ""
     folder, started = Path(tempfile.mkdtemp(prefix="soak-")), time.monotonic()
     print(f"{machine()}; working in {folder}, which is kept if the soak fails")
-    complaints = soak(folder, options.scenes, options.kills, options.seed, runs, settings)
+    complaints = soak(
+        folder, options.scenes, options.kills, options.seed, runs, settings, options.upgrade_from
+    )
     print(f"{'Failed' if complaints else 'Passed'} in {time.monotonic() - started:.0f} s")
     if complaints:
         raise SystemExit("\n".join(complaints))

@@ -19,10 +19,10 @@ from canewatch.config.station import load_station
 from canewatch.daemon.products.site import Site, open_sites
 from canewatch.processors.harvest.detector import Calls, near_share
 from canewatch.processors.periods import day_of
+from canewatch.processors.versions import Condition
 from canewatch.store.alert_journal import JOURNAL_FILE
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Claims, Line
-from canewatch.store.ledger.scenes import Condition
 from canewatch.store.variables import CALL_VARIABLES, DAY
 
 _AREA_ROUNDING = 0.011
@@ -46,8 +46,8 @@ def check_store(folder: Path, clean: dict[str, bytes], scenes: int) -> Iterator[
         yield f"{len(paths)} files differ from the clean run's, such as {paths[:5]}"
     with Ledger(folder / "data") as ledger:
         conditions = Counter(ledger.scenes.conditions(STREAM).values())
-    if (standing := conditions[Condition.KEPT] + conditions[Condition.PRUNED]) != scenes:
-        yield f"{standing} scenes stand, not {scenes}"
+    if (count := conditions[Condition.KEPT] + conditions[Condition.PRUNED]) != scenes:
+        yield f"{count} scenes are on record, not {scenes}"
     command = [*CANEWATCH, "verify", "-c", folder / "station.toml"]
     verify = subprocess.run(command, capture_output=True, text=True)
     if verify.returncode:
@@ -96,14 +96,14 @@ def check_journal(folder: Path, earlier: Iterable[bytes] = ()) -> Iterator[str]:
         yield "alerts.jsonl differs from the ledger"
     if len({line["id"] for line in lines}) != len(lines):
         yield "an id is doubled"
-    standing = set()
+    open_alerts = set()
     for line in lines:
         if line["kind"] == "harvest":
-            standing.add(line["id"])
+            open_alerts.add(line["id"])
         elif line["kind"] == "retraction":
-            if line["retracts"] not in standing:
-                yield f"retraction {line['id']} names no standing alert"
-            standing.discard(line["retracts"])
+            if line["retracts"] not in open_alerts:
+                yield f"retraction {line['id']} names no open alert"
+            open_alerts.discard(line["retracts"])
 
 
 def _due(site: Site, season: int, block: int, today: int) -> NDArray[np.bool_]:
@@ -146,14 +146,14 @@ def check_claims(folder: Path, clean: Path) -> Iterator[str]:
     if lost := np.count_nonzero(due & ~claimed):
         yield f"{lost} pixels that are cut in the clean run are in no alert"
     retracted = {line["retracts"] for line in lines.values()}
-    standing = {
+    open_alerts = {
         number: line
         for number, line in lines.items()
         if line["kind"] == "harvest" and line["id"] not in retracted
     }
-    if strays := set(pixels["alert"][claimed].tolist()) - standing.keys():
-        yield f"pixels are claimed by alerts that do not stand: {sorted(strays)}"
-    for number, line in standing.items():
+    if strays := set(pixels["alert"][claimed].tolist()) - open_alerts.keys():
+        yield f"pixels are claimed by alerts that are not open: {sorted(strays)}"
+    for number, line in open_alerts.items():
         own = pixels["alert"] == number
         if abs((area := pixels["hectares"][own].sum()) - line["area_ha"]) > _AREA_ROUNDING:
             yield f"alert {line['id']} says {line['area_ha']} ha and claims {area:.2f}"

@@ -54,6 +54,7 @@ _STEPS_IN_DAYS = (-400, -2, 2, 400)
 _STEPPED, _FAULTY, _MOODY = 0.05, 0.15, 0.1
 _ERROR_RATE = 0.004  # for each file that is opened, renamed or synced
 _FAULTY_SECONDS = 15
+_MIGRATION_SECONDS = 0.7  # the longest wait from the start of a migration to a kill, at first
 _QUIET_WEEKS, _FAULTY_SPELLS = 16, 5  # in a run
 
 
@@ -75,11 +76,13 @@ class Daemon:
             clock.write(struct.pack("dd", *self._offsets))
 
     @contextmanager
-    def running(self, *options: str, error_rate: float = 0) -> Iterator[subprocess.Popen[bytes]]:
+    def running(
+        self, *options: str, error_rate: float = 0, release: Path | None = None
+    ) -> Iterator[subprocess.Popen[bytes]]:
         self._log_start, self._error_rate = self._log.stat().st_size, error_rate
-        paths = str(Path(__file__).with_name("soak_world")), os.environ.get("PYTHONPATH")
+        own = Path(__file__).with_name("soak_world"), release, os.environ.get("PYTHONPATH")
         world = {
-            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
+            "PYTHONPATH": os.pathsep.join(str(path) for path in own if path),
             "SOAK_FOLDER": str(self.folder),
             "SOAK_ERROR_RATE": str(error_rate),
             "SOAK_ERRORS_UNTIL": str(time.monotonic() + _FAULTY_SECONDS),
@@ -98,8 +101,8 @@ class Daemon:
             self._process.kill()
             self._process.wait()
 
-    def run_once(self) -> None:
-        with self.running("--once") as process:
+    def run_once(self, release: Path | None = None) -> None:
+        with self.running("--once", release=release) as process:
             if code := process.wait():
                 raise RuntimeError(f"`run --once` exited with {code}; see {self._log}")
 
@@ -190,6 +193,15 @@ class Daemon:
             raise RuntimeError(f"the daemon ended before its kill; see {self._log}")
         return _PHASES[self.step()] if self.has_logged(b" started ") else "starting"
 
+    def kill_while_migrating(self, delay: float, error_rate: float) -> bool:
+        """Returns False once the migration is over."""
+        with self.running(error_rate=error_rate):
+            self.wait_until(
+                lambda: self.has_logged(b" migrating ") or self.has_logged(b" started ")
+            )
+            time.sleep(delay)
+        return not (self.has_logged(b" migrated ") or self.has_logged(b" started "))
+
     def kill_while_pruning(self, delay: float) -> bool:
         """After a quiet week. False if there was nothing to prune."""
         self.move_clock(8, really=True)
@@ -227,9 +239,24 @@ class Kills:
     clock_steps: int = 0
 
 
-def killed_run(folder: Path, batches: list[Batch], seed: int, receiver: Receiver) -> Kills:
-    """A kill for each batch. One that finds the daemon idle is made up for."""
+def killed_run(
+    folder: Path, batches: list[Batch], seed: int, receiver: Receiver, release: Path | None = None
+) -> Kills:
+    """Kills the daemon once for each batch. A kill that finds it idle is made up for.
+
+    An earlier `release` takes the first quarter of the batches, and its data are then migrated.
+    """
     daemon, kills, chance = Daemon(folder, receiver), Kills(), random.Random(seed)
+    if release:
+        for batch in batches[: len(batches) // 4]:
+            daemon.deliver(batch)
+        daemon.run_once(release)
+        batches, longest = batches[len(batches) // 4 :], _MIGRATION_SECONDS
+        while daemon.kill_while_migrating(
+            chance.random() * longest, _ERROR_RATE * (chance.random() < _FAULTY)
+        ):
+            kills.phases["migrating"] += 1
+            longest *= 1.01  # so that its last step, which is the longest, ends at some time
     aims = [aim for aim, (share, _) in _AIMS.items() for _ in range(ceil(share * len(batches)))]
     chance.shuffle(aims)
     journal = folder / "data" / JOURNAL_FILE

@@ -18,13 +18,13 @@ def main() -> None:
     parts = {part.__name__: part for part in PARTS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--shelves", type=Path, default=Path("build/granules"))
+    parser.add_argument("--cache", type=Path, default=Path("build/granules"))
     options = parser.parse_args()
-    (shelves := options.shelves.absolute()).mkdir(parents=True, exist_ok=True)
+    (cache := options.cache.absolute()).mkdir(parents=True, exist_ok=True)
     print(f"On {machine()}. All scenes are simulated, but for Sinop's")
     for name in options.parts:
-        with tempfile.TemporaryDirectory(dir=shelves) as work:
-            parts[name](shelves, Path(work))
+        with tempfile.TemporaryDirectory(dir=cache) as work:
+            parts[name](cache, Path(work))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import rasterio
 import xarray
-from bench_station import BenchStation, Shelf
+from bench_station import BenchStation, GranuleSet
 from measure import cpu_seconds, measured, peak_megabytes, reporting_steal, spread
 from tiles import YEAR, Tile
 from yardstick import BACKLOG, RUNS, backlog, decoding_seconds, live
@@ -42,35 +42,35 @@ def check_equal(station: BenchStation, script: Path) -> None:
         np.testing.assert_array_equal(one.read(), other.read())
 
 
-def xarray_script(shelf: Shelf, folder: Path) -> tuple[float, float]:
+def xarray_script(granules: GranuleSet, folder: Path) -> tuple[float, float]:
     """Seconds a day, and MB."""
     folder.mkdir()
-    shutil.copy(shelf.mask, folder)
+    shutil.copy(granules.mask, folder)
     script = str(Path(__file__).with_name("xarray_script.py"))
     days = str(BACKLOG[0]), str(BACKLOG[-1])
-    cost = measured([sys.executable, script, str(shelf.folder), *days], folder)
-    return cost.seconds / len(shelf.days), cost.megabytes
+    cost = measured([sys.executable, script, str(granules.folder), *days], folder)
+    return cost.seconds / len(granules.days), cost.megabytes
 
 
 @reporting_steal()
-def mid_season(station: BenchStation, shelf: Shelf) -> None:
-    season, shelved = range(EARLY.stop, LATE.start), [d for d in BETWEEN if d in shelf.days]
+def mid_season(station: BenchStation, granules: GranuleSet) -> None:
+    season, source_day = range(EARLY.stop, LATE.start), [d for d in BETWEEN if d in granules.days]
     for number in season:
-        station.deliver_as(shelf, min(shelved, key=lambda each: abs(each - number)), number)
-    cost, decoding = station.run_once(), decoding_seconds(shelf, BETWEEN)
+        station.deliver_as(granules, min(source_day, key=lambda each: abs(each - number)), number)
+    cost, decoding = station.run_once(), decoding_seconds(granules, BETWEEN)
     day = cost.seconds / len(season)
     print(f"Backlog of {len(season)} days: {day:.2f} s a day, ", end="")
     print(f"{day / decoding:.2f}x decoding, {cost.megabytes:.0f} MB")
 
 
 @reporting_steal()
-def backlogs(shelves: Path, work: Path) -> None:
-    def afresh(shelf: Shelf, *, with_script: bool = False) -> tuple[float, ...]:
+def backlogs(cache: Path, work: Path) -> None:
+    def afresh(granules: GranuleSet, *, with_script: bool = False) -> tuple[float, ...]:
         with tempfile.TemporaryDirectory(dir=work) as folder:
-            station = BenchStation(Path(folder), shelf.tile.grid, shelf.mask)
-            found = backlog(station, shelf)
+            station = BenchStation(Path(folder), granules.tile.grid, granules.mask)
+            found = backlog(station, granules)
             if with_script:
-                found += xarray_script(shelf, station.folder / "script")
+                found += xarray_script(granules, station.folder / "script")
                 check_equal(station, station.folder / "script")
             return found
 
@@ -78,7 +78,7 @@ def backlogs(shelves: Path, work: Path) -> None:
         print(f"Backlog, {label}: {spread(day)} s a day, {spread(day / decoding)}x ", end="")
         print(f"the decoding of {spread(decoding)} s; {spread(peak, 0)} MB")
 
-    whole, tenth = (Shelf(shelves, each, BACKLOG) for each in (Tile(), Tile(patches=(2, 5))))
+    whole, tenth = (GranuleSet(cache, each, BACKLOG) for each in (Tile(), Tile(patches=(2, 5))))
     in_strips = whole.in_strips()
     afresh(tenth)  # compiles the kernels
     *ours, theirs, peak = np.transpose([afresh(whole, with_script=True) for _ in range(RUNS)])
@@ -90,18 +90,18 @@ def backlogs(shelves: Path, work: Path) -> None:
     print(f"Ten times the area takes {spread(ours[0] / small, 1)}x as long")
 
 
-def tile(shelves: Path, work: Path) -> None:
-    shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
-    station = BenchStation(work / "tile", shelf.tile.grid, shelf.mask)
-    days = station.deliver(shelf, BACKLOG)
+def tile(cache: Path, work: Path) -> None:
+    granules = GranuleSet(cache, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
+    station = BenchStation(work / "tile", granules.tile.grid, granules.mask)
+    days = station.deliver(granules, BACKLOG)
     station.run_once()
     daily = station.megabytes("scenes", "cube.zarr/daily") / days
     period = station.megabytes("cube.zarr/composites", "products/composites") / 2
     print(f"Stored: {daily:.0f} MB a day, {period:.0f} MB a period")
-    live("Early in the season", station, shelf, EARLY)
-    mid_season(station, shelf)
-    live("Late in the season", station, shelf, LATE)
-    station.deliver_as(shelf, LATE[-1], BACKLOG[0] - 1)
+    live("Early in the season", station, granules, EARLY)
+    mid_season(station, granules)
+    live("Late in the season", station, granules, LATE)
+    station.deliver_as(granules, LATE[-1], BACKLOG[0] - 1)
     print(f"A scene from before all the others: {station.run_once().seconds:.0f} s")
 
 
@@ -123,17 +123,17 @@ def page_seconds(station: BenchStation) -> None:
         print(f"  serving them: {peak_megabytes(process.pid):.0f} MB")
 
 
-def fields(shelves: Path, work: Path) -> None:
-    shelf = Shelf(shelves, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
-    if not (path := shelf.folder / "fields.geojson").exists():
-        shelf.tile.write_fields(path, 50_000)
+def fields(cache: Path, work: Path) -> None:
+    granules = GranuleSet(cache, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
+    if not (path := granules.folder / "fields.geojson").exists():
+        granules.tile.write_fields(path, 50_000)
     for name, settings in (("Without fields", ""), ("With 50,000 fields", f'fields = "{path}"')):
         print(name)
-        station = BenchStation(work / name, shelf.tile.grid, shelf.mask, settings)
-        station.deliver(shelf, [*BACKLOG, *EARLY])
+        station = BenchStation(work / name, granules.tile.grid, granules.mask, settings)
+        station.deliver(granules, [*BACKLOG, *EARLY])
         station.run_once()
-        mid_season(station, shelf)
-        live("Late in the season", station, shelf, LATE)
+        mid_season(station, granules)
+        live("Late in the season", station, granules, LATE)
         if settings:
             for options in ([], ["--totals"], ["--json"]):
                 seconds = (station.command("fields", *options).seconds for _ in range(5))
@@ -142,32 +142,32 @@ def fields(shelves: Path, work: Path) -> None:
         shutil.rmtree(station.folder)
 
 
-def two_tiles(shelves: Path, work: Path) -> None:
-    north, south = (Shelf(shelves, Tile(v=v), range(111, 115)) for v in (10, 11))
+def two_tiles(cache: Path, work: Path) -> None:
+    north, south = (GranuleSet(cache, Tile(v=v), range(111, 115)) for v in (10, 11))
     grids = {"both whole": replace(north.tile.grid, height=9600), "São Paulo in degrees": SAO_PAULO}
     for name, grid in grids.items():
         station = BenchStation(work / name, grid, None)
-        for shelf in (north, south):
-            station.deliver(shelf, shelf.days)
+        for granules in (north, south):
+            station.deliver(granules, granules.days)
         print(f"Two tiles without a mask, {name}: {station.run_once().megabytes:.0f} MB; ", end="")
-        days = station.live_days(Shelf(shelves, south.tile, range(115, 119)), range(115, 119))
+        days = station.live_days(GranuleSet(cache, south.tile, range(115, 119)), range(115, 119))
         print(f"day by day {days[-1].megabytes:.0f} MB")
 
 
-def on_cluster(shelf: Shelf, work: Path, address: str, worker: int) -> list[float]:
+def on_cluster(granules: GranuleSet, work: Path, address: str, worker: int) -> list[float]:
     """A day's decoding; then, as ratios to it, wall time and the command's and worker's CPU."""
     with tempfile.TemporaryDirectory(dir=work) as folder:
-        station = BenchStation(Path(folder), shelf.tile.grid, shelf.mask)
-        days, before = station.deliver(shelf, BACKLOG), cpu_seconds(worker)
+        station = BenchStation(Path(folder), granules.tile.grid, granules.mask)
+        days, before = station.deliver(granules, BACKLOG), cpu_seconds(worker)
         cost = station.run_once("--scheduler", address)
     spent = cost.seconds, cost.cpu_seconds, cpu_seconds(worker) - before
-    decoding = decoding_seconds(shelf, BACKLOG)
+    decoding = decoding_seconds(granules, BACKLOG)
     return [decoding, *(each / days / decoding for each in spent)]
 
 
 @reporting_steal()
-def cluster(shelves: Path, work: Path) -> None:
-    shelf, note = Shelf(shelves, Tile(), BACKLOG), work / "scheduler.json"
+def cluster(cache: Path, work: Path) -> None:
+    granules, note = GranuleSet(cache, Tile(), BACKLOG), work / "scheduler.json"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
@@ -183,7 +183,7 @@ def cluster(shelves: Path, work: Path) -> None:
         for count in (1, 2):
             worker = start("worker", "--no-nanny", "--nthreads", "1")
             address = json.loads(note.read_text())["address"]
-            runs = [on_cluster(shelf, work, address, worker) for _ in range(RUNS)]
+            runs = [on_cluster(granules, work, address, worker) for _ in range(RUNS)]
             decoding, wall, command, its_own = map(spread, zip(*runs, strict=True))
             print(f"Backlog on {count} of Dask's workers: a day takes {wall}x ", end="")
             print(f"the decoding of {decoding} s; in CPU time the command {command}x ", end="")

@@ -117,7 +117,7 @@ class Trial:
         watched = range(first - detector.LEAD_DAYS, last + detector.TAIL_DAYS + 1)
         biases, cells = detector.Biases(), int(self.mask.sum())
         return [
-            biases.levelled(observation, cells)
+            biases.corrected(observation, cells)
             for day in self.days
             for platform, scenes in self.fleet.items()
             if day in watched and day in scenes
@@ -130,9 +130,9 @@ class Trial:
         across = len(self.mask) // len(next(iter(layers.values())))
         optics = detector.Optics(sensor_of(platform), self.cell_pixels * PIXEL_M, across)
         layers = {name: enlarged(pixels, across) for name, pixels in layers.items()}
-        if detector.needs_refining(across):
+        if detector.needs_sharpening(across):
             is_usable = usable_ndvi(layers, SCREEN) != NODATA
-            layers = detector.refined(layers, is_usable, cells, across)
+            layers = detector.sharpened(layers, is_usable, cells, across)
         else:
             layers = {name: pixels.take(cells) for name, pixels in layers.items()}
         usable = usable_ndvi(layers, SCREEN)

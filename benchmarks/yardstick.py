@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from statistics import fmean
 
-from bench_station import BenchStation, Shelf
+from bench_station import BenchStation, GranuleSet
 from measure import reporting_steal, spread
 from xarray_script import LAYERS, decode
 
@@ -16,29 +16,29 @@ _READ = LAYERS | {"MOD09GA": LAYERS["MOD09GA"] + _EXTRA_BANDS}
 _TIMED_DAYS = 7
 
 
-def decoding_seconds(shelf: Shelf, days: Iterable[int]) -> float:
+def decoding_seconds(granules: GranuleSet, days: Iterable[int]) -> float:
     """For a day, over a few of these. The files are read first, so that no disk is timed."""
-    days = [day for day in days if day in shelf.days]
+    days = [day for day in days if day in granules.days]
     days = days[:: max(len(days) // _TIMED_DAYS, 1)]
-    for path in (path for day in days for path in shelf.days[day]):
+    for path in (path for day in days for path in granules.days[day]):
         path.read_bytes()
     started = time.perf_counter()
     for day in days:
-        decode(shelf.folder, day, _READ)
+        decode(granules.folder, day, _READ)
     return (time.perf_counter() - started) / len(days)
 
 
-def backlog(station: BenchStation, shelf: Shelf) -> tuple[float, float, float]:
+def backlog(station: BenchStation, granules: GranuleSet) -> tuple[float, float, float]:
     """Seconds a day for canewatch and for decoding, which is timed on both sides of it; and MB."""
-    days, before = station.deliver(shelf, BACKLOG), decoding_seconds(shelf, BACKLOG)
+    days, before = station.deliver(granules, BACKLOG), decoding_seconds(granules, BACKLOG)
     cost = station.run_once()
-    return cost.seconds / days, fmean((before, decoding_seconds(shelf, BACKLOG))), cost.megabytes
+    return cost.seconds / days, fmean((before, decoding_seconds(granules, BACKLOG))), cost.megabytes
 
 
 @reporting_steal()
-def live(label: str, station: BenchStation, shelf: Shelf, days: range) -> None:
-    before, found = decoding_seconds(shelf, days), station.live_days(shelf, days)
-    decoding = fmean((before, decoding_seconds(shelf, days)))
+def live(label: str, station: BenchStation, granules: GranuleSet, days: range) -> None:
+    before, found = decoding_seconds(granules, days), station.live_days(granules, days)
+    decoding = fmean((before, decoding_seconds(granules, days)))
     print(f"{label}, over {len(found)} days, with decoding at {decoding:.2f} s:")
     for what, seconds in (
         ("s to alerts", [day.to_alerts for day in found]),

@@ -12,6 +12,7 @@ from ..config.errors import UserError
 from ..config.station import Station, load_station
 from ..config.text import shown
 from ..store.ledger import Ledger
+from ..store.migrations import readable_ledger
 from .options import (
     DEFAULT_STATION,
     FieldName,
@@ -48,8 +49,8 @@ def alerts(
         _send_test(station, name)
         return
     first_day = since.date().isoformat() if since else ""
-    with Ledger(station.data) as ledger:
-        names = name, *(ledger.fact(f"formerly:{name}") or ())
+    with readable_ledger(station.data) as ledger:
+        names = ledger.streams.names_of(name)
         asked = {"--zone": zone, "--group": group, "--field": field}
         wanted = {
             _KEYS[option]: _names_meant(station, ledger, option, text)
@@ -91,7 +92,7 @@ def _names_meant(station: Station, ledger: Ledger, option: str, asked: str) -> s
 
 
 def _list(lines: Iterable[dict[str, Any]], ledger: Ledger) -> None:
-    from ..daemon.alerts.sending.digest import describe, source_of
+    from ..daemon.alerts.digest import describe, source_of
     from ..daemon.monitoring.status.text import counted
 
     count = 0
@@ -119,7 +120,7 @@ def _export(lines: list[dict[str, Any]], path: Path) -> None:
 
 def _send_test(station: Station, stream: str) -> None:
     from ..daemon.alerts.lines import now
-    from ..daemon.alerts.sending.receivers import open_receivers, send_directly
+    from ..daemon.alerts.receivers import open_receivers, send_directly
 
     if not (receivers := open_receivers(station)):
         raise UserError("alerts: there is no receiver; add webhook_url or notify_urls to [alerts]")

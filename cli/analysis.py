@@ -103,7 +103,7 @@ def intercalibrate(
     """Estimate a gain and an offset from pixels that two satellites saw clear on the same day."""
     from ..analysis.archive import Archive, consult
     from ..config.platforms import platform_name
-    from ..daemon.products.comparison import compare, meetings
+    from ..daemon.products.comparison import compare, find_matchups
 
     station = load_station(config)
     name = chosen_stream(station, stream)
@@ -114,8 +114,10 @@ def intercalibrate(
 
     def compared(archive: Archive) -> "tuple[Line, int, str]":
         choices = [reference] if against else [each for each in known if each != other]
-        chosen = next((each for each in choices if meetings(archive.kept, other, each)), reference)
-        met = meetings(archive.kept, other, chosen)
+        chosen = next(
+            (each for each in choices if find_matchups(archive.kept, other, each)), reference
+        )
+        met = find_matchups(archive.kept, other, chosen)
         return compare(archive.site, met, other, chosen), len(met), chosen
 
     line, days, chosen = consult(station, name, compared)

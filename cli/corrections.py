@@ -16,7 +16,7 @@ from ..store.ledger import Ledger
 from ..store.ledger.files import State
 from ..store.ledger.spare import keep_spare
 from .options import DEFAULT_STATION, StationFile, StreamName, chosen_stream
-from .upkeep import require_data
+from .upkeep import require_current_data
 
 if TYPE_CHECKING:
     from ..daemon.products.site import Site
@@ -28,7 +28,7 @@ def _between_rounds(config: Path, command: str) -> Iterator[tuple[Ledger, dict[s
     from ..daemon.products.site import open_sites
 
     station = load_station(config)
-    require_data(station)
+    require_current_data(station, command)
     sites = open_sites(station)
     with locks.writing(station.data, command), Ledger(station.data) as ledger:
         ledger.check()
@@ -46,12 +46,12 @@ def retry(
     config: StationFile = DEFAULT_STATION,
 ) -> None:
     """Have rejected, ignored or withdrawn files read again."""
-    from ..daemon.intake import withdrawal
+    from ..daemon.intake import admission
 
     with _between_rounds(config, "retry") as (ledger, _):
-        names = [withdrawal.recorded_name(ledger, given) for given in files or ()]
+        names = [admission.recorded_name(ledger, given) for given in files or ()]
         names = names or [record.name for record in ledger.files.in_state(State.REJECTED)]
-        withdrawal.retry(ledger, names)
+        admission.retry(ledger, names)
         print(f"Files to be read again: {len(names)}.")
 
 
@@ -63,17 +63,19 @@ def withdraw(
     ] = None,
 ) -> None:
     """Take a bad file's scenes out of every product, and keep them out."""
-    from ..daemon.intake import withdrawal
+    from ..daemon.intake import admission
 
     with _between_rounds(config, "withdraw") as (ledger, sites):
-        name, total = withdrawal.recorded_name(ledger, file), 0
+        name, total = admission.recorded_name(ledger, file), 0
         for site in sites.values():
-            count, frozen = withdrawal.withdraw_file(ledger, site, name, date and date.toordinal())
+            count, frozen = admission.withdraw_file(ledger, site, name, date and date.toordinal())
             total += count
             if frozen:
                 print(f"{site.name}: frozen results keep what it gave them, until they are thawed.")
         if not total:
-            raise UserError(f"{shown(name)}: no scene of it stands, so there is none to withdraw")
+            raise UserError(
+                f"{shown(name)}: none of its scenes is in use, so there is none to withdraw"
+            )
         print(f"Withdrew {shown(name)}.")
 
 
@@ -87,7 +89,7 @@ def thaw(
 ) -> None:
     """Let a frozen season's scenes be delivered again, and list the files that it needs."""
     from ..daemon.engine import thawing
-    from ..daemon.intake.versions import changing_scenes
+    from ..daemon.intake.admission import changing_scenes
     from ..daemon.recovery.results import awaits_unknown_scenes
 
     with _between_rounds(config, "thaw") as (ledger, sites):

@@ -28,7 +28,7 @@ from ..land.vectors.features import listed
 from ..processors.grid import LONLAT, MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid
 from ..processors.periods import iso
 from ..readers.processes.guard import read_guarded
-from ..readers.processes.pool import Failure, own_readers
+from ..readers.processes.pool import Failure, shared_pool
 from ..readers.scene import Ignored
 from .inspection import lines_of
 
@@ -138,7 +138,7 @@ def _choices(
 
 
 def _needs_of(path: Path, folder: Path) -> Needs:
-    [(_, needs)] = own_readers().map(needs_of, [(path.absolute(), folder.absolute())], USUAL_LIMITS)
+    [(_, needs)] = shared_pool().map(needs_of, [(path.absolute(), folder.absolute())], USUAL_LIMITS)
     if isinstance(needs, Needs):
         return needs
     if not isinstance(needs, Ignored):
@@ -189,7 +189,7 @@ def _as_written(target: Path, text: str) -> tuple[Stream, Land]:
 
 
 def _describe_scene(scene: Path, stream: Stream) -> Iterator[str]:
-    [(_, facts)] = own_readers().map(
+    [(_, facts)] = shared_pool().map(
         inspect_file, [Question(scene.absolute(), stream)], USUAL_LIMITS
     )
     facts = facts if isinstance(facts, dict) else {"rejected": "its reader failed"}

@@ -16,7 +16,7 @@ from ..processors.grid import Blocks, parse_crs
 from ..readers.archives import is_archive
 from ..readers.dates import dates_in
 from ..readers.processes.guard import read_guarded
-from ..readers.processes.pool import Failure, own_readers
+from ..readers.processes.pool import Failure, shared_pool
 from ..readers.scene import Remark
 
 _MOST_CELLS_ACROSS = 4800
@@ -104,7 +104,7 @@ def _as_land(file: Path) -> Facts:
 def _as_scene(file: Path, station: Station | None, folder: Path) -> Findings:
     limits, streams = (station.limits, station.streams) if station else (USUAL_LIMITS, {})
     found = {}
-    readers = own_readers()
+    readers = shared_pool()
     for name in streams or [""]:
         others = tuple(others_than(name, streams))
         asked = inspection.Question(

@@ -80,16 +80,16 @@ def run(
     signals = Signals()
     reload = () if once else (signal.SIGHUP,)
     with signals.catching(signal.SIGTERM, signal.SIGINT, *reload):
-        from ..readers.processes.pool import own_readers
+        from ..readers.processes.pool import shared_pool
 
         configure_log(log_format, verbose=verbose)
         station = load_station(config)
         if once and not station.inbox.is_dir():
             raise UserError(f"inbox: {station.inbox} does not exist; make it, or mend the path")
-        (readers := own_readers()).resize(station.workers)
+        (readers := shared_pool()).resize(station.workers)
         readers.warm_up("canewatch.daemon.intake.staging")
         from ..daemon.lifecycle import Daemon, run_once
-        from ..daemon.process.disk import DiskFull, lack_of_room
+        from ..daemon.process.disk import DiskFull, disk_full_cause
         from ..web import serving
 
         with _sparing_the_libraries():
@@ -99,7 +99,7 @@ def run(
             try:
                 _exit_if_any(run_once(station, readers, signals.stopping, scheduler, progress_bar))
             except Exception as error:
-                if cause := lack_of_room(error):
+                if cause := disk_full_cause(error):
                     raise DiskFull(f"the disk is full ({cause})") from None
                 raise
 

@@ -18,11 +18,24 @@ _PROBLEMS_SHOWN = 40
 
 
 def require_data(station: Station) -> None:
-    """A ledger that is lost is for `Ledger` to report."""
+    """Refuses a station that has never run. A ledger that is lost is for `Ledger` to report."""
     if not (station.data / LEDGER_FILE).exists() and not any(
         map(holds_data, station.data.glob("*"))
     ):
         raise UserError(f"data: {station.data} holds no ledger yet; `canewatch run` makes it")
+
+
+def require_current_data(station: Station, command: str) -> None:
+    """Migrates the data if need be, and marks what this release makes differently."""
+    from ..store.migrations import needs_migration
+
+    require_data(station)
+    if needs_migration(station.data):
+        from ..daemon.pipeline import open_pipeline
+        from ..readers.processes.pool import shared_pool
+
+        with open_pipeline(station, shared_pool(), command):
+            pass
 
 
 def verify(config: StationFile = DEFAULT_STATION) -> None:
@@ -30,8 +43,8 @@ def verify(config: StationFile = DEFAULT_STATION) -> None:
     from ..store.ledger.database import NeedsRecovery
 
     station = load_station(config)
-    require_data(station)
     try:
+        require_current_data(station, "verify")
         with locks.writing(station.data, "verify"), Ledger(station.data) as ledger:
             is_sound = _verify(station, ledger)
     except NeedsRecovery as error:
@@ -54,7 +67,7 @@ def _verify(station: Station, ledger: Ledger) -> bool:
         found = audit.verify(ledger, site, station.workers)
         for problem in found.problems[:_PROBLEMS_SHOWN]:
             print(f"{name}: {shown(problem)}")
-        pending = f", {found.pending} cells waiting to be computed" if found.pending else ""
+        pending = f", {found.pending} tasks waiting to be computed" if found.pending else ""
         print(f"{name}: {found.checked} files checked, {len(found.problems)} problems{pending}")
         is_sound &= not found.problems
     return is_sound
@@ -77,9 +90,9 @@ def _rebuild(station: Station, command: str, scheduler: str | None) -> None:
     from ..daemon.engine.retention import frozen_note
     from ..daemon.monitoring.status.streams import lost_results
     from ..daemon.pipeline import open_pipeline
-    from ..readers.processes.pool import own_readers
+    from ..readers.processes.pool import shared_pool
 
-    (readers := own_readers()).resize(station.workers)
+    (readers := shared_pool()).resize(station.workers)
     with (
         open_pipeline(station, readers, command) as pipeline,
         locks.writing(station.data),
@@ -106,6 +119,7 @@ def _rebuild(station: Station, command: str, scheduler: str | None) -> None:
 
 def recover(config: StationFile = DEFAULT_STATION, scheduler: Scheduler = None) -> None:
     """Make a lost, damaged or outdated ledger again, from its spare and from what is stored."""
+    from ..daemon.pipeline import upgrade
     from ..daemon.products.site import open_sites
     from ..daemon.recovery.ledger import recover_ledger
 
@@ -113,6 +127,7 @@ def recover(config: StationFile = DEFAULT_STATION, scheduler: Scheduler = None) 
     require_data(station)
     sites = open_sites(station)
     with locks.owning(station.data, "recover"), locks.writing(station.data):
+        upgrade(station.data, recovering=True)
         done = recover_ledger(station, sites)
     source = f"{done.source.name} and " if done.source else ""
     print(f"Made the ledger again, from {source}what is stored.")
@@ -132,19 +147,18 @@ def rename(
     config: StationFile = DEFAULT_STATION,
 ) -> None:
     """Move a stream's data and record to its new name. Stop the daemon first."""
+    from ..daemon.pipeline import upgrade
     from ..daemon.recovery.renaming import rename_stream
     from ..store.ledger.spare import keep_spare
 
     station = load_station(config)
     require_data(station)
-    with (
-        locks.owning(station.data, "rename"),
-        locks.writing(station.data),
-        Ledger(station.data) as ledger,
-    ):
-        ledger.check()
-        rename_stream(ledger, station, old, new)
-        keep_spare(ledger)
+    with locks.owning(station.data, "rename"), locks.writing(station.data):
+        upgrade(station.data)
+        with Ledger(station.data) as ledger:
+            ledger.check()
+            rename_stream(ledger, station, old, new)
+            keep_spare(ledger)
     print(f"Renamed {old} to {new}. The next `canewatch run` brings its catalogue up to date.")
 
 

@@ -58,7 +58,7 @@ class Stream(Table):
     max_view_zenith: float = Field(65, gt=0, le=90)
     max_solar_zenith: float = Field(80, gt=0, le=90)
     level: Literal["surface", "toa"] | None = None
-    finer_scenes: Literal["sample", "average"] = "sample"
+    finer_scenes: Literal["sample", "average"] = "average"
     export_composites: bool = True
     export_map: bool = True
     retired: bool = False
@@ -107,23 +107,23 @@ class Stream(Table):
         return 1978 if self.sensor == "avhrr" else 2000
 
     def primary_on(self, day: int) -> str:
-        """It changes only between periods, so that no composite mixes two satellites."""
+        """Returns the primary satellite. It changes only between periods, to mix no composite."""
         start = date.fromordinal(self.calendar.first_day(self.calendar.period_of(day)))
         begun = [(since, name) for name, since in self.primary_from.items() if since <= start]
         return max(begun)[1] if begun else self.platforms[0]
 
     def pools(self, platform: str, day: int) -> bool:
-        """Whether this platform's scenes of this day may share a composite."""
+        """Tells whether this platform's scenes of this day may share a composite."""
         alike = self.sensor != "avhrr" or platform in self.intercalibration
         return platform in self.platforms and (alike or platform == self.primary_on(day))
 
     def usual_platform(self, sensor: str, day: int) -> str | None:
-        """For a scene of this sensor that does not name its satellite."""
+        """Returns the satellite of a scene of this sensor that does not name its own."""
         platforms = (self.primary_on(day), *self.platforms)
         return next((each for each in platforms if sensor_of(each) == sensor), None)
 
     def masks(self) -> dict[int | None, Mask]:
-        """Those whose files exist, by season; under None if one serves all seasons."""
+        """Returns the masks whose files exist, by season; under None if one serves all seasons."""
         if (mask := self.mask) is None:
             return {}
         years = range(self.first_year - 1, 2100) if SEASON_FIELD in str(mask.path) else [None]

@@ -1,4 +1,4 @@
-"""`verify` and `rebuild`: holding what is stored against what the scenes give."""
+"""`verify` and `rebuild`: comparing what is stored with what the scenes give."""
 
 import shutil
 from collections.abc import Iterator
@@ -6,20 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..processors.versions import Condition
 from ..store import chunks
 from ..store.checkpoints import CACHE_FOLDER
 from ..store.exports.geotiff import same_pixels
 from ..store.files import set_aside
 from ..store.ledger import Ledger
 from ..store.ledger.products import Task
-from ..store.ledger.scenes import Condition
 from .engine.engine import jobs_for
 from .engine.graph import with_downstream
 from .engine.repair import give_up_scene, review_lost, unrecorded_chunks
 from .engine.settings import all_tasks, changed_products
 from .engine.table import PRODUCTS
 from .pipeline import Pipeline
-from .process.disk import lack_of_room
+from .process.disk import disk_full_cause
 from .products.product import Job
 from .products.site import Site
 
@@ -28,14 +28,14 @@ from .products.site import Site
 class Audit:
     problems: list[str]
     checked: int = 0
-    pending: int = 0  # cells that are stale, and so cannot be judged yet
+    pending: int = 0  # tasks that are stale, and so cannot be judged yet
 
 
 def verify(ledger: Ledger, site: Site, workers: int) -> Audit:
     audit = Audit(list(_scene_problems(ledger, site)))
     audit.problems += [f"{path} is not on record" for path in _stray_chunks(ledger, site)]
-    failing = ledger.fact(f"failing:{site.name}") or ()
-    audit.problems += [f"{w['product']} {w['label']} cannot be made: {w['cause']}" for w in failing]
+    for task, failure in ledger.products.failures(site.name).items():
+        audit.problems.append(f"{task.product} {failure.label} cannot be made: {failure.cause}")
     changed = changed_products(ledger, site)
     if changed and ledger.scenes.extent(site.name):
         audit.problems.append(f"the settings of {', '.join(changed)} changed since the last run")
@@ -68,7 +68,7 @@ def _scene_problems(ledger: Ledger, site: Site) -> Iterator[str]:
 
 
 def _stray_chunks(ledger: Ledger, site: Site) -> list[Path]:
-    """None can be told while work is left, as a killed run may have been ahead of its record."""
+    """Returns none while work is left, as a killed run may have been ahead of its record."""
     return [] if ledger.products.stale_count(site.name) else unrecorded_chunks(ledger, site)
 
 
@@ -91,7 +91,7 @@ def _task_problems(task: Task, job: Job, recorded: dict[str, int]) -> Iterator[s
         yield str(damage)
         return
     except OSError as error:
-        if lack_of_room(error) or not error.filename:
+        if disk_full_cause(error) or not error.filename:
             raise
         yield f"{error.filename} cannot be read: {error.strerror}"
         return
@@ -99,7 +99,7 @@ def _task_problems(task: Task, job: Job, recorded: dict[str, int]) -> Iterator[s
 
 
 def _same(path: Path, computed: bytes | Path) -> bool:
-    """By content, since a newer library may encode or draw the same values differently."""
+    """Compares by content, since a newer library may encode or draw the values differently."""
     if isinstance(computed, Path) or path.suffix == ".tif":
         return same_pixels(path, computed)
     stored = path.read_bytes()
@@ -109,7 +109,7 @@ def _same(path: Path, computed: bytes | Path) -> bool:
 
 
 def rebuild(pipeline: Pipeline) -> list[str]:
-    """Recompute every product. Gives the files that must be delivered again."""
+    """Recomputes every product, and returns the files that must be delivered again."""
     ledger, sites = pipeline.ledger, pipeline.sites.values()
     for site in sites:
         shutil.rmtree(site.folder / CACHE_FOLDER, ignore_errors=True)

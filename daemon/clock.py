@@ -3,8 +3,7 @@
 import time
 
 from ..store.ledger import Ledger
-from ..store.ledger.files import State
-from .intake.staging import IN_THE_FUTURE
+from ..store.ledger.files import Cause
 from .process.log import log
 
 _LEAST_STEP_SECONDS = 3600  # what is timed by the wall clock is timed in days
@@ -14,12 +13,12 @@ def _offset() -> float:
     return time.time() - time.monotonic()
 
 
-def trust_the_clock(ledger: Ledger) -> None:
+def repair_times(ledger: Ledger) -> None:
     """Caps recorded times at the present, and queues files refused as dated in the future."""
-    refused = ledger.files.in_state(State.REJECTED)
+    refused = ledger.files.with_cause(Cause.IN_THE_FUTURE)
     with ledger.transaction():
         ledger.cap_times(time.time())
-        ledger.files.read_again(each.name for each in refused if IN_THE_FUTURE in each.reason)
+        ledger.files.read_again(each.name for each in refused)
 
 
 class ClockWatch:
@@ -30,7 +29,7 @@ class ClockWatch:
         """Repairs the ledger and returns True if the clock was stepped since the last call."""
         offset = _offset()
         if was_stepped := abs(step := offset - self._offset) >= _LEAST_STEP_SECONDS:
-            trust_the_clock(ledger)
+            repair_times(ledger)
             action = "none if it is right now; else set it"
             log.warning("the clock was stepped", hours=round(step / 3600, 1), action=action)
         self._offset = offset

@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,14 +14,14 @@ from ..store import locks
 from ..store.heartbeat import Activity
 from ..store.ledger import known_flaw, note_flaw
 from ..store.ledger.database import LedgerUnusable
+from .alerts.dispatcher import Dispatcher
 from .alerts.lines import now
-from .alerts.sending.courier import Courier
-from .alerts.sending.receivers import open_receivers, send_directly
+from .alerts.receivers import open_receivers, send_directly
 from .cluster import working_on
 from .engine.agreement import check_agreement
-from .monitoring.notices import check_outages, tell_faults
-from .pipeline import Pipeline, open_pipeline
-from .process.disk import DiskPause, lack_of_room, require_room
+from .monitoring.notices import check_faults, check_outages
+from .pipeline import Pipeline, Stopped, open_pipeline, stop_if
+from .process.disk import DiskPause, disk_full_cause, require_room
 from .process.heartbeat import HeartbeatReporter, notify, notify_reloading
 from .process.log import log
 from .products.site import Site, open_sites
@@ -49,6 +49,8 @@ class Daemon:
         while not self._signals.stopping():
             try:
                 self._serve()
+            except Stopped:
+                break
             except LedgerUnusable as error:
                 note_flaw(self._station.data, error)
                 if not self._was_flawed:  # systemd starts it again every half minute
@@ -56,7 +58,9 @@ class Daemon:
                     send_directly(self._receivers, "fault", None, message)
                 raise
             except Exception as error:
-                if cause := lack_of_room(error):  # a disk can be too full even to open the ledger
+                if cause := disk_full_cause(
+                    error
+                ):  # a disk can be too full even to open the ledger
                     self._pause.begin(cause)
                     self._heartbeat.beat(Activity.PAUSED, paused=self._pause.reason)
                     self._heartbeat.ready()
@@ -68,10 +72,14 @@ class Daemon:
                 time.sleep(_RETRY_SECONDS)
         log.info("stopped")
 
+    def _migrating(self, activity: str) -> None:
+        self._heartbeat.beat_before_start(self._station.data, activity)
+        stop_if(self._signals.stopping())
+
     def _serve(self) -> None:
         station = self._station
         with (
-            open_pipeline(station, self._readers, "run") as first,
+            open_pipeline(station, self._readers, "run", self._migrating) as first,
             self._heartbeat.reporting(station.data),
             self._server,
         ):
@@ -84,11 +92,14 @@ class Daemon:
 
     def _work(self, pipeline: Pipeline, *, prepared: bool) -> Pipeline | None:
         """Runs the loop. Returns the next pipeline after a reload, or None after a stop."""
-        signals, courier = self._signals, Courier(self._station, pipeline.ledger, self._receivers)
+        signals, dispatcher = (
+            self._signals,
+            Dispatcher(self._station, pipeline.ledger, self._receivers),
+        )
         service = Service(
             pipeline, signals.pending, self._heartbeat, self._pause, prepared=prepared
         )
-        with closing(service), courier.running():
+        with closing(service), dispatcher.running():
             self._failure = None
             while not signals.stopping():
                 self._heartbeat.ready()
@@ -147,24 +158,27 @@ def run_once(
         return stopping()
 
     receivers = open_receivers(station)
-    with open_pipeline(station, readers, "run") as pipeline:
-        courier = Courier(station, pipeline.ledger, receivers)
+    opening = open_pipeline(station, readers, "run", lambda _: stop_if(stopping()))
+    with suppress(Stopped), opening as pipeline:
+        dispatcher = Dispatcher(station, pipeline.ledger, receivers)
         try:
             require_room(station)
             with working_on(cluster, pipeline), showing_progress(pipeline):
                 pipeline.run_once(cancelled)
         except Exception as error:
-            if lack_of_room(error):  # so that the next run may succeed
+            if disk_full_cause(error):  # so that the next run may succeed
                 with locks.writing(station.data):
                     make_room(pipeline, stopping)
             raise
         if not stopping():
             with locks.writing(station.data):
                 check_outages(pipeline.ledger, station)
-                tell_faults(pipeline.ledger, station)
+                check_faults(pipeline.ledger, station)
                 pipeline.keep_spare()
-        courier.deliver_once(stopping)
+        dispatcher.deliver_once(stopping)
         if not pipeline.set_aside:
             outcome = "stopped early" if stopping() else "up to date"
             log.info(outcome, **pipeline.ledger.files.counts())
         return pipeline.set_aside
+    log.info("stopped early")
+    return 0

@@ -1,4 +1,4 @@
-"""The way of a scene, assembled: inbox, intake and engine over one ledger."""
+"""Opens the data folder, and runs inbox, intake and engine over its ledger."""
 
 import shutil
 import time
@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
+from pathlib import Path
 
 from ..config.errors import UserError
 from ..config.station import Station
@@ -14,25 +15,54 @@ from ..readers.processes.pool import ReaderPool, Readers
 from ..store import locks
 from ..store.decisions import restore_decisions
 from ..store.ledger import Ledger, known_flaw
-from ..store.ledger.files import State
+from ..store.ledger.files import Cause, State
 from ..store.ledger.spare import keep_spare
+from ..store.migrations import migrate, needs_migration
 from .alerts.cuts import is_lately_restored, note_restore
-from .clock import trust_the_clock
+from .clock import repair_times
 from .engine import retention, thawing
 from .engine.engine import COMPUTING, Engine
 from .engine.repair import remake_deleted, review_lost
 from .engine.settings import adopt_settings
 from .engine.tasks import Runner, on_threads
+from .intake.admission import sweep_orphans
 from .intake.inbox import Arrival, Inbox
 from .intake.intake import READING, Intake, arrival_order
-from .intake.versions import sweep_orphans
 from .monitoring.overlap import estimate_overlaps
 from .process.disk import as_far_as_room_allows
 from .process.log import log
 from .products.site import Site, open_sites
 
+_SECONDS_BETWEEN_LINES = 10
 # A backlog is read in batches, so that each composite is made once and not once for each day.
 _FILES_IN_A_BATCH = 64  # for each reader
+
+
+class Stopped(Exception):
+    """The migration was stopped by a signal. It goes on at the next start."""
+
+
+def stop_if(is_asked: bool) -> None:
+    if is_asked:
+        raise Stopped
+
+
+def upgrade(
+    data: Path, advanced: Callable[[str], None] = lambda activity: None, *, recovering: bool = False
+) -> None:
+    """Migrates what an earlier release stored. `advanced` may raise to stop after any scene."""
+    last_line: float | None = None
+
+    def show(done: int, total: int) -> None:
+        nonlocal last_line
+        if last_line is None or time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
+            log.info("migrating to format 2", data=str(data), done=done, scenes=total)
+            last_line = time.monotonic()
+        advanced(f"migrating, {done:,} of {total:,} scenes")
+
+    migrate(data, show, recovering=recovering)
+    if last_line is not None:
+        log.info("migrated to format 2", data=str(data))
 
 
 @dataclass
@@ -56,14 +86,14 @@ class Pipeline:
         )
 
     def spread_over(self, readers: Readers, runner: Runner, width: int) -> None:
-        """Have other machines read and compute, `width` tasks at a time."""
+        """Has other machines read and compute, `width` tasks at a time."""
         self.intake.readers, self.engine.runner, self.engine.width = readers, runner, width
 
     def _advance(self, activity: str) -> None:
         self.advanced(activity)
 
     def remaining(self, activity: str) -> int:
-        """How many steps there are of an activity that has just begun."""
+        """Counts the steps of an activity that has just begun."""
         if activity == READING:
             return self.inbox.backlog + self._batch_size
         product = activity.removeprefix(COMPUTING)
@@ -71,31 +101,29 @@ class Pipeline:
 
     @property
     def set_aside(self) -> int:
-        """Cells and files that failed, and wait to be tried again."""
+        """The number of tasks and files that failed, and wait to be tried again."""
         return sum(map(len, self.engine.failures.values())) + self.inbox.put_off
 
     def prepare(self) -> None:
-        """Clear what a kill may have left, and take up changes to the station file."""
+        """Clears what a kill may have left, and takes up changes to the station file."""
         adopt_settings(self.ledger, self.station, self.sites)
         for site in self.sites.values():
             shutil.rmtree(site.scratch, ignore_errors=True)
             restore_decisions(self.ledger, site.name)
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
-            _tell_of_land(site)
-        sweep_orphans(self.ledger, self.station.data)
-        trust_the_clock(self.ledger)
+            _log_land(site)
+        sweep_orphans(self.ledger)
+        repair_times(self.ledger)
         note_restore(self.ledger)
         # Since the last run, someone may have installed an extra or raised a limit.
         files = self.ledger.files
-        refused = files.in_state(State.WAITING) + [
-            record for record in files.in_state(State.REJECTED) if "above limits." in record.reason
-        ]
+        refused = files.in_state(State.WAITING) + files.with_cause(Cause.OVER_LIMIT)
         with self.ledger.transaction():
             files.read_again(record.name for record in refused)
 
     def read_batch(self, cancelled: Callable[[], bool] = lambda: False) -> bool:
-        """Read the oldest settled files. False if there were none."""
+        """Reads the oldest settled files. Returns False if there were none."""
         if not self._queue:  # sorted once, as a backlog may hold 100,000 files
             self._queue = deque(sorted(self.inbox.settled(), key=arrival_order))
         size = min(_FILES_IN_A_BATCH * self.engine.width, len(self._queue))
@@ -124,7 +152,7 @@ class Pipeline:
         return [self.ledger.scenes.extent(name).stop for name in self.sites]
 
     def read_everything(self, cancelled: Callable[[], bool] = lambda: False) -> None:
-        """Read what is in the inbox now. A file that never settles is left for the next run."""
+        """Reads what is in the inbox now. A file that never settles is left for the next run."""
         self.inbox.scan()
         self.inbox.wake_companions()
         patience = 3 * self.station.settle_seconds + 1
@@ -141,14 +169,14 @@ class Pipeline:
                 time.sleep(min(self.inbox.seconds_to_next() or 0, 0.1))
 
     def prune(self) -> None:
-        """Drop the daily pixels that are no longer needed. It leaves stale marks behind."""
+        """Drops the daily pixels that are no longer needed. It leaves stale marks behind."""
         for site in self.sites.values():
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
             retention.prune(self.ledger, site)
         if self.ledger.scenes.orphans():
             self.keep_spare()  # which may be all that later says what these were
-        sweep_orphans(self.ledger, self.station.data)
+        sweep_orphans(self.ledger)
 
     def compare_sensors(self) -> None:
         for site in self.sites.values():
@@ -175,7 +203,7 @@ def _first_day_of(queue: deque[Arrival]) -> int:
     )
 
 
-def _tell_of_land(site: Site) -> None:
+def _log_land(site: Site) -> None:
     for what, account in site.land.accounts.items():
         if found := "; ".join(remark.text for remark in account if not remark.action):
             log.info("land read", stream=site.name, what=what, found=found)
@@ -185,17 +213,26 @@ def _tell_of_land(site: Site) -> None:
 
 
 @contextmanager
-def open_pipeline(station: Station, readers: ReaderPool, command: str) -> Iterator[Pipeline]:
-    """Nothing is written until the masks and zones have been read and found sound."""
+def open_pipeline(
+    station: Station,
+    readers: ReaderPool,
+    command: str,
+    migrating: Callable[[str], None] = lambda activity: None,
+) -> Iterator[Pipeline]:
+    """Takes over the data folder. Nothing is written until the land has been found sound."""
     sites = open_sites(station)
     try:
         station.data.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UserError(f"data: {station.data} cannot be made: {error.strerror}") from None
-    with locks.owning(station.data, command), Ledger(station.data, create=True) as ledger:
-        if known_flaw(station.data):
-            ledger.check()
-        pipeline = Pipeline(station, ledger, sites, readers)
-        with locks.writing(station.data):
-            pipeline.prepare()
-        yield pipeline
+    with locks.owning(station.data, command):
+        if needs_migration(station.data):
+            with locks.writing(station.data):
+                upgrade(station.data, migrating)
+        with Ledger(station.data, create=True) as ledger:
+            if known_flaw(station.data):
+                ledger.check()
+            pipeline = Pipeline(station, ledger, sites, readers)
+            with locks.writing(station.data):
+                pipeline.prepare()
+            yield pipeline

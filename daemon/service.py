@@ -14,9 +14,9 @@ from ..store.ledger.database import LedgerUnusable
 from ..store.ledger.spare import spare_is_fresh
 from .clock import ClockWatch
 from .intake.watcher import Watcher
-from .monitoring.notices import check_outages, in_outage, summarise_if_due, tell_faults
+from .monitoring.notices import check_faults, check_outages, in_outage, summarise_if_due
 from .pipeline import Pipeline
-from .process.disk import DiskPause, as_far_as_room_allows, lack_of_room, require_room
+from .process.disk import DiskPause, as_far_as_room_allows, disk_full_cause, require_room
 from .process.heartbeat import HeartbeatReporter
 from .process.log import log
 from .schedule import Scheduler
@@ -144,7 +144,7 @@ class Service:
         try:
             has_more = self._round()
         except Exception as error:
-            if not (cause := lack_of_room(error)):
+            if not (cause := disk_full_cause(error)):
                 raise
         else:
             if not self._stopping():  # a round that was cut short proves nothing
@@ -233,7 +233,7 @@ class Service:
     def _check_faults(self) -> None:
         try:
             with suppress(OSError, sqlite3.OperationalError):  # the round itself reports these
-                tell_faults(self._pipeline.ledger, self._station)
+                check_faults(self._pipeline.ledger, self._station)
         except Exception as error:
             self._fail(error)
 

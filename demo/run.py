@@ -14,8 +14,8 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ..config.errors import UserError
+from ..daemon.alerts.digest import describe
 from ..daemon.alerts.raising import ALERTS
-from ..daemon.alerts.sending.digest import describe
 from ..daemon.engine.table import PRODUCTS
 from ..daemon.products.harvest.detection import DETECTION
 from ..processors.grid import Grid

@@ -9,8 +9,8 @@ from ..config.station import Station
 from ..daemon.intake.inbox import signature_of
 from ..daemon.process.disk import free_megabytes
 from ..store.files import move_into_place, replace_if_different
-from ..store.ledger import Ledger
 from ..store.ledger.files import State
+from ..store.migrations import readable_ledger
 
 FOLDER = "fetched"
 _HIDDEN = ".work"  # the daemon looks into no hidden folder
@@ -65,7 +65,7 @@ class DownloadFolder:
     def clear_ingested(self) -> int:
         """Removes its own files that the daemon has ingested, and returns their count."""
         removed, before = 0, len(self._own)
-        with Ledger(self._station.data) as ledger:
+        with readable_ledger(self._station.data) as ledger:
             for name, signature in list(self._own.items()):
                 record = ledger.files.get(f"{FOLDER}/{name}")
                 if signature_of(self._folder / name) != signature:

@@ -12,13 +12,14 @@ from ..daemon.engine.spans import Spans
 from ..daemon.engine.thawing import is_frozen_day
 from ..daemon.monitoring.status.streams import today
 from ..daemon.monitoring.status.text import counted
-from ..daemon.products.observations import level_left_out
+from ..daemon.products.levels import level_left_out
 from ..daemon.products.site import Site, open_site
 from ..processors.periods import iso
 from ..processors.scenes import Identity, Version
+from ..processors.versions import Condition
 from ..readers.granules.names import PREFIXES
 from ..store.ledger import Ledger
-from ..store.ledger.scenes import Condition
+from ..store.migrations import readable_ledger
 from .catalogue import Granule, search_catalogue
 from .connection import Connection
 from .download_folder import FOLDER
@@ -65,7 +66,9 @@ class Holdings:
 
     def __init__(self, ledger: Ledger, site: Site, days: range) -> None:
         self._ledger, self._site, self._spans = ledger, site, Spans(site.stream)
-        self._withdrawn = {PurePosixPath(name).name for name in ledger.scenes.withdrawn(site.name)}
+        self._withdrawn = {
+            PurePosixPath(name).name for _, name in ledger.scenes.withdrawals(site.name)
+        }
         self._versions: dict[str, Version] = {}
         self._awaited: set[int] = set()  # days with a damaged scene, or of a thawed season
         for each in ledger.scenes.on_record(site.name, days):
@@ -102,7 +105,7 @@ def wanted_granules(order: Order, connection: Connection, present: set[str]) -> 
     wanted = dict[str, Granule]()
     for site in _served(order):
         listed = _listed(order, connection, site)
-        with Ledger(order.station.data) as ledger:
+        with readable_ledger(order.station.data) as ledger:
             held = Holdings(ledger, site, order.days)
             lacking = [each for each in listed if held.lacks(each) and each.name not in present]
             late = {each.name for each in lacking if held.is_too_late(each)}
@@ -119,7 +122,7 @@ def wanted_granules(order: Order, connection: Connection, present: set[str]) -> 
 
 
 def _served(order: Order) -> list[Site]:
-    with Ledger(order.station.data) as ledger:
+    with readable_ledger(order.station.data) as ledger:
         reasons = {name: _why_not(ledger, order.station, name) for name in order.streams}
         if not all(reasons.values()):
             _protect_raw_passes(ledger, order.station)

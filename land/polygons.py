@@ -121,7 +121,7 @@ def affine(grid: Grid) -> Any:
     return Affine(grid.dx, 0, grid.x0, 0, grid.dy, grid.y0)
 
 
-class Burner:
+class Rasterizer:
     """Numbers each cell by the polygon that holds its centre. Of two, the smaller wins."""
 
     def __init__(self, polygons: NDArray[Any], numbers: Sequence[int]) -> None:

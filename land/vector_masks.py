@@ -7,13 +7,8 @@ from ..config.land import Mask
 from ..processors.grid import Blocks
 from ..readers.scene import Remark
 from .packed import CompressedBlocks
-from .polygons import Burner, on_grid
-from .vectors.features import (
-    crop_features,
-    left_out,
-    none_on_the_grid,
-    read_features,
-)
+from .polygons import Rasterizer, on_grid
+from .vectors.features import crop_features, left_out, none_on_the_grid, read_features
 
 
 def read_vector_mask(
@@ -23,7 +18,7 @@ def read_vector_mask(
         raise UserError(f"{key}: threshold and band are for rasters, and {table.path} is not one")
     features = read_features(table.path, table.layer, table.crs, key)
     features = crop_features(features, table, key, is_mask=True)
-    burner = Burner(
+    burner = Rasterizer(
         on_grid(features.polygons, features.crs, blocks.grid), [1] * len(features.shapes)
     )
     mask = CompressedBlocks(blocks, np.bool_, lambda block: burner.burn(blocks.grid_of(block)))

@@ -30,7 +30,7 @@ class ZoneMap(NamedTuple):
 
 def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     """Returns the zones. Features that share an `id` are one zone, if the user has named it."""
-    from .polygons import Burner, on_grid
+    from .polygons import Rasterizer, on_grid
     from .vectors import read_features
     from .vectors.features import left_out, merged, none_on_the_grid
 
@@ -57,7 +57,7 @@ def read_zones(table: Zones, blocks: Blocks, key: str) -> ZoneMap:
     ordered = sorted(names)
     numbers = {zone: number for number, zone in enumerate(ordered, start=1)}
     number_of = [numbers.get(zone, 0) for zone in ids]
-    burner = Burner(on_grid(features.polygons, features.crs, blocks.grid), number_of)
+    burner = Rasterizer(on_grid(features.polygons, features.crs, blocks.grid), number_of)
     packed = CompressedBlocks(blocks, np.int32, lambda block: burner.burn(blocks.grid_of(block)))
     if not packed.occupied:
         raise none_on_the_grid(features, blocks.grid, "zone", key)

@@ -1,21 +1,23 @@
-"""What identifies a scene, which version of it is better, and which scenes belong together."""
+"""What identifies a scene, which scenes make up one observation, and which have cloud flags."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
 from .layers import CLEAR_MEANS, EXTRA_BANDS
 from .periods import day_of, iso, year_of
+from .resample import Resolution
 
 STATION_FAMILY = "station"
-OWN_FLAGS_MARK = " own flags"  # at the end of a fingerprint
 _PIECE_MARK = " piece:"
+_INDEX_FAMILIES = "13-"  # the vegetation index products, whose quality word flags clouds too
 
 
 class Version(NamedTuple):
-    """The greater one stands."""
+    """The version of a scene. A greater one is better."""
 
     detail: int = 0  # cells along a tile, so that MOD09GQ's bands replace MOD09GA's
     standard: bool = True  # as opposed to near real time
@@ -24,7 +26,7 @@ class Version(NamedTuple):
 
 
 def collection_rank(collection: int) -> int:
-    """061 is 6.1, so it comes after 006 and before 007."""
+    """Orders collections. 061 is 6.1, so it comes after 006 and before 007."""
     return 10 * collection if 7 <= collection <= 9 else collection
 
 
@@ -53,7 +55,7 @@ class Identity:
 
     @property
     def last_day(self) -> int:
-        """Never in the next year, although the last composite of a year runs into January."""
+        """It is never in the next year, although the last composite of a year runs into January."""
         return min(self.days[-1], day_of(year_of(self.day) + 1, 0))
 
     @property
@@ -68,7 +70,7 @@ class Identity:
 
     @property
     def is_piece(self) -> bool:
-        """Whether it is of some of the area or some of the layers, which others may complete."""
+        """Whether it holds only some of the area or of the layers, which others may complete."""
         return _PIECE_MARK in self.part
 
     @property
@@ -85,34 +87,33 @@ def piece_of(part: str, which: str) -> str:
 
 
 def station_part(layers: Iterable[str], pattern: str) -> str:
-    """The same with and without cloud and the extra bands, so adding them makes no second scene."""
+    """Names the part of a station's raster. Adding cloud or extra bands does not change it."""
     names = sorted(layers)
     essential = [name for name in names if name not in ("cloud", *EXTRA_BANDS)]
     return f"{'+'.join(essential or names[:1])} {pattern}"
 
 
+class Resampling(StrEnum):
+    """How a scene came onto the stream's grid. Pixels can be compared only if that was alike."""
+
+    NEAREST = "nearest"  # as it is no finer than the grid
+    SAMPLE = "sample"
+    AVERAGE = "average"
+    UNKNOWN = "unknown"
+
+
 @dataclass(frozen=True)
 class StoredScene:
-    """A scene as it lies on a stream's grid. `digest` is a hash of its pixels."""
+    """A scene as it is stored. `digest` is a hash of its pixels, and of how they were read."""
 
     identity: Identity
     layers: tuple[str, ...]
     blocks: tuple[int, ...]
     digest: str
+    resampling: Resampling = Resampling.UNKNOWN
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
-
-    @property
-    def rank(self) -> tuple[Version, bool, int, bool, int, str]:
-        """The greater stands. The digest breaks a tie, since the order of arrival must not."""
-        extra_bands = sum(band in self.layers for band in EXTRA_BANDS)
-        content = "sky" in self.layers, extra_bands, self.own_flags, len(self.essential_layers)
-        return self.identity.version, *content, self.digest
-
-    def lacks_of(self, other: "StoredScene") -> set[str]:
-        """Gives the layers that only the other has, if both are subsets of one granule."""
-        is_same = self.identity.versioned_key == other.identity.versioned_key
-        is_granule = is_same and self.identity.family != STATION_FAMILY
-        return other.essential_layers - self.essential_layers if is_granule else set()
+    resolutions: dict[str, Resolution] = field(default_factory=dict, compare=False)
+    checksums: dict[str, str] = field(default_factory=dict, compare=False)  # of each layer
 
     @property
     def essential_layers(self) -> set[str]:
@@ -120,12 +121,12 @@ class StoredScene:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Differs for any other scene or version, and sorts by date."""
-        return f"{self.identity.versioned_key} {self.digest}{OWN_FLAGS_MARK * self.own_flags}"
+        """A text that differs for any other scene or version, and sorts by date."""
+        return f"{self.identity.versioned_key} {self.digest}"
 
 
 def _are_rivals(one: StoredScene, other: StoredScene) -> bool:
-    """Whether they hold the same essential layer, without being pieces of one thing."""
+    """Tells whether they hold the same essential layer, without being pieces of one thing."""
     if not one.essential_layers & other.essential_layers:
         return False
     if one.identity.family == STATION_FAMILY:
@@ -134,7 +135,7 @@ def _are_rivals(one: StoredScene, other: StoredScene) -> bool:
 
 
 def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
-    """Group scenes into observations, in an order that does not depend on their arrival.
+    """Groups scenes into observations, in an order that does not depend on their arrival.
 
     Scenes of one date, platform and tile merge, unless they are rivals. Tiles stay
     apart, and are mosaicked by the maximum that is taken over all observations anyway.
@@ -152,3 +153,43 @@ def observations(scenes: Iterable[StoredScene]) -> list[list[StoredScene]]:
                 merged.append([scene])
         groups += merged
     return groups
+
+
+class FlagCount(NamedTuple):
+    """How many observations came without cloud flags, so that a cloud may pass for a cut."""
+
+    scenes: int
+    without_cloud_flags: int
+
+    @property
+    def is_mostly_unflagged(self) -> bool:
+        return 2 * self.without_cloud_flags > self.scenes
+
+    @property
+    def caution(self) -> str:
+        some = (
+            "" if self.without_cloud_flags == self.scenes else f"{self.without_cloud_flags:,} of "
+        )
+        return (
+            f"no cloud flags in {some}the season's {self.scenes:,} scene{'s' * (self.scenes != 1)}"
+            ", so clouds may pass for cuts, above all in the period map"
+        )
+
+
+def has_cloud_flags(parts: Iterable[StoredScene]) -> bool:
+    return any(
+        "sky" in part.layers
+        or ("quality" in part.layers and part.identity.family.startswith(_INDEX_FAMILIES))
+        for part in parts
+    )
+
+
+def _has_ndvi(parts: Iterable[StoredScene]) -> bool:
+    layers = {layer for part in parts for layer in part.layers}
+    return "ndvi" in layers or {"red", "nir"} <= layers
+
+
+def count_flags(scenes: Iterable[StoredScene]) -> FlagCount:
+    """Counts the observations that give an NDVI. The parts of one count as a single scene."""
+    flagged = [has_cloud_flags(parts) for parts in observations(scenes) if _has_ndvi(parts)]
+    return FlagCount(len(flagged), flagged.count(False))

@@ -21,6 +21,7 @@ from typing import IO, Any, NamedTuple
 
 from ..processors.grid import Window
 from ..processors.layers import Pixels
+from ..store.ledger.files import Cause
 from .containers import Container, require
 from .scene import Ignored, Layer, NotTaken, Rejected, Scene
 
@@ -103,7 +104,7 @@ def explaining_damage() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Room:
+class UnpackLimit:
     """The most that may be unpacked, and where. The default is the system's temporary folder."""
 
     megabytes: float = 4096
@@ -175,11 +176,12 @@ class Unpacker:
 
     def _check_room(self, size: int) -> None:
         if self._used["bytes"] + size > self.megabytes * 2**20:
-            raise Rejected(f"it unpacks to over limits.unpacked_megabytes = {self.megabytes:g}")
+            reason = f"it unpacks to over limits.unpacked_megabytes = {self.megabytes:g}"
+            raise Rejected(reason, cause=Cause.OVER_LIMIT)
 
 
 @contextmanager
-def unpacker(room: Room) -> Iterator[Unpacker]:
+def unpacker(room: UnpackLimit) -> Iterator[Unpacker]:
     if room.folder:
         room.folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="canewatch-", dir=room.folder) as folder:
@@ -285,4 +287,5 @@ class _MemberReader:
         except NotTaken as refusal:
             reason = str(refusal).replace(str(member.path.parent), str(self._archive.parent))
             companions = self._outside(refusal.companions)
-            raise type(refusal)(f"{member.named.name}: {reason}", *companions) from None
+            reason = f"{member.named.name}: {reason}"
+            raise type(refusal)(reason, *companions, cause=refusal.cause) from None

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .avhrr.products import parse_avhrr_name
+from .candidate import Candidate, Name, Opener, Opening
 from .containers import Container
-from .format import Candidate, Name, Opener, Opening
 from .granules.names import parse_modis_name, parse_viirs_name
 from .rasters.layer_names import parse_any_name, parse_layer_name
 from .rasters.sources.names import match_sources
 from .swath import names as passes
-from .swath.viirs.names import parse_nasa_name, parse_sdr_name
+from .swath.viirs_names import parse_nasa_name, parse_sdr_name
 
 Recogniser = Callable[[Candidate], Name | None]
 
@@ -124,7 +124,7 @@ FORMATS = (
         "SVI01_j01_d20200409_t1712043_e1713288_b12400_c20200409172501123456_cspp_dev.h5",
         by_name(parse_sdr_name),
         (_HDF5,),
-        lazily("swath.viirs.passes:open_viirs"),
+        lazily("swath.viirs_passes:open_viirs"),
         Extra("swath", ("satpy",)),
     ),
     Format(
@@ -132,7 +132,7 @@ FORMATS = (
         "VJ102IMG.A2020100.1712.021.2020100201500.nc",
         by_name(parse_nasa_name),
         (_HDF5,),
-        lazily("swath.viirs.passes:open_viirs"),
+        lazily("swath.viirs_passes:open_viirs"),
         Extra("swath", ("satpy", "netCDF4")),
     ),
     Format(

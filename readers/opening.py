@@ -12,9 +12,10 @@ from pathlib import Path
 from ..config.errors import install_command
 from ..config.stream import Stream
 from ..processors.scenes import Identity
+from ..store.ledger.files import Cause
 from . import containers
-from .archives import ARCHIVE_SUFFIX, Member, Room, is_archive, open_members, unpacker
-from .format import UNKNOWN, Candidate, Name, Opening
+from .archives import ARCHIVE_SUFFIX, Member, UnpackLimit, is_archive, open_members, unpacker
+from .candidate import UNKNOWN, Candidate, Name, Opening
 from .formats import FORMATS, Extra, Format
 from .scene import Ignored, NotTaken, Rejected, Scene, Waiting
 
@@ -27,7 +28,7 @@ UNPACK = "unpack it into the inbox"
 _UNSUPPORTED_ARCHIVES = (".7z", ".rar", ".z", ".zst")
 
 
-def passed_over(path: Path) -> str | None:
+def reason_to_skip(path: Path) -> str | None:
     """Returns why a file need not even be opened, or None if it must be."""
     if _TEMPORARY.fullmatch(path.name):
         return "a temporary or hidden file; it is read once it has its real name"
@@ -44,8 +45,10 @@ def recognise(file: Candidate) -> tuple[Format, Name]:
                 check_platform(name.identity, file.stream)
             return format, name
     if file.path.suffix.lower() in _UNSUPPORTED_ARCHIVES:
-        raise Ignored(f"{file.path.suffix} archives are not read; {UNPACK}")
-    raise Ignored(UNKNOWN)
+        raise Ignored(
+            f"{file.path.suffix} archives are not read; {UNPACK}", cause=Cause.NEEDS_UNPACKING
+        )
+    raise Ignored(UNKNOWN, cause=Cause.UNKNOWN_NAME)
 
 
 def identity_by_name(name: str) -> Identity | None:
@@ -57,13 +60,16 @@ def identity_by_name(name: str) -> Identity | None:
 
 
 def open_scenes(
-    path: Path, stream: Stream | None, room: Room | None = None, others: Iterable[Stream] = ()
+    path: Path,
+    stream: Stream | None,
+    room: UnpackLimit | None = None,
+    others: Iterable[Stream] = (),
 ) -> Opening:
     """Opens the scenes that `stream` takes from a file, or raises `NotTaken` if there are none."""
-    if reason := passed_over(path):
+    if reason := reason_to_skip(path):
         raise Ignored(reason)
     file = Candidate(path, stream, other_streams=tuple(others))
-    return _open_archive(file, room or Room()) if is_archive(path) else _open_file(file)
+    return _open_archive(file, room or UnpackLimit()) if is_archive(path) else _open_file(file)
 
 
 @contextmanager
@@ -89,11 +95,11 @@ def _require(extra: Extra) -> None:
 
 
 @contextmanager
-def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
+def _open_archive(file: Candidate, room: UnpackLimit) -> Iterator[list[Scene]]:
     archive, stream, ignored, nested = file.path, file.stream, list[str](), list[str]()
 
     def wanted(named: Path) -> bool:
-        if passed_over(named):
+        if reason_to_skip(named):
             return False
         if is_archive(named):
             nested.append(named.name)
@@ -120,7 +126,8 @@ def _open_archive(file: Candidate, room: Room) -> Iterator[list[Scene]]:
             # With the rest taken, the archive would count as read, and might be deleted.
             refusal = Rejected if members else Ignored
             raise refusal(
-                f"the archives and links within it, like {unread[0]}, are not read; {UNPACK}"
+                f"the archives and links within it, like {unread[0]}, are not read; {UNPACK}",
+                cause=Cause.NEEDS_UNPACKING,
             )
         if not members:
             raise Ignored(ignored[0] if ignored else "it holds only sidecars")

@@ -10,6 +10,7 @@ from ..processors.grid import Grid, Window
 from ..processors.layers import NODATA, Pixels, empty
 from ..processors.resample import lookup
 from ..processors.scenes import Identity
+from ..store.ledger.files import Cause
 
 _ANY_NAMED = "any file named "
 
@@ -28,7 +29,7 @@ Remarks = set[Remark]
 class Layer:
     grid: Grid
     read: Callable[[Window], Pixels]
-    any_thread: bool = False  # may read it, and not only the one that opened its file
+    any_thread: bool = False  # any thread may read it, not only the one that opened its file
 
     def on(self, grid: Grid) -> Pixels:
         found = lookup(self.grid, grid)
@@ -44,11 +45,11 @@ class Scene:
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
     format: str = ""  # in the words of the table of formats
     may_be_cropped: bool = True  # so another file may hold the rest of its area
-    remarks: Remarks = field(default_factory=Remarks)  # on its file; whole once it is decoded
+    remarks: Remarks = field(default_factory=Remarks)  # on its file; complete once it is decoded
 
 
 def any_named(folder: Path, pattern: str) -> Path:
-    """A companion that stands for each file that comes to a folder with `pattern` in its name.
+    """Returns a companion that means each file that comes to a folder with `pattern` in its name.
 
     It is for files whose whole names cannot be foretold. Deleting one changes nothing.
     """
@@ -56,7 +57,7 @@ def any_named(folder: Path, pattern: str) -> Path:
 
 
 def stands_for(companion: str, names: Iterable[str]) -> bool:
-    """Whether a companion is from `any_named`, and one of these names fits it."""
+    """Tells whether a companion is from `any_named`, and one of these names fits it."""
     pattern = companion.partition(f"/{_ANY_NAMED}")[2]
     return bool(pattern) and any(re.search(pattern, name, re.IGNORECASE) for name in names)
 
@@ -64,9 +65,9 @@ def stands_for(companion: str, names: Iterable[str]) -> bool:
 class NotTaken(Exception):
     """Why a file gives no scene. It is read again when it, or one of `companions`, changes."""
 
-    def __init__(self, reason: str, *companions: Path) -> None:
+    def __init__(self, reason: str, *companions: Path, cause: Cause = Cause.OTHER) -> None:
         super().__init__(reason)
-        self.companions = companions  # pickled with the exception, as part of its __dict__
+        self.companions, self.cause = companions, cause  # pickled as part of its __dict__
 
 
 class Ignored(NotTaken):

@@ -13,20 +13,20 @@ from typing import BinaryIO
 from .files import sync_folder
 from .ledger import Ledger
 from .ledger.alerts import LINE_KEYS, Line
+from .ledger.database import Fact
 
 JOURNAL_FILE = "alerts.jsonl"
 _ROTATED = "alerts*jsonl*"
-_WRITTEN = "alerts written"
 _TAIL_BYTES = 2**20
 _LINES_AT_ONCE = 10_000
 
 
 def last_written(ledger: Ledger) -> int:
-    return ledger.fact(_WRITTEN) or 0
+    return ledger.fact(Fact.ALERTS_WRITTEN) or 0
 
 
 def count_as_written(ledger: Ledger) -> None:
-    ledger.set_fact(_WRITTEN, ledger.alerts.last_number())
+    ledger.set_fact(Fact.ALERTS_WRITTEN, ledger.alerts.last_number())
 
 
 def written_lines(data: Path) -> list[Line]:
@@ -60,7 +60,7 @@ def append_new_alerts(ledger: Ledger, data: Path) -> None:
             file.flush()
             os.fsync(file.fileno())
             sync_folder(data)
-            ledger.set_fact(_WRITTEN, max(pending))
+            ledger.set_fact(Fact.ALERTS_WRITTEN, max(pending))
 
 
 def _tail(file: BinaryIO) -> bytes:

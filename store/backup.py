@@ -12,16 +12,17 @@ from .alert_journal import JOURNAL_FILE
 from .checkpoints import CACHE_FOLDER
 from .files import sync_folder
 from .ledger import LEDGER_FILE, Ledger
+from .ledger.database import Fact
 
 SNAPSHOT_FOLDER = ".backup"
-IS_A_BACKUP = "is a backup"  # a fact in the copy's ledger, until it is first run
 _NOT_COPIED = re.compile(r"(ledger|heartbeat|)\..*|.*\.lock|lost\+found")
 
 
 def back_up(data: Path, target: Path, inspect: Callable[[Ledger], None]) -> None:
-    """The daemon waits only while hard links are made: no stored file is ever changed in place.
+    """Copies the data folder. The daemon waits only while hard links are made.
 
-    `inspect` raises if the station is not fit to be copied.
+    Those are a snapshot, since no stored file is ever changed in place. `inspect` raises if the
+    station is not fit to be copied.
     """
     snapshot, partial = data / SNAPSHOT_FOLDER, target.with_name(f"{target.name}.partial")
     with locks.alone_in(data, "backup"):
@@ -33,7 +34,7 @@ def back_up(data: Path, target: Path, inspect: Callable[[Ledger], None]) -> None
                 _link_files(data, snapshot)
                 ledger.database.copy_to(snapshot / LEDGER_FILE)
             with Ledger(snapshot) as copy:
-                copy.set_fact(IS_A_BACKUP, True)
+                copy.set_fact(Fact.IS_A_BACKUP, True)
             shutil.copytree(snapshot, partial)
             os.sync()
             partial.rename(target)

@@ -24,7 +24,7 @@ def pack(columns: Mapping[str, Column]) -> bytes:
     """Returns the columns as an .npz archive, compressed with a checksum like a chunk."""
     np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, **columns)  # pyright: ignore[reportArgumentType]
     content = np.frombuffer(archive.getbuffer(), np.uint8)
-    return chunks.encode(content, content.shape, 0, chunks.Packing.BY_BYTE)
+    return chunks.encode(content, chunks.Encoding("uint8", content.shape, 0, "shuffle"))
 
 
 def unpack(path: Path) -> dict[str, Column] | None:

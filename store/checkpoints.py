@@ -63,7 +63,7 @@ def _read(file: IO[bytes], name: str, state: State) -> bool:
     return not file.read(1)
 
 
-def drop_caches(stream_folder: Path, prefix: str, is_over: Callable[[int], bool]) -> None:
+def drop_checkpoints(stream_folder: Path, prefix: str, is_over: Callable[[int], bool]) -> None:
     """Deletes the folders named `<prefix><period>.<block>` whose season or period is over."""
     for folder in (stream_folder / CACHE_FOLDER).glob(f"{prefix}[0-9]*.[0-9]*"):
         if is_over(int(folder.stem.removeprefix(prefix))):

@@ -1,37 +1,39 @@
-"""Zarr chunks as bytes.
+"""Zarr chunks and metadata as bytes, and the checksums of stored files.
 
-zarr describes the arrays, but chunks are coded here: its local store neither syncs a file nor
-can tell that one is unchanged.
+zarr codes each chunk in memory. The caller stores the bytes, because zarr's local store neither
+syncs a file nor can tell that one is unchanged.
 """
 
-import copy
 import json
 import os
 from collections.abc import Iterator, Mapping
-from enum import IntEnum
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import google_crc32c
 import numpy as np
-from numcodecs import blosc  # pyright: ignore[reportAttributeAccessIssue]
-from numpy.typing import DTypeLike, NDArray
+from numcodecs import CRC32C, Blosc
+from numpy.typing import NDArray
 
 from .files import naming
 
-blosc.use_threads = False  # threads would order Blosc's inner blocks differently on each run
-_LEVEL = 5
+Document = dict[str, Any]  # the content of a zarr.json
 _CRC_BYTES = 4
-_SOUND_CRC = google_crc32c.value(bytes(_CRC_BYTES))  # of anything that ends in its own CRC
+_SMALL_CELLS = 2**16
 
 
-class Packing(IntEnum):
-    """Blosc notes which in each chunk, so a reader need not know."""
+class Encoding(NamedTuple):
+    """How an array's chunks are stored: with Blosc's LZ4, and then a CRC.
 
-    BY_BIT = blosc.BITSHUFFLE  # the tightest for noise
-    BY_BYTE = blosc.SHUFFLE  # as tight for anything else, and faster
-    PLAIN = blosc.NOSHUFFLE  # a little looser for noise, and several times as fast
+    A shuffle of bits is the tightest for noise, and one of bytes is faster and as tight for
+    anything else. Without a shuffle, noise is a little larger and several times as fast to read.
+    """
+
+    dtype: str
+    chunk_shape: tuple[int, ...]
+    fill: float
+    shuffle: Literal["bitshuffle", "shuffle", "noshuffle"] = "bitshuffle"
 
 
 class Damaged(Exception):
@@ -43,14 +45,122 @@ class Damaged(Exception):
         return f"{self.path} {self.cause}"
 
 
+@lru_cache(maxsize=256)
+def _metadata(encoding: Encoding, shape: tuple[int, ...]) -> Any:
+    import zarr
+    from zarr.codecs import BloscCodec, Crc32cCodec
+
+    return zarr.create_array(
+        {},
+        shape=shape,
+        chunks=encoding.chunk_shape,
+        dtype=encoding.dtype,
+        fill_value=encoding.fill,
+        compressors=[BloscCodec(cname="lz4", clevel=5, shuffle=encoding.shuffle), Crc32cCodec()],
+        zarr_format=3,
+    ).metadata
+
+
+def _array(files: dict[str, Any], encoding: Encoding, shape: tuple[int, ...]) -> Any:
+    """Returns an array of a single chunk, which is kept in `files`."""
+    import zarr
+    from zarr.storage import MemoryStore, StorePath
+
+    place = StorePath(MemoryStore(files))
+    config: Any = {"write_empty_chunks": True}
+    return zarr.Array(zarr.AsyncArray(_metadata(encoding, shape), place, config))
+
+
+def encode(values: NDArray[Any], encoding: Encoding) -> bytes:
+    """Returns the chunk that holds these values. At an array's edge they need not fill it."""
+    files: dict[str, Any] = {}
+    _array(files, encoding, values.shape)[...] = values
+    return files.popitem()[1].to_bytes()
+
+
+def decode(content: bytes, path: Path, encoding: Encoding, shape: tuple[int, int]) -> NDArray[Any]:
+    """Returns the values of a chunk that was read from `path`."""
+    is_small = np.prod(encoding.chunk_shape) <= _SMALL_CELLS
+    try:
+        if is_small:
+            return _decode_small(content, encoding, shape).copy()
+        return _decode(content, encoding, shape)
+    except (ValueError, RuntimeError):
+        unpack(content, path)
+        raise Damaged(path, "has the wrong size") from None
+
+
+def _decode(content: bytes, encoding: Encoding, shape: tuple[int, int]) -> NDArray[Any]:
+    from zarr.buffer.cpu import Buffer
+
+    return _array({"c/0/0": Buffer.from_bytes(content)}, encoding, shape)[...]
+
+
+# A call of zarr costs a millisecond however small the chunk, and products read each many times.
+_decode_small = lru_cache(maxsize=512)(_decode)
+
+
+def unpack(content: bytes, path: Path) -> bytes:
+    """Returns the raw bytes of a chunk whose array is not known."""
+    try:
+        return bytes(Blosc().decode(CRC32C(location="end").decode(content)))
+    except (ValueError, RuntimeError):
+        raise Damaged(path) from None
+
+
+def read_crc(path: Path) -> bytes:
+    """Returns a chunk's own CRC, which stands for its content. It is empty for a missing chunk."""
+    try:
+        with naming(path), path.open("rb", buffering=0) as file:
+            file.seek(max(os.fstat(file.fileno()).st_size - _CRC_BYTES, 0))
+            return file.read(_CRC_BYTES)
+    except FileNotFoundError:
+        return b""
+
+
+def array_document(
+    dimensions: dict[str, int], encoding: Encoding, attributes: dict[str, Any]
+) -> Document:
+    """Returns the metadata of an array whose chunks `encode` makes.
+
+    A dimension that the encoding lacks, such as time, has one step in each chunk.
+    """
+    chunk_shape = (1,) * (len(dimensions) - len(encoding.chunk_shape)) + encoding.chunk_shape
+    document = json.loads(_template(encoding._replace(chunk_shape=chunk_shape)))
+    document |= {"shape": list(dimensions.values()), "attributes": attributes}
+    return document | ({"dimension_names": list(dimensions)} if dimensions else {})
+
+
+@lru_cache(maxsize=256)
+def _template(encoding: Encoding) -> bytes:
+    from zarr.buffer import default_buffer_prototype
+
+    files = _metadata(encoding, encoding.chunk_shape).to_buffer_dict(default_buffer_prototype())
+    return files["zarr.json"].to_bytes()
+
+
+def group_document(attributes: dict[str, Any], members: dict[str, Document] | None) -> Document:
+    """Returns the metadata of a group. Any members are consolidated in it, for xarray."""
+    document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    inline = {"kind": "inline", "must_understand": False, "metadata": members}
+    return document | ({"consolidated_metadata": inline} if members else {})
+
+
+def as_json(document: Document) -> bytes:
+    return json.dumps(document, indent=1, sort_keys=True, ensure_ascii=False).encode()
+
+
 def checksum(content: bytes) -> int:
-    """Of any stored file. The CRC of a chunk that ends in its own CRC would be a constant."""
+    """Returns the checksum that the ledger keeps of a file.
+
+    The last bytes go first, because the CRC of a chunk that ends in its own CRC is a constant.
+    """
     rest = np.frombuffer(content, np.uint8)[:-_CRC_BYTES]
     return google_crc32c.extend(google_crc32c.value(content[-_CRC_BYTES:]), rest)
 
 
 def file_checksum(path: Path) -> int:
-    """The same, for a file too large to hold in memory."""
+    """Returns the same checksum for a file that may be too large to hold in memory."""
     with path.open("rb") as file:
         left = file.seek(max(path.stat().st_size - _CRC_BYTES, 0))
         running = google_crc32c.value(file.read())
@@ -61,6 +171,7 @@ def file_checksum(path: Path) -> int:
 
 
 def damage_in(folder: Path, checksums: Mapping[str, int]) -> Iterator[Damaged]:
+    """Yields the files that are missing or changed. It raises if one cannot be read."""
     for path, expected in checksums.items():
         if not (folder / path).exists():
             yield Damaged(folder / path, "is missing")
@@ -69,90 +180,9 @@ def damage_in(folder: Path, checksums: Mapping[str, int]) -> Iterator[Damaged]:
 
 
 def trouble_in(folder: Path, checksums: Mapping[str, int]) -> Iterator[Damaged]:
-    """The same, and the files that cannot be read just now."""
+    """Yields the files that are missing or changed, or that cannot be read just now."""
     for path, expected in checksums.items():
         try:
             yield from damage_in(folder, {path: expected})
         except OSError as error:
             yield Damaged(folder / path, f"cannot be read: {error.strerror}")
-
-
-def encode(
-    values: NDArray[Any],
-    chunk_shape: tuple[int, ...],
-    fill: float,
-    packing: Packing = Packing.BY_BIT,
-) -> bytes:
-    if values.shape != chunk_shape:
-        padding = [(0, full - size) for full, size in zip(chunk_shape, values.shape, strict=True)]
-        values = np.pad(values, padding, constant_values=fill)
-    packed = blosc.compress(np.ascontiguousarray(values), b"lz4", _LEVEL, packing)
-    return packed + google_crc32c.value(packed).to_bytes(_CRC_BYTES, "little")
-
-
-def seal_of(path: Path) -> bytes:
-    """A chunk's own CRC, which stands for its content and is quick to read. Empty without it."""
-    try:
-        with naming(path), path.open("rb", buffering=0) as file:
-            file.seek(max(os.fstat(file.fileno()).st_size - _CRC_BYTES, 0))
-            return file.read(_CRC_BYTES)
-    except FileNotFoundError:
-        return b""
-
-
-def unpack(content: bytes, path: Path, out: NDArray[Any] | None = None) -> Any:
-    packed = memoryview(content)[:-_CRC_BYTES]
-    if len(packed) < 16 or google_crc32c.value(content) != _SOUND_CRC:
-        raise Damaged(path)
-    if out is not None and int.from_bytes(packed[4:8], "little") != out.nbytes:
-        raise Damaged(path, "has the wrong size")
-    return blosc.decompress(packed, out)
-
-
-def decode(
-    content: bytes,
-    path: Path,
-    dtype: DTypeLike,
-    chunk_shape: tuple[int, int],
-    shape: tuple[int, int],
-) -> NDArray[Any]:
-    values = np.empty(chunk_shape, dtype)
-    unpack(content, path, values)
-    return np.ascontiguousarray(values[: shape[0], : shape[1]])
-
-
-@lru_cache(maxsize=256)
-def _described(dtype: str, chunk_shape: tuple[int, ...], fill: float, separator: str) -> Any:
-    import zarr
-    from zarr.codecs import BloscCodec, Crc32cCodec
-
-    files: dict[str, Any] = {}
-    zarr.create_array(
-        files,
-        shape=chunk_shape,
-        chunks=chunk_shape,
-        dtype=dtype,
-        fill_value=fill,
-        compressors=[BloscCodec(cname="lz4", clevel=_LEVEL, shuffle="bitshuffle"), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "." if separator == "." else "/"},
-        zarr_format=3,
-    )
-    return json.loads(files["zarr.json"].to_bytes())
-
-
-def array_document(
-    dimensions: dict[str, int],
-    chunk_shape: tuple[int, ...],
-    dtype: str,
-    fill: float,
-    attributes: dict[str, Any],
-    separator: str = "/",
-) -> dict[str, Any]:
-    """The `zarr.json` of an array whose chunks `encode` makes."""
-    document = copy.deepcopy(_described(dtype, chunk_shape, fill, separator))
-    document |= {"shape": list(dimensions.values()), "attributes": attributes}
-    return document | ({"dimension_names": list(dimensions)} if dimensions else {})
-
-
-def as_json(document: Any) -> bytes:
-    return json.dumps(document, indent=1, sort_keys=True, ensure_ascii=False).encode()

@@ -21,7 +21,7 @@ from .files import read_if_present
 from .ledger.database import refuse_newer
 from .variables import Group, Variable
 
-CUBE_FORMAT = 1
+CUBE_FORMAT = 2
 CUBE_FOLDER = "cube.zarr"
 _UNIX_EPOCH = day_of(1970, 1)
 _LAST_YEAR = 2150
@@ -45,7 +45,7 @@ class Description(NamedTuple):
 
 
 def describe(stream_folder: Path) -> Description | None:
-    """None if that is missing or damaged, which is for `verify` to report."""
+    """Returns None if the metadata are missing or damaged, which is for `verify` to report."""
     try:
         root = json.loads((path := stream_folder / CUBE_FOLDER / "zarr.json").read_bytes())
         refuse_newer(path, root["attributes"]["canewatch_format"], CUBE_FORMAT)
@@ -62,12 +62,6 @@ def describe(stream_folder: Path) -> Description | None:
         return None
 
 
-def _packing(variable: Variable) -> chunks.Packing:
-    if variable.group == "daily":  # each is read many times, and none is kept for good
-        return chunks.Packing.PLAIN
-    return chunks.Packing.BY_BIT if variable.scale else chunks.Packing.BY_BYTE
-
-
 @dataclass(frozen=True)
 class Cube:
     folder: Path  # the stream's
@@ -75,7 +69,7 @@ class Cube:
     classes: tuple[tuple[int, str], ...] = ()  # of its land cover model
 
     def origin(self, group: Group) -> int:
-        """The day, period or year in slot 0."""
+        """Returns the day, period or year in slot 0."""
         year = self.stream.first_year
         if group == "composites":
             return year * self.stream.calendar.per_year
@@ -93,22 +87,27 @@ class Cube:
         return any(self.holds(variable, when, block) for block in self.stream.blocks.all)
 
     def times_held(self, variable: Variable) -> set[int]:
-        """The days, periods or years that have any chunk."""
+        """Returns the days, periods or years that have any chunk."""
         slots = (self.folder / CUBE_FOLDER / variable.group / variable.name).glob("c/[0-9]*/*/*")
         return {int(path.parts[-3]) + self.origin(variable.group) for path in slots}
 
-    def seals(self, variable: Variable, times: Iterable[int], block: int) -> dict[int, bytes]:
-        """For those of these days or periods that have a chunk."""
+    def crcs(self, variable: Variable, times: Iterable[int], block: int) -> dict[int, bytes]:
+        """Returns the CRC of each chunk that exists for these days or periods."""
         paths = {when: self.folder / self.chunk_path(variable, when, block) for when in times}
-        return {when: seal for when, path in paths.items() if (seal := chunks.seal_of(path))}
+        return {when: seal for when, path in paths.items() if (seal := chunks.read_crc(path))}
 
     def read(self, variable: Variable, when: int, block: int) -> NDArray[Any] | None:
         path = self.folder / self.chunk_path(variable, when, block)
         if (content := read_if_present(path)) is None:
             return None
-        blocks = self.stream.blocks
-        shape = blocks.window(block).shape
-        return chunks.decode(content, path, variable.dtype, blocks.chunk_shape, shape)
+        shape = self.stream.blocks.window(block).shape
+        return chunks.decode(content, path, self._encoding(variable), shape)
+
+    def _encoding(self, variable: Variable) -> chunks.Encoding:
+        encoding = chunks.Encoding(variable.dtype, self.stream.blocks.chunk_shape, variable.fill)
+        if variable.group == "daily":  # each is read many times, and none is kept for good
+            return encoding._replace(shuffle="noshuffle")
+        return encoding if variable.scale else encoding._replace(shuffle="shuffle")
 
     def filled(self, variable: Variable, when: int, block: int) -> NDArray[Any]:
         values = self.read(variable, when, block)
@@ -116,7 +115,7 @@ class Cube:
         return np.full(shape, variable.fill, variable.dtype) if values is None else values
 
     def with_halo(self, variable: Variable, when: int, block: int, halo: int) -> NDArray[Any]:
-        """A block with this many more cells on each side, which are missing off the grid."""
+        """Returns a block with a margin of this many cells, which are missing off the grid."""
         blocks = self.stream.blocks
         row, col, height, width = blocks.window(block)
         wide = Window(row - halo, col - halo, height + 2 * halo, width + 2 * halo)
@@ -129,42 +128,34 @@ class Cube:
     def chunk(
         self, variable: Variable, when: int, block: int, values: NDArray[Any]
     ) -> Iterator[Output]:
-        """The chunk for these values, or nothing if they are all missing."""
+        """Yields the chunk for these values, or nothing if they are all missing."""
         if valid := int(np.count_nonzero(values != variable.fill)):
             stored = values.astype(variable.dtype, copy=False)
-            shape = self.stream.blocks.chunk_shape
-            content = chunks.encode(stored, shape, variable.fill, _packing(variable))
+            content = chunks.encode(stored, self._encoding(variable))
             yield Output(self.chunk_path(variable, when, block), content, valid)
 
     def metadata(self, variables: Sequence[Variable], newest_day: int) -> Iterator[Output]:
-        """Everything but the pixels. The root comes last, as it is what xarray reads."""
+        """Yields everything but the pixels. The root comes last, as it is what xarray reads."""
         documents: dict[str, Any] = {}
         groups: set[Group] = {variable.group for variable in variables}
         for group in sorted(groups):
-            documents[group] = {"zarr_format": 3, "node_type": "group", "attributes": {}}
+            documents[group] = chunks.group_document({}, None)
             axis, length = self._axis(group, newest_day)
             for name, (values, attributes) in self._coordinates(group).items():
                 dimensions = {name: length if name == axis else len(values)} if values.ndim else {}
+                encoding = chunks.Encoding(values.dtype.name, values.shape, 0)
                 documents[f"{group}/{name}"] = chunks.array_document(
-                    dimensions, values.shape, values.dtype.name, 0, attributes
+                    dimensions, encoding, attributes
                 )
                 path = f"{CUBE_FOLDER}/{group}/{name}/c" + "/0" * values.ndim
-                yield Output(path, chunks.encode(values, values.shape, 0))
+                yield Output(path, chunks.encode(values, encoding))
             for variable in variables:
                 if variable.group == group:
                     documents[f"{group}/{variable.name}"] = self._document(variable, axis, length)
         for name, document in documents.items():
             yield Output(f"{CUBE_FOLDER}/{name}/zarr.json", chunks.as_json(document))
-        root = {
-            "zarr_format": 3,
-            "node_type": "group",
-            "attributes": {"canewatch_format": CUBE_FORMAT, "period": self.stream.period},
-            "consolidated_metadata": {
-                "kind": "inline",
-                "must_understand": False,
-                "metadata": documents,
-            },
-        }
+        attributes = {"canewatch_format": CUBE_FORMAT, "period": self.stream.period}
+        root = chunks.group_document(attributes, documents)
         yield Output(f"{CUBE_FOLDER}/zarr.json", chunks.as_json(root))
 
     def _axis(self, group: Group, newest_day: int) -> tuple[str, int]:
@@ -210,10 +201,5 @@ class Cube:
         if variable.scale:
             attributes["scale_factor"] = variable.scale
         height, width = self.stream.grid.shape
-        return chunks.array_document(
-            {axis: length, "y": height, "x": width},
-            (1, *self.stream.blocks.chunk_shape),
-            variable.dtype,
-            variable.fill,
-            attributes,
-        )
+        dimensions = {axis: length, "y": height, "x": width}
+        return chunks.array_document(dimensions, self._encoding(variable), attributes)

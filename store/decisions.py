@@ -5,45 +5,44 @@ would undo them. Where the two differ, this file is right.
 """
 
 import json
+from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
 
+from ..processors.versions import Withdrawal
 from .files import read_if_present, replace_if_different, scratch_folder
 from .ledger import Ledger
-
-_FILE = "decisions.json"
-
-
-class Decisions(NamedTuple):
-    withdrawn: dict[str, str]  # each barred scene's file, by its fingerprint
-    formerly: list[str]  # the stream's earlier names
-    thawing: list[int]  # seasons
+from .scenes import scene_from
 
 
 def _path(ledger: Ledger, stream: str) -> Path:
-    return ledger.data / stream / _FILE
+    return ledger.data / stream / "decisions.json"
 
 
 def save_decisions(ledger: Ledger, stream: str) -> None:
-    """Call it inside the transaction that records a decision."""
-    facts = (ledger.fact(f"{kind}:{stream}") or [] for kind in ("formerly", "thawing"))
-    decisions, path = Decisions(ledger.scenes.bars(stream), *facts), _path(ledger, stream)
-    if any(decisions) or path.exists():
-        content = json.dumps(decisions._asdict(), indent=1).encode()
+    """Writes the file. Call it inside the transaction that records a decision."""
+    record, path = ledger.streams.get(stream), _path(ledger, stream)
+    withdrawn = [{"file": f, "scene": asdict(s)} for s, f in ledger.scenes.withdrawals(stream)]
+    decisions = {"withdrawn": withdrawn, "formerly": record.former_names, "thawing": record.thawing}
+    if any(decisions.values()) or path.exists():
+        content = json.dumps(decisions, indent=1).encode()
         replace_if_different(path, content, scratch_folder(ledger.data, stream))
 
 
 def restore_decisions(ledger: Ledger, stream: str) -> list[int]:
-    """Puts withdrawals and names on record, and gives the seasons that are to thaw.
+    """Puts withdrawals and names on record, and returns the seasons that are to thaw.
 
     A file that is missing or damaged is written again from the ledger.
     """
     try:
-        decisions = Decisions(**json.loads(read_if_present(_path(ledger, stream)) or b""))
-    except (ValueError, TypeError):
+        found = json.loads(read_if_present(_path(ledger, stream)) or b"")
+        withdrawn = [
+            Withdrawal(scene_from(each["scene"]), each["file"]) for each in found["withdrawn"]
+        ]
+        former_names, thawing = found["formerly"], found["thawing"]
+    except (ValueError, TypeError, LookupError):
         save_decisions(ledger, stream)
         return []
     with ledger.transaction():
-        ledger.scenes.set_bars(stream, decisions.withdrawn)
-        ledger.update_fact(f"formerly:{stream}", decisions.formerly)
-    return decisions.thawing
+        ledger.scenes.set_withdrawals(stream, withdrawn)
+        ledger.streams.update(stream, former_names=former_names)
+    return thawing

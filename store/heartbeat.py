@@ -18,9 +18,6 @@ class Activity(StrEnum):
     WAITING = "waiting for another command"
 
 
-WAITING = Activity.WAITING
-
-
 @dataclass(frozen=True)
 class Heartbeat:
     monotonic: float  # when its work last advanced, or it last found nothing to do

@@ -1,4 +1,4 @@
-"""Scenes as they came, unscreened, on the stream's grid: a Zarr array (layer, y, x) for each.
+"""Stored scenes: a Zarr group for each, with an unscreened array for each layer.
 
 Tiles, passes and versions of one day cannot share a slot of the cube and still be replaced or
 withdrawn one by one. A stored scene never changes; a better version gets a new folder.
@@ -7,17 +7,28 @@ withdrawn one by one. A stored scene never changes; a better version gets a new 
 import hashlib
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from datetime import date
 from pathlib import Path
+from typing import Any
 
+import google_crc32c
 import numpy as np
 
 from ..processors.grid import Blocks
-from ..processors.layers import ANCILLARY, CLEAR_MEANS, FLAG_LAYERS, NODATA, Pixels, joined_flags
+from ..processors.layers import (
+    ANCILLARY,
+    CLEAR_MEANS,
+    FLAG_LAYERS,
+    NODATA,
+    Pixels,
+    empty,
+    joined_flags,
+)
 from ..processors.periods import iso, year_of
-from ..processors.scenes import Identity, StoredScene, Version
+from ..processors.resample import Resolution
+from ..processors.scenes import Identity, Resampling, StoredScene, Version
+from ..processors.versions import rank
 from . import chunks
 from .files import move_into_place, read_if_present, sync_folder, write_synced
 
@@ -25,55 +36,115 @@ SCENES_FOLDER = "scenes"
 
 
 def scene_path(scene: StoredScene) -> str:
+    """Returns the scene's path from its stream's folder."""
     identity = scene.identity
     unique = hashlib.sha256(scene.fingerprint.encode())
     name = f"{iso(identity.day)}.{identity.platform}.{unique.hexdigest()[:16]}.zarr"
     return f"{SCENES_FOLDER}/{year_of(identity.day)}/{name}"
 
 
-def _chunk_name(blocks: Blocks, layer: int, block: int) -> str:
-    return "c.{}.{}.{}".format(layer, *blocks.position(block))
+def stored_paths(stream_folder: Path) -> set[str]:
+    found = stream_folder.glob(f"{SCENES_FOLDER}/*/[!.]*.zarr")
+    return {path.relative_to(stream_folder).as_posix() for path in found}
 
 
-def _digest(layers: Iterable[str], checksums: dict[str, int]) -> str:
-    return hashlib.sha256(repr((list(layers), sorted(checksums.items()))).encode()).hexdigest()[:32]
+def scene_from(fields: Mapping[str, Any]) -> StoredScene:
+    """Makes a scene again from the JSON of its fields."""
+    return StoredScene(
+        Identity(**fields["identity"] | {"version": Version(*fields["identity"]["version"])}),
+        tuple(fields["layers"]),
+        tuple(fields["blocks"]),
+        fields["digest"],
+        Resampling(fields["resampling"]),
+        fields["own_flags"],
+        {layer: Resolution(*each) for layer, each in fields["resolutions"].items()},
+        fields["checksums"],
+    )
 
 
-@dataclass(frozen=True)
-class Checksums:
-    blocks: Blocks
-    by_layer: dict[str, dict[int, int]]  # and then by block
+def _encoding(layer: str, tiling: Blocks) -> chunks.Encoding:
+    shuffle = "shuffle" if layer in ANCILLARY else "bitshuffle"
+    return chunks.Encoding("int16", tiling.chunk_shape, NODATA, shuffle)
 
-    def digest(self, layers: tuple[str, ...]) -> str:
-        """Of a scene that holds just these layers."""
-        named = {
-            _chunk_name(self.blocks, number, block): checksum
-            for number, layer in enumerate(layers)
-            for block, checksum in self.by_layer[layer].items()
-        }
-        return _digest(layers, named)
+
+def _chunk_path(layer: str, tiling: Blocks, chunk: int) -> str:
+    return "{}/c.{}.{}".format(layer, *tiling.position(chunk))
+
+
+def _checksum_of_pixels(pixels: Pixels) -> int:
+    return google_crc32c.value(np.ascontiguousarray(pixels, "<i2").reshape(-1).view(np.uint8))
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _checksum_of_layer(resolution: Resolution, by_chunk: Mapping[int, int]) -> str:
+    return _hash([resolution, by_chunk])[:16]
 
 
 class SceneWriter:
     """Fills a scratch folder, which `SceneStore.adopt` later moves into place."""
 
-    def __init__(self, folder: Path, blocks: Blocks, layers: Iterable[str]) -> None:
+    def __init__(self, folder: Path, blocks: Blocks) -> None:
         folder.mkdir(parents=True)
-        self._folder, self._blocks, self._layers = folder, blocks, tuple(sorted(layers))
-        self.checksums = Checksums(blocks, {layer: {} for layer in self._layers})
+        self.folder, self.blocks = folder, blocks
+        self._resolutions: dict[str, Resolution] = {}
+        self._checksums: dict[str, dict[int, int]] = {}
 
-    def write(self, layer: str, block: int, pixels: Pixels) -> None:
-        name = _chunk_name(self._blocks, self._layers.index(layer), block)
-        # These bytes tell one scene from another, so every release must pack them alike.
-        packing = chunks.Packing.BY_BYTE if layer in ANCILLARY else chunks.Packing.BY_BIT
-        content = chunks.encode(pixels, self._blocks.chunk_shape, NODATA, packing)
-        write_synced(self._folder / name, content)
-        self.checksums.by_layer[layer][block] = chunks.checksum(content)
+    def add(self, layer: str, resolution: Resolution) -> Blocks:
+        """Begins a layer, and returns the tiling in which its chunks are numbered."""
+        (self.folder / layer).mkdir()
+        self._resolutions[layer], self._checksums[layer] = resolution, {}
+        return resolution.tiling(self.blocks)
 
-    def finish(self, identity: Identity, own_flags: bool = False) -> StoredScene:
-        written = sorted({block for each in self.checksums.by_layer.values() for block in each})
-        digest = self.checksums.digest(self._layers)
-        return StoredScene(identity, self._layers, tuple(written), digest, own_flags)
+    def write(self, layer: str, chunk: int, pixels: Pixels) -> None:
+        tiling = self._resolutions[layer].tiling(self.blocks)
+        content = chunks.encode(pixels, _encoding(layer, tiling))
+        write_synced(self.folder / _chunk_path(layer, tiling, chunk), content)
+        self._checksums[layer][chunk] = _checksum_of_pixels(pixels)
+
+    def finish(
+        self, identity: Identity, blocks: Iterable[int], resampling: Resampling, own_flags: bool
+    ) -> StoredScene:
+        """Writes the metadata, and returns the scene that has pixels in these blocks."""
+        resolutions = dict(sorted(self._resolutions.items()))
+        checksums = {
+            layer: _checksum_of_layer(resolution, self._checksums[layer])
+            for layer, resolution in resolutions.items()
+        }
+        digest = _hash([checksums, resampling, own_flags])
+        content = tuple(resolutions), tuple(sorted(blocks)), digest, resampling, own_flags
+        scene = StoredScene(identity, *content, resolutions, checksums)
+        arrays = {layer: self._array_document(layer) for layer in scene.layers}
+        for layer, document in arrays.items():
+            write_synced(self.folder / layer / "zarr.json", chunks.as_json(document))
+            sync_folder(self.folder / layer)
+        attributes = {
+            **{name: getattr(identity, name) for name in ("product", "sensor", "platform")},
+            "day": iso(identity.day),
+            "canewatch": {
+                "scene": asdict(scene),
+                "grid_shape": self.blocks.grid.shape,
+                "block_shape": self.blocks.chunk_shape,
+            },
+        }
+        root = chunks.group_document(attributes, arrays)
+        write_synced(self.folder / "zarr.json", chunks.as_json(root))
+        sync_folder(self.folder)
+        return scene
+
+    def _array_document(self, layer: str) -> chunks.Document:
+        step, *offsets = resolution = self._resolutions[layer]
+        tiling = resolution.tiling(self.blocks)
+        # xarray requires that layers which share a dimension have the same length along it.
+        dimensions = {
+            axis + f"{step}" * (step > 1) + f"_{offset}" * (offset > 0): size
+            for axis, offset, size in zip("yx", offsets, tiling.grid.shape, strict=True)
+        }
+        document = chunks.array_document(dimensions, _encoding(layer, tiling), resolution._asdict())
+        document["chunk_key_encoding"]["configuration"]["separator"] = "."  # for fewer folders
+        return document
 
 
 @dataclass(frozen=True)
@@ -82,31 +153,21 @@ class SceneStore:
     blocks: Blocks
 
     def adopt(self, scene: StoredScene, written: Path) -> None:
+        """Moves a scene into place, unless a sound copy of it is there."""
         target = self.folder / scene_path(scene)
         if target.exists():
             if self.is_intact(scene):
                 return
             shutil.rmtree(target)
-        height, width = self.blocks.grid.shape
-        document = chunks.array_document(
-            {"layer": len(scene.layers), "y": height, "x": width},
-            (1, *self.blocks.chunk_shape),
-            "int16",
-            NODATA,
-            {"layers": scene.layers, **asdict(scene.identity), "day": iso(scene.identity.day)},
-            separator=".",
-        )
-        write_synced(written / "zarr.json", chunks.as_json(document))
-        sync_folder(written)
         move_into_place(written, target)
 
     def read(
         self, parts: Iterable[StoredScene], block: int, wanted: Iterable[str]
     ) -> dict[str, Pixels]:
-        """The wanted layers of one observation, as far as it has them.
+        """Returns the wanted layers that one observation has, on a block of the stream's grid.
 
-        Where pieces overlap the better stands, and flags of one version add up. In an averaged
-        cell with a little cloud, the mean of the clear pixels stands.
+        Where pieces overlap the better one is used, and flags of one version add up. An averaged
+        cell with a little cloud gets the mean of its clear pixels.
         """
         here = [scene for scene in parts if block in scene.blocks]
         layers = self._merged(here, block, set(wanted))
@@ -118,7 +179,7 @@ class SceneStore:
     def _merged(self, here: list[StoredScene], block: int, wanted: set[str]) -> dict[str, Pixels]:
         layers, versions = dict[str, Pixels](), dict[str, Version]()
         has_pieces = any(scene.identity.is_piece for scene in here)
-        for scene in sorted(here, key=lambda each: each.rank, reverse=True) if has_pieces else here:
+        for scene in sorted(here, key=rank, reverse=True) if has_pieces else here:
             for layer in wanted.intersection(scene.layers):
                 pixels = self._read_layer(scene, layer, block)
                 version = versions.setdefault(layer, scene.identity.version)
@@ -131,48 +192,59 @@ class SceneStore:
         return layers
 
     def _read_layer(self, scene: StoredScene, layer: str, block: int) -> Pixels:
-        name = _chunk_name(self.blocks, scene.layers.index(layer), block)
-        path, shape = self.folder / scene_path(scene) / name, self.blocks.window(block).shape
+        resolution, cells = scene.resolutions[layer], self.blocks.window(block)
+        tiling, window = resolution.tiling(self.blocks), resolution.under(cells)
+        if resolution.step == 1:
+            return self._read_chunk(scene, layer, tiling, block)
+        pixels = empty(window.shape)
+        for chunk in resolution.chunks_under(self.blocks, [block]):
+            values, there = self._read_chunk(scene, layer, tiling, chunk), tiling.window(chunk)
+            pixels[window.part_on(there)] = values[there.part_on(window)]
+        return resolution.repeated(pixels, cells)
+
+    def _read_chunk(self, scene: StoredScene, layer: str, tiling: Blocks, chunk: int) -> Pixels:
+        path = self.folder / scene_path(scene) / _chunk_path(layer, tiling, chunk)
         if (content := read_if_present(path)) is None:
             raise chunks.Damaged(path, "is missing")
-        return chunks.decode(content, path, "int16", self.blocks.chunk_shape, shape)
+        return chunks.decode(content, path, _encoding(layer, tiling), tiling.window(chunk).shape)
 
     def is_intact(self, scene: StoredScene) -> bool:
+        """Reads all of a scene, and compares its pixels with their checksums."""
         try:
-            return _digest(scene.layers, self._checksums(scene_path(scene))) == scene.digest
+            return all(
+                self._checksum(scene, name) == scene.checksums[name] for name in scene.layers
+            )
         except PermissionError:  # which says nothing of the scene
             raise
-        except OSError:
+        except (OSError, chunks.Damaged):
             return False
 
-    def _checksums(self, path: str) -> dict[str, int]:
-        files = (self.folder / path).glob("c.*")
-        return {file.name: chunks.checksum(file.read_bytes()) for file in files}
+    def _checksum(self, scene: StoredScene, layer: str) -> str:
+        resolution = scene.resolutions[layer]
+        tiling = resolution.tiling(self.blocks)
+        by_chunk = {
+            chunk: _checksum_of_pixels(self._read_chunk(scene, layer, tiling, chunk))
+            for chunk in resolution.chunks_under(self.blocks, scene.blocks)
+        }
+        return _checksum_of_layer(resolution, by_chunk)
+
+    def _description(self, path: str) -> dict[str, Any]:
+        return json.loads((self.folder / path / "zarr.json").read_bytes())["attributes"][
+            "canewatch"
+        ]
 
     def shapes(self, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
-        """Of the grid and of a block that a scene was stored on, if its description is whole."""
+        """Returns the shapes of the grid and of a block that a scene says it is on."""
         try:
-            array = json.loads((self.folder / path / "zarr.json").read_bytes())
-            chunk_shape = array["chunk_grid"]["configuration"]["chunk_shape"]
-            return tuple(array["shape"][1:]), tuple(chunk_shape[1:])
+            found = self._description(path)
+            return tuple(found["grid_shape"]), tuple(found["block_shape"])
         except (OSError, ValueError, TypeError, LookupError):
             return None
 
     def identify(self, path: str) -> StoredScene | None:
-        """From its folder alone. None if it is damaged, as the hash in the folder's name shows."""
+        """Returns the scene in a folder without the ledger's help, or None if it is damaged."""
         try:
-            found = json.loads((self.folder / path / "zarr.json").read_bytes())["attributes"]
-            layers, checksums = tuple(found.pop("layers")), self._checksums(path)
-            found["day"] = date.fromisoformat(found["day"]).toordinal()
-            identity = Identity(**found | {"version": Version(*found["version"])})
+            scene = scene_from(self._description(path)["scene"])
+            return scene if scene_path(scene) == path and self.is_intact(scene) else None
         except (FileNotFoundError, IsADirectoryError, ValueError, TypeError, LookupError):
             return None
-        blocks = tuple(b for b in self.blocks.all if _chunk_name(self.blocks, 0, b) in checksums)
-        digest = _digest(layers, checksums)
-        scenes = (StoredScene(identity, layers, blocks, digest, own) for own in (False, True))
-        return next((scene for scene in scenes if scene_path(scene) == path), None)
-
-
-def stored_paths(stream_folder: Path) -> set[str]:
-    found = stream_folder.glob(f"{SCENES_FOLDER}/*/[!.]*.zarr")
-    return {path.relative_to(stream_folder).as_posix() for path in found}

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from canewatch.daemon.process.log import configure_log
-from canewatch.readers.processes.pool import own_readers
+from canewatch.readers.processes.pool import shared_pool
 from support.alerts import receiver
 from support.seasons import Clock
 from support.station import TrialStation
@@ -49,7 +49,7 @@ def samples():
 @pytest.fixture(scope="session")
 def readers():
     """Reader processes take half a second to start, so the tests share them."""
-    return own_readers()
+    return shared_pool()
 
 
 @pytest.fixture

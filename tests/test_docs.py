@@ -42,6 +42,6 @@ def anchors(text):
 def test_every_link_leads_somewhere():
     for page, text in PAGES.items():
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-            target = page.parent / file if file else page
+            target = (page.parent / file).resolve() if file else page
             assert target.exists(), f"{page.name}: {file}"
             assert not anchor or anchor in anchors(PAGES[target]), f"{page.name}: {file}#{anchor}"

@@ -14,7 +14,7 @@ def test_every_package_is_in_the_wheel():
 
 def test_all_sql_is_in_the_ledger():
     folders = {path.parent for path in SOURCES if any(map(SQL.search, strings_in(path)))}
-    assert folders == {ROOT / "store" / "ledger"}
+    assert folders == {ROOT / "store" / "ledger", ROOT / "store" / "migrations"}
 
 
 def test_the_design_page_shows_the_layers_that_are_held():

@@ -12,8 +12,8 @@ from ..daemon.products.fields import numbers_in_file, outlines_of
 from ..daemon.products.harvest.observations import watched_days
 from ..daemon.products.site import Site
 from ..land.fields import Fields
-from ..processors.harvest.fields.constants import LASTING_DAYS, LEAST_IN_SIGHT, VOTE_POWER
-from ..processors.harvest.fields.telling import Piece, pieces_of
+from ..processors.harvest.fields.alerting import Cut, cuts_of
+from ..processors.harvest.fields.constants import LASTING_DAYS, LEAST_VISIBLE, VOTE_POWER
 from ..processors.harvest.fields.verdicts import Column
 from ..processors.layers import INDEX_SCALE, NODATA
 from ..processors.periods import day_of, iso
@@ -56,7 +56,7 @@ class FieldCells:
                 is_seen = (values := chunk.take(indices)) != NODATA
                 total += weight[is_seen] @ values[is_seen]
                 seen += weight[is_seen].sum()
-        return float(total / seen / INDEX_SCALE) if seen > LEAST_IN_SIGHT * whole else None
+        return float(total / seen / INDEX_SCALE) if seen > LEAST_VISIBLE * whole else None
 
     def observations(self, days: range) -> list[Observation]:
         with ThreadPoolExecutor(_THREADS, "series") as threads:
@@ -77,7 +77,7 @@ class FieldCells:
 
 
 def _with_roles(
-    observations: list[Observation], pieces: Iterable[Piece], season: int
+    observations: list[Observation], pieces: Iterable[Cut], season: int
 ) -> list[Observation]:
     """Marks the observations just before, during and after a cut, and those that confirm it."""
     roles, eve = dict[int, Role](), day_of(season, 0)
@@ -111,7 +111,7 @@ def field_page(view: View) -> Page:
         raise NotFound
     number, eve = board.numbers[key], day_of(board.season, 0)
     cells = FieldCells(site, site.land.fields, numbers_in_file(site, board)[number])
-    days, pieces = watched_days(site.stream, board.season), pieces_of(board.verdicts, number)
+    days, pieces = watched_days(site.stream, board.season), cuts_of(board.verdicts, number)
     so_far, plot = range(days.start, eve + board.today + 1), Plot(days, view.language)
     composites = list(cells.composites(so_far))
     return html_page(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..store.exports.palettes import STATE_COLOURS
+from ..store.exports.styles import STATE_COLOURS
 
 POLICY = "default-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 _TEMPLATES = Environment(

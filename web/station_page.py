@@ -13,8 +13,8 @@ from matplotlib.image import imsave
 
 from ..config.language import ENGLISH
 from ..config.station import Station
+from ..daemon.alerts.digest import field_label
 from ..daemon.alerts.lines import now
-from ..daemon.alerts.sending.digest import field_label
 from ..daemon.monitoring.status.report import station_status
 from ..daemon.monitoring.status.streams import today
 from ..daemon.monitoring.status.text import counted, ignored_rows, station_rows, stream_rows

@@ -17,7 +17,7 @@ from ...processors.grid import Blocks, Floats, Grid, Window
 from ...processors.layers import NODATA
 from ...processors.screening import Screen, screened
 from ...readers.opening import identity_by_name, open_scenes
-from ...readers.processes.pool import Failure, own_readers
+from ...readers.processes.pool import Failure, shared_pool
 from ...readers.rasters.images import Image, open_image
 from ...readers.scene import NotTaken, Scene
 
@@ -75,7 +75,7 @@ def _in_order(name: str, image: Image) -> Image:
 
 
 def _from_granules(name: str, paths: Sequence[Path], decoded: Path) -> CoarseScene:
-    readers = own_readers()
+    readers = shared_pool()
     [(_, grid)] = readers.map(_decode, [(name, paths, decoded)], Limits.model_validate({}))
     if isinstance(grid, UserError | OSError):
         raise grid

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...config.errors import UserError
 from ...config.station import USUAL_LIMITS
-from ...land.polygons import Burner, on_grid
+from ...land.polygons import Rasterizer, on_grid
 from ...land.vectors import Features, read_features
 from ...processors.cover.model import MOST_CLASSES
 from ...processors.cover.signatures import Labels, Signatures
@@ -37,7 +37,7 @@ def label(paths: Sequence[Path], training: Path, field: str, out: Path) -> list[
     classes = np.array(list(names), np.uint8)
     with open_image(paths) as image:
         blocks = Blocks(image.grid, _BLOCK)
-        burner = Burner(on_grid(features.polygons, features.crs, image.grid), values)
+        burner = Rasterizer(on_grid(features.polygons, features.crs, image.grid), values)
         points, truth = _samples(image, blocks, burner)
         _check_samples(training, names, truth, len(image.bands))
         signatures, pixels = Signatures.of(points, truth), np.zeros(256, int)
@@ -94,7 +94,7 @@ def _legend(features: Features, field: str) -> tuple[dict[int, str], list[int]]:
     return names, [numbers[text.casefold()] for text in texts]
 
 
-def _samples(image: Image, blocks: Blocks, burner: Burner) -> tuple[Floats, Labels]:
+def _samples(image: Image, blocks: Blocks, burner: Rasterizer) -> tuple[Floats, Labels]:
     points, truth = [np.empty((0, len(image.bands)))], [np.empty(0, np.int32)]
     for block in blocks.all:
         if (burnt := burner.burn(blocks.grid_of(block))).any():

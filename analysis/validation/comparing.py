@@ -16,7 +16,7 @@ from ...daemon.products.site import Site
 from ...land.records import Record, Records
 from ...processors.grid import Floats, cell_metres
 from ...processors.harvest import detector
-from ...processors.harvest.fields.telling import pieces_of
+from ...processors.harvest.fields.alerting import cuts_of
 from ...processors.harvest.period_map import harvest_period
 from ...processors.periods import day_of, iso
 from ...store.board import Board
@@ -65,7 +65,7 @@ class _BoardEstimates:
         if not record.day:
             return {self._trial: board.cut_ha[board.numbers[key]].item()}
         eve, recorded = day_of(board.season, 0), record.day
-        days = [eve + piece.day for piece in pieces_of(board.verdicts, board.numbers[key])]
+        days = [eve + piece.day for piece in cuts_of(board.verdicts, board.numbers[key])]
         return {self._trial: min(days, key=lambda day: abs(day - recorded), default=None)}
 
 

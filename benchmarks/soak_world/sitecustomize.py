@@ -1,5 +1,6 @@
 """Loaded by each process of a soaked daemon: a clock that the soak sets, and a disk that fails."""
 
+import datetime
 import errno
 import mmap
 import os
@@ -8,6 +9,7 @@ import sqlite3
 import struct
 import sys
 import time
+import types
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,14 @@ with Path(_FOLDER, "clock").open("rb") as _file:
     _offset = mmap.mmap(_file.fileno(), 0, prot=mmap.PROT_READ)
 time.time = lambda: _real_time() + struct.unpack("dd", _offset)[0]
 time.clock_gettime = lambda clock: _real_clock(clock) + struct.unpack("dd", _offset)[1]
+if "run" in sys.orig_argv:  # the scheduler reads `datetime.now`, which does not call `time.time`
+    from apscheduler.schedulers import base
+
+    from canewatch.daemon import schedule
+
+    base.datetime = schedule.datetime = types.SimpleNamespace(
+        now=lambda zone: datetime.datetime.fromtimestamp(time.time(), zone)
+    )
 
 
 def _strikes(kind: str) -> bool:

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...store.backup import IS_A_BACKUP
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Line
+from ...store.ledger.database import Fact
 from .lines import id_of, new_line, now
 
 _EARTH_KM = 6371
-_RESTORED, _PRESUMED = "restored", "presumed told"
 _CATCHING_UP_DAYS = 7
 
 
@@ -36,21 +35,23 @@ def radius_km(hectares: ArrayLike) -> NDArray[Any]:
 
 def note_restore(ledger: Ledger) -> None:
     """Records the day on which a station first runs from a backup."""
-    if ledger.fact(IS_A_BACKUP):
+    if ledger.fact(Fact.IS_A_BACKUP):
         with ledger.transaction():
-            ledger.set_fact(_RESTORED, [*(ledger.fact(_RESTORED) or ()), now().toordinal()])
-            ledger.set_fact(IS_A_BACKUP, None)
+            ledger.set_fact(Fact.RESTORED, [*(ledger.fact(Fact.RESTORED) or ()), now().toordinal()])
+            ledger.set_fact(Fact.IS_A_BACKUP, None)
 
 
 def is_lately_restored(ledger: Ledger) -> bool:
     """Returns whether scenes that the lost station had read may still be arriving again."""
     today = now().toordinal()
-    return any(0 <= today - day <= _CATCHING_UP_DAYS for day in ledger.fact(_RESTORED) or ())
+    return any(0 <= today - day <= _CATCHING_UP_DAYS for day in ledger.fact(Fact.RESTORED) or ())
 
 
 def note_presumed(ledger: Ledger, numbers: range) -> None:
     """Records alerts that the receivers may have had, so that their retractions are sent."""
-    ledger.set_fact(_PRESUMED, [*(ledger.fact(_PRESUMED) or ()), [numbers.start, numbers.stop]])
+    ledger.set_fact(
+        Fact.PRESUMED, [*(ledger.fact(Fact.PRESUMED) or ()), [numbers.start, numbers.stop]]
+    )
 
 
 class CutLines:
@@ -61,7 +62,7 @@ class CutLines:
     ) -> None:
         self._alerts, self._is_news = ledger.alerts, is_news
         self._facts = {"kind": "harvest", "stream": stream, "season": season}
-        self._restores: list[int] = ledger.fact(_RESTORED) or []
+        self._restores: list[int] = ledger.fact(Fact.RESTORED) or []
         self._given = set[str]()  # ids that may not be on record yet
 
     def new(self, place: object, **facts: Any) -> Line:
@@ -78,7 +79,7 @@ class CutLines:
 
 
 def retract(ledger: Ledger, alerts: list[Alert]) -> None:
-    presumed = [range(*each) for each in ledger.fact(_PRESUMED) or ()]
+    presumed = [range(*each) for each in ledger.fact(Fact.PRESUMED) or ()]
     for number, line, _ in alerts:
         was_sent = not line["backfill"] or any(number in each for each in presumed)
         facts = line | {"kind": "retraction", "retracts": line["id"], "backfill": not was_sent}

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...processors.harvest.fields.alerting import Cut, alerts_due, cuts_of
 from ...processors.harvest.fields.constants import LEAST_SECOND_PART, PAUSE_DAYS, VOTE_POWER
-from ...processors.harvest.fields.telling import Piece, owed, pieces_of
 from ...processors.harvest.fields.verdicts import Column, Verdicts
 from ...processors.periods import day_of, iso
 from ...store.board import Board
@@ -38,7 +38,7 @@ class _OpenAlerts:
 
     through: int = 0
     places: dict[str, tuple[int, int]] = field(default_factory=dict)  # field and number, by id
-    pieces: dict[int, dict[int, Piece]] = field(default_factory=lambda: defaultdict(dict))
+    pieces: dict[int, dict[int, Cut]] = field(default_factory=lambda: defaultdict(dict))
     has_others: bool = False  # alerts of pixels, or of fields that have left the file
 
 
@@ -47,7 +47,7 @@ class FieldAlerter:
         self._ledger, self._site, self._fields = ledger, site, fields
         self._seasons: dict[int, _OpenAlerts] = {}
 
-    def tell(self, survey: Survey, lines: CutLines) -> tuple[int, int]:
+    def update(self, survey: Survey, lines: CutLines) -> tuple[int, int]:
         """Raises and retracts what is due, and returns the two counts.
 
         It must be the first to add alerts in a transaction, since it caches those that it finds.
@@ -58,11 +58,11 @@ class FieldAlerter:
         alerted, verdicts = self._open_alerts(survey.season), board.verdicts
         unsettled = _fields_to_check(verdicts, alerted)
         inherited = self._inherited(survey, alerted) if unsettled and alerted.has_others else {}
-        wrong, due = list[int](), list[tuple[int, Piece]]()
+        wrong, due = list[int](), list[tuple[int, Cut]]()
         for number in unsettled:
             own = alerted.pieces.get(number, {})
             pieces = [*own.values(), *inherited.get(number, ())]
-            indices, new_pieces = owed(pieces_of(verdicts, number), pieces)
+            indices, new_pieces = alerts_due(cuts_of(verdicts, number), pieces)
             wrong += (alert for index, alert in enumerate(own) if index in indices)
             due += ((number, piece) for piece in new_pieces)
 
@@ -88,7 +88,7 @@ class FieldAlerter:
         name, alerts = self._site.name, self._ledger.alerts
         self._seasons = {s: alerted for s, alerted in self._seasons.items() if abs(s - season) < 2}
         alerted = self._seasons.setdefault(season, _OpenAlerts())
-        names = name, *(self._ledger.fact(f"formerly:{name}") or ())
+        names = self._ledger.streams.names_of(name)
         for alert, line, _ in alerts.of_season(alerted.through, names, season):
             if place := alerted.places.pop(line["retracts"], None):
                 del alerted.pieces[place[0]][place[1]]
@@ -101,7 +101,7 @@ class FieldAlerter:
         alerted.through = alerts.last_number()
         return alerted
 
-    def _inherited(self, survey: Survey, alerted: _OpenAlerts) -> dict[int, list[Piece]]:
+    def _inherited(self, survey: Survey, alerted: _OpenAlerts) -> dict[int, list[Cut]]:
         """Returns, for each field, what other alerts have already reported of its ground."""
         fields, own = self._fields, [alert for _, alert in alerted.places.values()]
         votes, claimed, newest = np.zeros((3, len(fields)))
@@ -146,7 +146,7 @@ class FieldAlerter:
         survey.change(sorted({block for some in blocks.values() for block in some}), claim)
         return blocks
 
-    def _line(self, lines: CutLines, board: Board, number: int, piece: Piece) -> Line:
+    def _line(self, lines: CutLines, board: Board, number: int, piece: Cut) -> Line:
         fields, zone = self._fields, self._site.land.zones_of_fields[number]
         days = [day_of(board.season, day) for day in piece[1:]]
         (lon, lat), hectares = fields.centres[number].tolist(), fields.hectares[number].item()
@@ -166,9 +166,9 @@ class FieldAlerter:
         )
 
 
-def _piece_of(line: Line, share: float) -> Piece:
+def _piece_of(line: Line, share: float) -> Cut:
     days = (date.fromisoformat(line[key]).toordinal() for key in _DATE_KEYS)
-    return Piece(share, *(day - day_of(line["season"], 0) for day in days))
+    return Cut(share, *(day - day_of(line["season"], 0) for day in days))
 
 
 def _fields_to_check(verdicts: Verdicts, alerted: _OpenAlerts) -> list[int]:

@@ -19,7 +19,7 @@ _REPLACING_RADII = 3  # a long patch may come back in parts, far from its middle
 
 
 def note_new_stream(ledger: Ledger, name: str) -> None:
-    ledger.set_fact(f"added:{name}", {"time": time.time(), "alert": ledger.alerts.last_number()})
+    ledger.streams.update(name, added={"time": time.time(), "alert": ledger.alerts.last_number()})
 
 
 def note_resumption(ledger: Ledger, name: str, newest: int, received: float) -> None:
@@ -29,8 +29,8 @@ def note_resumption(ledger: Ledger, name: str, newest: int, received: float) -> 
     """
     last_heard = day_at(received)
     if (today := now().toordinal()) - last_heard >= _LEAST_SILENCE_DAYS:
-        silences = [*(ledger.fact(f"silences:{name}") or ()), [newest, last_heard, today]]
-        ledger.set_fact(f"silences:{name}", silences[-_SILENCES_KEPT:])
+        silences = [*(ledger.streams.get(name).silences), [newest, last_heard, today]]
+        ledger.streams.update(name, silences=silences[-_SILENCES_KEPT:])
 
 
 def _oldest_news(ledger: Ledger, name: str, backfill_days: int) -> int:
@@ -41,7 +41,7 @@ def _oldest_news(ledger: Ledger, name: str, backfill_days: int) -> int:
     usual, oldest = min(_USUAL_SILENCE_DAYS, backfill_days / 2), now().toordinal() - backfill_days
     before_outages = (
         last_heard - backfill_days
-        for newest, last_heard, resumed in ledger.fact(f"silences:{name}") or ()
+        for newest, last_heard, resumed in ledger.streams.get(name).silences
         if last_heard - newest <= backfill_days and resumed - last_heard > usual
         if resumed >= oldest
     )
@@ -58,13 +58,13 @@ class NewsFilter:
     @cached_property
     def _sent_by_others(self) -> "_Places":
         """Returns the cuts sent before this stream was added, which it may find again."""
-        added = self._ledger.fact(f"added:{self._name}") or {"alert": 0}
+        added = self._ledger.streams.get(self._name).added or {"alert": 0}
         since = iso(self._oldest - _SAME_CUT_DAYS)
         return _Places(self._ledger.alerts.sent_cuts(added["alert"], since))
 
     @cached_property
     def _retracted(self) -> "_Places":
-        names = self._name, *(self._ledger.fact(f"formerly:{self._name}") or ())
+        names = self._ledger.streams.names_of(self._name)
         lines = self._ledger.alerts.sent_retractions(self._season)
         return _Places([line for line in lines if line["stream"] in names])
 

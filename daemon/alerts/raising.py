@@ -22,7 +22,7 @@ from ..process.log import detail
 from ..products.fields import FIELD_STATES
 from ..products.harvest.detection import DETECTION
 from ..products.harvest.periods import season_label
-from ..products.product import EXTENT, OVERPASSES, History, Product, same
+from ..products.product import EXTENT, OVERPASSES, History, Product, same_period
 from ..products.site import Site
 from .cuts import CutLines, retract
 from .fields import FieldAlerter
@@ -37,7 +37,9 @@ class Raiser(History):
         super().__init__(station, ledger, site)
         self._zone_hectares: dict[int, Column] = {}
         self._unlogged: dict[int, dict[str, int]] = {}  # by season
-        self.teller = FieldAlerter(ledger, site, site.land.fields) if site.land.fields else None
+        self.field_alerter = (
+            FieldAlerter(ledger, site, site.land.fields) if site.land.fields else None
+        )
 
     @cached_property
     def _hectares(self) -> Column:
@@ -49,10 +51,12 @@ class Raiser(History):
         blocks, survey = self.blocks_to_survey(period), self.survey(period)
         news = NewsFilter(self.ledger, self.site.name, period, self.station.alerts.backfill_days)
         lines = CutLines(self.ledger, self.site.name, period, news.includes)
-        raised, retracted = self.teller.tell(survey, lines) if self.teller else (0, 0)
+        raised, retracted = (
+            self.field_alerter.update(survey, lines) if self.field_alerter else (0, 0)
+        )
         if blocks:  # a station with fields may still have alerts of pixels from before
             retracted += self._retract(survey, blocks)
-            raised += 0 if self.teller else self._raise(survey, blocks, lines)
+            raised += 0 if self.field_alerter else self._raise(survey, blocks, lines)
         self._unlogged[period] = {"raised": raised, "retracted": retracted}
 
     def publish(self) -> None:
@@ -164,7 +168,11 @@ def _in_batches(survey: Survey, blocks: list[int]) -> Iterator[CutPixels]:
 ALERTS = Product(
     "alerts",
     # The rest of a cut is alerted once enough days have passed, even if no call has changed.
-    inputs={DETECTION.name: same, FIELD_STATES.name: same, EXTENT: DETECTION.inputs[OVERPASSES]},
+    inputs={
+        DETECTION.name: same_period,
+        FIELD_STATES.name: same_period,
+        EXTENT: DETECTION.inputs[OVERPASSES],
+    },
     compute=lambda job: (),
     paths=lambda job: (),
     label=season_label,

@@ -1,4 +1,4 @@
-"""Whether the station file, the ledger and the stored data tell one story.
+"""Whether the station file, the ledger and the stored data agree.
 
 If they do not, any work might write over something that cannot be made again. So none is done.
 """
@@ -9,16 +9,16 @@ from ...config.errors import UserError
 from ...config.station import Station
 from ...config.stream import Stream
 from ...processors.grid import Grid
+from ...processors.versions import Condition
 from ...store.cube import describe
 from ...store.ledger import Ledger, holds_data
 from ...store.ledger.database import NeedsRecovery
-from ...store.ledger.scenes import Condition
 from ...store.scenes import stored_paths
 from ..products.composites.maxima import MAXIMUM
 
 
 def check_agreement(ledger: Ledger, station: Station) -> None:
-    """To be called while nothing else writes."""
+    """Raises unless they agree. Nothing else may write meanwhile."""
     for name, stream in station.streams.items():
         describe(station.data / name)  # which refuses a newer format
         if is_begun_anew(ledger, name, stream):
@@ -29,14 +29,14 @@ def check_agreement(ledger: Ledger, station: Station) -> None:
 
 
 def is_begun_anew(ledger: Ledger, name: str, stream: Stream) -> bool:
-    """Its folder was deleted, and the stream was dropped or changed too: so that was meant."""
-    was_dropped = ledger.fact(f"dropped:{name}") or layout_changes(ledger, name, stream)
+    """Tells whether its folder was deleted on purpose: the stream was dropped or changed too."""
+    was_dropped = ledger.streams.get(name).is_dropped or layout_changes(ledger, name, stream)
     return bool(was_dropped) and not holds_data(ledger.data / name)
 
 
 def layout_changes(ledger: Ledger, name: str, stream: Stream) -> list[str]:
-    """The keys under which the stored chunks would mean something else."""
-    stored = ledger.fact(f"layout:{name}")
+    """Returns the keys under which the stored chunks would mean something else."""
+    stored = ledger.streams.get(name).layout
     if not stored or not ledger.scenes.extent(name):
         return []
     same = {
@@ -62,13 +62,13 @@ def check_layout(ledger: Ledger, name: str, stream: Stream) -> None:
 
 
 def _check_name(ledger: Ledger, station: Station, name: str) -> None:
-    """A new stream just like one that has left the station file is that one, renamed."""
+    """Refuses a new stream that is just like one that has left, since it may be a rename."""
     if name in (known := ledger.streams.names()):
         return
     for old in (old for old in known if old not in station.streams):
         is_alike = not layout_changes(ledger, old, station.streams[name])
         has_data = holds_data(ledger.data / old) or holds_data(ledger.data / name)
-        if is_alike and has_data and not ledger.fact(f"dropped:{old}"):
+        if is_alike and has_data and not ledger.streams.get(old).is_dropped:
             raise UserError(
                 f"streams.{name}: is new, and {old}, on the same grid, has gone. If it is the same "
                 f"stream, stop the daemon and run `canewatch rename {old} {name}`; if not, keep "
@@ -77,9 +77,9 @@ def _check_name(ledger: Ledger, station: Station, name: str) -> None:
 
 
 def scene_differences(ledger: Ledger, name: str) -> tuple[set[str], set[str]]:
-    """The scenes that are stored but not on record, and those that are on record but gone."""
+    """Returns the scenes that are stored but not on record, and those on record but gone."""
     stored, known = stored_paths(ledger.data / name), ledger.scenes.conditions(name)
-    orphans = {path.removeprefix(f"{name}/") for path in ledger.scenes.orphans()}
+    orphans = {path for stream, path in ledger.scenes.orphans() if stream == name}
     kept = {path for path, condition in known.items() if condition == Condition.KEPT}
     return stored - known.keys() - orphans, kept - stored
 

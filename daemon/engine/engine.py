@@ -1,9 +1,7 @@
-"""Brings stale cells up to date, product by product.
+"""Brings stale tasks up to date, product by product.
 
-A mark is cleared in the same transaction that marks whatever reads the cell, after its files are
+A mark is cleared in the same transaction that marks whatever reads the task, after its files are
 in place. So a kill at any instant leaves work that can simply be done again.
-
-What the log says of the engine's work: each period in detail, and each round in one line.
 """
 
 import sqlite3
@@ -23,8 +21,8 @@ from ...store.files import remove_empty_parents, sync_folders_above, sync_remova
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Task
 from ..process.log import detail, log
-from ..products.observations import scenes_in_use
-from ..products.product import History, Job, Product, same
+from ..products.levels import scenes_in_use
+from ..products.product import History, Job, Product, same_period
 from ..products.site import Site
 from .failures import Failures, publishing
 from .graph import readers_now
@@ -32,8 +30,14 @@ from .repair import follow_up, held_tasks, lost_paths
 from .table import PRODUCTS
 from .tasks import Assignment, Fault, Result, Runner
 
+COMPUTING = "computing "
+_BLOCKS_IN_A_ROUND = 100  # for each thread
+_QUICK_ROUND_SECONDS = 0.25
+
 
 class Tally:
+    """Logs the engine's work: each period in detail, and each round in one line."""
+
     def __init__(self) -> None:
         self._files = Counter[tuple[str, str]]()  # by stream and product
 
@@ -73,11 +77,6 @@ class Tally:
             )
 
 
-COMPUTING = "computing "
-_BLOCKS_IN_A_ROUND = 100  # for each thread
-_QUICK_ROUND_SECONDS = 0.25
-
-
 class _Done(NamedTuple):
     task: Task
     assignment: Assignment
@@ -96,7 +95,7 @@ def jobs_for(ledger: Ledger, site: Site, tasks: Iterable[Task]) -> Iterator[tupl
         scenes = scenes_in_use(
             ledger, site.name, site.stream, days, pruned_too=product.counts_pruned
         )
-        alongside = (each for each, reach in product.inputs.items() if reach is same)
+        alongside = (each for each, reach in product.inputs.items() if reach is same_period)
         own, *inputs = (ledger.products.is_frozen(site.name, p, period) for p in (name, *alongside))
         for task in alike:
             here = [s for s in scenes if task.block == WHOLE_GRID or task.block in s.blocks]
@@ -104,7 +103,7 @@ def jobs_for(ledger: Ledger, site: Site, tasks: Iterable[Task]) -> Iterator[tupl
 
 
 def _next_count(site: Site, count: int, seconds: float) -> int:
-    """Of cells that span the grid. They may be slow, and an arrival waits for a whole round."""
+    """Sizes a round of tasks that span the grid. They may be slow, and an arrival has to wait."""
     most = max(_BLOCKS_IN_A_ROUND // len(site.stream.blocks.all), 1)
     return min(2 * count, most) if seconds < _QUICK_ROUND_SECONDS else max(count // 2, 1)
 
@@ -129,7 +128,7 @@ class Engine:
         self._tally = Tally()
 
     def update(self, *, scheduled: bool, interrupted: Callable[[], bool] = lambda: False) -> bool:
-        """True when all is done or set aside. Scheduled products stay stale unless asked for."""
+        """Returns True when all is done or set aside. Scheduled products wait unless asked for."""
         self._followed_up.clear()
         for failures in self.failures.values():
             failures.drop_those_not_stale()
@@ -181,7 +180,7 @@ class Engine:
         return [task for task in stale if not failures.is_resting(task)][:count]
 
     def _guarded(self, work: Callable[[], None]) -> Fault | None:
-        """Trouble with the ledger is no fault of one cell, and is raised."""
+        """Returns the work's fault. An error of the ledger concerns all tasks, and is raised."""
         try:
             work()
         except sqlite3.Error:
@@ -203,7 +202,7 @@ class Engine:
         )
         with self.ledger.transaction():
             for task, assignment, result in done:
-                # Held against the ledger, not the disk, which a killed run may have updated.
+                # They are compared with the ledger, since a killed run may have updated the disk.
                 if has_changed := result.checksums != assignment.previous:
                     products.set_outputs(task, result.checksums, result.valid_cells)
                 if has_changed or task in failures:  # its readers went on without it
@@ -221,7 +220,7 @@ class Engine:
         failures.drop(each.task for each in done)
 
     def _deal_with(self, site: Site, faults: dict[Task, Fault]) -> None:
-        """A file that is to blame gets one chance to be mended before its reader is set aside."""
+        """Tries once to mend a file that is to blame, before the task that read it is set aside."""
         lasting = {}
         for task, fault in faults.items():
             is_new = (task, fault.path) not in self._followed_up

@@ -12,7 +12,7 @@ from .table import PRODUCTS
 def reached(
     name: str, stream: Stream, changed: str, periods: Iterable[int], blocks: Iterable[int]
 ) -> set[Task]:
-    """The cells that read these periods and blocks of `changed`, a product or another input."""
+    """Returns the tasks that read these periods and blocks of a product or another input."""
     periods, blocks = list(periods), list(blocks)
     if WHOLE_GRID in blocks:
         blocks = list(stream.blocks.all)
@@ -30,7 +30,7 @@ def reached_by_task(stream: Stream, task: Task) -> set[Task]:
 
 
 def readers_now(stream: Stream, task: Task, extent: range, *, has_same_files: bool) -> set[Task]:
-    """Without those that the change cannot touch, or not until the extent closes its period."""
+    """Returns the tasks that read this one, less those that its change cannot touch as yet."""
 
     def is_spared(reader: Task) -> bool:
         product = PRODUCTS[reader.product]
@@ -42,7 +42,7 @@ def readers_now(stream: Stream, task: Task, extent: range, *, has_same_files: bo
 
 
 def with_downstream(stream: Stream, changed: Iterable[Task]) -> set[Task]:
-    """These cells, and all that read them however indirectly."""
+    """Returns these tasks, and all that read them however indirectly."""
     tasks = set(changed)
     for product in PRODUCTS:
         for task in [task for task in tasks if task.product == product]:

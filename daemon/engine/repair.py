@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from ...processors.versions import Condition, SceneRecord
 from ...store import chunks
 from ...store.cube import CUBE_FOLDER
 from ...store.files import set_aside
 from ...store.ledger import Ledger
 from ...store.ledger.products import Task
-from ...store.ledger.scenes import Condition, SceneRecord
 from ..process.log import log
 from ..products.composites.fills import FILLS
 from ..products.site import Site
@@ -18,13 +18,14 @@ from .tasks import Fault
 
 
 def follow_up(ledger: Ledger, site: Site, reader: Task, fault: Fault) -> bool:
-    """Deals with the file that a cell stumbled on. True if that cell may now get further."""
+    """Deals with the file that a task failed on. Returns True if the task may now get further."""
     if not (fault.path and fault.path.is_relative_to(site.folder)):
         return False
     path = fault.path.relative_to(site.folder)
-    if record := ledger.scenes.at_path(site.name, path.parent.as_posix()):
+    scene_folder = Path(*path.parts[:3])
+    if record := ledger.scenes.at_path(site.name, scene_folder.as_posix()):
         # A read may succeed next time, and a folder that is gone may have been only moved.
-        if is_beyond_hope := fault.is_damage and fault.path.parent.exists():
+        if is_beyond_hope := fault.is_damage and (site.folder / scene_folder).exists():
             give_up_scene(ledger, site, record)
         return is_beyond_hope
     maker = ledger.products.maker_of(site.name, path.as_posix())
@@ -45,7 +46,7 @@ def follow_up(ledger: Ledger, site: Site, reader: Task, fault: Fault) -> bool:
 def give_up_scene(
     ledger: Ledger, site: Site, record: SceneRecord, *, quietly: bool = False
 ) -> None:
-    """Products do without it until its file, or another version, is read again."""
+    """Has products do without a scene until its file, or another version, is read again."""
     key = record.scene.identity.key
     with ledger.transaction():
         ledger.scenes.set_condition(site.name, key, Condition.DAMAGED)
@@ -67,9 +68,9 @@ def unrecorded_chunks(ledger: Ledger, site: Site) -> list[Path]:
 
 
 def remake_deleted(ledger: Ledger, site: Site) -> None:
-    """A missing chunk reads as one without values, so a deleted folder would spoil all above it.
+    """Marks the tasks of a deleted folder, whose chunks would otherwise read as without values.
 
-    Two files of each product are enough to notice that.
+    Checking two files of each product is enough to notice that.
     """
 
     def any_gone(paths: Iterable[str]) -> bool:
@@ -88,32 +89,26 @@ def _cannot_be_remade(ledger: Ledger, task: Task) -> bool:
     return is_frozen and PRODUCTS[task.product].needs_days
 
 
-def lost_tasks(ledger: Ledger, site: Site) -> set[Task]:
-    """Frozen results that are damaged or missing, and that only a thaw or a backup brings back."""
-    entries = ledger.fact(f"lost:{site.name}") or ()
-    return {Task(site.name, each["product"], each["period"], each["block"]) for each in entries}
-
-
 def lost_paths(ledger: Ledger, site: Site) -> frozenset[str]:
-    tasks = lost_tasks(ledger, site)
+    tasks = set(ledger.products.lost(site.name))
     return frozenset(path for task in tasks for path in ledger.products.outputs(task))
 
 
 def held_tasks(ledger: Ledger, site: Site) -> set[Task]:
-    """What was made of a lost result may be its last trace, and stays as it is.
+    """Returns the tasks that read a lost result. Their files may be its last trace, and stay.
 
     Only the fills of other years go on, with one year less in their mean.
     """
     return {
         task
-        for lost in lost_tasks(ledger, site)
+        for lost in set(ledger.products.lost(site.name))
         for task in (lost, *reached_by_task(site.stream, lost))
         if task.product != FILLS.name or task.period == lost.period
     }
 
 
 def note_lost(ledger: Ledger, site: Site, tasks: Iterable[Task]) -> None:
-    if news := set(tasks) - (known := lost_tasks(ledger, site)):
+    if news := set(tasks) - (known := set(ledger.products.lost(site.name))):
         _set_lost(ledger, site, known | news)
         log.error(
             "frozen result is damaged",
@@ -130,7 +125,7 @@ def review_lost(ledger: Ledger, site: Site, *, thoroughly: bool = False) -> None
     def is_damaged(task: Task) -> bool:
         return any(chunks.trouble_in(site.folder, ledger.products.outputs(task)))
 
-    known = lost_tasks(ledger, site)
+    known = set(ledger.products.lost(site.name))
     still = {task for task in known if _cannot_be_remade(ledger, task) and is_damaged(task)}
     if still != known:
         _set_lost(ledger, site, still)
@@ -145,12 +140,8 @@ def review_lost(ledger: Ledger, site: Site, *, thoroughly: bool = False) -> None
 
 
 def _set_lost(ledger: Ledger, site: Site, tasks: set[Task]) -> None:
-    entries = [
-        {"product": product, "period": period, "block": block}
-        | {"label": PRODUCTS[product].label(site.stream, period)}
-        for _, product, period, block in sorted(tasks)
-    ]
+    labels = {task: PRODUCTS[task.product].label(site.stream, task.period) for task in tasks}
     with ledger.transaction():
-        for task in tasks ^ lost_tasks(ledger, site):
+        for task in tasks ^ ledger.products.lost(site.name).keys():
             ledger.products.mark({task, *reached_by_task(site.stream, task)})
-        ledger.update_fact(f"lost:{site.name}", entries)
+        ledger.products.set_lost(site.name, labels)

@@ -10,25 +10,24 @@ from itertools import groupby
 from ...processors.composites import window_days
 from ...processors.periods import iso, overlap
 from ...processors.scenes import StoredScene
+from ...processors.versions import Condition
 from ...store import chunks
-from ...store.checkpoints import drop_caches
+from ...store.checkpoints import drop_checkpoints
 from ...store.ledger import Ledger
 from ...store.ledger.clock import Reading, read_clock
 from ...store.ledger.products import Task
-from ...store.ledger.scenes import Condition
-from ...store.scenes import scene_path
 from ..alerts.lines import day_at
 from ..process.log import detail, log
 from ..products.composites.maxima import MAXIMUM
 from ..products.composites.windows import WINDOWS_PREFIX
 from ..products.harvest.observations import watched_days
 from ..products.harvest.periods import FALLS_PREFIX
-from ..products.observations import has_unsettled_level
+from ..products.levels import has_ambiguous_level
 from ..products.site import Site
 from .graph import reached_by_scene
 from .spans import Slot, Spans
 from .table import PRODUCTS
-from .thawing import note_late_scenes, thawing_seasons
+from .thawing import note_late_scenes
 
 _QUIET_SECONDS = 7 * 86_400  # so that a slow backfill is not pruned half way
 _CORROBORATING_DATES = 7
@@ -37,7 +36,7 @@ _EARNEST_SHARE, _STRETCH_DAYS = 1 / 3, 16
 
 
 def _newest_sure_day(ledger: Ledger, name: str, now: Reading) -> int:
-    """Gives the day that the stream has surely reached.
+    """Returns the day that the stream has surely reached.
 
     A scene may be named by a clock that has leapt ahead. So its date counts only if that much time
     is known to have passed, or if a week of other dates bears it out.
@@ -47,13 +46,13 @@ def _newest_sure_day(ledger: Ledger, name: str, now: Reading) -> int:
     return max(proven + recent[_CORROBORATING_DATES:], default=0)
 
 
-class _Judge:
-    """Whether what a period's days went into is finished."""
+class _FinishedResults:
+    """Decides whether what a period's days went into is finished."""
 
     def __init__(self, ledger: Ledger, site: Site, newest: int, now: Reading) -> None:
         self._ledger, self._site, self.spans = ledger, site, Spans(site.stream)
         self._newest, self._now = newest, now
-        self._thawing = [self.spans.season_days(s) for s in thawing_seasons(ledger, site.name)]
+        self._thawing = [self.spans.season_days(s) for s in ledger.streams.get(site.name).thawing]
         stale = ledger.products.stale_periods(site.name)
         self._unsettled = {slot for each in stale for slot in self.spans.reached_from(*each)}
         self._was_seen_in_earnest = cache(self._seen_in_earnest)
@@ -73,7 +72,7 @@ class _Judge:
         return self._now.elapsed - last_arrival >= _QUIET_SECONDS
 
     def _seen_in_earnest(self, season: int) -> bool:
-        """Or else a few trial files would freeze it before its real scenes came."""
+        """Tells a real season from a few trial files, which must not freeze it."""
         days = self._site.stream.seasons.days(season)
         seen = self._ledger.scenes.overpass_days(self._site.name, days)
         stretches = {(day - days.start) // _STRETCH_DAYS for day in seen}
@@ -81,20 +80,22 @@ class _Judge:
 
 
 def prune(ledger: Ledger, site: Site) -> None:
-    """Providers' composites are small, and stay for good. So do late scenes, until a thaw."""
+    """Prunes old daily scenes. Providers' composites stay, and late scenes until a thaw."""
     name, stream, calendar = site.name, site.stream, site.stream.calendar
     if not (extent := ledger.scenes.extent(name)):
         return
     for prefix in ("", FALLS_PREFIX):
-        drop_caches(site.folder, prefix, lambda own: extent.stop > watched_days(stream, own).stop)
-    drop_caches(
+        drop_checkpoints(
+            site.folder, prefix, lambda own: extent.stop > watched_days(stream, own).stop
+        )
+    drop_checkpoints(
         site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(calendar.days(own)).stop
     )
     note_late_scenes(ledger, site)
     newest = _newest_sure_day(ledger, name, now := read_clock(ledger.database))
     kept_days = max(stream.keep_days, stream.latest_days or calendar.usual_days)
     # Scenes that are left out for their level have gone into no result yet.
-    if newest < extent.start or has_unsettled_level(ledger, name, stream):
+    if newest < extent.start or has_ambiguous_level(ledger, name, stream):
         return
     first_kept = calendar.first_day(calendar.period_of(newest + 1 - kept_days))
     old = [
@@ -102,7 +103,7 @@ def prune(ledger: Ledger, site: Site) -> None:
     ]
     if not old:
         return
-    judge, pruned = _Judge(ledger, site, newest, now), list[StoredScene]()
+    judge, pruned = _FinishedResults(ledger, site, newest, now), list[StoredScene]()
     for period, group in groupby(old, lambda scene: calendar.period_of(scene.identity.day)):
         days, scenes = calendar.days(period), list(group)
         slots = {slot for day in days for slot in judge.spans.made_of(day)}
@@ -116,7 +117,7 @@ def prune(ledger: Ledger, site: Site) -> None:
 
 
 def _are_intact(ledger: Ledger, site: Site, slots: set[Slot]) -> bool:
-    """This is the last chance to make a damaged one again."""
+    """Checks the results and marks any damaged ones, as they cannot be made again later."""
     damaged = [
         task
         for product, period in slots
@@ -130,7 +131,7 @@ def _are_intact(ledger: Ledger, site: Site, slots: set[Slot]) -> bool:
 
 
 def freeze(ledger: Ledger, site: Site, slots: Iterable[Slot]) -> None:
-    """A product that the stream does not use stays free, to be made later from what there is."""
+    """Freezes results. A product that the stream does not use stays free, to be made later."""
     for product, period in slots:
         if product == MAXIMUM.name or ledger.products.has_made(site.name, product):
             ledger.products.freeze(site.name, product, period)
@@ -141,7 +142,7 @@ def _prune_period(ledger: Ledger, site: Site, spans: Spans, scenes: list[StoredS
         freeze(ledger, site, {slot for each in scenes for slot in spans.made_of(each.identity.day)})
         for scene in scenes:
             ledger.scenes.set_condition(site.name, scene.identity.key, Condition.PRUNED)
-            ledger.scenes.add_orphans(f"{site.name}/{scene_path(scene)}")
+            ledger.scenes.add_orphan(site.name, scene)
             ledger.products.mark(reached_by_scene(site.name, site.stream, scene))
 
 

@@ -24,7 +24,7 @@ class Spans:
         self.reached_from: Callable[[str, int], frozenset[Slot]] = cache(self._reached_from)
 
     def _reached_from(self, changed: str, period: int) -> frozenset[Slot]:
-        """Of the products that freeze, what reads this however indirectly, and itself."""
+        """Returns the results that freeze, among this one and all that read it indirectly."""
         found = {(changed, period)} if changed in PRODUCTS and PRODUCTS[changed].freezes else set()
         for name, product in PRODUCTS.items():
             if name in _LEADING_TO_FROZEN and (reach := product.inputs.get(changed)):
@@ -35,7 +35,7 @@ class Spans:
         return self.reached_from(OVERPASSES, day)
 
     def days_in(self, slots: set[Slot], around: range) -> range:
-        """All that go into these results, of which `around` are some."""
+        """Returns all the days that go into these results, of which `around` are some."""
         start, stop = around.start, around.stop
         while not slots.isdisjoint(self.made_of(start - 1)):
             start -= 1
@@ -44,7 +44,7 @@ class Spans:
         return range(start, stop)
 
     def season_days(self, season: int) -> range:
-        """Whole periods: all that go into a season's results, and any up to the next season's."""
+        """Returns the whole periods that go into a season's results, or lie before the next's."""
         calendar, seasons = self._stream.calendar, self._stream.seasons
         # The table of areas reads every other result of a season.
         own, following = (

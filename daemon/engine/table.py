@@ -1,7 +1,4 @@
-"""The products, each after those that it reads.
-
-The cube's metadata, which follows from the variables that the products add to it.
-"""
+"""The products, each after those that it reads."""
 
 from collections.abc import Callable, Iterable
 
@@ -20,12 +17,12 @@ from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
 from ..products.harvest.areas import AREAS
 from ..products.harvest.detection import DAY_MAPS, DETECTION
 from ..products.harvest.periods import HARVEST_PERIODS, PERIOD_MAPS
-from ..products.product import EXTENT, Job, Product, the_only_one
+from ..products.product import EXTENT, Job, Product, single_period
 from ..products.site import Site
 
 
 def metadata_of(products: Callable[[], Iterable[Product]]) -> Product:
-    """They are asked for late, so that this can stand among them."""
+    """Returns the product for the cube's metadata, which follow from the others' variables."""
 
     def variables(site: Site) -> list[Variable]:
         return [variable for product in products() for variable in product.variables(site)]
@@ -35,7 +32,7 @@ def metadata_of(products: Callable[[], Iterable[Product]]) -> Product:
 
     return Product(
         "cube_metadata",
-        inputs={EXTENT: the_only_one},
+        inputs={EXTENT: single_period},
         compute=compute,
         paths=lambda job: (),
         label=lambda stream, _: "all",

@@ -1,4 +1,4 @@
-"""One cell's work, as a thread or a cluster's worker does it: without the ledger."""
+"""Performing one task, as a thread or a cluster's worker does it: without the ledger."""
 
 import time
 import traceback
@@ -11,34 +11,36 @@ from typing import Protocol, Self
 
 from ...store import chunks
 from ...store.files import move_if_different, replace_if_different
-from ..process.disk import lack_of_room
+from ..process.disk import disk_full_cause
 from ..products.product import Job
 from .table import PRODUCTS
 
 
 @dataclass(frozen=True)
 class Assignment:
+    """A task with all that is needed to perform it."""
+
     product: str
     job: Job
     previous: dict[str, int]  # the checksums of the files that it made last time
     is_held: bool = False  # it needs a frozen result that is lost, and is better left as it is
 
     def obsolete(self, made: Iterable[str]) -> set[str]:
-        """Not only those on record: a killed run may have left files that the ledger lacks."""
+        """Returns the files to delete. A killed run may have left some that the ledger lacks."""
         return {*self.previous, *PRODUCTS[self.product].paths(self.job)}.difference(made)
 
     def has_same_files(self, result: "Result") -> bool:
         return result.checksums.keys() == self.previous.keys()
 
     def moved(self, result: "Result") -> set[str]:
-        """Not only those that it wrote: it may have found in place what a killed run moved."""
+        """Returns the files whose folders need a sync. A killed run may have moved some."""
         if not self.has_same_files(result):
             return set(result.checksums)
         changed = {path for path, _ in result.checksums.items() - self.previous.items()}
         return changed | result.written
 
     def removed(self, result: "Result") -> set[str]:
-        """Not only those that it deleted: a killed run may have done that already."""
+        """Returns the files whose removal needs a sync. A killed run may have deleted some."""
         return result.deleted | (self.previous.keys() - result.checksums.keys())
 
     def is_left_alone(self) -> bool:
@@ -61,8 +63,8 @@ class Fault:
 
     @classmethod
     def of(cls, error: Exception) -> Self:
-        """A full disk is no fault of one cell, and is raised."""
-        if lack_of_room(error):
+        """Describes an error. A full disk is no fault of one task, and is raised."""
+        if disk_full_cause(error):
             raise error
         if isinstance(error, chunks.Damaged):
             return cls(str(error), error.path, is_damage=True)
@@ -83,7 +85,7 @@ class Result:
 
 class Runner(Protocol):
     def __call__(self, assignments: list[Assignment], /) -> Iterable[Result | Fault]:
-        """Perform the tasks, and give their outcomes in order."""
+        """Performs the tasks, and gives their outcomes in order."""
         ...
 
 
@@ -95,7 +97,7 @@ def perform(assignment: Assignment) -> Result | Fault:
 
 
 def _compute(assignment: Assignment) -> Result:
-    """The engine syncs the folders, once for a round of tasks."""
+    """Writes a task's files. The engine syncs their folders, once for a round of tasks."""
     started, result = time.perf_counter(), Result()
     product, job, site = PRODUCTS[assignment.product], assignment.job, assignment.job.site
     for path, content, valid_cells in product.compute(job):

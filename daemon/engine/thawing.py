@@ -1,10 +1,10 @@
 """Scenes that come after their results were frozen, and thawing a season so that they count."""
 
 from ...processors.scenes import StoredScene
+from ...processors.versions import Condition
 from ...store.decisions import save_decisions
 from ...store.ledger import Ledger
 from ...store.ledger.products import Task
-from ...store.ledger.scenes import Condition
 from ..process.log import log
 from ..products.composites.maxima import MAXIMUM
 from ..products.site import Site
@@ -17,7 +17,7 @@ from .table import PRODUCTS
 def meets_frozen(
     ledger: Ledger, site: Site, scene: StoredScene, spans: Spans | None = None
 ) -> bool:
-    """An extra band in a file of its own changes no composite, so it cannot come too late."""
+    """Tells whether a scene bears on a frozen result. A lone extra band changes no composite."""
     if scene.identity.composite_days or not scene.essential_layers:
         return False
     return is_frozen_day(ledger, site, scene.identity.day, spans)
@@ -31,38 +31,20 @@ def is_frozen_day(ledger: Ledger, site: Site, day: int, spans: Spans | None = No
 
 
 def note_late_scenes(ledger: Ledger, site: Site) -> None:
-    """Counts them for the status, and names the seasons that they wait for."""
-    if not (ledger.fact(f"late:{site.name}") or ledger.products.frozen(site.name, MAXIMUM.name)):
+    """Counts late scenes for the status, and names the seasons that they wait for."""
+    before = ledger.streams.get(site.name).late_scenes
+    if not (before or ledger.products.frozen(site.name, MAXIMUM.name)):
         return
-    _mark_those_of_earlier_releases(ledger, site)
     late, spans = ledger.scenes.late(site.name), Spans(site.stream)
-    if len(late) == (before := ledger.fact(f"late:{site.name}") or 0):
+    if len(late) == before:
         return
     days = {each.scene.identity.day for each in late}
     seasons = sorted({spans.seasons_of(day)[0] for day in days})
-    with ledger.transaction():
-        ledger.update_fact(f"late:{site.name}", len(late))
-        ledger.update_fact(f"late seasons:{site.name}", seasons)
+    ledger.streams.update(site.name, late_scenes=len(late), late_seasons=seasons)
     if len(late) > before:
         action = "they are kept; run `canewatch thaw SEASON` to have them count"
         facts = {"scenes": len(late) - before, "seasons": ",".join(map(str, seasons))}
         log.warning("scenes came for a frozen season", stream=site.name, **facts, action=action)
-
-
-def _mark_those_of_earlier_releases(ledger: Ledger, site: Site) -> None:
-    """They kept only a count: of the scenes in periods whose `ndvi_max` was frozen."""
-    name, period_of = site.name, site.stream.calendar.period_of
-    if ledger.fact(f"late:{name}") and not ledger.fact(f"late seasons:{name}"):
-        with ledger.transaction():
-            for each in ledger.scenes.kept_overpasses(name, ledger.scenes.extent(name).stop):
-                identity = each.scene.identity
-                if ledger.products.is_frozen(name, MAXIMUM.name, period_of(identity.day)):
-                    ledger.scenes.set_late(name, identity.key, True)
-            ledger.set_fact(f"late:{name}", None)
-
-
-def thawing_seasons(ledger: Ledger, stream: str) -> list[int]:
-    return ledger.fact(f"thawing:{stream}") or []
 
 
 def scenes_in(ledger: Ledger, site: Site, *conditions: Condition) -> list[StoredScene]:
@@ -74,7 +56,7 @@ def pruned_days(ledger: Ledger, site: Site) -> set[int]:
 
 
 def thaw(ledger: Ledger, site: Site, season: int, *, now: bool) -> list[str]:
-    """Ask for a season's scenes again, and give the files that they came in.
+    """Asks for a season's scenes again, and returns the files that they came in.
 
     Its results stay frozen until all are back, so that nothing is lost if they cannot be had.
     With `now`, the missing ones are given up instead.
@@ -85,19 +67,19 @@ def thaw(ledger: Ledger, site: Site, season: int, *, now: bool) -> list[str]:
         for scene in (scene for scene in gone if scene.identity.day in days):
             key = scene.identity.key
             ledger.files.read_again(ledger.scenes.claimants(name, key))
-            if now or ledger.scenes.is_barred(name, scene):
+            if now or ledger.scenes.is_withdrawn(name, scene):
                 ledger.scenes.remove(name, key)
             elif record := ledger.scenes.current(name, key):
                 ledger.scenes.set_condition(name, key, Condition.WANTED)
                 needed.add(record.file)
-        ledger.set_fact(f"thawing:{name}", sorted({season, *thawing_seasons(ledger, name)}))
+        ledger.streams.update(name, thawing=sorted({season, *ledger.streams.get(name).thawing}))
         finish_thaws(ledger, site)
         save_decisions(ledger, name)
     return sorted(needed)
 
 
 def finish_thaws(ledger: Ledger, site: Site) -> None:
-    if not (seasons := thawing_seasons(ledger, site.name)):
+    if not (seasons := ledger.streams.get(site.name).thawing):
         return
     spans = Spans(site.stream)
     wanted = {scene.identity.day for scene in scenes_in(ledger, site, Condition.WANTED)}
@@ -105,7 +87,7 @@ def finish_thaws(ledger: Ledger, site: Site) -> None:
     if waiting != seasons:
         with ledger.transaction():
             free_what_is_whole(ledger, site)
-            ledger.set_fact(f"thawing:{site.name}", waiting)
+            ledger.streams.update(site.name, thawing=waiting)
             save_decisions(ledger, site.name)
 
 

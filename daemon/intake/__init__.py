@@ -1,1 +1,1 @@
-"""From a file in the inbox to a scene that stands."""
+"""From a file in the inbox to a stored scene."""

@@ -18,9 +18,9 @@ from typing import IO
 import numpy as np
 
 from ...config.station import Limits
-from ...processors.averaging import averaged, outlines, pixels_in_middle, shares_of, window_under
 from ...processors.grid import Blocks, Floats, Grid, Window
 from ...processors.layers import CLEAR_MEANS, FLAG_LAYERS, Pixels, empty, ndvi_sources
+from ...processors.outlines import outlines, pixels_in_middle, window_under
 from ...processors.resample import enclosing
 from ...readers.scene import Layer, Scene
 from .scene_writing import cover_of, read_within
@@ -42,6 +42,8 @@ def _cell_means(
 
     Each layer is decoded whole, since its scale and fills are judged from all of it.
     """
+    from ...processors.averaging import averaged, shares_of
+
     tiles, means = list(_tiles(finest, grid, cells)), dict[str, Pixels]()
     under = {
         source: enclosing(

@@ -14,10 +14,7 @@ from pathlib import Path
 from ...readers.scene import stands_for
 from ...store.ledger import Ledger
 from ..process.log import log
-from ..process.retrying import pause_after
-
-# In the reasons on record, by which `status` knows them.
-DISK_FAILED, OFF_THE_GRID = "a disk failed", "it does not overlap the stream's grid"
+from ..process.retrying import backoff_seconds
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ def signature_of(path: Path) -> str:
 
 
 def printable(text: str) -> str:
-    """A file name may hold bytes that are not UTF-8, and so may a message about it."""
+    """Escapes the bytes that are not UTF-8 in a file's name, or in a message about it."""
     return text if text.isascii() else os.fsencode(text).decode(errors="backslashreplace")
 
 
@@ -62,12 +59,12 @@ class Inbox:
         return len(self._failures.keys() & self._pending.keys()) if self._failures else 0
 
     def note_outcome(self, arrival: Arrival, *, has_failed: bool) -> bool:
-        """One that failed through no fault of its own is put off. True if that is news."""
+        """Puts off a file that failed through no fault of its own. Returns True the first time."""
         if not has_failed:
             self._failures.pop(arrival.name, None)
             return False
         self._failures[arrival.name] += 1
-        due = time.monotonic() + pause_after(self._failures[arrival.name])
+        due = time.monotonic() + backoff_seconds(self._failures[arrival.name])
         self._pending[arrival.name] = arrival, due
         return self._failures[arrival.name] == 1
 
@@ -89,7 +86,7 @@ class Inbox:
                 self._notice(found, status)
 
     def wake_companions(self) -> None:
-        """Queue the files whose reading depended on another that has changed."""
+        """Queues the files whose reading depended on another that has changed."""
         self._wake(
             record.name
             for record in self._ledger.files.with_companions()
@@ -97,8 +94,10 @@ class Inbox:
         )
 
     def announce(self, arrivals: Iterable[Arrival]) -> None:
-        """Queue the files that look out for such as these. To outlast a kill, it must be done
-        before these are on record."""
+        """Queues the files that wait for such companions as these.
+
+        To outlast a kill, this must be done before these are on record.
+        """
         files, news = self._ledger.files, defaultdict[Path, list[str]](list)
         for arrival in arrivals:
             if not files.is_unchanged(arrival.name, arrival.signature):
@@ -124,7 +123,7 @@ class Inbox:
         return None if due is None else max(due - time.monotonic(), 0)
 
     def claim(self, arrival: Arrival) -> bool:
-        """Take a file off the queue. False if it changed or went, and so is not to be read yet."""
+        """Takes a file off the queue. Returns False if it has changed or gone since it settled."""
         if self._pending.get(arrival.name, (None,))[0] != arrival:
             return False
         del self._pending[arrival.name]
@@ -164,5 +163,5 @@ class Inbox:
 
 
 def _is_hidden_folder(entry: os.DirEntry[str]) -> bool:
-    """Such as rsync's `.~tmp~`, whose files bear their final names before they are whole."""
+    """In one such as rsync's `.~tmp~`, files bear their final names before they are whole."""
     return entry.name.startswith(".") and entry.is_dir()

@@ -1,7 +1,4 @@
-"""`inspect`: what a file is taken for.
-
-What a station needs in order to take a file.
-"""
+"""`inspect` and `init`: what a file is taken for, and what a station needs in order to take it."""
 
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -18,11 +15,11 @@ from ...processors.layers import NODATA
 from ...processors.periods import Calendar, calendar_of, iso, year_of
 from ...processors.resample import lookup
 from ...processors.screening import Screen, screened, usable_ndvi
-from ...readers.archives import Room
-from ...readers.format import UNKNOWN
+from ...readers.archives import UnpackLimit
 from ...readers.formats import FORMATS
 from ...readers.opening import open_scenes
 from ...readers.scene import Ignored, NotTaken, Scene
+from ...store.ledger.files import Cause
 from .averaging import averaged_scenes, is_finer, pixels_to_a_cell
 from .staging import check_scene
 
@@ -43,7 +40,7 @@ def finest_grid(scenes: list[Scene]) -> Grid:
 
 
 def needs_of(paths: tuple[Path, Path]) -> Needs:
-    """Of a file, for a station in a folder."""
+    """Returns what a station needs, given the paths of a file and of the station's folder."""
     try:
         with open_scenes(paths[0], None) as scenes:
             identities = [scene.identity for scene in scenes]
@@ -58,11 +55,12 @@ def needs_of(paths: tuple[Path, Path]) -> Needs:
 
 
 def proposed(refusal: NotTaken, path: Path, folder: Path) -> Needs | None:
-    """None unless a sources entry is what the file lacks."""
+    """Proposes a sources entry, if that is what the file lacks."""
     from ...readers.rasters.sources.proposal import propose
 
+    lacks_entry = refusal.cause in (Cause.NEEDS_SOURCE, Cause.UNKNOWN_NAME)
     try:
-        found = "`sources`" in str(refusal) and propose(path, folder)
+        found = lacks_entry and propose(path, folder)
     except NotTaken:
         return None
     if not found:
@@ -93,7 +91,7 @@ def describe_grid(grid: Grid) -> str:
 
 
 def inspect_file(question: Question) -> Facts:
-    stream, room = question.stream, Room(question.limits.unpacked_megabytes)
+    stream, room = question.stream, UnpackLimit(question.limits.unpacked_megabytes)
     try:
         with open_scenes(question.path, stream, room, question.other_streams) as scenes:
             facts = _identity(scenes)
@@ -129,7 +127,7 @@ def _refusal(refusal: NotTaken, question: Question) -> Facts:
     facts: Facts = {type(refusal).__name__.lower(): str(refusal)}
     if needs := proposed(refusal, question.path, question.folder):
         facts["proposed"] = needs.source
-    elif str(refusal).endswith(UNKNOWN):
+    elif refusal.cause == Cause.UNKNOWN_NAME:
         facts["formats"] = [f"{format.title}, like {format.example}" for format in FORMATS]
     return facts
 

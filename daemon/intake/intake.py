@@ -1,6 +1,5 @@
 """From settled files to stored scenes and stale marks, with every file's fate on record."""
 
-import re
 import shutil
 import uuid
 from collections import defaultdict
@@ -15,20 +14,24 @@ from ...config.station import Station
 from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.screening import screened, usable_ndvi
-from ...readers.opening import UNPACK, identity_by_name, passed_over
+from ...readers.opening import identity_by_name, reason_to_skip
 from ...readers.processes.pool import Failure, Readers
 from ...readers.scene import DiskFault, Disproved, Ignored, NotTaken, Rejected, Remarks, Waiting
 from ...store.ledger import Ledger
-from ...store.ledger.files import FileRecord, State
-from ..engine.settings import has_switched
+from ...store.ledger.files import Cause, FileRecord, State
 from ..process.log import log
 from ..products.observations import screen_for
 from ..products.site import Site
-from .inbox import DISK_FAILED, Arrival, Inbox, printable, signature_of
-from .rereading import as_known, is_withdrawn
+from .admission import (
+    WITHDRAWN,
+    admit,
+    lost_subset,
+    remove_scenes,
+    sweep_orphans,
+    without_withdrawn,
+)
+from .inbox import Arrival, Inbox, printable, signature_of
 from .staging import Offer, Reading, Request, disk_fault, stage
-from .versions import admit, lost_subset, sweep_orphans, withdraw_misread, withdraw_written_over
-from .withdrawal import WITHDRAWN
 
 READING = "reading files"
 MAX_ATTEMPTS = 3
@@ -37,10 +40,11 @@ _ACTIONS = {
     State.WAITING: "none if that is on its way; the file is read again by itself",
     State.IGNORED: "if it is a scene, `canewatch inspect` on it proposes a sources entry",
 }
+_CALL_FOR_ACTION = Cause.NEEDS_UNPACKING, Cause.UNKNOWN_NAME
 
 
 def arrival_order(arrival: Arrival) -> tuple[int, int, str]:
-    """By date where the name gives one, so that a batch holds whole days."""
+    """Orders files by the date in their names, so that a batch holds whole days."""
     identity = identity_by_name(arrival.path.name)
     if identity is None:
         return 0, 0, arrival.name
@@ -58,17 +62,17 @@ class Intake:
     _said: dict[str, Remarks] = field(default_factory=lambda: defaultdict(Remarks))
 
     def take(self, arrivals: Iterable[Arrival], cancelled: Callable[[], bool]) -> None:
-        """Files that are left unrecorded, or are to be tried again, turn up in the next look."""
+        """Reads files. Those that are left unrecorded are found again by the next scan."""
         by_detail = defaultdict[int, dict[str, Arrival]](dict)
         for arrival in arrivals:
             if refusal := self._refusal(arrival):
                 self._record(arrival, Reading({"": refusal}, 0))
             else:
                 by_detail[arrival_order(arrival)[1]][uuid.uuid4().hex] = arrival
-        # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ stands.
+        # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ is in.
         for detail in sorted(by_detail):
             self._read(by_detail[detail], cancelled)
-        sweep_orphans(self.ledger, self.station.data)
+        sweep_orphans(self.ledger)
 
     def _read(self, by_ticket: dict[str, Arrival], cancelled: Callable[[], bool]) -> None:
         requests = (self._request(ticket, arrival) for ticket, arrival in by_ticket.items())
@@ -89,21 +93,18 @@ class Intake:
                     shutil.rmtree(site.scratch / ticket, ignore_errors=True)
 
     def _request(self, ticket: str, arrival: Arrival) -> Request:
-        station, standing = self.station, {}
+        station, current = self.station, {}
         if named := identity_by_name(arrival.path.name):
-            standing = {
+            current = {
                 (name, scene.identity.key): scene.identity.version
                 for name in self.sites
                 for scene in self.ledger.scenes.over(name, range(named.day, named.day + 1))
             }
-        switched = [name for name in self.sites if has_switched(self.ledger, name)]
-        return Request(
-            arrival.path, ticket, station.data, station.streams, station.limits, standing, switched
-        )
+        return Request(arrival.path, ticket, station.data, station.streams, station.limits, current)
 
     def _refusal(self, arrival: Arrival) -> NotTaken | None:
         limit = self.station.limits.file_megabytes
-        if reason := passed_over(arrival.path):
+        if reason := reason_to_skip(arrival.path):
             return Ignored(reason)
         if arrival.path.name in self.station.lists_of_dates:
             return Ignored("a list of dates, which is read with its stack")
@@ -111,7 +112,8 @@ class Intake:
             return Ignored("it is not a regular file")
         if arrival.size > limit * 2**20:
             size = arrival.size / 2**20
-            return Rejected(f"it holds {size:,.1f} MiB, above limits.file_megabytes = {limit:g}")
+            reason = f"it holds {size:,.1f} MiB, above limits.file_megabytes = {limit:g}"
+            return Rejected(reason, cause=Cause.OVER_LIMIT)
         return None
 
     def _record_failure(self, arrival: Arrival, failure: Failure) -> None:
@@ -125,7 +127,7 @@ class Intake:
         self._log_refusal(arrival, record)
 
     def _record(self, arrival: Arrival, reading: Reading) -> None:
-        """A stream whose folder fails does not keep the file from the others."""
+        """Records a reading. A stream whose folder fails does not keep the file from others."""
         offers = {
             name: self._allowed(name, arrival, offer) for name, offer in reading.offers.items()
         }
@@ -142,13 +144,11 @@ class Intake:
         offers = {name: each for name, each in reading.offers.items() if isinstance(each, Offer)}
         unchanged = self.ledger.files.is_unchanged(arrival.name, arrival.signature)
         has_failed = any(isinstance(each, DiskFault) for each in reading.offers.values())
-        with admit(self.ledger, self.sites, arrival.name, offers) as rival:
-            for name, offer in offers.items():
-                withdraw = withdraw_misread if unchanged else withdraw_written_over
-                withdraw(self.ledger, self.sites[name], arrival.name, offer)
+        with admit(self.ledger, self.sites, arrival.name, offers, unchanged) as rival:
             for name, refusal in reading.offers.items():
                 if unchanged and isinstance(refusal, Disproved):
-                    withdraw_misread(self.ledger, self.sites[name], arrival.name, Offer())
+                    given = self.ledger.scenes.from_file(name, arrival.name)
+                    remove_scenes(self.ledger, self.sites[name], [each.scene for each in given])
             record = self._verdict(arrival, reading, rival)
             if has_failed:  # so that it is still due after a restart
                 record = replace(record, signature=f"?{arrival.signature}" if unchanged else "")
@@ -167,7 +167,7 @@ class Intake:
         self.advanced(READING)
 
     def _say_once(self, stream: str, arrival: Arrival, remarks: Remarks) -> None:
-        """A thousand files of one download are all read in the same way."""
+        """Logs each remark once, since the thousand files of a download all have the same."""
         for remark in sorted(remarks - self._said[stream]):
             facts = {"stream": stream, "file": arrival.name, "note": remark.text}
             if remark.action:
@@ -179,13 +179,15 @@ class Intake:
     def _allowed(self, stream: str, arrival: Arrival, offer: Offer | NotTaken) -> Offer | NotTaken:
         if isinstance(offer, NotTaken):
             return offer
-        staged = [s for s in offer.staged if not is_withdrawn(self.ledger, stream, s)]
-        if self.ledger.files.is_unchanged(arrival.name, arrival.signature):
-            staged = as_known(self.ledger, stream, arrival.name, staged)
-        return Ignored(WITHDRAWN) if offer.staged and not staged else replace(offer, staged=staged)
+        ledger, file = self.ledger, arrival.name
+        unchanged = ledger.files.is_unchanged(file, arrival.signature)
+        staged = without_withdrawn(ledger, stream, file, offer.staged, unchanged)
+        if offer.staged and not staged:
+            return Ignored(WITHDRAWN, cause=Cause.WITHDRAWN)
+        return replace(offer, staged=staged)
 
     def _verdict(self, arrival: Arrival, reading: Reading, rival: str | None) -> FileRecord:
-        """A stream's complaint is shown even if another stream took the file."""
+        """Returns the file's record. One stream's refusal shows even if another took the file."""
         needs = {
             str(p): signature_of(p) for each in reading.offers.values() for p in each.companions
         }
@@ -201,22 +203,25 @@ class Intake:
                 if len(reasons) > 1 or taken:
                     reasons = {f"stream {name}: {refusal}" for name, refusal in found.items()}
                 reason = printable("; ".join(sorted(reasons)))
-                return replace(record, state=state, reason=reason)
+                cause = max(refusal.cause for refusal in found.values())
+                return replace(record, state=state, reason=reason, cause=cause)
         for name, offer in reading.offers.items() if rival else ():
             if isinstance(offer, Offer) and (
-                cause := lost_subset(self.ledger, name, record.name, offer)
+                loss := lost_subset(self.ledger, name, record.name, offer)
             ):
-                return replace(record, state=State.REJECTED, reason=cause)
+                return replace(record, state=State.REJECTED, reason=loss)
         if not self.ledger.scenes.any_from(arrival.name):
-            return replace(record, state=State.SUPERSEDED, reason=f"{rival} stands instead")
+            return replace(record, state=State.SUPERSEDED, reason=f"{rival} is used instead")
         return record
 
     def _log_refusal(self, arrival: Arrival, record: FileRecord) -> None:
         facts = {"file": record.name, "reason": record.reason}
-        if record.state == State.IGNORED and not re.search(f"`sources`|{UNPACK}", record.reason):
+        if record.state == State.IGNORED and record.cause not in _CALL_FOR_ACTION:
             log.info("file ignored", **facts)
         else:
-            action = "check that disk" if DISK_FAILED in record.reason else _ACTIONS[record.state]
+            action = (
+                "check that disk" if record.cause == Cause.DISK_FAULT else _ACTIONS[record.state]
+            )
             log.warning(f"file {record.state}", **facts, action=action)
         self.advanced(READING)
 

@@ -1,9 +1,11 @@
-"""Decoding a scene's layers, and writing them block by block on a stream's grid."""
+"""Placing a scene on a stream's grid, and decoding and writing its layers chunk by chunk."""
 
+import math
+import re
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numcodecs import Blosc
@@ -11,8 +13,10 @@ from numcodecs import Blosc
 from ...config.station import Limits
 from ...processors.grid import Blocks, Grid, Window
 from ...processors.layers import NODATA, Pixels, empty
-from ...processors.resample import Lookup, enclosing, lookup
-from ...readers.scene import Layer, Rejected
+from ...processors.resample import Lookup, enclosing, lookup, resolution_on
+from ...processors.scenes import Identity, piece_of
+from ...readers.scene import Layer, Rejected, Scene
+from ...store.ledger.files import Cause
 from ...store.scenes import SceneWriter
 
 _SAMPLE_CELLS = 20_000
@@ -26,7 +30,7 @@ def blocks_under(layers: Mapping[str, Layer], blocks: Blocks) -> list[int]:
 
 @lru_cache(maxsize=64)
 def cover_of(source: Grid, blocks: Blocks) -> tuple[int, Window]:
-    """How many of the grid's cells lie on a source, and the window around those."""
+    """Returns how many of the grid's cells lie on a source, and the window around those."""
     cells, windows = 0, []
     for block, packed in _lookups(source, blocks).items():
         found, (top, left, _, _) = packed.unpacked(), blocks.window(block)
@@ -41,19 +45,57 @@ def cover_of(source: Grid, blocks: Blocks) -> tuple[int, Window]:
     return cells, enclosing(windows or [Window(0, 0, 0, 0)])
 
 
+def placed(scene: Scene, blocks: Blocks) -> Identity:
+    """Returns a scene's identity, as a piece if it leaves out some of its tile's part of the grid.
+
+    Files that hold different pieces complete one another, and are not versions of one scene.
+    """
+    identity = scene.identity
+    finest = min((layer.grid for layer in scene.layers.values()), key=lambda grid: abs(grid.dx))
+    place = _place(finest, identity.tile, blocks) if scene.may_be_cropped else ""
+    return replace(identity, part=piece_of(identity.part, place)) if place else identity
+
+
+@lru_cache(maxsize=64)
+def _place(source: Grid, tile_name: str, blocks: Blocks) -> str:
+    match = re.search(r"\bh(\d\d)v(\d\d)$", tile_name)
+    tile = match and Grid.modis_tile(int(match[1]), int(match[2]))
+    if tile and source.crs == tile.crs and np.allclose(source.bounds, tile.bounds, rtol=0, atol=1):
+        return ""
+    cells, window = cover_of(source, blocks)
+    whole = cover_of(tile, blocks)[0] if tile else blocks.grid.height * blocks.grid.width
+    return "" if cells == whole else "{}@{},{},{}x{}".format(cells, *window)
+
+
 def write_layers(
-    writer: SceneWriter, layers: Mapping[str, Layer], blocks: Blocks, limits: Limits
+    writer: SceneWriter, layers: Mapping[str, Layer], limits: Limits
 ) -> dict[str, Pixels]:
-    """Gives the same few cells of each layer.
+    """Writes every layer, and returns the same few cells of each.
 
     Two layers are in hand at a time. Most formats must be decoded on the caller's thread, so one
     is written while the next is decoded.
     """
-    touched, samples = blocks_under(layers, blocks), dict[str, Future[Pixels]]()
+    blocks, samples = writer.blocks, dict[str, Future[Pixels]]()
+    touched = blocks_under(layers, blocks)
+    stride = 1 + math.isqrt(blocks.grid.height * blocks.grid.width // _SAMPLE_CELLS)
+
+    def decode(name: str) -> _Decoded:
+        return _decode(layers[name], blocks, limits)
 
     def write(name: str, decoded: _Decoded | None) -> Pixels:
-        decoded = decoded or _decode(layers[name], blocks, limits)
-        return np.concatenate(list(writers.map(partial(decoded.write, writer, name), touched)))
+        decoded, resolution = decoded or decode(name), resolution_on(layers[name].grid, blocks.grid)
+        tiling = writer.add(name, resolution)
+        own = _lookups(layers[name].grid, tiling)
+
+        def write_chunk(chunk: int) -> None:
+            writer.write(name, chunk, decoded.on(own.get(chunk), tiling.window(chunk).shape))
+
+        list(writers.map(write_chunk, resolution.chunks_under(blocks, touched)))
+        found = _lookups(layers[name].grid, blocks)
+        shapes = {block: blocks.window(block).shape for block in touched}
+        return np.concatenate(
+            [decoded.on(found.get(block), shape, stride).ravel() for block, shape in shapes.items()]
+        )
 
     with (
         ThreadPoolExecutor(_WRITING_THREADS, "write") as writers,
@@ -62,15 +104,13 @@ def write_layers(
         for name, layer in layers.items():
             if len(samples) >= _LAYERS_IN_HAND:
                 list(samples.values())[-_LAYERS_IN_HAND].result()
-            samples[name] = threads.submit(
-                write, name, None if layer.any_thread else _decode(layer, blocks, limits)
-            )
+            samples[name] = threads.submit(write, name, None if layer.any_thread else decode(name))
         return {name: sample.result() for name, sample in samples.items()}
 
 
 @dataclass(frozen=True)
 class _PackedLookup:
-    """Reprojecting a grid takes seconds and its indices hundreds of megabytes, until packed."""
+    """A lookup that is cached. Making it takes seconds, and unpacked it takes hundreds of MB."""
 
     window: Window
     indices: tuple[tuple[tuple[int, ...], bytes], ...]
@@ -101,35 +141,34 @@ class _Decoded:
 
     pixels: Pixels
     window: Window
-    blocks: Blocks
-    lookups: dict[int, _PackedLookup]
 
-    def write(self, writer: SceneWriter, name: str, block: int) -> Pixels:
-        if block in self.lookups:
-            found = self.lookups[block].unpacked()
-            pixels = found.apply(self.pixels[self.window.part_on(found.window)], NODATA)
-        else:
-            pixels = empty(self.blocks.window(block).shape)
-        writer.write(name, block, pixels)
-        step = 1 + self.blocks.grid.height * self.blocks.grid.width // _SAMPLE_CELLS
-        return pixels.flat[:: step | 1]  # odd, so as not to walk down one column
+    def on(self, packed: _PackedLookup | None, shape: tuple[int, int], stride: int = 1) -> Pixels:
+        """Resamples it onto a chunk or a block, or onto every `stride`-th cell of that."""
+        if packed is None:
+            return empty(shape)[::stride, ::stride]
+        found = packed.unpacked()
+        every = (slice(None, None, stride),) * found.rows.ndim
+        found = replace(found, rows=found.rows[every], cols=found.cols[every])
+        return found.apply(self.pixels[self.window.part_on(found.window)], NODATA)
 
 
 def _decode(layer: Layer, blocks: Blocks, limits: Limits) -> _Decoded:
     lookups = _lookups(layer.grid, blocks)
     window = enclosing([packed.window for packed in lookups.values()] or [Window(0, 0, 1, 1)])
-    return _Decoded(read_within(limits, layer, window), window, blocks, lookups)
+    return _Decoded(read_within(limits, layer, window), window)
 
 
 def read_within(limits: Limits, layer: Layer, window: Window) -> Pixels:
     if (megapixels := window.height * window.width / 1e6) > limits.raster_megapixels:
         raise Rejected(
             f"{megapixels:,.1f} megapixels of it lie over the grid, "
-            f"above limits.raster_megapixels = {limits.raster_megapixels:g}"
+            f"above limits.raster_megapixels = {limits.raster_megapixels:g}",
+            cause=Cause.OVER_LIMIT,
         )
     if window.height * window.width * np.dtype(np.int16).itemsize > limits.reader_megabytes * 2**20:
         raise Rejected(
             f"{megapixels:,.1f} megapixels of it lie over the grid, "
-            f"too many for limits.reader_megabytes = {limits.reader_megabytes:g}"
+            f"too many for limits.reader_megabytes = {limits.reader_megabytes:g}",
+            cause=Cause.OVER_LIMIT,
         )
     return layer.read(window)

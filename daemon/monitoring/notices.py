@@ -14,6 +14,7 @@ from ...config.station import Station
 from ...config.stream import Stream
 from ...store.alert_journal import append_new_alerts
 from ...store.ledger import Ledger
+from ...store.ledger.database import Fact
 from ..alerts.lines import now, raise_notice
 from ..process.disk import free_megabytes
 from ..process.log import log
@@ -22,17 +23,16 @@ from .status.streams import USUAL_OUTAGE_HOURS
 from .status.verdict import Finding, findings
 
 _COMPOSITE_DELAY_DAYS = 16  # a provider publishes a composite well after its last day
-_FAULTS, _SUMMARY = "faults", "daily summary"
 
 
 def in_outage(ledger: Ledger, stream: str) -> bool:
-    return bool(ledger.fact(f"outage:{stream}"))
+    return bool(ledger.streams.get(stream).outage)
 
 
 def resume_outage(ledger: Ledger, stream: str, *, is_on: bool) -> None:
     """Restores an outage in a recovered ledger, so that no alert about it is repeated."""
     since = {"last_received": ledger.summary.last_arrival(stream) or 0}
-    ledger.update_fact(f"outage:{stream}", since if is_on else None)
+    ledger.streams.update(stream, outage=since if is_on else None)
 
 
 def check_outages(ledger: Ledger, station: Station) -> None:
@@ -50,7 +50,7 @@ def check_outages(ledger: Ledger, station: Station) -> None:
         if (received := ledger.summary.last_arrival(name)) is None:
             continue
         is_overdue = _is_overdue(ledger, name, stream, (time.time() - received) / 3600)
-        if not (outage := ledger.fact(f"outage:{name}")):
+        if not (outage := ledger.streams.get(name).outage):
             if is_overdue:
                 _announce_outage(ledger, station, name, received)
         elif (hours := (received - outage["last_received"]) / 3600) > 0:
@@ -75,7 +75,7 @@ def _is_overdue(ledger: Ledger, name: str, stream: Stream, silent_hours: float) 
 def _announce_outage(ledger: Ledger, station: Station, name: str, received: float) -> None:
     since = f"{datetime.fromtimestamp(received, UTC):%Y-%m-%d %H:%M} UTC"
     with ledger.transaction():
-        ledger.set_fact(f"outage:{name}", {"last_received": received})
+        ledger.streams.update(name, outage={"last_received": received})
         raise_notice(ledger, station.data, "outage", name, f"No scene for {name} since {since}.")
     action = "check the receiver or download job, and `canewatch status` for rejected files"
     log.warning("scenes have stopped coming", stream=name, since=since, action=action)
@@ -83,19 +83,19 @@ def _announce_outage(ledger: Ledger, station: Station, name: str, received: floa
 
 def _announce_recovery(ledger: Ledger, station: Station, name: str, news: str, hours: int) -> None:
     with ledger.transaction():
-        ledger.set_fact(f"outage:{name}", None)
+        ledger.streams.update(name, outage=None)
         raise_notice(ledger, station.data, "recovery", name, news)
     log.info("scenes are coming again", stream=name, hours=hours)
 
 
 def _since(was: dict[str, Any], finding: Finding, moment: float) -> float | None:
     """Returns when a fault began, or None while it is too slight ever to raise an alert."""
-    return min(was.get("since") or moment, moment) if math.isfinite(finding.patience) else None
+    return min(was.get("since") or moment, moment) if math.isfinite(finding.delay_seconds) else None
 
 
-def tell_faults(ledger: Ledger, station: Station) -> None:
+def check_faults(ledger: Ledger, station: Station) -> None:
     """Raises an alert for each fault in the status that has lasted, and for each that has ended."""
-    moment, before = time.time(), ledger.fact(_FAULTS) or {}
+    moment, before = time.time(), ledger.fact(Fact.FAULTS) or {}
     found = {each.topic: each for each in findings(station_status(station)) if each.topic}
     faults = {
         topic: {"since": _since(was, each, moment), "stream": each.stream, "told": was.get("told")}
@@ -105,7 +105,9 @@ def tell_faults(ledger: Ledger, station: Station) -> None:
     due = [
         topic
         for topic, fault in faults.items()
-        if fault["since"] and not fault["told"] and moment - fault["since"] >= found[topic].patience
+        if fault["since"]
+        and not fault["told"]
+        and moment - fault["since"] >= found[topic].delay_seconds
     ]
     if faults == before and not due:
         return
@@ -119,18 +121,18 @@ def tell_faults(ledger: Ledger, station: Station) -> None:
             raise_notice(
                 ledger, station.data, "fault", found[topic].stream, f"Needs attention: {reason}."
             )
-        ledger.set_fact(_FAULTS, faults)
+        ledger.set_fact(Fact.FAULTS, faults)
     with suppress(OSError):  # the engine tries again, and reports it
         append_new_alerts(ledger, station.data)
 
 
 def summarise_if_due(ledger: Ledger, station: Station) -> None:
     """Logs a summary after midnight UTC. The last is on record, so downtime only delays it."""
-    last, moment, alerts = ledger.fact(_SUMMARY), now(), ledger.alerts.last_number()
+    last, moment, alerts = ledger.fact(Fact.DAILY_SUMMARY), now(), ledger.alerts.last_number()
     since = datetime.fromisoformat(last["time"]) if last else None
     if since and since.date() == moment.date():
         return
-    ledger.set_fact(_SUMMARY, {"time": moment.isoformat(), "alerts": alerts})
+    ledger.set_fact(Fact.DAILY_SUMMARY, {"time": moment.isoformat(), "alerts": alerts})
     if since is None:
         return
     log.info(

@@ -14,10 +14,10 @@ from ...processors.periods import iso
 from ...store.chunks import Damaged
 from ...store.ledger import Ledger
 from ..process.log import log
-from ..products.comparison import compare, meetings
-from ..products.observations import scenes_in_use
+from ..products.comparison import compare, find_matchups
+from ..products.levels import scenes_in_use
 from ..products.site import Site
-from .status.satellites import overlap_estimates
+from .status.streams import overlap_estimates
 
 _DAYS, _MOST_BLOCKS = 64, 32
 
@@ -41,7 +41,7 @@ def estimate_overlaps(ledger: Ledger, site: Site) -> None:
                 if not known:
                     log.info("sensors compared", stream=site.name, platform=platform, **found)
                 estimates[platform] = found
-    ledger.update_fact(f"overlap:{site.name}", estimates or None)
+    ledger.streams.update(site.name, overlap=estimates)
 
 
 def _estimate(
@@ -49,7 +49,7 @@ def _estimate(
 ) -> dict[str, Any] | None:
     """Returns a new estimate, or None if it would use no more days than the known one."""
     scenes = scenes_in_use(ledger, site.name, site.stream, range(last_day - _DAYS, last_day + 1))
-    met = meetings(scenes, platform, against)
+    met = find_matchups(scenes, platform, against)
     basis = {"against": against, "until": iso(last_day), "days": len(met)}
     is_same_span = all(known.get(key) == basis[key] for key in ("against", "until"))
     if not met or (is_same_span and known["days"] >= len(met)):

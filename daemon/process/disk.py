@@ -24,7 +24,7 @@ class DiskFull(OSError):
     """A disk has no room. The message says which."""
 
 
-def lack_of_room(error: BaseException | None) -> str | None:
+def disk_full_cause(error: BaseException | None) -> str | None:
     """Returns the message of the full disk behind an error, however it is wrapped, or None."""
     while error:
         if (
@@ -65,7 +65,7 @@ def as_far_as_room_allows() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not lack_of_room(error):
+        if not disk_full_cause(error):
             raise
 
 

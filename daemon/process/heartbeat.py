@@ -77,6 +77,12 @@ class HeartbeatReporter:
         notify(READY=1)
         self.report()
 
+    def beat_before_start(self, data: Path, activity: str) -> None:
+        """Reports long work that comes before the start, which systemd would not wait for."""
+        self.beat(activity)
+        self.ready()
+        write_heartbeat(data, self._latest)
+
     @contextmanager
     def reporting(self, data: Path) -> Iterator[None]:
         """Repeats the latest beat on a thread. The beat keeps its time, so a hang still shows."""

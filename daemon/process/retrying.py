@@ -3,6 +3,6 @@
 _FIRST_SECONDS, _LONGEST_SECONDS = 10, 600
 
 
-def pause_after(failures: int) -> float:
+def backoff_seconds(failures: int) -> float:
     """Returns the seconds to wait after so many failures in a row."""
     return min(_FIRST_SECONDS * 2 ** min(failures - 1, 30), _LONGEST_SECONDS)

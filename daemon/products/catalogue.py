@@ -17,7 +17,7 @@ from ...store.chunks import Damaged
 from ...store.cube import Output
 from ...store.exports import stac
 from ...store.files import read_if_present, replace_if_different
-from .product import EXTENT, Job, Product, Series, same, the_only_one
+from .product import EXTENT, Job, Product, Series, same_period, single_period
 
 ROOT, ROOT_PRODUCT = "catalog.json", "catalogue"
 _FOLDER = "products/stac"
@@ -46,7 +46,7 @@ class _Items:
     def product(self) -> Product:
         return Product(
             f"{self.series.name}_items" if self.series.days else f"{self.series.name}_item",
-            inputs={member.name: same for member in self.members},
+            inputs={member.name: same_period for member in self.members},
             compute=self._item,
             paths=lambda job: [self._path(job)],
             label=self.members[0].label,
@@ -140,10 +140,10 @@ def catalogue_of(products: Iterable[Product]) -> list[Product]:
     undated = (product.name for each, product in items if not each.series.days)
     collection = listing(
         "collection",
-        dict.fromkeys((years.name, *undated, EXTENT), the_only_one),
+        dict.fromkeys((years.name, *undated, EXTENT), single_period),
         _collection,
         paths=lambda job: [_COLLECTION],
         settings=lambda site: site.title,
     )
-    root = listing(ROOT_PRODUCT, {collection.name: same}, _root, paths=lambda job: [])
+    root = listing(ROOT_PRODUCT, {collection.name: same_period}, _root, paths=lambda job: [])
     return [*(product for _, product in items), years, collection, root]

@@ -40,7 +40,7 @@ class Matchup(NamedTuple):
         return sorted(own & others)
 
 
-def meetings(scenes: Iterable[StoredScene], platform: str, against: str) -> list[Matchup]:
+def find_matchups(scenes: Iterable[StoredScene], platform: str, against: str) -> list[Matchup]:
     """Returns the matchups that have a block in common, the oldest first."""
     by_days = defaultdict[tuple[int, int], Matchup](lambda: Matchup([], []))
     for scene in scenes:

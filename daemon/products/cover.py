@@ -18,7 +18,16 @@ from ...store.exports.geotiff import Style, cog
 from ...store.variables import BANDS, CROP_SHARE, Variable, share_of
 from .composites.maxima import period_days, period_label
 from .observations import observe, pooled, screening_settings
-from .product import COMPOSITES, OVERPASSES, PROVIDED, Job, Product, chunks_of, period_holding, same
+from .product import (
+    COMPOSITES,
+    OVERPASSES,
+    PROVIDED,
+    Job,
+    Product,
+    chunks_of,
+    period_holding,
+    same_period,
+)
 from .site import Site
 
 _DAYS_BEFORE_SEASON = 48  # when the crop stands tall, and none of it is cut yet
@@ -123,7 +132,7 @@ BAND_COMPOSITE = Product(
 )
 SHARES = Product(
     "shares",
-    inputs={BAND_COMPOSITE.name: same},
+    inputs={BAND_COMPOSITE.name: same_period},
     compute=_shares,
     paths=lambda job: chunks_of(*_share_variables(job.site))(job),
     variables=_share_variables,

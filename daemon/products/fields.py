@@ -16,10 +16,16 @@ import numpy as np
 from ...config.stream import Stream
 from ...processors.harvest import detector
 from ...processors.harvest.fields.constants import REVISION
-from ...processors.harvest.fields.judging import Standard, judge
+from ...processors.harvest.fields.judging import Criteria, judge
 from ...processors.harvest.fields.tracking import FieldCalls, Tracker
 from ...processors.harvest.fields.verdicts import Column
-from ...processors.harvest.fields.voting import Piece, Votes, pooled_evidence, tally, votes_of
+from ...processors.harvest.fields.voting import (
+    BlockEvidence,
+    Votes,
+    pooled_evidence,
+    tally,
+    votes_of,
+)
 from ...processors.periods import day_of, overlap
 from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
 from ...store.cube import Output
@@ -34,7 +40,7 @@ from .harvest.observations import (
 )
 from .harvest.periods import season_folder, season_label
 from .observations import pooled
-from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same
+from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same_period
 from .site import Site
 
 _CHECKPOINT_BYTES = 100 * 10**6  # the most that a season's checkpoints may hold
@@ -100,7 +106,7 @@ def _evidence(job: Job) -> Iterator[Output]:
 
 FIELD_EVIDENCE = Product(
     "field_evidence",
-    inputs={DETECTION.name: same, OVERPASSES: seasons_watching, PROVIDED: seasons_watching},
+    inputs={DETECTION.name: same_period, OVERPASSES: seasons_watching, PROVIDED: seasons_watching},
     compute=_evidence,
     paths=lambda job: [evidence_path(job.period, job.block)],
     label=season_label,
@@ -129,11 +135,13 @@ def _board(job: Job) -> Iterator[Output]:
     order, pieces = np.argsort(fields.keys), []
     for keys, calls, votes in found:
         numbers = order[np.searchsorted(fields.keys, keys, sorter=order) % len(fields)]
-        pieces.append(Piece(np.where(fields.keys[numbers] == keys, numbers, -1), calls, votes))
+        pieces.append(
+            BlockEvidence(np.where(fields.keys[numbers] == keys, numbers, -1), calls, votes)
+        )
     calls, votes = pooled_evidence(pieces, fields.resolution)
     today = min(job.extent.stop, watched_days(job.stream, season).stop) - 1 - day_of(season, 0)
     wanted, last_day = job.stream.alerts, rule_for(job.stream, season).last_day
-    standard = Standard(today, last_day, wanted.min_confidence, wanted.wait_days)
+    standard = Criteria(today, last_day, wanted.min_confidence, wanted.wait_days)
     verdicts = judge(calls, tally(votes, len(fields)), fields.is_on_grid, standard)
     board = Board(season, today, fields.groups, fields.ids, fields.names, fields.hectares, verdicts)
     yield Output(board_path(season), board.packed())
@@ -141,7 +149,7 @@ def _board(job: Job) -> Iterator[Output]:
 
 FIELD_STATES = Product(
     "field_states",
-    inputs={FIELD_EVIDENCE.name: same, EXTENT: seasons_watching},
+    inputs={FIELD_EVIDENCE.name: same_period, EXTENT: seasons_watching},
     compute=_board,
     paths=lambda job: [board_path(job.period)],
     label=season_label,
@@ -182,7 +190,7 @@ def _files(job: Job) -> Iterator[Output]:
 
 FIELD_FILES = Product(
     "field_files",
-    inputs={FIELD_STATES.name: same},
+    inputs={FIELD_STATES.name: same_period},
     compute=_files,
     paths=lambda job: [file_path(job.period, suffix) for suffix in FORMATS],
     label=season_label,

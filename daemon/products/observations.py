@@ -13,39 +13,14 @@ from numpy.typing import NDArray
 from ...config.stream import Stream
 from ...processors.composites import pixel_days
 from ...processors.grid import MODIS_CELL_METRES, MODIS_TILE_METRES, cell_metres
-from ...processors.harvest.detector import Optics, needs_refining
+from ...processors.harvest.detector import Optics, needs_sharpening
 from ...processors.layers import ANCILLARY, NODATA, Pixels
 from ...processors.scenes import Identity, StoredScene, observations
 from ...processors.screening import Screen, ndvi, usable_evi, usable_ndvi
-from ...store.ledger import Ledger
 from .site import Site
 
 _TILED_FAMILIES = ("09", "13")  # their `detail` is the number of pixels along a MODIS tile
 _VIIRS_METRES = 375
-
-
-def level_left_out(ledger: Ledger, name: str, stream: Stream) -> str:
-    """Returns the processing level, "toa" or "surface", whose scenes the stream does not use.
-
-    Top-of-atmosphere NDVI is lower than surface NDVI, so the two are never mixed. Unless the
-    station file chooses, surface scenes are used as soon as there is one.
-    """
-    level = stream.level or ("surface" if ledger.scenes.has_level(name, "surface") else "toa")
-    return "toa" if level == "surface" else "surface"
-
-
-def has_unsettled_level(ledger: Ledger, name: str, stream: Stream) -> bool:
-    """Tells whether the stream holds both levels while the station file chooses neither."""
-    levels = ("surface", "toa")
-    return not stream.level and all(ledger.scenes.has_level(name, level) for level in levels)
-
-
-def scenes_in_use(
-    ledger: Ledger, name: str, stream: Stream, days: range, *, pruned_too: bool = False
-) -> list[StoredScene]:
-    left_out = level_left_out(ledger, name, stream)
-    scenes = ledger.scenes.over(name, days, pruned_too=pruned_too)
-    return [scene for scene in scenes if scene.identity.level != left_out]
 
 
 def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
@@ -61,7 +36,7 @@ def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
         native = max(cell, _VIIRS_METRES)
     pixel = cell if stream.finer_scenes == "average" else min(cell, native)
     # The detector is fitted to 250 m pixels, so these are not refined even on a finer grid.
-    is_coarse = needs_refining(native / max(cell, MODIS_CELL_METRES))
+    is_coarse = needs_sharpening(native / max(cell, MODIS_CELL_METRES))
     return Optics(identity.sensor, pixel, native / cell if is_coarse else 1)
 
 
@@ -70,7 +45,7 @@ def _detail_of_ndvi(part: StoredScene) -> int:
 
 
 @dataclass(frozen=True)
-class Observed:
+class ScreenedObservation:
     identity: Identity
     layers: dict[str, Pixels]
     ndvi: Pixels  # NODATA where it is not usable
@@ -120,7 +95,7 @@ def observe(
     block: int,
     also: Iterable[str] = (),
     cells: NDArray[np.intp] | None = None,
-) -> Iterator[Observed]:
+) -> Iterator[ScreenedObservation]:
     """Yields each observation of a block, or only of `cells`, which are numbered row by row."""
     for parts in observations(scene for scene in scenes if block in scene.blocks):
         layers = _read(site, parts, block, (*ANCILLARY, *also))
@@ -129,7 +104,7 @@ def observe(
         if layers:
             identity = parts[0].identity
             screen = screen_for(site.stream, identity.platform)
-            yield Observed(identity, layers, usable_ndvi(layers, screen))
+            yield ScreenedObservation(identity, layers, usable_ndvi(layers, screen))
 
 
 def _read(

@@ -135,11 +135,11 @@ def is_open(stream: Stream, period: int, extent: range) -> bool:
     return stream.calendar.days(period).stop > extent.stop
 
 
-def same(stream: Stream, period: int) -> Iterable[int]:
+def same_period(stream: Stream, period: int) -> Iterable[int]:
     return (period,)
 
 
-def the_only_one(stream: Stream, period: int) -> Iterable[int]:
+def single_period(stream: Stream, period: int) -> Iterable[int]:
     return (0,)
 
 

@@ -22,9 +22,9 @@ from ...store.chunks import Damaged
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Progress
 from ...store.variables import DAY
+from ..alerts.addresses import restore_receipts
 from ..alerts.cuts import CutLines, kilometres, note_presumed, radius_km
 from ..alerts.raising import Raiser
-from ..alerts.sending.addresses import restore_receipts
 from ..monitoring.notices import resume_outage
 from ..products.site import Site
 
@@ -48,7 +48,7 @@ def recover_alerts(ledger: Ledger, station: Station, sites: list[Site]) -> Itera
         ledger.alerts.set_receivers(dict.fromkeys(ledger.alerts.undelivered(), delivered))
     before, numbers = ledger.alerts.last_number(), ledger.alerts.numbers()
     for site in sites:
-        names = site.name, *(ledger.fact(f"formerly:{site.name}") or ())
+        names = ledger.streams.names_of(site.name)
         own = [alert for alert in restored if alert.line["stream"] in names]
         _restore_outage(ledger, site, own)
         raiser = Raiser(station, ledger, site)
@@ -59,7 +59,7 @@ def recover_alerts(ledger: Ledger, station: Station, sites: list[Site]) -> Itera
             open_alerts = [
                 a for a in alerts if a.line["kind"] == "harvest" and a.number not in gone
             ]
-            if raiser.teller:
+            if raiser.field_alerter:
                 _claim_fields(raiser, season, open_alerts, presume_told=not is_complete)
             else:
                 _claim(raiser, season, open_alerts, presume_told=not is_complete)
@@ -94,13 +94,13 @@ def _claim(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bo
 
 
 def _claim_fields(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bool) -> None:
-    """A field's line says all that is needed. Any others are from before the fields were set."""
-    assert raiser.teller
+    """Claims pixels by the field that a line names. Other lines are from before the fields."""
+    assert raiser.field_alerter
     _claim(raiser, season, [a for a in alerts if not a.line.get("field")], presume_told=False)
     with suppress(Damaged):
-        raiser.teller.claim_again(survey := raiser.survey(season), alerts)
+        raiser.field_alerter.claim_again(survey := raiser.survey(season), alerts)
         if presume_told and raiser.site.stream.alerts.enabled:
-            raiser.teller.tell(survey, _unsent(raiser, season))
+            raiser.field_alerter.update(survey, _unsent(raiser, season))
 
 
 def _unsent(raiser: Raiser, season: int) -> CutLines:
@@ -127,7 +127,7 @@ class _Nearest:
         self._numbers = np.array([alert.number for alert in alerts])
 
     def alerts_of(self, pixels: CutPixels) -> NDArray[np.int64]:
-        """0 where none is near."""
+        """Returns the number of each pixel's nearest alert, or 0 where none is near."""
         lon, lat = self._grid.lonlat(pixels.row, pixels.col)
         distance, index = self._tree.query(_points(lon, lat, pixels.day, pixels.zone))
         return np.where(distance <= self._reach[index], self._numbers[index], 0)

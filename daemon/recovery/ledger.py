@@ -2,8 +2,6 @@
 
 It is made beside the old one and then takes its place, so a recovery that is stopped can be begun
 again.
-
-Putting a stream's stored scenes on record.
 """
 
 import time
@@ -15,26 +13,27 @@ from pathlib import Path
 from ...config.station import Station
 from ...processors.periods import iso
 from ...processors.scenes import StoredScene
+from ...processors.versions import Condition, rank, unknown_file
 from ...store.cube import describe
 from ...store.decisions import restore_decisions
 from ...store.files import move_into_place, set_aside
 from ...store.ledger import LEDGER_FILE, Ledger, holds_data, note_flaw
-from ...store.ledger.database import LedgerUnusable, database_files, remove_database
-from ...store.ledger.scenes import Condition
+from ...store.ledger.database import LedgerUnusable, NeedsMigration, database_files, remove_database
 from ...store.ledger.spare import SPARE_FILE
 from ...store.scenes import scene_path, stored_paths
 from ..engine.agreement import check_layout, is_begun_anew, other_layout, scene_differences
 from ..engine.settings import layout_of
 from ..engine.thawing import free_what_is_whole, meets_frozen, thaw
-from ..intake.rereading import standing_versions
-from ..intake.versions import nameless, withdraw
+from ..intake.admission import remove_scenes
 from ..products.site import Site
 from .alerts import recover_alerts
 from .results import recover_results
 
+_NEW_FILE = "ledger.recovering.sqlite"
+
 
 def check_stored_layout(site: Site) -> None:
-    """Against the data themselves, as there may be no ledger to ask."""
+    """Checks the station file against the data themselves, as there may be no ledger to ask."""
     stream, cube = site.stream, describe(site.folder)
     shapes = {found for path in stored_paths(site.folder) if (found := site.scenes.shapes(path))}
     shapes |= {(cube.grid.shape, cube.chunk_shape)} if cube else set()
@@ -49,11 +48,11 @@ def check_stored_layout(site: Site) -> None:
 
 
 def recover_scenes(ledger: Ledger, site: Site) -> Iterator[str]:
-    """Those that are on record and gone are left for `recover_results` to judge."""
+    """Puts stored scenes on record. Those that are gone are left for `recover_results`."""
     kept = (each.scene for each in ledger.scenes.in_condition(site.name, Condition.KEPT))
-    withdraw(ledger, site, [scene for scene in kept if ledger.scenes.is_barred(site.name, scene)])
+    remove_scenes(ledger, site, [s for s in kept if ledger.scenes.is_withdrawn(site.name, s)])
     stored, known = stored_paths(site.folder), ledger.scenes.conditions(site.name)
-    orphans = {path.removeprefix(f"{site.name}/") for path in ledger.scenes.orphans()}
+    orphans = {path for stream, path in ledger.scenes.orphans() if stream == site.name}
     on_record = {
         path for path, state in known.items() if state in (Condition.KEPT, Condition.DAMAGED)
     }
@@ -62,36 +61,32 @@ def recover_scenes(ledger: Ledger, site: Site) -> Iterator[str]:
     if sensors and not known and sensors.isdisjoint(site.stream.sensors):
         raise other_layout(site.folder, site.name, "sensor")
     found = 0
-    for scene in sorted(filter(None, scenes.values()), key=lambda s: s.rank, reverse=True):
-        found += _stands(ledger, site, scene, stored)
+    for scene in sorted(filter(None, scenes.values()), key=rank, reverse=True):
+        found += _put_on_record(ledger, site, scene, stored)
     if found:
         yield f"{found:,} stored scenes were put on record"
     known = ledger.scenes.conditions(site.name)
     for path in (path for path in scenes if path not in known):
-        cause = "another version stands, or it was withdrawn" if scenes[path] else "it is damaged"
+        cause = "another version is used, or it was withdrawn" if scenes[path] else "it is damaged"
         yield f"moved a scene to {set_aside(site.folder / path, site.folder)}, as {cause}"
 
 
-def _stands(ledger: Ledger, site: Site, scene: StoredScene, stored: set[str]) -> bool:
+def _put_on_record(ledger: Ledger, site: Site, scene: StoredScene, stored: set[str]) -> bool:
+    """Returns False if the scene was withdrawn, or a better version is stored."""
     identity, path = scene.identity, scene_path(scene)
-    olds = standing_versions(ledger, site.name, identity)
-    rivals = [old.scene for old in olds if scene_path(old.scene) in stored - {path}]
-    if ledger.scenes.is_barred(site.name, scene) or any(r.rank > scene.rank for r in rivals):
+    old = ledger.scenes.current(site.name, identity.key)
+    same = old if old and scene_path(old.scene) == path else None
+    rival = old.scene if old and not same and scene_path(old.scene) in stored else None
+    if ledger.scenes.is_withdrawn(site.name, scene) or (rival and rank(rival) > rank(scene)):
         return False
-    same = next((old for old in olds if scene_path(old.scene) == path), None)
-    for old in olds:
-        ledger.scenes.remove(site.name, old.scene.identity.key)
-    for rival in rivals:
+    if rival:
         set_aside(site.folder / scene_path(rival), site.folder)
     what = " ".join(filter(None, (identity.product, identity.platform, identity.tile)))
-    file = same.file if same else nameless(f"{what} of {iso(identity.day)}")
+    file = same.file if same else unknown_file(f"{what} of {iso(identity.day)}")
     ledger.scenes.put(site.name, scene, file, (site.folder / path).stat().st_mtime)
     if not same and meets_frozen(ledger, site, scene):
         ledger.scenes.set_late(site.name, identity.key, True)
     return True
-
-
-_NEW_FILE = "ledger.recovering.sqlite"
 
 
 @dataclass
@@ -102,7 +97,7 @@ class Recovery:
 
 
 def recover_ledger(station: Station, sites: dict[str, Site]) -> Recovery:
-    """Every product is left stale. The caller owns the data folder."""
+    """Makes the ledger again, with every product stale. The caller must own the data folder."""
     data = station.data
     recovery = Recovery(_best_source(station))
     remove_database(data / _NEW_FILE)
@@ -124,10 +119,13 @@ def recover_ledger(station: Station, sites: dict[str, Site]) -> Recovery:
 
 
 def _best_source(station: Station) -> Path | None:
-    """Of the ledger and its spare, the sound one that is nearest to what is stored."""
+    """Returns the ledger or its spare, whichever is sound and nearer to what is stored."""
     distances = {}
     for path in (station.data / LEDGER_FILE, station.data / SPARE_FILE):
-        with suppress(LedgerUnusable), Ledger(station.data, file=path.name) as ledger:
+        with (
+            suppress(LedgerUnusable, NeedsMigration),
+            Ledger(station.data, file=path.name) as ledger,
+        ):
             ledger.check()
             if ledger.streams.names():
                 differences = (scene_differences(ledger, name) for name in station.streams)
@@ -146,7 +144,7 @@ def _recover_stream(ledger: Ledger, site: Site) -> list[str]:
     check_stored_layout(site)
     check_layout(ledger, site.name, site.stream)
     if not ledger.scenes.extent(site.name):
-        ledger.set_fact(f"layout:{site.name}", layout_of(site.stream))
+        ledger.streams.update(site.name, layout=layout_of(site.stream))
     thawing = restore_decisions(ledger, site.name)
     notes = [*recover_scenes(ledger, site), *recover_results(ledger, site)]
     free_what_is_whole(ledger, site)

@@ -10,7 +10,7 @@ from ..engine.table import CATALOGUE
 
 
 def rename_stream(ledger: Ledger, station: Station, old: str, new: str) -> None:
-    """The caller owns the data folder."""
+    """Moves a stream's folder and its record. The caller must own the data folder."""
     data, known = station.data, ledger.streams.names()
     if new not in station.streams or old in station.streams:
         raise UserError(f"first change [streams.{old}] to [streams.{new}] in the station file")
@@ -25,9 +25,9 @@ def rename_stream(ledger: Ledger, station: Station, old: str, new: str) -> None:
         move_into_place(data / old, data / new)
     with ledger.transaction():
         ledger.streams.rename(old, new)
-        ledger.update_fact(f"dropped:{new}", None)
-        ledger.set_fact(f"formerly:{new}", [old, *(ledger.fact(f"formerly:{new}") or ())])
-        save_decisions(ledger, new)
+        record, listings = ledger.streams.get(new), {product.name for product in CATALOGUE}
         # The catalogue names its stream, so it is made again as after a change of settings.
-        settings, listings = ledger.fact(f"settings:{new}") or {}, {p.name for p in CATALOGUE}
-        ledger.set_fact(f"settings:{new}", {k: v for k, v in settings.items() if k not in listings})
+        settings = {name: each for name, each in record.settings.items() if name not in listings}
+        former_names = [old, *record.former_names]
+        ledger.streams.update(new, is_dropped=False, former_names=former_names, settings=settings)
+        save_decisions(ledger, new)

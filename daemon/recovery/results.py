@@ -11,11 +11,11 @@ import numpy as np
 from ...processors.layers import NODATA
 from ...processors.periods import iso
 from ...processors.scenes import Identity, StoredScene
+from ...processors.versions import Condition, unknown_file
 from ...store import chunks
 from ...store.files import read_if_present, set_aside
 from ...store.ledger import Ledger
 from ...store.ledger.products import Task
-from ...store.ledger.scenes import Condition
 from ...store.scenes import scene_path, stored_paths
 from ...store.variables import NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
 from ..engine.engine import jobs_for
@@ -26,7 +26,6 @@ from ..engine.settings import all_tasks
 from ..engine.spans import Spans
 from ..engine.table import PRODUCTS
 from ..engine.thawing import pruned_days, scenes_in
-from ..intake.versions import nameless
 from ..products.composites.maxima import MAXIMUM
 from ..products.product import Job
 from ..products.site import Site
@@ -60,7 +59,7 @@ def recover_results(ledger: Ledger, site: Site) -> Iterator[str]:
         p for p in _unexplained_periods(ledger, site) if newest < 0 or is_over(calendar.days(p))
     ]
     for period in unexplained:
-        _stand_in(ledger, site, period)
+        _put_placeholder(ledger, site, period)
     _record_files(ledger, site, spans)
     if strays := [set_aside(path, site.folder) for path in unrecorded_chunks(ledger, site)]:
         yield f"moved {len(strays):,} chunks that come of no stored scene, such as {strays[0]}"
@@ -70,7 +69,7 @@ def recover_results(ledger: Ledger, site: Site) -> Iterator[str]:
 
 
 def _unexplained_periods(ledger: Ledger, site: Site) -> Iterator[int]:
-    """Those with composites that the scenes on record would not give."""
+    """Yields the periods with composites that the scenes on record would not give."""
     calendar = site.stream.calendar
     held = site.cube.times_held(NDVI_MAX) | site.cube.times_held(NDVI_LAST_RESORT)
     # The first scenes may have been all cloud, and have left nothing but fills.
@@ -101,21 +100,21 @@ def _differs(ledger: Ledger, site: Site, period: int) -> bool:
     return False
 
 
-def _stand_in(ledger: Ledger, site: Site, period: int) -> None:
-    """One pruned scene on record, for however many there were."""
+def _put_placeholder(ledger: Ledger, site: Site, period: int) -> None:
+    """Puts one pruned scene on record for a period, however many there were."""
     stream, days = site.stream, site.stream.calendar.days(period)
     identity = Identity(_UNKNOWN, stream.sensor, stream.platforms[0], days.start, family=_UNKNOWN)
     scene = StoredScene(identity, ("ndvi",), tuple(stream.blocks.all), _UNKNOWN)
     for each in ledger.scenes.kept_overpasses(site.name, days.stop):
         if each.scene.identity.day in days:
             ledger.scenes.set_late(site.name, each.scene.identity.key, True)
-    file = nameless(f"the daily scenes of {iso(days[0])} to {iso(days[-1])}")
+    file = unknown_file(f"the daily scenes of {iso(days[0])} to {iso(days[-1])}")
     ledger.scenes.put(site.name, scene, file, _NEVER)
     ledger.scenes.set_condition(site.name, identity.key, Condition.PRUNED)
 
 
 def awaits_unknown_scenes(ledger: Ledger, name: str) -> bool:
-    """Nothing can tell when those are all back."""
+    """Tells whether a thaw waits for placeholders, of which nothing can tell when they are back."""
     wanted = ledger.scenes.in_condition(name, Condition.WANTED)
     return any(each.scene.digest == _UNKNOWN for each in wanted)
 
@@ -136,7 +135,7 @@ def _record_files(ledger: Ledger, site: Site, spans: Spans) -> None:
 
 
 def _checksums(job: Job, paths: set[str]) -> dict[str, int]:
-    """A chunk that fails its own check gets one that no file has."""
+    """Returns the files' checksums. A chunk that fails its own CRC gets one that no file has."""
     found = {}
     for path in paths:
         if (file := job.site.folder / path).is_file():
@@ -150,7 +149,7 @@ def _checksums(job: Job, paths: set[str]) -> dict[str, int]:
 
 
 def _valid_cells(task: Task, job: Job) -> int:
-    """Status shows them for `ndvi_max` alone."""
+    """Counts the cells with a value, which status shows for `ndvi_max` alone."""
     with suppress(chunks.Damaged):
         if task.product == MAXIMUM.name:
             return int(np.count_nonzero(job.cube.filled(NDVI_MAX, job.period, job.block) != NODATA))

@@ -20,7 +20,7 @@ from ...config.errors import AmbiguousFile, UserError
 from ...config.land import EVERY
 from ...config.text import decode_text
 from ...processors.grid import LONLAT
-from ...readers.archives import Room, Unpacker, is_archive
+from ...readers.archives import Unpacker, UnpackLimit, is_archive
 from ...readers.scene import NotTaken
 from .. import VECTOR_SUFFIXES
 from . import shapefiles
@@ -91,7 +91,7 @@ def _datasets(path: Path) -> Iterator[dict[Path, str]]:
         yield _maps(path, {each: each for each in sorted(path.rglob("[!.]*"))})
     elif is_archive(path) or path.suffix.lower() == ".kmz":
         with tempfile.TemporaryDirectory(prefix="canewatch-") as folder:
-            yield _maps(path, _unpacked(path, Unpacker(Path(folder), Room().megabytes)))
+            yield _maps(path, _unpacked(path, Unpacker(Path(folder), UnpackLimit().megabytes)))
     else:
         yield {path: path.stem}
 

@@ -100,7 +100,7 @@ def within(metres: float, grid: Grid, lon: Floats, lat: Floats) -> Booleans:
     return np.isfinite(tree.query(places, distance_upper_bound=metres + mesh)[0])
 
 
-def in_step(stamps: Floats) -> Booleans:
+def consistent_lines(stamps: Floats) -> Booleans:
     """Returns which scan lines have a time, or a number, that is neither wild nor a repeat."""
     steps = np.diff(stamps)
     if not (steps > 0).any():

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...processors.grid import LONLAT, Grid, Window
-from ..format import Candidate, PlainName
+from ..candidate import Candidate, PlainName
 from ..scene import Rejected, Scene
 from ..values import Plane, Raw, Scaler
 from ..values.variables import Variable, Variables, open_variables

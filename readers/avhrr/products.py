@@ -5,9 +5,9 @@ import re
 from ...config.platforms import platform_name
 from ...processors.layers import Flag
 from ...processors.scenes import Identity, Version
+from ..candidate import PlainName
 from ..dates import named_day
 from ..encoding import BitFields, FlagDecoder, InRange, LayerSpec, bits
-from ..format import PlainName
 from ..granules.modis_products import ANGLE, FlagMasks, LandProduct
 from ..scene import Ignored
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 from ...processors.grid import Grid, Window
 from ...processors.layers import Pixels
 from ...processors.scenes import piece_of
+from ..candidate import Candidate
 from ..containers import Container, container_of
 from ..encoding import LayerSpec
-from ..format import Candidate
 from ..scene import Layer, Rejected, Remarks, Scene
 from ..values.plane import in_memory
 from ..values.scaling import Scaler, without_fills

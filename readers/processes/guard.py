@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from ...config.errors import UserError
 from ...config.station import Limits
-from .pool import Failure, own_readers
+from .pool import Failure, shared_pool
 
 Result = TypeVar("Result")
 _TABLE_MEGABYTES, _TABLE_SECONDS = 1024, 60
@@ -42,7 +42,7 @@ def read_guarded(
 
 def read_table_guarded(path: Path, read: Callable[..., Result], *arguments: Any) -> Result:
     """Returns `read(*arguments)` under the fixed limits for a table, which are lower."""
-    megabytes = own_readers().megabytes_held() + _TABLE_MEGABYTES
+    megabytes = shared_pool().megabytes_held() + _TABLE_MEGABYTES
     limits = Limits.model_validate(
         {"reader_megabytes": megabytes, "reader_seconds": _TABLE_SECONDS}
     )
@@ -58,7 +58,7 @@ def _ask(
     limits: Limits, path: Path, read: Callable[..., Result], arguments: tuple[Any, ...]
 ) -> Result | Failure:
     folder = Path("/") if path.is_absolute() else Path.cwd()
-    [(_, answer)] = own_readers().map(_call, [(folder, read, arguments)], limits)
+    [(_, answer)] = shared_pool().map(_call, [(folder, read, arguments)], limits)
     if isinstance(answer, MemoryError):
         return Failure("reading needed more memory than the machine has")
     if isinstance(answer, Exception):

@@ -163,7 +163,7 @@ class ReaderPool:
 
 
 @cache
-def own_readers() -> ReaderPool:
+def shared_pool() -> ReaderPool:
     """Returns a pool that lasts as long as this process, since a reader is slow to start."""
     pool = ReaderPool(1)
     atexit.register(pool.close)

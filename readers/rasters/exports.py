@@ -18,9 +18,10 @@ from ...config.platforms import PLATFORMS, Sensor
 from ...processors.layers import INDEX_SCALE
 from ...processors.periods import Calendar, span_from
 from ...processors.scenes import Identity, Version, piece_of
+from ...store.ledger.files import Cause
+from ..candidate import UNKNOWN, Candidate
 from ..dates import dates_in
 from ..encoding import LayerSpec
-from ..format import UNKNOWN, Candidate
 from ..scene import Ignored, NotTaken, Rejected, Remark, Scene
 from ..values import Plane, Scaler
 from ..values.plane import strips
@@ -42,7 +43,7 @@ _HIGHEST_USUAL_EVI = 7500
 
 
 def _unknown(cause: str = "") -> Ignored:
-    return Ignored(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN)
+    return Ignored(f"{cause}, and {UNKNOWN}" if cause else UNKNOWN, cause=Cause.UNKNOWN_NAME)
 
 
 @contextmanager
@@ -200,7 +201,9 @@ def _layer_scenes(file: Candidate, name: LayerFileName, planes: list[Plane]) -> 
     spec = name.spec or _first_layer(name, planes)
     if len(planes) != 1:
         advice = "describe it in a `sources` entry"
-        raise Rejected(f"it has {len(planes)} bands, and its name says one; {advice}")
+        raise Rejected(
+            f"it has {len(planes)} bands, and its name says one; {advice}", cause=Cause.NEEDS_SOURCE
+        )
     image = [(spec, planes[0])]
     scaler = Scaler([image], file.remarks, is_product=True)
     return [Scene(name.identity_of(spec), scaler.layers(image))]
@@ -215,7 +218,8 @@ def _first_layer(name: LayerFileName, planes: list[Plane]) -> LayerSpec:
     if len(planes) > 1 or first.layer != "ndvi" or not _is_greener_than_any_evi(planes[0]):
         raise Rejected(
             "it does not say which layers it holds; end its name with its layer's, as in "
-            "`_NDVI.tif`, or give `bands` in a `sources` entry"
+            "`_NDVI.tif`, or give `bands` in a `sources` entry",
+            cause=Cause.NEEDS_SOURCE,
         )
     return first
 

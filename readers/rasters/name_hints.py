@@ -10,6 +10,7 @@ from ...config.platforms import PLATFORMS, Sensor, platform_name
 from ...config.sources import SourceLayer
 from ...processors.grid import MODIS_TILE_METRES, Grid, parse_crs
 from ...processors.periods import Calendar, calendar_of
+from ...store.ledger.files import Cause
 from ..avhrr.products import AVHRR_PRODUCTS
 from ..encoding import NONZERO, InRange, LayerSpec
 from ..granules.modis_products import DAY, MODIS_PRODUCTS, LandProduct
@@ -160,5 +161,6 @@ def require_flags_used(planes: Iterable[Plane], used: SceneBands) -> None:
         if flags := sorted(filter(_FLAGS.search, unused)):
             raise Rejected(
                 f"{flags[0][:60]} looks like flags, and would not be used; in a `sources` entry, "
-                'name it as `cloud` and give `cloud_flags`, or write `cloud_flags = "none"`'
+                'name it as `cloud` and give `cloud_flags`, or write `cloud_flags = "none"`',
+                cause=Cause.NEEDS_SOURCE,
             )

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..candidate import Candidate
 from ..containers import Container, container_of
 from ..dates import dates_in
-from ..format import Candidate
 from ..values import Plane
 from ..values.plane import loss_of
 from .netcdf import netcdf_planes

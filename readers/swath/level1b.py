@@ -24,9 +24,9 @@ from ...config.platforms import platform_name
 from ...processors.grid import Floats, Grid, Window, cell_metres
 from ...processors.layers import ANGLE_SCALE, NODATA, Booleans, Pixels, empty
 from ...processors.resample import enclosing
-from ...processors.swath.geometry import Scanner, Vicinity, in_step, overview_grid, tiles
+from ...processors.swath.geometry import Scanner, Vicinity, consistent_lines, overview_grid, tiles
 from ...processors.swath.passes import NIGHT_ZENITH, CloudLimits, Pass
-from ..format import Candidate, Opener, Opening
+from ..candidate import Candidate, Opener, Opening
 from ..scene import Ignored, Layer, Rejected, Scene
 from .names import PassName
 from .registration import register
@@ -86,7 +86,7 @@ def choose_lines(
     """Returns the usable lines. `seconds` count from 1970; `lon` and `lat` are tie points."""
     timely = np.abs(seconds - (request.name.start - _EPOCH).total_seconds()) < _DAY_SECONDS
     located = (np.abs(lat) <= 90).all(axis=1) & lat.any(axis=1)
-    sound = in_step(seconds) & timely & located & ~faulty
+    sound = consistent_lines(seconds) & timely & located & ~faulty
     if np.count_nonzero(sound) < 2:
         raise Rejected("it holds no sound scan lines of the date in its name")
     wanted = sound.copy()

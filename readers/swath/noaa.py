@@ -17,7 +17,7 @@ from pygac.runner import get_reader_class
 from scipy.ndimage import binary_dilation
 
 from ...processors.grid import Floats
-from ...processors.swath.geometry import Scanner, in_step
+from ...processors.swath.geometry import Scanner, consistent_lines
 from ...processors.swath.passes import Pass
 from ..scene import Rejected, Waiting
 from .level1b import (
@@ -117,7 +117,7 @@ def open_noaa(request: PassRequest) -> Level1b:
 def _lines(reader: Any, request: PassRequest) -> Lines:
     """Chooses lines by their stored times, since pygac's repairs trust the first line."""
     numbers = reader.scans["scan_line_number"].astype(float)
-    numbered = in_step(numbers)
+    numbered = consistent_lines(numbers)
     numbered &= numbers >= np.maximum.accumulate(np.where(numbered, numbers, 0))
     places = reader.scans["earth_location"]
     per_degree = 1e4 if isinstance(reader, KLMReader) else 128

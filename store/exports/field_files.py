@@ -18,9 +18,8 @@ from ...processors.grid import LONLAT
 from ...processors.harvest.fields.verdicts import Column
 from ..board import Board, Totals
 from .field_table import columns_of, plain
-from .palettes import STATE_COLOURS
-from .qgis_style import categories_qml
 from .spreadsheet import as_text, to_csv
+from .styles import STATE_COLOURS, categories_qml
 
 _LAYER = "fields"
 _FIXED_TIME = "2000-01-01T00:00:00.000Z"  # The same board must give the same bytes.

@@ -28,7 +28,6 @@ from ...config.errors import UserError
 from ...processors.grid import Blocks, Grid, reproject
 from ..files import make_folder, move_if_different, naming, scratch_path
 
-REVISION = 2  # Raising it makes every station write its stored maps again.
 BlockValues = Callable[[int], NDArray[Any]]  # returns a block as (y, x) or (band, y, x)
 Colours = Mapping[int, tuple[int, int, int, int]]
 

@@ -1,14 +1,13 @@
-"""The ledger: which files were seen, which scenes stand, what is stale and what was alerted."""
+"""The ledger: the files seen, the current scenes, what is stale and what was alerted."""
 
-import json
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from ...config.errors import UserError
 from ..scenes import SCENES_FOLDER
 from .alerts import Alerts
-from .database import Database, LedgerUnusable
+from .database import Database, LedgerUnusable, NeedsMigration
 from .files import Files
 from .products import Products
 from .scenes import Scenes
@@ -17,6 +16,7 @@ from .streams import Streams
 from .summary import Summary
 
 LEDGER_FILE = "ledger.sqlite"
+MIGRATION_FOLDER = ".migration"  # it exists while the data are between two formats
 _FLAW_FILE = "ledger.flaw"  # what the last check found, for `status`, which has no time for one
 
 
@@ -41,8 +41,10 @@ def note_flaw(data: Path, error: LedgerUnusable | None) -> None:
 
 class Ledger:
     def __init__(self, data: Path, *, create: bool = False, file: str = LEDGER_FILE) -> None:
-        """Another `file` is a copy of the ledger, or one that is being made."""
+        """Opens the ledger. Another `file` is a copy of it, or one that is being made."""
         self.data, self.path = data, data / file
+        if file == LEDGER_FILE and (data / MIGRATION_FOLDER).exists():
+            raise NeedsMigration(data)
 
         def refuse_if_lost() -> None:
             if file == LEDGER_FILE and any(map(holds_data, data.glob("[!.]*"))):
@@ -50,6 +52,7 @@ class Ledger:
 
         self.database = Database(self.path, create=create, if_blank=refuse_if_lost)
         self.transaction = self.database.transaction
+        self.fact, self.set_fact = self.database.fact, self.database.set_fact
         self.files = Files(self.database)
         self.scenes = Scenes(self.database)
         self.products = Products(self.database)
@@ -61,19 +64,8 @@ class Ledger:
     def in_transaction(self) -> bool:
         return self.database.in_transaction
 
-    def fact(self, key: str) -> Any:
-        return json.loads(self.database.value("SELECT value FROM facts WHERE key=?", key) or "null")
-
-    def set_fact(self, key: str, value: Any) -> None:
-        self.database.run("REPLACE INTO facts VALUES (?, ?)", key, json.dumps(value))
-
-    def update_fact(self, key: str, value: Any) -> None:
-        """Writes nothing if it is so already. An empty value is no fact."""
-        if (self.fact(key) or None) != (value or None):
-            self.set_fact(key, value or None)
-
     def cap_times(self, now: float) -> None:
-        """For what was recorded by a clock that ran ahead."""
+        """Brings back to now whatever was recorded by a clock that ran ahead."""
         self.database.run("UPDATE scenes SET received=?1 WHERE received>?1", now)
         self.database.run("UPDATE files SET recorded=?1 WHERE recorded>?1", now)
 

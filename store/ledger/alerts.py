@@ -1,7 +1,4 @@
-"""The ledger's history of alerts, and how far each receiver has got through it.
-
-Which alert, if any, has counted each pixel of a block.
-"""
+"""The ledger's history of alerts, and how far each receiver has got through it."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,6 +13,8 @@ _CODEC = LZ4()
 
 
 class Claims:
+    """Which alert, if any, has counted each pixel of a block."""
+
     def __init__(self, packed: bytes | None, shape: tuple[int, int]) -> None:
         size = shape[0] * shape[1]
         self._raw = np.zeros(5 * size, np.uint8)
@@ -73,7 +72,7 @@ class Alerts:
         self._db.run("UPDATE alerts SET blocks=? WHERE number=?", known, number)
 
     def numbers(self) -> dict[str, int]:
-        """By id."""
+        """Returns each alert's number, by its id."""
         return dict(self._db.run("SELECT json_extract(line, '$.id'), number FROM alerts"))
 
     def has(self, id_: str) -> bool:
@@ -85,7 +84,7 @@ class Alerts:
         return [alert.line for alert in self._select(condition, season)]
 
     def sent_cuts(self, through: int, since: str) -> list[Line]:
-        """Harvest alerts for receivers, up to this number and from this date, that stood then."""
+        """Returns the harvest alerts for receivers, from a date, that were open at a number."""
         condition = "number<=? AND NOT backfill AND json_extract(line, '$.harvest_date') >= ?"
         lines = [alert.line for alert in self._select(condition, through, since)]
         retracted = {line["retracts"] for line in lines}
@@ -101,7 +100,7 @@ class Alerts:
             after = page[-1].number
 
     def is_overtaken(self, alert: Alert) -> bool:
-        """By its retraction or, if it is about the station, by later word of the same stream."""
+        """Tells whether it was retracted, or is a notice that a later one has replaced."""
         retracts, message, stream = (
             f"json_extract(line, '$.{key}')" for key in ("retracts", "message", "stream")
         )
@@ -115,7 +114,7 @@ class Alerts:
         return self._select("number=?", number)[0]
 
     def hectares(self, numbers: list[int]) -> list[float]:
-        """In ascending order of number."""
+        """Returns these alerts' areas, in ascending order of number."""
         sql = "SELECT area_ha FROM alerts WHERE number IN (SELECT value FROM json_each(?))"
         return self._db.column(f"{sql} ORDER BY number", json.dumps(numbers))
 
@@ -123,19 +122,19 @@ class Alerts:
         return self._select("number>? ORDER BY number LIMIT ?", number, limit)
 
     def texts_after(self, number: int, limit: int) -> dict[int, str]:
-        """Lines of JSON, by number."""
+        """Returns lines of JSON, by number."""
         sql = "SELECT number, line FROM alerts WHERE number>? ORDER BY number LIMIT ?"
         return dict(self._db.run(sql, number, limit).fetchall())
 
     def lines(self) -> Iterator[Line]:
-        """All, a page at a time: years of them may not fit in memory, and a reader may be slow."""
+        """Yields every line. It reads a page at a time, since years may not fit in memory."""
         number = 0
         while page := self.texts_after(number, _PAGE):
             yield from map(json.loads, page.values())
             number = max(page)
 
     def recent(self, limit: int) -> list[Line]:
-        """Newest first."""
+        """Returns the newest lines, the newest first."""
         return [alert.line for alert in self._select("1 ORDER BY number DESC LIMIT ?", limit)]
 
     def claims(self, stream: str, season: int, block: int) -> bytes | None:
@@ -164,10 +163,10 @@ class Alerts:
         return self._select("number>? AND NOT backfill ORDER BY number LIMIT ?", through, limit)
 
     def has_notice_to_send(self, through: int) -> bool:
-        """One about the station, and not about the crop."""
+        """Tells whether an alert waits that is about the station, and not about the crop."""
         return bool(self._select("number>? AND area_ha IS NULL LIMIT 1", through))
 
     def undelivered(self) -> dict[str, int]:
-        """How many alerts wait for each receiver."""
+        """Counts the alerts that wait for each receiver."""
         waiting = "SELECT count(*) FROM alerts WHERE number>through AND NOT backfill"
         return dict(self._db.run(f"SELECT name, ({waiting}) FROM receivers").fetchall())

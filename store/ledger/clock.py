@@ -3,15 +3,13 @@
 Linux counts the seconds since each boot, and nobody can set that count. The ledger adds them up.
 """
 
-import json
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .database import Database
+from .database import Database, Fact
 
-_FACT = "clock"
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 # Only the wall clock knows how long a machine was off. Without this much on trust, one that is
 # started for a few minutes each day would need years to count a week.
@@ -32,7 +30,7 @@ class Reading(NamedTuple):
         return self.wall - max(self.lead, 0)
 
     def after(self, last: "Reading") -> "Reading":
-        """Gives this reading with the sums carried on from the last one."""
+        """Returns this reading with the sums carried on from the last one."""
         by_wall = self.wall - last.wall
         downtime = last.downtime if by_wall >= 0 else 0
         if self.boot == last.boot and self.uptime >= last.uptime:
@@ -52,10 +50,10 @@ def _boot_id() -> str:
 
 
 def read_clock(database: Database) -> Reading:
-    """Gives the time now, and records it."""
+    """Returns the time now, and records it."""
     with database.transaction():
         now = Reading(_boot_id(), time.clock_gettime(time.CLOCK_BOOTTIME), time.time())
-        if last := database.value("SELECT value FROM facts WHERE key=?", _FACT):
-            now = now.after(Reading(*json.loads(last)))
-        database.run("REPLACE INTO facts VALUES (?, ?)", _FACT, json.dumps(now))
+        if last := database.fact(Fact.CLOCK):
+            now = now.after(Reading(*last))
+        database.set_fact(Fact.CLOCK, now)
     return now

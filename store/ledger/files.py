@@ -17,6 +17,20 @@ class State(StrEnum):
     REJECTED = "rejected"
 
 
+class Cause(StrEnum):
+    """Why a file was not taken, as far as the daemon acts on that. A person reads the reason."""
+
+    OTHER = ""
+    DISK_FAULT = "disk fault"
+    IN_THE_FUTURE = "in the future"
+    NEEDS_SOURCE = "needs source"
+    NEEDS_UNPACKING = "needs unpacking"
+    OFF_THE_GRID = "off the grid"
+    OVER_LIMIT = "over limit"
+    UNKNOWN_NAME = "unknown name"
+    WITHDRAWN = "withdrawn"
+
+
 @dataclass(frozen=True)
 class FileRecord:
     name: str
@@ -25,6 +39,7 @@ class FileRecord:
     reason: str = ""
     attempts: int = 0
     companions: dict[str, str] = field(default_factory=dict)
+    cause: Cause = Cause.OTHER
 
 
 class Files:
@@ -34,15 +49,17 @@ class Files:
     def _select(self, condition: str, *values: object) -> list[FileRecord]:
         rows = self._db.run(f"SELECT * FROM files WHERE {condition}", *values)
         return [
-            FileRecord(name, signature, State(state), reason, attempts, json.loads(companions))
-            for name, signature, state, reason, attempts, companions, _ in rows
+            FileRecord(
+                name, signature, State(state), why, tries, json.loads(companions), Cause(cause)
+            )
+            for name, signature, state, why, tries, companions, _, cause in rows
         ]
 
     def get(self, name: str) -> FileRecord | None:
         return next(iter(self._select("name=?", name)), None)
 
     def named(self, given: str) -> list[str]:
-        """The file of this name, or else those whose name ends in it or that it ends in."""
+        """Returns the file of this name, or else those whose name ends in it or that it ends in."""
         ends = "substr('/' || name, -length(?1) - 1) = '/' || ?1"
         within = "substr(?1, -length(name) - 1) = '/' || name"
         names = self._db.column(f"SELECT name FROM files WHERE {ends} OR {within}", given)
@@ -53,15 +70,12 @@ class Files:
         return self._db.value("SELECT signature FROM files WHERE name=?", name)
 
     def in_state(self, state: State, limit: int = -1) -> list[FileRecord]:
-        """Newest first."""
+        """Returns the files in a state, the newest first."""
         return self._select("state=? ORDER BY recorded DESC LIMIT ?", state, limit)
 
-    def with_reason(self, state: State, words: str) -> tuple[int, FileRecord | None]:
-        """How many have these words in their reason, and the newest of them."""
-        condition = "state=? AND instr(reason, ?)"
-        count = self._db.value(f"SELECT count(*) FROM files WHERE {condition}", state, words)
-        newest = self._select(f"{condition} ORDER BY recorded DESC LIMIT 1", state, words)
-        return count, next(iter(newest), None)
+    def with_cause(self, cause: Cause, limit: int = -1) -> list[FileRecord]:
+        """Returns the files that were not taken for this cause, the newest first."""
+        return self._select("cause=? ORDER BY recorded DESC LIMIT ?", cause, limit)
 
     def with_companions(self) -> list[FileRecord]:
         return self._select("companions != '{}'")
@@ -71,16 +85,17 @@ class Files:
 
     def put(self, record: FileRecord) -> None:
         self._db.run(
-            "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             *(record.name, record.signature, record.state, record.reason, record.attempts),
             json.dumps(record.companions),
             time.time(),
+            record.cause,
         )
 
     def supersede(self, name: str, by: str) -> None:
         self._db.run(
             "UPDATE files SET state=?, reason=? WHERE name=? AND state=?",
-            *(State.SUPERSEDED, f"{by} stands instead", name, State.INGESTED),
+            *(State.SUPERSEDED, f"{by} is used instead", name, State.INGESTED),
         )
 
     def read_again(self, names: Iterable[str]) -> None:
@@ -91,7 +106,7 @@ class Files:
         self._db.run("UPDATE files SET signature='?' || ltrim(signature, '?')")
 
     def forget_gone(self, is_gone: Callable[[str], bool]) -> None:
-        """Files that gave no scene are on record only while they are in the inbox."""
+        """Forgets the files that gave no scene and have left the inbox."""
         states = State.IGNORED, State.REJECTED, State.WAITING
         names = self._db.column("SELECT name FROM files WHERE state IN (?, ?, ?)", *states)
         if gone := [(name,) for name in names if is_gone(name)]:

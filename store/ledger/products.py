@@ -1,6 +1,6 @@
-"""The ledger's record of what is stale, and of the files that each cell of a product made."""
+"""The ledger's record of what is stale, and of the files that each task made."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from .database import Database
@@ -16,6 +16,12 @@ class Task(NamedTuple):
     product: str
     period: int
     block: int
+
+
+class Failure(NamedTuple):
+    label: str  # of the task's period
+    cause: str
+    attempts: int
 
 
 class Products:
@@ -52,7 +58,7 @@ class Products:
         self._db.run_many("INSERT INTO outputs VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
     def valid_cells(self, stream: str, product: str, periods: range) -> dict[int, int]:
-        """For each of these periods that has any."""
+        """Counts the cells with a value, for each of these periods that has any."""
         sql = """SELECT period, sum(cells) FROM (
             SELECT period, max(valid_cells) AS cells FROM outputs
             WHERE stream=? AND product=? AND period>=? AND period<? GROUP BY period, block
@@ -60,7 +66,7 @@ class Products:
         return dict(self._db.run(sql, stream, product, periods.start, periods.stop).fetchall())
 
     def made(self, stream: str, product: str) -> list[Task]:
-        """The cells that have files."""
+        """Returns the tasks that have files."""
         sql = "SELECT DISTINCT period, block FROM outputs WHERE stream=? AND product=?"
         return [Task(stream, product, *row) for row in self._db.run(sql, stream, product)]
 
@@ -107,3 +113,23 @@ class Products:
     def unfreeze(self, stream: str, product: str, period: int) -> None:
         sql = "DELETE FROM frozen WHERE stream=? AND product=? AND period=?"
         self._db.run(sql, stream, product, period)
+
+    def failures(self, stream: str) -> dict[Task, Failure]:
+        rows = self._db.run("SELECT * FROM failures WHERE stream=?", stream)
+        return {Task(*row[:4]): Failure(*row[4:]) for row in rows}
+
+    def set_failures(self, stream: str, failures: Mapping[Task, Failure]) -> None:
+        with self._db.transaction():
+            self._db.run("DELETE FROM failures WHERE stream=?", stream)
+            rows = ((*task, *failure) for task, failure in failures.items())
+            self._db.run_many("INSERT INTO failures VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def lost(self, stream: str) -> dict[Task, str]:
+        """Returns the frozen results that are damaged or missing, each with its period's label."""
+        rows = self._db.run("SELECT * FROM lost WHERE stream=?", stream)
+        return {Task(*row[:4]): row[4] for row in rows}
+
+    def set_lost(self, stream: str, labels: Mapping[Task, str]) -> None:
+        self._db.run("DELETE FROM lost WHERE stream=?", stream)
+        rows = ((*task, label) for task, label in labels.items())
+        self._db.run_many("INSERT INTO lost VALUES (?, ?, ?, ?, ?)", rows)

@@ -1,42 +1,17 @@
-"""The ledger's record of the scenes that stand in each stream."""
+"""The ledger's record of the current version of each scene, and of withdrawals."""
 
 import json
 import time
-from dataclasses import asdict, dataclass
-from enum import StrEnum
+from dataclasses import asdict
 
-from ...processors.scenes import OWN_FLAGS_MARK, Identity, StoredScene, Version
-from ..scenes import scene_path
+from ...processors.scenes import StoredScene
+from ...processors.versions import Condition, SceneRecord, Withdrawal
+from ..scenes import scene_from, scene_path
 from .clock import read_clock
 from .database import Database
 
 _LONGEST_COMPOSITE_DAYS = 31
-_IS_LATE = "json_extract(record, '$.late')"
-_ARRIVAL = "json_extract(record, '$.arrival')"
-_IS_OVERPASS = "json_extract(record, '$.identity.composite_days') = 0"
-
-
-class Condition(StrEnum):
-    KEPT = "kept"
-    DAMAGED = "damaged"
-    PRUNED = "pruned"
-    WANTED = "wanted"  # pruned, and asked for again by a thaw
-
-
-@dataclass(frozen=True)
-class SceneRecord:
-    scene: StoredScene
-    file: str
-    condition: Condition
-    is_late: bool = False  # it came after results that would have read it were frozen
-
-
-def scene_from(record: str) -> StoredScene:
-    fields = json.loads(record)
-    identity = fields["identity"] | {"version": Version(*fields["identity"]["version"])}
-    layers, blocks = tuple(fields["layers"]), tuple(fields["blocks"])
-    own_flags = fields.get("own_flags", False)
-    return StoredScene(Identity(**identity), layers, blocks, fields["digest"], own_flags)
+_IS_OVERPASS = "composite_days = 0"
 
 
 class Scenes:
@@ -44,15 +19,15 @@ class Scenes:
         self._db = database
 
     def _select(self, stream: str, condition: str, *values: object) -> list[SceneRecord]:
-        sql = f"SELECT record, file, condition, {_IS_LATE} FROM scenes"
+        sql = "SELECT record, file, condition, is_late FROM scenes"
         rows = self._db.run(f"{sql} WHERE stream=? AND {condition}", stream, *values)
         return [
-            SceneRecord(scene_from(record), file, Condition(state), bool(is_late))
+            SceneRecord(scene_from(json.loads(record)), file, Condition(state), bool(is_late))
             for record, file, state, is_late in rows
         ]
 
     def conditions(self, stream: str) -> dict[str, Condition]:
-        """By path from the stream's folder."""
+        """Returns each scene's condition, by its path from the stream's folder."""
         rows = self._db.run("SELECT path, condition FROM scenes WHERE stream=?", stream)
         return {path: Condition(state) for path, state in rows}
 
@@ -69,7 +44,7 @@ class Scenes:
         return self._select(stream, "condition=? ORDER BY day, key", condition)
 
     def over(self, stream: str, days: range, *, pruned_too: bool = False) -> list[StoredScene]:
-        """The kept scenes that cover any of these days. A pruned one has no pixels to read."""
+        """Returns the kept scenes that cover any of these days."""
         if not days:
             return []
         found = self._select(
@@ -82,7 +57,7 @@ class Scenes:
         return [each.scene for each in found if each.scene.identity.days.stop > days.start]
 
     def on_record(self, stream: str, days: range) -> list[SceneRecord]:
-        """In any condition, with the composites that may reach into these days."""
+        """Returns these days' scenes in any condition, and composites that may reach them."""
         first = days.start - _LONGEST_COMPOSITE_DAYS
         return self._select(stream, "day>=? AND day<?", first, days.stop)
 
@@ -91,34 +66,34 @@ class Scenes:
         return self._select(stream, condition, Condition.KEPT, before)
 
     def overpass_days(self, stream: str, days: range) -> list[int]:
-        """Whether or not their pixels are still there."""
+        """Returns those of these days that had an overpass, even if it is pruned."""
         sql = "SELECT DISTINCT day FROM scenes WHERE stream=? AND day>=? AND day<?"
         return self._db.column(f"{sql} AND {_IS_OVERPASS}", stream, days.start, days.stop)
 
     def late(self, stream: str) -> list[SceneRecord]:
-        return self._select(stream, f"condition=? AND {_IS_LATE} ORDER BY day", Condition.KEPT)
+        return self._select(stream, "condition=? AND is_late ORDER BY day", Condition.KEPT)
 
     def set_late(self, stream: str, key: str, is_late: bool) -> None:
-        sql = "UPDATE scenes SET record=json_set(record, '$.late', ?) WHERE stream=? AND key=?"
+        sql = "UPDATE scenes SET is_late=? WHERE stream=? AND key=?"
         self._db.run(sql, is_late, stream, key)
 
     def last_arrival(self, stream: str, days: range) -> float:
-        """When a scene of these days last came, as the `elapsed` of the ledger's clock."""
-        sql = f"SELECT max({_ARRIVAL}) FROM scenes WHERE stream=? AND day>=? AND day<?"
+        """Returns when a scene of these days last came, as the `elapsed` of the ledger's clock."""
+        sql = "SELECT max(arrival) FROM scenes WHERE stream=? AND day>=? AND day<?"
         return self._db.value(sql, stream, days.start, days.stop) or 0.0
 
     def newest_days(self, stream: str, until: int, count: int) -> list[int]:
-        """The last days of the newest scenes that begin by this day; the newest comes first."""
+        """Returns the last days of the newest scenes that begin by this day, the newest first."""
         sql = "SELECT DISTINCT last_day FROM scenes WHERE stream=? AND day<=?"
         return self._db.column(f"{sql} ORDER BY last_day DESC LIMIT ?", stream, until, count)
 
     def newest_received(self, stream: str) -> float:
-        """When the first scene came that reaches the newest day."""
+        """Returns when the first scene came that reaches the newest day."""
         sql = "SELECT received FROM scenes WHERE stream=? ORDER BY last_day DESC, received LIMIT 1"
         return self._db.value(sql, stream) or 0.0
 
     def extent(self, stream: str) -> range:
-        """From the first scene's day to the newest's."""
+        """Returns the days from the first scene's to the newest's."""
         first = self._db.value("SELECT min(day) FROM scenes WHERE stream=?", stream)
         last = self._db.value("SELECT max(last_day) FROM scenes WHERE stream=?", stream)
         return range(0) if first is None else range(first, last + 1)
@@ -136,12 +111,12 @@ class Scenes:
 
     def put(self, stream: str, scene: StoredScene, file: str, when: float | None = None) -> None:
         identity, when = scene.identity, when or time.time()
-        record = asdict(scene) | {"arrival": read_clock(self._db).elapsed}
         self._db.run(
-            "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "REPLACE INTO scenes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
             *(stream, identity.key, identity.day, identity.last_day, identity.platform),
             *(identity.level, file),
-            *(scene_path(scene), json.dumps(record), when, Condition.KEPT),
+            *(scene_path(scene), json.dumps(asdict(scene)), when, Condition.KEPT),
+            *(identity.composite_days, read_clock(self._db).elapsed),
         )
 
     def remove(self, stream: str, key: str) -> None:
@@ -158,42 +133,31 @@ class Scenes:
     def claimants(self, stream: str, key: str) -> list[str]:
         return self._db.column("SELECT file FROM claims WHERE stream=? AND key=?", stream, key)
 
-    def bar(self, stream: str, scene: StoredScene, file: str) -> None:
-        """By its pixels, so that a copy is barred too and a corrected version is not."""
-        self._db.run("REPLACE INTO withdrawn VALUES (?, ?, ?)", stream, scene.fingerprint, file)
+    def withdrawals(self, stream: str) -> list[Withdrawal]:
+        rows = self._db.run("SELECT record, file FROM withdrawn WHERE stream=?", stream)
+        return [Withdrawal(scene_from(json.loads(record)), file) for record, file in rows]
 
-    def is_barred(self, stream: str, scene: StoredScene) -> bool:
-        sql = "SELECT 1 FROM withdrawn WHERE stream=? AND fingerprint=?"
-        return bool(self._db.value(sql, stream, scene.fingerprint))
-
-    def is_barred_without_own_flags(self, stream: str, identity: Identity) -> bool:
-        """Whether this version is barred, whatever its pixels, as read with first flags."""
-        sql = """SELECT 1 FROM withdrawn
-            WHERE stream=? AND instr(fingerprint, ?)=1 AND NOT instr(fingerprint, ?)"""
-        return bool(self._db.value(sql, stream, identity.versioned_key, OWN_FLAGS_MARK))
-
-    def withdrawn(self, stream: str) -> list[str]:
-        """The names of their files."""
-        return self._db.column("SELECT DISTINCT file FROM withdrawn WHERE stream=?", stream)
-
-    def bars(self, stream: str) -> dict[str, str]:
-        """Each withdrawn scene's file, by its fingerprint."""
-        return dict(self._db.run("SELECT fingerprint, file FROM withdrawn WHERE stream=?", stream))
-
-    def set_bars(self, stream: str, bars: dict[str, str]) -> None:
-        if bars != self.bars(stream):
+    def set_withdrawals(self, stream: str, withdrawals: list[Withdrawal]) -> None:
+        if set(withdrawals) != set(self.withdrawals(stream)):
             self._db.run("DELETE FROM withdrawn WHERE stream=?", stream)
-            rows = ((stream, *bar) for bar in bars.items())
-            self._db.run_many("INSERT INTO withdrawn VALUES (?, ?, ?)", rows)
+            rows = (
+                (stream, s.identity.key, json.dumps(asdict(s)), file) for s, file in withdrawals
+            )
+            self._db.run_many("REPLACE INTO withdrawn VALUES (?, ?, ?, ?)", rows)
 
-    def readmit(self, file: str) -> None:
-        self._db.run("DELETE FROM withdrawn WHERE file=?", file)
+    def is_withdrawn(self, stream: str, scene: StoredScene) -> bool:
+        """Tells whether this very scene was withdrawn."""
+        sql = "SELECT record FROM withdrawn WHERE stream=? AND key=?"
+        found = map(json.loads, self._db.column(sql, stream, scene.identity.key))
+        return any(scene_from(each).fingerprint == scene.fingerprint for each in found)
 
-    def add_orphans(self, path: str) -> None:
-        self._db.run("INSERT OR IGNORE INTO litter VALUES (?)", path)
+    def add_orphan(self, stream: str, scene: StoredScene) -> None:
+        """Notes that a scene's folder is to be deleted."""
+        self._db.run("INSERT OR IGNORE INTO orphans VALUES (?, ?)", stream, scene_path(scene))
 
-    def drop_orphans(self, path: str) -> None:
-        self._db.run("DELETE FROM litter WHERE path=?", path)
+    def drop_orphan(self, stream: str, path: str) -> None:
+        self._db.run("DELETE FROM orphans WHERE stream=? AND path=?", stream, path)
 
-    def orphans(self) -> list[str]:
-        return self._db.column("SELECT path FROM litter")
+    def orphans(self) -> list[tuple[str, str]]:
+        """Returns the stream and the path of each folder that is to be deleted."""
+        return self._db.run("SELECT stream, path FROM orphans").fetchall()

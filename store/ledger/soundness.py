@@ -6,17 +6,18 @@ from collections.abc import Iterator
 
 from numcodecs import LZ4
 
-from ..scenes import scene_path
+from ...processors.versions import Condition
+from ..scenes import scene_from, scene_path
 from .alerts import LINE_KEYS
-from .database import Database, is_corruption
-from .files import State
-from .scenes import Condition, scene_from
+from .database import Database, is_damage
+from .files import Cause, State
+from .streams import StreamRecord
 
 _JSON_COLUMNS = {"files": "companions", "alerts": "blocks", "facts": "value"}
 
 
 def flaw_in(database: Database) -> str | None:
-    """Asked twice, since SQLite takes a read that fails once for corruption."""
+    """Returns what is wrong, if anything. It asks twice, since a read may fail only once."""
     return _first_flaw(database) and _first_flaw(database)
 
 
@@ -24,9 +25,7 @@ def _first_flaw(database: Database) -> str | None:
     try:
         return next(_flaws(database), None)
     except sqlite3.Error as error:
-        # A lost table or garbled text is a plain error to SQLite; a busy or failing disk is not.
-        is_plain = getattr(error, "sqlite_errorcode", None) in (None, sqlite3.SQLITE_ERROR)
-        if not (is_plain or is_corruption(error)):
+        if not is_damage(error):
             raise
         return " ".join(str(error).split())[:200]
     except (ValueError, TypeError, LookupError, RuntimeError) as error:
@@ -34,17 +33,21 @@ def _first_flaw(database: Database) -> str | None:
 
 
 def _flaws(database: Database) -> Iterator[str]:
-    """SQLite checks its pages and indices, but keeps no checksum of what a row holds."""
+    """Reads every record too, since SQLite keeps no checksum of what a row holds."""
     if (verdict := database.value("PRAGMA integrity_check(1)")) != "ok":
         yield verdict.splitlines()[-1]
     yield from (f"the table {table} is gone" for table in database.missing_tables())
     for table, column in _JSON_COLUMNS.items():
         if database.value(f"SELECT 1 FROM {table} WHERE NOT json_valid({column})"):
             yield f"a record of {table} is garbled"
-    for state in database.column("SELECT DISTINCT state FROM files"):
-        State(state)
+    for state, cause in database.run("SELECT DISTINCT state, cause FROM files"):
+        _ = State(state), Cause(cause)
+    for record in database.column("SELECT record FROM streams"):
+        StreamRecord(**json.loads(record))
+    for record in database.column("SELECT record FROM withdrawn"):
+        scene_from(json.loads(record))
     for path, record, condition in database.run("SELECT path, record, condition FROM scenes"):
-        if Condition(condition) and scene_path(scene_from(record)) != path:
+        if Condition(condition) and scene_path(scene_from(json.loads(record))) != path:
             yield f"the record of {path} is garbled"
     alerts = database.run("SELECT number, line FROM alerts ORDER BY number")
     for expected, (number, line) in enumerate(alerts, start=1):

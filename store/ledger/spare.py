@@ -12,7 +12,7 @@ _FRESH_SECONDS = 3600
 
 
 def keep_spare(ledger: Ledger) -> None:
-    """Raises if the ledger is damaged, and leaves the last sound copy as it is."""
+    """Copies the ledger. If that is damaged it raises, and the last sound copy stays."""
     ledger.check()
     partial = ledger.data / f"{SPARE_FILE}.partial"
     remove_database(partial)

@@ -4,21 +4,21 @@ import json
 from collections import Counter
 from collections.abc import Iterable
 
+from ...processors.versions import Condition
 from .database import Database
 from .files import State
-from .scenes import Condition
 
 _LONGEST_COMPOSITE_DAYS = 31
 
 
 class Summary:
-    """What `status` needs comes from an index, however long the history."""
+    """Queries that use an index, so that `status` is quick however long the history."""
 
     def __init__(self, database: Database) -> None:
         self._db = database
 
     def scenes_by_day(self, stream: str, days: range) -> Counter[int]:
-        """A provider's composite counts on each day that it covers."""
+        """Counts each day's scenes. A provider's composite counts on each day that it covers."""
         sql = """SELECT day, last_day, count(*) FROM scenes
             WHERE stream=? AND day>=? AND day<? GROUP BY day, last_day"""
         rows = self._db.run(sql, stream, days.start - _LONGEST_COMPOSITE_DAYS, days.stop)
@@ -28,7 +28,7 @@ class Summary:
         return counts
 
     def newest_days(self, stream: str, platform: str, count: int) -> list[tuple[int, int]]:
-        """The first and last day of its newest scenes, one for each first day; the newest first."""
+        """Returns the first and last day of a platform's newest scenes, the newest first."""
         sql = """SELECT day, max(last_day) FROM scenes WHERE stream=? AND platform=?
             GROUP BY day ORDER BY day DESC LIMIT ?"""
         return self._db.run(sql, stream, platform, count).fetchall()
@@ -37,13 +37,12 @@ class Summary:
         return self._db.value("SELECT max(received) FROM scenes WHERE stream=?", stream)
 
     def composite_days(self, stream: str) -> tuple[int, int]:
-        """The shortest and the longest span of a scene. A daily one's is 0."""
-        span = "json_extract(record, '$.identity.composite_days')"
-        sql = f"SELECT min({span}), max({span}) FROM scenes WHERE stream=?"
+        """Returns the shortest and the longest span of a scene. A daily one's is 0."""
+        sql = "SELECT min(composite_days), max(composite_days) FROM scenes WHERE stream=?"
         return self._db.run(sql, stream).fetchone()
 
     def files_since(self, seconds: float) -> dict[str, int]:
-        """How many came to each state after this time."""
+        """Counts the files that came to each state after this time."""
         sql = "SELECT count(*) FROM files WHERE state=? AND recorded>?"
         return {state.value: self._db.value(sql, state, seconds) for state in State}
 

@@ -7,8 +7,8 @@ import shutil
 import numpy as np
 import pytest
 
+from canewatch.processors.versions import Condition
 from canewatch.store.ledger import Ledger
-from canewatch.store.ledger.scenes import Condition
 from support import files
 from support.files import GRID, on
 from support.station import TrialStation, canewatch

@@ -10,7 +10,7 @@ from support.seasons import SOURCES, scene
 PLACES = (
     *("ledger.spare.sqlite", "alerts.jsonl", "receipts.json", "catalog.json", "owner.lock"),
     *("cane/cube.zarr/zarr.json", "cane/cube.zarr/daily/ndvi/c/*/0/0", "cane/cache/2020.*/*"),
-    *("cane/cube.zarr/harvest/day/c/*/0/0", "cane/scenes/*/*/zarr.json", "cane/scenes/*/*/c.0.0.0"),
+    *("cane/cube.zarr/harvest/day/c/*/0/0", "cane/scenes/*/*/zarr.json", "cane/scenes/*/*/*/c.0.0"),
     *("cane/products/harvest/*/totals.csv", "cane/products/harvest/*/day.tif", "cane/cache/win*/*"),
 )
 

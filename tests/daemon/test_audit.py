@@ -42,8 +42,8 @@ def copy_to_another_slot(path):
         ("cube.zarr/daily/ndvi/c/*/0/0", remove, "is missing"),
         ("cube.zarr/zarr.json", flip, "fails its checksum"),
         ("products/latest.tif", flip, "fails its checksum"),
-        ("scenes/*/*/c.0.0.0", flip, "is needed again"),
-        ("scenes/*/*/c.0.0.0", remove, "is needed again"),
+        ("scenes/*/*/*/c.0.0", flip, "is needed again"),
+        ("scenes/*/*/*/c.0.0", remove, "is needed again"),
     ],
 )
 def test_verify_finds_harm_and_rebuild_mends_it(fed, pattern, harm, complaint):
@@ -59,7 +59,7 @@ def test_verify_finds_harm_and_rebuild_mends_it(fed, pattern, harm, complaint):
 def test_rebuild_names_a_file_that_must_come_again(fed):
     stored, name = fed.stored(), min(fed.inbox.iterdir()).name
     (fed.inbox / name).unlink()
-    flip(first(fed, "scenes/*/*/c.0.0.0"))
+    flip(first(fed, "scenes/*/*/*/c.0.0"))
     outcome = fed.command("rebuild")
     assert (outcome.code, name in outcome.out) == (1, True)
     assert fed.composite("ndvi_max", on(17))[0, 0] == pytest.approx(0.3)

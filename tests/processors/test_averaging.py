@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import shapely
 
-from canewatch.processors.averaging import averaged, outlines, shares_of, window_under
+from canewatch.processors.averaging import averaged, shares_of
 from canewatch.processors.grid import LONLAT, Grid, Window, reproject
 from canewatch.processors.layers import NODATA, Flag
+from canewatch.processors.outlines import outlines, window_under
 
 UTM = "EPSG:32755"
 STRIP = Grid(UTM, 0, 0, 10, -100, 1, 10)  # ten pixels

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from canewatch.config.station import load_station
+from canewatch.readers.candidate import Candidate
 from canewatch.readers.containers import Container
-from canewatch.readers.format import Candidate
 from canewatch.readers.formats import FORMATS
 from canewatch.readers.opening import open_scenes, recognise
 from canewatch.readers.scene import NotTaken, Rejected

@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from canewatch.config.errors import UserError
-from canewatch.readers.format import Candidate
+from canewatch.readers.candidate import Candidate
 from canewatch.readers.formats import FORMATS
 from canewatch.readers.granules.hdfeos import inventory_value, parse_grids
 from canewatch.readers.rasters.sources.date_lists import read_date_list

@@ -6,7 +6,7 @@ import tarfile
 
 import pytest
 
-from canewatch.readers.archives import Room
+from canewatch.readers.archives import UnpackLimit
 from canewatch.readers.opening import open_scenes
 from canewatch.readers.scene import Ignored, Rejected
 from support.files import mod13q1, on
@@ -61,7 +61,10 @@ def test_a_size_past_the_limit_is_refused_by_its_header(tmp_path):
     entry = tarfile.TarInfo("anything")
     entry.size = 2**32
     (path := tmp_path / "order.tar").write_bytes(entry.tobuf())
-    with pytest.raises(Rejected, match="unpacked_megabytes"), open_scenes(path, None, Room(1)):
+    with (
+        pytest.raises(Rejected, match="unpacked_megabytes"),
+        open_scenes(path, None, UnpackLimit(1)),
+    ):
         pass
 
 

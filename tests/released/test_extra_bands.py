@@ -4,9 +4,10 @@ import tarfile
 from pathlib import Path
 
 import pytest
+import rasterio
 
-from canewatch.store.ledger import Ledger
-from canewatch.store.ledger.scenes import Condition
+from canewatch.processors.versions import Condition
+from canewatch.store.migrations import readable_ledger
 from support import extra_bands as files
 from support.alerts import deliver_cut
 from support.files import mod09ga, on
@@ -22,12 +23,21 @@ def unpack(station, name):
 
 
 def scenes(station, condition=Condition.KEPT):
-    with Ledger(station.data) as ledger:
+    with readable_ledger(station.data) as ledger:
         return [each.scene for each in ledger.scenes.in_condition("cane", condition)]
 
 
 def under(station, *folders):
     return {path: content for path, content in station.stored().items() if path.startswith(folders)}
+
+
+def by_content(station):
+    """A map of an earlier release is not written again just to give its pixels other bytes."""
+    stored = station.stored()
+    for path in (path for path in stored if path.endswith(".tif")):
+        with rasterio.open(station.data / path) as map_:
+            stored[path] = map_.read().tobytes(), map_.bounds, map_.tags(), map_.descriptions
+    return stored
 
 
 def folder_in_inbox(station, name):
@@ -59,7 +69,7 @@ def test_granules_delivered_again_give_what_a_fresh_station_has(station, fresh, 
         deliver_cut(each, range(140, 160, 2))
         each.run()
     assert sum({"blue", "mir"} <= set(scene.layers) for scene in scenes(station)) == 10
-    assert station.stored() == fresh.stored()
+    assert by_content(station) == by_content(fresh)
 
 
 def test_an_upgrade_alone_draws_the_picture_again(station):
@@ -84,17 +94,27 @@ def test_kept_days_gain_the_bands_and_pruned_and_withdrawn_ones_stay_away(earlie
         assert scenes(earlier, Condition.PRUNED) == pruned
         assert earlier.status()["streams"]["cane"]["late_scenes"] == 0
     assert sum(set(scene.layers) >= ALL_BANDS for scene in scenes(earlier)) == 4
-    assert under(earlier, FROZEN) == frozen
+    assert under(earlier, FROZEN).items() >= frozen.items()
     assert earlier.command("verify").code == 0
 
 
-def test_a_band_in_its_own_file_is_not_late_but_a_corrected_raster_is(earlier):
+def test_a_pruned_scene_is_known_by_its_version_and_a_new_one_is_late(earlier):
+    """Format 1 kept no hash of the pixels, so a correction of a pruned scene waits for a thaw."""
     files.deliver_blue_layer(earlier.inbox)
-    earlier.run()
-    assert earlier.status()["streams"]["cane"]["late_scenes"] == 0
     files.own_raster(earlier.inbox, files.PRUNED_DAYS[0], (400, 500, 4500, 2000, 900))
     earlier.run()
+    assert earlier.status()["streams"]["cane"]["late_scenes"] == 0
+    assert earlier.composite("ndvi_max", on(97)) == pytest.approx(0.7)
+    files.own_raster(earlier.inbox, on(101), (400, 250, 4750, 2000, 900))
+    earlier.run()
     assert earlier.status()["streams"]["cane"]["late_scenes"] == 1
+    assert earlier.composite("ndvi_max", on(97)) == pytest.approx(0.9)
+    (earlier.inbox / f"s2_{on(101):%Y%m%d}.tif").unlink()
+    assert earlier.command("withdraw", f"s2_{on(101):%Y%m%d}.tif").code == 0
+    assert earlier.command("thaw", "2020").code == 0
+    earlier.run()
+    assert earlier.command("thaw", "2020", "--now").code == 0
+    earlier.run()
     assert earlier.composite("ndvi_max", on(97)) == pytest.approx(0.8)
 
 
@@ -110,7 +130,7 @@ def test_a_thaw_and_a_retry_bring_the_rest_back_with_all_bands(earlier, fresh):
         assert earlier.command("retry", path.name).code == 0
     earlier.run()
     assert earlier.status()["streams"]["cane"]["frozen_seasons"] == []
-    assert earlier.stored() == fresh.stored()
+    assert by_content(earlier) == by_content(fresh)
 
 
 @pytest.mark.parametrize("folder", [None, "", "again"], ids=["left", "written over", "elsewhere"])

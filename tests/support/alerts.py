@@ -24,7 +24,7 @@ def told(server):
     return [line for body in server.accepted for line in json.loads(body)["alerts"]]
 
 
-def standing(lines):
+def open_ids(lines):
     """Returns the ids of the alerts that are open after these lines."""
     cuts = set()
     for line in lines:

@@ -32,7 +32,7 @@ def rank(version):
     return not near_real_time, collection, produced
 
 
-def standing(samples):
+def open_ids(samples):
     """The best version of each granule, by product, platform and day."""
     ordered = sorted(samples, key=lambda sample: rank(sample.version))
     return {(sample.product, sample.platform, sample.day): sample for sample in ordered}
@@ -45,7 +45,7 @@ def usable(bands, sky):
 
 
 def daily_values(samples):
-    best, values = standing(samples), {}
+    best, values = open_ids(samples), {}
     for platform, day in {key[1:] for key in best if key[0] in ("09GQ", "09GA")}:
         fine, coarse = best.get(("09GQ", platform, day)), best.get(("09GA", platform, day))
         if (value := usable(fine or coarse, coarse)) is not None:
@@ -62,7 +62,7 @@ def ndvi_max(samples):
     highest = {}
     for day, value in daily_values(samples).items():
         highest[period_of(day)] = max(value, highest.get(period_of(day), value))
-    for (product, _, day), sample in standing(samples).items():
+    for (product, _, day), sample in open_ids(samples).items():
         if product == "13Q1" and usable(sample, sample) is not None:
             highest[day] = sample.ndvi
     return highest

@@ -13,12 +13,14 @@ from typing import Any
 from ....config.station import Station
 from ....store import locks
 from ....store.files import replace_if_different
-from ....store.heartbeat import WAITING, read_heartbeat
+from ....store.heartbeat import Activity, read_heartbeat
 from ....store.ledger import Ledger, known_flaw
-from ....store.ledger.files import State
+from ....store.ledger.database import Fact
+from ....store.ledger.files import Cause, State
+from ....store.migrations import readable_ledger
 from ....store.scenes import scene_path
 from ...alerts.lines import now
-from ...intake.inbox import DISK_FAILED, printable, signature_of
+from ...intake.inbox import printable, signature_of
 from .streams import stream_status
 from .verdict import verdict
 
@@ -59,7 +61,7 @@ def _daily_growth(station: Station, ledger: Ledger, name: str) -> float | None:
     if len(days) < _FEWEST_DAYS:
         return None
     summary, folder = ledger.summary, station.data / name
-    calendar, products = station.streams[name].calendar, ledger.fact(f"settings:{name}") or {}
+    calendar, products = station.streams[name].calendar, ledger.streams.get(name).settings
     scenes = [scene for scene in ledger.scenes.over(name, days) if scene.identity.day in days]
     if summary.has_pruned(name):
         scenes, daily = [scene for scene in scenes if scene.identity.composite_days], []
@@ -119,7 +121,7 @@ def daemon_status(station: Station) -> dict[str, Any]:
         "activity": beat.activity,
         "paused": paused,
         "quiet_seconds": round(quiet, 1),
-        "waits_for": locks.last_writer(station.data) if beat.activity == WAITING else None,
+        "waits_for": locks.last_writer(station.data) if beat.activity == Activity.WAITING else None,
         "failure": beat.failure,
         "reload_error": beat.reload_error,
         "backlog": beat.backlog,
@@ -158,12 +160,13 @@ def inbox_error(inbox: Path) -> str | None:
 
 
 def _disk_faults(ledger: Ledger) -> dict[str, Any] | None:
-    count, newest = ledger.files.with_reason(State.WAITING, DISK_FAILED)
-    return newest and {"files": count, "file": newest.name, "reason": newest.reason}
+    if not (found := ledger.files.with_cause(Cause.DISK_FAULT)):
+        return None
+    return {"files": len(found), "file": found[0].name, "reason": found[0].reason}
 
 
 def _receivers(ledger: Ledger) -> dict[str, Any]:
-    addresses = ledger.fact("addresses") or {"marks": {}}
+    addresses = ledger.fact(Fact.ADDRESSES) or {"marks": {}}
     return {
         name: {
             "undelivered": count,
@@ -181,7 +184,7 @@ def station_status(station: Station, *, every_rejection: bool = False) -> dict[s
     limits = dict.fromkeys((State.REJECTED, State.WAITING, State.IGNORED), _FILES_LISTED)
     if every_rejection:
         limits[State.REJECTED] = -1
-    with Ledger(station.data) as ledger:
+    with readable_ledger(station.data) as ledger:
         report = {
             "running": bool(owner),
             "owner": owner,

@@ -1,31 +1,90 @@
-"""One stream's part of the status: what has come, what is missing, and how far the harvest is."""
+"""One stream's part of the status: its satellites, what has come, and how far the harvest is."""
 
 import math
 import time
-from datetime import UTC, datetime
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, date, datetime
+from itertools import pairwise
+from statistics import median
 from typing import Any
 
+from ....config.platforms import PLATFORMS, sensor_of
 from ....config.station import Station
 from ....config.stream import Stream
-from ....processors.cloud_flags import count_flags, has_cloud_flags
 from ....processors.layers import ndvi_sources
 from ....processors.periods import iso
-from ....processors.scenes import observations
+from ....processors.scenes import count_flags, has_cloud_flags, observations
 from ....store.exports.area_table import Progress, newest_progress
 from ....store.ledger import Ledger
-from ....store.ledger.files import State
-from ...intake.inbox import OFF_THE_GRID
-from ...products.observations import has_unsettled_level, level_left_out, scenes_in_use
-from .satellites import advice_on_modis, satellites_status
+from ....store.ledger.files import Cause
+from ....store.ledger.products import Failure
+from ...products.levels import has_ambiguous_level, level_left_out, scenes_in_use
 
+# A satellite is silent after this many days, or this many of its usual gaps if that is longer.
+_GRACE_DAYS, _GRACE_GAPS = 5, 3
+_SILENT_DAYS = 14  # After these, it is taken to have ended.
+_DAYS_SAMPLED, _FINE_REVISIT_DAYS = 8, 16
+_LIVE_SECONDS = 7 * 86_400  # An archive that was loaded longer ago raises no warning.
+_END_OF_MODIS_IS_NEAR = date(2026, 7, 1).toordinal()
 RECENT_DAYS = 30
 USUAL_OUTAGE_HOURS = 72
 _PERIODS_SHOWN = 6
-_IGNORED_SAMPLED = 2000
 _INCOMPLETE_DAYS = 3  # The other files of an observation may be this late.
 _UNSEEN_DAYS = 16  # Cloud may last this long.
 _LOW_SHARE, _LOW_PERIODS = 0.7, 3
 _LONGER_PERIOD = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
+
+
+def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int) -> str:
+    """Returns a satellite's state, from its scenes' dates and the `newest` of any satellite.
+
+    If all satellites stop, none is silent: that is an outage.
+    """
+    days = ledger.summary.newest_days(name, platform, _DAYS_SAMPLED)
+    if not days:
+        return "none yet"
+    if not stream.pools(platform, days[0][0]):
+        return "not pooled"
+    gaps = [later - day for (later, _), (day, _) in pairwise(days)]
+    revisit = 1 if sensor_of(platform) in PLATFORMS else _FINE_REVISIT_DAYS
+    usual = max(median(gaps or [1]), revisit, days[0][1] - days[0][0] + 1)
+    overdue = newest - days[0][1] - max(_GRACE_DAYS, _GRACE_GAPS * usual)
+    return "contributing" if overdue <= 0 else "silent" if overdue <= _SILENT_DAYS else "ended"
+
+
+def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
+    return ledger.streams.get(name).overlap
+
+
+def satellites_status(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
+    newest_of = ledger.scenes.newest_by_platform(name)
+    # A composite that has just begun reaches into the future, so first days are compared.
+    newest = max(newest_of.values(), default=0)
+    states = {p: _state(ledger, name, stream, p, newest) for p in stream.platforms}
+    is_live = time.time() - (ledger.summary.last_arrival(name) or 0) < _LIVE_SECONDS
+    estimates = overlap_estimates(ledger, name)
+    return {
+        "newest": {platform: iso(day) for platform, day in newest_of.items()},
+        "satellites": states,
+        "fallen_silent": [
+            p for p, state in states.items() if state == "silent" and is_live and not stream.retired
+        ],
+        "overlap": {
+            platform: estimates[platform] | {"applied": platform in stream.intercalibration}
+            for platform in stream.platforms
+            if platform in estimates
+        },
+    }
+
+
+def advice_on_modis(stream: Stream, extent: range) -> Iterator[str]:
+    is_current = extent.stop > _END_OF_MODIS_IS_NEAR and not stream.retired
+    if stream.sensor == "modis" and "viirs" not in stream.sensors and is_current:
+        yield (
+            f'MODIS ends in 2027; add "noaa20" and "noaa21" to its platforms, keep '
+            f"{' and '.join(stream.platforms)} there, and deliver their scenes too"
+        )
 
 
 def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
@@ -83,11 +142,11 @@ def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
     """Returns why a stream that has never had a scene should have had one by now, if it should."""
     if stream.retired or ledger.scenes.extent(name):
         return None
-    ignored = ledger.files.in_state(State.IGNORED, _IGNORED_SAMPLED)
-    for phrase, cause in ((OFF_THE_GRID, "lie off its grid"), ("`sources`", "have unknown names")):
-        if any(phrase in record.reason for record in ignored):
-            return f"and files in the inbox {cause}"
-    hours = (time.time() - (ledger.fact(f"added:{name}") or {}).get("time", math.inf)) / 3600
+    if ledger.files.with_cause(Cause.OFF_THE_GRID, 1):
+        return "and files in the inbox lie off its grid"
+    if ledger.files.with_cause(Cause.UNKNOWN_NAME, 1):
+        return "and files in the inbox have unknown names"
+    hours = (time.time() - (ledger.streams.get(name).added or {}).get("time", math.inf)) / 3600
     is_overdue = hours > (stream.outage_hours or USUAL_OUTAGE_HOURS)
     return f"in the {hours:,.0f} hours since it was added" if is_overdue else None
 
@@ -98,7 +157,7 @@ def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
         return None
     if (newest := max(ledger.scenes.newest_by_platform(name).values())) > today() + 1:
         return f"one is dated {iso(newest)}, in the future; set the clock, or withdraw its file"
-    if has_unsettled_level(ledger, name, stream):
+    if has_ambiguous_level(ledger, name, stream):
         return (
             "its surface scenes put the top-of-atmosphere ones out of use; "
             'write level = "toa" or level = "surface" in the stream\'s table'
@@ -120,17 +179,19 @@ def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
 
 
 def _failing(ledger: Ledger, name: str) -> list[dict[str, Any]]:
+    by_period = defaultdict[tuple[str, int], list[Failure]](list)
+    for task, failure in sorted(ledger.products.failures(name).items()):
+        by_period[task.product, task.period].append(failure)
     return [
-        {"product": each["product"], "period": each["label"], "cells": len(each["blocks"])}
-        | {"cause": each["cause"], "attempts": each["attempts"]}
-        for each in ledger.fact(f"failing:{name}") or ()
+        {"product": product, "period": worst.label, "cells": len(failures)}
+        | {"cause": worst.cause, "attempts": worst.attempts}
+        for (product, _), failures in by_period.items()
+        for worst in [max(failures, key=lambda each: each.attempts)]
     ]
 
 
 def lost_results(ledger: Ledger, name: str) -> list[str]:
-    return sorted(
-        {f"{each['product']} {each['label']}" for each in ledger.fact(f"lost:{name}") or ()}
-    )
+    return sorted({f"{task.product} {label}" for task, label in ledger.products.lost(name).items()})
 
 
 def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
@@ -144,7 +205,7 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
         "missing_days": [iso(day) for day in recent if not covered[day]],
         "without_cloud_flags": _without_cloud_flags(ledger, name, recent),
         "retired": stream.retired,
-        "outage": bool(ledger.fact(f"outage:{name}")) and not stream.retired,
+        "outage": bool(ledger.streams.get(name).outage) and not stream.retired,
         "starved": _starved(ledger, name, stream),
         "unusable": _unusable(ledger, name, stream),
         "harvest": progress and _harvest(progress),
@@ -153,8 +214,8 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
         "stale": ledger.products.stale_count(name),
         "failing": _failing(ledger, name),
         "frozen_seasons": ledger.products.frozen(name, "harvest_periods"),
-        "late_scenes": ledger.fact(f"late:{name}") or 0,
-        "late_seasons": ledger.fact(f"late seasons:{name}") or [],
+        "late_scenes": ledger.streams.get(name).late_scenes,
+        "late_seasons": ledger.streams.get(name).late_seasons,
         "lost": lost_results(ledger, name),
         "damaged": summary.damaged_files(name),
     }

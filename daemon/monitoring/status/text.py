@@ -6,7 +6,7 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
-from ....processors.cloud_flags import FlagCount
+from ....processors.scenes import FlagCount
 
 Row = tuple[str, str]  # a label and its text
 _LISTED = 10
@@ -83,7 +83,7 @@ def _first_few(names: list[str]) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
-def failing_work(work: dict[str, Any]) -> str:
+def failing_task(work: dict[str, Any]) -> str:
     return f"{work['product']} {work['period']}: {work['cause']}"
 
 
@@ -125,7 +125,7 @@ def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
     if stream["stale"]:
         yield "to do", f"{counted(stream['stale'], 'cell')} stale"
     for work in stream["failing"][:_LISTED]:
-        yield "failing", f"{failing_work(work)} ({counted(work['attempts'], 'attempt')})"
+        yield "failing", f"{failing_task(work)} ({counted(work['attempts'], 'attempt')})"
     if frozen := stream["frozen_seasons"]:
         yield "frozen", ", ".join(map(str, frozen))
     if count := stream["late_scenes"]:

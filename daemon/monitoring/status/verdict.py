@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from ....store.heartbeat import WAITING
-from .text import counted, duration, failing_work
+from ....store.heartbeat import Activity
+from .text import counted, duration, failing_task
 
 _DISK_WARNING_DAYS, _DISK_CRITICAL_DAYS = 30, 3
 _LASTING_ATTEMPTS = 3
@@ -31,7 +31,7 @@ class Finding(NamedTuple):
     health: Health
     reason: str  # It says what is wrong, and then how to mend it.
     topic: str | None = None
-    patience: float = 0
+    delay_seconds: float = 0
     stream: str | None = None
 
 
@@ -58,7 +58,7 @@ def _daemon_findings(daemon: dict[str, Any]) -> Iterator[Finding]:
         # A used-up quota shows only here, and not in the free space.
         health = CRITICAL if "disk is full" in daemon["paused"] else WARNING
         yield Finding(health, f"the daemon is paused: {daemon['paused']}")
-    elif daemon["activity"] == WAITING and quiet >= _NOTABLE_WAIT_SECONDS:
+    elif daemon["activity"] == Activity.WAITING and quiet >= _NOTABLE_WAIT_SECONDS:
         wait = f"{duration(quiet)} for {daemon['waits_for']}"
         reason = f"the daemon has waited {wait}; end that if it hangs"
         yield Finding(CRITICAL if state == "stuck" else WARNING, reason, "lock", _AN_HOUR)
@@ -87,9 +87,9 @@ def _stream_findings(name: str, stream: dict[str, Any]) -> Iterator[Finding]:
         is_lasting = max(each["attempts"] for each in failing) >= _LASTING_ATTEMPTS
         tasks = counted(sum(each["cells"] for each in failing), "cell")
         reason = f"{tasks} of {name} cannot be computed; mend this, and it goes on by itself: "
-        reason += failing_work(failing[0])
-        health, patience = (CRITICAL, 0) if is_lasting else (WARNING, _FIVE_MINUTES)
-        yield Finding(health, reason, f"failing {name}", patience, name)
+        reason += failing_task(failing[0])
+        health, delay_seconds = (CRITICAL, 0) if is_lasting else (WARNING, _FIVE_MINUTES)
+        yield Finding(health, reason, f"failing {name}", delay_seconds, name)
     if lost := stream["lost"]:
         remedy = "copy them from a backup, or run `canewatch thaw SEASON`"
         reason = f"frozen results of {name} are damaged, such as {lost[0]}; {remedy}"

@@ -10,7 +10,7 @@ from ....config.stream import Stream
 from ....processors.fills import anomaly, fill, mean_of_observed
 from ....store.cube import Output
 from ....store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
-from ..product import EXTENT, Job, Product, chunks_of, is_open, same
+from ..product import EXTENT, Job, Product, chunks_of, is_open, same_period
 from .maxima import LAST_RESORT, MAXIMUM, period_label
 
 _REVISION = 1  # raised with any change of results, so that stored fills are made again
@@ -60,7 +60,7 @@ FILLS = Product(
     "fills",
     inputs={
         MAXIMUM.name: _periods_reading,
-        LAST_RESORT.name: same,
+        LAST_RESORT.name: same_period,
         EXTENT: _periods_changed_by_extent,
     },
     compute=_fills,

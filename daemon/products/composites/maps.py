@@ -16,8 +16,7 @@ from ....processors.layers import physical
 from ....processors.periods import iso, year_of
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
-from ....store.exports.palettes import FILL_SOURCE_COLOURS
-from ....store.exports.qgis_style import ANOMALY_RAMP, NDVI_RAMP, qml
+from ....store.exports.styles import ANOMALY_RAMP, FILL_SOURCE_COLOURS, NDVI_RAMP, qml
 from ....store.variables import (
     ANOMALY,
     EVI,
@@ -28,7 +27,7 @@ from ....store.variables import (
     Variable,
 )
 from ..observations import observe, pooled, provided, screening_settings
-from ..product import COMPOSITES, EXTENT, PROVIDED, Job, Product, Series, same, the_only_one
+from ..product import COMPOSITES, EXTENT, PROVIDED, Job, Product, Series, same_period, single_period
 from .fills import FILLS
 from .maxima import DAILY, EVI_COMPOSITE, MAXIMUM, daily_values, period_label
 from .windows import MOVING_WINDOW
@@ -63,7 +62,7 @@ def _maps(variables: tuple[Variable, ...], job: Job) -> Iterator[Output]:
 def maps_of(source: Product, *variables: Variable) -> Product:
     return Product(
         f"{source.name}_maps",
-        inputs={source.name: same},
+        inputs={source.name: same_period},
         compute=partial(_maps, variables),
         paths=lambda job: [_path(job, each, end) for each in variables for end in ("tif", "qml")],
         label=period_label,
@@ -114,7 +113,7 @@ def _latest(job: Job) -> Iterator[Output]:
 
 LATEST = Product(
     "latest",
-    inputs=dict.fromkeys((DAILY.name, PROVIDED, EXTENT), the_only_one),
+    inputs=dict.fromkeys((DAILY.name, PROVIDED, EXTENT), single_period),
     compute=_latest,
     paths=lambda job: [_LATEST_PATH, _LATEST_STYLE_PATH],
     label=lambda stream, _: "trailing window",

@@ -27,7 +27,7 @@ from ..product import (
     Product,
     chunks_of,
     period_holding,
-    same,
+    same_period,
 )
 from ..site import Site
 
@@ -77,7 +77,7 @@ def _ndvi_max(job: Job) -> Iterable[Output]:
 
 DAILY = Product(
     DAILY_VALUES,
-    inputs={OVERPASSES: same},
+    inputs={OVERPASSES: same_period},
     compute=_daily,
     paths=chunks_of(DAILY_NDVI, DAILY_EVI),
     variables=lambda site: [DAILY_NDVI, DAILY_EVI] if site.stream.has_daily_evi else [DAILY_NDVI],

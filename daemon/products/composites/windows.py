@@ -13,7 +13,7 @@ from ....processors.periods import overlap
 from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
 from ....store.cube import Output
 from ....store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
-from ..product import Job, Product, chunks_of, same
+from ..product import Job, Product, chunks_of, same_period
 from .maxima import DAILY, MAXIMUM, period_label
 
 WINDOWS_PREFIX = "windows-"  # begins the names of the checkpoints' folders
@@ -34,7 +34,7 @@ def harvest_windows(job: Job, period: int, block: int, *, saving: bool = False) 
     windows = HarvestWindows(rule, stream.calendar.days(period), stream.blocks.window(block).shape)
     days = overlap(windows.days, job.extent)
     uses_checkpoints = not job.is_audit and job.extent.stop <= windows.days.stop
-    checksums = job.cube.seals(DAILY_NDVI, days if uses_checkpoints else (), block)
+    checksums = job.cube.crcs(DAILY_NDVI, days if uses_checkpoints else (), block)
     kept = list(checksums)[-2:] if saving else []
     folder = job.site.folder / CACHE_FOLDER / f"{WINDOWS_PREFIX}{period}.{block}"
     chain = CheckpointChain(
@@ -59,7 +59,7 @@ def _ndvi_harvest(job: Job) -> Iterable[Output]:
 
 MOVING_WINDOW = Product(
     "ndvi_harvest",
-    inputs={DAILY.name: periods_with_windows_over, MAXIMUM.name: same},
+    inputs={DAILY.name: periods_with_windows_over, MAXIMUM.name: same_period},
     compute=_ndvi_harvest,
     paths=chunks_of(NDVI_HARVEST),
     variables=lambda site: [NDVI_HARVEST],

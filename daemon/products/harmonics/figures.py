@@ -11,7 +11,7 @@ from matplotlib.figure import SubFigure
 
 from ....processors.grid import Floats, Grid
 from ....processors.harmonics.hls import LIGHTNESS, SATURATION, Scale, rgb
-from ....store.exports.palettes import YearView, month_hues
+from ....store.exports.styles import YearView, month_hues
 from ..canvas import draw_map, new_figure, one_at_a_time, png
 
 

@@ -11,9 +11,9 @@ from ....processors.harmonics.hls import Equaliser, Scale, phase_change
 from ....processors.periods import iso, year_of
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
-from ....store.exports.palettes import RED_DAY, YearView, month_colours
+from ....store.exports.styles import RED_DAY, YearView, month_colours
 from ....store.variables import HarmonicVariables, Variable
-from ..product import EXTENT, Job, Product, Series, the_only_one
+from ..product import EXTENT, Job, Product, Series, single_period
 from .fit import HARMONICS, crop_year_changed_by_extent, fit_settings
 
 _FILES = ("terms.tif", "variance.tif", "peak_month.tif", "hls.tif", "change.tif", "hls.png")
@@ -123,7 +123,7 @@ HARMONIC_MAPS = Product(
 )
 HARMONIC_SHEET = Product(
     "harmonic_sheet",
-    inputs={HARMONIC_MAPS.name: the_only_one},
+    inputs={HARMONIC_MAPS.name: single_period},
     compute=_sheet,
     paths=lambda job: [_SHEET],
     label=lambda stream, _: "all years",

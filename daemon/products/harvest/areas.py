@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....land.zones import ALL_ZONES
-from ....processors.cloud_flags import count_flags
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS
 from ....processors.grid import Floats
 from ....processors.harvest.detector import TAIL_DAYS
 from ....processors.periods import Seasons, day_of, iso
+from ....processors.scenes import count_flags
 from ....store.cube import Output
 from ....store.exports.area_table import MethodAreas, SeasonAreas
-from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA
+from ....store.exports.styles import DAY_NODATA, PERIOD_NODATA
 from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
 from ..composites.maxima import DAILY
 from ..composites.windows import harvest_windows, periods_with_windows_over
 from ..cover import CROP
 from ..observations import pooled, screening_settings
-from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same, seasons_over
+from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same_period, seasons_over
 from .detection import DETECTION
 from .observations import watched_days
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
@@ -141,9 +141,9 @@ def _areas(job: Job) -> Iterator[Output]:
 AREAS = Product(
     "areas",
     inputs={
-        HARVEST_PERIODS.name: same,
-        DETECTION.name: same,
-        CROP.name: same,
+        HARVEST_PERIODS.name: same_period,
+        DETECTION.name: same_period,
+        CROP.name: same_period,
         DAILY.name: _seasons_affected_by,
         EXTENT: _seasons_affected_by,
         OVERPASSES: _seasons_holding,

@@ -14,11 +14,11 @@ from ....processors.layers import NODATA
 from ....processors.periods import day_of, iso, overlap
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
-from ....store.exports.palettes import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
+from ....store.exports.styles import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
 from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
 from ..cover import CROP
 from ..observations import pooled, screening_settings
-from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same
+from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same_period
 from ..site import Site
 from .observations import RunningState, rule_for, run_through_season, seasons_watching, watched_days
 from .periods import season_label, season_map_path, season_settings, within_crop
@@ -74,7 +74,7 @@ def _day_maps(job: Job) -> Iterator[Output]:
 
 DETECTION = Product(
     "detection",
-    inputs={OVERPASSES: seasons_watching, PROVIDED: seasons_watching, CROP.name: same},
+    inputs={OVERPASSES: seasons_watching, PROVIDED: seasons_watching, CROP.name: same_period},
     compute=_detect,
     paths=chunks_of(*CALL_VARIABLES),
     variables=lambda site: CALL_VARIABLES,
@@ -85,7 +85,7 @@ DETECTION = Product(
 )
 DAY_MAPS = Product(
     "day_maps",
-    inputs={DETECTION.name: same, CROP.name: same},
+    inputs={DETECTION.name: same_period, CROP.name: same_period},
     compute=_day_maps,
     paths=lambda job: [season_map_path(job.period, variable) for variable in CALL_VARIABLES],
     label=season_label,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ....processors.grid import Grid
 from ....processors.periods import day_of, year_of
 from ....store.exports.area_table import SeasonAreas
-from ....store.exports.palettes import DAY_NODATA, PERIOD_NODATA, STANDING, harvest_colours
+from ....store.exports.styles import DAY_NODATA, PERIOD_NODATA, STANDING, harvest_colours
 from ..canvas import NO_CROP, draw_map, new_figure, one_at_a_time, png
 
 METHOD_LINES = {

@@ -18,9 +18,9 @@ from ....processors.harvest.detector import (
     Optics,
     Rule,
     lattice_of,
-    needs_refining,
-    refined,
+    needs_sharpening,
     rule_of,
+    sharpened,
     undated_observation,
 )
 from ....processors.layers import NODATA
@@ -28,7 +28,7 @@ from ....processors.periods import day_of, overlap
 from ....processors.scenes import StoredScene, observations
 from ....processors.screening import usable_ndvi
 from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
-from ..observations import Observed, observe, optics_of, screen_for
+from ..observations import ScreenedObservation, observe, optics_of, screen_for
 from ..product import Job, seasons_over
 from ..site import Site
 
@@ -71,7 +71,7 @@ def observations_by_day(
         if scene.identity.days.stop > days.start:
             starting[max(scene.identity.day, days.start)].append(scene)
     with_lattice = np.concatenate([cells, lattice_of(site.stream.blocks.window(block).shape)])
-    biases, composites = biases or Biases(), list[tuple[Observed, Optics]]()
+    biases, composites = biases or Biases(), list[tuple[ScreenedObservation, Optics]]()
     for day in days:
         due = []
         for seen, optics in _observed(site, starting.get(day, ()), block, with_lattice):
@@ -82,29 +82,31 @@ def observations_by_day(
         composites = [each for each in composites if day in each[0].identity.days]
         for seen, optics in sorted(composites, key=lambda each: each[0].identity.key):
             due += _from_composite(seen, optics, day, new_year)
-        yield day, [biases.levelled(observation, cells.size) for observation in due]
+        yield day, [biases.corrected(observation, cells.size) for observation in due]
 
 
 def _observed(
     site: Site, scenes: Iterable[StoredScene], block: int, cells: NDArray[np.intp]
-) -> Iterator[tuple[Observed, Optics]]:
+) -> Iterator[tuple[ScreenedObservation, Optics]]:
     """Yields observations in the order of the stream's platforms, by default that of overpass."""
     stream, groups = site.stream, observations(each for each in scenes if block in each.blocks)
     for parts in sorted(groups, key=lambda p: stream.platforms.index(p[0].identity.platform)):
         optics = optics_of(stream, parts)
-        is_coarse = needs_refining(optics.cells_across)
+        is_coarse = needs_sharpening(optics.cells_across)
         for seen in observe(site, parts, block, BANDS, None if is_coarse else cells):
             layers, ndvi = seen.layers, seen.ndvi
             if is_coarse:
-                layers = refined(layers, ndvi != NODATA, cells, optics.cells_across)
+                layers = sharpened(layers, ndvi != NODATA, cells, optics.cells_across)
                 ndvi = usable_ndvi(layers, screen_for(stream, seen.identity.platform))
             if optics.sensor == "viirs" and {"sky", "quality"} <= layers.keys():
                 # VIIRS flags cirrus and aerosol in its quality layer, not in its cloud mask.
                 layers = layers | {"sky": layers["sky"] | np.maximum(layers["quality"], 0)}
-            yield Observed(seen.identity, layers, ndvi), optics
+            yield ScreenedObservation(seen.identity, layers, ndvi), optics
 
 
-def _from_composite(seen: Observed, optics: Optics, day: int, new_year: int) -> list[Observation]:
+def _from_composite(
+    seen: ScreenedObservation, optics: Optics, day: int, new_year: int
+) -> list[Observation]:
     """Returns the pixels of a composite that were acquired on this day, as one observation or none.
 
     A composite without dates waits for its last day, so that daily scenes of its period come first.

@@ -18,12 +18,12 @@ from ....processors.periods import iso
 from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
-from ....store.exports.palettes import PERIOD_NODATA, harvest_colours
+from ....store.exports.styles import PERIOD_NODATA, harvest_colours
 from ....store.variables import NDVI_HARVEST, NDVI_MAX, PERIOD, PERIOD_MVC, Variable
 from ..composites.maxima import MAXIMUM
 from ..composites.windows import MOVING_WINDOW, periods_with_windows_over
 from ..cover import CROP
-from ..product import SEASONS, Job, Product, chunks_of, same
+from ..product import SEASONS, Job, Product, chunks_of, same_period
 from ..site import Site
 
 FALLS_PREFIX = "falls-"  # begins the names of the checkpoints' folders
@@ -66,7 +66,7 @@ def _first_falls(job: Job, composite: Variable, crop: Booleans, first_changing: 
     cells, periods = np.flatnonzero(crop), range(own.start - 1, own.stop)
     falls = Falls(cells.shape, stream.harvest.threshold)
     uses_checkpoints = not job.is_audit and first_changing < periods.stop
-    checksums = job.cube.seals(composite, periods if uses_checkpoints else (), job.block)
+    checksums = job.cube.crcs(composite, periods if uses_checkpoints else (), job.block)
     kept = [period for period in checksums if period < first_changing][-1:]
     parameters = repr((periods, stream.harvest.threshold)).encode() + np.packbits(crop).tobytes()
     name = f"{FALLS_PREFIX}{job.period}.{job.block}-{composite.name}"
@@ -115,7 +115,11 @@ def _period_maps(job: Job) -> Iterator[Output]:
 
 HARVEST_PERIODS = Product(
     "harvest_periods",
-    inputs={MAXIMUM.name: _seasons_using, MOVING_WINDOW.name: _seasons_using, CROP.name: same},
+    inputs={
+        MAXIMUM.name: _seasons_using,
+        MOVING_WINDOW.name: _seasons_using,
+        CROP.name: same_period,
+    },
     compute=_harvest_periods,
     paths=chunks_of(PERIOD, PERIOD_MVC),
     variables=lambda site: [PERIOD, PERIOD_MVC],
@@ -125,7 +129,7 @@ HARVEST_PERIODS = Product(
 )
 PERIOD_MAPS = Product(
     "period_maps",
-    inputs={HARVEST_PERIODS.name: same, CROP.name: same},
+    inputs={HARVEST_PERIODS.name: same_period, CROP.name: same_period},
     compute=_period_maps,
     paths=lambda job: [season_map_path(job.period, variable) for variable in (PERIOD, PERIOD_MVC)],
     label=season_label,

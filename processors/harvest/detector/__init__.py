@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from ...layers import Booleans, empty
 from .constants import ADJUSTMENTS, FITTED, LEAD_DAYS, TAIL_DAYS, Adjustments, Fitted
-from .harmonisation import Biases, lattice_of, needs_refining, refined
+from .harmonisation import Biases, lattice_of, needs_sharpening, sharpened
 from .kalman import assimilate
 from .likelihoods import Layers
 from .neighbours import Calls, near_share, with_neighbours
@@ -46,9 +46,9 @@ __all__ = [
     "fresh_state",
     "lattice_of",
     "near_share",
-    "needs_refining",
-    "refined",
+    "needs_sharpening",
     "rule_of",
+    "sharpened",
     "undated_observation",
 ]
 

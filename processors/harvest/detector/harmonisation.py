@@ -51,7 +51,7 @@ class Biases:
     def __init__(self) -> None:
         self.state = np.zeros(len(SENSORS), _SENSOR)  # one array, for the checkpoints
 
-    def levelled(self, observation: Observation, cells: int) -> Observation:
+    def corrected(self, observation: Observation, cells: int) -> Observation:
         """Updates the biases, and returns the observation as the first sensor would have made it.
 
         `observation` holds `cells` pixels and then the lattice, which the result leaves out.
@@ -122,11 +122,11 @@ def _stored(values: NDArray[Any], before: Pixels) -> Pixels:
     return np.where(before == NODATA, NODATA, np.rint(values)).astype(np.int16)
 
 
-def needs_refining(cells_across: float) -> bool:
+def needs_sharpening(cells_across: float) -> bool:
     return cells_across >= c.LEAST_REFINED_CELLS
 
 
-def refined(
+def sharpened(
     layers: dict[str, Pixels], usable: Booleans, cells: Indices, cells_across: float
 ) -> dict[str, Pixels]:
     """Returns the sharpened layers at these cells. Unusable pixels do not affect the others."""

@@ -9,6 +9,6 @@ tracking     the harvest detector, run on those unmixed observations
 voting       what a field's own pixels say of when it was cut, and how much of it
 judging      the state that follows from the two together
 verdicts     the table of states
-telling      the alerts and retractions that a change of state calls for
+alerting     the alerts and retractions that a change of state calls for
 constants    every number that these use
 """

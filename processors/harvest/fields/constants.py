@@ -19,7 +19,7 @@ OTHER_LAND_WEIGHT = 0.5  # how freely the land outside all fields changes, again
 LEVEL_GAIN = 0.25  # the part of the way that a level moves towards each observation
 SWEEPS = 4
 RECENT_OBSERVATIONS = 8  # the footprints of so many bear on a field's confidence
-LEAST_IN_SIGHT, LEAST_VISIBLE_IN_COMPOSITE = 0.4, 0.1  # of a field, for an observation to count
+LEAST_VISIBLE, LEAST_VISIBLE_IN_COMPOSITE = 0.4, 0.1  # of a field, for an observation to count
 
 # ---- Voting ----
 

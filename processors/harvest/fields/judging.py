@@ -26,7 +26,7 @@ class Dates(NamedTuple):
     latest: Column
 
 
-class Standard(NamedTuple):
+class Criteria(NamedTuple):
     """The day of the judgement, and what the station asks of an alert."""
 
     today: int  # the newest scene's day of the season's year
@@ -110,7 +110,7 @@ def _extent(own: FieldCalls, votes: Tally, has_parts: Column) -> _Extent:
     return _Extent(cut, _either(in_two, later, in_one), first_cut, first_dates)
 
 
-def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Standard) -> Verdicts:
+def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Criteria) -> Verdicts:
     today, has_parts = standard.today, votes.pure_pixels >= c.PIXELS_FOR_PARTS
     cut, dates, first_cut, first_dates = _extent(own, votes, has_parts)
     is_judged = is_on_grid & (own.resolution >= c.LEAST_RESOLUTION)

@@ -55,7 +55,7 @@ class Tracker:
         detector.advance(self._states, observation := self.unmixed(observation), self._rule)
         # The detector's own record of this day stops with a finished cut. Here 0 must mean never.
         self._seen[observation.ndvi != NODATA] = observation.day - NODATA
-        is_coarse = detector.needs_refining(observation.optics.cells_across)
+        is_coarse = detector.needs_sharpening(observation.optics.cells_across)
         self._coarseness += (is_coarse - self._coarseness) / c.RECENT_OBSERVATIONS
 
     def unmixed(self, observation: detector.Observation) -> detector.Observation:
@@ -63,7 +63,7 @@ class Tracker:
         ndvi, visible = self._unmix(0, observation.ndvi, is_usable)
         ndvi = ndvi.clip(-1, 1)
         # A composite's pixels were seen on different days, so each observation holds few of them.
-        least = c.LEAST_VISIBLE_IN_COMPOSITE if observation.from_composite else c.LEAST_IN_SIGHT
+        least = c.LEAST_VISIBLE_IN_COMPOSITE if observation.from_composite else c.LEAST_VISIBLE
         is_seen = visible >= least
         best = _best_cells(footprints.starts, footprints.places, footprints.light, is_usable)
         own = {name: layers[name][best] for name in _AS_SEEN if name in layers}

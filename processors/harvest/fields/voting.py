@@ -106,7 +106,7 @@ def _runs(cut: Votes, weight: Column, run: Column) -> Part:
     )
 
 
-class Piece(NamedTuple):
+class BlockEvidence(NamedTuple):
     """The evidence from one block."""
 
     numbers: Column  # of a block's fields among all; -1 for one that is no longer known
@@ -114,7 +114,9 @@ class Piece(NamedTuple):
     votes: Votes
 
 
-def pooled_evidence(pieces: Sequence[Piece], resolution: Column) -> tuple[FieldCalls, Votes]:
+def pooled_evidence(
+    pieces: Sequence[BlockEvidence], resolution: Column
+) -> tuple[FieldCalls, Votes]:
     """Returns one call for each field, which is that of its largest piece, and all the votes.
 
     `resolution` is that of each whole field.

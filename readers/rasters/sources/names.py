@@ -10,7 +10,7 @@ from trollsift import Parser
 
 from ....config.sources import Source
 from ....config.stream import Stream
-from ...format import Candidate
+from ...candidate import Candidate
 from ...scene import Rejected
 
 

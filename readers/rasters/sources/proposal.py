@@ -14,9 +14,9 @@ from ....config.template import toml_path, toml_string
 from ....processors.grid import Grid, Window
 from ....processors.layers import REFLECTANCE_RANGE
 from ....processors.periods import Calendar, calendar_of
-from ...archives import Room, is_archive, unpacker
+from ...archives import UnpackLimit, is_archive, unpacker
+from ...candidate import Candidate
 from ...dates import dates_in
-from ...format import Candidate
 from ...values import Plane
 from .. import name_hints
 from ..planes import open_planes
@@ -46,7 +46,7 @@ def propose(path: Path, station_folder: Path) -> Proposal | None:
     """
     if not is_archive(path):
         return _of_raster(path, station_folder)
-    with unpacker(Room()) as into:
+    with unpacker(UnpackLimit()) as into:
         members = into.unpack(path, lambda named: named.suffix.lower() in _RASTER_SUFFIXES)
         # A list of dates within it is found by its bare name.
         return _of_raster(members[0].path, members[0].path.parent) if members else None

@@ -28,8 +28,8 @@ from ....processors.layers import FLAG_LAYERS, Flag
 from ....processors.periods import Calendar, calendar_of, span_from
 from ....processors.scenes import STATION_FAMILY, Identity, station_part
 from ...avhrr.products import AVHRR_PRODUCTS
+from ...candidate import Candidate
 from ...encoding import BitFields, FlagDecoder, LayerSpec, bits
-from ...format import Candidate
 from ...granules.modis_products import INDEX_QUALITY, MODIS_PRODUCTS, STATE, FlagMasks
 from ...granules.titles import plain
 from ...granules.viirs_products import VIIRS_PRODUCTS

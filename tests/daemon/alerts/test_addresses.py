@@ -5,9 +5,9 @@ import re
 
 import pytest
 
+from canewatch.daemon.alerts.addresses import record_progress, register
 from canewatch.daemon.alerts.lines import raise_notice
-from canewatch.daemon.alerts.sending.addresses import record_progress, register
-from canewatch.daemon.alerts.sending.receivers import Receiver
+from canewatch.daemon.alerts.receivers import Receiver
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Progress
 from support.alerts import receiver

@@ -10,6 +10,7 @@ from canewatch.land.polygons import reproject_shapes
 from canewatch.processors.grid import LONLAT, Window
 from canewatch.store.alert_journal import append_new_alerts
 from canewatch.store.ledger import Ledger
+from canewatch.store.ledger.database import Fact
 from support import files
 from support.alerts import call, deliver_cut, journal
 from support.reference import HECTARES
@@ -204,7 +205,7 @@ def test_the_journal_survives_a_kill_at_any_byte(tmp_path, rotated):
         whole = path.read_bytes()
         first = whole.index(b"\n")
         for size in (0, 9, whole.index(b"\xc3") + 1, first, first + 1, first + 9, len(whole)):
-            ledger.set_fact("alerts written", 0)
+            ledger.set_fact(Fact.ALERTS_WRITTEN, 0)
             path.write_bytes(whole[:size])
             old = b""
             if rotated and whole[:size].endswith(b"\n"):

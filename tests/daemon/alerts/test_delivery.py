@@ -11,8 +11,8 @@ from email.utils import formatdate
 
 import pytest
 
+from canewatch.daemon.alerts.digest import digest
 from canewatch.daemon.alerts.lines import new_line, raise_notice
-from canewatch.daemon.alerts.sending.digest import digest
 from canewatch.store.ledger import Ledger
 from support.alerts import DATED, deliver_cut, journal, receiver
 from support.station import eventually
@@ -132,6 +132,7 @@ def test_an_endless_or_broken_answer_neither_hangs_nor_shows_the_secret(
             while not done.wait(0.05):
                 connection.sendall(b"x")
 
+    caplog.set_level(logging.INFO, "charset_normalizer")  # which names the station file's encoding
     caplog.set_level(logging.DEBUG)
     station.configure(top=WEBHOOK + f"timeout_seconds = {2 if 'no answer' in said else 60}")
     with socket.create_server(("127.0.0.1", 0)) as listener:

@@ -8,10 +8,10 @@ import pytest
 
 from canewatch.config.alerts import Delivery
 from canewatch.config.station import load_station
+from canewatch.daemon.alerts.digest import digest
+from canewatch.daemon.alerts.dispatcher import Dispatcher
 from canewatch.daemon.alerts.lines import new_line, raise_notice
-from canewatch.daemon.alerts.sending.courier import Courier
-from canewatch.daemon.alerts.sending.digest import digest
-from canewatch.daemon.alerts.sending.receivers import DigestTime, open_receivers
+from canewatch.daemon.alerts.receivers import DigestTime, open_receivers
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Alert
 from support.fields import DAYS, JOAO_1, JOAO_2, LARGE, SMALL, deliver, table, with_fields
@@ -136,7 +136,7 @@ def test_without_a_timezone_it_is_the_machines(monkeypatch, zone):
     ],
 )
 def test_a_digest_goes_out_once(station, chat, monkeypatch, settings, events):
-    """At each UTC time a cut is alerted, or a newly started courier sends none or one."""
+    """At each UTC time a cut is alerted, or a newly started dispatcher sends none or one."""
     station.configure(top=NOTIFY + "".join(f'{key} = "{text}"\n' for key, text in settings.items()))
     loaded = load_station(station.file)
     station.data.mkdir()
@@ -145,7 +145,7 @@ def test_a_digest_goes_out_once(station, chat, monkeypatch, settings, events):
             monkeypatch.setattr(time, "time", datetime.fromisoformat(f"2026-{when}Z").timestamp)
             chat.status, chat.requests[:] = 500 if event == "fails" else 200, []
             for _ in range(1 if event == "fails" else 2):
-                Courier(loaded, ledger, open_receivers(loaded)).deliver_once()
+                Dispatcher(loaded, ledger, open_receivers(loaded)).deliver_once()
             assert len(chat.requests) == (event in ("one", "fails")), when
             if event == "cut":
                 line = new_line(when, kind="harvest", **CUT, area_ha=10, lon=-48, lat=-21)

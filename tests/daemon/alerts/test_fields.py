@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from support.alerts import journal, standing, told
+from support.alerts import journal, open_ids, told
 from support.fields import (
     BOXES,
     DAYS,
@@ -69,7 +69,7 @@ def test_a_wrong_alert_is_retracted_and_the_real_cut_is_told(station, webhook):
         station.command("run", "--once")
     wrong, retraction, right = lines = told(webhook)
     assert named(lines) == [(kind, JOAO_1) for kind in ("harvest", "retraction", "harvest")]
-    assert (retraction["retracts"], standing(lines)) == (wrong["id"], {right["id"]})
+    assert (retraction["retracts"], open_ids(lines)) == (wrong["id"], {right["id"]})
 
 
 def test_setting_renaming_and_removing_the_fields_repeats_nothing(station):

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from support.alerts import journal, standing, told
+from support.alerts import journal, open_ids, told
 from support.fields import GRID, JOAO_1, JOAO_2, LARGE, deliver, with_fields
 from support.files import on
 from support.seasons import SOURCES, empty_inbox
@@ -20,7 +20,7 @@ def heard(webhook):
 
 
 def believed(webhook):
-    return [line for line in heard(webhook) if line["id"] in standing(heard(webhook))]
+    return [line for line in heard(webhook) if line["id"] in open_ids(heard(webhook))]
 
 
 def run(station):
@@ -68,7 +68,7 @@ def test_a_cut_keeps_its_id_through_a_restore(station, configure, webhook, clock
     restore(station)
     assert len(told(webhook)) > len(before) >= 2
     assert believed(webhook) == before
-    assert standing(journal(station)) <= standing(before)
+    assert open_ids(journal(station)) <= open_ids(before)
 
 
 def test_a_harvest_that_was_told_in_parts_is_found_again_in_the_same_parts(

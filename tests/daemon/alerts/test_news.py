@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from canewatch.daemon.alerts.digest import digest
 from canewatch.daemon.alerts.lines import new_line, raise_notice
-from canewatch.daemon.alerts.sending.digest import digest
 from canewatch.store.ledger import Ledger
 from support.alerts import DATED, journal, told
 from support.seasons import SOURCES, scene

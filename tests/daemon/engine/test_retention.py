@@ -83,7 +83,7 @@ def test_a_late_scene_can_only_raise_the_maximum_and_a_provider_replaces_it(froz
     assert corner(frozen, "ndvi_max", 113) == pytest.approx(0.2)
     assert results(frozen) == frozen.before
     with frozen.pipeline() as pipeline:
-        assert pipeline.ledger.fact("late:cane") == 1
+        assert pipeline.ledger.streams.get("cane").late_scenes == 1
 
 
 def test_a_damaged_frozen_chunk_is_named_and_a_thaw_makes_it_again(frozen):

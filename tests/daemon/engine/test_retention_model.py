@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.alerts.sending.courier import Courier
-from canewatch.daemon.alerts.sending.receivers import open_receivers
+from canewatch.daemon.alerts.dispatcher import Dispatcher
+from canewatch.daemon.alerts.receivers import open_receivers
 from canewatch.store.ledger import Ledger
-from support.alerts import standing, told
+from support.alerts import open_ids, told
 from support.files import on
 from support.seasons import SOURCES, empty_inbox, results, scene
 from support.station import TrialStation
@@ -98,7 +98,7 @@ class Life:
     def work(self, *, prune):
         with self.station.pipeline() as pipeline:
             settings = load_station(self.station.file)
-            courier = Courier(settings, pipeline.ledger, open_receivers(settings))
+            dispatcher = Dispatcher(settings, pipeline.ledger, open_receivers(settings))
             pipeline.read_everything()
             pipeline.engine.update(scheduled=True)
             if prune:
@@ -109,7 +109,7 @@ class Life:
                 assert results(self.station) == before, "pruning changed a product"
                 assert pipeline.ledger.scenes.late("cane") == late, "a late scene was pruned"
                 self.met.update(pruned=len(self.station.stored()) < scenes, late=bool(late))
-            courier.deliver_once()
+            dispatcher.deliver_once()
         empty_inbox(self.station)
 
     def live(self, event):
@@ -178,4 +178,4 @@ def test_a_life(station, webhook, clock, period, seed):
     assert station.status()["streams"]["cane"]["late_scenes"] == 0
     on_record = [json.loads(line) for line in station.command("alerts", "--json").out.splitlines()]
     assert told(webhook) == on_record
-    assert standing(on_record)
+    assert open_ids(on_record)

@@ -21,6 +21,7 @@ from support.reading import entry
 from support.station import TrialStation, canewatch
 
 AVERAGE = 'finer_scenes = "average"\n'
+SAMPLE = 'finer_scenes = "sample"\n'
 NDVI = entry("{time:%Y%j}.tif", "bands = { ndvi = 1 }")
 SENTINEL = entry("s2_{time:%Y%m%d}.tif")
 PROSERPINE = Grid.modis_tile(31, 11).crop(Window(386, 4294, 30, 50))
@@ -37,8 +38,8 @@ def test_init_sets_it(tmp_path):
     assert load_station(tmp_path / "new/station.toml").streams["cane"].finer_scenes == "average"
 
 
-@pytest.mark.parametrize(("key", "expected"), [("", 0.2), (AVERAGE, 0.5)])
-def test_without_the_key_a_scene_is_sampled(station, key, expected):
+@pytest.mark.parametrize(("key", "expected"), [("", 0.5), (AVERAGE, 0.5), (SAMPLE, 0.2)])
+def test_without_the_key_a_scene_is_averaged(station, key, expected):
     station.configure(key + NDVI, grid=GRID.coarsened(2))
     raster(station.inbox / "2020130.tif", spread([8000, 2000] * 4, GRID.shape))
     assert daily(station, on(130)) == pytest.approx(expected)
@@ -133,7 +134,7 @@ def test_two_pieces_leave_no_gap_at_a_seam_through_a_cell(station):
 def test_inspect_says_what_a_cell_gets(station):
     path = station.inbox / "2020130.tif"
     raster(path, spread([8000, 8000, -3000, 8000] * 2, GRID.shape))
-    station.configure(NDVI, grid=GRID.coarsened(4))
+    station.configure(SAMPLE + NDVI, grid=GRID.coarsened(4))
     assert "takes one of its 16 pixels" in (out := station.command("inspect", path).out)
     assert "value 0.00%" in out
     station.configure(AVERAGE + NDVI, grid=GRID.coarsened(4))

@@ -1,6 +1,7 @@
 import numpy as np
+import pytest
 
-from support.files import on, raster
+from support.files import CLEAR, CLOUDY, mod09ga, mod09gq, on, raster
 
 STACK = """
 [[streams.cane.sources]]
@@ -41,3 +42,28 @@ def test_an_impossible_date_in_a_name_is_rejected(station):
     raster(station.inbox / "20200230.tif", np.full((8, 8), 0.5))
     station.run()
     assert "impossible" in station.status()["rejected"][0]["reason"]
+
+
+def test_a_withdrawn_granule_does_not_come_back_as_bands_without_flags(station):
+    """Its bands had given way to the MOD09GQ's, so only its flags were there to withdraw."""
+    paths = mod09gq(station.inbox, on(100), 0.8), mod09ga(station.inbox, on(100), 0.2, state=CLOUDY)
+    mod09gq(station.inbox, on(101), 0.8)
+    station.run()
+    for path in paths:
+        assert station.command("withdraw", path.name).code == 0
+    station.run()
+    assert station.cube("daily").ndvi.sel(time=str(on(100))).isnull().all()
+    assert station.status()["scenes"]["ignored"] == 2
+
+
+def test_a_granule_with_corrected_bands_brings_its_unchanged_flags_back(station):
+    state = [[CLOUDY], [CLEAR]]
+    path = mod09ga(station.inbox, on(100), 0.2, state=state)
+    station.run()
+    assert station.command("withdraw", path.name).code == 0
+    path.unlink()
+    mod09ga(station.inbox, on(100), 0.7, state=state)
+    station.run()
+    assert station.command("recover").code == 0
+    ndvi = station.cube("daily").ndvi.sel(time=str(on(100)))[:, 0].fillna(0)
+    assert ndvi.to_numpy() == pytest.approx([0] * 4 + [0.7] * 4)

@@ -8,6 +8,7 @@ import pytest
 
 from canewatch.demo.granules import write_granule
 from canewatch.processors.grid import Window
+from canewatch.processors.versions import Condition
 from canewatch.store.ledger import Ledger
 from canewatch.store.scenes import scene_path
 from support.files import CLEAR, CLOUDY, GRID, mod09ga, mod09gq, mod13q1, on, raster, spread
@@ -95,7 +96,8 @@ def test_a_withdrawn_piece_leaves_the_others(station):
     assert row(station) == pytest.approx([0, 0, 0.3, 0.3])
 
 
-def test_a_subset_that_an_earlier_release_stored_as_the_whole_is_not_stored_again(station):
+@pytest.mark.parametrize("condition", [Condition.KEPT, Condition.PRUNED])
+def test_a_subset_that_is_on_record_as_the_whole_is_not_stored_twice(station, condition):
     order(station, 1, {"NDVI": 8000}, WEST)
     station.run()
     with Ledger(station.data) as ledger, ledger.transaction():
@@ -105,8 +107,10 @@ def test_a_subset_that_an_earlier_release_stored_as_the_whole_is_not_stored_agai
         (folder / scene_path(old.scene)).rename(folder / scene_path(whole))
         ledger.scenes.remove("cane", old.scene.identity.key)
         ledger.scenes.put("cane", whole, old.file)
+        ledger.scenes.set_condition("cane", whole.identity.key, condition)
         ledger.files.read_all_again()
-    order(station, 2, {"NDVI": 3000}, EAST)
-    assert row(station) == pytest.approx([0.8, 0.8, 0.3, 0.3])
+    station.run()
     with Ledger(station.data) as ledger:
-        assert [each.scene for each in ledger.scenes.from_file("cane", old.file)] == [whole]
+        [now] = ledger.scenes.from_file("cane", old.file)
+    assert now.scene == (old.scene if condition == Condition.KEPT else whole)
+    assert [path.name for path in folder.glob("scenes/*/*")] == [scene_path(now.scene)[12:]]

@@ -12,7 +12,7 @@ import pytest
 
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.lines import raise_notice
-from canewatch.daemon.monitoring.notices import tell_faults
+from canewatch.daemon.monitoring.notices import check_faults
 from canewatch.store import locks
 from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
@@ -36,7 +36,7 @@ def problems(station):
 
 def notices(station):
     with Ledger(station.data) as ledger:
-        tell_faults(ledger, load_station(station.file))
+        check_faults(ledger, load_station(station.file))
     return [(line["kind"], line["message"]) for line in journal(station) if line["message"]]
 
 

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import pytest
 
 from canewatch.daemon.alerts.lines import raise_notice
+from canewatch.processors.versions import Condition
 from canewatch.store import locks
 from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Progress
-from canewatch.store.ledger.scenes import Condition
 from support.files import mod09ga, mod09gq, on
 
 
@@ -93,8 +93,7 @@ def test_gaps_flags_progress_and_troubles_are_told(station):
     assert cane["harvest"]["harvested_ha"]["mvc"] == pytest.approx(cane["harvest"]["crop_ha"])
 
     with Ledger(station.data) as ledger:
-        ledger.set_fact("outage:cane", True)
-        ledger.set_fact("late:cane", 2)
+        ledger.streams.update("cane", outage={"last_received": 0}, late_scenes=2)
         ledger.products.freeze("cane", "harvest_periods", 2019)
         lost = ledger.scenes.in_condition("cane", Condition.KEPT)[0]
         ledger.scenes.set_condition("cane", lost.scene.identity.key, Condition.DAMAGED)

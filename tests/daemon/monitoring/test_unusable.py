@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from canewatch.config.station import load_station
-from canewatch.daemon.monitoring.notices import tell_faults
+from canewatch.daemon.monitoring.notices import check_faults
 from canewatch.store.ledger import Ledger
 from support.alerts import journal
 from support.files import CLOUDY, mod09ga, mod13q1, on
@@ -40,7 +40,7 @@ def test_it_is_a_problem_and_an_alert_until_a_usable_scene_comes(station, clock,
     assert cause in trouble(station)
     with Ledger(station.data) as ledger:
         for clock.days in (0, 0.6):
-            tell_faults(ledger, load_station(station.file))
+            check_faults(ledger, load_station(station.file))
     assert [line["kind"] for line in journal(station)] == ["fault"]
     mod09ga(station.inbox, on(160), 0.8)
     assert trouble(station) == ""

@@ -7,7 +7,7 @@ import pytest
 
 from canewatch.config.station import load_station
 from canewatch.daemon.intake import staging
-from canewatch.daemon.process.disk import DiskFull, lack_of_room
+from canewatch.daemon.process.disk import DiskFull, disk_full_cause
 from canewatch.store.heartbeat import read_heartbeat
 from support import faulty_reader
 from support.files import mod09gq, on
@@ -93,5 +93,5 @@ def test_a_library_that_finds_no_room_does_not_get_the_file_rejected(station, mo
 def test_a_full_database_is_a_full_disk_and_a_missing_file_is_not():
     with closing(sqlite3.connect(":memory:")) as database, pytest.raises(sqlite3.Error) as full:
         database.executescript("PRAGMA max_page_count = 1; CREATE TABLE t (x)")
-    assert lack_of_room(full.value)
-    assert not lack_of_room(FileNotFoundError(2, "No such file"))
+    assert disk_full_cause(full.value)
+    assert not disk_full_cause(FileNotFoundError(2, "No such file"))

@@ -8,7 +8,7 @@ from canewatch.config.station import load_station
 from canewatch.daemon.products.harvest.figure import SeasonMaps, harvest_figure
 from canewatch.processors.grid import Grid, Window
 from canewatch.store.exports.area_table import MethodAreas, SeasonAreas
-from canewatch.store.exports.palettes import DAY_NODATA, STANDING, harvest_colours
+from canewatch.store.exports.styles import DAY_NODATA, STANDING, harvest_colours
 from canewatch.web.station_page import page
 from support.files import granule, mod09ga, mod09gq, mod13q1, on, spread
 

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from support.alerts import journal, standing, told
+from support.alerts import journal, open_ids, told
 from support.files import on
 from support.seasons import DAYS, SOURCES, Clock, empty_inbox, freeze_2020, results, scene, season
 from support.station import TrialStation, eventually
@@ -145,12 +145,12 @@ def test_receivers_hear_nothing_twice_and_miss_nothing(station, webhook, spare, 
     webhook.status = 200
     assert [station.command(*c.split()).code for c in ("recover", "run --once")] == [0, 0]
     assert told(webhook) == journal(station)
-    assert len(standing(told(webhook))) == 2
+    assert len(open_ids(told(webhook))) == 2
 
     for day in DAYS:  # the files are known again, and the alerts can still be taken back
         scene(station, on(day), 0.8)
     station.command("run", "--once")
-    assert standing(told(webhook)) == set()
+    assert open_ids(told(webhook)) == set()
 
 
 @pytest.mark.parametrize("rotated", ["compressed", "deleted"])
@@ -237,10 +237,10 @@ def test_recovery_under_another_layout_is_refused(old, setting):
 
 def test_a_damaged_scene_without_a_record_is_set_aside(old):
     folder = min((old.data / "cane/scenes/2022").iterdir())
-    (folder / "c.0.0.0").write_bytes(b"rot")
+    (folder / "ndvi/c.0.0").write_bytes(b"rot")
     lose_with_spare(old)
     assert "as it is damaged" in old.command("recover").out
-    assert (old.data / "cane/set-aside/scenes/2022" / folder.name / "c.0.0.0").exists()
+    assert (old.data / "cane/set-aside/scenes/2022" / folder.name / "ndvi/c.0.0").exists()
     assert old.command("verify").code == 0
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from canewatch.config.station import load_station
 from canewatch.processors.layers import NODATA, physical
-from canewatch.readers.format import Candidate
+from canewatch.readers.candidate import Candidate
 from canewatch.readers.opening import open_scenes, recognise
 from canewatch.readers.processes.pool import ReaderPool
 from canewatch.readers.scene import Ignored, Rejected, Waiting

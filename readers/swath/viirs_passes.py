@@ -23,16 +23,16 @@ from satpy.dataset.dataid import DataID, default_id_keys_config
 from satpy.readers.core.viirs_atms_sdr import DATASET_KEYS
 from satpy.readers.viirs_sdr import VIIRSSDRFileHandler
 
-from ....processors.grid import Floats, Grid
-from ....processors.layers import Booleans
-from ....processors.swath.geometry import Scanner, overview_grid, within
-from ....processors.swath.passes import NIGHT_ZENITH, Pass
-from ... import containers
-from ...containers import require_self_contained
-from ...format import Candidate, Opening
-from ...scene import Disproved, Ignored, Rejected, Waiting
-from ..level1b import OFF_THE_GRID, PassRequest, Strips, strips_opener
-from .names import (
+from ...processors.grid import Floats, Grid
+from ...processors.layers import Booleans
+from ...processors.swath.geometry import Scanner, overview_grid, within
+from ...processors.swath.passes import NIGHT_ZENITH, Pass
+from .. import containers
+from ..candidate import Candidate, Opening
+from ..containers import require_self_contained
+from ..scene import Disproved, Ignored, Rejected, Waiting
+from .level1b import OFF_THE_GRID, PassRequest, Strips, strips_opener
+from .viirs_names import (
     GEOLOCATIONS,
     NIR,
     ON_ELLIPSOID,

@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import filterfalse
 
-from ....config.station import Station
-from ....store.ledger import Ledger
-from ....store.ledger.alerts import Alert, Progress
-from ...process.log import log
+from ...config.station import Station
+from ...store.ledger import Ledger
+from ...store.ledger.alerts import Alert, Progress
+from ..process.log import log
 from .addresses import record_progress, refused_by, register, set_refused
 from .receivers import FAILURES_BEFORE_FALLBACK, Receiver, Refused
 
@@ -54,7 +54,7 @@ def _is_due(ledger: Ledger, receiver: Receiver, through: int) -> bool:
     return not at or at.is_due(oldest[0].line) or ledger.alerts.has_notice_to_send(through)
 
 
-class Courier:
+class Dispatcher:
     def __init__(self, station: Station, ledger: Ledger, receivers: list[Receiver]) -> None:
         """Registers the receivers. Call it before raising alerts, as new receivers start here."""
         self._data, self._settings, self._receivers = station.data, station.alerts, receivers

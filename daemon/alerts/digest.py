@@ -11,11 +11,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ....config.language import ENGLISH, Language
-from ....config.text import natural_order
-from ....store.board import Board
-from ....store.chunks import Damaged
-from ....store.ledger.alerts import Line
+from ...config.language import ENGLISH, Language
+from ...config.text import natural_order
+from ...store.board import Board
+from ...store.chunks import Damaged
+from ...store.ledger.alerts import Line
 
 Boards = Mapping[tuple[str, int], Board]  # by stream and season
 _LISTED = 25  # under each heading, and of the farms

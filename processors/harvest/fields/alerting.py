@@ -7,7 +7,7 @@ from .constants import LEAST_LATE_REST, LEAST_PART, LEAST_SECOND_PART, PAUSE_DAY
 from .verdicts import Verdicts
 
 
-class Piece(NamedTuple):
+class Cut(NamedTuple):
     """A cut of all or part of a field. Days are of the season's year."""
 
     share: float
@@ -15,19 +15,19 @@ class Piece(NamedTuple):
     earliest: int
     latest: int
 
-    def is_near(self, other: "Piece") -> bool:
+    def is_near(self, other: "Cut") -> bool:
         return max(self.earliest - other.latest, other.earliest - self.latest) < PAUSE_DAYS
 
 
-def pieces_of(verdicts: Verdicts, field: int) -> list[Piece]:
+def cuts_of(verdicts: Verdicts, field: int) -> list[Cut]:
     """Returns the field's cuts in order of time: none, one, or two if it was cut in two goes."""
     v = Verdicts._make(column[field].item() for column in verdicts)
-    first = Piece(float(v.first_cut), *map(int, (v.first_day, v.first_earliest, v.first_latest)))
-    last = Piece(float(v.cut - v.first_cut), *map(int, (v.day, v.earliest, v.latest)))
+    first = Cut(float(v.first_cut), *map(int, (v.first_day, v.first_earliest, v.first_latest)))
+    last = Cut(float(v.cut - v.first_cut), *map(int, (v.day, v.earliest, v.latest)))
     return [piece for piece in (first, last) if piece.day]
 
 
-def owed(found: Sequence[Piece], alerted: Sequence[Piece]) -> tuple[list[int], list[Piece]]:
+def alerts_due(found: Sequence[Cut], alerted: Sequence[Cut]) -> tuple[list[int], list[Cut]]:
     """Returns the indices of the alerts to retract, and the new ones. `found` is what is
     settled."""
     kept = [old for old in alerted if any(map(old.is_near, found))]

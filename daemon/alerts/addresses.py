@@ -12,12 +12,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from ....store.files import replace_if_different
-from ....store.ledger import Ledger
-from ....store.ledger.alerts import Progress
+from ...store.files import replace_if_different
+from ...store.ledger import Ledger
+from ...store.ledger.alerts import Progress
+from ...store.ledger.database import Fact
 from .receivers import Receiver
 
-_ADDRESSES = "addresses"
 _RECEIPTS_FILE, _SCRATCH = "receipts.json", ".scratch"
 
 
@@ -37,7 +37,11 @@ def register(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
     A known address continues where it was. A new address that appears as another disappears is
     taken for a correction of that one. Any other starts with the next alert.
     """
-    registry = ledger.fact(_ADDRESSES) or {"salt": secrets.token_hex(16), "marks": {}, "away": {}}
+    registry = ledger.fact(Fact.ADDRESSES) or {
+        "salt": secrets.token_hex(16),
+        "marks": {},
+        "away": {},
+    }
     hashes = {receiver.name: _hash_of(receiver, registry["salt"]) for receiver in receivers}
     before = hashes | registry["marks"]  # without a record, no address has moved
     with ledger.transaction():
@@ -60,7 +64,7 @@ def register(ledger: Ledger, receivers: list[Receiver]) -> dict[str, str]:
         alerts.set_receivers({name: present[hashed] for name, hashed in hashes.items()})
         if present:
             registry |= {"marks": hashes, "away": away, "refused": refused}
-            ledger.set_fact(_ADDRESSES, registry)
+            ledger.set_fact(Fact.ADDRESSES, registry)
             _write_receipts(ledger)
     return hashes
 
@@ -70,21 +74,21 @@ def record_progress(
 ) -> None:
     """Records progress by hash, since a reload may have renamed the receiver meanwhile."""
     with ledger.transaction():
-        names = {its_hash: name for name, its_hash in ledger.fact(_ADDRESSES)["marks"].items()}
+        names = {its_hash: name for name, its_hash in ledger.fact(Fact.ADDRESSES)["marks"].items()}
         if hashed in names and progress.through >= ledger.alerts.progress(names[hashed]).through:
             ledger.alerts.set_progress(names[hashed], progress)
             set_refused(ledger, hashed, [*refused_by(ledger, hashed), *refused])
 
 
 def refused_by(ledger: Ledger, hashed: str) -> list[int]:
-    return ledger.fact(_ADDRESSES).get("refused", {}).get(hashed, [])
+    return ledger.fact(Fact.ADDRESSES).get("refused", {}).get(hashed, [])
 
 
 def set_refused(ledger: Ledger, hashed: str, numbers: Iterable[int]) -> None:
     with ledger.transaction():
-        registry = ledger.fact(_ADDRESSES)
+        registry = ledger.fact(Fact.ADDRESSES)
         refused = registry.get("refused", {}) | {hashed: sorted(set(numbers))}
-        ledger.update_fact(_ADDRESSES, registry | {"refused": refused})
+        ledger.set_fact(Fact.ADDRESSES, registry | {"refused": refused})
         _write_receipts(ledger)
 
 
@@ -94,7 +98,7 @@ def _write_receipts(ledger: Ledger) -> None:
     def id_of(number: int) -> str | None:
         return ledger.alerts.get(number).line["id"] if number else None
 
-    registry, alerts = ledger.fact(_ADDRESSES), ledger.alerts
+    registry, alerts = ledger.fact(Fact.ADDRESSES), ledger.alerts
     places = {hashed: alerts.progress(name).through for name, hashed in registry["marks"].items()}
     receipts = {
         "salt": registry["salt"],
@@ -126,6 +130,6 @@ def restore_receipts(ledger: Ledger) -> bool:
         registry = {"salt": receipts["salt"], "marks": receipts["marks"]}
     except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
         return False
-    ledger.set_fact(_ADDRESSES, registry | {"away": places, "refused": refused})
+    ledger.set_fact(Fact.ADDRESSES, registry | {"away": places, "refused": refused})
     ledger.alerts.set_receivers({name: Progress(last, 0, 0, "") for name, last in present.items()})
     return True

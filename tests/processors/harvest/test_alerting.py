@@ -1,10 +1,10 @@
 import pytest
 
-from canewatch.processors.harvest.fields.telling import Piece, owed
+from canewatch.processors.harvest.fields.alerting import Cut, alerts_due
 
 
 def piece(share, day):
-    return Piece(share, day, day - 2, day + 2)
+    return Cut(share, day, day - 2, day + 2)
 
 
 WHOLE, FIRST, SECOND = piece(1, 150), piece(0.5, 150), piece(0.5, 200)
@@ -25,6 +25,6 @@ WHOLE, FIRST, SECOND = piece(1, 150), piece(0.5, 150), piece(0.5, 200)
     ],
 )
 def test_only_real_news_is_owed_and_only_once(found, alerted, retracted, news):
-    assert owed(found, alerted) == (retracted, news)
+    assert alerts_due(found, alerted) == (retracted, news)
     now_alerted = [each for index, each in enumerate(alerted) if index not in retracted] + news
-    assert owed(found, now_alerted) == ([], [])
+    assert alerts_due(found, now_alerted) == ([], [])

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from ....config.platforms import PLATFORMS, platform_name
-from ....processors.scenes import Identity, piece_of
-from ...scene import Ignored, Rejected, any_named
-from ..names import PassName, time_in_name, version_in_name
+from ...config.platforms import PLATFORMS, platform_name
+from ...processors.scenes import Identity, piece_of
+from ..scene import Ignored, Rejected, any_named
+from .names import PassName, time_in_name, version_in_name
 
 SDR, NASA = "SDR", "L1B"
 # The SDR's product names are used for the contents of both formats.

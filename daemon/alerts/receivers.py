@@ -23,14 +23,14 @@ from apscheduler.triggers.cron import CronTrigger
 from urllib3.exceptions import InvalidHeader
 from urllib3.util import parse_url
 
-from ....config.alerts import WEEKDAYS, Delivery, Secret
-from ....config.errors import UserError, install_command
-from ....config.language import Language
-from ....config.station import Station
-from ....store.ledger.alerts import Line
-from ...process.log import silence
-from ..lines import new_line, now
+from ...config.alerts import WEEKDAYS, Delivery, Secret
+from ...config.errors import UserError, install_command
+from ...config.language import Language
+from ...config.station import Station
+from ...store.ledger.alerts import Line
+from ..process.log import silence
 from .digest import boards_for, digest
+from .lines import new_line, now
 
 _ALERTS_IN_A_POST = 200
 FAILURES_BEFORE_FALLBACK = 2  # after so many in a row, the message itself may be the cause

@@ -1,1 +1,0 @@
-"""Delivery of alerts from the ledger to the receivers."""
