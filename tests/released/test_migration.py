@@ -1,7 +1,9 @@
 """From format 1 to format 2, on what the two earlier releases stored."""
 
 import json
+import os
 import shutil
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -81,8 +83,8 @@ def test_every_pixel_and_alert_comes_through_and_verifies(station, name):
     station.run()
     done = station.command("verify")
     assert (done.code, "waiting" in done.out, journal(station)) == (0, False, alerts)
-    for key in ("frozen_seasons", "late_scenes", "newest"):
-        assert station.status()["streams"]["cane"].get(key) == status["streams"]["cane"].get(key)
+    for key in ("frozen_seasons", "late_scenes", "days_behind"):
+        assert station.status()["streams"]["cane"][key] == status["streams"]["cane"][key]
     for table in station.products.glob("harvest/*/area.csv"):
         rows = [row for row in table.read_text().splitlines()[1:] if row.split(",")[1] == "all"]
         assert table.with_name("totals.csv").read_text().splitlines()[1:] == rows
@@ -134,6 +136,28 @@ def test_files_that_come_again_change_no_value_and_none_is_late(old):
     assert (chunks(old, "daily", "composites", "harvest"), journal(old)) == (values, alerts)
     assert old.status()["streams"]["cane"]["late_scenes"] == 2
     assert not list(old.data.glob(f"cane/scenes/2020/{on(100)}*"))
+
+
+def test_late_scenes_that_the_first_release_only_counted_are_found(old):
+    with closing(sqlite3.connect(old.data / LEDGER_FILE)) as ledger, ledger:
+        ledger.execute("UPDATE scenes SET record=json_remove(record, '$.late')")
+        ledger.execute("DELETE FROM facts WHERE key='late seasons:cane'")
+    old.run()
+    status = old.status()["streams"]["cane"]
+    assert (status["late_scenes"], status["late_seasons"]) == (2, [2020])
+
+
+def test_the_daemon_keeps_systemd_informed_while_it_migrates(old):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(address := f"\0canewatch-{os.getpid()}")
+        systemd.settimeout(90)
+        with old.daemon(env=os.environ | {"NOTIFY_SOCKET": f"@{address[1:]}"}) as process:
+            messages = iter(lambda: systemd.recv(4096), b"STATUS=migrating, 1 of 18 scenes")
+            assert b"READY=1" in list(messages)
+            systemd.close()
+            process.terminate()
+            assert process.wait(90) == 0
+    assert old.command("verify").code == 0
 
 
 _KILLED_AT_A_SYNC = """

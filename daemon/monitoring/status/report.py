@@ -45,7 +45,7 @@ def _room(station: Station, free: int) -> float:
 
 def _size(path: Path) -> int:
     with suppress(OSError):  # It may be pruned at this moment.
-        return sum(map(_size, path.iterdir())) if path.is_dir() else path.stat().st_blocks * 512
+        return path.stat().st_blocks * 512 + sum(map(_size, path.glob("*")))
     return 0
 
 
