@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 from ...config.errors import UserError
 from .. import chunks
 from ..exports.spreadsheet import to_csv
-from ..files import make_folder, replace_if_different, sync_removals
+from ..files import make_folder, replace_if_different, scratch_folder, sync_removals
 from ..ledger import LEDGER_FILE, MIGRATION_FOLDER, Ledger
 from ..ledger.database import LedgerUnusable, NeedsMigration, refuse_newer
 from ..ledger.spare import SPARE_FILE
@@ -71,8 +71,8 @@ def migrate(data: Path, advanced: Callable[[int, int], None], *, recovering: boo
         ledger.bar_earlier_releases()
     for path, root in cubes.items():
         root["attributes"]["canewatch_format"] = _CUBE_FORMAT
-        replace_if_different(path, chunks.as_json(root), work)
-    _write_totals(data, work)
+        replace_if_different(path, chunks.as_json(root), scratch_folder(data, path.parts[-3]))
+    _write_totals(data)
     new = NewScenes(data, work, ledgers[0] if ledgers else None)
     for done, folder in enumerate(folders, start=1):
         new.migrate(folder)
@@ -99,7 +99,8 @@ def _require_room(data: Path, folders: list[Path], ledgers: list[OldLedger]) -> 
     sizes = (sum(file.stat().st_size for file in folder.iterdir()) for folder in folders)
     needed = 2 * max(sizes, default=0) + _METADATA_BYTES * len(folders)
     needed += 3 * sum(ledger.path.stat().st_size for ledger in ledgers)
-    if (free := shutil.disk_usage(data).free) < needed:
+    places = {data, *(folder.parents[2] for folder in folders)}  # a stream may have its own disk
+    if (free := min(shutil.disk_usage(place).free for place in places)) < needed:
         raise UserError(
             f"{data} must be migrated to this release's format, which needs {needed / 2**20:,.1f} "
             f"MiB free, and its disk has {free / 2**20:,.1f}; make room and start again"
@@ -119,7 +120,7 @@ def _is_sound(ledger: OldLedger, recovering: bool) -> bool:
     return True
 
 
-def _write_totals(data: Path, scratch: Path) -> None:
+def _write_totals(data: Path) -> None:
     """The first release wrote no `totals.csv`, and a frozen season would never get one."""
     for table in data.glob("*/products/harvest/*/area.csv"):
         if not (totals := table.with_name("totals.csv")).exists():
@@ -127,4 +128,5 @@ def _write_totals(data: Path, scratch: Path) -> None:
             with suppress(ValueError, IndexError, csv.Error), table.open(encoding="utf-8") as file:
                 header, *rows = csv.reader(file)
                 whole = [row for row in rows if row[header.index("zone")] == "all"]
+                scratch = scratch_folder(data, table.relative_to(data).parts[0])
                 replace_if_different(totals, to_csv(header, whole).encode(), scratch)

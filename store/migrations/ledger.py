@@ -92,19 +92,17 @@ class OldLedger:
 
     def is_old(self) -> bool:
         """Goes by its tables, since its format number is raised before the rest is done."""
+        if not self.path.exists():
+            return False
         try:
-            if not self.path.exists():
-                return False
-            refuse_newer(
-                self.path, version := self._rows("PRAGMA user_version")[0][0], LEDGER_FORMAT
-            )
-            return bool(version) and not self._rows(
-                "SELECT 1 FROM sqlite_master WHERE name='streams'"
-            )
+            [(version,)] = self._rows("PRAGMA user_version")
+            has_streams = self._rows("SELECT 1 FROM sqlite_master WHERE name='streams'")
         except sqlite3.Error as error:
             if not is_damage(error):
                 raise
             return True
+        refuse_newer(self.path, version, LEDGER_FORMAT)
+        return bool(version) and not has_streams
 
     def bar_earlier_releases(self) -> None:
         self._rows(f"PRAGMA user_version = {LEDGER_FORMAT}")

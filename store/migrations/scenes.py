@@ -18,7 +18,13 @@ from ...processors.layers import NODATA, Pixels, empty
 from ...processors.resample import Resolution, enclosing
 from ...processors.scenes import Resampling, StoredScene
 from .. import chunks
-from ..files import remove_empty_parents, replace_if_different, set_aside, sync_removals
+from ..files import (
+    remove_empty_parents,
+    replace_if_different,
+    scratch_folder,
+    set_aside,
+    sync_removals,
+)
 from ..scenes import SceneStore, SceneWriter, scene_from, scene_path, stored_paths
 from .ledger import OldLedger, Records, old_scene, renamed
 
@@ -35,7 +41,7 @@ class NewScenes:
     """Writes scenes anew, and keeps their records in the work folder until the ledger has them."""
 
     def __init__(self, data: Path, work: Path, ledger: OldLedger | None) -> None:
-        self._data, self._records, self._scratch = data, work / "records", work / "scratch"
+        self._data, self._work, self._records = data, work, work / "records"
         self._known = ledger.scenes() if ledger else {}
         self._orphans = ledger.orphans() if ledger else set()
         self._facts = ledger.facts() if ledger else {}
@@ -50,20 +56,22 @@ class NewScenes:
     def migrate(self, folder: Path) -> None:
         """Replaces one old folder. A damaged one is set aside, and an orphan is deleted."""
         path, stream_folder = folder.relative_to(self._data).as_posix(), folder.parents[2]
-        shutil.rmtree(self._scratch, ignore_errors=True)
-        self._scratch.mkdir()
+        scratch = scratch_folder(self._data, stream_folder.name)
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir()
         if path not in self._orphans:
-            scene = self._written_anew(folder, path)
+            scene = self._written_anew(folder, path, scratch)
             record = json.dumps(scene and asdict(scene)).encode()
-            replace_if_different(self._records / path, record, self._scratch)
+            replace_if_different(self._records / path, record, self._work)
             if scene is None:
                 set_aside(folder, stream_folder)
                 return
-        folder.rename(self._scratch / "old")  # so that a kill leaves no part of it in place
+        folder.rename(scratch / "old")  # so that a kill leaves no part of it in place
         sync_removals([folder])
         remove_empty_parents(folder, stream_folder)
+        shutil.rmtree(scratch)
 
-    def _written_anew(self, folder: Path, path: str) -> StoredScene | None:
+    def _written_anew(self, folder: Path, path: str, scratch: Path) -> StoredScene | None:
         """Returns None if the old scene is damaged."""
         try:
             files = _read_twice_if_need_be(folder)
@@ -75,7 +83,7 @@ class NewScenes:
         except (OSError, ValueError, TypeError, LookupError):
             return None
         window = enclosing([blocks.window(block) for block in old.blocks])
-        writer = SceneWriter(self._scratch / "new", blocks)
+        writer = SceneWriter(scratch / "new", blocks)
         for number, layer in enumerate(old.layers):
             values = empty(window.shape)
             for block in old.blocks:

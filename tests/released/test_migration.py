@@ -8,6 +8,7 @@ import sqlite3
 import subprocess
 import sys
 import tarfile
+import tempfile
 from contextlib import closing
 from pathlib import Path
 
@@ -222,6 +223,15 @@ def test_earlier_releases_refuse_it_from_the_first_scene_and_status_still_answer
     assert root["attributes"]["canewatch_format"] == 2
     assert old.status()["streams"]["cane"]["frozen_seasons"] == [2020]
     assert "`canewatch run` migrates it" in old.command("backup", old.folder / "copy").err
+
+
+def test_a_stream_may_be_on_a_disk_of_its_own(old):
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as other:
+        if Path(other).stat().st_dev == old.data.stat().st_dev:
+            pytest.skip("the tests have only one file system")
+        (old.data / "cane").symlink_to(shutil.move(old.data / "cane", other))
+        assert old.command("verify").code == 0
+        assert len(list(Path(other).glob("cane/scenes/*/*/red"))) == 9
 
 
 def test_without_room_nothing_is_changed(old, monkeypatch):
