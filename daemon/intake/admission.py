@@ -170,7 +170,8 @@ def withdraw_file(ledger: Ledger, site: Site, name: str, day: int | None) -> tup
     """Returns the number of scenes withdrawn, and how many of them frozen results still hold."""
     found = ledger.scenes.from_file(site.name, name)
     found = [each for each in found if day in (None, each.scene.identity.day)]
-    slots = (Spans(site.stream).made_of(each.scene.identity.day) for each in found)
+    spans = Spans(site.stream)
+    slots = (spans.made_of(each.scene.identity.day) for each in found)
     frozen = sum(any(ledger.products.is_frozen(site.name, *s) for s in own) for own in slots)
     with ledger.transaction():
         bars = ledger.scenes.withdrawals(site.name) + [Withdrawal(s.scene, name) for s in found]
@@ -194,7 +195,8 @@ def without_withdrawn(
     ledger: Ledger, stream: str, file: str, staged: list[Staged], is_unchanged: bool
 ) -> list[Staged]:
     """Returns those of a file's scenes that no withdrawal keeps out."""
-    if not (bars := ledger.scenes.withdrawals(stream)):
+    bars = recorded = ledger.scenes.withdrawals(stream)
+    if not bars:
         return staged
     groups = defaultdict[tuple[str, str], list[StoredScene]](list)
     for scene, _, _ in staged:
@@ -215,7 +217,8 @@ def without_withdrawn(
             if is_unchanged and bar.file == file and not is_pruned:
                 # It is the very file that was withdrawn, so corrections differ from these pixels.
                 bars = [Withdrawal(scene, file) if each == bar else each for each in bars]
-    _set_withdrawals(ledger, stream, bars)
+    if bars != recorded:
+        _set_withdrawals(ledger, stream, bars)
     return [each for each in staged if each.scene not in kept_out]
 
 

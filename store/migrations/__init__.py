@@ -77,8 +77,9 @@ def migrate(data: Path, advanced: Callable[[int, int], None], *, recovering: boo
     for done, folder in enumerate(folders, start=1):
         new.migrate(folder)
         advanced(done, len(folders))
+    records = new.records()
     for ledger in ledgers:
-        ledger.migrate(work / "ledger.new", new.records())
+        ledger.migrate(work / "ledger.new", records)
     shutil.rmtree(work)
     sync_removals([work])
 
