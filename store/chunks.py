@@ -1,7 +1,8 @@
 """Zarr chunks and metadata as bytes, and the checksums of stored files.
 
-zarr codes each chunk in memory. The caller stores the bytes, because zarr's local store neither
-syncs a file nor can tell that one is unchanged.
+zarr's codecs code each chunk in memory, on the caller's thread. Its arrays would go through an
+event loop, and take three times as long. The caller stores the bytes, because zarr's local store
+neither syncs a file nor can tell that one is unchanged.
 """
 
 import json
@@ -20,7 +21,6 @@ from .files import naming
 
 Document = dict[str, Any]  # the content of a zarr.json
 _CRC_BYTES = 4
-_SMALL_CELLS = 2**16
 
 
 class Encoding(NamedTuple):
@@ -45,59 +45,55 @@ class Damaged(Exception):
         return f"{self.path} {self.cause}"
 
 
-@lru_cache(maxsize=256)
-def _metadata(encoding: Encoding, shape: tuple[int, ...]) -> Any:
+def _array(encoding: Encoding) -> Any:
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
 
     return zarr.create_array(
         {},
-        shape=shape,
+        shape=encoding.chunk_shape,
         chunks=encoding.chunk_shape,
         dtype=encoding.dtype,
         fill_value=encoding.fill,
         compressors=[BloscCodec(cname="lz4", clevel=5, shuffle=encoding.shuffle), Crc32cCodec()],
         zarr_format=3,
-    ).metadata
+    )
 
 
-def _array(files: dict[str, Any], encoding: Encoding, shape: tuple[int, ...]) -> Any:
-    """Returns an array of a single chunk, which is kept in `files`."""
-    import zarr
-    from zarr.storage import MemoryStore, StorePath
+@lru_cache(maxsize=256)
+def _codecs(encoding: Encoding) -> tuple[Any, Any]:
+    """Returns zarr's codecs, which follow its `SupportsSyncCodec`, and the spec of a chunk."""
+    from zarr.buffer import default_buffer_prototype
+    from zarr.core.array_spec import ArraySpec
 
-    place = StorePath(MemoryStore(files))
-    config: Any = {"write_empty_chunks": True}
-    return zarr.Array(zarr.AsyncArray(_metadata(encoding, shape), place, config))
+    array = _array(encoding)
+    facts = array.metadata.data_type, array.fill_value, array.config, default_buffer_prototype()
+    return array.metadata.codecs, ArraySpec(encoding.chunk_shape, *facts)
 
 
 def encode(values: NDArray[Any], encoding: Encoding) -> bytes:
     """Returns the chunk that holds these values. At an array's edge they need not fill it."""
-    files: dict[str, Any] = {}
-    _array(files, encoding, values.shape)[...] = values
-    return files.popitem()[1].to_bytes()
+    codecs, spec = _codecs(encoding)
+    if values.shape != encoding.chunk_shape:
+        padding = [(0, n - own) for n, own in zip(encoding.chunk_shape, values.shape, strict=True)]
+        values = np.pad(values, padding, constant_values=encoding.fill)
+    chunk = spec.prototype.nd_buffer.from_numpy_array(np.asarray(values, encoding.dtype))
+    for codec in codecs:
+        chunk = codec._encode_sync(chunk, spec)
+    return chunk.to_bytes()
 
 
 def decode(content: bytes, path: Path, encoding: Encoding, shape: tuple[int, int]) -> NDArray[Any]:
     """Returns the values of a chunk that was read from `path`."""
-    is_small = np.prod(encoding.chunk_shape) <= _SMALL_CELLS
+    codecs, spec = _codecs(encoding)
+    chunk = spec.prototype.buffer.from_bytes(content)
     try:
-        if is_small:
-            return _decode_small(content, encoding, shape).copy()
-        return _decode(content, encoding, shape)
+        for codec in reversed(codecs):
+            chunk = codec._decode_sync(chunk, spec)
     except (ValueError, RuntimeError):
         unpack(content, path)
         raise Damaged(path, "has the wrong size") from None
-
-
-def _decode(content: bytes, encoding: Encoding, shape: tuple[int, int]) -> NDArray[Any]:
-    from zarr.buffer.cpu import Buffer
-
-    return _array({"c/0/0": Buffer.from_bytes(content)}, encoding, shape)[...]
-
-
-# A call of zarr costs a millisecond however small the chunk, and products read each many times.
-_decode_small = lru_cache(maxsize=512)(_decode)
+    return chunk.as_numpy_array()[: shape[0], : shape[1]].copy()
 
 
 def unpack(content: bytes, path: Path) -> bytes:
@@ -135,7 +131,7 @@ def array_document(
 def _template(encoding: Encoding) -> bytes:
     from zarr.buffer import default_buffer_prototype
 
-    files = _metadata(encoding, encoding.chunk_shape).to_buffer_dict(default_buffer_prototype())
+    files = _array(encoding).metadata.to_buffer_dict(default_buffer_prototype())
     return files["zarr.json"].to_bytes()
 
 
