@@ -257,6 +257,7 @@ def killed_run(
         ):
             kills.phases["migrating"] += 1
             longest *= 1.01  # so that its last step, which is the longest, ends at some time
+        daemon.run_once()  # The work that follows a migration must not be timed as a start.
     aims = [aim for aim, (share, _) in _AIMS.items() for _ in range(ceil(share * len(batches)))]
     chance.shuffle(aims)
     journal = folder / "data" / JOURNAL_FILE
