@@ -1,6 +1,6 @@
 """Feeds seasons with fields through the pipeline, day by day, and scores each field's alerts.
 
-python benchmarks/fields.py [SEED ...]
+python benchmarks/fields.py {real,simulated,large} [SEED ...]
 """
 
 import logging
@@ -13,22 +13,26 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from field_trials import FieldTrial, Truth, replayed_fields, simulated_fields
-from trial_station import YEAR, deliver
+from field_trials import FieldTrial, Truth, real_fields, simulated_fields
+from simulated import DAYS
+from trial_station import YEAR
 
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.demo.simulation.landscape import NEVER
+from canewatch.processors.harvest.fields.verdicts import State
 from canewatch.processors.periods import day_of
 from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.board import Board
 
-_SIZES = (0, 5, 10, 25, 50, 100, np.inf)
+_SIZES = (0, 2, 5, 10, 25, np.inf)
+_VIIRS, _FINE = ("noaa20", "noaa21"), "sentinel2"
+_FLEETS = (_FINE,), (_FINE, "terra"), (_FINE, *_VIIRS), ("terra",), _VIIRS
 _HEADINGS = (
-    *("Cut fields", "Told", "Alerts wrong", "Retracted", "Alerts a field", "Date error"),
-    *("Days after the end", "Hectares within 10%", "Shown in two goes"),
+    *("Cut fields", "Told", "Shown standing", "Alerts wrong", "Retracted", "Date error"),
+    *("Days after the end", "By the first pass", "Hectares within 10%", "Shown in two goes"),
 )
 
 
@@ -41,6 +45,7 @@ class Outcome:
     retracted: set[str] = field(default_factory=set)
     hectares: float = 0  # alerted, and not retracted
     shown_in_two_goes: bool = False
+    shown_standing: bool = False
 
     @property
     def right(self) -> dict[str, tuple[int, int]]:
@@ -57,11 +62,12 @@ def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
         ledger, seen = pipeline.ledger, 0
 
         def has_alerted() -> bool:  # later products have no bearing on alerts
-            names = ("detection", "field_evidence", "field_states", ALERTS.name)
+            names = ("detection", "field_evidence", "fine_series", "fine_evidence", "field_states")
+            names += (ALERTS.name,)
             return not any(ledger.products.stale("cane", name, 1) for name in names)
 
-        for today in trial.trial.days:
-            deliver(folder / "inbox", trial.trial, today)
+        for today in trial.days:
+            trial.deliver(folder / "inbox", today)
             pipeline.read_everything()
             pipeline.engine.update(scheduled=False, interrupted=has_alerted)
             for alert in ledger.alerts.after(seen):
@@ -77,7 +83,9 @@ def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
                 path.unlink()
     board = Board.load(folder / "data" / "cane", YEAR)
     for id_, outcome in outcomes.items():
-        outcome.shown_in_two_goes = board.verdicts.first_cut[board.numbers["", id_]] > 0
+        number = board.numbers["", id_]
+        outcome.shown_in_two_goes = board.verdicts.first_cut[number] > 0
+        outcome.shown_standing = board.verdicts.state[number] == State.STANDING
     return list(outcomes.values())
 
 
@@ -87,16 +95,17 @@ def row(label: str, outcomes: Iterable[Outcome]) -> str:
     cut = [o for o in outcomes if o.truth.first < NEVER]
     alerted = [o for o in outcomes if o.is_alerted]
     alerts = sum(len(o.alerts) for o in outcomes)
+    standing = f"{sum(o.shown_standing for o in cut) / max(len(cut), 1):.1%}"
     if not alerted:
-        return f"| {label} | {len(cut):,} | 0% |" + " |" * (len(_HEADINGS) - 2)
+        return f"| {label} | {len(cut):,} | 0% | {standing} |" + " |" * (len(_HEADINGS) - 3)
     firsts = [(*min(o.right.values()), o.truth) for o in alerted]
     columns = (
-        *(f"{len(cut):,}", f"{len(alerted) / len(cut):.1%}"),
+        *(f"{len(cut):,}", f"{len(alerted) / len(cut):.1%}", standing),
         f"{1 - sum(len(o.right) for o in outcomes) / alerts:.1%}",
         f"{sum(len(o.retracted) for o in outcomes) / alerts:.1%}",
-        f"{np.mean([len(o.alerts) for o in alerted]):.2f}",
         f"{np.mean([abs(dated - truth.middle) for _, dated, truth in firsts]):.1f}",
         f"{np.median([raised - truth.last for raised, _, truth in firsts]):.0f}",
+        f"{sum(raised <= truth.first_pass for raised, _, truth in firsts) / len(cut):.1%}",
         f"{np.mean([abs(o.hectares / o.truth.hectares - 1) <= 0.1 for o in alerted]):.1%}",
         f"{np.mean([o.shown_in_two_goes for o in cut]):.1%}",
     )
@@ -116,24 +125,34 @@ def fed(trials: Iterable[FieldTrial], readers: ReaderPool) -> list[Outcome]:
     return outcomes
 
 
-def main(seeds: list[int]) -> None:
+def by_fleet(trials: list[FieldTrial], readers: ReaderPool) -> None:
+    for fleet in _FLEETS:
+        outcomes = fed((trial.seen_by(*fleet) for trial in trials), readers)
+        print(row(" + ".join(fleet), outcomes))
+        if held_out := [each for each in outcomes if not each.truth.for_tuning]:
+            print(row("  held out", held_out))
+        for least, most in pairwise(_SIZES):
+            sized = (each for each in outcomes if least <= each.truth.hectares < most)
+            print(row(f"  {least} to {most} ha", sized), flush=True)
+
+
+def main(part: str, seeds: list[int]) -> None:
     configure_log(level=logging.WARNING)
     print(head(""))
+    daily = dict.fromkeys(("terra", *_VIIRS), DAYS)
     with ReaderPool(1) as readers:
-        both = []
-        for hectares, side in ((90, 96), (25, 64)):
-            outcomes = fed((simulated_fields(seed, side, hectares) for seed in seeds), readers)
-            both += outcomes
-            print(row(f"Simulated, about {hectares} ha", outcomes), flush=True)
-        for least, most in pairwise(_SIZES):
-            sized = (each for each in both if least <= each.truth.hectares < most)
-            print(row(f"Of both, {least} to {most} ha", sized), flush=True)
-        paused = fed((simulated_fields(n, 96, 90, in_two_goes=0.3) for n in seeds[:2]), readers)
-        print(row("Simulated, cut in two goes", (o for o in paused if o.truth.in_two_goes)))
-        real = fed(map(replayed_fields, seeds), readers)
-        print(row("Real cane replayed, held out", (o for o in real if not o.truth.for_tuning)))
-        print(row("Real cane replayed, all", real))
+        if part == "real":
+            by_fleet([real_fields(seed, daily) for seed in seeds], readers)
+        elif part == "simulated":
+            by_fleet([simulated_fields(seed, 48, None, fleet=daily) for seed in seeds], readers)
+            paused = (simulated_fields(n, 48, None, 0.5).seen_by(_FINE) for n in seeds)
+            print(row("In two goes", (o for o in fed(paused, readers) if o.truth.in_two_goes)))
+        else:
+            large = (simulated_fields(seed, 96, 90) for seed in seeds)
+            print(row("About 90 ha, from Terra", fed(large, readers)), flush=True)
+            paused = fed((simulated_fields(n, 96, 90, in_two_goes=0.3) for n in seeds[:2]), readers)
+            print(row("In two goes", (o for o in paused if o.truth.in_two_goes)))
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or list(range(101, 107)))
+    main(sys.argv[1], [int(seed) for seed in sys.argv[2:]] or list(range(101, 104)))

@@ -1,4 +1,4 @@
-"""Sentinel-2 on the MODIS grid, sampled and averaged: real cane, and the cost of a whole tile."""
+"""Real Sentinel-2 of cane on the MODIS grid, sampled and averaged."""
 
 import argparse
 import csv
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import xarray
-from measure import CANEWATCH, Cost, machine, measured
+from measure import CANEWATCH, Cost, measured
 from numpy.typing import NDArray
 from rasterio.warp import Resampling, reproject
 
@@ -23,7 +23,6 @@ from canewatch.processors.grid import Grid, Window
 WAYS = ("sample", "average")
 TILE = Grid.modis_tile(31, 11)
 AROUND_THE_CANE = TILE.crop(Window(386, 4294, 30, 50))
-TILE_PIXELS = 10_980
 STATION = """
 inbox = "../inbox"
 data = "data"
@@ -108,31 +107,14 @@ def cane(samples: Path, folder: Path) -> None:
     compare_harvest(folder, sample)
 
 
-def tile(samples: Path, folder: Path) -> None:
-    """Repeats a real observation with some cloud to the size of a tile of 10 m."""
-    with rasterio.open(samples / "proserpine/s2_20171008.tif") as file:
-        observation, names, crs = file.read(), file.descriptions, file.crs
-    profile = {"count": len(observation), "dtype": "int16", "compress": "deflate", "tiled": True}
-    profile |= {"crs": crs, "transform": rasterio.Affine(10, 0, 499_980, 0, -10, 7_700_020)}
-    path, repeats = folder / "inbox/s2_20171008.tif", TILE_PIXELS // len(observation[0]) + 1
-    with rasterio.open(path, "w", "GTiff", TILE_PIXELS, TILE_PIXELS, **profile) as file:
-        file.write(np.tile(observation, (1, repeats, repeats))[:, :TILE_PIXELS, :TILE_PIXELS])
-        file.descriptions = names
-    print(f"{path.stat().st_size / 1e6:,.0f} MB, on {machine()}")
-    for way in WAYS:
-        cost = run(folder, way, TILE)
-        print(f"{way}: {cost.seconds:.0f} s and {cost.megabytes:,.0f} MB, with every product")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["cane", "tile"])
     parser.add_argument("--samples", type=Path, default=os.environ.get("CANEWATCH_SAMPLES"))
     options = parser.parse_args()
     samples = options.samples or parser.error("name the samples folder")
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "inbox").mkdir()
-        {"cane": cane, "tile": tile}[options.part](samples, Path(name))
+        cane(samples, Path(name))
 
 
 if __name__ == "__main__":

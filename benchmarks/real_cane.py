@@ -9,6 +9,7 @@ from datetime import datetime
 from functools import cache
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
@@ -17,9 +18,15 @@ from scipy import ndimage
 from simulated import TERRA, Fleet, of_fleet
 from trials import MIDWAY_DAY, Labels, Trial, enlarged
 
-from canewatch.demo.simulation import Satellites
+from canewatch.demo.simulation import Satellites, sentinel2
 from canewatch.demo.simulation.landscape import NEVER
-from canewatch.demo.simulation.lattice import CELLS_PER_PIXEL, block_mean, blocks
+from canewatch.demo.simulation.lattice import (
+    CELLS_PER_PIXEL,
+    FINE_CELLS_PER_PIXEL,
+    block_mean,
+    blocks,
+)
+from canewatch.demo.simulation.sentinel2 import Pass
 from canewatch.demo.simulation.weather import LAST_DAY
 from canewatch.processors.layers import INDEX_SCALE, Booleans, Flag
 from canewatch.processors.periods import day_of
@@ -31,6 +38,7 @@ _GREENEST_DAY = 131
 _CLOUDY_SHARE = 0.2  # of a pixel, above which it is flagged
 _PURE_SHARE, _MOST, _SAME_CUT_DAYS = 0.8, 0.75, 10
 _REPLAYED_PIXELS, _REPLAYED_CELL_M = 40, 30  # so a pixel covers 120 m
+_TRUE_PIXELS, _FEWEST_PATCH_PIXELS = 24, 13
 
 
 @dataclass(frozen=True)
@@ -151,9 +159,60 @@ def replayed_fields(samples: Path, seed: int) -> tuple[NDArray[np.int32], NDArra
     cane, label, cut_day = (enlarged(image, 2)[span, span] for image in images)
     field_id = np.zeros(cane.shape, np.int32)
     for value in np.unique(label[cane]):
-        patches, _ = ndimage.label(cane & (label == value))
-        field_id += (patches + field_id.max()) * (patches > 0)
+        numbers, _ = ndimage.label(cane & (label == value))
+        field_id += (numbers + field_id.max()) * (numbers > 0)
     return field_id, cut_day
+
+
+class TrueSize(NamedTuple):
+    """The sample on the simulator's fine lattice, whose 19.3 m stand for its 20 m."""
+
+    trial: Trial
+    passes: dict[int, Pass]
+    field_id: NDArray[np.int32]
+    cut_day: NDArray[np.int16]
+    first_pass: NDArray[np.int16]
+    middle: int
+
+
+def patches(samples: Path) -> NDArray[np.int32]:
+    """Numbers the cane that shares its first pass cut, or never stepped, from 0.5 ha up."""
+    sample = _sample(samples)
+    field_id = np.zeros(sample.cane.shape, np.int32)
+    for value in np.unique(sample.last[sample.cane & (sample.last > 0)]):
+        alike = ndimage.binary_opening(sample.cane & (sample.last == value), np.ones((3, 3)))
+        numbers, _ = ndimage.label(alike)
+        numbers *= np.bincount(numbers.ravel())[numbers] >= _FEWEST_PATCH_PIXELS
+        field_id += (numbers + field_id.max()) * (numbers > 0)
+    return field_id
+
+
+def at_true_size(samples: Path, seed: int, fleet: Fleet) -> TrueSize:
+    sample, rng = _sample(samples), np.random.default_rng(seed)
+    cut_day, shape = _drawn_cut_days(sample, rng), (_TRUE_PIXELS,) * 2
+    margin = (0, _TRUE_PIXELS * FINE_CELLS_PER_PIXEL - len(cut_day))
+
+    def padded(image: NDArray, mode: str = "constant") -> NDArray:
+        return np.pad(image, [(0, 0)] * (image.ndim - 2) + [margin] * 2, mode)
+
+    satellites, scenes = Satellites(rng, seed, shape), {platform: {} for platform in fleet}
+    days = range(SEASON[0] - 64, LAST_DAY + 1)
+    for day, fine in _grounds(sample, cut_day, days if any(fleet.values()) else range(0)):
+        ground = padded(fine, "symmetric") / INDEX_SCALE
+        for platform in fleet:
+            if seen := satellites.observe(day, platform, lambda _, ground=ground: ground):
+                scenes[platform][day] = seen
+    passes = {
+        day: dict(
+            zip(sentinel2.BANDS, padded(bands + sentinel2.OFFSET).astype(np.uint16), strict=True)
+        )
+        | {"SCL": padded(np.where(cloud, sentinel2.CLOUD, sentinel2.BARE)).astype(np.uint16)}
+        for day, bands, cloud in zip(sample.days.tolist(), sample.bands, sample.cloud, strict=True)
+    }
+    cane, days = (blocks(padded(image), FINE_CELLS_PER_PIXEL) for image in (sample.cane, cut_day))
+    trial = of_fleet(_trial({}, cane, days, days, joined=scenes), fleet)
+    images = patches(samples), cut_day, sample.last
+    return TrueSize(trial, passes, *map(padded, images), middle=len(cut_day) // 2)
 
 
 def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int16]:
@@ -161,10 +220,10 @@ def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int1
     interval."""
     days = sample.last.copy()
     for last in np.unique(sample.last[(sample.last > 0) & (sample.last < NEVER)]):
-        patches, count = ndimage.label(here := sample.last == last)
+        numbered, count = ndimage.label(here := sample.last == last)
         numbers = np.arange(1, count + 1)
-        drawn = rng.integers(np.int_(ndimage.median(sample.first, patches, numbers)), last + 1)
-        days[here] = np.maximum(drawn[patches[here] - 1], sample.first[here])
+        drawn = rng.integers(np.int_(ndimage.median(sample.first, numbered, numbers)), last + 1)
+        days[here] = np.maximum(drawn[numbered[here] - 1], sample.first[here])
     return days
 
 

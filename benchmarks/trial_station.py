@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from collections.abc import Iterable
 from contextlib import redirect_stderr
 from dataclasses import dataclass, replace
 from datetime import date
@@ -64,10 +65,12 @@ def grid_of(trial: Trial) -> Grid:
     return replace(fine, dx=times * fine.dx, dy=times * fine.dy, height=height, width=width)
 
 
-def write_station(folder: Path, trial: Trial) -> None:
+def write_station(folder: Path, trial: Trial, more_platforms: Iterable[str] = ()) -> None:
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
     _write_raster(folder / "mask.tif", grid_of(trial), {"crop": trial.mask})
-    text = _STATION.format(*trial.season, str(trial.are_composites).lower(), [*trial.fleet])
+    text = _STATION.format(
+        *trial.season, str(trial.are_composites).lower(), [*trial.fleet, *more_platforms]
+    )
     (folder / "station.toml").write_text(text)
 
 

@@ -30,6 +30,19 @@ def stored_board(folder: Path, season: int | None) -> Board:
     return board
 
 
+def named(
+    groups: Column, ids: Column, names: Column, group: str | None, field: str | None
+) -> Column:
+    """Returns which fields are on this farm, and have this id or name."""
+    found = np.ones(len(ids), np.bool_)
+    if group is not None:
+        found &= np.isin(groups, list(known("--group", group, groups)))
+    if field is not None:
+        meant = list(known("--field", field, [*ids[found], *names[found]], group))
+        found &= np.isin(ids, meant) | np.isin(names, meant)
+    return found
+
+
 def chosen(
     board: Board,
     state: str | None,
@@ -39,13 +52,8 @@ def chosen(
     until: datetime | None,
 ) -> Column:
     """Returns the rows that match. A field that was cut in two goes matches on either date."""
-    columns, found = columns_of(board), np.ones(len(board), np.bool_)
-    if group is not None:
-        found &= np.isin(columns["group"], list(known("--group", group, board.by_group)))
-    if field is not None:
-        ids, names = columns["field"], columns["field_name"]
-        meant = list(known("--field", field, [*ids[found], *names[found]], group))
-        found &= np.isin(ids, meant) | np.isin(names, meant)
+    columns = columns_of(board)
+    found = named(columns["group"], columns["field"], columns["field_name"], group, field)
     if state:
         found &= columns["state"] == state
     if since or until:
@@ -70,9 +78,7 @@ def farm_rows(board: Board, chosen: Column) -> list[dict[str, Any]]:
 
 def lines(board: Board, chosen: Column, *, by_farm: bool) -> Iterator[str]:
     if len(chosen):
-        yield from _table(
-            _farm_columns(board, chosen) if by_farm else _field_columns(board, chosen)
-        )
+        yield from table(_farm_columns(board, chosen) if by_farm else _field_columns(board, chosen))
     count, totals = ENGLISH.count(len(chosen), "field", "fields"), board.totals(chosen)
     yield f"Season {board.season}, to {board.as_of}. {count}: {totals.in_words(ENGLISH)}."
 
@@ -104,11 +110,11 @@ def _farm_columns(board: Board, chosen: Column) -> dict[str, list[Any]]:
     return dict(zip(headings, map(list, zip(*farms, strict=True)), strict=True))
 
 
-def _table(columns: dict[str, list[Any]]) -> Iterator[str]:
+def table(columns: dict[str, list[Any]], decimals: int = 1) -> Iterator[str]:
     """Returns the lines of a table. Numbers are aligned right, and blank columns are left out."""
     padded = []
     for heading, values in columns.items():
-        texts = {value: _text(value) for value in set(values)}
+        texts = {value: _text(value, decimals) for value in set(values)}
         if any(texts.values()):
             width = max(len(heading), *map(len, texts.values()))
             pad = str.rjust if any(isinstance(value, int | float) for value in texts) else str.ljust
@@ -116,5 +122,7 @@ def _table(columns: dict[str, list[Any]]) -> Iterator[str]:
     return ("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
 
-def _text(value: object) -> str:
-    return f"{value:,.1f}" if isinstance(value, float) else "" if value is None else shown(value)
+def _text(value: object, decimals: int) -> str:
+    if isinstance(value, float):
+        return f"{value:,.{decimals}f}"
+    return "" if value is None else shown(value)

@@ -1,4 +1,4 @@
-"""`canewatch fields`. It reads the stored board alone, and so answers at once."""
+"""`canewatch fields`. It reads only the stored board or series, and so answers at once."""
 
 import json
 from datetime import datetime
@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..config.errors import UserError
-from ..config.station import load_station
+from ..config.station import Station, load_station
 from .options import DEFAULT_STATION, FieldName, GroupName, StationFile, StreamName, chosen_stream
 
 _DATE = ["%Y-%m-%d"]
@@ -30,6 +30,9 @@ def fields(
         datetime | None, typer.Option(formats=_DATE, help="Only fields cut up to this day.")
     ] = None,
     totals: Annotated[bool, typer.Option("--totals", help="A line for each farm instead.")] = False,
+    series: Annotated[
+        bool, typer.Option("--series", help="The fields' observations instead, in all years.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print lines of JSON.")] = False,
 ) -> None:
     """List fields by state, farm or date of cut, and say what still stands."""
@@ -41,6 +44,12 @@ def fields(
     name = chosen_stream(station, stream or with_fields)
     if not station.streams[name].fields:
         raise UserError(f"streams.{name}.fields: is not set; give it your file of fields")
+    if series:
+        if totals:
+            raise UserError("--series: cannot go with --totals; give one of them")
+        days = range(since.toordinal() if since else 1, (until or datetime.max).toordinal() + 1)
+        _print_series(station, name, season, state, group, field, days, as_json=as_json)
+        return
     board = listing.stored_board(station.data / name, season)
     chosen = listing.chosen(board, state, group, field, since, until)
     if not as_json:
@@ -48,6 +57,34 @@ def fields(
         return
     for row in listing.farm_rows(board, chosen) if totals else rows_of(columns_of(board), chosen):
         print(json.dumps({"season": board.season} | row, default=str))
+
+
+def _print_series(
+    station: Station,
+    name: str,
+    season: int | None,
+    state: str | None,
+    group: str | None,
+    field: str | None,
+    days: range,
+    *,
+    as_json: bool,
+) -> None:
+    from ..processors.periods import overlap
+    from . import board as listing
+    from . import series
+
+    folder, among = station.data / name, None
+    if state or season is not None:
+        board = listing.stored_board(folder, season)
+        chosen = listing.chosen(board, state, None, None, None, None).tolist()
+        among = {(board.groups[number], board.ids[number]) for number in chosen}
+    if season is not None:
+        days = overlap(days, station.streams[name].seasons.days(season))
+    columns = series.chosen_observations(folder, days, group, field, among)
+    rows = (json.dumps(row, default=str) for row in series.rows(columns))
+    for line in rows if as_json else series.lines(columns):
+        print(line)
 
 
 COMMANDS = (fields,)

@@ -13,7 +13,7 @@ import shapely
 from ..config.errors import UserError
 from ..config.grids import AmbiguousCrs, grid_of_raster
 from ..config.land import EVERY
-from ..config.platforms import Sensor, poolable
+from ..config.platforms import REVISIT_DAYS, Sensor, poolable
 from ..config.station import USUAL_LIMITS, Station
 from ..config.stream import Stream
 from ..config.template import Choices, station_file
@@ -29,6 +29,7 @@ from ..processors.grid import LONLAT, MODIS_CELL_METRES, MODIS_SINUSOIDAL, Grid
 from ..processors.periods import iso
 from ..readers.processes.guard import read_guarded
 from ..readers.processes.pool import Failure, shared_pool
+from ..readers.rasters.fine.names import leading_file
 from ..readers.scene import Ignored
 from .inspection import lines_of
 
@@ -37,6 +38,8 @@ _DISTANT_DEGREES = 5
 _CELL_BYTES_A_SCENE, _CELL_BYTES_A_PERIOD, _LEAST_BYTES = 3.4, 12, 40_000
 
 _DEGREES = 0.0025
+_MOST_FINE_CELLS = 1830  # along a side, which puts a tile of Sentinel-2 on 60 m
+_FINE_BYTES_A_HECTARE = 60_000  # in a season of Sentinel-2, with the ground around it
 _MARGIN_KM = 2  # A field is compared with its surroundings.
 _SAO_PAULO = Grid.from_bounds(LONLAT, (-53.2, -25.4, -44.1, -19.7), _DEGREES)
 
@@ -51,21 +54,31 @@ def season_summary(stream: Stream, land: Land, target: Path) -> Iterator[str]:
     stored = granules * (cells * _CELL_BYTES_A_SCENE + _LEAST_BYTES)
     stored += len(stream.calendar.periods_over(watched)) * cells * _CELL_BYTES_A_PERIOD
 
-    yield f"They lie in {'tiles' if len(tiles) > 1 else 'tile'} {', '.join(tiles)}."
+    station = f"-c {shlex.quote(str(target))}"
+
+    if products:
+        yield f"They lie in {'tiles' if len(tiles) > 1 else 'tile'} {', '.join(tiles)}."
     yield from _distant_fields(land)
     yield (
         f"The season is São Paulo's, {iso(days[0])} to {iso(days[-1])}; "
         "for another, set first_day and last_day."
     )
+    hectares = land.fields.hectares if land.fields else np.zeros(1)
+    fine, inbox = size(hectares.sum() * _FINE_BYTES_A_HECTARE), target.parent / "inbox"
+    yield f"The median field has {np.median(hectares):,.1f} ha."
+    yield f"Only Sentinel-2 and Landsat show those under 10 ha, and a season stores about {fine}."
+    yield f"Put their level 2 products, or HLS, in {inbox} as they are downloaded."
+    if not products:
+        yield f"Then run: canewatch run {station}"
+        return
     granules *= len(tiles)
+    daily = (platform for platform in stream.platforms if platform not in REVISIT_DAYS)
     download = f"up to {granules:,} granules, roughly {size(granules * USUAL_GRANULE_BYTES)}"
     yield (
-        f"With {', '.join(stream.platforms)}, a season downloads {download}, "
-        f"and stores about {size(stored)}."
+        f"With {', '.join(daily)}, a season downloads {download}, and stores about {size(stored)}."
     )
     yield "Fewer platforms download less. Without room for it all, start `canewatch run` first:"
     yield "fetch then removes each granule once it is read."
-    station = f"-c {shlex.quote(str(target))}"
     yield "With an Earthdata login in ~/.netrc, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, run:"
     yield f"  canewatch fetch --since {iso(watched[0])} {station}"
     yield f"  canewatch run --once {station}"
@@ -92,6 +105,7 @@ def write_station(
             f"--fields: {fields} is not named as a vector file is; give a raster as --mask"
         )
 
+    scene = scene and leading_file(scene)
     needs = scene and _needs_of(scene, folder)
     choices = replace(_choices(needs, mask, fields, sensor), fields=fields)
     text = station_file(folder, choices)
@@ -115,7 +129,7 @@ def write_station(
     if fields and not scene and stream.sensor != "avhrr":
         yield from season_summary(stream, land, target)
         return
-    if stream.sensor != "avhrr":
+    if products_of(stream, composites=False):
         yield "NASA's scenes can be brought by `canewatch fetch --since DATE`."
     yield f"Put scenes in {folder / 'inbox'}, and run: canewatch run -c {shlex.quote(str(target))}"
 
@@ -123,9 +137,18 @@ def write_station(
 def _choices(
     needs: Needs | None, mask: Path | None, fields: Path | None, sensor: Sensor | None
 ) -> Choices:
-    if needs is None and fields:
+    is_fine = needs and needs.sensor in REVISIT_DAYS
+    if fields and (needs is None or is_fine):  # Fine pixels are kept whatever the grid.
         grid = read_guarded(USUAL_LIMITS, fields, _cells_around, fields, _MARGIN_KM)
-        return Choices(sensor or "modis", grid.coarsened(2) if sensor == "viirs" else grid, mask)
+        if needs is None:
+            return Choices(
+                sensor or "modis", grid.coarsened(2) if sensor == "viirs" else grid, mask
+            )
+        needs = needs._replace(grid=grid)
+    elif needs and is_fine:
+        needs = needs._replace(
+            grid=needs.grid.coarsened(math.ceil(max(needs.grid.shape) / _MOST_FINE_CELLS))
+        )
     if needs is None:
         grid = _grid_of(mask) if mask else _SAO_PAULO
         # A mask stays where it is, but a scene may be deleted once it has been read.

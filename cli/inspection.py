@@ -17,6 +17,7 @@ from ..readers.archives import is_archive
 from ..readers.dates import dates_in
 from ..readers.processes.guard import read_guarded
 from ..readers.processes.pool import Failure, shared_pool
+from ..readers.rasters.fine.names import leading_file
 from ..readers.scene import Remark
 
 _MOST_CELLS_ACROSS = 4800
@@ -78,10 +79,13 @@ def inspect_file(file: Path, config: Path | None) -> bool:
     station = load_station(config) if config else None
     if station and (found := as_the_station_reads(file, station)):
         return _show(file, found)
+    file = leading_file(file)
     if is_vector(file) and not is_archive(file):
         return _show(file, {"": _as_land(file)})
     if not file.is_file():
-        raise UserError(f"{shown(file)}: is neither a file nor a folder of shapefiles")
+        raise UserError(
+            f"{shown(file)}: is neither a file, nor a folder of shapefiles or of a product"
+        )
     found = _as_scene(file, station, config.parent if config else Path())
     if all("ignored" in facts and "format" not in facts for facts in found.values()):
         as_land = _as_land(file)

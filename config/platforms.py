@@ -3,7 +3,9 @@
 import re
 from typing import Literal
 
-Sensor = Literal["modis", "avhrr", "viirs"]
+from ..processors.scenes import STATION_FAMILY, Identity
+
+Sensor = Literal["modis", "avhrr", "viirs", "sentinel2", "landsat"]
 
 PLATFORMS: dict[Sensor, tuple[str, ...]] = {
     "modis": ("terra", "aqua"),
@@ -15,10 +17,12 @@ PLATFORMS: dict[Sensor, tuple[str, ...]] = {
         "metopb",
         "metopc",
     ),
+    # One name serves a whole series of these.
+    "sentinel2": ("sentinel2",),
+    "landsat": ("landsat",),
 }
-# Rasters of these finer sensors may come through `sources`. One name serves a whole series.
-_FINE_SENSORS = {"sentinel2": "msi", "landsat": "landsat"}
-_SENSORS = {name: sensor for sensor, names in PLATFORMS.items() for name in names} | _FINE_SENSORS
+REVISIT_DAYS = {"sentinel2": 5, "landsat": 8}  # of the fine platforms; the others pass daily
+_SENSORS = {name: sensor for sensor, names in PLATFORMS.items() for name in names}
 _ALIASES = {
     "mod": "terra",
     "myd": "aqua",
@@ -44,11 +48,17 @@ def sensor_of(platform: str) -> str:
     return _SENSORS.get(platform, "")
 
 
+def may_be_fine(identity: Identity) -> bool:
+    """Tells whether a scene may have small pixels. A station's own raster may have any."""
+    is_possible = identity.platform in REVISIT_DAYS or identity.family == STATION_FAMILY
+    return is_possible and not identity.composite_days
+
+
 def poolable(sensor: Sensor) -> list[str]:
     """Returns the platforms that a stream of this sensor may have."""
     if sensor == "avhrr":
         return list(PLATFORMS[sensor])
-    return [*PLATFORMS["modis"], *PLATFORMS["viirs"], *_FINE_SENSORS]
+    return [*PLATFORMS["modis"], *PLATFORMS["viirs"], *REVISIT_DAYS]
 
 
 def platform_name(text: str) -> str:

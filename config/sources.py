@@ -27,7 +27,7 @@ SourceLayer = Literal[
 
 
 CloudFlags = Literal[
-    "nonzero", "state_1km", "SummaryQA", "DetailedQA", "QF1", "AVHRR_QA", "SCL", "QA_PIXEL"
+    "nonzero", "state_1km", "SummaryQA", "DetailedQA", "QF1", "AVHRR_QA", "SCL", "Fmask", "QA_PIXEL"
 ]
 
 

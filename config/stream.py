@@ -104,7 +104,7 @@ class Stream(Table):
     @property
     def first_year(self) -> int:
         """Where the cube's time axes begin."""
-        return 1978 if self.sensor == "avhrr" else 2000
+        return {"avhrr": 1978, "landsat": 1982}.get(self.sensor, 2000)
 
     def primary_on(self, day: int) -> str:
         """Returns the primary satellite. It changes only between periods, to mix no composite."""
@@ -136,7 +136,7 @@ class Stream(Table):
         sensor = table.get("sensor") if isinstance(table, dict) else None
         if sensor == "avhrr":
             return {"max_view_zenith": 42, "max_solar_zenith": 70} | table
-        if sensor in ("modis", "viirs"):
+        if isinstance(sensor, str) and sensor in PLATFORMS:
             return {"platforms": PLATFORMS[sensor]} | table
         return table
 

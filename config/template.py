@@ -7,12 +7,14 @@ from pathlib import Path
 from string import Template
 
 from ..processors.grid import Grid
-from .platforms import PLATFORMS, Sensor
+from .platforms import PLATFORMS, REVISIT_DAYS, Sensor
 
 _USUAL_PLATFORMS = {
     "modis": (*PLATFORMS["modis"], "noaa20", "noaa21"),  # VIIRS carries on when MODIS ends.
     "viirs": PLATFORMS["viirs"],
     "avhrr": ("metopb", "metopc"),
+    "sentinel2": ("sentinel2", "landsat"),
+    "landsat": ("landsat", "sentinel2"),
 }
 
 
@@ -44,7 +46,8 @@ def toml_grid(grid: Grid) -> str:
 
 
 def station_file(folder: Path, choices: Choices) -> str:
-    platforms = list(dict.fromkeys([*choices.platforms, *_USUAL_PLATFORMS[choices.sensor]]))
+    fine = REVISIT_DAYS if choices.fields and choices.sensor != "avhrr" else ()
+    platforms = list(dict.fromkeys([*choices.platforms, *_USUAL_PLATFORMS[choices.sensor], *fine]))
     grid, mask, period = choices.grid_file, choices.mask, choices.period
     text = Template(Path(__file__).with_suffix(".toml").read_text("utf-8")).substitute(
         name="cane",

@@ -1,19 +1,29 @@
-"""Writes MODIS and VIIRS land granules, with the names, types and grids of the real products."""
+"""Writes MODIS and VIIRS land granules as the real ones are, and exports of Sentinel-2."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+import rasterio
 from numpy.typing import NDArray
 from pyhdf.SD import SD, SDC
 
+from ..land.polygons import affine
 from ..processors.grid import MODIS_TILE_METRES, Grid
 from ..readers.granules.names import PREFIXES
 from .simulation import Overpass
-from .simulation.sensor import STATE_CLOUDY, STATE_FILL, STATE_MIXED, STATE_SHADOW
+from .simulation.sensor import (
+    REFLECTANCE_SCALE,
+    STATE_CLOUDY,
+    STATE_FILL,
+    STATE_MIXED,
+    STATE_SHADOW,
+)
+from .simulation.sentinel2 import OFFSET, Pass
 
 _MODIS_VERSION, _VIIRS_VERSION = "061.2020001000000", "002.2020001000000"
 _TYPES = {
@@ -96,6 +106,25 @@ def deliver_overpass(
         name = granule_name(prefix + code, day, grid, version)
         write(partial := inbox.parent / f"{name}.part", grid, datasets)
         yield partial.replace(inbox / name)
+
+
+def deliver_pass(inbox: Path, numbers: Pass, day: date, grid: Grid) -> Path:
+    """Writes an export of Sentinel-2 that covers the grid, and states its scale and offset."""
+    name, (height, width) = f"S2_{day:%Y%m%d}.tif", numbers["SCL"].shape
+    split = grid.width / width
+    place = {
+        "crs": grid.crs,
+        "transform": affine(replace(grid, dx=grid.dx * split, dy=grid.dy * split)),
+    }
+    profile = {"count": len(numbers), "dtype": "uint16", "nodata": 0, "interleave": "band", **place}
+    with rasterio.open(
+        partial := inbox.parent / f"{name}.part", "w", "GTiff", width, height, **profile
+    ) as file:
+        file.write(np.array([*numbers.values()]))
+        file.descriptions = tuple(numbers)
+        file.scales = [1 if band == "SCL" else 1 / REFLECTANCE_SCALE for band in numbers]
+        file.offsets = [0 if band == "SCL" else -OFFSET / REFLECTANCE_SCALE for band in numbers]
+    return partial.replace(inbox / name)
 
 
 def viirs_datasets(overpass: Overpass) -> dict[str, dict[str, NDArray[Any]]]:

@@ -3,6 +3,7 @@
 import csv
 import shlex
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -27,11 +28,12 @@ from . import avhrr
 from .season import DAYS, YEAR, deliver_day, season_grid, write_land
 from .simulation import Simulation
 
-_SHAPE = (96, 96)
+_SHAPE = (48, 48)
 _STREAMS = ("cane", "regional")
 # Terra ends in the middle of the season, a month after two VIIRS have joined it.
 _FLYING = {"terra": range(1, 225), "noaa20": range(195, 367), "noaa21": range(195, 367)}
-_NEWS = {195: "NOAA-20 and NOAA-21 join Terra.", 225: "Terra has ended, and VIIRS goes on alone."}
+_FLYING |= {"sentinel2": DAYS}
+_NEWS = {195: "NOAA-20 and NOAA-21 join Terra.", 225: "Terra has ended, and VIIRS goes on."}
 _DAYS_AT_A_TIME = 8
 _ALERTS_SHOWN = 2  # of each batch
 _TO_TRY = {"fields --totals": "", "status": "", "run": "   # and open http://127.0.0.1:8750/fields"}
@@ -44,7 +46,7 @@ settle_seconds = 0
 [streams.cane]
 title = "Simulated cane"
 sensor = "modis"
-platforms = ["terra", "noaa20", "noaa21"]
+platforms = ["terra", "noaa20", "noaa21", "sentinel2"]
 grid = "cane.tif"
 mask = "cane.tif"
 fields = "fields.geojson"
@@ -54,9 +56,13 @@ fields = "fields.geojson"
 def run_demo(folder: Path, seed: int) -> None:
     console = Console(highlight=False, markup=False, soft_wrap=True)
     _make_room(folder)
-    simulation, grid = Simulation(seed, _SHAPE), season_grid(_SHAPE)
+    simulation, grid = Simulation(seed, _SHAPE, field_ha=None), season_grid(_SHAPE)
     write_land(folder, simulation, grid)
-    console.print(f"Feeding a simulated season of {len(simulation.fields)} fields to the daemon.")
+    median = statistics.median(field.area_ha for field in simulation.fields)
+    console.print(
+        f"Feeding the daemon a simulated season of {len(simulation.fields)} fields, "
+        f"with a median of {median:.0f} ha, as Terra and Sentinel-2 see it."
+    )
     with _daemon(folder) as daemon, Progress(console=console, transient=True) as progress:
         last_year = Simulation(seed + 1, _SHAPE)
         delivered, announced = avhrr.deliver_last_year(folder / "inbox", last_year, grid), 0
@@ -147,7 +153,8 @@ def _report(console: Console, folder: Path, simulation: Simulation, grid: Grid) 
     with (season / "area.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["zone"] == "all"]
     truth = (simulation.truth.cut_share * grid.hectares())[simulation.mask].sum()
-    console.print(f"\nSimulated harvest: {truth:,.0f} ha were cut inside the mask. Found:")
+    console.print(f"\nSimulated harvest: {truth:,.0f} ha were cut inside the mask.")
+    console.print("The 250 m maps miss the cuts of narrow fields, and found:")
     for method, total in {row["method"]: float(row["cumulative_ha"]) for row in rows}.items():
         console.print(f"  {method:<7}{total:>9,.0f} ha  {total / truth - 1:+.1%}")
     _report_alerts(console, folder)

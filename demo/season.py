@@ -16,12 +16,12 @@ from ..land.polygons import affine, reproject_shapes
 from ..processors.grid import LONLAT, Blocks, Grid, Window
 from ..processors.periods import day_of
 from ..store.exports.geotiff import Style, write_cog
-from .granules import deliver_overpass
+from .granules import deliver_overpass, deliver_pass
 from .simulation import Simulation
 
 YEAR = 2024
 DAYS = range(49, 367)
-_FARM_PIXELS = 32  # along each side
+_FARM_PIXELS = 16  # along each side
 
 
 def season_grid(shape: tuple[int, int]) -> Grid:
@@ -74,6 +74,9 @@ def write_fields(
 def deliver_day(
     inbox: Path, simulation: Simulation, grid: Grid, number: int, platform: str = "terra"
 ) -> Iterator[Path]:
-    if overpass := simulation.observe(number, platform):
-        day = date.fromordinal(day_of(YEAR, number))
+    day = date.fromordinal(day_of(YEAR, number))
+    if platform == "sentinel2":
+        if numbers := simulation.sentinel2(number):
+            yield deliver_pass(inbox, numbers, day, grid)
+    elif overpass := simulation.observe(number, platform):
         yield from deliver_overpass(inbox, overpass, platform, day, grid)

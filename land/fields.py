@@ -29,7 +29,8 @@ from ..processors.harvest.fields.constants import LEAST_RESOLUTION
 from ..processors.harvest.fields.footprints import Footprints, Shares
 from ..processors.layers import Booleans
 from ..readers.scene import Remark
-from .polygons import hectares_of, in_crs, on_grid
+from .ground import Ground
+from .polygons import EQUAL_AREA, hectares_of, in_crs, on_grid
 from .vectors.features import (
     OFF_THE_GRID,
     Features,
@@ -279,6 +280,16 @@ class Fields:
         ).hexdigest()
 
     @cached_property
+    def ground(self) -> Ground:
+        return Ground.of(self.outlines)
+
+    @cached_property
+    def widths(self) -> NDArray[np.float64]:
+        """Returns each field's width in metres: four times its area over its hull's perimeter."""
+        outlines = in_crs(self.outlines, LONLAT, EQUAL_AREA)
+        return 4 * shapely.area(outlines) / shapely.length(shapely.convex_hull(outlines))
+
+    @cached_property
     def names_digest(self) -> str:
         return hashlib.sha256(json.dumps(self.names).encode()).hexdigest()
 
@@ -329,7 +340,7 @@ class Fields:
         too_small = self.is_on_grid & (self.resolution < LEAST_RESOLUTION)
         for what, which, action in (
             ("off the grid", ~self.is_on_grid, OFF_THE_GRID),
-            ("too small to judge", too_small, ""),
+            ("too small to judge without Sentinel-2 or Landsat", too_small, ""),
         ):
             if labels := list(map(self.label, np.flatnonzero(which).tolist())):
                 yield Remark(f"{len(labels):,} {what}: {listed(labels)}", action)

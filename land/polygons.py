@@ -14,7 +14,7 @@ from ..processors.grid import LONLAT, Grid, parse_crs, reproject
 _NEAR_DEGREES = 170
 
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
-_EQUAL_AREA = "EPSG:6933"  # It is on the WGS84 ellipsoid.
+EQUAL_AREA = "EPSG:6933"  # It is on the WGS84 ellipsoid.
 
 
 def is_near_antimeridian(shapes: NDArray[Any], crs: str) -> bool:
@@ -91,13 +91,18 @@ def in_crs(polygons: NDArray[Any], source_crs: str, target_crs: str) -> NDArray[
     return reproject_shapes(polygons, source_crs, target_crs)
 
 
-def on_grid(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
-    """Returns polygons in a grid's CRS and range of longitudes, or empty where that fails."""
-    polygons, (west, _, east, _) = in_crs(polygons, crs, grid.crs), grid.bounds
-    if parse_crs(grid.crs).is_geographic and max(-west, east) > 180:
-        polygons = around(polygons, (west + east) / 2)
+def projected(polygons: NDArray[Any], source_crs: str, target_crs: str) -> NDArray[Any]:
+    """Returns polygons in another CRS, or empty where that fails."""
+    polygons = in_crs(polygons, source_crs, target_crs)
     polygons[~np.isfinite(shapely.bounds(polygons)).all(axis=1)] = shapely.Polygon()
     return polygons
+
+
+def on_grid(polygons: NDArray[Any], crs: str, grid: Grid) -> NDArray[Any]:
+    """Returns polygons in a grid's CRS and range of longitudes, or empty where that fails."""
+    polygons, (west, _, east, _) = projected(polygons, crs, grid.crs), grid.bounds
+    is_past_180 = parse_crs(grid.crs).is_geographic and max(-west, east) > 180
+    return around(polygons, (west + east) / 2) if is_past_180 else polygons
 
 
 def shape_on_grid(shape: Any, crs: str, grid: Grid) -> Any:
@@ -109,7 +114,7 @@ def shape_on_grid(shape: Any, crs: str, grid: Grid) -> Any:
 
 
 def hectares_of(polygons: NDArray[Any], crs: str) -> NDArray[np.float64]:
-    return shapely.area(in_crs(polygons, crs, _EQUAL_AREA)) / 10_000
+    return shapely.area(in_crs(polygons, crs, EQUAL_AREA)) / 10_000
 
 
 def _area_only(shape: Any) -> Any:

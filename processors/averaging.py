@@ -8,9 +8,9 @@ This is written here because GDAL's average takes a reprojected cell for an upri
 exactextract is too slow for millions of cells.
 """
 
-from collections.abc import Collection
+import math
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,6 @@ from .layers import (
     Flag,
     LayerValues,
     Pixels,
-    empty,
     ndvi_sources,
 )
 from .outlines import Indices, boxes, signed_areas
@@ -40,28 +39,54 @@ _HALF = 0.5 - _COVER_ROUNDING
 _MOST_LEFT_OUT, _MOST_LEFT_IN = 0.3, 0.01
 
 
+# Each pixel is of one kind. A blanked one is a cloud that has no values.
+_UNSEEN, _CLEAR, _BLANKED, _CONTAMINATED = range(4)
+Kinds = NDArray[np.uint8]
+
+
 @dataclass(frozen=True)
 class Shares:
-    """An entry for each pair of a cell and a pixel that overlap."""
+    """An entry for each pair of a cell and a pixel that overlap, in the order of the cells."""
 
-    count: int  # of cells
-    cells: Indices
-    pixels: Indices  # row by row in the source's window
+    starts: Indices  # of each cell's entries, and then their end
+    pixels: NDArray[np.int32]  # row by row in the source's window
     weights: Floats  # those of a cell that is wholly on the source sum to 1
 
-    def total(self, values: NDArray[Any]) -> Floats:
-        """Returns each cell's weighted sum of a value per entry. For booleans, that is their
-        share."""
-        return np.asarray(np.bincount(self.cells, self.weights * values, self.count), np.float64)
+    def totals(self, kinds: Kinds, values: Pixels | None = None) -> Floats:
+        """Returns the share of each cell that is of each kind, and the weighted sum of its values.
+
+        The axes are (share or sum, kind, cell). A pixel without a value counts as unseen.
+        """
+        flat = np.empty(0, np.int16) if values is None else values.ravel()
+        return _totals(self.starts, self.pixels, self.weights, kinds.ravel(), flat).T
+
+
+@kernel
+def _totals(
+    starts: Indices, pixels: NDArray[np.int32], weights: Floats, kinds: Kinds, values: Pixels
+) -> Floats:
+    totals = np.zeros((starts.size - 1, 4, 2))
+    for cell in range(len(totals)):
+        clear_share = clear_sum = 0.0  # Nearly all pixels are clear, and registers are quicker.
+        for i in range(starts[cell], starts[cell + 1]):
+            value = values[pixels[i]] if values.size else 0
+            kind = _UNSEEN if value == NODATA else kinds[pixels[i]]
+            if kind == _CLEAR:
+                clear_share, clear_sum = clear_share + weights[i], clear_sum + weights[i] * value
+            else:
+                totals[cell, kind, 0] += weights[i]
+                totals[cell, kind, 1] += weights[i] * value
+        totals[cell, _CLEAR, 0], totals[cell, _CLEAR, 1] = clear_share, clear_sum
+    return totals
 
 
 def shares_of(corners: Floats, source: Grid, window: Window) -> Shares:
     """Returns the overlaps. `window` must hold all of the source's pixels under the outlines."""
     ends, areas = boxes(corners, source), signed_areas(corners)
     room = ((ends[1] - ends[0]) * (ends[3] - ends[2])).sum()
-    cells, pixels, weights = np.empty(room, np.intp), np.empty(room, np.intp), np.empty(room)
-    used = _overlaps(corners, ends, areas, tuple(window), cells, pixels, weights)
-    return Shares(len(corners), cells[:used], pixels[:used], weights[:used])
+    starts, pixels = np.zeros(len(corners) + 1, np.intp), np.empty(room, np.int32)
+    _overlaps(corners, ends, areas, tuple(window), starts, pixels, weights := np.empty(room))
+    return Shares(starts, pixels[: starts[-1]], weights[: starts[-1]])
 
 
 @inlined
@@ -81,13 +106,18 @@ def _add_edge(covered: Floats, start: Floats, end: Floats, row: int, left: int) 
         slope = (end[1] - start[1]) / (end[0] - start[0])
         x0, x1 = start[1] + slope * (y0 - start[0]), start[1] + slope * (y1 - start[0])
         low, high = min(x0, x1), max(x0, x1)
-        for i in range(covered.size):
+        # Only the few pixels that the edge crosses lie partly beyond it.
+        first = min(max(math.floor(low) - left, 0), covered.size)
+        beyond = min(max(math.ceil(high) - left, first), covered.size)
+        for i in range(first, beyond):
             most, least = left + i + 1 - low, left + i + 1 - high
-            if least >= 1 or high - low < _ROUNDING:
+            if high - low < _ROUNDING:
                 covered[i] += (y1 - y0) * min(max(most, 0.0), 1.0)
-            elif most > 0:
+            else:
                 mean = (_ramp_integral(most) - _ramp_integral(least)) / (most - least)
                 covered[i] += (y1 - y0) * mean
+        for i in range(beyond, covered.size):
+            covered[i] += y1 - y0
 
 
 @kernel
@@ -96,10 +126,10 @@ def _overlaps(
     ends: Indices,
     areas: Floats,
     window: tuple[int, ...],
-    cells: Indices,
-    pixels: Indices,
+    starts: Indices,
+    pixels: NDArray[np.int32],
     weights: Floats,
-) -> int:
+) -> None:
     used, scratch = 0, np.empty(window[3])
     for cell in range(len(corners)):
         top, bottom, left, right = ends[:, cell]
@@ -110,86 +140,88 @@ def _overlaps(
                 _add_edge(covered, corners[cell, corner - 1], corners[cell, corner], row, left)
             for i in range(covered.size):
                 if abs(covered[i]) > _ROUNDING:
-                    cells[used], weights[used] = cell, covered[i] / areas[cell]
+                    weights[used] = covered[i] / areas[cell]
                     pixels[used] = (row - window[0]) * window[3] + left + i - window[1]
                     used += 1
-    return used
+        starts[cell + 1] = used
 
 
 def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
     """Returns each layer for the cells, and the clear means of the layers that give the NDVI."""
-    layers = {name: pixels.take(shares.pixels) for name, pixels in fine.items()}
-    leading = ndvi_sources(layers)
-    seen = _seen(layers, leading, len(shares.pixels))
-    contaminated = _contaminated(layers, seen)
-    clear, contaminated_share = seen & ~contaminated, shares.total(contaminated)
-    has_ndvi = (shares.total(seen) >= _HALF) & bool(leading)
+    leading = ndvi_sources(fine)
+    kinds = _kinds(fine, leading)
+    area, _ = shares.totals(kinds)
+    contaminated = area[_CONTAMINATED] + area[_BLANKED]
+    has_ndvi = (area[_CLEAR] + area[_CONTAMINATED] >= _HALF) & bool(leading)
     most = np.where(has_ndvi, _MOST_LEFT_OUT, _MOST_LEFT_IN)
-    is_flagged = (
-        contaminated_share > most * (contaminated_share + shares.total(clear)) + _COVER_ROUNDING
-    )
-    # A flagged cell keeps what it looked like, cloud and all, as a coarse sensor's would.
-    in_flagged = is_flagged[shares.cells]
-    used = clear | (seen & in_flagged)
+    is_flagged = contaminated > most * (contaminated + area[_CLEAR]) + _COVER_ROUNDING
+
+    def used(by_kind: Floats) -> Floats:
+        """A flagged cell keeps what it looked like, cloud and all, as a coarse sensor's would."""
+        return by_kind[_CLEAR] + is_flagged * by_kind[_CONTAMINATED]
+
+    def share_with(where: Booleans) -> Floats:
+        return shares.totals(kinds * where)[0]
+
     cells = {}
-    for name, values in layers.items():
+    for name, values in fine.items():
         if name in FLAG_LAYERS:
-            cells[name] = _flags(values, contaminated & in_flagged, used, shares)
+            raised = _flags(values, share_with, used, used(area), is_flagged)
+            is_known = shares.totals((values != NODATA).view(np.uint8))[0][_CLEAR] > 0
+            cells[name] = _only((area.sum(axis=0) >= _HALF) & is_known, raised)
             continue
-        has_value = values != NODATA
-        summary = (_commonest if name == "doy" else _mean)(values, used & has_value, shares)
-        cells[name] = _only(shares.total(seen & has_value) >= _HALF, summary)
-    is_partly_masked = (contaminated_share > 0) & ~is_flagged
+        own, sums = shares.totals(kinds, values)
+        if name == "doy":
+            summary = _commonest(values, lambda where: used(share_with(where)))
+        else:
+            with np.errstate(invalid="ignore"):
+                summary = _only(used(own) > 0, np.rint(used(sums) / used(own)))
+        cells[name] = _only(own[_CLEAR] + own[_CONTAMINATED] >= _HALF, summary)
+    is_partly_masked = (contaminated > 0) & ~is_flagged
     return cells | {CLEAR_MEANS[name]: _only(is_partly_masked, cells[name]) for name in leading}
 
 
-def _seen(layers: LayerValues, leading: Collection[str], entries: int) -> Booleans:
-    """Returns where there is an NDVI. Extra bands are ignored, so adding one changes no NDVI."""
-    seen = np.ones(entries, np.bool_)
+def _kinds(layers: LayerValues, leading: Collection[str]) -> Kinds:
+    """Returns each pixel's kind. Extra bands are ignored, so adding one changes no NDVI."""
+    seen = np.ones(next(iter(layers.values())).shape, np.bool_)
     for name in leading:
         seen &= layers[name] != NODATA
     if "red" in leading:
         seen &= (layers["red"] != 0) | (layers["nir"] != 0)
-    return seen
-
-
-def _contaminated(layers: LayerValues, seen: Booleans) -> Booleans:
-    """Returns the unusable pixels. A flagged fill is not among them, but a blanked cloud is."""
     unusable = np.zeros(seen.shape, np.int16)
     for name in layers.keys() & FLAG_LAYERS:
         unusable |= layers[name] & UNUSABLE
-    return (unusable != 0) & (seen | (unusable != Flag.BAD_BAND))
+    # A flagged fill is not contaminated, but a blanked cloud is.
+    is_contaminated = (unusable != 0) & (seen | (unusable != Flag.BAD_BAND.value))
+    return seen.view(np.uint8) + is_contaminated.view(np.uint8) * np.uint8(_BLANKED)
 
 
-def _only(where: Booleans, values: Pixels | Floats) -> Pixels:
+def _only(where: Booleans, values: Pixels | Floats | int) -> Pixels:
     return np.where(where, values, NODATA).astype(np.int16)
 
 
-def _mean(values: Pixels, used: Booleans, shares: Shares) -> Pixels:
-    share = shares.total(used)
-    with np.errstate(invalid="ignore"):
-        return _only(share > 0, np.rint(shares.total(values * used) / share))
-
-
-def _commonest(days: Pixels, used: Booleans, shares: Shares) -> Pixels:
-    """Returns the mode. A mean could be a day on which nothing was seen, or across New Year,
-    July."""
-    found, largest = empty((shares.count,)), np.zeros(shares.count)
-    for day in np.flatnonzero(np.bincount(days[used])):
-        share = shares.total(used & (days == day)).round(6)  # so that a tie goes to the lowest
-        found[share > largest] = day
-        largest = np.maximum(largest, share)
+def _commonest(days: Pixels, share_with: Callable[[Booleans], Floats]) -> Pixels | int:
+    """Returns the mode. A mean could be a day without an observation, or July for New Year."""
+    found, largest = NODATA, 0
+    for day in np.flatnonzero(np.bincount(days[days != NODATA])):
+        share = share_with(days == day).round(6)  # so that a tie goes to the lowest
+        found, largest = np.where(share > largest, day, found), np.maximum(largest, share)
     return found
 
 
-def _flags(bits: Pixels, rejected: Booleans, used: Booleans, shares: Shares) -> Pixels:
+def _flags(
+    bits: Pixels,
+    share_with: Callable[[Booleans], Floats],
+    used: Callable[[Floats], Floats],
+    used_area: Floats,
+    is_flagged: Booleans,
+) -> Pixels:
     """Returns all unusable flags of a flagged cell, and any other that most of its pixels have."""
-    raised, present = np.zeros(shares.count, np.int16), np.bitwise_or.reduce(bits)
+    raised, present = np.zeros(len(is_flagged), np.int16), np.bitwise_or.reduce(bits, axis=None)
     for flag in (int(flag) for flag in Flag if present & flag):
-        has_it = (bits & flag) != 0
+        area = share_with((bits & flag) != 0)
         if flag & UNUSABLE:
-            raised[shares.total(rejected & has_it) > 0] |= flag
+            raised[is_flagged & (area[_CONTAMINATED] + area[_BLANKED] > 0)] |= flag
         else:
-            raised[2 * shares.total(used & has_it) > shares.total(used)] |= flag
-    is_on_scene = shares.total(np.ones(1)) >= _HALF
-    return _only(is_on_scene & (shares.total(bits != NODATA) > 0), raised)
+            raised[2 * used(area) > used_area] |= flag
+    return raised

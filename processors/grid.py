@@ -223,6 +223,13 @@ class Blocks:
     def holding(self, row: int, col: int) -> int:
         return row // self.size * self.across + col // self.size
 
+    def under(self, cells: Window) -> list[int]:
+        """Returns the blocks that hold any of these cells."""
+        rows, cols = (
+            range(start // self.size, (stop - 1) // self.size + 1) for start, stop in cells.ranges
+        )
+        return [row * self.across + col for row in rows for col in cols]
+
     def window(self, block: int) -> Window:
         row, col = (index * self.size for index in self.position(block))
         height, width = self.grid.shape

@@ -25,6 +25,7 @@ ANGLE_SCALE = 100
 REFLECTANCE_RANGE = (-100, 16_000)
 
 EXTRA_BANDS = ("blue", "swir", "mir")  # a scene is usable without these
+REFLECTANCES = ("red", "nir", *EXTRA_BANDS)
 FLAG_LAYERS = ("sky", "quality")
 ANCILLARY = (*FLAG_LAYERS, "view_zenith", "solar_zenith", "doy")
 # These are stored with an averaged scene's flags. They leave out a cell's few unusable pixels.
@@ -55,6 +56,16 @@ def ndvi_sources(layers: Collection[str]) -> tuple[str, ...]:
     if "ndvi" in layers:
         return ("ndvi",)
     return ("red", "nir") if "red" in layers and "nir" in layers else ()
+
+
+def is_observed(layers: LayerValues) -> Booleans | None:
+    """Returns where there is an NDVI, or a cloud was blanked. It is None if they give no NDVI."""
+    if not (leading := ndvi_sources(layers)):
+        return None
+    found = np.logical_and.reduce([layers[name] != NODATA for name in leading])
+    for name in layers.keys() & FLAG_LAYERS:
+        found |= layers[name] & (UNUSABLE ^ Flag.BAD_BAND.value) != 0
+    return found
 
 
 def joined_flags(one: Pixels, other: Pixels) -> Pixels:

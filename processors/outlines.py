@@ -66,3 +66,13 @@ def window_under(corners: Floats, source: Grid) -> Window | None:
         return None
     row, col = int(top[on].min()), int(left[on].min())
     return Window(row, col, int(bottom[on].max()) - row, int(right[on].max()) - col)
+
+
+def window_around(grid: Grid, source: Grid) -> Window:
+    """Returns the source's pixels under a whole grid, or all if that reaches off its projection."""
+    height, width = grid.shape
+    sides = (Window(row, 0, 1, width) for row in (0, height - 1))
+    sides = (*sides, *(Window(0, col, height, 1) for col in (0, width - 1)))
+    corners = np.concatenate([outlines(source, grid, side) for side in sides]).reshape(1, -1, 2)
+    is_torn = parse_crs(source.crs).is_geographic and np.ptp(corners[..., 1]) * source.dx > 180
+    return (not is_torn and window_under(corners, source)) or source.whole

@@ -137,11 +137,10 @@ class Resolution(NamedTuple):
 
     def chunks_under(self, blocks: Blocks, numbers: Iterable[int]) -> list[int]:
         """Returns the chunks of the tiling that cover these blocks."""
-        tiling, found = self.tiling(blocks), set[int]()
-        for block in numbers:
-            (top, bottom), (left, right) = self.under(blocks.window(block)).ranges
-            found |= {tiling.holding(r, c) for r in (top, bottom - 1) for c in (left, right - 1)}
-        return sorted(found)
+        tiling = self.tiling(blocks)
+        return sorted(
+            {each for n in numbers for each in tiling.under(self.under(blocks.window(n)))}
+        )
 
     def repeated(self, pixels: NDArray[Any], cells: Window) -> NDArray[Any]:
         """Returns the value of each of these cells, given the pixels under them."""

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
+from .fine_pixels import FineLayer
 from .layers import CLEAR_MEANS, EXTRA_BANDS
 from .periods import day_of, iso, year_of
 from .resample import Resolution
@@ -73,6 +74,10 @@ class Identity:
         """Whether it holds only some of the area or of the layers, which others may complete."""
         return _PIECE_MARK in self.part
 
+    def lies_within(self, other: "Identity") -> bool:
+        """Tells whether it has the other's key, or is a piece of the other."""
+        return self.key == other.key or self.key.startswith(other.key + _PIECE_MARK)
+
     @property
     def whole(self) -> "Identity":
         return replace(self, part=self.part.partition(_PIECE_MARK)[0])
@@ -114,6 +119,9 @@ class StoredScene:
     own_flags: bool = False  # each pixel has its own observation's, not its 1 km cell's first
     resolutions: dict[str, Resolution] = field(default_factory=dict, compare=False)
     checksums: dict[str, str] = field(default_factory=dict, compare=False)  # of each layer
+    # A fine scene also keeps its own pixels near the fields. `ground` is a hash of their outlines.
+    fine: dict[str, FineLayer] = field(default_factory=dict, compare=False)
+    ground: str = ""
 
     @property
     def essential_layers(self) -> set[str]:

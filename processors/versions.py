@@ -89,6 +89,8 @@ def replaces(new: StoredScene, file: str, old: SceneRecord, finer_scenes: str) -
         return new != old.scene or old.condition == Condition.WANTED
     if old.scene.resampling not in (Resampling.NEAREST, finer_scenes):
         return _merit(new) >= _merit(old.scene)  # the stream no longer reads scenes in that way
+    if new.ground != old.scene.ground:  # the fields have changed, and so have the pixels to keep
+        return _merit(new) >= _merit(old.scene)
     if old.condition == Condition.WANTED or old.file.startswith(_UNKNOWN_FILE):
         return rank(new) >= rank(old.scene)
     return rank(new) > rank(old.scene)
@@ -123,7 +125,7 @@ def is_barred(
 
 def bars_version_of(bar: Withdrawal, scene: StoredScene) -> bool:
     old, new = bar.scene.identity, scene.identity
-    return old.key in (new.key, new.whole.key) and old.version == new.version
+    return new.lies_within(old) and old.version == new.version
 
 
 def layers_lost(loser: StoredScene, winner: StoredScene) -> set[str]:

@@ -122,14 +122,18 @@ class Unpacker:
     folder: Path
     megabytes: float
     links: list[str] = field(default_factory=list)  # These are never followed.
+    needless: set[Path] = field(default_factory=set)  # `wanted` may add members to these.
+    unpacked: dict[Path, Path] = field(default_factory=dict)  # Each key is a member's `named`.
     _used: Counter[str] = field(default_factory=Counter)  # Nested unpackers share it.
 
     def unpack(self, archive: Path, wanted: Callable[[Path], bool]) -> list[Member]:
-        """Returns the `wanted` members. If there are any, all are unpacked, for their sidecars."""
+        """Returns the `wanted` members. The others are unpacked with them, unless `needless`."""
         with explaining_damage(), open_entries(archive, self._check_room) as entries:
             members = self._members(archive, entries)
             chosen = [member for member in members if wanted(member.named)]
             if chosen:
+                members = {m: entry for m, entry in members.items() if m.named not in self.needless}
+                self.unpacked |= {member.named: member.path for member in members}
                 self._check_room(sum(entry.size for entry in members.values()))
                 for member, entry in members.items():
                     with entry.open() as source:  # pyright: ignore[reportOptionalCall]

@@ -1,6 +1,6 @@
 """Defines what the reader of every format is given: a candidate file, and its parsed name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +24,7 @@ class Candidate:
     aliases: tuple[Path, ...] = ()
     other_streams: tuple[Stream, ...] = ()  # The file may be meant for one of these.
     remarks: Remarks = field(default_factory=Remarks)
+    unpacked: Mapping[Path, Path] = field(default_factory=dict)  # its archive's members, by alias
 
     @property
     def names(self) -> tuple[Path, ...]:
@@ -33,6 +34,11 @@ class Candidate:
     def folder(self) -> Path:
         """Returns the folder in which it arrived, and in which its companions lie."""
         return self.names[-1].parent
+
+    def find(self, named: Path) -> Path | None:
+        """Returns where a file of the same delivery can be read, or None if it is not there."""
+        path = self.unpacked.get(named, named)
+        return path if path.is_file() else None
 
 
 class Name(Protocol):

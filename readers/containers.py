@@ -24,6 +24,7 @@ class Container(Enum):
     HDF5 = "HDF5", "an HDF5 or NetCDF-4 file", (b"\x89HDF",)
     NETCDF = "classic NetCDF", "a classic NetCDF file", (b"CDF\x01", b"CDF\x02")
     TIFF = "TIFF", "a TIFF file", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    JPEG2000 = "JPEG 2000", "a JPEG 2000 file", (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
     ZIP = "zip", "a zip archive", (b"PK\x03\x04",)
     GZIP = "gzip", "a gzip file", (b"\x1f\x8b",)
     BZIP2 = "bzip2", "a bzip2 file", (b"BZh",)

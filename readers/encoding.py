@@ -56,7 +56,7 @@ class FlagDecoder:
     unknown: int | None = None  # This fill of a cloud mask leaves a pixel unscreened.
 
     @cached_property
-    def _table(self) -> Pixels:
+    def table(self) -> Pixels:
         table = np.zeros(2**16, np.int16)
         for flag, raised in self.masks_of(np.arange(2**16, dtype=np.uint16)).items():
             table[raised.astype(np.bool_)] |= int(flag)
@@ -69,7 +69,7 @@ class FlagDecoder:
         pixels = np.empty(qa.shape, np.int16)
         for row in range(0, len(qa), _STRIP_ROWS):
             strip = slice(row, row + _STRIP_ROWS)
-            np.take(self._table, qa[strip], out=pixels[strip], mode="wrap")
+            np.take(self.table, qa[strip], out=pixels[strip], mode="wrap")
         return pixels
 
 

@@ -10,6 +10,7 @@ from .avhrr.products import parse_avhrr_name
 from .candidate import Candidate, Name, Opener, Opening
 from .containers import Container
 from .granules.names import parse_modis_name, parse_viirs_name
+from .rasters.fine.names import recognise_band
 from .rasters.layer_names import parse_any_name, parse_layer_name
 from .rasters.sources.names import match_sources
 from .swath import names as passes
@@ -73,6 +74,13 @@ FORMATS = (
         by_name(parse_viirs_name),
         (_HDF5,),
         lazily("granules.scenes:open_granule"),
+    ),
+    Format(
+        "Sentinel-2, HLS or Landsat",
+        "HLS.S30.T22KGB.2024159T132239.v2.0.B04.tif",
+        recognise_band,
+        (_TIFF, Container.JPEG2000),
+        lazily("rasters.fine.scenes:open_product"),
     ),
     Format(
         "Layer of a land product",

@@ -96,7 +96,7 @@ def _require(extra: Extra) -> None:
 
 @contextmanager
 def _open_archive(file: Candidate, room: UnpackLimit) -> Iterator[list[Scene]]:
-    archive, stream, ignored, nested = file.path, file.stream, list[str](), list[str]()
+    archive, stream, ignored, nested = file.path, file.stream, list[Ignored](), list[str]()
 
     def wanted(named: Path) -> bool:
         if reason_to_skip(named):
@@ -107,7 +107,9 @@ def _open_archive(file: Candidate, room: UnpackLimit) -> Iterator[list[Scene]]:
         try:
             recognise(replace(file, path=named, aliases=(named, archive)))
         except Ignored as refusal:
-            ignored.append(f"{named.name}: {refusal}")
+            if refusal.cause == Cause.UNUSED_PART:
+                into.needless.add(named)
+            ignored.append(refusal.naming(named.name))
             return False
         except NotTaken:
             pass  # It is raised again, with the member's name, when the member is opened.
@@ -115,7 +117,9 @@ def _open_archive(file: Candidate, room: UnpackLimit) -> Iterator[list[Scene]]:
 
     @contextmanager
     def open_member(member: Member) -> Iterator[list[Scene]]:
-        with _open_file(replace(file, path=member.path, aliases=(member.named, archive))) as scenes:
+        aliases = member.named, archive
+        own = replace(file, path=member.path, aliases=aliases, unpacked=into.unpacked)
+        with _open_file(own) as scenes:
             for scene in scenes:
                 check_platform(scene.identity, stream)
             yield scenes
@@ -130,7 +134,9 @@ def _open_archive(file: Candidate, room: UnpackLimit) -> Iterator[list[Scene]]:
                 cause=Cause.NEEDS_UNPACKING,
             )
         if not members:
-            raise Ignored(ignored[0] if ignored else "it holds only sidecars")
+            parts = Cause.UNUSED_PART, Cause.READ_WITH_ANOTHER
+            telling = min(ignored, key=lambda each: each.cause in parts, default=None)
+            raise Ignored(str(telling or "it holds only sidecars"))
         with open_members(archive, members, into, open_member) as scenes:
             yield scenes
 

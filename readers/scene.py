@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ..processors.grid import Grid, Window
 from ..processors.layers import NODATA, Pixels, empty
@@ -56,10 +56,11 @@ def any_named(folder: Path, pattern: str) -> Path:
     return folder / f"{_ANY_NAMED}{pattern}"
 
 
-def stands_for(companion: str, names: Iterable[str]) -> bool:
-    """Tells whether a companion is from `any_named`, and one of these names fits it."""
-    pattern = companion.partition(f"/{_ANY_NAMED}")[2]
-    return bool(pattern) and any(re.search(pattern, name, re.IGNORECASE) for name in names)
+def stands_for(companion: str, names: Mapping[str, Iterable[str]]) -> bool:
+    """Tells whether a companion is from `any_named`, and fits one of the names in its folder."""
+    folder, _, pattern = companion.partition(f"/{_ANY_NAMED}")
+    beside = names.get(folder, ()) if pattern else ()
+    return any(re.search(pattern, name, re.IGNORECASE) for name in beside)
 
 
 class NotTaken(Exception):
@@ -68,6 +69,10 @@ class NotTaken(Exception):
     def __init__(self, reason: str, *companions: Path, cause: Cause = Cause.OTHER) -> None:
         super().__init__(reason)
         self.companions, self.cause = companions, cause  # pickled as part of its __dict__
+
+    def naming(self, file: str, *companions: Path) -> Self:
+        """Returns the same refusal, as one of several files that are read together gives it."""
+        return type(self)(f"{file}: {self}", *self.companions, *companions, cause=self.cause)
 
 
 class Ignored(NotTaken):

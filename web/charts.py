@@ -6,7 +6,7 @@ field on a map is a link.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -103,13 +103,13 @@ def calendar_days(last: int) -> range:
     return range(last - date.fromordinal(last).weekday() - 7 * (_CALENDAR_WEEKS - 1), last + 1)
 
 
-def calendar(days: range, scenes: Mapping[int, int], first_scene: int) -> list[Square]:
+def calendar(days: range, scenes: Mapping[int, int], missing: Collection[int]) -> list[Square]:
     most = max(scenes.values(), default=1)
 
     def shade(day: int) -> str:
         if count := scenes.get(day):
             return "many" if count > most / 2 else "few"
-        return "before" if day < first_scene else "missing"
+        return "missing" if day in missing else "before"
 
     return [
         Square(index // 7, date.fromordinal(day), scenes.get(day, 0), shade(day))

@@ -1,7 +1,6 @@
 """A field's page: its state, its neighbours, its NDVI, and the observations that dated its cut."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,12 +18,12 @@ from ..processors.layers import INDEX_SCALE, NODATA
 from ..processors.periods import day_of, iso
 from ..store.board import Board
 from ..store.exports.field_table import columns_of, rows_of
-from ..store.variables import DAILY_NDVI, NDVI_MAX, Variable
+from ..store.series import Key, Source, observations_of, stored_series
+from ..store.variables import NDVI_MAX, Variable
 from .charts import Plot, Shape, field_map
 from .rendering import Page, html_page
 from .view import View
 
-_THREADS = 2
 _MARGIN = 1.2  # The map shows this many of its own lengths around a field.
 Role = Literal["seen", "before", "during", "after", "since"]
 
@@ -58,15 +57,6 @@ class FieldCells:
                 seen += weight[is_seen].sum()
         return float(total / seen / INDEX_SCALE) if seen > LEAST_VISIBLE * whole else None
 
-    def observations(self, days: range) -> list[Observation]:
-        with ThreadPoolExecutor(_THREADS, "series") as threads:
-            means = threads.map(lambda day: self.mean(DAILY_NDVI, day), days)
-            return [
-                Observation(d, mean)
-                for d, mean in zip(days, means, strict=True)
-                if mean is not None
-            ]
-
     def composites(self, days: range) -> Iterator[Observation]:
         """Yields each composite, dated on its middle day. Composites outlast daily values."""
         calendar = self._site.stream.calendar
@@ -74,6 +64,22 @@ class FieldCells:
             if (mean := self.mean(NDVI_MAX, period)) is not None:
                 span = calendar.days(period)
                 yield Observation(span[len(span) // 2], mean)
+
+
+def _observations(site: Site, key: Key, days: range) -> list[Observation]:
+    """Returns each day's greenest clear observation: from fine scenes, if the field has any."""
+    found = {source: dict[int, float]() for source in Source}
+    for source, series in stored_series(site.folder, days):
+        if key in series.numbers:
+            own = observations_of(series, np.array([series.numbers[key]]))
+            for when, ndvi, clear in zip(
+                *(own[n].tolist() for n in ("date", "ndvi", "clear")), strict=True
+            ):
+                if (day := when.toordinal()) in days and clear > LEAST_VISIBLE:
+                    found[source][day] = max(ndvi, found[source].get(day, ndvi))
+    return [
+        Observation(*each) for each in sorted((found[Source.FINE] or found[Source.DAILY]).items())
+    ]
 
 
 def _with_roles(
@@ -122,7 +128,7 @@ def field_page(view: View) -> Page:
         row=rows_of(columns_of(board), [number])[0],
         shapes=_surroundings(board, outlines_of(site, board), number),
         plot=plot,
-        observations=_with_roles(cells.observations(so_far), pieces, board.season),
+        observations=_with_roles(_observations(site, key, so_far), pieces, board.season),
         composites=plot.line([c.day for c in composites], [c.ndvi for c in composites]),
         cuts=[(plot.x(eve + piece.earliest - 1), plot.x(eve + piece.latest)) for piece in pieces],
     )

@@ -16,7 +16,7 @@ from ..config.station import Station
 from ..daemon.alerts.digest import field_label
 from ..daemon.alerts.lines import now
 from ..daemon.monitoring.status.report import station_status
-from ..daemon.monitoring.status.streams import today
+from ..daemon.monitoring.status.streams import missing_days, today
 from ..daemon.monitoring.status.text import counted, ignored_rows, station_rows, stream_rows
 from ..store.exports.area_table import Progress, newest_progress
 from ..store.ledger import Ledger
@@ -61,7 +61,9 @@ def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
     is_live = 0 <= today() - extent[-1] <= _LONGEST_GAP_DRAWN
     days = charts.calendar_days(today() if is_live else extent[-1])
     scenes = ledger.summary.scenes_by_day(name, days)
-    drawings["calendar"] = charts.calendar(days, scenes, extent.start)
+    drawings["calendar"] = charts.calendar(
+        days, scenes, {*missing_days(ledger, name, station.streams[name], days)}
+    )
     if progress := newest_progress(station.data / name):
         plot = charts.Plot(charts.season_days(progress), ENGLISH)
         lines = charts.progress_lines(progress, plot, extent[-1])

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from ...config.platforms import may_be_fine
 from ...config.station import Station
 from ...config.stream import Stream
 from ...processors.versions import Condition
@@ -25,7 +26,7 @@ from .graph import reached_by_extent, reached_by_scene, with_downstream
 from .retention import frozen_note
 from .table import PRODUCTS
 
-_READING_REVISION = 6  # raised when files give more than before, so that the inbox is read again
+_READING_REVISION = 7  # raised when files give more than before, so that the inbox is read again
 
 
 def _fingerprint(settings: object) -> str:
@@ -86,6 +87,7 @@ def adopt_settings(ledger: Ledger, station: Station, sites: dict[str, Site]) -> 
         _adopt_streams(ledger, station)
         for site in sites.values():
             _adopt_layout(ledger, site)
+            _adopt_ground(ledger, site)
             changed = changed_products(ledger, site)
             if changed and ledger.scenes.extent(site.name):
                 facts = {"recomputing": ",".join(changed)}
@@ -129,3 +131,17 @@ def _adopt_layout(ledger: Ledger, site: Site) -> None:
         ledger.streams.update(site.name, settings={})
     grid = stored["grid"] | {"crs": stream.grid.crs}
     ledger.streams.update(site.name, layout=stored | {"period": stream.period, "grid": grid})
+
+
+def _adopt_ground(ledger: Ledger, site: Site) -> None:
+    """Has the files of fine scenes read again if the fields now lie elsewhere."""
+    before = ledger.streams.get(site.name).ground
+    if (ground := site.land.fields.ground.digest if site.land.fields else "") == before:
+        return
+    kept = ledger.scenes.in_condition(site.name, Condition.KEPT)
+    if before:
+        fine = (each for each in kept if each.scene.ground)
+    else:  # Without fields, nothing on record says which scenes are fine.
+        fine = (each for each in kept if may_be_fine(each.scene.identity))
+    ledger.files.read_again({each.file for each in fine})
+    ledger.streams.update(site.name, ground=ground)

@@ -11,13 +11,14 @@ from ..products.composites.maps import COMPOSITE_MAPS, LATEST
 from ..products.composites.maxima import DAILY, EVI_COMPOSITE, LAST_RESORT, MAXIMUM
 from ..products.composites.windows import MOVING_WINDOW
 from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
-from ..products.fields import FIELD_EVIDENCE, FIELD_FILES, FIELD_STATES
+from ..products.fields import FIELD_EVIDENCE, FIELD_FILES, FIELD_STATES, FINE_EVIDENCE
 from ..products.harmonics.fit import HARMONICS
 from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
 from ..products.harvest.areas import AREAS
 from ..products.harvest.detection import DAY_MAPS, DETECTION
 from ..products.harvest.periods import HARVEST_PERIODS, PERIOD_MAPS
 from ..products.product import EXTENT, Job, Product, single_period
+from ..products.series import DAILY_SERIES, FINE_SERIES
 from ..products.site import Site
 
 
@@ -47,6 +48,8 @@ _ROWS = (
     CROP,
     DETECTION,  # the first that follows an arrival, since alerts wait for little else
     FIELD_EVIDENCE,
+    FINE_SERIES,
+    FINE_EVIDENCE,
     FIELD_STATES,
     ALERTS,
     DAILY,
@@ -56,6 +59,7 @@ _ROWS = (
     metadata_of(lambda: PRODUCTS.values()),
     LATEST,
     FIELD_FILES,
+    DAILY_SERIES,
     PERIOD_MAPS,
     DAY_MAPS,
     AREAS,

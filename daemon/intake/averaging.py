@@ -8,94 +8,62 @@ method.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache, partial
-from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO
 
 import numpy as np
 
-from ...config.station import Limits
-from ...processors.grid import Blocks, Floats, Grid, Window
+from ...processors.grid import Blocks, Grid, Window
 from ...processors.layers import CLEAR_MEANS, FLAG_LAYERS, Pixels, empty, ndvi_sources
 from ...processors.outlines import outlines, pixels_in_middle, window_under
-from ...processors.resample import enclosing
 from ...readers.scene import Layer, Scene
-from .scene_writing import cover_of, read_within
+from .decoding import Decoder
+from .scene_writing import cover_of
 
 _FEWEST_PIXELS = 2  # with fewer pixels to a cell, a mean would only blur the scene
-_PIXELS_AT_ONCE = 250_000
-_MOST_HELD_BYTES = 32 * 2**20  # a larger layer is kept on disk
+# A tile is wide, since rasters lie row by row on disk, and the MODIS grid slants.
+_PIXELS_AT_ONCE, _TILE_ASPECT, _THREADS = 1_000_000, 8, 2
 
 
 def _cell_means(
-    layers: Mapping[str, Layer],
-    finest: Grid,
-    grid: Grid,
-    cells: Window,
-    limits: Limits,
-    scratch: Path | None,
+    layers: Mapping[str, Layer], finest: Grid, grid: Grid, cells: Window
 ) -> dict[str, Pixels]:
-    """Averages the layers onto these cells, after repeating coarser ones onto the finest grid.
-
-    Each layer is decoded whole, since its scale and fills are judged from all of it.
-    """
+    """Averages decoded layers onto these cells, after repeating coarser ones onto the finest."""
     from ...processors.averaging import averaged, shares_of
 
-    tiles, means = list(_tiles(finest, grid, cells)), dict[str, Pixels]()
-    under = {
-        source: enclosing(
-            [window for _, _, window in _tiles_on_source(source, grid, tiles)] or [source.whole]
-        )
-        for source in {layer.grid for layer in layers.values()}
-    }
-    with ExitStack() as files:
+    def average(tile: Window) -> dict[str, Pixels]:
+        if not (window := window_under(corners := outlines(finest, grid, tile), finest)):
+            return {}
+        fine = {name: layer.on(finest.crop(window)) for name, layer in layers.items()}
+        return averaged(fine, shares_of(corners, finest, window))
 
-        def decode(layer: Layer) -> Layer:
-            pixels = read_within(limits, layer, under[layer.grid])
-            part = layer.grid.crop(under[layer.grid])
-            if pixels.nbytes <= _MOST_HELD_BYTES:
-                return Layer(part, lambda window: pixels[window.slices])
-            return _on_disk(part, pixels, files.enter_context(TemporaryFile(dir=scratch)))
-
-        decoded = {name: decode(layer) for name, layer in layers.items()}
-        for tile, corners, window in _tiles_on_source(finest, grid, tiles):
-            fine = {name: layer.on(finest.crop(window)) for name, layer in decoded.items()}
-            for name, values in averaged(fine, shares_of(corners, finest, window)).items():
-                if name not in means:
-                    means[name] = empty(cells.shape)
+    tiles = list(_tiles(finest, grid, cells))
+    means = defaultdict[str, Pixels](lambda: empty(cells.shape))
+    with ThreadPoolExecutor(_THREADS, "average") as threads:
+        for tile, found in zip(tiles, threads.map(average, tiles), strict=True):
+            for name, values in found.items():
                 means[name][cells.part_on(tile)] = values.reshape(tile.shape)
     return means
 
 
 def _tiles(source: Grid, grid: Grid, cells: Window) -> Iterator[Window]:
-    pixels = pixels_in_middle(source, grid, cells)
-    tiles = Blocks(grid.crop(cells), math.ceil(math.sqrt(_PIXELS_AT_ONCE / pixels)))
-    for row, col, height, width in map(tiles.window, tiles.all):
-        yield Window(cells.row + row, cells.col + col, height, width)
+    pixels = max(pixels_in_middle(source, grid, cells), _FEWEST_PIXELS * 2)
+    height = math.ceil(math.sqrt(_PIXELS_AT_ONCE / pixels / _TILE_ASPECT))
+    (top, bottom), (left, right) = cells.ranges
+    for row in range(top, bottom, height):
+        for col in range(left, right, width := height * _TILE_ASPECT):
+            yield Window(row, col, min(height, bottom - row), min(width, right - col))
 
 
-def _tiles_on_source(
-    source: Grid, grid: Grid, tiles: list[Window]
-) -> Iterator[tuple[Window, Floats, Window]]:
-    """Yields each tile that meets the source, with its cells' outlines and the pixels below."""
-    for tile in tiles:
-        corners = outlines(source, grid, tile)
-        if window := window_under(corners, source):
-            yield tile, corners, window
-
-
-def _on_disk(grid: Grid, pixels: Pixels, file: IO[bytes]) -> Layer:
-    file.write(np.ascontiguousarray(pixels, np.int16).data)
-    file.flush()
-
-    def read(window: Window) -> Pixels:
-        # The file is mapped anew each time, so that the pages of earlier tiles leave memory.
-        return np.array(np.memmap(file, np.int16, "r", shape=grid.shape)[window.slices])
-
-    return Layer(grid, read)
+@lru_cache(maxsize=64)
+def _cells_under(source: Grid, blocks: Blocks) -> Window | None:
+    """Returns the cells around a source. One of a single field may hold no cell's centre."""
+    count, cells = cover_of(source, blocks)
+    if count:
+        return cells
+    lon, lat = source.lonlat(*(np.array(size / 2 - 0.5) for size in source.shape))
+    return (middle := blocks.grid.cell_at(float(lon), float(lat))) and Window(*middle, 1, 1)
 
 
 def pixels_to_a_cell(layers: Mapping[str, Layer], blocks: Blocks) -> float:
@@ -106,25 +74,22 @@ def is_finer(layers: Mapping[str, Layer], blocks: Blocks) -> bool:
     return pixels_to_a_cell(layers, blocks) >= _FEWEST_PIXELS
 
 
-def averaged_scenes(
-    scenes: list[Scene], blocks: Blocks, limits: Limits, scratch: Path | None = None
-) -> list[Scene]:
+def averaged_scenes(scenes: list[Scene], blocks: Blocks, decode: Decoder) -> list[Scene]:
     """Returns the scenes, with the layers of the finer ones replaced by means on the grid.
 
-    Nothing is decoded until a layer is read. Large layers are then kept in `scratch`.
+    Nothing is decoded until a layer is read.
     """
     groups, found = _groups(scenes), list(scenes)
 
     @lru_cache(maxsize=1)  # a stack has hundreds of observations, too many to keep
     def means_of(group: int, finest: Grid, cells: Window) -> dict[str, Pixels]:
-        layers = _layers(scenes, groups[group])
-        return _cell_means(layers, finest, blocks.grid, cells, limits, scratch)
+        layers = {name: decode(each) for name, each in _layers(scenes, groups[group]).items()}
+        return _cell_means(layers, finest, blocks.grid, cells)
 
     for group, members in enumerate(groups):
-        if not is_finer(layers := _layers(scenes, members), blocks):
+        finest = _finest(layers := _layers(scenes, members), blocks)
+        if not (is_finer(layers, blocks) and (cells := _cells_under(finest, blocks))):
             continue
-        finest = _finest(layers, blocks)
-        cells = cover_of(finest, blocks)[1]
         means, grid = partial(means_of, group, finest, cells), blocks.grid.crop(cells)
         for number in members:
             names = _stored_names(scenes[number], layers)
@@ -173,5 +138,5 @@ def _groups(scenes: list[Scene]) -> list[list[int]]:
 
 @lru_cache(maxsize=64)
 def _pixels_to_a_cell(source: Grid, blocks: Blocks) -> float:
-    count, cells = cover_of(source, blocks)
-    return pixels_in_middle(source, blocks.grid, cells) if count else 0
+    cells = _cells_under(source, blocks)
+    return pixels_in_middle(source, blocks.grid, cells) if cells else 0

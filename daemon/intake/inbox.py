@@ -98,15 +98,14 @@ class Inbox:
 
         To outlast a kill, this must be done before these are on record.
         """
-        files, news = self._ledger.files, defaultdict[Path, list[str]](list)
+        files, news = self._ledger.files, defaultdict[str, list[str]](list)
         for arrival in arrivals:
             if not files.is_unchanged(arrival.name, arrival.signature):
-                news[Path(arrival.name).parent].append(arrival.path.name)
+                news[str(arrival.path.parent)].append(arrival.path.name)
         self._wake(
             record.name
             for record in (files.with_companions() if news else ())
-            if (beside := news.get(Path(record.name).parent))
-            and any(stands_for(companion, beside) for companion in record.companions)
+            if any(stands_for(companion, news) for companion in record.companions)
         )
 
     def _wake(self, names: Iterable[str]) -> None:

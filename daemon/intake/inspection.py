@@ -21,6 +21,8 @@ from ...readers.opening import open_scenes
 from ...readers.scene import Ignored, NotTaken, Scene
 from ...store.ledger.files import Cause
 from .averaging import averaged_scenes, is_finer, pixels_to_a_cell
+from .decoding import decoder
+from .fine_pixels import is_fine
 from .staging import check_scene
 
 _FIRST_YEAR_OF_MODIS = 2000
@@ -99,7 +101,9 @@ def inspect_file(question: Question) -> Facts:
                 for scene in scenes if stream else ():
                     check_scene(stream, scene)  # pyright: ignore[reportArgumentType]
                 if stream and stream.finer_scenes == "average":
-                    taken = averaged_scenes(scenes, stream.blocks, question.limits)
+                    taken = averaged_scenes(
+                        scenes, stream.blocks, decoder(stream.grid, question.limits)
+                    )
                 else:
                     taken = scenes
                 return facts | _fineness(scenes, stream) | _usable(taken, stream) | _remarks(scenes)
@@ -110,12 +114,16 @@ def inspect_file(question: Question) -> Facts:
 
 
 def _fineness(scenes: list[Scene], stream: Stream | None) -> Facts:
+    is_kept = stream and stream.fields and any(map(is_fine, scenes))
+    kept: Facts = {"fields": "its own pixels are kept under and around them"} if is_kept else {}
     if not (stream and (finer := [s for s in scenes if is_finer(s.layers, stream.blocks)])):
-        return {}
+        return kept
     pixels = f"{pixels_to_a_cell(finer[0].layers, stream.blocks):,.0f} pixels"
     if stream.finer_scenes == "average":
-        return {"each cell": f"is the mean of {pixels}"}
-    return {"each cell": f'takes one of its {pixels}; finer_scenes = "average" takes their mean'}
+        return {"each cell": f"is the mean of {pixels}"} | kept
+    return {
+        "each cell": f'takes one of its {pixels}; finer_scenes = "average" takes their mean'
+    } | kept
 
 
 def _remarks(scenes: list[Scene]) -> Facts:

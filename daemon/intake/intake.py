@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...config.platforms import may_be_fine
 from ...config.station import Station
 from ...processors.layers import NODATA
 from ...processors.periods import iso
@@ -100,7 +101,13 @@ class Intake:
                 for name in self.sites
                 for scene in self.ledger.scenes.over(name, range(named.day, named.day + 1))
             }
-        return Request(arrival.path, ticket, station.data, station.streams, station.limits, current)
+        grounds = {
+            name: site.land.fields.ground
+            for name, site in self.sites.items()
+            if site.land.fields and (not named or may_be_fine(named))
+        }
+        facts = station.data, station.streams, station.limits, current, grounds
+        return Request(arrival.path, ticket, *facts)
 
     def _refusal(self, arrival: Arrival) -> NotTaken | None:
         limit = self.station.limits.file_megabytes

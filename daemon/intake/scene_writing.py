@@ -15,9 +15,9 @@ from ...processors.grid import Blocks, Grid, Window
 from ...processors.layers import NODATA, Pixels, empty
 from ...processors.resample import Lookup, enclosing, lookup, resolution_on
 from ...processors.scenes import Identity, piece_of
-from ...readers.scene import Layer, Rejected, Scene
-from ...store.ledger.files import Cause
+from ...readers.scene import Layer, Scene
 from ...store.scenes import SceneWriter
+from .decoding import read_within
 
 _SAMPLE_CELLS = 20_000
 _LAYERS_IN_HAND = _WRITING_THREADS = 2
@@ -156,19 +156,3 @@ def _decode(layer: Layer, blocks: Blocks, limits: Limits) -> _Decoded:
     lookups = _lookups(layer.grid, blocks)
     window = enclosing([packed.window for packed in lookups.values()] or [Window(0, 0, 1, 1)])
     return _Decoded(read_within(limits, layer, window), window)
-
-
-def read_within(limits: Limits, layer: Layer, window: Window) -> Pixels:
-    if (megapixels := window.height * window.width / 1e6) > limits.raster_megapixels:
-        raise Rejected(
-            f"{megapixels:,.1f} megapixels of it lie over the grid, "
-            f"above limits.raster_megapixels = {limits.raster_megapixels:g}",
-            cause=Cause.OVER_LIMIT,
-        )
-    if window.height * window.width * np.dtype(np.int16).itemsize > limits.reader_megabytes * 2**20:
-        raise Rejected(
-            f"{megapixels:,.1f} megapixels of it lie over the grid, "
-            f"too many for limits.reader_megabytes = {limits.reader_megabytes:g}",
-            cause=Cause.OVER_LIMIT,
-        )
-    return layer.read(window)

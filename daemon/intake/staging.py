@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ...config.station import Limits
 from ...config.stream import Stream
+from ...land.ground import Ground
 from ...processors.layers import Pixels
 from ...processors.periods import iso
 from ...processors.scenes import Identity, Resampling, StoredScene, Version
@@ -24,6 +25,8 @@ from ...store.ledger.files import Cause
 from ...store.scenes import SceneWriter
 from ..process.disk import DiskFull, disk_full_cause, try_writing
 from .averaging import averaged_scenes, is_finer
+from .decoding import decoder
+from .fine_pixels import as_fine_piece, is_fine, write_fine_pixels
 from .scene_writing import blocks_under, placed, write_layers
 
 _DISK_ERRORS = (errno.EIO, errno.ESTALE, errno.EROFS, errno.EMFILE, errno.ENFILE)
@@ -38,6 +41,7 @@ class Request:
     limits: Limits
     # The current versions of the file's day, by stream and key.
     current: Mapping[tuple[str, str], Version] = field(default_factory=dict)
+    grounds: Mapping[str, Ground] = field(default_factory=dict)  # of the streams that have fields
 
 
 class Staged(NamedTuple):
@@ -141,23 +145,30 @@ def check_scene(stream: Stream, scene: Scene) -> None:
 
 def _offer(request: Request, name: str, scenes: list[Scene], scratch: Path) -> Offer:
     stream, offer = request.streams[name], Offer()
-    blocks, taken = stream.blocks, scenes
+    blocks, taken, decode = stream.blocks, scenes, decoder(stream.grid, request.limits, scratch)
     if stream.finer_scenes == "average":
-        taken = averaged_scenes(scenes, blocks, request.limits, scratch)
+        taken = averaged_scenes(scenes, blocks, decode)
     for number, (scene, on_grid) in enumerate(zip(scenes, taken, strict=True)):
         check_scene(stream, scene)
         offer.companions.update(scene.companions)
-        if not blocks_under(scene.layers, blocks):
-            continue
         identity, layers = placed(scene, blocks), on_grid.layers
+        if not (touched := blocks_under(layers, blocks)):
+            continue
         if cannot_win(identity.version, request.current.get((name, identity.key))):
             offer.outranked.append(identity)
             continue
-        is_fine = on_grid is not scene or is_finer(scene.layers, blocks)
-        resampling = Resampling(stream.finer_scenes) if is_fine else Resampling.NEAREST
-        writer = SceneWriter(scratch / str(number), blocks)
+        is_resampled = on_grid is not scene or is_finer(scene.layers, blocks)
+        resampling = Resampling(stream.finer_scenes) if is_resampled else Resampling.NEAREST
+        writer, kept = SceneWriter(scratch / str(number), blocks), ""
+        if is_fine(scene):
+            own = {layer: decode(each) for layer, each in scene.layers.items()}
+            identity = as_fine_piece(identity, own) if scene.may_be_cropped else identity
+            layers = own if on_grid is scene else layers
+            if ground := request.grounds.get(name):
+                write_fine_pixels(writer, own, ground)
+                kept = ground.digest
         sample = write_layers(writer, layers, request.limits)
-        stored = writer.finish(identity, blocks_under(layers, blocks), resampling, scene.own_flags)
+        stored = writer.finish(identity, touched, resampling, scene.own_flags, kept)
         offer.staged.append(Staged(stored, writer.folder, sample))
         offer.notes += [scene.note] if scene.note else []
         offer.remarks |= scene.remarks

@@ -19,7 +19,7 @@ from ..alerts.lines import now, raise_notice
 from ..process.disk import free_megabytes
 from ..process.log import log
 from .status.report import station_status
-from .status.streams import USUAL_OUTAGE_HOURS
+from .status.streams import usual_outage_hours
 from .status.verdict import Finding, findings
 
 _COMPOSITE_DELAY_DAYS = 16  # a provider publishes a composite well after its last day
@@ -66,7 +66,7 @@ def check_outages(ledger: Ledger, station: Station) -> None:
 def _is_overdue(ledger: Ledger, name: str, stream: Stream, silent_hours: float) -> bool:
     if stream.outage_hours is not None:
         return silent_hours > stream.outage_hours
-    if silent_hours <= USUAL_OUTAGE_HOURS:
+    if silent_hours <= usual_outage_hours(ledger, name, stream):
         return False
     shortest, longest = ledger.summary.composite_days(name)
     return not shortest or silent_hours > 24 * (longest + _COMPOSITE_DELAY_DAYS)

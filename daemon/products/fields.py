@@ -1,21 +1,26 @@
-"""The state of each field in a season, made by three products in turn.
+"""The state of each field in a season, made by four products in turn.
 
 1. `field_evidence` records, block by block, what the detector finds in each field's own series
    and in its pixels.
-2. `field_states` judges each field by the evidence of all its blocks, and stores the board.
-3. `field_files` exports the board as `fields.csv`, `fields.gpkg` and `fields.xlsx`.
+2. `fine_evidence` records what the fine scenes of the fields' series show.
+3. `field_states` judges each field by all that evidence, and stores the board.
+4. `field_files` exports the board as `fields.csv`, `fields.gpkg` and `fields.xlsx`.
 
 `processors/harvest/fields/` has the method.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ...config.stream import Stream
+from ...processors.grid import cell_metres
 from ...processors.harvest import detector
-from ...processors.harvest.fields.constants import REVISION
+from ...processors.harvest.fields.constants import LEAST_WIDTH_PIXELS, REVISION
+from ...processors.harvest.fields.fine_calls import FineCalls, fine_calls
+from ...processors.harvest.fields.joining import joined
 from ...processors.harvest.fields.judging import Criteria, judge
 from ...processors.harvest.fields.tracking import FieldCalls, Tracker
 from ...processors.harvest.fields.verdicts import Column
@@ -26,9 +31,11 @@ from ...processors.harvest.fields.voting import (
     tally,
     votes_of,
 )
+from ...processors.layers import NODATA, Pixels
 from ...processors.periods import day_of, overlap
 from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
 from ...store.cube import Output
+from ...store.series import Series, Source, series_path
 from ...store.variables import CALL_VARIABLES, DAY
 from .harvest.detection import DETECTION
 from .harvest.observations import (
@@ -39,8 +46,9 @@ from .harvest.observations import (
     watched_days,
 )
 from .harvest.periods import season_folder, season_label
-from .observations import pooled
+from .observations import native_metres, pooled
 from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same_period
+from .series import FINE_SERIES, has_fields
 from .site import Site
 
 _CHECKPOINT_BYTES = 100 * 10**6  # the most that a season's checkpoints may hold
@@ -65,10 +73,6 @@ def read_evidence(site: Site, season: int, block: int) -> Evidence | None:
     return Evidence(
         columns["keys"], calls, Votes._make(columns[f"vote_{n}"] for n in Votes._fields)
     )
-
-
-def has_fields(stream: Stream) -> bool:
-    return stream.fields is not None
 
 
 def _evidence_settings(site: Site) -> object:
@@ -117,6 +121,60 @@ FIELD_EVIDENCE = Product(
 )
 
 
+def _fine_path(season: int) -> str:
+    return f"{FIELDS_FOLDER}/{season}/fine"
+
+
+def _fine_passes(site: Site, season: int, outlines: str) -> Iterator[tuple[int, Pixels]]:
+    calendar, days = site.stream.calendar, watched_days(site.stream, season)
+    for period in calendar.periods_over(days):
+        series = Series.load(site.folder / series_path(Source.FINE, calendar.first_day(period)))
+        for each in series.passes if series and series.outlines == outlines else ():
+            if each.day in days:
+                yield each.day - day_of(season, 0), each.points
+
+
+def _fine_evidence(job: Job) -> Iterator[Output]:
+    site, season, fields = job.site, job.period, job.site.land.fields
+    if fields and (first := next(passes := _fine_passes(site, season, fields.digest), None)):
+        from ...land.field_pixels import points_of
+
+        rule, field = rule_for(job.stream, season), points_of(fields).field
+        calls = fine_calls(chain([first], passes), field, len(fields), rule)
+        yield Output(_fine_path(season), pack({"keys": fields.keys, **calls._asdict()}))
+
+
+def _seasons_of_period(stream: Stream, period: int) -> set[int]:
+    return {
+        season for day in stream.calendar.days(period) for season in seasons_watching(stream, day)
+    }
+
+
+FINE_EVIDENCE = Product(
+    "fine_evidence",
+    inputs={FINE_SERIES.name: _seasons_of_period},
+    compute=_fine_evidence,
+    paths=lambda job: [_fine_path(job.period)],
+    label=season_label,
+    settings=_evidence_settings,
+    by_block=False,
+    is_wanted=has_fields,
+    freezes=True,
+)
+
+
+def _last_resolved(job: Job, widths: Column) -> Column:
+    """Returns for each field the newest day of a daily scene whose pixels are small enough."""
+    cell, newest = cell_metres(job.stream.grid), dict[float, int]()
+    for each in (scene.identity for scene in pooled(job.stream, job.scenes) if not scene.ground):
+        metres = max(native_metres(job.stream, each), cell)
+        newest[metres] = max(newest.get(metres, NODATA), each.last_day - day_of(job.period, 0))
+    days = (
+        np.where(widths >= LEAST_WIDTH_PIXELS * size, day, NODATA) for size, day in newest.items()
+    )
+    return np.max([np.full(len(widths), NODATA), *days], axis=0)
+
+
 def _board_settings(site: Site) -> object:
     wanted, fields = site.stream.alerts, site.land.fields
     return fields and (
@@ -142,18 +200,27 @@ def _board(job: Job) -> Iterator[Output]:
     today = min(job.extent.stop, watched_days(job.stream, season).stop) - 1 - day_of(season, 0)
     wanted, last_day = job.stream.alerts, rule_for(job.stream, season).last_day
     standard = Criteria(today, last_day, wanted.min_confidence, wanted.wait_days)
-    verdicts = judge(calls, tally(votes, len(fields)), fields.is_on_grid, standard)
+    resolved = _last_resolved(job, fields.widths)
+    verdicts = judge(calls, tally(votes, len(fields)), fields.is_on_grid, resolved, standard)
+    fine = unpack(site.folder / _fine_path(season))
+    if fine and np.array_equal(fine.pop("keys"), fields.keys):
+        verdicts = joined(verdicts, calls, FineCalls(**fine), standard)
     board = Board(season, today, fields.groups, fields.ids, fields.names, fields.hectares, verdicts)
     yield Output(board_path(season), board.packed())
 
 
 FIELD_STATES = Product(
     "field_states",
-    inputs={FIELD_EVIDENCE.name: same_period, EXTENT: seasons_watching},
+    inputs={
+        **dict.fromkeys((FIELD_EVIDENCE.name, FINE_EVIDENCE.name), same_period),
+        **dict.fromkeys((EXTENT, OVERPASSES, PROVIDED), seasons_watching),
+    },
     compute=_board,
     paths=lambda job: [board_path(job.period)],
     label=season_label,
     settings=_board_settings,
+    scene_days=DETECTION.scene_days,
+    counts_pruned=True,
     by_block=False,
     is_wanted=has_fields,
     freezes=True,

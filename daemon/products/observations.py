@@ -23,17 +23,20 @@ _TILED_FAMILIES = ("09", "13")  # their `detail` is the number of pixels along a
 _VIIRS_METRES = 375
 
 
-def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
-    """Returns an observation's sensor, and its resolution compared with the stream's grid.
+def native_metres(stream: Stream, identity: Identity) -> float:
+    """Returns the size of a scene's own pixels.
 
     A station's own raster is assumed to be as fine as the grid, unless VIIRS limits it to 375 m.
     """
-    identity = max(parts, key=_detail_of_ndvi).identity
-    cell = native = cell_metres(stream.grid)
     if identity.family.startswith(_TILED_FAMILIES):
-        native = MODIS_TILE_METRES / identity.version.detail
-    elif identity.sensor == "viirs":
-        native = max(cell, _VIIRS_METRES)
+        return MODIS_TILE_METRES / identity.version.detail
+    return max(cell_metres(stream.grid), _VIIRS_METRES * (identity.sensor == "viirs"))
+
+
+def optics_of(stream: Stream, parts: Iterable[StoredScene]) -> Optics:
+    """Returns an observation's sensor, and its resolution compared with the stream's grid."""
+    identity = max(parts, key=_detail_of_ndvi).identity
+    cell, native = cell_metres(stream.grid), native_metres(stream, identity)
     pixel = cell if stream.finer_scenes == "average" else min(cell, native)
     # The detector is fitted to 250 m pixels, so these are not refined even on a finer grid.
     is_coarse = needs_sharpening(native / max(cell, MODIS_CELL_METRES))

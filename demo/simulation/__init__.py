@@ -1,4 +1,4 @@
-"""A simulated São Paulo cane season as MODIS and VIIRS see it, with the truth to score against.
+"""A simulated São Paulo cane season as the satellites see it, with the truth to score against.
 
 >>> simulation = Simulation(seed=1)
 >>> overpass = simulation.observe(day=200)  # None when the swath misses the area

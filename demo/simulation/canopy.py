@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .landscape import FIRST_CUT_DAY, LAST_CUT_DAY, NEVER, Cover, Landscape
-from .lattice import CELL_M, NIR, RED, Floats, texture
+from .lattice import NIR, RED, Floats, texture
 
 # Spectra: red, NIR, blue, 1.6 µm, 2.1 µm. Cane leaves, dry leaves and straw are set so that their
 # mixtures give what Sentinel-2 saw of real cane (docs/detector.md). The others are plausible.
@@ -92,7 +92,7 @@ class Canopy:
         self._crop_peak_day = by_parcel(SUMMER_CROP_PEAK_DAY)
         self._has_second_crop = by_parcel((0, 1)) < SECOND_CROP_SHARE
 
-        vigour = texture(rng, keys.shape, VIGOUR_PATCH_M / CELL_M)
+        vigour = texture(rng, keys.shape, VIGOUR_PATCH_M / landscape.cell_m)
         self._patchiness = (1 + VIGOUR_EFFECT[:, None, None] * vigour).astype(np.float32)
 
     def reflectance(self, day: int) -> NDArray[np.float32]:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
-from .lattice import CELL_HA, CELL_M, CELLS_PER_PIXEL, Floats, Shape, texture
+from .lattice import CELLS_PER_PIXEL, FINE_CELLS_PER_PIXEL, PIXEL_M, Floats, Shape, texture
 
 
 class Cover(IntEnum):
@@ -21,6 +22,9 @@ FIELD_HA = 90.0
 TRIMMED_SHARE = 0.9  # what rivers and the edge of the area leave of the mean parcel
 PARCEL_SCATTER = 0.33  # of parcel centres about a regular grid, in grid steps
 BOUNDARY_BEND_M = 90.0
+# Real fields are parts of such parcels. These give the sizes and shapes of those in São Paulo.
+LARGEST_PART_HA, LARGEST_PART_SPREAD = 23.0, 0.6  # the median, and the deviation of the logarithm
+SPLIT_SHARE, LENGTHWISE_SHARE = (0.05, 0.95), 0.2
 CANE_PARCEL_SHARE = 0.62
 OTHER_COVER_SHARES = {Cover.PASTURE: 0.55, Cover.ANNUAL_CROP: 0.27, Cover.FOREST: 0.18}
 DISTRICT_M = 1500.0  # neighbours tend to share a land use and a place in the mill's schedule
@@ -60,6 +64,11 @@ class Landscape:
     cut_day: NDArray[np.int32]  # per cell: the first day on which it is seen cut, or NEVER
     cover: NDArray[np.int8]  # per parcel
     fields: tuple[Field, ...]
+    cells_per_pixel: int
+
+    @property
+    def cell_m(self) -> float:
+        return PIXEL_M / self.cells_per_pixel
 
     @property
     def field_id(self) -> NDArray[np.int32]:
@@ -68,22 +77,35 @@ class Landscape:
 
 
 def build_landscape(
-    rng: np.random.Generator, shape: Shape, field_ha: float = FIELD_HA, in_two_goes: float = 0
+    rng: np.random.Generator,
+    shape: Shape,
+    field_ha: float | None = FIELD_HA,
+    in_two_goes: float = 0,
 ) -> Landscape:
-    """Lays out an area of `shape` pixels. `in_two_goes` is a share of the fields."""
-    cells = (shape[0] * CELLS_PER_PIXEL, shape[1] * CELLS_PER_PIXEL)
-    parcel, cover = _assign_cover(rng, _draw_parcels(rng, cells, field_ha))
-    cut_day, fields = _schedule_harvest(rng, parcel, int(np.sum(cover == Cover.CANE)))
+    """Lays out `shape` pixels. Without `field_ha`, fields have real sizes, on a finer lattice."""
+    side = CELLS_PER_PIXEL if field_ha else FINE_CELLS_PER_PIXEL
+    cells, cell_m = (shape[0] * side, shape[1] * side), PIXEL_M / side
+    parcel = _draw_parcels(rng, cells, field_ha or FIELD_HA, cell_m)
+    parcel, cover = _assign_cover(
+        rng, parcel if field_ha else _divided(rng, parcel, cell_m), cell_m
+    )
+    cut_day, fields = _schedule_harvest(rng, parcel, int(np.sum(cover == Cover.CANE)), cell_m)
     fields = tuple(
         _paused(rng, field, parcel, cut_day) if rng.random() < in_two_goes else field
         for field in fields
     )
-    return Landscape(parcel, cut_day, cover, fields)
+    return Landscape(parcel, cut_day, cover, fields, side)
 
 
-def _draw_parcels(rng: np.random.Generator, cells: Shape, field_ha: float) -> NDArray[np.intp]:
+def _hectares(cells: Any, cell_m: float) -> Any:
+    return cells * (cell_m**2 / 10_000)
+
+
+def _draw_parcels(
+    rng: np.random.Generator, cells: Shape, field_ha: float, cell_m: float
+) -> NDArray[np.intp]:
     """Returns bent Voronoi polygons around a scattered, tilted grid, from 1. Rivers are 0."""
-    step = np.sqrt(field_ha / TRIMMED_SHARE / CELL_HA)
+    step = np.sqrt(field_ha / TRIMMED_SHARE / _hectares(1, cell_m))
     reach = np.ceil(np.hypot(*cells) / step) + 1
     axis = np.arange(-reach, reach + 1)
     centres = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
@@ -92,15 +114,34 @@ def _draw_parcels(rng: np.random.Generator, cells: Shape, field_ha: float) -> ND
     rotation = np.array([[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]])
 
     bend = np.stack([_smooth_texture(rng, cells, step) for _ in range(2)])
-    position = np.moveaxis(np.indices(cells) + bend * BOUNDARY_BEND_M / CELL_M, 0, -1)
+    position = np.moveaxis(np.indices(cells) + bend * BOUNDARY_BEND_M / cell_m, 0, -1)
     _, nearest = spatial.KDTree(centres @ rotation * step).query(position)
-    return np.where(_draw_rivers(rng, cells), 0, np.asarray(nearest) + 1)
+    return np.where(_draw_rivers(rng, cells, cell_m), 0, np.asarray(nearest) + 1)
 
 
-def _draw_rivers(rng: np.random.Generator, cells: Shape) -> NDArray[np.bool_]:
+def _divided(rng: np.random.Generator, parcel: NDArray[np.intp], cell_m: float) -> NDArray[np.intp]:
+    """Halves each parcel again and again along two axes, as a mill's tracks do."""
+    divided, count = np.zeros_like(parcel), 0
+    for rows, cols in ndimage.value_indices(parcel, ignore_value=0).values():
+        tilt = rng.uniform(0, np.pi)
+        axes = np.array([[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]])
+        places, parts = axes @ np.array([rows, cols]), [np.arange(len(rows))]
+        largest = rng.lognormal(np.log(LARGEST_PART_HA), LARGEST_PART_SPREAD)
+        while parts:
+            part = parts.pop()
+            if _hectares(len(part), cell_m) <= largest:
+                divided[rows[part], cols[part]] = (count := count + 1)
+                continue
+            longer = int(places[:, part].std(axis=1).argmax())
+            along = places[1 - longer if rng.random() < LENGTHWISE_SHARE else longer, part]
+            parts += np.split(part[along.argsort()], [int(len(part) * rng.uniform(*SPLIT_SHARE))])
+    return divided
+
+
+def _draw_rivers(rng: np.random.Generator, cells: Shape, cell_m: float) -> NDArray[np.bool_]:
     """Returns winding ribbons of even width, along the zero contour of a smooth surface."""
-    surface = _smooth_texture(rng, cells, RIVER_SPACING_M / CELL_M)
-    slope_per_m = np.linalg.norm(np.gradient(surface, CELL_M), axis=0)
+    surface = _smooth_texture(rng, cells, RIVER_SPACING_M / cell_m)
+    slope_per_m = np.linalg.norm(np.gradient(surface, cell_m), axis=0)
     return np.abs(surface) < slope_per_m * GALLERY_FOREST_WIDTH_M / 2
 
 
@@ -109,21 +150,23 @@ def _smooth_texture(rng: np.random.Generator, cells: Shape, length: float) -> Fl
 
 
 def _district_ranks(
-    rng: np.random.Generator, parcel: NDArray, numbers: NDArray, correlation: float
+    rng: np.random.Generator, parcel: NDArray, numbers: NDArray, correlation: float, cell_m: float
 ) -> Floats:
     """Returns a value for each parcel, spread evenly from 0 to 1 and alike in neighbours."""
-    districts = texture(rng, parcel.shape, DISTRICT_M / CELL_M)
+    districts = texture(rng, parcel.shape, DISTRICT_M / cell_m)
     shared = np.asarray(ndimage.mean(districts, parcel, numbers))
     score = correlation * shared + np.sqrt(1 - correlation**2) * rng.standard_normal(len(numbers))
     return (score.argsort().argsort() + rng.random(len(numbers))) / len(numbers)
 
 
 def _assign_cover(
-    rng: np.random.Generator, parcel: NDArray[np.intp]
+    rng: np.random.Generator, parcel: NDArray[np.intp], cell_m: float
 ) -> tuple[NDArray[np.int32], NDArray[np.int8]]:
     """Gives each parcel a land use, and renumbers them so that the cane comes first."""
     numbers = np.unique(parcel[parcel > 0])
-    by_suitability = numbers[_district_ranks(rng, parcel, numbers, COVER_CORRELATION).argsort()]
+    by_suitability = numbers[
+        _district_ranks(rng, parcel, numbers, COVER_CORRELATION, cell_m).argsort()
+    ]
     renumbered = np.zeros(parcel.max() + 1, np.int32)
     renumbered[by_suitability] = np.arange(1, len(numbers) + 1)
 
@@ -136,11 +179,11 @@ def _assign_cover(
 
 
 def _schedule_harvest(
-    rng: np.random.Generator, parcel: NDArray[np.int32], field_count: int
+    rng: np.random.Generator, parcel: NDArray[np.int32], field_count: int, cell_m: float
 ) -> tuple[NDArray[np.int32], tuple[Field, ...]]:
     ids = np.arange(1, field_count + 1)
     standing = _leave_standing(rng, np.bincount(parcel.ravel())[ids])
-    place_in_season = _district_ranks(rng, parcel, ids, SCHEDULE_CORRELATION)
+    place_in_season = _district_ranks(rng, parcel, ids, SCHEDULE_CORRELATION, cell_m)
     cells_of = ndimage.value_indices(parcel)
 
     cut_day = np.full(parcel.shape, NEVER, np.int32)
@@ -150,14 +193,14 @@ def _schedule_harvest(
         first_day, last_day, burnt = None, None, False
         if not is_standing:
             burnt = rng.random() < BURNT_SHARE
-            days_in = _cutting_front(rng, rows, cols, burnt)
+            days_in = _cutting_front(rng, rows, cols, burnt, cell_m)
             duration = int(days_in.max())
             first_day = FIRST_CUT_DAY + round(place * (LAST_CUT_DAY - FIRST_CUT_DAY - duration))
             last_day = first_day + duration
             cut_day[rows, cols] = first_day + days_in
-        area_ha = len(rows) * CELL_HA
-        centre = _to_pixels(rows.mean()), _to_pixels(cols.mean())
-        fields.append(Field(int(field_id), area_ha, first_day, last_day, burnt, *centre))
+        area_ha = _hectares(len(rows), cell_m)
+        row, col = (float((each.mean() + 0.5) * cell_m / PIXEL_M - 0.5) for each in (rows, cols))
+        fields.append(Field(int(field_id), area_ha, first_day, last_day, burnt, row, col))
     return cut_day, tuple(fields)
 
 
@@ -170,14 +213,14 @@ def _leave_standing(rng: np.random.Generator, areas: NDArray) -> NDArray[np.bool
 
 
 def _cutting_front(
-    rng: np.random.Generator, rows: NDArray, cols: NDArray, burnt: bool
+    rng: np.random.Generator, rows: NDArray, cols: NDArray, burnt: bool, cell_m: float
 ) -> NDArray[np.int32]:
     """Returns how many days a straight front, which clears a fixed area daily, takes to each
     cell."""
     heading = rng.uniform(0, 2 * np.pi)
     turn = (rows * np.cos(heading) + cols * np.sin(heading)).argsort().argsort()
     ha_per_day = rng.uniform(*(BURNT_CUT_HA_PER_DAY if burnt else GREEN_CUT_HA_PER_DAY))
-    return (turn * CELL_HA / ha_per_day).astype(np.int32)
+    return (_hectares(turn, cell_m) / ha_per_day).astype(np.int32)
 
 
 def _paused(
@@ -190,7 +233,3 @@ def _paused(
         return field
     cut_day[here & (cut_day > stop)] += pause
     return replace(field, last_cut_day=field.last_cut_day + pause, resumed_day=stop + 1 + pause)
-
-
-def _to_pixels(cell: float) -> float:
-    return float((cell + 0.5) / CELLS_PER_PIXEL - 0.5)

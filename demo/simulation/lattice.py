@@ -11,6 +11,7 @@ PIXELS_PER_KM_CELL = 4
 CELLS_PER_PIXEL = 4  # along each side; the ground is finer than the pixels, so that they mix
 CELL_M = PIXEL_M / CELLS_PER_PIXEL
 CELL_HA = CELL_M**2 / 10_000
+FINE_CELLS_PER_PIXEL = 12  # for fields of real sizes, and for Sentinel-2: 19 m
 
 RED, NIR, BLUE, SWIR, MIR = range(5)  # the order of every spectrum in this package
 

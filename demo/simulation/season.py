@@ -1,7 +1,7 @@
 """One simulated season over one area: the landscape, its weather, the satellites and the truth."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from .canopy import Canopy
 from .landscape import FIELD_HA, NEVER, Field, Landscape, build_landscape
-from .lattice import CELLS_PER_PIXEL, PIXELS_PER_KM_CELL, Floats, Shape, blocks
+from .lattice import CELLS_PER_PIXEL, PIXELS_PER_KM_CELL, Floats, Shape, block_mean, blocks
 from .orbit import PLATFORMS, Geometry
 from .sensor import Overpass, measure
+from .sentinel2 import REVISIT_DAYS, Pass, measure_pass
 from .weather import LAST_DAY, Weather
 
 MASK_CANE_SHARE = 0.5  # a pixel with more cane than this is in the crop mask
@@ -32,11 +33,11 @@ class Truth:
 
     @classmethod
     def of(cls, landscape: Landscape) -> Self:
-        cut_days = blocks(landscape.cut_day, CELLS_PER_PIXEL)
+        cut_days = blocks(landscape.cut_day, landscape.cells_per_pixel)
         is_cut = cut_days != NEVER
         cut_cells = np.where(is_cut.any(axis=-1), is_cut.sum(axis=-1), np.nan)
         _, field_share = largest_field(landscape)
-        is_cane = blocks(landscape.field_id > 0, CELLS_PER_PIXEL)
+        is_cane = blocks(landscape.field_id > 0, landscape.cells_per_pixel)
         middle = np.maximum(is_cane.sum(axis=-1, keepdims=True) - 1, 0) // 2
         return cls(
             cane_share=is_cane.mean(axis=-1),
@@ -54,7 +55,7 @@ class Truth:
 
 def largest_field(landscape: Landscape) -> tuple[NDArray[np.int32], Floats]:
     """Returns the cane field that covers most of each pixel, or 0, and the share that it covers."""
-    ids = blocks(landscape.field_id, CELLS_PER_PIXEL)
+    ids = blocks(landscape.field_id, landscape.cells_per_pixel)
     shares = (ids[..., :, None] == ids[..., None, :]).mean(axis=-1) * (ids > 0)
     winner = shares.argmax(axis=-1, keepdims=True)
     return np.take_along_axis(ids, winner, axis=-1)[..., 0], shares.max(axis=-1)
@@ -78,7 +79,20 @@ class Satellites:
             return None
         rng = np.random.default_rng([self._seed, day, satellite.number])
         sky = self._weather.sky(rng, day, satellite, view)
-        return measure(rng, ground(day), sky, view, satellite.gains)
+        cells = ground(day)
+        if (finer := cells.shape[1] // (self._shape[0] * CELLS_PER_PIXEL)) > 1:
+            cells = np.array([block_mean(band, finer) for band in cells])
+        return measure(rng, cells, sky, view, satellite.gains)
+
+    def sentinel2(self, day: int, ground: Callable[[int], Floats]) -> Pass | None:
+        """Returns a pass every fifth day. It looks straight down, through Terra's weather."""
+        if (day + self._seed) % REVISIT_DAYS:
+            return None
+        terra = PLATFORMS["terra"]
+        view = Geometry.of(terra, day, self._shape)
+        view = replace(view, east_of_track_km=0 * view.east_of_track_km)
+        rng = np.random.default_rng([self._seed, day, len(PLATFORMS)])
+        return measure_pass(rng, ground(day), self._weather.sky(rng, day, terra, view))
 
 
 class Simulation:
@@ -86,7 +100,8 @@ class Simulation:
 
     Everything follows from the seed and the shape: days may be observed in any order, or twice.
     `drought` scales the browning: 1 is a dry season like the real sample's, and 0 keeps cane green.
-    `field_ha` is about the mean field's size, and `in_two_goes` the share that is cut with a pause.
+    `field_ha` is about the mean field's size, or None for fields of real sizes and shapes.
+    `in_two_goes` is the share of them that is cut with a pause.
     """
 
     def __init__(
@@ -94,7 +109,7 @@ class Simulation:
         seed: int,
         shape: Shape = (96, 96),
         drought: float = 1,
-        field_ha: float = FIELD_HA,
+        field_ha: float | None = FIELD_HA,
         in_two_goes: float = 0,
     ) -> None:
         if any(size <= 0 or size % PIXELS_PER_KM_CELL for size in shape):
@@ -115,3 +130,7 @@ class Simulation:
     def observe(self, day: int, platform: str = "terra") -> Overpass | None:
         """Returns what a satellite records on a day, or None if its swath misses the whole area."""
         return self._satellites.observe(day, platform, self._canopy.reflectance)
+
+    def sentinel2(self, day: int) -> Pass | None:
+        """Returns Sentinel-2's numbers for each cell of the ground, or None between its passes."""
+        return self._satellites.sentinel2(day, self._canopy.reflectance)

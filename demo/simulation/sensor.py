@@ -82,7 +82,7 @@ def measure(
     def layer(band: int) -> NDArray[np.int16]:
         (along_track, along_scan), pixels = footprints[sizes[band]], sizes[band][0]
         surface = (along_scan @ (along_track @ ground[band]).T).T * brightness[band]
-        measured = _through_sky(surface, sky, band, pixels) * gains[band]
+        measured = through_sky(surface, sky, band, pixels) * gains[band]
         measured += rng.normal(0, NOISE_REFLECTANCE[band], measured.shape)
         stored = np.clip(measured * REFLECTANCE_SCALE, *REFLECTANCE_RANGE)
         side = PIXELS_PER_KM_CELL // pixels
@@ -127,7 +127,7 @@ def _footprints(
     return sparse.csr_array((weights.ravel(), columns.ravel(), row_starts), shape=(count, cells))
 
 
-def _through_sky(surface: Floats, sky: Sky, band: int, side: int) -> Floats:
+def through_sky(surface: Floats, sky: Sky, band: int, side: int) -> Floats:
     opacity = 1 - (1 - sky.cloud) * (1 - sky.veil)
     transmitted = (1 - opacity) * (1 - sky.shadow * (1 - SKYLIGHT_SHARE[band]))
     added = opacity * CLOUD_REFLECTANCE[band] + sky.aerosol_error * AEROSOL_EFFECT[band]

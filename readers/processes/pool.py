@@ -26,7 +26,12 @@ from ...config.station import Limits
 # C libraries leak, so a process is replaced after this many files.
 _FILES_PER_PROCESS = 500
 _CHECK_SECONDS = 0.1
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "GDAL_CACHEMAX": "128", "PROJ_NETWORK": "OFF"}
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "GDAL_CACHEMAX": "128",
+    "GDAL_NUM_THREADS": "2",
+    "PROJ_NETWORK": "OFF",
+}
 
 
 @dataclass(frozen=True)

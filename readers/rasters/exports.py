@@ -27,6 +27,7 @@ from ..values import Plane, Scaler
 from ..values.plane import strips
 from ..values.scaling import SceneBands
 from . import name_hints
+from .fine.offset import scalers_for
 from .layer_names import LayerFileName, bare_stem
 from .name_hints import KnownProduct
 from .planes import open_planes
@@ -69,7 +70,8 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
         raise Ignored(f"{named} is not a product that canewatch reads")
     sensor = name_hints.sensor_named(texts)
     own_sensor = file.stream.sensor if file.stream else None
-    known = name_hints.known_as(named) or name_hints.product_shown(titled, sensor or own_sensor)
+    known = name_hints.known_as(named) or name_hints.fine_shown(titled, texts)
+    known = known or name_hints.product_shown(titled, sensor or own_sensor)
     used = [(spec, plane) for plane in titled if (spec := name_hints.spec_of(plane.title, known))]
     if not used or not (known or is_dated):
         if "MODIS_Grid" in file.path.name or "VIIRS_Grid" in file.path.name:
@@ -87,17 +89,21 @@ def described_scenes(file: Candidate, planes: list[Plane]) -> list[Scene]:
         planes, file.stream.calendar if file.stream else Calendar("16day")
     )
     scenes = []
-    for (when, label), image in images.items():
+    scalers = scalers_for(scaler, known and known.fine)
+    for ((when, label), image), own in zip(images.items(), scalers, strict=True):
         span = known.product.composite_days if known else span_from(calendar, when.toordinal())
         identity = Identity("", sensor, "", when.toordinal(), span, family=_UNNAMED_FAMILY)
         identity = _of_product(identity, known, _platform(file, [label, *texts], identity))
-        if repeats[when.date()] > 1:
-            identity = replace(identity, tile=f"{label} {when:%H%M}")
+        apart = f"{label} {when:%H%M}" * (repeats[when.date()] > 1)
+        if known and known.fine:
+            identity = known.fine.identity(identity.day, f"export {apart}")
+        elif apart:
+            identity = replace(identity, tile=apart)
         if known and (known.sensor, identity.platform) == ("modis", "aqua"):  # Its band 6 is dead.
             image = [each for each in image if each[0].layer != "swir"]
-        if layers := scaler.layers(image):
+        if layers := own.layers(image):
             # The piece is named by its bands, since those of one date may come in several files.
-            part = piece_of("", "+".join(sorted(layers)))
+            part = piece_of(identity.part, "+".join(sorted(layers)))
             scenes.append(Scene(replace(identity, part=part), layers))
     return scenes
 
@@ -158,7 +164,9 @@ def _images(used: SceneBands) -> dict[tuple[datetime, str], SceneBands]:
 
 def _platform(file: Candidate, texts: list[str], identity: Identity) -> str:
     possible = PLATFORMS[identity.sensor]  # pyright: ignore[reportArgumentType]
-    if (named := name_hints.platform_named(texts)) in possible:
+    if len(possible) == 1:
+        return possible[0]
+    if (named := name_hints.platform_named(texts)) and named in possible:
         return named
     if (identity.sensor, identity.composite_days) == ("modis", 16):  # Each has its own calendar.
         return "aqua" if Calendar("16day-aqua").starts_on(identity.day) else "terra"

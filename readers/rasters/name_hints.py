@@ -1,7 +1,7 @@
 """Infers the product, the satellite and the layers from the names of a file and of its bands."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import get_args
@@ -21,6 +21,7 @@ from ..scene import Rejected
 from ..values import Plane
 from ..values.plane import QUANTITIES
 from ..values.scaling import SceneBands
+from .fine.products import FLAG_DECODERS, FineProduct, fine_product_shown
 
 _PRODUCT = re.compile(rf"(?<![a-z])(?:{PRODUCT_PATTERN}|(?P<avhrr>AVH\d\dC1))", re.I | re.A)
 SATELLITE = re.compile(
@@ -45,15 +46,35 @@ class KnownProduct:
     sensor: Sensor
     code: str
     product: LandProduct
+    fine: FineProduct | None = None
 
 
+_LAND_PRODUCTS: dict[Sensor, Mapping[str, LandProduct]] = {
+    "modis": MODIS_PRODUCTS,
+    "avhrr": AVHRR_PRODUCTS,
+    "viirs": VIIRS_PRODUCTS,
+}
 KNOWN_PRODUCTS = [
     KnownProduct(sensor, code, product)
-    for sensor, products in zip(
-        get_args(Sensor), (MODIS_PRODUCTS, AVHRR_PRODUCTS, VIIRS_PRODUCTS), strict=True
-    )
+    for sensor, products in _LAND_PRODUCTS.items()
     for code, product in products.items()
 ]
+
+
+@cache
+def known_fine(product: FineProduct) -> KnownProduct:
+    """Returns a fine product with its bands, also as Earth Engine names them: `B4` for `B04`."""
+    fields = {product.flags: LayerSpec("", "sky", FLAG_DECODERS[product.flags])}
+    for band, layer in product.bands.items():
+        fields |= dict.fromkeys((band, band.replace("B0", "B")), STATION_LAYERS[layer])
+    return KnownProduct(product.platform, product.name, LandProduct("", 0, 0, fields), product)
+
+
+def fine_shown(planes: Sequence[Plane], texts: Sequence[str]) -> KnownProduct | None:
+    """Returns the fine product whose bands an export has, if it is of one."""
+    titles, labels = {plane.title for plane in planes}, [plane.label for plane in planes[:1]]
+    found = planes and fine_product_shown(titles, [*texts, *labels], cell_metres(planes[0].grid))
+    return known_fine(found) if found else None
 
 
 @cache

@@ -23,6 +23,7 @@ from ..values import Raw
 _AFTER_NAME = (".aux.xml", ".aux", ".hdr", ".msk")
 _AFTER_STEM = (".aux", ".hdr", ".tab", ".tfw", ".tifw", ".tiffw", ".wld")
 _RAW_SUFFIXES = (".img", ".dat", ".bsq", ".bil", ".bip", ".bin", ".raw", ".envi", "")
+_DRIVERS = {Container.TIFF: "GTiff", Container.JPEG2000: "JP2OpenJPEG"}
 CRS_ADVICE = "Give that as `crs` in a sources entry for it, or export it in EPSG:4326"
 _MOST_CELLS = 5 * 10**10  # This is three times the globe at 250 m.
 _MOST_BLOCK_CELLS = 5 * 10**8  # GDAL holds a whole block to read one cell of it.
@@ -57,18 +58,27 @@ def opened(path: Path) -> Iterator[Raster]:
 
 
 @contextmanager
-def opened_scene(path: Path, crs: str | None = None) -> Iterator[Raster]:
-    """Opens a raster from the inbox, only as GeoTIFF or ENVI: other formats can name any file."""
-    is_tiff = container_of(path) is Container.TIFF
+def opened_scene(
+    path: Path, crs: str | None = None, extent: Grid | None = None
+) -> Iterator[Raster]:
+    """Opens a raster from the inbox as GeoTIFF, JPEG 2000 or ENVI, since others can name any file.
+
+    One without georeferencing lies on `extent`, if it has that grid's cells or every n-th of them.
+    """
+    driver = _DRIVERS.get(container_of(path))
     with _with_sidecars_only(path) as link, _explaining_damage(path, link):
         has_header = any(each.suffix.lower() == ".hdr" for each in link.parent.iterdir())
-        if not (is_tiff or has_header or path.suffix.lower() in _RAW_SUFFIXES):
+        if not (driver or has_header or path.suffix.lower() in _RAW_SUFFIXES):
             advice = "fetch it again, or convert it with gdal_translate"
             raise Rejected(f"it is damaged, or neither GeoTIFF nor ENVI; {advice}", *_headers(path))
-        with open_raster(link, "GTiff" if is_tiff else "ENVI") as dataset:
+        with open_raster(link, driver or "ENVI") as dataset:
             if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
                 raise Rejected(NOT_SELF_CONTAINED, path.with_name(path.name + ".aux.xml"))
-            yield _checked(path, dataset, crs)
+            step = extent.height // dataset.height if extent and not dataset.crs else 0
+            if extent and step and (step * dataset.height, step * dataset.width) == extent.shape:
+                yield Raster(dataset, extent.coarsened(step))
+            else:
+                yield _checked(path, dataset, crs)
 
 
 @contextmanager

@@ -27,7 +27,9 @@ class Cause(StrEnum):
     NEEDS_UNPACKING = "needs unpacking"
     OFF_THE_GRID = "off the grid"
     OVER_LIMIT = "over limit"
+    READ_WITH_ANOTHER = "read with another"
     UNKNOWN_NAME = "unknown name"
+    UNUSED_PART = "unused part"
     WITHDRAWN = "withdrawn"
 
 

@@ -16,6 +16,7 @@ _TABLES = (
 class StreamRecord:
     layout: dict[str, Any] | None = None  # the grid, sensor, blocks and period of what is stored
     settings: dict[str, str] = field(default_factory=dict)  # a hash of each product's
+    ground: str = ""  # a hash of the fields' outlines, near which fine pixels are kept
     is_dropped: bool = False  # from the station file
     is_retired: bool = False
     former_names: list[str] = field(default_factory=list)

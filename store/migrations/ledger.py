@@ -54,11 +54,12 @@ def old_scene(fields: Mapping[str, Any]) -> StoredScene:
 
 
 def renamed(identity: Identity) -> Identity:
-    """The first release listed the cloud band and the extra bands in a station raster's key."""
+    """Names Sentinel-2's sensor, and a station raster's key without its cloud and extra bands."""
     if identity.family != STATION_FAMILY:
         return identity
     listed, pattern = identity.part.split(" ", 1)
-    return replace(identity, part=station_part(listed.split("+"), pattern))
+    sensor = "sentinel2" if identity.sensor == "msi" else identity.sensor
+    return replace(identity, sensor=sensor, part=station_part(listed.split("+"), pattern))
 
 
 def _withdrawn_scene(fingerprint: str) -> StoredScene:

@@ -94,3 +94,23 @@ def test_the_simulated_sky_lies_among_the_real_ones(bench, samples):
     for name, value in skies.made(range(1, 5)).items():
         low, high = np.percentile([tower[name] for tower in towers], (10, 90))
         assert low <= value <= high, name
+
+
+def test_real_fields_are_told_at_their_true_size(bench, samples, readers, tmp_path):
+    fields = importlib.import_module("fields")
+    trial = fields.real_fields(101, {"terra": range(0)}).seen_by("sentinel2")
+    outcomes = fields.feed(trial, tmp_path, readers)
+    cut = [each for each in outcomes if each.truth.first < fields.NEVER]
+    on_time = [each.right and min(each.right.values())[0] <= each.truth.first_pass for each in cut]
+    assert len(cut) > 150
+    assert np.mean([each.is_alerted for each in cut]) >= 0.95
+    assert np.mean([each.shown_standing for each in cut]) <= 0.03
+    assert np.mean(list(map(bool, on_time))) >= 0.8
+    right, raised = (sum(len(getattr(o, key)) for o in outcomes) for key in ("right", "alerts"))
+    assert right >= 0.97 * raised
+
+
+def test_both_maps_find_the_area_of_large_simulated_fields(bench):
+    found = bench.compare([importlib.import_module("simulated").daily(101, 48)])
+    assert abs(found.period_map[bench.s.AREA]) < 0.25
+    assert abs(found.detector[bench.s.AREA]) < 0.1

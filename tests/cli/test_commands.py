@@ -2,6 +2,7 @@ import contextlib
 import json
 import os
 import pty
+import re
 import shutil
 import subprocess
 
@@ -112,5 +113,5 @@ def test_the_demo_finds_the_simulated_harvest(tmp_path):
     picture = next(tmp_path.glob("data/cane/products/harvest/*/map.png"))
     assert outcome.code == 0
     assert str(picture) in outcome.out
-    [line] = [line for line in outcome.out.splitlines() if line.lstrip().startswith("modcsh")]
-    assert abs(float(line.split()[-1].rstrip("%"))) < 25
+    [(cut, shown)] = re.findall(r"(\d+) of \d+ were cut, and (\d+) shown so", outcome.out)
+    assert 0.9 < int(shown) / int(cut) <= 1

@@ -64,7 +64,7 @@ MISTAKES = [
     (SOUND.replace('"inbox"', '"imbox"'), "inbox", "mend the path"),
     (SOUND.replace("streams.cane", 'streams."../up"'), "streams.../up", "only letters"),
     (SOUND.replace("[streams.cane]", "[[streams.cane]]"), "streams.cane", "should be a table"),
-    (SOUND.replace("modis", "landsat"), "streams.cane.sensor", "'modis'"),
+    (SOUND.replace("modis", "spot"), "streams.cane.sensor", "'modis'"),
     (SOUND.replace("modis", "avhrr"), "streams.cane.platforms", "metopb"),
     (SOUND + 'platforms = ["tera"]', "streams.cane.platforms", 'did you mean "terra"'),
     (SOUND + 'platforms = "terra"', "streams.cane.platforms", "list in [brackets]"),

@@ -1,9 +1,13 @@
+import json
 from dataclasses import astuple
 
 import numpy as np
 import pytest
+import shapely
 
 from canewatch.demo.simulation import Simulation
+from canewatch.land.polygons import reproject_shapes
+from canewatch.processors.grid import LONLAT
 
 PIXEL_HA = 5.3665
 CLOUD_BITS, CLOUD_AND_SHADOW_BITS, STATE_FILL = 0b11, 0b111, 65535
@@ -183,3 +187,12 @@ def test_bad_arguments_are_refused(simulation):
         simulation.observe(0)
     with pytest.raises(ValueError, match="platform"):
         simulation.observe(100, "envisat")
+
+
+def test_fields_of_real_sizes_are_as_large_as_those_of_sao_paulo(samples):
+    features = json.loads((samples / "sao-paulo/fields.geojson").read_text())["features"]
+    outlines = np.array([shapely.geometry.shape(each["geometry"]) for each in features])
+    real = shapely.area(reproject_shapes(outlines, LONLAT, "EPSG:32722")) / 10_000
+    made = [field.area_ha for field in Simulation(1, (32, 32), field_ha=None).fields]
+    quantiles = (np.percentile(each, (25, 50, 75, 90)) for each in (made, real))
+    np.testing.assert_allclose(*quantiles, rtol=0.25)

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import time
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -58,7 +59,10 @@ def test_from_a_mills_fields_to_its_board_in_three_commands(nasa, samples, tmp_p
     assert len(rows) == 143
     assert 50 < len(cut) < 90
     assert all(str(on(146)) <= row["harvest_date"] <= str(on(150)) for row in cut)
-    assert sum(row["state"] == "standing" for row in rows) > 50
+    # Terra has ended, and few of the others are wide enough for VIIRS to say that they stand.
+    others = Counter((row["state"], row["note"]) for row in rows)
+    assert others["standing", ""] > 5
+    assert others["unknown", "too small to judge"] > 45
 
     again = canewatch("fetch", "--since", "2020-04-01", "-c", file).out
     assert "Removed 34 files" in again

@@ -38,7 +38,7 @@ def test_each_field_has_its_exact_share_of_each_cell_however_small_it_is(path):
     }
     expected = {(0, 0, 23): 0.375, (0, 1, 16): 0.75, (0, 1, 17): 0.1875, (1, 0, 0): 0.02}
     assert shares == pytest.approx(expected, abs=1e-3)
-    assert ("1 too small to judge: 2", "") in fields.account()
+    assert ("1 too small to judge without Sentinel-2 or Landsat: 2", "") in fields.account()
 
 
 def test_one_id_is_one_field_only_within_its_farm(path):

@@ -14,6 +14,7 @@ from canewatch.readers.scene import NotTaken, Rejected
 from support.project import PAGES, PYPROJECT, ROOT
 
 BY_TITLE = {format.title: format for format in FORMATS}
+NO_HDF = {Container.UNMARKED, Container.TIFF}
 OWN_RASTERS, *STANDARD = FORMATS
 each_standard_format = pytest.mark.parametrize("format", STANDARD, ids=lambda each: each.title)
 
@@ -54,7 +55,7 @@ def test_a_failed_download_is_called_one(format, tmp_path, content, cause):
         pass
 
 
-@pytest.mark.parametrize("format", [f for f in STANDARD if Container.UNMARKED not in f.containers])
+@pytest.mark.parametrize("format", [f for f in STANDARD if NO_HDF.isdisjoint(f.containers)])
 def test_a_file_in_another_container_is_told_by_its_signature(format, tmp_path):
     (path := tmp_path / format.example).write_bytes(b"II*\0" + bytes(100))
     with pytest.raises(Rejected, match="it is a TIFF file, not an HDF"), open_scenes(path, None):

@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from ....config.platforms import PLATFORMS, sensor_of
+from ....config.platforms import REVISIT_DAYS
 from ....config.station import Station
 from ....config.stream import Stream
 from ....processors.layers import ndvi_sources
@@ -24,14 +24,14 @@ from ...products.levels import has_ambiguous_level, level_left_out, scenes_in_us
 # A satellite is silent after this many days, or this many of its usual gaps if that is longer.
 _GRACE_DAYS, _GRACE_GAPS = 5, 3
 _SILENT_DAYS = 14  # After these, it is taken to have ended.
-_DAYS_SAMPLED, _FINE_REVISIT_DAYS = 8, 16
+_DAYS_SAMPLED = 8
 _LIVE_SECONDS = 7 * 86_400  # An archive that was loaded longer ago raises no warning.
 _END_OF_MODIS_IS_NEAR = date(2026, 7, 1).toordinal()
 RECENT_DAYS = 30
-USUAL_OUTAGE_HOURS = 72
+_OUTAGE_HOURS = 72  # for each day from one pass to the next
 _PERIODS_SHOWN = 6
 _INCOMPLETE_DAYS = 3  # The other files of an observation may be this late.
-_UNSEEN_DAYS = 16  # Cloud may last this long.
+_UNSEEN_PASSES = 16  # Cloud may hide so many in a row.
 _LOW_SHARE, _LOW_PERIODS = 0.7, 3
 _LONGER_PERIOD = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
 
@@ -47,10 +47,44 @@ def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int
     if not stream.pools(platform, days[0][0]):
         return "not pooled"
     gaps = [later - day for (later, _), (day, _) in pairwise(days)]
-    revisit = 1 if sensor_of(platform) in PLATFORMS else _FINE_REVISIT_DAYS
-    usual = max(median(gaps or [1]), revisit, days[0][1] - days[0][0] + 1)
+    usual = max(median(gaps or [1]), REVISIT_DAYS.get(platform, 1), days[0][1] - days[0][0] + 1)
     overdue = newest - days[0][1] - max(_GRACE_DAYS, _GRACE_GAPS * usual)
     return "contributing" if overdue <= 0 else "silent" if overdue <= _SILENT_DAYS else "ended"
+
+
+def revisit_days(ledger: Ledger, name: str, stream: Stream) -> int:
+    """Returns the days between the passes of the most frequent satellite that contributes."""
+
+    def revisit(platform: str) -> int:
+        if platform not in REVISIT_DAYS:
+            return 1
+        days = [day for day, _ in ledger.summary.newest_days(name, platform, _DAYS_SAMPLED)]
+        shortest = min((later - day for later, day in pairwise(days)), default=0)
+        # One satellite of a pair passes half as often.
+        return REVISIT_DAYS[platform] * (2 if shortest >= 2 * REVISIT_DAYS[platform] else 1)
+
+    newest = max(ledger.scenes.newest_by_platform(name).values(), default=0)
+    live = [
+        p for p in stream.platforms if _state(ledger, name, stream, p, newest) == "contributing"
+    ]
+    return min(map(revisit, live or stream.platforms))
+
+
+def usual_outage_hours(ledger: Ledger, name: str, stream: Stream) -> float:
+    return _OUTAGE_HOURS * revisit_days(ledger, name, stream)
+
+
+def missing_days(ledger: Ledger, name: str, stream: Stream, days: range) -> list[int]:
+    """Returns those of these days on which a pass was due, and no scene came."""
+    revisit, first = revisit_days(ledger, name, stream), ledger.scenes.extent(name).start
+    around = range(max(days.start - RECENT_DAYS, first), days.stop)
+    covered, missing, due = ledger.summary.scenes_by_day(name, around), [], around.start
+    for day in around:
+        if day == due and not covered[day]:
+            missing.append(day)
+        if day == due or covered[day]:
+            due = day + revisit
+    return [day for day in missing if day in days]
 
 
 def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
@@ -96,7 +130,9 @@ def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
     closed = [share for p, share in shares.items() if calendar.days(p).stop <= extent.stop]
     advice = list(advice_on_modis(stream, extent))
     is_low = len(closed) >= _LOW_PERIODS and max(closed[-_LOW_PERIODS:]) < _LOW_SHARE
-    if is_low and stream.period != "month":
+    # Fields are judged from their own fine pixels, which need not fill the grid or the period.
+    is_by_fields = stream.fields and revisit_days(ledger, name, stream) > 1
+    if is_low and stream.period != "month" and not is_by_fields:
         longer = _LONGER_PERIOD.get(stream.period, "month")
         advice.append(
             f"under {_LOW_SHARE:.0%} was observed in each of the last {_LOW_PERIODS} periods; "
@@ -147,7 +183,7 @@ def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
     if ledger.files.with_cause(Cause.UNKNOWN_NAME, 1):
         return "and files in the inbox have unknown names"
     hours = (time.time() - (ledger.streams.get(name).added or {}).get("time", math.inf)) / 3600
-    is_overdue = hours > (stream.outage_hours or USUAL_OUTAGE_HOURS)
+    is_overdue = hours > (stream.outage_hours or usual_outage_hours(ledger, name, stream))
     return f"in the {hours:,.0f} hours since it was added" if is_overdue else None
 
 
@@ -170,8 +206,9 @@ def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
     layers = ({layer for part in parts for layer in part.layers} for parts in observations(pooled))
     if not any(map(ndvi_sources, layers)):
         return f"the newest lack NDVI, or one of red and NIR; {remedy}"
-    periods = stream.calendar.periods_over(range(extent.stop - _UNSEEN_DAYS, extent.stop))
-    is_judged = len(extent) >= _UNSEEN_DAYS and not ledger.products.stale(name, "ndvi_max", 1)
+    unseen_days = _UNSEEN_PASSES * revisit_days(ledger, name, stream)
+    periods = stream.calendar.periods_over(range(extent.stop - unseen_days, extent.stop))
+    is_judged = len(extent) >= unseen_days and not ledger.products.stale(name, "ndvi_max", 1)
     if is_judged and not any(ledger.products.valid_cells(name, "ndvi_max", periods).values()):
         since = iso(max(stream.calendar.first_day(periods.start), extent.start))
         return f"none has had a usable pixel since {since}; unless that is cloud, {remedy}"
@@ -197,12 +234,11 @@ def lost_results(ledger: Ledger, name: str) -> list[str]:
 def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
     summary, extent = ledger.summary, ledger.scenes.extent(name)
     stream, recent = station.streams[name], extent[-RECENT_DAYS:]
-    covered = summary.scenes_by_day(name, recent)
     progress = newest_progress(station.data / name)
     return {
         **satellites_status(ledger, name, stream),
         "days_behind": max(today() - extent[-1], 0) if extent else None,
-        "missing_days": [iso(day) for day in recent if not covered[day]],
+        "missing_days": list(map(iso, missing_days(ledger, name, stream, recent))),
         "without_cloud_flags": _without_cloud_flags(ledger, name, recent),
         "retired": stream.retired,
         "outage": bool(ledger.streams.get(name).outage) and not stream.retired,

@@ -20,7 +20,7 @@ from .constants import (
 )
 from .state import Rule
 
-SENSORS = ("modis", "viirs", "avhrr", "msi", "landsat")
+SENSORS = ("modis", "viirs", "avhrr", "sentinel2", "landsat")
 
 
 class Optics(NamedTuple):

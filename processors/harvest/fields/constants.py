@@ -5,7 +5,7 @@ They were chosen on simulated seeds below 100, and on the western half of the re
 
 from typing import NamedTuple
 
-REVISION = 2  # Raise it with any change of results, so that stored ones are made again.
+REVISION = 3  # Raise it with any change of results, so that stored ones are made again.
 
 # ---- Unmixing ----
 
@@ -47,8 +47,46 @@ CUTTING_PROBABILITY = 0.8  # from which a fresh call shows, while it waits to be
 LIKELY_PROBABILITY = 0.5  # from which a lasting call that is not sure leaves the state unknown
 OVERTURNED_PROBABILITY = 0.15  # well below the others, so that alerts do not come and go
 LONGEST_UNSEEN_DAYS = 32  # in the season, after which the state is unknown
+# A field that is narrower than this many of a sensor's pixels can be cut without it showing.
+LEAST_WIDTH_PIXELS = 1.0
 LEAST_ODDS, MOST_ODDS = 0.02, 1000
 SURE_VOTE_POWER = 8  # of its pixels' confidence: drought makes calls too, but few sure ones
+
+# ---- A point's step in fine scenes ----
+# These were chosen on the western half of Proserpine, and the odd fields of Tamaulipas.
+
+CROP_MARGIN = 0.08  # of NDVI above the highest of a cut field, which a crop must have reached
+LEAST_FALL = 0.1  # of NDVI, beyond browning
+BROWNING_A_DAY = 0.004  # of NDVI or of the moisture index, in a dry season
+FADING_A_DAY = 0.006  # of a level that only hazy observations follow
+LEAST_HAZE_FALL, HAZE_DRYING = 0.08, 0.3  # Haze lowers moisture by less than this share of NDVI.
+MOISTEST_RESIDUE, LEAFY_MOISTURE = -0.05, 0.08
+REGROWN_NDVI = 0.6  # A ratoon seldom passes this within two months.
+STRAW_RISE, DARKEST_STRAW = 0.12, 0.33  # of the 1.6 µm band
+STRAW_FALL = 0.03  # of NDVI, with that rise; moisture may rise by as much
+RESIDUE_FALL = 0.14  # of both NDVI and moisture beyond browning, without that rise
+REGROWTH_UNSEEN_A_DAY, MOST_REGROWTH_UNSEEN = 0.003, 0.15  # of NDVI, in the gap of the cut
+REBOUND, FASTEST_REGROWTH_A_DAY = 0.15, 0.01  # of NDVI
+UNDOING_SHARE = 0.6  # of its fall, by which a step that is not sure may rise
+CONFIRMING_PASSES, CONFIRMING_DAYS = 2, 10  # for a step in NDVI alone
+SETTLING_DAYS = 30
+DEEPER_STEP = 0.1  # of NDVI, by which a later step of the season must be deeper to replace one
+
+# ---- A field's points ----
+
+LEAST_SEEN = 0.5  # of a field, for a pass to have seen it
+MOST_OF_A_FIELD = 0.7  # of what a pass saw, for the field to have stood
+LEAST_CROP = 0.5  # of a field is taken to be crop, however little of it was seen green
+LEAST_FINE_PART, LEAST_OF_A_WHOLE, MOST_LEFT_STANDING = 0.15, 0.3, 0.12  # of its crop
+EDGE_SHARE = 0.2  # of its cut points may have a neighbour's date, or one that cloud has blurred
+FINE_CONFIDENCE = 98  # per cent
+
+# ---- Joining fine and daily scenes ----
+
+RESOLUTION_TO_LEAD = 0.6  # in pure pixels, for daily scenes to tell a cut before the next pass
+STEP_TO_LEAD, STEP_TO_FINISH = 0.6, 0.8  # of the field's own step; the second if a part is cut
+# The error of a daily date is this many days, divided by the field's purity.
+DAILY_DATE_DAYS = 0.6
 
 
 class Confidence(NamedTuple):

@@ -110,7 +110,10 @@ def _extent(own: FieldCalls, votes: Tally, has_parts: Column) -> _Extent:
     return _Extent(cut, _either(in_two, later, in_one), first_cut, first_dates)
 
 
-def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Criteria) -> Verdicts:
+def judge(
+    own: FieldCalls, votes: Tally, is_on_grid: Column, last_resolved: Column, standard: Criteria
+) -> Verdicts:
+    """Returns the verdicts. `last_resolved` is the newest day with pixels that suit each field."""
     today, has_parts = standard.today, votes.pure_pixels >= c.PIXELS_FOR_PARTS
     cut, dates, first_cut, first_dates = _extent(own, votes, has_parts)
     is_judged = is_on_grid & (own.resolution >= c.LEAST_RESOLUTION)
@@ -130,12 +133,16 @@ def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Criteria)
 
     is_cut = is_sure | (probability >= c.CUTTING_PROBABILITY)
     is_likely = has_lasted & (probability >= c.LIKELY_PROBABILITY)
-    is_unseen = last_seen < min(today, standard.last_day) - c.LONGEST_UNSEEN_DAYS
+    lately = min(today, standard.last_day) - c.LONGEST_UNSEEN_DAYS
+    is_unseen, is_unresolved = last_seen < lately, own.is_followed & (last_resolved < lately)
     is_unseen |= ~own.is_followed & (votes.pixels == 0)
     doubt = np.select(
         [~is_on_grid, ~is_judged, is_cut, is_likely, is_unseen],
         [Doubt.OFF_THE_GRID, Doubt.TOO_SMALL, Doubt.NONE, Doubt.PERHAPS_CUT, Doubt.NOT_SEEN],
     )
+    is_overturned = (doubt == Doubt.NONE) & ~is_cut & (probability < c.OVERTURNED_PROBABILITY)
+    # Large pixels show some cuts of a small field, and so cannot show that it stands.
+    doubt[(doubt == Doubt.NONE) & ~is_cut & is_unresolved] = Doubt.TOO_SMALL
     state = np.select(
         [doubt > 0, is_settled & (cut == 1), is_cut], [State.UNKNOWN, State.CUT, State.CUTTING]
     )
@@ -146,7 +153,7 @@ def judge(own: FieldCalls, votes: Tally, is_on_grid: Column, standard: Criteria)
         (is_cut * confidence).astype(np.uint8),
         np.where(own.is_followed, own.last_seen, NODATA).astype(np.int16),
         is_settled,
-        (state == State.STANDING) & (probability < c.OVERTURNED_PROBABILITY),
+        is_overturned,
         (is_cut * first_cut).astype(np.float32),
         *_whole_days(first_dates, is_cut & (first_cut > 0), today),
     )

@@ -19,6 +19,7 @@ from ...candidate import Candidate
 from ...dates import dates_in
 from ...values import Plane
 from .. import name_hints
+from ..fine.products import names_sentinel2
 from ..planes import open_planes
 from .date_lists import read_date_list
 
@@ -27,6 +28,7 @@ _MOST_BANDS_OF_A_SCENE, _MOST_NEIGHBOURS, _LONGEST_LIST_BYTES = 16, 200, 2**20
 _LIST_SUFFIXES = ("", ".csv", ".txt", ".tsv", ".dates", ".xlsx", ".xls", ".ods")
 _RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".img", ".dat")
 _SAMPLE_CELLS_ACROSS, _HIGHEST_THOUSANDTHS = 1000, 1600
+_LANDSAT_METRES = 30
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def _of_raster(path: Path, station_folder: Path) -> Proposal | None:
             lines = [] if is_titled else _bands(path, planes.all)
             days = [named[0].when.toordinal()]
         lines += _scale(planes.all)
+        platform, lines = _with_fine_platform(texts, planes.all[0].grid, lines)
     calendar = calendar_of(days, Calendar("16day")) if len(set(days)) > 1 else None
     is_composite = calendar or (known and known.product.composite_days)
     lines.append("composite = true" if is_composite else "# composite = true   # if they are")
@@ -80,11 +83,22 @@ def _of_raster(path: Path, station_folder: Path) -> Proposal | None:
             *lines,
         ],
         planes.all[0].grid.north_up(),
-        known.sensor if known else name_hints.sensor_named(texts),
-        name_hints.platform_named(texts),
+        platform or (known.sensor if known else name_hints.sensor_named(texts)),
+        platform or name_hints.platform_named(texts),
         calendar,
         min(days, default=None),
     )
+
+
+def _with_fine_platform(
+    texts: list[str], grid: Grid, lines: list[str]
+) -> tuple[Sensor | None, list[str]]:
+    """Names the platform of small pixels, or Sentinel-2's offset would not be sought."""
+    metres, is_named = name_hints.cell_metres(grid), names_sentinel2(texts)
+    if not is_named and (metres > _LANDSAT_METRES * 1.2 or name_hints.sensor_named(texts)):
+        return None, lines
+    platform = "sentinel2" if is_named or metres < _LANDSAT_METRES / 1.2 else "landsat"
+    return platform, [f'platform = "{platform}"' + _GUESS * (not is_named), *lines]
 
 
 def _literal(text: str) -> str:

@@ -11,14 +11,12 @@ file's name, by their own metadata, or by a list of dates.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from ....config.errors import UserError
 from ....config.platforms import platform_name, sensor_of
@@ -29,14 +27,17 @@ from ....processors.periods import Calendar, calendar_of, span_from
 from ....processors.scenes import STATION_FAMILY, Identity, station_part
 from ...avhrr.products import AVHRR_PRODUCTS
 from ...candidate import Candidate
-from ...encoding import BitFields, FlagDecoder, LayerSpec, bits
-from ...granules.modis_products import INDEX_QUALITY, MODIS_PRODUCTS, STATE, FlagMasks
+from ...encoding import FlagDecoder, LayerSpec
+from ...granules.modis_products import INDEX_QUALITY, MODIS_PRODUCTS, STATE
 from ...granules.titles import plain
 from ...granules.viirs_products import VIIRS_PRODUCTS
 from ...scene import Rejected, Remark, Scene, Waiting
 from ...values import Plane, Scaler, Scaling
 from ...values.scaling import SceneBands
 from .. import name_hints
+from ..fine.names import band_name
+from ..fine.offset import scalers_for
+from ..fine.products import FLAG_DECODERS, SENTINEL2
 from ..name_hints import STATION_LAYERS, KnownProduct, require_flags_used, spec_of
 from ..planes import open_planes
 from .date_lists import read_date_list
@@ -44,28 +45,8 @@ from .names import SourceName
 
 _SKY = LayerSpec("", "sky", FlagDecoder(lambda qa: {Flag.CLOUD: qa != 0}))
 
+_NUMBERED_BAND = re.compile(r"(SR_|ST_)?B\d\d?A?", re.IGNORECASE)
 _ALWAYS_USED = ("view_zenith", "solar_zenith", "doy")
-
-
-def _scene_classes(qa: BitFields) -> FlagMasks:
-    """Decodes Sentinel-2's scene classification (SCL)."""
-    return {
-        Flag.BAD_BAND: qa <= 1,
-        Flag.SHADOW: qa == 3,
-        Flag.CLOUD: np.isin(qa, (8, 9, 10)),
-        Flag.SNOW: qa == 11,
-    }
-
-
-def _landsat_quality(qa: BitFields) -> FlagMasks:
-    return {
-        Flag.BAD_BAND: bits(qa, 0),
-        Flag.BESIDE_CLOUD: bits(qa, 1),
-        Flag.CIRRUS: bits(qa, 2),
-        Flag.CLOUD: bits(qa, 3),
-        Flag.SHADOW: bits(qa, 4),
-        Flag.SNOW: bits(qa, 5),
-    }
 
 
 CLOUD_FLAG_SPECS: dict[CloudFlags, LayerSpec] = {
@@ -75,8 +56,9 @@ CLOUD_FLAG_SPECS: dict[CloudFlags, LayerSpec] = {
     "SummaryQA": MODIS_PRODUCTS["13Q1"].fields["250m 16 days pixel reliability"],
     "QF1": VIIRS_PRODUCTS["09GA"].fields["SurfReflect_QF1_1"],
     "AVHRR_QA": AVHRR_PRODUCTS["AVH09C1"].fields["QA"],
-    "SCL": replace(_SKY, decode=FlagDecoder(_scene_classes)),
-    "QA_PIXEL": replace(_SKY, decode=FlagDecoder(_landsat_quality)),
+    "SCL": replace(_SKY, decode=FLAG_DECODERS["SCL"]),
+    "Fmask": replace(_SKY, decode=FLAG_DECODERS["Fmask"]),
+    "QA_PIXEL": replace(_SKY, decode=FLAG_DECODERS["QA_PIXEL"]),
 }
 
 
@@ -120,16 +102,23 @@ class Bands:
         return spec_of(plane.title, self.known) or _flags_named(plane.title)
 
     def _field(self, name: str, plane: Plane) -> LayerSpec:
-        spec = self._titled(plane)
+        spec, fine = self._titled(plane), self.known and self.known.fine
         if name != "cloud":
             by_name = [layer for layer, band in self.source.bands.items() if isinstance(band, str)]
-            if spec and spec.layer != name and name not in by_name:
+            is_other = (
+                spec.layer != name if spec else fine and _NUMBERED_BAND.fullmatch(plane.title)
+            )
+            if is_other and name not in by_name:
                 raise Rejected(
-                    f"its sources entry takes {plane} for {name}; mend `bands` or `layer`, or if "
-                    f'that is meant, write `bands = {{ {name} = "{plane.title[:60]}" }}`'
+                    f"its sources entry takes {plane} for {name}"
+                    + (f", and in {fine.name} it is not" if fine else "")
+                    + "; mend `bands` or `layer`, or if that is meant, "
+                    f'write `bands = {{ {name} = "{plane.title[:60]}" }}`'
                 )
             return STATION_LAYERS[name]
         if (stated := self.source.cloud_flags) and stated != "none":
+            if fine and plain(plane.title) == plain(fine.flags) != plain(stated):
+                raise Rejected(f'{plane} holds other flags; write `cloud_flags = "{fine.flags}"`')
             return CLOUD_FLAG_SPECS[stated]
         return (
             replace(spec, layer="sky")
@@ -243,32 +232,52 @@ def _order(dates: list[date]) -> list[int]:
 def open_source(file: Candidate, name: SourceName) -> Iterator[list[Scene]]:
     source, stream = name.source, name.stream
     with open_planes(file, source.crs) as planes:
-        known = name_hints.known_as(name_hints.product_named([file.path.name]))
-        bands = Bands(source, known or name_hints.product_shown(planes.all, stream.sensor))
-        slices = dated_slices(file, name, planes.all)
+        known, titled = _product_of(file, name, planes.all)
+        bands, slices = Bands(source, known), dated_slices(file, name, titled)
         chosen = [bands.choose(each.planes) for each in slices]
         images, scaling = [each.image for each in chosen], partial(_scaling, source)
-        scaler = Scaler(images, file.remarks, scaling, is_product=bands.known is not None)
+        scaler = Scaler(images, file.remarks, scaling, is_product=known is not None)
+        platform = _platform(name, known)
+        fine = (known and known.fine) or (SENTINEL2 if platform == "sentinel2" else None)
         days = Counter(each.when.toordinal() for each in slices)
         calendar = Calendar(source.period) if source.period else calendar_of(days, stream.calendar)
         yield [
             Scene(
-                _dated(_identity(name, choice.listed), source, each, calendar, days),
-                scaler.layers(choice.image),
+                _dated(_identity(name, platform, choice.listed), source, each, calendar, days),
+                own.layers(choice.image),
                 companions=(*lists_of_dates(file, source), *planes.companions),
                 may_be_cropped="version" not in name.fields,  # A version replaces the whole.
             )
-            for each, choice in zip(slices, chosen, strict=True)
+            for each, choice, own in zip(slices, chosen, scalers_for(scaler, fine), strict=True)
         ]
 
 
-def _identity(name: SourceName, layers: list[str]) -> Identity:
+def _product_of(
+    file: Candidate, name: SourceName, planes: list[Plane]
+) -> tuple[KnownProduct | None, list[Plane]]:
+    """Returns the product that the file shows, and its planes. A standard name titles its band."""
+    if len(planes) == 1 and (band := band_name(file)) and band.identity:
+        return name_hints.known_fine(band.product), [
+            replace(planes[0], title=band.band, name=band.band)
+        ]
+    known = name_hints.known_as(name_hints.product_named([file.path.name]))
+    with suppress(Rejected):  # The entry may say what the file does not.
+        known = known or name_hints.fine_shown(planes, [file.path.name, name.source.platform or ""])
+    return known or name_hints.product_shown(planes, name.stream.sensor), planes
+
+
+def _platform(name: SourceName, known: KnownProduct | None) -> str:
+    shown = known.sensor if known and known.sensor in name.stream.platforms else None
+    named = name.fields.get("platform", shown or name.stream.platforms[0])
+    return name.source.platform or platform_name(named)
+
+
+def _identity(name: SourceName, platform: str, layers: list[str]) -> Identity:
     stream, source, fields = name.stream, name.source, name.fields
     when = fields.get("time")
     timed = isinstance(when, datetime) and "%H" in source.pattern and not source.composite
     others = sorted(fields.keys() - {"time", "platform", "version"})
     version = re.sub(r"\D", "", str(fields.get("version", "")))[:18]
-    platform = source.platform or platform_name(fields.get("platform", stream.platforms[0]))
     identity = Identity(
         product=source.pattern,
         sensor=sensor_of(platform) or stream.sensor,

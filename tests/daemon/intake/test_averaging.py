@@ -16,7 +16,6 @@ from canewatch.daemon.intake.staging import Request, stage
 from canewatch.land.polygons import affine
 from canewatch.processors.grid import LONLAT, Grid, Window
 from support.files import CLEAR, CLOUDY, GRID, mod09ga, mod09gq, mod13q1, on, raster, spread
-from support.project import PAGES, ROOT
 from support.reading import entry
 from support.station import TrialStation, canewatch
 
@@ -203,7 +202,7 @@ def test_a_large_scene_in_parts_and_from_disk_gives_the_same(station, samples, m
 
     [at_once] = staged()
     monkeypatch.setattr(averaging, "_PIXELS_AT_ONCE", 1000)
-    monkeypatch.setattr(averaging, "_MOST_HELD_BYTES", 0)
+    monkeypatch.setattr("canewatch.daemon.intake.decoding._MOST_HELD_BYTES", 0)
     assert staged() == [at_once]
 
 
@@ -215,10 +214,45 @@ def test_the_limit_on_pixels_counts_the_fine_ones(station):
     assert "above limits.raster_megapixels" in station.command("inspect", path).out
 
 
-def test_the_example_in_the_docs_takes_both_kinds_of_file(station):
+BY_SOURCES = """
+[streams.cane]
+sensor = "modis"
+grid = "cane.tif"
+platforms = ["terra", "aqua", "sentinel2", "landsat"]
+
+[[streams.cane.sources]]
+pattern = "S2_{tile}_{time:%Y%m%d}.tif"
+platform = "sentinel2"
+bands = { blue = 1, red = 2, nir = 3, swir = 4, mir = 5, cloud = 6 }
+cloud_flags = "SCL"
+scale = 0.0001
+offset = -0.1
+
+[[streams.cane.sources]]
+pattern = "{craft}_L2SP_{place}_{time:%Y%m%d}_{version}_02_{tier}_SR_B4.TIF"
+platform = "landsat"
+bands = { red = 1 }
+scale = 0.0000275
+offset = -0.2
+
+[[streams.cane.sources]]
+pattern = "{craft}_L2SP_{place}_{time:%Y%m%d}_{version}_02_{tier}_SR_B5.TIF"
+platform = "landsat"
+bands = { nir = 1 }
+scale = 0.0000275
+offset = -0.2
+
+[[streams.cane.sources]]
+pattern = "{craft}_L2SP_{place}_{time:%Y%m%d}_{version}_02_{tier}_QA_PIXEL.TIF"
+platform = "landsat"
+bands = { cloud = 1 }
+cloud_flags = "QA_PIXEL"
+"""
+
+
+def test_sentinel2_and_landsat_can_also_come_by_sources(station):
     """Each cell has 16 pixels, and the western ones have a cloud on four."""
-    example = PAGES[ROOT / "docs/finer-scenes.md"].split("```toml\n")[1].split("```")[0]
-    station.file.write_text(f'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n{example}')
+    station.file.write_text(f'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n{BY_SOURCES}')
     raster(station.folder / "cane.tif", spread(1, (2, 2), np.uint8), GRID.coarsened(4))
 
     def band(clear, cloudy):

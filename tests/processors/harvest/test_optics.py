@@ -73,7 +73,7 @@ def test_a_third_sensor_is_levelled_by_way_of_the_second():
         if day < 130:
             corrected(biases, day, "modis")
         corrected(biases, day, "viirs", 1.3)
-        found = day > 170 and corrected(biases, day, "msi", 0.8)
+        found = day > 170 and corrected(biases, day, "sentinel2", 0.8)
     assert found[0] == pytest.approx(2 / 3, abs=0.004)
 
 
