@@ -61,5 +61,6 @@ def write_fine_pixels(
         writer.add_fine(name, tiling)
     with ThreadPoolExecutor(_THREADS, "fine") as threads:
         for tiling in dict.fromkeys(tilings.values()):
-            ground.near(tiling.grid_of(0))  # so that the threads do not both project the outlines
-            list(threads.map(write, [tiling] * len(tiling.all), tiling.all))
+            # The ground is drawn here first, since rasterio prints a false warning from threads.
+            near = [n for n in tiling.all if ground.near(tiling.grid_of(n)) is not None]
+            list(threads.map(write, [tiling] * len(near), near))
