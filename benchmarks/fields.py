@@ -19,7 +19,7 @@ from trial_station import YEAR
 
 from canewatch.config.station import load_station
 from canewatch.daemon.alerts.raising import ALERTS
-from canewatch.daemon.pipeline import open_pipeline
+from canewatch.daemon.pipeline import Pipeline, open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.demo.simulation.landscape import NEVER
 from canewatch.processors.harvest.fields.verdicts import State
@@ -56,20 +56,25 @@ class Outcome:
         return bool(self.right.keys() - self.retracted)
 
 
+def run_to_alerts(pipeline: Pipeline) -> None:
+    """Reads the inbox, and computes only the products that alerts wait for."""
+    names = ("detection", "field_evidence", "fine_series", "fine_evidence", "field_states")
+
+    def has_alerted() -> bool:
+        return not any(pipeline.ledger.products.stale("cane", n, 1) for n in (*names, ALERTS.name))
+
+    pipeline.read_everything()
+    pipeline.engine.update(scheduled=False, interrupted=has_alerted)
+
+
 def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
     outcomes = {str(number): Outcome(truth) for number, truth in trial.truths.items()}
     with open_pipeline(load_station(trial.write_station(folder)), readers, "benchmark") as pipeline:
         ledger, seen = pipeline.ledger, 0
 
-        def has_alerted() -> bool:  # later products have no bearing on alerts
-            names = ("detection", "field_evidence", "fine_series", "fine_evidence", "field_states")
-            names += (ALERTS.name,)
-            return not any(ledger.products.stale("cane", name, 1) for name in names)
-
         for today in trial.days:
             trial.deliver(folder / "inbox", today)
-            pipeline.read_everything()
-            pipeline.engine.update(scheduled=False, interrupted=has_alerted)
+            run_to_alerts(pipeline)
             for alert in ledger.alerts.after(seen):
                 seen, line = alert.number, alert.line
                 if (outcome := outcomes.get(line["field"])) and line["retracts"]:

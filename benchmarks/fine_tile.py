@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import shapely
+from fields import run_to_alerts
 from measure import CANEWATCH, machine, peak_megabytes
 from rasterio.windows import bounds
 from trials import SAMPLES
 
 from canewatch.config.station import load_station
-from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.land.polygons import reproject_shapes
@@ -32,7 +32,6 @@ FIELDS, FARMS_A_SIDE, PASSES_A_YEAR, MILL_HA = 5000, 10, 73, 30_000
 BANDS = {"B02": 10, "B04": 10, "B08": 10, "B11": 20, "B12": 20, "SCL": 20}  # in the sample's order
 # The first pass lays the fields on the pixels, and each later one shows more cuts.
 SAMPLE_DATES = ("20170809", "20170819", "20170928", "20171028")
-BEFORE_ALERTS = ("detection", "field_evidence", "fine_series", "fine_evidence", "field_states")
 
 
 def outlines() -> np.ndarray:
@@ -94,24 +93,16 @@ def run(folder: Path) -> None:
         ReaderPool(1) as readers,
         open_pipeline(load_station(station), readers, "tile") as pipeline,
     ):
-        ledger = pipeline.ledger
-
-        def has_alerted() -> bool:
-            return not any(
-                ledger.products.stale("cane", n, 1) for n in (*BEFORE_ALERTS, ALERTS.name)
-            )
-
         for number, sample_date in enumerate(SAMPLE_DATES):
             paths = write_pass(
                 folder / "inbox", sample_date, date(2024, 7, 15) + timedelta(25 * number)
             )
             decoding, started = decoding_seconds(paths, fields), time.perf_counter()
-            pipeline.read_everything()
-            pipeline.engine.update(scheduled=False, interrupted=has_alerted)
+            run_to_alerts(pipeline)
             seconds = time.perf_counter() - started
             print(
                 f"{seconds:.1f} s, {seconds / decoding:.2f} x the {decoding:.1f} s of decoding; "
-                f"{len(list(ledger.alerts.lines()))} alerts so far",
+                f"{len(list(pipeline.ledger.alerts.lines()))} alerts so far",
                 flush=True,
             )
             for path in paths:

@@ -42,10 +42,8 @@ def fine_tiling(source: Grid) -> Blocks:
     All scenes whose pixels line up then have the same chunks, so the fields are laid on each once.
     """
     size = 2 ** round(math.log2(_CHUNK_METRES / cell_metres(source)))
-    size, code = (
-        min(max(size, _CHUNK_PIXELS[0]), _CHUNK_PIXELS[1]),
-        parse_crs(source.crs).to_epsg(100),
-    )
+    size = min(max(size, _CHUNK_PIXELS[0]), _CHUNK_PIXELS[1])
+    code = parse_crs(source.crs).to_epsg(100)
     grid = replace(source.north_up(), crs=f"EPSG:{code}" if code else source.crs)
     top, left = (place % size for place in chunk_place(grid))
     height, width = (

@@ -106,8 +106,9 @@ class Intake:
             for name, site in self.sites.items()
             if site.land.fields and (not named or may_be_fine(named))
         }
-        facts = station.data, station.streams, station.limits, current, grounds
-        return Request(arrival.path, ticket, *facts)
+        return Request(
+            arrival.path, ticket, station.data, station.streams, station.limits, current, grounds
+        )
 
     def _refusal(self, arrival: Arrival) -> NotTaken | None:
         limit = self.station.limits.file_megabytes
