@@ -231,9 +231,9 @@ class Blocks:
         return [row * self.across + col for row in rows for col in cols]
 
     def window(self, block: int) -> Window:
-        row, col = (index * self.size for index in self.position(block))
-        height, width = self.grid.shape
-        return Window(row, col, min(self.size, height - row), min(self.size, width - col))
+        (down, across), size, grid = self.position(block), self.size, self.grid
+        row, col = down * size, across * size
+        return Window(row, col, min(size, grid.height - row), min(size, grid.width - col))
 
     def grid_of(self, block: int) -> Grid:
         return self.grid.crop(self.window(block))

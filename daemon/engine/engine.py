@@ -207,9 +207,8 @@ class Engine:
                     products.set_outputs(task, result.checksums, result.valid_cells)
                 if has_changed or task in failures:  # its readers went on without it
                     alike = assignment.has_same_files(result) and task not in failures
-                    readers = readers_now(
-                        site.stream, task, assignment.job.extent, has_same_files=alike
-                    )
+                    rewritten = assignment.changed(result) if alike else None
+                    readers = readers_now(site.stream, task, assignment.job.extent, rewritten)
                     products.mark(readers)
                     failures.wake(readers)
                 if not assignment.is_held:

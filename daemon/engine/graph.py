@@ -29,14 +29,17 @@ def reached_by_task(stream: Stream, task: Task) -> set[Task]:
     return reached(task.stream, stream, task.product, [task.period], [task.block])
 
 
-def readers_now(stream: Stream, task: Task, extent: range, *, has_same_files: bool) -> set[Task]:
-    """Returns the tasks that read this one, less those that its change cannot touch as yet."""
+def readers_now(stream: Stream, task: Task, extent: range, rewritten: set[str] | None) -> set[Task]:
+    """Returns the tasks that read this one, less those that its change cannot touch as yet.
+
+    `rewritten` has the files with new content. It is None if more has changed than that.
+    """
 
     def is_spared(reader: Task) -> bool:
         product = PRODUCTS[reader.product]
         if product.skips_open_periods and reader.period != task.period:
             return is_open(stream, task.period, extent)
-        return product.only_names_files and has_same_files
+        return rewritten is not None and not any(map(product.reads, rewritten))
 
     return {reader for reader in reached_by_task(stream, task) if not is_spared(reader)}
 

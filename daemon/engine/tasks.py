@@ -32,12 +32,15 @@ class Assignment:
     def has_same_files(self, result: "Result") -> bool:
         return result.checksums.keys() == self.previous.keys()
 
+    def changed(self, result: "Result") -> set[str]:
+        """Returns the files that differ from what the ledger has on record."""
+        return {path for path, _ in result.checksums.items() - self.previous.items()}
+
     def moved(self, result: "Result") -> set[str]:
         """Returns the files whose folders need a sync. A killed run may have moved some."""
         if not self.has_same_files(result):
             return set(result.checksums)
-        changed = {path for path, _ in result.checksums.items() - self.previous.items()}
-        return changed | result.written
+        return self.changed(result) | result.written
 
     def removed(self, result: "Result") -> set[str]:
         """Returns the files whose removal needs a sync. A killed run may have deleted some."""

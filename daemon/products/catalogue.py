@@ -52,7 +52,7 @@ class _Items:
             label=self.members[0].label,
             settings=lambda site: [(each.name, each.settings(site)) for each in self.members],
             by_block=False,
-            only_names_files=bool(self.series.days),
+            reads=lambda path: not self.series.days,
             scheduled=True,
         )
 

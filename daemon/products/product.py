@@ -101,7 +101,8 @@ class Product:
     by_block: bool = True
     reads_neighbours: bool = False  # it reads a few cells of the blocks around its own
     skips_open_periods: bool = False  # it reads no input's open period, except its own period
-    only_names_files: bool = False  # it depends on its inputs' file names, not on their content
+    # It tells whether the content of an input's file matters. That the file exists always does.
+    reads: Callable[[str], bool] = lambda path: True
     scheduled: bool = False  # it waits for `export_seconds`, and yields to a new arrival
     logs_share: bool = False  # the log gives the share of cells that have a value
     freezes: bool = False  # a result stays as it is once days that went into it are pruned

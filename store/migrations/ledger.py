@@ -170,6 +170,7 @@ class OldLedger:
         for stream in new.streams.names():
             _mark_late_scenes(new, stream)
             _record_new_files(new, stream)
+            _split_fill_maps(new, stream)
 
 
 def _copy_fact(new: Ledger, key: str, value: Any) -> None:
@@ -240,3 +241,20 @@ def _record_new_files(new: Ledger, stream: str) -> None:
         path, known = f"products/harvest/{task.period}/totals.csv", new.products.outputs(task)
         if path not in known and (file := new.data / stream / path).exists():
             new.products.set_outputs(task, known | {path: chunks.file_checksum(file)}, 0)
+
+
+def _split_fill_maps(new: Ledger, stream: str) -> None:
+    """One product made the three maps of the fills, and each now has its own."""
+    old, products, settings = "fills_maps", new.products, dict(new.streams.get(stream).settings)
+    names = {each: f"{each}_maps" for each in ("ndvi_filled", "fill_source", "ndvi_anomaly")}
+    for task in products.made(stream, old):
+        files = products.outputs(task)
+        for variable, name in names.items():
+            own = {path: files[path] for path in files if f".{variable}." in path}
+            products.set_outputs(task._replace(product=name), own, 0)
+        products.set_outputs(task, {}, 0)
+    for task in products.stale(stream, old):
+        products.mark(task._replace(product=name) for name in names.values())
+        products.clear(task)
+    if fingerprint := settings.pop(old, None):
+        new.streams.update(stream, settings=settings | dict.fromkeys(names.values(), fingerprint))

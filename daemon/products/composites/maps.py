@@ -40,31 +40,32 @@ def _path(job: Job, variable: Variable, suffix: str = "tif") -> str:
     return f"products/composites/{year_of(day)}/{iso(day)}.{variable.name}.{suffix}"
 
 
-def _maps(variables: tuple[Variable, ...], job: Job) -> Iterator[Output]:
-    blocks, days = job.stream.blocks, job.stream.calendar.days(job.period)
-    for variable in variables if job.stream.export_composites else ():
-        if job.cube.holds_any(variable, job.period):
-            style = Style(
-                [variable.name],
-                variable.dtype,
-                variable.fill,
-                FILL_SOURCE_COLOURS if variable is FILL_SOURCE else None,
-                {"start": iso(days[0]), "end": iso(days[-1])},
-                variable.scale,
-            )
-            values = partial(job.cube.filled, variable, job.period)
-            yield Output(_path(job, variable), cog(blocks, style, values, job.site.scratch))
-            if not style.colours:
-                ramp = ANOMALY_RAMP if variable is ANOMALY else NDVI_RAMP
-                yield Output(_path(job, variable, "qml"), qml(ramp))
+def _map(variable: Variable, job: Job) -> Iterator[Output]:
+    if not (job.stream.export_composites and job.cube.holds_any(variable, job.period)):
+        return
+    days = job.stream.calendar.days(job.period)
+    style = Style(
+        [variable.name],
+        variable.dtype,
+        variable.fill,
+        FILL_SOURCE_COLOURS if variable is FILL_SOURCE else None,
+        {"start": iso(days[0]), "end": iso(days[-1])},
+        variable.scale,
+    )
+    values = partial(job.cube.filled, variable, job.period)
+    yield Output(_path(job, variable), cog(job.stream.blocks, style, values, job.site.scratch))
+    if not style.colours:
+        ramp = ANOMALY_RAMP if variable is ANOMALY else NDVI_RAMP
+        yield Output(_path(job, variable, "qml"), qml(ramp))
 
 
-def maps_of(source: Product, *variables: Variable) -> Product:
+def maps_of(source: Product, variable: Variable) -> Product:
     return Product(
-        f"{source.name}_maps",
+        f"{variable.name}_maps",
         inputs={source.name: same_period},
-        compute=partial(_maps, variables),
-        paths=lambda job: [_path(job, each, end) for each in variables for end in ("tif", "qml")],
+        reads=lambda path: f"/{variable.name}/" in path,
+        compute=partial(_map, variable),
+        paths=lambda job: [_path(job, variable, end) for end in ("tif", "qml")],
         label=period_label,
         settings=lambda site: site.stream.export_composites,
         series=COMPOSITES,
@@ -77,7 +78,7 @@ COMPOSITE_MAPS = (
     maps_of(MAXIMUM, NDVI_MAX),
     maps_of(MOVING_WINDOW, NDVI_HARVEST),
     maps_of(EVI_COMPOSITE, EVI),
-    maps_of(FILLS, NDVI_FILLED, FILL_SOURCE, ANOMALY),
+    *(maps_of(FILLS, each) for each in (NDVI_FILLED, FILL_SOURCE, ANOMALY)),
 )
 
 

@@ -60,21 +60,31 @@ def test_a_mark_stays_until_every_folder_above_its_file_is_synced(station, monke
     assert station.caught_up(1)
 
 
-def test_an_item_is_made_again_only_when_it_has_other_files_to_name(station):
-    def products_after(day, ndvi):
-        mod09gq(station.inbox, day, ndvi)
-        with station.pipeline() as pipeline:
-            runner, done = pipeline.engine.runner, []
-            pipeline.engine.runner = lambda tasks: done.extend(tasks) or runner(tasks)
-            pipeline.run_once()
-        period = done[0].job.stream.calendar.period_of(on(100).toordinal())
-        return {task.product for task in done if task.job.period == period}
+def products_after(station, day, ndvi):
+    """Returns what a scene has made again in the period of day 100."""
+    mod09gq(station.inbox, day, ndvi)
+    with station.pipeline() as pipeline:
+        runner, done = pipeline.engine.runner, []
+        pipeline.engine.runner = lambda tasks: done.extend(tasks) or runner(tasks)
+        pipeline.run_once()
+    period = done[0].job.stream.calendar.period_of(on(100).toordinal())
+    return {task.product for task in done if task.job.period == period}
 
-    assert "composites_items" in products_after(on(100), 0.7)
-    assert {"ndvi_max_maps", "composites_items"} - products_after(on(101), 0.8) == {
-        "composites_items"
-    }
-    assert "composites_items" in products_after(on(100, 2019), 0.6)  # which gives an anomaly
+
+def test_an_item_is_made_again_only_when_it_has_other_files_to_name(station):
+    assert "composites_items" in products_after(station, on(100), 0.7)
+    again = products_after(station, on(101), 0.8)
+    assert {"ndvi_max_maps", "composites_items"} - again == {"composites_items"}
+    with_anomaly = products_after(station, on(100, 2019), 0.6)
+    assert "composites_items" in with_anomaly
+    assert station.command("verify").code == 0
+
+
+def test_a_scene_of_another_year_writes_only_the_map_that_it_changes(station):
+    mod09gq(station.inbox, on(100, 2019), 0.6)
+    products_after(station, on(100), 0.7)
+    again = products_after(station, on(101, 2019), 0.65)
+    assert {name for name in again if name.endswith("_maps")} == {"ndvi_anomaly_maps"}
     assert station.command("verify").code == 0
 
 
