@@ -46,36 +46,38 @@ Kinds = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Shares:
-    """An entry for each pair of a cell and a pixel that overlap, in the order of the cells."""
+    """The pixels under each cell, as runs along a row whose pixels weigh the same."""
 
-    starts: Indices  # of each cell's entries, and then their end
-    pixels: NDArray[np.int32]  # row by row in the source's window
-    weights: Floats  # those of a cell that is wholly on the source sum to 1
+    starts: Indices  # of each cell's runs, and then their end
+    runs: NDArray[np.uint32]  # the first pixel and the end of each, row by row in the window
+    weights: Floats  # of one pixel; those of a cell that is wholly on the source sum to 1
 
     def totals(self, kinds: Kinds, values: Pixels | None = None) -> Floats:
         """Returns the share of each cell that is of each kind, and the weighted sum of its values.
 
         The axes are (share or sum, kind, cell). A pixel without a value counts as unseen.
         """
-        flat = np.empty(0, np.int16) if values is None else values.ravel()
-        return _totals(self.starts, self.pixels, self.weights, kinds.ravel(), flat).T
+        flat = np.zeros(kinds.size, np.int16) if values is None else values.ravel()
+        return _totals(self.starts, self.runs, self.weights, kinds.ravel(), flat).T
 
 
 @kernel
 def _totals(
-    starts: Indices, pixels: NDArray[np.int32], weights: Floats, kinds: Kinds, values: Pixels
+    starts: Indices, runs: NDArray[np.uint32], weights: Floats, kinds: Kinds, values: Pixels
 ) -> Floats:
     totals = np.zeros((starts.size - 1, 4, 2))
     for cell in range(len(totals)):
         clear_share = clear_sum = 0.0  # Nearly all pixels are clear, and registers are quicker.
-        for i in range(starts[cell], starts[cell + 1]):
-            value = values[pixels[i]] if values.size else 0
-            kind = _UNSEEN if value == NODATA else kinds[pixels[i]]
-            if kind == _CLEAR:
-                clear_share, clear_sum = clear_share + weights[i], clear_sum + weights[i] * value
-            else:
-                totals[cell, kind, 0] += weights[i]
-                totals[cell, kind, 1] += weights[i] * value
+        for run in range(starts[cell], starts[cell + 1]):
+            clear, total, weight = 0, 0, weights[run]
+            for i in range(runs[run, 0], runs[run, 1]):
+                kind = _UNSEEN if values[i] == NODATA else kinds[i]
+                if kind == _CLEAR:
+                    clear, total = clear + 1, total + values[i]
+                else:
+                    totals[cell, kind, 0] += weight
+                    totals[cell, kind, 1] += weight * values[i]
+            clear_share, clear_sum = clear_share + weight * clear, clear_sum + weight * total
         totals[cell, _CLEAR, 0], totals[cell, _CLEAR, 1] = clear_share, clear_sum
     return totals
 
@@ -84,9 +86,9 @@ def shares_of(corners: Floats, source: Grid, window: Window) -> Shares:
     """Returns the overlaps. `window` must hold all of the source's pixels under the outlines."""
     ends, areas = boxes(corners, source), signed_areas(corners)
     room = ((ends[1] - ends[0]) * (ends[3] - ends[2])).sum()
-    starts, pixels = np.zeros(len(corners) + 1, np.intp), np.empty(room, np.int32)
-    _overlaps(corners, ends, areas, tuple(window), starts, pixels, weights := np.empty(room))
-    return Shares(starts, pixels[: starts[-1]], weights[: starts[-1]])
+    starts, runs = np.zeros(len(corners) + 1, np.intp), np.empty((room, 2), np.uint32)
+    _overlaps(corners, ends, areas, tuple(window), starts, runs, weights := np.empty(room))
+    return Shares(starts, runs[: starts[-1]], weights[: starts[-1]])
 
 
 @inlined
@@ -127,7 +129,7 @@ def _overlaps(
     areas: Floats,
     window: tuple[int, ...],
     starts: Indices,
-    pixels: NDArray[np.int32],
+    runs: NDArray[np.uint32],
     weights: Floats,
 ) -> None:
     used, scratch = 0, np.empty(window[3])
@@ -138,11 +140,14 @@ def _overlaps(
             covered[:] = 0
             for corner in range(4):
                 _add_edge(covered, corners[cell, corner - 1], corners[cell, corner], row, left)
+            first = (row - window[0]) * window[3] + left - window[1]
             for i in range(covered.size):
-                if abs(covered[i]) > _ROUNDING:
-                    weights[used] = covered[i] / areas[cell]
-                    pixels[used] = (row - window[0]) * window[3] + left + i - window[1]
+                if abs(covered[i]) <= _ROUNDING:
+                    continue
+                if i == 0 or covered[i] != covered[i - 1]:
+                    runs[used, 0], weights[used] = first + i, covered[i] / areas[cell]
                     used += 1
+                runs[used - 1, 1] = first + i + 1
         starts[cell + 1] = used
 
 

@@ -43,7 +43,9 @@ def test_shares_across_projections_are_those_of_the_polygons(is_south_up):
     target = Grid.modis_tile(31, 11).crop(Window(389, 4312, 7, 11))
     shares = shares_of(outlines(source, target, target.whole), source, source.whole)
     found = np.zeros((77, 1600))
-    found[np.arange(len(found)).repeat(np.diff(shares.starts)), shares.pixels] = shares.weights
+    cell_of = np.arange(len(found)).repeat(np.diff(shares.starts))
+    for cell, run, weight in zip(cell_of, shares.runs, shares.weights, strict=True):
+        found[cell, slice(*run)] = weight
 
     def squares(grid):
         x, y = (axis.ravel() for axis in np.meshgrid(grid.x, grid.y))
