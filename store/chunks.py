@@ -24,7 +24,7 @@ _CRC_BYTES = 4
 
 
 class Encoding(NamedTuple):
-    """How an array's chunks are stored: with Blosc's LZ4, and then a CRC.
+    """How an array's chunks are stored: with Blosc, and then a CRC.
 
     A shuffle of bits is the tightest for noise, and one of bytes is faster and as tight for
     anything else. Without a shuffle, noise is a little larger and several times as fast to read.
@@ -34,6 +34,7 @@ class Encoding(NamedTuple):
     chunk_shape: tuple[int, ...]
     fill: float
     shuffle: Literal["bitshuffle", "shuffle", "noshuffle"] = "bitshuffle"
+    is_sparse: bool = False  # Zstandard then takes half the room of LZ4, in the same time.
 
 
 class Damaged(Exception):
@@ -49,13 +50,14 @@ def _array(encoding: Encoding) -> Any:
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
 
+    name, level = ("zstd", 1) if encoding.is_sparse else ("lz4", 5)
     return zarr.create_array(
         {},
         shape=encoding.chunk_shape,
         chunks=encoding.chunk_shape,
         dtype=encoding.dtype,
         fill_value=encoding.fill,
-        compressors=[BloscCodec(cname="lz4", clevel=5, shuffle=encoding.shuffle), Crc32cCodec()],
+        compressors=[BloscCodec(cname=name, clevel=level, shuffle=encoding.shuffle), Crc32cCodec()],
         zarr_format=3,
     )
 

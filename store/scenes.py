@@ -80,8 +80,9 @@ def _fine(layer: str) -> str:
 
 
 def _encoding(layer: str, tiling: Blocks) -> chunks.Encoding:
-    shuffle = "shuffle" if Path(layer).name in ANCILLARY else "bitshuffle"
-    return chunks.Encoding("int16", tiling.chunk_shape, NODATA, shuffle)
+    is_fine = layer.startswith(_fine(""))
+    shuffle = "shuffle" if is_fine or layer in ANCILLARY else "bitshuffle"
+    return chunks.Encoding("int16", tiling.chunk_shape, NODATA, shuffle, is_sparse=is_fine)
 
 
 def _chunk_path(layer: str, tiling: Blocks, chunk: int) -> str:
@@ -187,7 +188,7 @@ class SceneWriter:
 def _fine_document(layer: str, tiling: Blocks) -> chunks.Document:
     grid = tiling.grid
     place = {"crs": grid.crs, "transform": [grid.dx, 0, grid.x0, 0, grid.dy, grid.y0]}
-    return _document(layer, tiling, [f"{axis}_{grid.dx:g}" for axis in "yx"], place)
+    return _document(_fine(layer), tiling, [f"{axis}_{grid.dx:g}" for axis in "yx"], place)
 
 
 def _document(
