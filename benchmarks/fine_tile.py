@@ -25,7 +25,7 @@ from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.land.polygons import reproject_shapes
 from canewatch.processors.grid import LONLAT
-from canewatch.readers.processes.pool import ReaderPool
+from canewatch.readers.processes.pool import shared_pool
 
 CRS, WEST, NORTH, METRES = "EPSG:32722", 699_960, 7_700_020, 109_800
 FIELDS, FARMS_A_SIDE, PASSES_A_YEAR, MILL_HA = 5000, 10, 73, 30_000
@@ -89,10 +89,7 @@ def run(folder: Path) -> None:
     subprocess.run(init, check=True, capture_output=True)
     station = folder / "station.toml"
     station.write_text("settle_seconds = 0\n" + station.read_text())
-    with (
-        ReaderPool(1) as readers,
-        open_pipeline(load_station(station), readers, "tile") as pipeline,
-    ):
+    with open_pipeline(load_station(station), shared_pool(), "tile") as pipeline:
         for number, sample_date in enumerate(SAMPLE_DATES):
             paths = write_pass(
                 folder / "inbox", sample_date, date(2024, 7, 15) + timedelta(25 * number)

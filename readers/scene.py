@@ -30,6 +30,7 @@ class Layer:
     grid: Grid
     read: Callable[[Window], Pixels]
     any_thread: bool = False  # any thread may read it, not only the one that opened its file
+    by_parts: bool = False  # a pixel's value does not depend on the window that is read
 
     def on(self, grid: Grid) -> Pixels:
         found = lookup(self.grid, grid)

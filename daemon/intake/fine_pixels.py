@@ -35,7 +35,7 @@ def as_fine_piece(identity: Identity, layers: Mapping[str, DecodedLayer]) -> Ide
     reprocessing has the same footprint, and so is a version.
     """
     layer = layers.get("nir") or layers.get("ndvi") or layers[min(layers)]
-    place = repr(np.round(layer.grid.bounds, 6).tolist()).encode() + layer.footprint
+    place = repr(np.round(layer.grid.bounds, 6).tolist()).encode() + layer.footprint()
     return replace(identity, part=piece_of(identity.part, hashlib.sha256(place).hexdigest()[:8]))
 
 

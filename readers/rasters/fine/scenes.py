@@ -57,7 +57,7 @@ def open_product(file: Candidate, name: BandName) -> Iterator[list[Scene]]:
 
         def layer_of(layer: str, table: Pixels) -> Layer:
             read = partial(_read, rasters[layer], paths[layer], table, companions)
-            return Layer(rasters[layer].grid, read)
+            return Layer(rasters[layer].grid, read, by_parts=True)
 
         sky, offset = layer_of("sky", FLAG_DECODERS[product.flags].table), product.offset
         if metadata:

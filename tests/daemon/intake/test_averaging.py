@@ -202,7 +202,7 @@ def test_a_large_scene_in_parts_and_from_disk_gives_the_same(station, samples, m
 
     [at_once] = staged()
     monkeypatch.setattr(averaging, "_PIXELS_AT_ONCE", 1000)
-    monkeypatch.setattr("canewatch.daemon.intake.decoding._MOST_HELD_BYTES", 0)
+    monkeypatch.setattr("canewatch.daemon.intake.decoding._MOST_HELD_PIXELS", 0)
     assert staged() == [at_once]
 
 
