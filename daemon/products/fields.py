@@ -21,7 +21,7 @@ from ...processors.harvest import detector
 from ...processors.harvest.fields.constants import LEAST_WIDTH_PIXELS, REVISION
 from ...processors.harvest.fields.fine_calls import FineCalls, fine_calls
 from ...processors.harvest.fields.joining import joined
-from ...processors.harvest.fields.judging import Criteria, judge
+from ...processors.harvest.fields.judging import Criteria, Sizes, judge
 from ...processors.harvest.fields.tracking import FieldCalls, Tracker
 from ...processors.harvest.fields.verdicts import Column
 from ...processors.harvest.fields.voting import (
@@ -200,8 +200,9 @@ def _board(job: Job) -> Iterator[Output]:
     today = min(job.extent.stop, watched_days(job.stream, season).stop) - 1 - day_of(season, 0)
     wanted, last_day = job.stream.alerts, rule_for(job.stream, season).last_day
     standard = Criteria(today, last_day, wanted.min_confidence, wanted.wait_days)
-    resolved = _last_resolved(job, fields.widths)
-    verdicts = judge(calls, tally(votes, len(fields)), fields.is_on_grid, resolved, standard)
+    cells = fields.hectares * 10_000 / cell_metres(job.stream.grid) ** 2
+    sizes = Sizes(cells, fields.is_on_grid, _last_resolved(job, fields.widths))
+    verdicts = judge(calls, tally(votes, len(fields)), sizes, standard)
     fine = unpack(site.folder / _fine_path(season))
     if fine and np.array_equal(fine.pop("keys"), fields.keys):
         verdicts = joined(verdicts, calls, FineCalls(**fine), standard)

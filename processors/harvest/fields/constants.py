@@ -5,7 +5,7 @@ They were chosen on simulated seeds below 100, and on the western half of the re
 
 from typing import NamedTuple
 
-REVISION = 3  # Raise it with any change of results, so that stored ones are made again.
+REVISION = 4  # Raise it with any change of results, so that stored ones are made again.
 
 # ---- Unmixing ----
 
@@ -30,6 +30,8 @@ PAUSE_DAYS = 14  # between two parts of a field's cut
 # ---- Judging ----
 
 LEAST_RESOLUTION = 0.25  # in pure pixels: about 5 ha on the 250 m grid
+# A field of fewer pure pixels needs these odds for its step, divided by the square of their number.
+PIXELS_TO_STAND_APART, ODDS_OF_ONE_PIXEL = 2, 20
 PIXELS_FOR_PARTS = 6  # pure ones; a field with fewer is cut whole or not at all
 LEAST_PART, LEAST_SECOND_PART = 0.25, 0.15  # of the vote
 LEAST_LATE_REST = 0.35  # of a field, for a second alert when it follows the first without a pause

@@ -35,6 +35,14 @@ class Criteria(NamedTuple):
     wait_days: int
 
 
+class Sizes(NamedTuple):
+    """How each field lies on the grid, and under the satellites' pixels."""
+
+    cells: Column  # its area
+    is_on_grid: Column
+    last_resolved: Column  # the newest day with pixels that are small enough for it
+
+
 def features(own: FieldCalls, votes: Tally) -> tuple[Column, ...]:
     """Returns the features of the fields, in the order of the weights in `Confidence`."""
     found = {
@@ -110,10 +118,15 @@ def _extent(own: FieldCalls, votes: Tally, has_parts: Column) -> _Extent:
     return _Extent(cut, _either(in_two, later, in_one), first_cut, first_dates)
 
 
-def judge(
-    own: FieldCalls, votes: Tally, is_on_grid: Column, last_resolved: Column, standard: Criteria
-) -> Verdicts:
-    """Returns the verdicts. `last_resolved` is the newest day with pixels that suit each field."""
+def _may_be_a_neighbours(own: FieldCalls, cells: Column) -> Column:
+    """Returns the small fields whose step is too weak to be told from a cut next door."""
+    pure_pixels = own.purity * cells
+    is_small = own.is_followed & (pure_pixels < c.PIXELS_TO_STAND_APART)
+    return is_small & (own.odds * pure_pixels**2 < c.ODDS_OF_ONE_PIXEL)
+
+
+def judge(own: FieldCalls, votes: Tally, sizes: Sizes, standard: Criteria) -> Verdicts:
+    cells, is_on_grid, last_resolved = sizes
     today, has_parts = standard.today, votes.pure_pixels >= c.PIXELS_FOR_PARTS
     cut, dates, first_cut, first_dates = _extent(own, votes, has_parts)
     is_judged = is_on_grid & (own.resolution >= c.LEAST_RESOLUTION)
@@ -126,13 +139,14 @@ def judge(
     # In a drought all of a field's pixels can make the same weak call, so the vote is not enough.
     is_evident = (probability * nearness >= asked) & ((own.odds >= c.FRESH_ODDS) | ~own.is_followed)
     is_sure = is_evident | (has_lasted & (probability >= min(c.LASTING_PROBABILITY, asked)))
+    is_sure &= (is_own := ~_may_be_a_neighbours(own, cells))
     last_seen = np.where(own.is_followed, own.last_seen, today)
     has_waited = dates.day <= today - standard.wait_days
     has_paused = dates.latest <= last_seen - c.PAUSE_DAYS
     is_settled = is_sure & has_waited & ((cut == 1) | has_paused)
 
-    is_cut = is_sure | (probability >= c.CUTTING_PROBABILITY)
-    is_likely = has_lasted & (probability >= c.LIKELY_PROBABILITY)
+    is_cut = is_sure | (is_own & (probability >= c.CUTTING_PROBABILITY))
+    is_likely = probability >= np.where(has_lasted, c.LIKELY_PROBABILITY, c.CUTTING_PROBABILITY)
     lately = min(today, standard.last_day) - c.LONGEST_UNSEEN_DAYS
     is_unseen, is_unresolved = last_seen < lately, own.is_followed & (last_resolved < lately)
     is_unseen |= ~own.is_followed & (votes.pixels == 0)
