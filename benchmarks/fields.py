@@ -22,7 +22,7 @@ from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.pipeline import Pipeline, open_pipeline
 from canewatch.daemon.process.log import configure_log
 from canewatch.demo.simulation.landscape import NEVER
-from canewatch.processors.harvest.fields.verdicts import State
+from canewatch.processors.harvest.fields.tables import State
 from canewatch.processors.periods import day_of
 from canewatch.readers.processes.pool import ReaderPool
 from canewatch.store.board import Board
@@ -58,7 +58,15 @@ class Outcome:
 
 def run_to_alerts(pipeline: Pipeline) -> None:
     """Reads the inbox, and computes only the products that alerts wait for."""
-    names = ("detection", "field_evidence", "fine_series", "fine_evidence", "field_states")
+    names = (
+        "detection",
+        "field_evidence",
+        "fine_series",
+        "fine_evidence",
+        "field_falls",
+        "field_map",
+        "field_states",
+    )
 
     def has_alerted() -> bool:
         return not any(pipeline.ledger.products.stale("cane", n, 1) for n in (*names, ALERTS.name))
@@ -89,8 +97,8 @@ def feed(trial: FieldTrial, folder: Path, readers: ReaderPool) -> list[Outcome]:
     board = Board.load(folder / "data" / "cane", YEAR)
     for id_, outcome in outcomes.items():
         number = board.numbers["", id_]
-        outcome.shown_in_two_goes = board.verdicts.first_cut[number] > 0
-        outcome.shown_standing = board.verdicts.state[number] == State.STANDING
+        outcome.shown_in_two_goes = board.states.first_cut[number] > 0
+        outcome.shown_standing = board.states.state[number] == State.STANDING
     return list(outcomes.values())
 
 

@@ -19,7 +19,9 @@ from canewatch.daemon.products.site import open_site
 from canewatch.land.fields import Fields
 from canewatch.processors.harvest import detector
 from canewatch.processors.harvest.fields.constants import LEAST_RESOLUTION, Confidence
+from canewatch.processors.harvest.fields.falls import calls_by_spell
 from canewatch.processors.harvest.fields.judging import dates_of, features
+from canewatch.processors.harvest.fields.spells import Spells
 from canewatch.processors.harvest.fields.tracking import FieldCalls, Tracker
 from canewatch.processors.harvest.fields.voting import (
     BlockEvidence,
@@ -29,7 +31,7 @@ from canewatch.processors.harvest.fields.voting import (
     votes_of,
 )
 
-_FRESH_DAYS, _NEAR_DAYS = 24, 16
+_DAYS, _FRESH_DAYS, _NEAR_DAYS = range(1, 400), 24, 16
 
 
 def fields_of(trial: FieldTrial) -> Fields:
@@ -40,15 +42,20 @@ def fields_of(trial: FieldTrial) -> Fields:
 def evidence_by_day(trial: FieldTrial, fields: Fields) -> Iterator[tuple[int, FieldCalls, Tally]]:
     pixels, prints = trial.trial, fields.footprints(0)
     followed = np.isin(np.arange(pixels.mask.size), prints.cells).reshape(pixels.mask.shape)
-    tracker = Tracker(prints, pixels.rule)
+    tracker, ones = Tracker(prints, pixels.rule, _DAYS, 0), np.arange(len(fields))
+    one_spell_each = Spells(ones, *np.zeros((3, len(fields)), np.int64))
     observations = replace(pixels, mask=followed).observations
     for observation, (_, state) in zip(observations, pixels.followed(), strict=True):
         tracker.advance(observation)
-        votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask))
+        votes = votes_of(fields.shares[0], detector.calls(state, pixels.rule, pixels.mask), 0)
         votes = votes._replace(field=np.searchsorted(prints.fields, votes.field))
         piece = BlockEvidence(prints.fields, tracker.calls(), votes)
         own, votes = pooled_evidence([piece], fields.resolution)
-        yield observation.day, own, tally(votes, len(fields))
+        yield (
+            observation.day,
+            calls_by_spell(own, one_spell_each, _DAYS)[0],
+            tally(votes, len(fields)),
+        )
 
 
 def training_rows(trial: FieldTrial) -> Iterator[NDArray]:

@@ -38,7 +38,6 @@ settle_seconds = 0
 sensor = "sentinel2"
 grid = {grid}
 fields = "{fields}"
-harvest = {{ first_day = 305, last_day = 180 }}
 export_composites = false
 export_map = false
 """

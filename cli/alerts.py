@@ -86,7 +86,7 @@ def _names_meant(station: Station, ledger: Ledger, option: str, asked: str) -> s
         land = Land(stream, f"streams.{name}", station.limits)
         if option == "--zone":
             names += (text for zone in land.zones for text in (zone.id, zone.name))
-        elif fields := land.fields:
+        elif fields := land.fields and land.fields.newest:
             names += fields.groups if option == "--group" else fields.ids + fields.names
     return known(option, asked, names)
 

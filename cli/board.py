@@ -9,24 +9,32 @@ import numpy as np
 
 from ..config.errors import UserError
 from ..config.language import ENGLISH
-from ..config.text import shown
-from ..processors.harvest.fields.verdicts import Column
-from ..store.board import Board, seasons_with_boards
+from ..config.text import loosely, natural_order, shown
+from ..processors.harvest.fields.tables import Column
+from ..processors.periods import Seasons
+from ..store.board import Board, Totals, current_board, seasons_with_boards
 from ..store.chunks import Damaged
 from ..store.exports.field_table import columns_of, plain
+from ..store.migrations.fields import readable_board
 from .options import known
 
+_HECTARES = "area", "cut", "standing", "unknown", "not_due"
 
-def stored_board(folder: Path, season: int | None) -> Board:
-    if not (seasons := seasons_with_boards(folder)):
+
+def stored_board(folder: Path, seasons: Seasons, season: int | None) -> Board:
+    if not (held := seasons_with_boards(folder)):
         raise UserError("no field has a state yet; run `canewatch run` on scenes of a season")
     try:
-        board = Board.load(folder, seasons[-1] if season is None else season)
+        board = (
+            current_board(folder, seasons, readable_board)
+            if season is None
+            else readable_board(folder, season)
+        )
     except Damaged as damage:
         raise UserError(f"{damage}; run `canewatch verify`") from None
     if not board:
-        held = ", ".join(map(str, seasons))
-        raise UserError(f"--season: the fields have no states for {season}; seasons held: {held}")
+        listed = ", ".join(map(str, held))
+        raise UserError(f"--season: the fields have no states for {season}; seasons held: {listed}")
     return board
 
 
@@ -51,35 +59,52 @@ def chosen(
     since: datetime | None,
     until: datetime | None,
 ) -> Column:
-    """Returns the rows that match. A field that was cut in two goes matches on either date."""
+    """Returns the rows that match. A field that was cut twice, or in parts, matches on any date."""
     columns = columns_of(board)
     found = named(columns["group"], columns["field"], columns["field_name"], group, field)
     if state:
         found &= columns["state"] == state
     if since or until:
-        first, last = (
-            np.datetime64(day, "D") for day in (since or datetime.min, until or datetime.max)
-        )
-        days = np.array([columns["harvest_date"], columns["first_part_date"]])
-        found &= ((first <= days) & (days <= last)).any(axis=0)
+        days, first, last = board.cuts["day"], since or datetime.min, until or datetime.max
+        within = (first.toordinal() <= days) & (days <= last.toordinal())
+        found &= np.isin(np.arange(len(board)), board.cuts["field"][within])
     return np.flatnonzero(found)
 
 
-def farm_rows(board: Board, chosen: Column) -> list[dict[str, Any]]:
+def totals_by(board: Board, chosen: Column, column: str | None) -> tuple[str, list[Totals]]:
+    """Returns the name of one of the mill's columns, or `group`, and the totals by its values."""
+    if column is None or (column.lower() in ("group", "farm") and column not in board.columns):
+        return "group", list(board.totals_by(board.groups, chosen).values())
+    if not (names := [name for name in board.columns if loosely(name) == loosely(column)]):
+        held = ", ".join(board.columns) or "none"
+        raise UserError(
+            shown(f'--by: "{column}" is not in `fields.columns`; this season has {held}')
+        )
+    totals = board.totals_by(board.columns[names[0]], chosen).values()
+    return names[0], sorted(totals, key=lambda each: natural_order(each.group))
+
+
+def total_rows(column: str, totals: list[Totals]) -> list[dict[str, Any]]:
     return [
-        {"group": each.group, "fields": each.fields, "fields_cut": each.fields_cut}
-        | {
-            f"{key}_ha": round(getattr(each, key), 2)
-            for key in ("area", "cut", "standing", "unknown")
+        {
+            "group": each.group,
+            column: each.group,
+            "fields": each.fields,
+            "fields_cut": each.fields_cut,
         }
-        for each in board.totals_by_group(chosen).values()
+        | {f"{key}_ha": round(getattr(each, key), 2) for key in _HECTARES}
+        | {"standing_tonnes": each.tonnes and round(each.tonnes)}
+        | {"pace_ha_per_day": round(each.pace, 2), "lasts_until": each.ends}
+        for each in totals
     ]
 
 
-def lines(board: Board, chosen: Column, *, by_farm: bool) -> Iterator[str]:
+def lines(board: Board, chosen: Column, by: tuple[str, list[Totals]] | None) -> Iterator[str]:
     if len(chosen):
-        yield from table(_farm_columns(board, chosen) if by_farm else _field_columns(board, chosen))
+        yield from table(_total_columns(*by) if by else _field_columns(board, chosen))
     count, totals = ENGLISH.count(len(chosen), "field", "fields"), board.totals(chosen)
+    if by and totals.ends:
+        yield totals.pace_in_words(ENGLISH)
     yield f"Season {board.season}, to {board.as_of}. {count}: {totals.in_words(ENGLISH)}."
 
 
@@ -93,21 +118,43 @@ def _field_columns(board: Board, chosen: Column) -> dict[str, list[Any]]:
         "cut_ha": "Cut ha",
         "harvest_date": "Cut on",
         "confidence": "Sure %",
+        "age_months": "Months",
+        "standing_tonnes": "Standing t",
         "last_seen": "Last seen",
-        "note": "Note",
     }
     whole = columns_of(board)
     columns = {heading: plain(whole[key][chosen]) for key, heading in headings.items()}
-    columns["Sure %"] = [value and int(value) for value in columns["Sure %"]]
+    for heading in ("Sure %", "Standing t"):
+        columns[heading] = [None if value is None else int(value) for value in columns[heading]]
+    columns |= {shown(name): plain(whole[name][chosen]) for name in board.columns}
+    columns["Note"] = [
+        ", ".join(
+            dict.fromkeys(filter(None, (note, burnt and "burnt", is_recorded and "by the records")))
+        )
+        for note, burnt, is_recorded in zip(
+            whole["note"][chosen],
+            whole["burnt"][chosen],
+            board.states.is_recorded[chosen],
+            strict=True,
+        )
+    ]
     if columns["Name"] == columns["Field"]:
         del columns["Name"]
     return columns
 
 
-def _farm_columns(board: Board, chosen: Column) -> dict[str, list[Any]]:
-    headings = "Farm", "Fields", "Fields cut", "Area ha", "Cut ha", "Standing ha", "Unknown ha"
-    farms = board.totals_by_group(chosen).values()
-    return dict(zip(headings, map(list, zip(*farms, strict=True)), strict=True))
+def _total_columns(column: str, totals: list[Totals]) -> dict[str, list[Any]]:
+    headings = {
+        "group": "Farm" if column == "group" else shown(column),
+        "fields": "Fields",
+        "fields_cut": "Fields cut",
+        **{f"{key}_ha": f"{key.replace('_', ' ').capitalize()} ha" for key in _HECTARES},
+        "standing_tonnes": "Standing t",
+        "pace_ha_per_day": "Ha a day",
+        "lasts_until": "Lasts until",
+    }
+    rows = total_rows("group", totals)
+    return {heading: [row[key] for row in rows] for key, heading in headings.items()}
 
 
 def table(columns: dict[str, list[Any]], decimals: int = 1) -> Iterator[str]:
@@ -125,4 +172,6 @@ def table(columns: dict[str, list[Any]], decimals: int = 1) -> Iterator[str]:
 def _text(value: object, decimals: int) -> str:
     if isinstance(value, float):
         return f"{value:,.{decimals}f}"
+    if isinstance(value, int):
+        return f"{value:,}"
     return "" if value is None else shown(value)

@@ -63,7 +63,7 @@ def season_summary(stream: Stream, land: Land, target: Path) -> Iterator[str]:
         f"The season is São Paulo's, {iso(days[0])} to {iso(days[-1])}; "
         "for another, set first_day and last_day."
     )
-    hectares = land.fields.hectares if land.fields else np.zeros(1)
+    hectares = land.fields.newest.hectares if land.fields else np.zeros(1)
     fine, inbox = size(hectares.sum() * _FINE_BYTES_A_HECTARE), target.parent / "inbox"
     yield f"The median field has {np.median(hectares):,.1f} ha."
     yield f"Only Sentinel-2 and Landsat show those under 10 ha, and a season stores about {fine}."
@@ -85,7 +85,7 @@ def season_summary(stream: Stream, land: Land, target: Path) -> Iterator[str]:
 
 
 def _distant_fields(land: Land) -> Iterator[str]:
-    if fields := land.fields:
+    if fields := land.fields and land.fields.newest:
         places = shapely.get_coordinates(shapely.centroid(fields.outlines))
         apart = (places - np.sort(places, axis=0)[len(places) // 2] + 180) % 360 - 180
         if far := np.flatnonzero(np.hypot(*apart.T) > _DISTANT_DEGREES).tolist():

@@ -34,10 +34,13 @@ def as_the_station_reads(path: Path, station: Station) -> dict[str, Facts]:
     """Returns what each stream that names the file makes of it."""
     found = {}
     for name, stream in station.streams.items():
-        files = {f"mask of {year}" if year else "mask": t for year, t in stream.masks().items()}
-        files |= {"fields": stream.fields, "zones": stream.zones}
+        files = {
+            f"{what} of {year}" if year else what: table
+            for what, tables in (("mask", stream.masks()), ("fields", stream.field_files()))
+            for year, table in tables.items()
+        } | {"zones": stream.zones, "records": stream.records}
         if uses := [what for what, table in files.items() if table and table.path.samefile(path)]:
-            accounts = Land(stream, f"streams.{name}", station.limits).accounts
+            accounts = Land(stream, f"streams.{name}", station.limits, station.data / name).accounts
             found[name] = {what: list(lines_of(accounts[what])) for what in uses}
     return found
 

@@ -1,16 +1,18 @@
-"""Defines `mask`, `zones` and `fields`, which name the files that say where the crop is."""
+"""Defines `mask`, `zones`, `fields` and `records`: the files in which users describe the land."""
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
+    PositiveFloat,
     PositiveInt,
     PrivateAttr,
     ValidatorFunctionWrapHandler,
+    field_validator,
     model_validator,
 )
 
@@ -19,6 +21,12 @@ from .grids import CrsName
 from .table import ExistingPath, StationPath, Table, mistake
 
 EVERY = "*"  # As `layer` or `classes`, this selects all.
+BOARD_COLUMNS = (
+    *("field", "field_name", "group", "area_ha", "state", "cut_ha", "harvest_date", "earliest"),
+    *("latest", "confidence", "last_seen", "note", "first_part_ha", "first_part_date"),
+    *("previous_cut", "age_months", "standing_ha", "standing_tonnes", "burnt", "source"),
+    *("season", "fid", "geom"),  # The JSON and the GeoPackage have these too.
+)
 
 
 def _texts(given: Any) -> Any:
@@ -94,6 +102,25 @@ class Zones(LandFile):
 class FieldsFile(CropFile):
     """A file of fields. A column left at its default may also go by one of its usual names."""
 
+    path: StationPath  # It may hold {season}, so it need not exist.
     id: str = "id"
     name: str = "name"
     group: str = "farm"
+    tonnes_per_ha: str | PositiveFloat | None = None
+    columns: Texts = ()
+
+    @field_validator("columns")
+    @classmethod
+    def _are_new_names(cls, columns: tuple[str, ...]) -> tuple[str, ...]:
+        taken = set(BOARD_COLUMNS)
+        for name in columns:
+            if name.lower() in taken:
+                raise mistake(f'the board already has a column "{name}"; rename it in the file')
+            taken.add(name.lower())
+        return columns
+
+
+class RecordsFile(Table):
+    path: ExistingPath
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["comma", "point"] | None = None

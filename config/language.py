@@ -16,7 +16,7 @@ Code = Literal["en", "pt"]
 CATALOGUE = Path(__file__).with_name("pt_BR.po")
 _LOCALES = {"en": "en", "pt": "pt_BR"}
 _DATE_PATTERNS = {"en": "yyyy-MM-dd", "pt": "dd/MM/yyyy"}
-_STATES = {"standing": "standing", "cutting": "being cut", "cut": "cut", "unknown": "unknown"}
+_STATES = {"cutting": "being cut", "not_due": "not due"}
 
 
 @cache
@@ -49,7 +49,7 @@ class Language:
         return f"{self.number(count)} {_translations(self.code).ngettext(one, many, count)}"
 
     def state(self, state: str) -> str:
-        return self.say(_STATES[state])
+        return self.say(_STATES.get(state, state))
 
     def number(self, value: float, decimals: int = 0) -> str:
         from babel.numbers import format_decimal

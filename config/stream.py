@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BeforeValidator,
@@ -16,7 +16,7 @@ from ..processors.grid import Blocks, Grid
 from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
 from .alerts import Alerting
 from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
-from .land import FieldsFile, Mask, Zones
+from .land import CropFile, FieldsFile, Mask, RecordsFile, Zones
 from .methods import Calibration, Cover, Harmonics, History, LastResort, Swath
 from .platforms import PLATFORMS, Sensor, poolable, sensor_of
 from .sources import Source
@@ -25,6 +25,7 @@ from .table import Platform, Table, beside_station_file, mistake, suggestion
 DayOfYear = Annotated[int, Field(ge=1, le=366)]
 Ndvi = Annotated[float, Field(ge=-1, le=1)]
 SEASON_FIELD = "{season}"
+File = TypeVar("File", bound=CropFile)
 
 
 class Harvest(Table):
@@ -53,6 +54,7 @@ class Stream(Table):
     mask: Annotated[Mask | None, BeforeValidator(_path_alone)] = None
     zones: Annotated[Zones | None, BeforeValidator(_path_alone)] = None
     fields: Annotated[FieldsFile | None, BeforeValidator(_path_alone)] = None
+    records: Annotated[RecordsFile | None, BeforeValidator(_path_alone)] = None
     period: PeriodName = "16day"
     platforms: tuple[Platform, ...] = Field((), min_length=1)
     max_view_zenith: float = Field(65, gt=0, le=90)
@@ -123,12 +125,18 @@ class Stream(Table):
         return next((each for each in platforms if sensor_of(each) == sensor), None)
 
     def masks(self) -> dict[int | None, Mask]:
-        """Returns the masks whose files exist, by season; under None if one serves all seasons."""
-        if (mask := self.mask) is None:
+        return self._by_season(self.mask)
+
+    def field_files(self) -> dict[int | None, FieldsFile]:
+        return self._by_season(self.fields)
+
+    def _by_season(self, table: File | None) -> dict[int | None, File]:
+        """Returns the files that exist, by season; under None if one serves all seasons."""
+        if table is None:
             return {}
-        years = range(self.first_year - 1, 2100) if SEASON_FIELD in str(mask.path) else [None]
-        paths = {year: Path(str(mask.path).replace(SEASON_FIELD, str(year))) for year in years}
-        return {y: mask.model_copy(update={"path": p}) for y, p in paths.items() if p.exists()}
+        years = range(self.first_year - 1, 2100) if SEASON_FIELD in str(table.path) else [None]
+        paths = {year: Path(str(table.path).replace(SEASON_FIELD, str(year))) for year in years}
+        return {y: table.model_copy(update={"path": p}) for y, p in paths.items() if p.exists()}
 
     @model_validator(mode="before")
     @classmethod
@@ -182,7 +190,10 @@ class Stream(Table):
         if (fit := self.harmonics) and 2 * fit.frequencies + 1 + fit.dod > self.calendar.per_year:
             message = f"is too many for {self.calendar.per_year} periods a year; lower it or dod"
             raise mistake(message, "harmonics.frequencies")
-        if self.mask and not self.masks():
-            message = f"{self.mask.path} does not exist; paths are relative to the station file"
-            raise mistake(message, "mask")
+        for key, file in (("mask", self.mask), ("fields.path", self.fields)):
+            if file and not self._by_season(file):
+                message = f"{file.path} does not exist; paths are relative to the station file"
+                raise mistake(message, key)
+        if self.records and not self.fields:
+            raise mistake("is required with records, which name its fields", "fields")
         return self

@@ -126,7 +126,7 @@ class Daemon:
             self._heartbeat.note(reload_error=" ".join(str(error).split()))
             return None
         self._station, self._receivers = station, receivers
-        self._heartbeat.note(reload_error=None)
+        self._heartbeat.note(reload_error=None, records_error=None)
         self._readers.resize(station.workers)
         log.info("settings reloaded", file=str(self._file))
         return pipeline

@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
@@ -112,7 +112,7 @@ class Pipeline:
             restore_decisions(self.ledger, site.name)
             review_lost(self.ledger, site)
             remake_deleted(self.ledger, site)
-            _log_land(site)
+            _log_land(site, site.land.accounts)
         sweep_orphans(self.ledger)
         repair_times(self.ledger)
         note_restore(self.ledger)
@@ -121,6 +121,16 @@ class Pipeline:
         refused = files.in_state(State.WAITING) + files.with_cause(Cause.OVER_LIMIT)
         with self.ledger.transaction():
             files.read_again(record.name for record in refused)
+
+    def follow_records(self) -> bool:
+        """Takes up changed records, and returns whether there were any. Bad ones are refused."""
+        changed = False
+        for site in self.sites.values():
+            if site.land.follow_records():
+                adopt_settings(self.ledger, self.station, self.sites)
+                _log_land(site, ["records"])
+                changed = True
+        return changed
 
     def read_batch(self, cancelled: Callable[[], bool] = lambda: False) -> bool:
         """Reads the oldest settled files. Returns False if there were none."""
@@ -203,8 +213,9 @@ def _first_day_of(queue: deque[Arrival]) -> int:
     )
 
 
-def _log_land(site: Site) -> None:
-    for what, account in site.land.accounts.items():
+def _log_land(site: Site, files: Iterable[str]) -> None:
+    for what in files:
+        account = site.land.accounts[what]
         if found := "; ".join(remark.text for remark in account if not remark.action):
             log.info("land read", stream=site.name, what=what, found=found)
         for text, action in account:
@@ -229,6 +240,7 @@ def open_pipeline(
         if needs_migration(station.data):
             with locks.writing(station.data):
                 upgrade(station.data, migrating)
+            sites = open_sites(station)  # Past seasons now have their fields.
         with Ledger(station.data, create=True) as ledger:
             if known_flaw(station.data):
                 ledger.check()

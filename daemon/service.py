@@ -27,7 +27,7 @@ _SCAN_SHARE = 0.004
 _MAX_DEFERRAL_SECONDS = 600
 _EXPORT_REST = 2  # exports rest this many times their duration, so heavy ones cover more scenes
 _RETRY_SECONDS = 10
-_PAUSE_SECONDS = 2
+_PAUSE_SECONDS = _RECORDS_SECONDS = 2
 _MINUTE, _HOUR = 60, 3600
 
 
@@ -73,6 +73,7 @@ class Service:
         self._scheduler = scheduler = Scheduler()
         every, ledger = scheduler.every, pipeline.ledger
         self._scan = every(station.scan_seconds, self._scan_inbox)
+        self._records = every(_RECORDS_SECONDS, self._follow_records)
         self._summary = every(_MINUTE, partial(summarise_if_due, ledger, station))
         self._faults = every(_MINUTE, self._check_faults)
         self._outages = every(_MINUTE, partial(check_outages, ledger, station))
@@ -171,7 +172,7 @@ class Service:
             self._prepared = True
         if self._clock.follow(pipeline.ledger):
             scheduler.make_due(self._scan, self._outages, self._faults)
-        scheduler.run_due(self._summary, self._scan)
+        scheduler.run_due(self._summary, self._scan, self._records)
         pipeline.inbox.look_at(self._watcher.hints())
         require_room(self._station)
         if pipeline.read_batch(self._must_stop_reading):
@@ -229,6 +230,19 @@ class Service:
         self._pipeline.inbox.wake_companions()
         affordable = round((time.thread_time() - started) / _SCAN_SHARE)
         self._scheduler.postpone(self._scan, max(self._station.scan_seconds, affordable))
+
+    def _follow_records(self) -> None:
+        try:
+            if self._pipeline.follow_records():
+                self._may_have_stale = True
+                self._heartbeat.note(records_error=None)
+        except UserError as error:
+            action = "mend it; until then the records from before go on"
+            log.error("records not read", cause=str(error), action=action)
+            self._heartbeat.note(records_error=" ".join(str(error).split()))
+        except Exception:
+            self._prepared = False  # The next round then takes up what was read.
+            raise
 
     def _check_faults(self) -> None:
         try:

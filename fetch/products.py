@@ -35,7 +35,7 @@ def products_of(stream: Stream, *, composites: bool) -> list[str]:
 
 def tiles_of(stream: Stream, land: Land) -> list[str]:
     """Returns the tiles under the fields if these are the mask, or else those under the grid."""
-    tiles, fields = set[str](), None if stream.mask else land.fields
+    tiles, fields = set[str](), land.fields.newest if land.fields and not stream.mask else None
     for block in fields.shares if fields else stream.blocks.all:
         grid = stream.blocks.grid_of(block)
         if fields:

@@ -1,6 +1,10 @@
 """Reads what users say of the ground: masks, zones, fields, records and rainfall."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeVar
+
+Held = TypeVar("Held")
 
 # If an archive holds one map in several formats, the earliest of these is read.
 VECTOR_SUFFIXES = (
@@ -20,3 +24,9 @@ def is_vector(path: Path) -> bool:
     if path.is_dir():
         return path.suffix.lower() == ".gdb" or any(path.rglob("*.[sS][hH][pP]"))
     return path.suffix.lower() in (*VECTOR_SUFFIXES, *_PACKED, *UNREAD_VECTORS)
+
+
+def for_season(files: Mapping[int | None, Held], season: int) -> Held:
+    """Returns the file of all seasons, or a season's own, or the newest before it, or the first."""
+    years = [year for year in files if year is not None]
+    return files[max((year for year in years if year <= season), default=min(years, default=None))]

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 from numcodecs import Blosc
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from ..processors.grid import LONLAT, Blocks, Grid, cell_metres, reproject
 from ..processors.harvest.fields.footprints import Shares
@@ -100,3 +101,16 @@ def _packed_pixels(fields: Fields, chunk: Grid) -> tuple[bytes, list[int]] | Non
     columns += points[on], (rows * chunk.width + cols)[on]
     content = bytes(_CODEC.encode(np.concatenate(columns, dtype=np.int32)))
     return content, np.cumsum([len(each) for each in columns[:-1]]).tolist()
+
+
+@lru_cache(maxsize=4)
+def nearest_points(old: Fields, new: Fields) -> NDArray[np.intp]:
+    """Returns for each new point the nearest old one on the same field's ground, or -1."""
+    ours, theirs = points_of(new), points_of(old)
+    found, owner = old.tree.query(shapely.points(ours.lon, ours.lat), "within")
+    # As a third coordinate, a field's number keeps its points a degree from all others.
+    tree = KDTree(np.column_stack([theirs.lon, theirs.lat, theirs.field]))
+    apart, nearest = tree.query(np.column_stack([ours.lon[found], ours.lat[found], owner]))
+    places = np.full(len(ours.field), -1)
+    places[found] = np.where(apart < 1, nearest, -1)
+    return places

@@ -5,13 +5,12 @@ exactextract computes the exact share of each cell that each outline covers.
 """
 
 import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -29,7 +28,8 @@ from ..processors.harvest.fields.constants import LEAST_RESOLUTION
 from ..processors.harvest.fields.footprints import Footprints, Shares
 from ..processors.layers import Booleans
 from ..readers.scene import Remark
-from .ground import Ground
+from ..store.field_maps import FieldMap, Key
+from ..tabular.values import BLANKS, number_readings
 from .polygons import EQUAL_AREA, hectares_of, in_crs, on_grid
 from .vectors.features import (
     OFF_THE_GRID,
@@ -54,12 +54,12 @@ _HINTS = {
     "id": {"field", "talhao", "tal", "gleba", "parcela", "lote"},
     "group": {"farm", "fazenda", "faz", "propriedade", "imovel", "sitio", "fundo"},
 }
-Key = tuple[str, str]  # This is a farm, or "" for none, and an id.
 
 _POLYGONS_IN_A_BATCH = 2000
 
 _HAIRLINE_DEGREES = 5e-6  # Neighbours share an edge only to within half a metre.
 _NEARLY_ALL = 0.9
+_MOST_TONNES_PER_HA = 400
 
 
 @dataclass(frozen=True)
@@ -178,18 +178,27 @@ def shares_by_block(polygons: NDArray[Any], blocks: Blocks) -> dict[int, Shares]
     for block in blocks.all:
         grid = blocks.grid_of(block)
         near = np.sort(tree.query(shapely.box(*grid.bounds)))
-        raster = NumPyRasterSource(np.broadcast_to(np.uint8(0), grid.shape), *grid.bounds)
-        rows = [
+        # exactextract 0.3 crashes on a rectangle that only touches its raster from outside. So the
+        # raster has a cell more all round, and the polygons are clipped within that cell.
+        outward = np.abs([grid.dx, grid.dy] * 2) * [-1, -1, 1, 1]
+        clipped = shapely.clip_by_rect(polygons[near], *grid.bounds + outward / 2)
+        near, clipped = (each[shapely.area(clipped) > 0] for each in (near, clipped))
+        cells = np.broadcast_to(np.uint8(0), (grid.height + 2, grid.width + 2))
+        raster = NumPyRasterSource(cells, *grid.bounds + outward)
+        covers = [
             feature["properties"]
             for first in range(0, len(near), _POLYGONS_IN_A_BATCH)
-            for outlines in [_Outlines(polygons[near[first : first + _POLYGONS_IN_A_BATCH]])]
+            for outlines in [_Outlines(clipped[first : first + _POLYGONS_IN_A_BATCH])]
             for feature in exact_extract(raster, outlines, ["cell_id", "coverage"]) or ()
         ]
-        if sum(counts := [len(row["cell_id"]) for row in rows]):
+        cell, share = (
+            np.concatenate([[], *(each[key] for each in covers)]) for key in ("cell_id", "coverage")
+        )
+        row, col = np.subtract(np.divmod(cell.astype(np.int32), grid.width + 2), 1, dtype=np.int32)
+        if (on := (row >= 0) & (row < grid.height) & (col >= 0) & (col < grid.width)).any():
+            owner = near.astype(np.int32).repeat([len(each["cell_id"]) for each in covers])
             found[block] = Shares(
-                near.repeat(counts).astype(np.int32),
-                np.concatenate([row["cell_id"] for row in rows]).astype(np.int32),
-                np.concatenate([row["coverage"] for row in rows]).astype(np.float32),
+                owner[on], (row * grid.width + col)[on], share[on].astype(np.float32)
             )
     return found
 
@@ -246,42 +255,23 @@ def _remainder(outline: Any, smaller: NDArray[Any]) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Fields:
-    """A mill's fields, in the order of group and id, whatever the file's order."""
+class Fields(FieldMap):
+    """A map of fields on a stream's grid."""
 
-    groups: list[str]  # A field without a group has "".
-    ids: list[str]
-    names: list[str]
-    outlines: NDArray[Any]  # These are in longitude and latitude.
-    hectares: NDArray[np.float64]
     blocks: Blocks
-    shares: dict[int, Shares]  # The key is a block's number.
-    remarks: list[Remark]
+    remarks: list[Remark] = field(default_factory=list)
     _footprints: dict[int, Footprints] = field(default_factory=dict)
 
-    def __len__(self) -> int:
-        return len(self.ids)
+    @classmethod
+    def on(cls, blocks: Blocks, kept: FieldMap) -> Self:
+        return cls(
+            **{name: getattr(kept, name) for name in FieldMap.__annotations__}, blocks=blocks
+        )
 
     @cached_property
-    def numbers(self) -> dict[tuple[str, str], int]:
-        """Returns each field's index, by its group and id."""
-        return {key: number for number, key in enumerate(zip(self.groups, self.ids, strict=True))}
-
-    @cached_property
-    def keys(self) -> NDArray[np.uint64]:
-        """Returns hashes of group and id, which match stored results to a changed file's fields."""
-        hashes = (hashlib.sha256(json.dumps(key).encode()).digest()[:8] for key in self.numbers)
-        return np.frombuffer(b"".join(hashes), "<u8")
-
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(
-            b"".join([self.keys.data, *shapely.to_wkb(self.outlines)])
-        ).hexdigest()
-
-    @cached_property
-    def ground(self) -> Ground:
-        return Ground.of(self.outlines)
+    def shares(self) -> dict[int, Shares]:
+        """Returns the fields' shares of the cells, by block."""
+        return shares_by_block(on_grid(self.outlines, LONLAT, self.blocks.grid), self.blocks)
 
     @cached_property
     def widths(self) -> NDArray[np.float64]:
@@ -290,8 +280,8 @@ class Fields:
         return 4 * shapely.area(outlines) / shapely.length(shapely.convex_hull(outlines))
 
     @cached_property
-    def names_digest(self) -> str:
-        return hashlib.sha256(json.dumps(self.names).encode()).hexdigest()
+    def tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.outlines)
 
     @cached_property
     def centres(self) -> NDArray[np.float64]:
@@ -347,8 +337,8 @@ class Fields:
 
 
 def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
-    features = read_features(table.path, table.layer, table.crs, key)
-    features = crop_features(features, table, key, is_mask=False)
+    whole_file = read_features(table.path, table.layer, table.crs, key)
+    features = crop_features(whole_file, table, key, is_mask=False)
     naming, polygons = Naming(features, table, key), in_crs(features.polygons, features.crs, LONLAT)
     keys, joined = naming.likeliest_keys(), defaultdict[object, list[int]](list)
     for index in np.flatnonzero(~shapely.is_empty(polygons)).tolist():
@@ -365,14 +355,12 @@ def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
         keys = naming.distinct_keys([parts[number][0] for number in kept])
     kept.sort(key=lambda n: (*map(natural_order, keys[parts[n][0]]), keys[parts[n][0]]))
     parts, outlines = [parts[number] for number in kept], shapely.normalize(outlines[kept])
-    if not (shares := shares_by_block(on_grid(outlines, LONLAT, blocks.grid), blocks)):
-        raise none_on_the_grid(features, blocks.grid, "field", key)
-
     remarks = [*features.account(), *merged(parts, "field"), *overlaps]
     if nameless := sum(keys[each[0]][1] == f"{BY_PLACE}{each[0] + 1}" for each in parts):
         remarks.append(Remark(f"features with no id, that go by their place: {nameless:,}"))
-    names = naming.names()
-    return Fields(
+    names, yields = naming.names(), _yields(features, table, f"{key}.tonnes_per_ha")
+    others = {name: features.texts(name, f"{key}.columns") for name in table.columns}
+    fields = Fields(
         groups=[keys[each[0]][0] for each in parts],
         ids=[keys[each[0]][1] for each in parts],
         names=[
@@ -380,10 +368,59 @@ def read_fields(table: FieldsFile, blocks: Blocks, key: str) -> Fields:
         ],
         outlines=outlines,
         hectares=hectares_of(outlines, LONLAT),
+        tonnes_per_ha=_means(yields, features.hectares, parts),
+        columns={
+            name: [min(filter(None, (texts[i] for i in each)), default="") for each in parts]
+            for name, texts in others.items()
+        },
+        source=_content_digest(whole_file, is_ordered=bool(nameless)),
         blocks=blocks,
-        shares=shares,
         remarks=remarks,
     )
+    if not fields.shares:
+        raise none_on_the_grid(features, blocks.grid, "field", key)
+    return fields
+
+
+def _yields(features: Features, table: FieldsFile, key: str) -> NDArray[np.float64]:
+    """Returns each feature's tonnes a hectare. A blank or 0 is no estimate, and gives NaN."""
+    if not isinstance(column := table.tonnes_per_ha, str):
+        return np.full(len(features.shapes), column or np.nan)
+    texts = [text.lower().removesuffix("t/ha").strip() for text in features.texts(column, key)]
+    values = dict.fromkeys(BLANKS, np.nan)
+    for text in dict.fromkeys(text for text in texts if text not in BLANKS):
+        readings = number_readings(text)
+        # 85.125 can be only one thing, since no field yields thousands.
+        likely = [value for value in readings.values() if 0 <= value <= _MOST_TONNES_PER_HA]
+        if not likely:
+            raise UserError(
+                f'{key}: {table.path} has "{text[:40]}" in its column "{column}", which is no '
+                f"yield of 0 to {_MOST_TONNES_PER_HA} t/ha; mend it, or name another column"
+            )
+        values[text] = likely[0] or np.nan
+    return np.array([values[text] for text in texts])
+
+
+def _means(
+    values: NDArray[np.float64], weights: NDArray[np.float64], parts: list[list[int]]
+) -> NDArray[np.float64]:
+    """Returns each field's mean over those of its features that have a value."""
+    owner, index = np.arange(len(parts)).repeat([*map(len, parts)]), np.concatenate(parts)
+    weight = weights[index] * ~np.isnan(values[index])
+    total, whole = (
+        np.bincount(owner, weight * np.nan_to_num(values[index])),
+        np.bincount(owner, weight),
+    )
+    return (total / np.where(whole > 0, whole, np.nan)).round(3)
+
+
+def _content_digest(features: Features, *, is_ordered: bool) -> str:
+    """Returns a hash of all that a file holds. Its order counts only if that names the fields."""
+    columns = (features.texts(name, "") for name in features.columns)
+    rows = [
+        repr(row) for row in zip(shapely.to_wkb(features.shapes, hex=True), *columns, strict=True)
+    ]
+    return hashlib.sha256("".join(rows if is_ordered else sorted(rows)).encode()).hexdigest()
 
 
 def _label(group: str, id_: str) -> str:

@@ -26,7 +26,7 @@ class Ground:
         """Returns the ground of these outlines, which depends on neither their names nor order."""
         import shapely
 
-        simple = sorted(shapely.to_wkb(shapely.simplify(outlines, _TOLERANCE_DEGREES)))
+        simple = sorted(set(shapely.to_wkb(shapely.simplify(outlines, _TOLERANCE_DEGREES))))
         wkb = shapely.to_wkb(shapely.GeometryCollection(list(shapely.from_wkb(simple))))
         return cls(hashlib.sha256(wkb).hexdigest()[:16], wkb)
 

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from ..processors.grid import Blocks, Floats
 from ..processors.layers import Booleans
 from ..readers.processes.guard import read_guarded
 from ..readers.scene import Remark
-from . import is_vector
+from . import for_season, is_vector
 from .packed import CompressedBlocks
 from .zones import Zone, read_zones
 
 if TYPE_CHECKING:
+    from .field_records import FieldRecords
     from .fields import Fields
+    from .seasonal_fields import SeasonalFields
 
 
 class Land:
@@ -29,38 +32,82 @@ class Land:
 
     is_fixed = True
 
-    def __init__(self, stream: Stream, key: str, limits: Limits = USUAL_LIMITS) -> None:
+    def __init__(
+        self, stream: Stream, key: str, limits: Limits = USUAL_LIMITS, folder: Path | None = None
+    ) -> None:
+        """Reads the land. The stream's `folder` has the fields that past seasons have kept."""
+
         def read(reader: Callable[..., Any], table: LandFile, what: str) -> Any:
             with table.explaining_ambiguity(f"{key}.{what}"):
                 return read_guarded(
                     limits, table.path, reader, table, stream.blocks, f"{key}.{what}"
                 )
 
-        self._stream = stream
+        self._stream, self._key = stream, key
         self.accounts: dict[str, list[Remark]] = {}  # These say how each file was understood.
         self._masks: dict[int | None, CompressedBlocks] = {}
         for season, table in stream.masks().items():
             self._masks[season], account = read(read_mask, table, "mask")
             self.accounts[f"mask of {season}" if season else "mask"] = account
-        self.fields: Fields | None = None
+        self.fields: SeasonalFields | None = None
+        self._field_masks: dict[Fields, CompressedBlocks] = {}
         if stream.fields:
+            from . import seasonal_fields
             from .fields import read_fields
 
-            self.fields = fields = read(read_fields, stream.fields, "fields")
-            self._masks = self._masks or {None: _mask_of(fields)}
-            self.accounts["fields"] = list(fields.account())
+            files = {
+                s: read(read_fields, table, "fields") for s, table in stream.field_files().items()
+            }
+            for season, fields in files.items():
+                self.accounts[f"fields of {season}" if season else "fields"] = [*fields.account()]
+            self.fields = seasonal_fields.SeasonalFields(files, stream, folder)
+            self.accounts["fields of past seasons"] = self.fields.remarks
+        self.records: FieldRecords | None = None
+        self._records_seen = self._records_read = self._records_signature()
+        self._read_records()
         self.zones: list[Zone] = []
         self._zone_numbers: CompressedBlocks | None = None
         if stream.zones:
             found = read(read_zones, stream.zones, "zones")
             self.zones, self._zone_numbers, self.accounts["zones"] = found
 
+    def _records_signature(self) -> object:
+        with suppress(OSError):
+            if records := self._stream.records:
+                return (found := records.path.stat()).st_ino, found.st_size, found.st_ctime_ns
+        return None
+
+    def follow_records(self) -> bool:
+        """Reads the records again if they changed before the last call, and not since.
+
+        So a file that is being saved is not taken. If it is refused, the records from before stay.
+        """
+        before, self._records_seen = self._records_seen, self._records_signature()
+        if before != self._records_seen or before == self._records_read:
+            return False
+        self._records_read = before
+        self._read_records()
+        return True
+
+    def _read_records(self) -> None:
+        if self._stream.records and self.fields:
+            from .field_records import read_field_records
+
+            self.records = read_field_records(self._stream, self.fields, f"{self._key}.records")
+            self.accounts["records"] = self.records.remarks
+
+    def fields_of(self, season: int) -> "Fields | None":
+        return self.fields and self.fields.of(season)
+
     def _mask_for(self, season: int) -> CompressedBlocks | None:
-        """Returns a season's own mask, or the newest before it, or else the first."""
-        if not self._masks or None in self._masks:
-            return self._masks.get(None)
-        years = [year for year in self._masks if year is not None]
-        return self._masks[max((year for year in years if year <= season), default=min(years))]
+        if self._masks or not (fields := self.fields_of(season)):
+            return for_season(self._masks, season) if self._masks else None
+        return self._mask_of(fields)
+
+    def _mask_of(self, fields: "Fields") -> CompressedBlocks:
+        if fields not in self._field_masks:
+            self._field_masks[fields] = _mostly_in(fields)
+        return self._field_masks[fields]
 
     def crop(self, season: int, block: int) -> Booleans:
         mask = self._mask_for(season)
@@ -84,15 +131,14 @@ class Land:
             return self._zone_numbers[block]
         return np.zeros(self._stream.blocks.window(block).shape, np.int32)
 
-    @cached_property
-    def zones_of_fields(self) -> list[Zone | None]:
+    def zones_of(self, fields: "Fields") -> list[Zone | None]:
         """Returns for each field the zone that holds most of it."""
-        found: list[Zone | None] = [None] * len(self.fields or ())
-        if not (self.fields and self.zones):
+        found: list[Zone | None] = [None] * len(fields)
+        if not self.zones:
             return found
         span, held = len(self.zones) + 1, Counter[int]()
-        for block, (fields, cells, share) in self.fields.shares.items():
-            pairs = fields.astype(np.int64) * span + self.zone_numbers(block).take(cells)
+        for block, (numbers, cells, share) in fields.shares.items():
+            pairs = numbers.astype(np.int64) * span + self.zone_numbers(block).take(cells)
             pairs, place = np.unique(pairs, return_inverse=True)
             held.update(dict(zip(pairs.tolist(), np.bincount(place, share).tolist(), strict=True)))
         for pair, _ in reversed(held.most_common()):
@@ -101,6 +147,9 @@ class Land:
 
     @property
     def mask_digest(self) -> str:
+        if self.fields and not self._masks:
+            own = {season: self._mask_of(each).digest for season, each in self.fields.files.items()}
+            return repr(own | self.fields.redrawn)
         return repr({season: mask.digest for season, mask in self._masks.items()})
 
     @property
@@ -108,9 +157,9 @@ class Land:
         return repr((self.zones, self._zone_numbers and self._zone_numbers.digest))
 
 
-def _mask_of(fields: "Fields") -> CompressedBlocks:
+def _mostly_in(fields: "Fields") -> CompressedBlocks:
     """Marks the cells that are at least half in fields, or the fullest if there are none."""
-    least = min(0.5, max(fields.cover(block).max() for block in fields.shares))
+    least = min(0.5, max((fields.cover(block).max() for block in fields.shares), default=1))
     return CompressedBlocks(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
 
 

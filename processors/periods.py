@@ -138,6 +138,14 @@ class Seasons:
     def days(self, season: int) -> range:
         return _yearly_span(self.first_day, self.last_day, season)
 
+    def harvest_year(self, season: int) -> range:
+        """Returns the season's days, and those that are nearer to it than to another season."""
+        before, days, after = (self.days(season + step) for step in (-1, 0, 1))
+        return range((before.stop + days.start) // 2, (days.stop + after.start) // 2)
+
+    def nearest(self, day: int) -> int:
+        return next(season for season in self.near(day) if day in self.harvest_year(season))
+
     def periods(self, season: int) -> range:
         return self.calendar.periods_over(self.days(season))
 

@@ -1,9 +1,8 @@
-"""A season's board: every field with its state, its stored form, and its totals by farm."""
+"""A season's board: every field with its state and events, its stored form, totals and pace."""
 
-import io
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -11,30 +10,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..config.language import Language
-from ..processors.harvest.fields.verdicts import Column, State, Verdicts
-from ..processors.layers import NODATA
-from . import chunks
-from .ledger.database import refuse_newer
+from ..processors.harvest.fields.tables import Column, Kind, State, States
+from ..processors.periods import Seasons
+from .columns import FIELDS_FOLDER, pack, taken, unpack
 
-FIELDS_FORMAT = 1
-FIELDS_FOLDER = "fields"
-
-
-def pack(columns: Mapping[str, Column]) -> bytes:
-    """Returns the columns as an .npz archive, compressed with a checksum like a chunk."""
-    np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, **columns)  # pyright: ignore[reportArgumentType]
-    content = np.frombuffer(archive.getbuffer(), np.uint8)
-    return chunks.encode(content, chunks.Encoding("uint8", content.shape, 0, "shuffle"))
-
-
-def unpack(path: Path) -> dict[str, Column] | None:
-    try:
-        content = chunks.unpack(path.read_bytes(), path)
-    except FileNotFoundError:
-        return None
-    columns = dict(np.load(io.BytesIO(content)))
-    refuse_newer(path, int(columns.pop("format")), FIELDS_FORMAT)
-    return columns
+PACE_DAYS, _FEWEST_PACE_DAYS, _FURTHEST_END_DAYS = 28, 7, 730
+_DAY_ZERO = np.datetime64("0000-12-31")
 
 
 def board_path(season: int) -> str:
@@ -45,8 +26,13 @@ def seasons_with_boards(stream_folder: Path) -> list[int]:
     return sorted(int(path.parent.name) for path in stream_folder.glob(f"{FIELDS_FOLDER}/*/board"))
 
 
+def dates_of(days: Column) -> Column:
+    """Returns days as dates, with NaT for 0."""
+    return np.where(days == 0, np.datetime64("NaT", "D"), _DAY_ZERO + days.astype("m8[D]"))
+
+
 class Totals(NamedTuple):
-    """Counts of fields, and their hectares. Cut, standing and unknown add up to the area."""
+    """Counts of fields, and their hectares. Cut, standing, unknown and not due make the area."""
 
     group: str
     fields: int
@@ -55,44 +41,71 @@ class Totals(NamedTuple):
     cut: float
     standing: float
     unknown: float
+    not_due: float
+    estimated: float  # of what stands, with the mill's estimate of its yield
+    tonnes: float | None  # standing; None if the mill gives no estimate
+    pace: float  # hectares a day
+    ends: date | None  # at that pace
+
+    @property
+    def due(self) -> float:
+        return self.area - self.not_due
 
     @property
     def share(self) -> float:
-        return self.cut / self.area if self.area else 0
+        return self.cut / self.due if self.cut else 0
 
     def in_words(self, language: Language) -> str:
-        text = language.say(
+        say, number = language.say, language.number
+        text = say(
             "{cut} of {area} ha cut ({share}%), {standing} ha standing",
-            cut=language.number(self.cut),
-            area=language.number(self.area),
-            share=language.number(100 * self.share),
-            standing=language.number(self.standing),
+            cut=number(self.cut),
+            area=number(self.due),
+            share=number(100 * self.share),
+            standing=number(self.standing),
         )
-        unknown = language.say(", {area} ha unknown", area=language.number(self.unknown))
-        return text + unknown * (round(self.unknown) > 0)
+        if self.tonnes is not None and round(lacking := self.standing - self.estimated):
+            template = " ({tonnes} t, and {area} ha without an estimate)"
+            text += say(template, tonnes=number(self.tonnes), area=number(lacking))
+        elif self.tonnes is not None:
+            text += f" ({number(self.tonnes)} t)"
+        text += say(", {area} ha unknown", area=number(self.unknown)) * (round(self.unknown) > 0)
+        return text + say("; {area} ha not due", area=number(self.not_due)) * (
+            round(self.not_due) > 0
+        )
+
+    def pace_in_words(self, language: Language) -> str:
+        """Returns a sentence, or nothing if no end is in sight."""
+        if not self.ends:
+            return ""
+        template = "At {pace} ha a day, as in the last weeks, what stands lasts until {day}."
+        return language.say(
+            template, pace=language.number(self.pace, 1), day=language.day(self.ends)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Board:
     season: int
-    today: int  # the newest scene's day of the season's year, up to the last that is watched
+    today: int  # the newest scene's day, up to the last of the harvest year
     groups: list[str]
     ids: list[str]
     names: list[str]
     hectares: Column
-    verdicts: Verdicts
+    tonnes_per_ha: Column
+    columns: dict[str, list[str]]  # the mill's own
+    states: States
+    events: Column
 
     @classmethod
     def load(cls, stream_folder: Path, season: int) -> Self | None:
-        if not (columns := unpack(stream_folder / board_path(season))):
-            return None
-        facts, hectares = json.loads(columns.pop("facts").tobytes()), columns.pop("hectares")
-        return cls(**facts, hectares=hectares, verdicts=Verdicts(**columns))
+        found = unpack(stream_folder / board_path(season))
+        return cls(states=taken(found, States), **found) if found else None
 
     def packed(self) -> bytes:
-        facts = {key: getattr(self, key) for key in ("season", "today", "groups", "ids", "names")}
-        text = np.frombuffer(json.dumps(facts).encode(), np.uint8)
-        return pack({"facts": text, "hectares": self.hectares, **self.verdicts._asdict()})
+        facts = {each.name: getattr(self, each.name) for each in fields(self)}
+        arrays = {name: facts.pop(name) for name in ("hectares", "tonnes_per_ha", "events")}
+        return pack(arrays | facts.pop("states")._asdict(), **facts)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -102,49 +115,96 @@ class Board:
         """Maps each field's group and id to its row."""
         return {key: number for number, key in enumerate(zip(self.groups, self.ids, strict=True))}
 
-    def dates(self, days: Any, none: int = 0) -> Column:
-        """Returns days of the season's year as dates, with NaT for the value `none`."""
-        eve = np.datetime64(f"{self.season - 1}-12-31")
-        return np.where(days == none, np.datetime64("NaT", "D"), eve + np.asarray(days, "m8[D]"))
-
     @property
-    def as_of(self) -> Any:
-        return self.dates(self.today, NODATA).item()
+    def as_of(self) -> date:
+        return date.fromordinal(self.today)
+
+    @cached_property
+    def cuts(self) -> Column:
+        return self.events[self.events["kind"] == Kind.CUT]
+
+    def cuts_of(self, field: int) -> Column:
+        return self.cuts[slice(*np.searchsorted(self._cut_fields, [field, field + 1]))]
+
+    @cached_property
+    def _cut_fields(self) -> Column:
+        return self.cuts["field"].astype(np.int64)
 
     @cached_property
     def cut_ha(self) -> Column:
-        return self.hectares * self.verdicts.cut
+        return self.hectares * self.states.cut
+
+    @cached_property
+    def standing_ha(self) -> Column:
+        stands = np.isin(self.states.state, (State.STANDING, State.CUTTING))
+        return stands * (self.hectares - self.cut_ha)
+
+    @property
+    def has_tonnes(self) -> bool:
+        return not np.isnan(self.tonnes_per_ha).all()
 
     def totals(self, which: Any = slice(None)) -> Totals:
-        sums = [column[which].sum().item() for column in self._summed]
-        return Totals("", int(sums[0]), int(sums[1]), *sums[2:])
+        numbers = np.arange(len(self))[which]
+        return self._totals(numbers, 0 * numbers, [""])[""]
 
     @cached_property
     def by_group(self) -> dict[str, Totals]:
-        return self.totals_by_group(slice(None))
+        return self.totals_by(self.groups, slice(None))
 
-    def totals_by_group(self, which: Any) -> dict[str, Totals]:
-        groups = np.array(self.groups, object)[which].tolist()
-        places = {group: place for place, group in enumerate(dict.fromkeys(groups))}
-        place = np.array([places[group] for group in groups], np.intp)
-        sums = zip(
-            *(np.bincount(place, each[which]).tolist() for each in self._summed), strict=True
-        )
-        return {
-            group: Totals(group, int(fields), int(fields_cut), *hectares)
-            for group, (fields, fields_cut, *hectares) in zip(places, sums, strict=True)
-        }
+    def totals_by(self, column: list[str], which: Any) -> dict[str, Totals]:
+        """Returns the totals of some fields, for each value that they have in a column."""
+        texts = np.array(column, object)[which].tolist()
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        place = np.array([places[text] for text in texts], np.intp)
+        return self._totals(np.arange(len(self))[which], place, list(places))
+
+    def _totals(self, numbers: Column, place: Column, labels: list[str]) -> dict[str, Totals]:
+        sums = (np.bincount(place, each[numbers], len(labels)).tolist() for each in self._summed)
+        found = {}
+        for label, count, cut, *hectares, tonnes, pace, since in zip(labels, *sums, strict=True):
+            days = (hectares[2] + since) / pace if pace and round(hectares[2], 2) else np.inf
+            ends = max(self._paced_days[-1] + round(min(days, 10**5)), self.today)
+            found[label] = Totals(
+                *(label, int(count), int(cut), *hectares),
+                tonnes=tonnes if self.has_tonnes else None,
+                pace=pace,
+                ends=date.fromordinal(ends) if days < _FURTHEST_END_DAYS else None,
+            )
+        return found
+
+    @cached_property
+    def _paced_days(self) -> range:
+        """Returns the weeks up to when the fields were seen, as later cuts are still hidden."""
+        seen = self.states.last_seen[(self.standing_ha > 0) & (self.states.last_seen > 0)]
+        stop = min(int(np.median(seen)), self.today) + 1 if seen.size else self.today + 1
+        begun = min(int(self.cuts["day"].min(initial=stop)), stop - _FEWEST_PACE_DAYS)
+        return range(max(stop - PACE_DAYS, begun), stop)
+
+    def cut_between(self, first_day: int, stop: float = np.inf) -> Column:
+        """Returns the hectares of each field that were cut from one day to before another."""
+        cuts = self.cuts[(self.cuts["day"] >= first_day) & (self.cuts["day"] < stop)]
+        return self.hectares * np.bincount(cuts["field"], cuts["share"], len(self))
 
     @cached_property
     def _summed(self) -> list[Column]:
-        state = self.verdicts.state
-        unknown = self.hectares * (state == State.UNKNOWN)
-        standing = self.hectares - self.cut_ha - unknown
+        state, days = self.states.state, self._paced_days
         return [
-            np.ones(len(self)),
-            state == State.CUT,
-            self.hectares,
-            self.cut_ha,
-            standing,
-            unknown,
+            *(np.ones(len(self)), state == State.CUT, self.hectares, self.cut_ha, self.standing_ha),
+            *(self.hectares * (state == each) for each in (State.UNKNOWN, State.NOT_DUE)),
+            self.standing_ha * ~np.isnan(self.tonnes_per_ha),
+            self.standing_ha * np.nan_to_num(self.tonnes_per_ha),
+            self.cut_between(days.start, days.stop) / len(days),
+            self.cut_between(days.stop),
         ]
+
+
+def current_board(
+    stream_folder: Path, seasons: Seasons, load: Callable[[Path, int], Board | None] = Board.load
+) -> Board | None:
+    """Returns the newest board whose season has begun, by its days or a cut, or else the first."""
+    board = None
+    for season in reversed(seasons_with_boards(stream_folder)):
+        board = load(stream_folder, season)
+        if board and (board.today >= seasons.days(season).start or board.cuts["is_settled"].any()):
+            break
+    return board

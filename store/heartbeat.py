@@ -25,6 +25,7 @@ class Heartbeat:
     backlog: int  # files seen and not yet read
     paused: str | None = None  # why it is not ingesting
     reload_error: str | None = None  # why it still runs on the settings before the last reload
+    records_error: str | None = None  # why it still uses the records from before
     failure: str | None = None  # why its last round of work failed
     set_aside: int = 0  # tasks and files that failed, and wait to be tried again
 

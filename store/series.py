@@ -3,21 +3,23 @@
 It outlasts the scenes, so it names its fields itself.
 """
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from ..processors.harvest.fields.series import CLEAR, MEASURES
-from ..processors.harvest.fields.verdicts import Column
+from ..processors.harvest.fields.tables import Column
 from ..processors.layers import INDEX_SCALE, NODATA, Pixels
-from ..processors.periods import iso
-from .board import FIELDS_FOLDER, pack, unpack
+from ..processors.periods import iso, year_of
+from .columns import FIELDS_FOLDER, pack, unpack
+
+if TYPE_CHECKING:  # shapely is slow to load
+    from .field_maps import FieldMap
 
 _FOLDER = f"{FIELDS_FOLDER}/series"
 _LONGEST_PERIOD_DAYS = 62  # with the days of a composite that begins on its last
@@ -53,22 +55,15 @@ class Series:
 
     @classmethod
     def load(cls, path: Path) -> Self | None:
-        if not (columns := unpack(path)):
+        if not (found := unpack(path)):
             return None
-        facts = json.loads(columns["facts"].tobytes())
-        rows = zip(facts.pop("passes"), columns["measures"], columns["points"], strict=True)
-        return cls(**facts, passes=[Pass(*said, *values) for said, *values in rows])
+        rows = zip(*(found.pop(name) for name in ("passes", "measures", "points")), strict=True)
+        return cls(**found, passes=[Pass(*said, *values) for said, *values in rows])
 
     def packed(self) -> bytes:
-        facts = vars(self) | {"passes": [each[:3] for each in self.passes]}
-        facts.pop("numbers", None)
-        return pack(
-            {
-                "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
-                "measures": np.array([each.measures for each in self.passes]),
-                "points": np.array([each.points for each in self.passes]),
-            }
-        )
+        arrays = {n: np.array([getattr(p, n) for p in self.passes]) for n in ("measures", "points")}
+        facts = {name: getattr(self, name) for name in ("groups", "ids", "names", "outlines")}
+        return pack(arrays, **facts, passes=[each[:3] for each in self.passes])
 
     @cached_property
     def numbers(self) -> dict[Key, int]:
@@ -88,15 +83,31 @@ def stored_series(
             yield Source(source), series
 
 
+def numbers_in(series: Series, fields: "FieldMap", stream_folder: Path) -> Column:
+    """Returns for each of these fields the one of the series that lay on its ground, or -1."""
+    from .field_maps import kept_map, predecessors, seasons_with_maps
+
+    if series.outlines == fields.digest:
+        return np.arange(len(fields))
+    year = year_of(series.passes[0].day)
+    near = (s for s in seasons_with_maps(stream_folder) if abs(s - year) <= 1)
+    for kept in filter(None, (kept_map(stream_folder, season) for season in near)):
+        if kept.fields.digest == series.outlines:
+            return predecessors(kept.fields, fields)
+    return np.array([series.numbers.get(key, -1) for key in fields.numbers], np.intp)
+
+
 def observations_of(series: Series, numbers: Column) -> dict[str, Column]:
-    """Returns columns with a row for each observation of these fields. A missing value is NaN."""
+    """Returns columns with a row for each observation of these fields. A missing value is NaN.
+
+    `place` says which of `numbers` it is of. A number of -1 has no observations.
+    """
     measures = np.array([each.measures[:, numbers] for each in series.passes])
-    passes, chosen = np.nonzero(measures[:, CLEAR] != NODATA)
+    passes, chosen = np.nonzero((measures[:, CLEAR] != NODATA) & (numbers >= 0))
     values = dict(zip(MEASURES, measures[passes, :, chosen].T, strict=True))
     days = np.array([iso(each.day) for each in series.passes], "M8[D]")[passes]
     return {
-        "group": np.array(series.groups, object)[numbers[chosen]],
-        "field": np.array(series.ids, object)[numbers[chosen]],
+        "place": chosen,
         "date": days + values.pop("delay").clip(0).astype("m8[D]"),
         "platform": np.array([each.platform for each in series.passes], object)[passes],
         **{

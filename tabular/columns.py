@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ..config.errors import UserError
@@ -39,19 +40,27 @@ _PORTUGUESE = {
     ),
     "area": _keys("área colhida,área cortada,área referência"),
     "season": _keys("safra,ano safra,ano"),
+    "planted": _keys("data plantio,dt plantio,plantio,plantado em"),
+    "standing": _keys("em pé em,ainda em pé em,ainda em pé,data em pé,em pé"),
+    "spared": _keys("não colher,não colher nesta safra,sem colheita,fora safra"),
+    "kind": _keys("evento,registro,situação,tipo"),
     "month": _keys("mês"),
     "rain": _keys("chuva,chuva mm,precipitação,precipitação mm"),
 }
 _ENGLISH = {
     "lon": _keys("longitude,lon,long,lng,x"),
     "lat": _keys("latitude,lat,y"),
-    "date": _keys("harvest date,date harvest,cut date,harvest_da,date"),
+    "date": _keys("harvest date,date harvest,cut date,cut on,harvest_da,date"),
     "start": _keys("cut start,harvest start,start date,start"),
     "end": _keys("cut end,harvest end,end date,end"),
     "farm": _keys("farm,farm name,group"),
     "zone": _keys("zone,zone id,field,field id,id,farm,municipality,zone name,name,field name"),
     "area": _keys("harvested area,harvested_ha,reference area,reference_ha,area,hectares,ha"),
     "season": _keys("season,year"),
+    "planted": _keys("planting date,date planted,plant date,planted on,planted,planting"),
+    "standing": _keys("standing on,still standing on,still standing,standing date,standing"),
+    "spared": _keys("not for harvest,not for harvest this season,not due"),
+    "kind": _keys("kind,event,record,status,state,type"),
     "month": _keys("month"),
     "rain": _keys("mm,rain,rain mm,rainfall,rainfall mm,precipitation,precipitation mm"),
 }
@@ -64,9 +73,16 @@ class Columns:
     headers: Sequence[str]
 
     def all(self, role: str) -> list[int]:
+        return self._by_role[role]
+
+    @cached_property
+    def _by_role(self) -> dict[str, list[int]]:
         keys = [_key(header) for header in self.headers]
-        known = dict.fromkeys([*_PORTUGUESE.get(role, ()), *_ENGLISH[role]])
-        return [index for wanted in known for index, key in enumerate(keys) if key == wanted]
+        return {
+            role: [index for wanted in known for index, key in enumerate(keys) if key == wanted]
+            for role, english in _ENGLISH.items()
+            for known in [dict.fromkeys([*_PORTUGUESE.get(role, ()), *english])]
+        }
 
     def one(self, role: str) -> int | None:
         return next(iter(self.all(role)), None)

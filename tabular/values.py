@@ -11,6 +11,7 @@ from typing import Literal
 
 from ..config.text import plainly
 
+BLANKS = {"", "-", "--", "...", "na", "n/a", "nan", "null", "none", "#n/a", "#n/d"}
 DecimalMark = Literal["comma", "point"]
 _NUMBERS: dict[DecimalMark, re.Pattern[str]] = {
     "comma": re.compile(r"[-+]?([1-9]\d{0,2}(\.\d{3})+|\d+|(?=,\d))(,\d*)?([eE][-+]?\d\d?)?"),

@@ -9,8 +9,8 @@ import numpy as np
 from werkzeug.exceptions import NotFound
 
 from ..config.text import natural_order, plainly
-from ..daemon.products.fields import FORMATS, file_path, outlines_of
-from ..processors.harvest.fields.verdicts import Column, Verdicts
+from ..daemon.products.fields import FORMATS, file_path, map_of
+from ..processors.harvest.fields.tables import Column
 from ..processors.periods import day_of
 from ..store.board import Board
 from ..store.chunks import Damaged
@@ -38,7 +38,7 @@ class Listing(NamedTuple):
 
 def _is_this_weeks(board: Board) -> Column:
     """Returns for each field whether its cut may lie in the week up to the newest scene."""
-    return (board.verdicts.day > 0) & (board.verdicts.latest > board.today - _WEEK_DAYS)
+    return (board.states.day > 0) & (board.states.latest > board.today - _WEEK_DAYS)
 
 
 def _listing(board: Board, columns: Columns, chosen: Column, query: Query) -> Listing:
@@ -72,8 +72,10 @@ def _sorted(board: Board, columns: Columns, numbers: Column, order: str) -> Colu
     """Sorts by the column named, in reverse if a minus precedes it. Blanks always come last."""
     if (name := order.removeprefix("-")) not in columns:
         return numbers
-    values = (board.verdicts.state if name == "state" else columns[name])[numbers]
-    if values.dtype.kind == "O":
+    values = (board.states.state if name == "state" else columns[name])[numbers]
+    if name == "burnt":
+        values = np.array(values.tolist(), np.float64)
+    elif values.dtype.kind == "O":
         places = {text: n for n, text in enumerate(sorted(set(values), key=natural_order))}
         values = np.array([places[text] for text in values])
     elif values.dtype.kind == "M":
@@ -92,12 +94,12 @@ def _of_farm(board: Board, farm: str | None) -> Column:
     return np.ones(len(board), np.bool_) if farm is None else np.array(board.groups, object) == farm
 
 
-def _cumulative_hectares(board: Board, chosen: Column) -> Column:
-    """Returns the hectares cut by each day of the season's year, from day 0 to the newest."""
-    v, size = Verdicts._make(each[chosen] for each in board.verdicts), max(board.today, 0) + 1
-    first, whole = board.hectares[chosen] * v.first_cut, board.cut_ha[chosen]
-    daily = np.bincount(v.first_day, first, size) + np.bincount(v.day, whole - first, size)
-    return np.cumsum(daily)
+def _cumulative_hectares(board: Board, chosen: Column, days: range) -> Column:
+    """Returns the hectares cut by each of these days. An earlier cut counts on the first."""
+    s, whole = board.states, board.cut_ha[chosen]
+    first = board.hectares[chosen] * s.first_cut[chosen]
+    when = (np.append(s.first_day[chosen], s.day[chosen]) - days.start).clip(0)
+    return np.bincount(when, np.append(first, whole - first), len(days)).cumsum()[: len(days)]
 
 
 def _earlier_boards(view: View) -> Iterator[Board]:
@@ -108,13 +110,17 @@ def _earlier_boards(view: View) -> Iterator[Board]:
 
 
 def _curves(view: View, newest: Board, farm: str | None, plot: Plot) -> Iterator[Curve]:
-    eve = day_of(newest.season, 0)
     for board in (newest, *_earlier_boards(view)):
-        if (chosen := _of_farm(board, farm)).any():
-            shares = _cumulative_hectares(board, chosen) / board.hectares[chosen].sum()
-            days = range(max(plot.days.start - eve, 0), min(plot.days.stop - eve, len(shares)))
-            points = plot.line((eve + day for day in days), shares[days].tolist())
-            yield Curve(board.season, points, shares[min(max(newest.today, 0), len(shares) - 1)])
+        shift = day_of(newest.season, 0) - day_of(board.season, 0)
+        days = range(plot.days.start - shift, min(plot.days.stop - shift, board.today + 1))
+        if days and (due := board.totals(chosen := _of_farm(board, farm)).due):
+            shares = _cumulative_hectares(board, chosen, days) / due
+            points = plot.line((day + shift for day in days), shares.tolist())
+            yield Curve(
+                board.season,
+                points,
+                shares[min(max(newest.today - plot.days.start, 0), len(days) - 1)],
+            )
 
 
 def board_page(view: View) -> Page:
@@ -124,9 +130,14 @@ def board_page(view: View) -> Page:
         raise NotFound
     site, columns, chosen = view.site, columns_of(board), _of_farm(board, farm)
     listed = _listing(board, columns, chosen, view.query)
-    plot = Plot(site.stream.seasons.days(board.season), view.language)
+    days, cut_days = site.stream.seasons.days(board.season), board.cuts["day"]
+    first, last = (
+        min(days.start, board.today, cut_days.min(initial=days.start)),
+        cut_days.max(initial=days[-1]),
+    )
+    plot = Plot(range(first, last + 1), view.language)
     week = np.flatnonzero(chosen & _is_this_weeks(board))
-    week = week[np.argsort(-board.verdicts.day[week], kind="stable")]
+    week = week[np.argsort(-board.states.day[week], kind="stable")]
     farms = list(board.by_group.values()) if farm is None and any(board.by_group) else []
     return html_page(
         "planner/board.html",
@@ -134,7 +145,7 @@ def board_page(view: View) -> Page:
         board=board,
         farm=farm,
         totals=board.totals(chosen),
-        shapes=field_map(board, outlines_of(site, board), np.flatnonzero(chosen)),
+        shapes=field_map(board, map_of(site, board.season, board).outlines, np.flatnonzero(chosen)),
         plot=plot,
         curves=list(_curves(view, board, farm, plot)),
         week=board.totals(week),

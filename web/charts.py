@@ -16,7 +16,7 @@ import shapely
 
 from ..config.language import Language
 from ..land.polygons import from_zero
-from ..processors.harvest.fields.verdicts import Column
+from ..processors.harvest.fields.tables import Column
 from ..processors.periods import day_of
 from ..store.board import Board
 from ..store.exports.area_table import Progress
@@ -127,7 +127,7 @@ def field_map(
     board: Board, outlines: Column, numbers: Column, frame: Column | None = None
 ) -> list[Shape]:
     """Draws the fields with these numbers, fitted to the picture unless `frame` gives bounds."""
-    numbers = numbers[~shapely.is_missing(outlines[numbers])]
+    numbers = numbers[~shapely.is_empty(outlines[numbers])]
     if not len(numbers):
         return []
     west, south, east, north = shapely.total_bounds(outlines[numbers]) if frame is None else frame
@@ -145,7 +145,7 @@ def field_map(
         corners = shapely.bounds(outlines[numbers])
         return _squares(board, numbers, placed((corners[:, :2] + corners[:, 2:]) / 2))
     drawn = shapely.simplify(shapely.transform(outlines[numbers], placed), _SMOOTHING)
-    states = [STATES[state] for state in board.verdicts.state.tolist()]
+    states = [STATES[state] for state in board.states.state.tolist()]
     return [
         Shape(_path(shape), states[n], n) for n, shape in zip(numbers.tolist(), drawn, strict=True)
     ]
@@ -160,7 +160,7 @@ def _squares(board: Board, numbers: Column, centres: Column) -> list[Shape]:
     """Draws squares in place of many fields, each in the state with most hectares in it."""
     cols, rows = (centres // _SQUARE).astype(np.intp).T
     hectares = np.zeros((_MAP_HEIGHT // _SQUARE, _MAP_WIDTH // _SQUARE, len(STATES)))
-    np.add.at(hectares, (rows, cols, board.verdicts.state[numbers]), board.hectares[numbers])
+    np.add.at(hectares, (rows, cols, board.states.state[numbers]), board.hectares[numbers])
     leading = np.where(hectares.any(axis=2), hectares.argmax(axis=2), -1)
     square = f"h{_SQUARE}v{_SQUARE}h-{_SQUARE}z"
     return [

@@ -7,18 +7,19 @@ import numpy as np
 import shapely
 from werkzeug.exceptions import NotFound
 
-from ..daemon.products.fields import numbers_in_file, outlines_of
-from ..daemon.products.harvest.observations import watched_days
+from ..daemon.products.fields import map_of
+from ..daemon.products.harvest.observations import field_days
 from ..daemon.products.site import Site
 from ..land.fields import Fields
-from ..processors.harvest.fields.alerting import Cut, cuts_of
+from ..processors.harvest.fields.alerting import Cut
 from ..processors.harvest.fields.constants import LASTING_DAYS, LEAST_VISIBLE, VOTE_POWER
-from ..processors.harvest.fields.verdicts import Column
+from ..processors.harvest.fields.tables import Column
 from ..processors.layers import INDEX_SCALE, NODATA
-from ..processors.periods import day_of, iso
+from ..processors.periods import iso
 from ..store.board import Board
 from ..store.exports.field_table import columns_of, rows_of
-from ..store.series import Key, Source, observations_of, stored_series
+from ..store.field_maps import FieldMap
+from ..store.series import Source, numbers_in, observations_of, stored_series
 from ..store.variables import NDVI_MAX, Variable
 from .charts import Plot, Shape, field_map
 from .rendering import Page, html_page
@@ -66,28 +67,24 @@ class FieldCells:
                 yield Observation(span[len(span) // 2], mean)
 
 
-def _observations(site: Site, key: Key, days: range) -> list[Observation]:
+def _observations(site: Site, fields: FieldMap, number: int, days: range) -> list[Observation]:
     """Returns each day's greenest clear observation: from fine scenes, if the field has any."""
     found = {source: dict[int, float]() for source in Source}
     for source, series in stored_series(site.folder, days):
-        if key in series.numbers:
-            own = observations_of(series, np.array([series.numbers[key]]))
-            for when, ndvi, clear in zip(
-                *(own[n].tolist() for n in ("date", "ndvi", "clear")), strict=True
-            ):
-                if (day := when.toordinal()) in days and clear > LEAST_VISIBLE:
-                    found[source][day] = max(ndvi, found[source].get(day, ndvi))
+        own = observations_of(series, numbers_in(series, fields, site.folder)[[number]])
+        for when, ndvi, clear in zip(
+            *(own[n].tolist() for n in ("date", "ndvi", "clear")), strict=True
+        ):
+            if (day := when.toordinal()) in days and clear > LEAST_VISIBLE:
+                found[source][day] = max(ndvi, found[source].get(day, ndvi))
     return [
         Observation(*each) for each in sorted((found[Source.FINE] or found[Source.DAILY]).items())
     ]
 
 
-def _with_roles(
-    observations: list[Observation], pieces: Iterable[Cut], season: int
-) -> list[Observation]:
+def _with_roles(observations: list[Observation], pieces: Iterable[Cut]) -> list[Observation]:
     """Marks the observations just before, during and after a cut, and those that confirm it."""
-    roles, eve = dict[int, Role](), day_of(season, 0)
-    days = [each.day - eve for each in observations]
+    roles, days = dict[int, Role](), [each.day for each in observations]
     for piece in pieces:
         before = [day for day in days if day < piece.earliest]
         after = [day for day in days if day > piece.day]
@@ -97,12 +94,12 @@ def _with_roles(
             roles[before[-1]] = "before"
         if after:
             roles[after[0]] = "after"
-    return [each._replace(role=roles.get(each.day - eve, "seen")) for each in observations]
+    return [each._replace(role=roles.get(each.day, "seen")) for each in observations]
 
 
 def _surroundings(board: Board, outlines: Column, number: int) -> list[Shape]:
     """Returns the neighbours and then the field, so that its edge is drawn over theirs."""
-    if outlines[number] is None:
+    if outlines[number].is_empty:
         return []
     bounds = shapely.bounds(outlines[number])
     margin = _MARGIN * (bounds[2:] - bounds[:2]).max() * np.array([-1, -1, 1, 1])
@@ -113,12 +110,15 @@ def _surroundings(board: Board, outlines: Column, number: int) -> list[Shape]:
 
 def field_page(view: View) -> Page:
     site, board, key = view.site, view.board, (view.query.get("farm", ""), view.query.get("id", ""))
-    if not (board and site.land.fields and key in board.numbers):
+    if not (board and (in_use := site.land.fields_of(board.season)) and key in board.numbers):
         raise NotFound
-    number, eve = board.numbers[key], day_of(board.season, 0)
-    cells = FieldCells(site, site.land.fields, numbers_in_file(site, board)[number])
-    days, pieces = watched_days(site.stream, board.season), cuts_of(board.verdicts, number)
-    so_far, plot = range(days.start, eve + board.today + 1), Plot(days, view.language)
+    number, fields = board.numbers[key], map_of(site, board.season, board)
+    cells, days = (
+        FieldCells(site, in_use, in_use.numbers.get(key, -1)),
+        field_days(site.stream, board.season),
+    )
+    pieces = list(map(Cut._make, board.cuts_of(number)[list(Cut._fields)].tolist()))
+    so_far, plot = range(days.start, board.today + 1), Plot(days, view.language)
     composites = list(cells.composites(so_far))
     return html_page(
         "planner/field.html",
@@ -126,9 +126,9 @@ def field_page(view: View) -> Page:
         board=board,
         own=number,
         row=rows_of(columns_of(board), [number])[0],
-        shapes=_surroundings(board, outlines_of(site, board), number),
+        shapes=_surroundings(board, fields.outlines, number),
         plot=plot,
-        observations=_with_roles(_observations(site, key, so_far), pieces, board.season),
+        observations=_with_roles(_observations(site, fields, number, so_far), pieces),
         composites=plot.line([c.day for c in composites], [c.ndvi for c in composites]),
-        cuts=[(plot.x(eve + piece.earliest - 1), plot.x(eve + piece.latest)) for piece in pieces],
+        cuts=[(plot.x(piece.earliest - 1), plot.x(piece.latest)) for piece in pieces],
     )

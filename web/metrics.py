@@ -37,7 +37,7 @@ _MEANINGS = {
     "failing_cells": "Tasks that failed, and are tried again",
     "lost_results": "Frozen results that are damaged",
     "starved": "1 while a stream has never had a scene, and should have",
-    "crop_hectares": "Masked area in the newest season",
+    "crop_hectares": "Area that is due in the newest season",
     "harvested_hectares": "Area cut in the newest season",
 }
 Sample = tuple[str, float | None, dict[str, str]]

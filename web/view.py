@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 from urllib.parse import urlencode
 
@@ -10,7 +9,7 @@ from werkzeug.exceptions import NotFound
 
 from ..config.language import LANGUAGES, Language
 from ..daemon.products.site import Site
-from ..store.board import Board, seasons_with_boards
+from ..store.board import Board, current_board, seasons_with_boards
 
 Query = Mapping[str, str]
 _LASTING = ("stream", "season", "lang")  # These are kept from page to page.
@@ -22,7 +21,7 @@ class View:
     sites: Mapping[str, Site]
     site: Site
     seasons: list[int]
-    season: int  # 0 if nothing has been seen yet
+    board: Board | None  # None if nothing has been seen yet
     query: Query
 
     @classmethod
@@ -30,14 +29,15 @@ class View:
         if not (site := sites.get(query.get("stream") or next(iter(sites)))):
             raise NotFound
         seasons = seasons_with_boards(site.folder)
-        season = query.get("season") or str(max(seasons, default=0))
-        if query.get("season") and season not in map(str, seasons):
+        if not (season := query.get("season")):
+            return cls(sites, site, seasons, current_board(site.folder, site.stream.seasons), query)
+        if season not in map(str, seasons):
             raise NotFound
-        return cls(sites, site, seasons, int(season), query)
+        return cls(sites, site, seasons, Board.load(site.folder, int(season)), query)
 
-    @cached_property
-    def board(self) -> Board | None:
-        return Board.load(self.site.folder, self.season)
+    @property
+    def season(self) -> int:
+        return self.board.season if self.board else 0
 
     @property
     def language(self) -> Language:

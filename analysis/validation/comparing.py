@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import UserError
+from ...daemon.products.fields import board_of
 from ...daemon.products.harvest.observations import observations_by_day, rule_for, watched_days
 from ...daemon.products.site import Site
-from ...land.records import Record, Records
+from ...land.records import Record, Records, season_of
 from ...processors.grid import Floats, cell_metres
 from ...processors.harvest import detector
-from ...processors.harvest.fields.alerting import cuts_of
 from ...processors.harvest.period_map import harvest_period
 from ...processors.periods import day_of, iso
-from ...store.board import Board
+from ...store.board import seasons_with_boards
 from ...store.variables import DAY, NDVI_HARVEST, NDVI_MAX, SHARE
 from ..archive import Archive
 from .outcome import Compared, LeftOut, Trial, Validation
@@ -52,10 +52,10 @@ class _Sample:
 
 
 class _BoardEstimates:
-    """The fields' stored states, which the planner was shown. They are for one threshold only."""
+    """The fields' states from the satellites alone. They are for one threshold only."""
 
     def __init__(self, site: Site) -> None:
-        self._load = cache(partial(Board.load, site.folder))
+        self._load = cache(partial(board_of, site, is_satellites_alone=True))
         self._trial = Trial("fields", site.stream.harvest.threshold)
 
     def of(self, sample: _Sample) -> dict[Trial, Any]:
@@ -64,15 +64,14 @@ class _BoardEstimates:
             return {}
         if not record.day:
             return {self._trial: board.cut_ha[board.numbers[key]].item()}
-        eve, recorded = day_of(board.season, 0), record.day
-        days = [eve + piece.day for piece in cuts_of(board.verdicts, board.numbers[key])]
+        recorded, days = record.day, board.cuts_of(board.numbers[key])["day"].tolist()
         return {self._trial: min(days, key=lambda day: abs(day - recorded), default=None)}
 
 
 def validate(archive: Archive, records: Records, season: int | None) -> Validation:
     stream = archive.site.stream
     thresholds = sorted({*PUBLISHED_THRESHOLDS, stream.harvest.threshold})
-    places, notes = places_of(archive.site, records)
+    places, notes = places_of(archive.site, records, season or max(archive.seasons(), default=0))
     samples, left_out = _select(archive, records, places, season)
     if records.has_areas:
         _refuse_progress_table(archive.site, records, samples)
@@ -110,7 +109,8 @@ def _select(
 ) -> tuple[list[_Sample], list[LeftOut]]:
     if asked is not None:
         archive.check_season(asked)
-    held, crop_of = archive.seasons(), lru_cache(64)(archive.site.land.crop)
+    held = sorted({*archive.seasons(), *seasons_with_boards(archive.site.folder)})
+    crop_of = lru_cache(64)(archive.site.land.crop)
     samples, left_out = [], []
     first_given: dict[tuple[str, int], str] = {}
     for record, place in zip(records.rows, places, strict=True):
@@ -118,7 +118,7 @@ def _select(
             if not place.cells:
                 raise _NotComparableError(place.why_empty)
             if records.kind == "dates":
-                season = _season_of_date(archive, record)
+                season = _season_of_date(archive, record, place)
             else:
                 season = _season_of_area(record, asked, held)
             if asked not in (None, season):
@@ -129,6 +129,8 @@ def _select(
                 raise _NotComparableError("cut after the newest scene")
             within = {b: c[crop_of(season, b).take(c)] for b, c in place.cells.items()}
             crop = {block: cells for block, cells in within.items() if cells.size}
+            if record.day and record.day not in archive.site.stream.seasons.days(season):
+                crop = {}  # Only the fields are followed between the seasons.
             if not (crop or place.field):
                 raise _NotComparableError("outside the crop mask")
         except _NotComparableError as reason:
@@ -160,15 +162,13 @@ def _refuse_progress_table(site: Site, records: Records, samples: list[_Sample])
             )
 
 
-def _season_of_date(archive: Archive, record: Record) -> int:
+def _season_of_date(archive: Archive, record: Record, place: Place) -> int:
     if record.day is None:
         raise _NotComparableError("without a date")
-    seasons = archive.site.stream.seasons
-    if 1900 < int(iso(record.day)[:4]) < 2200:
-        for season in seasons.near(record.day):
-            if record.day in seasons.days(season):
-                return season
-    raise _NotComparableError("cut outside the days of the harvest season")
+    season = season_of(record.day, seasons := archive.site.stream.seasons)
+    if not season or not (place.field or record.day in seasons.days(season)):
+        raise _NotComparableError("cut outside the days of the harvest season")
+    return season
 
 
 def _season_of_area(record: Record, asked: int | None, held: list[int]) -> int:

@@ -1,8 +1,8 @@
 """Finds where each record lies: its cells, and its field or zone, by name or by coordinates."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -14,9 +14,10 @@ from scipy.ndimage import value_indices
 from ...config.errors import UserError
 from ...config.text import as_number, loosely
 from ...daemon.products.site import Site
+from ...land.field_names import FieldNames
 from ...land.fields import Fields
 from ...land.polygons import reproject_shapes, shape_on_grid
-from ...land.records import Record, Records
+from ...land.records import Record, Records, season_of
 from ...processors.grid import LONLAT, Blocks
 
 Cells = Mapping[int, NDArray[np.intp]]  # by block, counted row by row
@@ -34,52 +35,22 @@ class Place(NamedTuple):
 Found = tuple[list[Place], list[str]]  # a place for each record, and notes on how they were found
 
 
-class FieldFinder:
+class FieldFinder(FieldNames):
     def __init__(self, fields: Fields) -> None:
-        self._fields, self._farms = fields, {loosely(group) for group in fields.groups}
-        self._named = defaultdict[tuple[int, str | None, str], list[int]](list)
-        self._numbered = defaultdict[tuple[str | None, str], list[int]](list)
-        for number, group in enumerate(fields.groups):
-            for rank, text in enumerate(_spellings(fields.ids[number], fields.names[number])):
-                for farm in (loosely(group), None):
-                    self._named[rank, farm, text].append(number)
-            for farm in (loosely(group), None):
-                self._numbered[farm, as_number(fields.ids[number])].append(number)
-
-    def matches(self, record: Record, header: str) -> list[int]:
-        """Returns the fields that fit a name. If they have no farms, all of them are searched."""
-        farm, text = record.farm, record.names[header]
-        within = loosely(farm) if farm and self._farms != {""} else None
-        is_decimal = header in record.numbers and "." in as_number(text)
-        if is_decimal and (alike := self._numbered.get((within, as_number(text)))):
-            return alike
-        # A code like 004-33 begins with its farm's number, so 33 will do only beside the farm.
-        asked = [text, *[loosely(text)] * (3 if within else 2)] if text else []
-        found = (self._named.get((rank, within, each)) for rank, each in enumerate(asked))
-        return next(filter(None, found), [])
+        super().__init__(fields)
+        self._on_grid = fields
 
     def named(self, record: Record, header: str) -> Place:
-        text = record.names[header]
-        name = f"{record.farm} {text}".strip()
-        if len(found := self.matches(record, header)) == 1:
-            cells = self._cells(found[0])
-            return Place(name, cells, zone=repr(found), field=self._key(found[0]))
-        if len(ids := sorted({self._fields.ids[number] for number in found})) > 1:
-            return Place(name, why_empty=f"naming any of {', '.join(ids)}; write the id as text")
-        if found:
-            advice = "" if record.farm else "; add a column farm (or fazenda)"
-            return Place(name, why_empty=f"naming several fields{advice}")
-        is_strange = record.farm and self._farms.isdisjoint({loosely(record.farm), ""})
-        return Place(name, why_empty="on no known farm" if is_strange else "naming no known field")
+        name = f"{record.farm} {record.names[header]}".strip()
+        if len(found := self.matches(record, header)) != 1:
+            return Place(name, why_empty=self.why_not(record, header))
+        key = self._key(found[0])
+        return Place(name, self._cells(found[0]), zone=repr(key), field=key)
 
     def under(self, shape: Any, crs: str) -> tuple[str, str] | None:
         point = reproject_shapes(shapely.point_on_surface(shapely.make_valid(shape)), crs, LONLAT)
-        found = self._tree.query(point, "intersects")
+        found = self._on_grid.tree.query(point, "intersects")
         return self._key(found.min()) if found.size else None
-
-    @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(self._fields.outlines)
 
     def _key(self, number: int) -> tuple[str, str]:
         return self._fields.groups[number], self._fields.ids[number]
@@ -87,7 +58,7 @@ class FieldFinder:
     def _cells(self, number: int) -> Cells:
         """Returns the cells that are mostly the field's, or else those with its largest share."""
         parts = {}
-        for block, (owners, cells, share) in self._fields.shares.items():
+        for block, (owners, cells, share) in self._on_grid.shares.items():
             start, stop = np.searchsorted(owners, np.array([number, number + 1], owners.dtype))
             if stop > start:
                 parts[block] = cells[start:stop], share[start:stop]
@@ -95,34 +66,37 @@ class FieldFinder:
         return {b: cells[share >= least].astype(np.intp) for b, (cells, share) in parts.items()}
 
 
-def _spellings(id_: str, name: str) -> Iterator[str]:
-    """Yields the ways to name a field, the surest first."""
-    yield from (id_, loosely(id_), loosely(name), loosely(id_).rpartition(" ")[2])
+def places_of(site: Site, records: Records, season: int) -> Found:
+    """Returns the places. Names are taken for fields or for zones, whichever fits more of them.
 
+    A record names the fields of its own season, or else of this one.
+    """
+    finders, seasons, maps = cache(FieldFinder), site.stream.seasons, site.land.fields
 
-def places_of(site: Site, records: Records) -> Found:
-    """Returns the places. Names are taken for fields or for zones, whichever fits more of them."""
-    finder = FieldFinder(site.land.fields) if site.land.fields else None
+    def finder(record: Record) -> FieldFinder:
+        assert maps
+        return finders(maps.of(season_of(record.day, seasons) or record.season or season))
+
     if crs := records.crs:
         places = [_outlined(site.stream.blocks, row, crs) for row in records.rows]
-        if finder and records.kind == "dates":
+        if maps and records.kind == "dates":
             for index, row in enumerate(records.rows):
                 if places[index].cells:
-                    places[index] = places[index]._replace(field=finder.under(row.shape, crs))
+                    places[index] = places[index]._replace(field=finder(row).under(row.shape, crs))
         return places, []
-    ways = [_fields(finder, records.rows)] if finder else []
-    if site.land.zones or not finder:
+    ways = [_fields(finder, records.rows)] if maps else []
+    if site.land.zones or not maps:
         ways.append(_zones(site, records.rows))
     return max(ways, key=lambda found: sum(place.zone is not None for place in found[0]))
 
 
-def _fields(finder: FieldFinder, records: list[Record]) -> Found:
+def _fields(finder: Callable[[Record], FieldFinder], records: list[Record]) -> Found:
     def fits(header: str) -> int:
-        return sum(len(finder.matches(each, header)) == 1 for each in records)
+        return sum(len(finder(each).matches(each, header)) == 1 for each in records)
 
     best, by_farm = max(records[0].names, key=fits), any(each.farm for each in records)
     note = f'Fields were matched by {"farm and " * by_farm}the column "{best}".'
-    return [finder.named(record, best) for record in records], [note]
+    return [finder(record).named(record, best) for record in records], [note]
 
 
 def _outlined(blocks: Blocks, record: Record, crs: str) -> Place:

@@ -82,6 +82,11 @@ def retract(ledger: Ledger, alerts: list[Alert]) -> None:
     presumed = [range(*each) for each in ledger.fact(Fact.PRESUMED) or ()]
     for number, line, _ in alerts:
         was_sent = not line["backfill"] or any(number in each for each in presumed)
-        facts = line | {"kind": "retraction", "retracts": line["id"], "backfill": not was_sent}
+        facts = line | {
+            "kind": "retraction",
+            "retracts": line["id"],
+            "backfill": not was_sent,
+            "burnt": None,
+        }
         retraction = new_line(["retraction", line["id"]], **facts)
         ledger.alerts.add([Alert(ledger.alerts.last_number() + 1, retraction, [])])

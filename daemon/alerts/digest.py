@@ -42,7 +42,20 @@ def _season_lines(boards: Boards, language: Language) -> Iterator[str]:
         when = language.say(
             "Season {season}, to {day}", season=season, day=language.day(board.as_of)
         )
-        yield f"{f'{stream}: ' * several}{when}: {board.totals().in_words(language)}"
+        yield f"{f'{stream}: ' * several}{when}: {(totals := board.totals()).in_words(language)}"
+        yield from filter(None, [totals.pace_in_words(language)])
+
+
+def _with_attributes(text: str, line: Line, boards: Boards, language: Language) -> str:
+    """Adds the tonnes of a cut, and the mill's own columns."""
+    board = boards.get((line["stream"], line["season"]))
+    key = line.get("group") or "", line.get("field") or ""
+    if not board or (number := board.numbers.get(key)) is None:
+        return text
+    tonnes = (line["area_ha"] or math.nan) * board.tonnes_per_ha[number]
+    facts = [] if math.isnan(tonnes) else [f"{language.number(tonnes)} t"]
+    facts += (f"{name} {texts[number]}" for name, texts in board.columns.items() if texts[number])
+    return "; ".join([text, *facts])
 
 
 def _farm_heading(line: Line, boards: Boards, language: Language) -> str:
@@ -69,7 +82,7 @@ def field_label(line: Line) -> str:
 
 
 def describe(line: Line, language: Language = ENGLISH, *, with_farm: bool = True) -> str:
-    if line["message"]:
+    if line["message"] and not line.get("field"):
         return line["message"]
     say, zone = language.say, line["zone_name"] or line["zone"]
     if line.get("field"):
@@ -78,12 +91,17 @@ def describe(line: Line, language: Language = ENGLISH, *, with_farm: bool = True
     else:
         spot = f"{line['lat']:.4f}, {line['lon']:.4f}"
         place = f"{zone} ({spot})" if zone else say("At {spot}", spot=spot)
+    if line["kind"] == "burnt":
+        return f"{place}: " + say("the cut that was alerted was burnt")
     cut = {"area": language.number(line["area_ha"]), "day": language.day(line["harvest_date"])}
     if line["kind"] == "retraction":
         return f"{place}: " + say("the alert of {area} ha cut about {day} is withdrawn", **cut)
     bounds = {key: language.day(line[key]) for key in ("earliest", "latest")}
     template = "{area} ha cut about {day} ({earliest} to {latest}), {confidence}% sure"
-    return f"{place}: " + say(template, **cut, **bounds, confidence=line["confidence"])
+    if line.get("source") == "records":
+        template = "{area} ha cut on {day}, by the records"
+    text = say(template, **cut, **bounds, confidence=line["confidence"])
+    return f"{place}: {text}" + f", {say('burnt')}" * bool(line.get("burnt"))
 
 
 def digest(
@@ -94,25 +112,30 @@ def digest(
     *,
     is_repeat: bool = False,
 ) -> tuple[str, str]:
-    """Returns a title and a body within `room` characters: corrections, then the largest cuts.
+    """Returns a title and a body within `room` characters: fires, corrections, the largest cuts.
 
     An alert and its retraction cancel, unless an earlier attempt may have delivered the alert.
     """
     withdrawn = {line["retracts"] for line in lines} & {line["id"] for line in lines}
     lines = [line for line in lines if line["id"] not in withdrawn]
     lines = [line for line in lines if is_repeat or line["retracts"] not in withdrawn]
-    notices = [line for line in reversed(lines) if line["message"]]
+    fires, boards = [line for line in lines if line.get("burnt")], boards or {}
+    notices = [line for line in reversed(lines) if line["message"] and not line.get("burnt")]
     by_size = sorted(lines, key=lambda line: -(line["area_ha"] or 0))
     retractions, cuts = (
         [line for line in by_size if line["kind"] == kind] for kind in ("retraction", "harvest")
     )
-    if not (summary := _summary(notices, retractions, cuts, language)):
+    if not (summary := _summary(len(fires), notices, retractions, cuts, language)):
         return "canewatch: ", ""
     patches = [line for line in cuts if not line.get("field")]
-    plain = {"Station": notices, "Withdrawn": retractions, "Cut": patches}
-    sections = [_plain(language.say(name), own, language) for name, own in plain.items() if own]
-    farms = _farms([line for line in cuts if line.get("field")], boards or {}, language)
-    seasons = _escaped_lines(*_season_lines(boards or {}, language))
+    plain = {"Burnt": fires, "Station": notices, "Withdrawn": retractions, "Cut": patches}
+    sections = [
+        _plain(language.say(name), own, boards, language) for name, own in plain.items() if own
+    ]
+    farms = _farms(
+        [line for line in cuts if line.get("field") and not line.get("burnt")], boards, language
+    )
+    seasons = _escaped_lines(*_season_lines(boards, language))
     title = f"canewatch: {summary}"
     room -= len(title) + _JOINING_CHARACTERS
     bodies = _bodies(seasons, sections, farms, language)
@@ -120,9 +143,10 @@ def digest(
 
 
 def _summary(
-    notices: list[Line], retractions: list[Line], cuts: list[Line], language: Language
+    fires: int, notices: list[Line], retractions: list[Line], cuts: list[Line], language: Language
 ) -> str:
-    parts = [language.say(notices[0]["kind"])] if notices else []
+    parts = [language.say("{count} burnt", count=fires)] if fires else []
+    parts += (language.say(notice["kind"]) for notice in notices[:1])
     if retractions:
         parts.append(language.say("{count} withdrawn", count=len(retractions)))
     if cuts:
@@ -136,8 +160,11 @@ def _summary(
     return ", ".join(parts)
 
 
-def _plain(heading: str, lines: list[Line], language: Language) -> _Section:
-    rows = [f"{source_of(line)}: {describe(line, language)}" for line in lines[:_LISTED]]
+def _plain(heading: str, lines: list[Line], boards: Boards, language: Language) -> _Section:
+    rows = [
+        _with_attributes(f"{source_of(line)}: {describe(line, language)}", line, boards, language)
+        for line in lines[:_LISTED]
+    ]
     return _Section(heading, rows, len(lines))
 
 
@@ -149,7 +176,10 @@ def _farms(lines: list[Line], boards: Boards, language: Language) -> list[_Secti
     return [
         _Section(
             _farm_heading(own[0], boards, language),
-            [describe(line, language, with_farm=False) for line in listed],
+            [
+                _with_attributes(describe(line, language, with_farm=False), line, boards, language)
+                for line in listed
+            ],
             len(own),
         )
         for own in sorted(farms.values(), key=lambda own: -sum(line["area_ha"] for line in own))

@@ -47,11 +47,12 @@ def _bisect(
 
 
 def _is_due(ledger: Ledger, receiver: Receiver, through: int) -> bool:
-    """Returns whether there is something to send. A notice does not wait for the digest's time."""
+    """Returns whether there is something to send. Notices and fires wait for no digest's time."""
     if not (oldest := ledger.alerts.to_send(through, 1)):
         return False
     at = receiver.digest_time
-    return not at or at.is_due(oldest[0].line) or ledger.alerts.has_notice_to_send(through)
+    is_urgent = ledger.alerts.has_notice_to_send, ledger.alerts.has_fire_to_send
+    return not at or at.is_due(oldest[0].line) or any(check(through) for check in is_urgent)
 
 
 class Dispatcher:
@@ -119,9 +120,23 @@ class Dispatcher:
         progress = ledger.alerts.progress(receiver.name)
         # A restart is how a corrected address takes effect, so it ends a back-off.
         wait = 0 if progress.failures else min(progress.next_attempt - time.time(), receiver.pause)
-        while not self._stop.wait(wait):
+        while self._rest(ledger, progress, wait):
             progress = self._deliver(ledger, receiver)
             wait = self._pause_after(receiver, progress) if progress else _POLL_SECONDS
+
+    def _rest(self, ledger: Ledger, progress: Progress | None, seconds: float) -> bool:
+        """Waits, and returns False at a stop. A burnt field ends the pause between two digests."""
+        end = time.monotonic() + seconds
+        while not self._stop.wait(min(end - time.monotonic(), _POLL_SECONDS)):
+            if time.monotonic() >= end:
+                return True
+            if (
+                progress
+                and not progress.failures
+                and ledger.alerts.has_fire_to_send(progress.through)
+            ):
+                return True
+        return False
 
     def _pause_after(self, receiver: Receiver, progress: Progress) -> float:
         """Returns the seconds to the next attempt, capped in case the clock was just stepped."""

@@ -1,51 +1,42 @@
 """Raises a field's alerts: one when it is cut, another for a second part, a retraction if wrong.
 
-What was already reported of a field is read from the alerts themselves. An alert also claims its
-field's cells, so that no cut is reported twice when the file of fields is added, redrawn or
-removed.
+An alert also claims its field's cells, so that no cut is reported twice when the file of fields is
+added or removed.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from datetime import date
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...processors.harvest.fields.alerting import Cut, alerts_due, cuts_of
+from ...land.fields import Fields
+from ...processors.harvest.fields.alerting import Cut, alerts_due, crops_of
 from ...processors.harvest.fields.constants import LEAST_SECOND_PART, PAUSE_DAYS, VOTE_POWER
-from ...processors.harvest.fields.verdicts import Column, Verdicts
-from ...processors.periods import day_of, iso
+from ...processors.harvest.fields.tables import Column, Residue
+from ...processors.periods import iso
 from ...store.board import Board
+from ...store.exports.field_table import burnt_of, source_of
 from ...store.ledger import Ledger
 from ...store.ledger.alerts import Alert, Claims, Line
 from ..products.site import Site
 from .cuts import CutLines, retract
+from .lines import id_of, new_line
+from .reported import DATE_KEYS, Reported, cut_in
 from .survey import Survey
 
-if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fields needs them
-    from ...land.fields import Fields
-
-_DATE_KEYS = ("harvest_date", "earliest", "latest")
 # These are shares of a field's vote. Edge cells are seldom claimed, so an alert for a whole field
 # holds only about the second share.
 _LEAST_INHERITED, _WHOLLY_INHERITED = 0.4, 0.7
-
-
-@dataclass
-class _OpenAlerts:
-    """Holds a season's open alerts, up to the alert numbered `through`."""
-
-    through: int = 0
-    places: dict[str, tuple[int, int]] = field(default_factory=dict)  # field and number, by id
-    pieces: dict[int, dict[int, Cut]] = field(default_factory=lambda: defaultdict(dict))
-    has_others: bool = False  # alerts of pixels, or of fields that have left the file
+_FIRE_NEWS_DAYS = 7
 
 
 class FieldAlerter:
-    def __init__(self, ledger: Ledger, site: Site, fields: "Fields") -> None:
+    def __init__(self, ledger: Ledger, site: Site, season: int, fields: Fields) -> None:
         self._ledger, self._site, self._fields = ledger, site, fields
-        self._seasons: dict[int, _OpenAlerts] = {}
+        self._reported, self._zones = (
+            Reported(ledger, site.name, season, fields),
+            site.land.zones_of(fields),
+        )
 
     def update(self, survey: Survey, lines: CutLines) -> tuple[int, int]:
         """Raises and retracts what is due, and returns the two counts.
@@ -55,60 +46,117 @@ class FieldAlerter:
         board, alerts = Board.load(self._site.folder, survey.season), self._ledger.alerts
         if not board or (board.groups, board.ids) != (self._fields.groups, self._fields.ids):
             return 0, 0  # the season was frozen with other fields
-        alerted, verdicts = self._open_alerts(survey.season), board.verdicts
-        unsettled = _fields_to_check(verdicts, alerted)
-        inherited = self._inherited(survey, alerted) if unsettled and alerted.has_others else {}
-        wrong, due = list[int](), list[tuple[int, Cut]]()
+        self._reported.catch_up()
+        unsettled = self._fields_to_check(board)
+        of_pixels = self._told_as_pixels(survey) if unsettled and self._reported.of_pixels else {}
+        against, due = list[tuple[int, int]](), list[tuple[int, Cut]]()
         for number in unsettled:
-            own = alerted.pieces.get(number, {})
-            pieces = [*own.values(), *inherited.get(number, ())]
-            indices, new_pieces = alerts_due(cuts_of(verdicts, number), pieces)
-            wrong += (alert for index, alert in enumerate(own) if index in indices)
-            due += ((number, piece) for piece in new_pieces)
+            for wrong, new in self._changes(board, number, of_pixels.get(number, [])):
+                against += ((alert, number) for alert in wrong)
+                due += ((number, cut) for cut in new)
 
-        retract(self._ledger, overturned := [alerts.get(number) for number in wrong])
+        retract(self._ledger, overturned := [*map(alerts.get, self._reported.refuted(against))])
         survey.free(overturned)
         numbered = dict(enumerate(due, alerts.last_number() + 1))
         blocks = self._claim(survey, {number: alert for alert, (number, _) in numbered.items()})
-        written = [self._line(lines, board, number, piece) for number, piece in due]
+        written = [self._line(lines, board, number, cut) for number, cut in due]
         alerts.add(map(Alert, numbered, written, map(blocks.__getitem__, numbered)))
-        return len(due), len(wrong)
+        self._reported.keep_outlines({alert: number for alert, (number, _) in numbered.items()})
+        self._tell_fires(board, {alert.number for alert in overturned})
+        return len(due), len(overturned)
 
     def claim_again(self, survey: Survey, alerts: list[Alert]) -> None:
         """Claims the cells of alerts that were recovered from the journal."""
-        owners = {self._field_of(alert.line): alert.number for alert in alerts}
+        owners = {self._reported.field_of(alert.line): alert.number for alert in alerts}
         claimed = self._claim(survey, {n: alert for n, alert in owners.items() if n is not None})
         for alert, blocks in claimed.items():
             self._ledger.alerts.add_blocks(alert, blocks)
 
-    def _field_of(self, line: Line) -> int | None:
-        return self._fields.numbers.get((line.get("group") or "", line.get("field") or ""))
+    def _fields_to_check(self, board: Board) -> list[int]:
+        """Returns the fields that may need an alert. Most already have one that is up to date."""
+        cuts, (share, moment) = board.cuts, np.zeros((2, len(board)))
+        for held in (self._reported.own, self._reported.shared):
+            for number, told in held.items():
+                share[number] += sum(cut.share for cut in told.values())
+                moment[number] += sum(cut.share * cut.day for cut in told.values())
+        found = np.bincount(cuts["field"], cuts["share"], len(board))
+        found_moment = np.bincount(
+            cuts["field"], cuts["share"] * cuts["day"].astype(float), len(board)
+        )
+        apart = np.abs(found_moment / np.maximum(found, 1e-9) - moment / np.maximum(share, 1e-9))
+        differs = (np.abs(found - share) >= LEAST_SECOND_PART / 2) | (apart >= PAUSE_DAYS / 2)
+        is_settled = np.bincount(cuts["field"], cuts["is_settled"], len(board)) > 0
+        return np.flatnonzero(differs & (is_settled | board.states.is_plain)).tolist()
 
-    def _open_alerts(self, season: int) -> _OpenAlerts:
-        name, alerts = self._site.name, self._ledger.alerts
-        self._seasons = {s: alerted for s, alerted in self._seasons.items() if abs(s - season) < 2}
-        alerted = self._seasons.setdefault(season, _OpenAlerts())
-        names = self._ledger.streams.names_of(name)
-        for alert, line, _ in alerts.of_season(alerted.through, names, season):
-            if place := alerted.places.pop(line["retracts"], None):
-                del alerted.pieces[place[0]][place[1]]
-            elif (number := self._field_of(line)) is None:
-                alerted.has_others = True
-            elif line["kind"] == "harvest":
-                alerted.places[line["id"]] = number, alert
-                share = line["area_ha"] / self._fields.hectares[number].item()
-                alerted.pieces[number][alert] = _piece_of(line, share)
-        alerted.through = alerts.last_number()
-        return alerted
+    def _changes(
+        self, board: Board, number: int, of_pixels: list[Cut]
+    ) -> Iterator[tuple[list[int], list[Cut]]]:
+        """Yields for each of a field's crops the alerts that it refutes, and the cuts to alert."""
+        events = board.cuts_of(number)
+        cuts = dict(
+            zip(
+                map(Cut._make, events[list(Cut._fields)].tolist()),
+                events["is_settled"],
+                strict=True,
+            )
+        )
+        own, shared = self._reported.own[number], self._reported.shared[number]
+        for days in crops_of([*cuts, *own.values(), *shared.values(), *of_pixels]):
+            found = [cut for cut in cuts if cut.day in days]
+            told = {alert: cut for alert, cut in own.items() if cut.day in days}
+            others = {alert: cut for alert, cut in shared.items() if cut.day in days}
+            if not found:
+                yield [*told, *others] if board.states.is_plain[number] else [], []
+            elif all(cuts[cut] for cut in found):
+                # Another outline's alert may have another date, and be true all the same.
+                inherited = (
+                    min(found, key=lambda own, day=cut.day: abs(own.day - day))._replace(
+                        share=cut.share
+                    )
+                    for cut in (*others.values(), *of_pixels)
+                    if cut.day in days
+                )
+                wrong, new = alerts_due(found, [*told.values(), *inherited])
+                yield [alert for index, alert in enumerate(told) if index in wrong], new
 
-    def _inherited(self, survey: Survey, alerted: _OpenAlerts) -> dict[int, list[Cut]]:
-        """Returns, for each field, what other alerts have already reported of its ground."""
-        fields, own = self._fields, [alert for _, alert in alerted.places.values()]
+    def _tell_fires(self, board: Board, retracted: set[int]) -> None:
+        """Sends word of a fresh cut that was alerted before a scene showed it to be burnt."""
+        cuts, alerts = board.cuts, self._ledger.alerts
+        is_fresh = (cuts["residue"] == Residue.ASH) & (cuts["day"] >= board.today - _FIRE_NEWS_DAYS)
+        for number, day in cuts[is_fresh][["field", "day"]].tolist():
+            near = (
+                a
+                for a, cut in self._reported.own[number].items()
+                if abs(cut.day - day) < PAUSE_DAYS
+            )
+            for line in (alerts.get(alert).line for alert in near if alert not in retracted):
+                origin = ["burnt", line["id"]]
+                if not (line.get("burnt") or line["backfill"] or alerts.has(id_of(origin))):
+                    place = ", ".join(filter(None, (line["group"], line["field"])))
+                    facts = {
+                        key: line[key]
+                        for key in (
+                            "stream",
+                            "season",
+                            "field",
+                            "field_name",
+                            "group",
+                            "lon",
+                            "lat",
+                        )
+                    }
+                    message = f"{place}: the cut of {line['harvest_date']} was burnt"
+                    notice = new_line(origin, **facts, kind="burnt", burnt=True, message=message)
+                    alerts.add([Alert(alerts.last_number() + 1, notice, [])])
+
+    def _told_as_pixels(self, survey: Survey) -> dict[int, list[Cut]]:
+        """Returns, for each field, what alerts of pixels have already reported of its ground."""
+        fields, of_pixels = self._fields, list(self._reported.of_pixels)
         votes, claimed, newest = np.zeros((3, len(fields)))
 
         def claimants(block: int, claims: Claims) -> Column:
             alerts = claims.alert.take(fields.shares[block].cell)
-            return np.where(np.isin(alerts, own, kind="sort"), 0, alerts)
+            return alerts * np.isin(alerts, of_pixels, kind="sort")
 
         found = survey.on_each(fields.shares, claimants)
         for (numbers, _, share), alerts in zip(fields.shares.values(), found, strict=True):
@@ -118,7 +166,7 @@ class FieldAlerter:
             held = held[np.argsort(share[held], kind="stable")]  # the purest cell is written last
             newest[numbers[held]] = alerts[held]
         return {
-            number: [_piece_of(self._ledger.alerts.get(int(newest[number])).line, share)]
+            number: [cut_in(self._ledger.alerts.get(int(newest[number])).line, share)]
             for number in np.flatnonzero(claimed > _LEAST_INHERITED * votes).tolist()
             for share in [min(claimed[number] / votes[number] / _WHOLLY_INHERITED, 1)]
         }
@@ -146,40 +194,23 @@ class FieldAlerter:
         survey.change(sorted({block for some in blocks.values() for block in some}), claim)
         return blocks
 
-    def _line(self, lines: CutLines, board: Board, number: int, piece: Cut) -> Line:
-        fields, zone = self._fields, self._site.land.zones_of_fields[number]
-        days = [day_of(board.season, day) for day in piece[1:]]
+    def _line(self, lines: CutLines, board: Board, number: int, cut: Cut) -> Line:
+        fields, zone, events = self._fields, self._zones[number], board.cuts_of(number)
+        event = events[events["day"] == cut.day][:1]
         (lon, lat), hectares = fields.centres[number].tolist(), fields.hectares[number].item()
         return lines.new(
             # The rough position is included, as another mill may post to the same receiver.
             [fields.groups[number], fields.ids[number], round(lon, 1), round(lat, 1)],
             zone=zone and zone.id,
             zone_name=zone and zone.name,
-            **dict(zip(_DATE_KEYS, map(iso, days), strict=True)),
-            area_ha=round(piece.share * hectares, 2),
-            confidence=board.verdicts.confidence[number].item(),
+            **dict(zip(DATE_KEYS, map(iso, cut[1:]), strict=True)),
+            area_ha=round(cut.share * hectares, 2),
+            confidence=event["confidence"].item(),
             lon=round(lon, 5),
             lat=round(lat, 5),
             field=fields.ids[number],
             field_name=fields.names[number],
             group=fields.groups[number] or None,
+            burnt=burnt_of(event["residue"]).item(),
+            source=source_of(event["is_recorded"]).item(),
         )
-
-
-def _piece_of(line: Line, share: float) -> Cut:
-    days = (date.fromisoformat(line[key]).toordinal() for key in _DATE_KEYS)
-    return Cut(share, *(day - day_of(line["season"], 0) for day in days))
-
-
-def _fields_to_check(verdicts: Verdicts, alerted: _OpenAlerts) -> list[int]:
-    """Returns the fields that may need an alert. Most already have one that is up to date."""
-    share, day = np.zeros((2, len(verdicts.cut)))
-    for number, pieces in alerted.pieces.items():
-        for piece in pieces.values():
-            share[number] += piece.share
-            day[number] = piece.day
-    is_alerted = (verdicts.cut - share < LEAST_SECOND_PART / 2) & (
-        abs(verdicts.day - day) < PAUSE_DAYS
-    )
-    is_owed = (verdicts.is_settled & ~is_alerted) | (verdicts.is_overturned & (share > 0))
-    return np.flatnonzero(is_owed).tolist()

@@ -15,7 +15,7 @@ from ...store.ledger.alerts import Alert, Line
 _KEYS = (
     *("id", "kind", "stream", "season", "zone", "zone_name", "harvest_date", "earliest", "latest"),
     *("area_ha", "confidence", "lon", "lat", "retracts", "message", "backfill", "raised"),
-    *("field", "field_name", "group"),
+    *("field", "field_name", "group", "burnt", "source"),
 )
 
 

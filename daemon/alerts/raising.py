@@ -7,6 +7,7 @@ rebuild.
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain, count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,9 +26,11 @@ from ..products.harvest.periods import season_label
 from ..products.product import EXTENT, OVERPASSES, History, Product, same_period
 from ..products.site import Site
 from .cuts import CutLines, retract
-from .fields import FieldAlerter
 from .news import NewsFilter
 from .survey import Survey, zone_hectares
+
+if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fields needs them
+    from .fields import FieldAlerter
 
 _PIXELS_AT_ONCE, _BLOCKS_AT_ONCE = 1_000_000, 8
 
@@ -37,9 +40,17 @@ class Raiser(History):
         super().__init__(station, ledger, site)
         self._zone_hectares: dict[int, Column] = {}
         self._unlogged: dict[int, dict[str, int]] = {}  # by season
-        self.field_alerter = (
-            FieldAlerter(ledger, site, site.land.fields) if site.land.fields else None
-        )
+        self._field_alerters: dict[int, FieldAlerter] = {}
+
+    def field_alerter(self, season: int) -> "FieldAlerter | None":
+        if not (fields := self.site.land.fields_of(season)):
+            return None
+        from .fields import FieldAlerter
+
+        held = {s: each for s, each in self._field_alerters.items() if abs(s - season) < 2}
+        alerter = held.get(season) or FieldAlerter(self.ledger, self.site, season, fields)
+        self._field_alerters = held | {season: alerter}
+        return alerter
 
     @cached_property
     def _hectares(self) -> Column:
@@ -51,12 +62,11 @@ class Raiser(History):
         blocks, survey = self.blocks_to_survey(period), self.survey(period)
         news = NewsFilter(self.ledger, self.site.name, period, self.station.alerts.backfill_days)
         lines = CutLines(self.ledger, self.site.name, period, news.includes)
-        raised, retracted = (
-            self.field_alerter.update(survey, lines) if self.field_alerter else (0, 0)
-        )
+        by_field = self.field_alerter(period)
+        raised, retracted = by_field.update(survey, lines) if by_field else (0, 0)
         if blocks:  # a station with fields may still have alerts of pixels from before
             retracted += self._retract(survey, blocks)
-            raised += 0 if self.field_alerter else self._raise(survey, blocks, lines)
+            raised += 0 if by_field else self._raise(survey, blocks, lines)
         self._unlogged[period] = {"raised": raised, "retracted": retracted}
 
     def publish(self) -> None:
@@ -142,6 +152,7 @@ class Raiser(History):
                 confidence=round(float(confidence[i])),
                 lon=round(float(lon[i]), 5),
                 lat=round(float(lat[i]), 5),
+                source="satellite",
             )
 
 

@@ -20,7 +20,7 @@ from ..alerts.lines import day_at
 from ..process.log import detail, log
 from ..products.composites.maxima import MAXIMUM
 from ..products.composites.windows import WINDOWS_PREFIX
-from ..products.harvest.observations import watched_days
+from ..products.harvest.observations import field_days
 from ..products.harvest.periods import FALLS_PREFIX
 from ..products.levels import has_ambiguous_level
 from ..products.site import Site
@@ -86,7 +86,7 @@ def prune(ledger: Ledger, site: Site) -> None:
         return
     for prefix in ("", FALLS_PREFIX):
         drop_checkpoints(
-            site.folder, prefix, lambda own: extent.stop > watched_days(stream, own).stop
+            site.folder, prefix, lambda own: extent.stop > field_days(stream, own).stop
         )
     drop_checkpoints(
         site.folder, WINDOWS_PREFIX, lambda own: extent.stop > window_days(calendar.days(own)).stop

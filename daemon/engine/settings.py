@@ -10,8 +10,8 @@ from ...config.platforms import may_be_fine
 from ...config.station import Station
 from ...config.stream import Stream
 from ...processors.versions import Condition
-from ...store.board import FIELDS_FOLDER
 from ...store.checkpoints import CACHE_FOLDER
+from ...store.columns import FIELDS_FOLDER
 from ...store.cube import CUBE_FOLDER
 from ...store.files import sync_removals
 from ...store.ledger import Ledger, holds_data

@@ -11,7 +11,8 @@ from ..products.composites.maps import COMPOSITE_MAPS, LATEST
 from ..products.composites.maxima import DAILY, EVI_COMPOSITE, LAST_RESORT, MAXIMUM
 from ..products.composites.windows import MOVING_WINDOW
 from ..products.cover import BAND_COMPOSITE, CROP, SHARE_MAPS, SHARES
-from ..products.fields import FIELD_EVIDENCE, FIELD_FILES, FIELD_STATES, FINE_EVIDENCE
+from ..products.falls import FIELD_EVIDENCE, FIELD_FALLS, FIELD_MAP, FINE_EVIDENCE
+from ..products.fields import FIELD_EVENTS, FIELD_FILES, FIELD_STATES
 from ..products.harmonics.fit import HARMONICS
 from ..products.harmonics.maps import HARMONIC_MAPS, HARMONIC_SHEET
 from ..products.harvest.areas import AREAS
@@ -50,6 +51,8 @@ _ROWS = (
     FIELD_EVIDENCE,
     FINE_SERIES,
     FINE_EVIDENCE,
+    FIELD_FALLS,
+    FIELD_MAP,
     FIELD_STATES,
     ALERTS,
     DAILY,
@@ -59,6 +62,7 @@ _ROWS = (
     metadata_of(lambda: PRODUCTS.values()),
     LATEST,
     FIELD_FILES,
+    FIELD_EVENTS,
     DAILY_SERIES,
     PERIOD_MAPS,
     DAY_MAPS,

@@ -1,230 +1,125 @@
-"""The state of each field in a season, made by four products in turn.
+"""Each season's board and its files, and the table of all events.
 
-1. `field_evidence` records, block by block, what the detector finds in each field's own series
-   and in its pixels.
-2. `fine_evidence` records what the fine scenes of the fields' series show.
-3. `field_states` judges each field by all that evidence, and stores the board.
-4. `field_files` exports the board as `fields.csv`, `fields.gpkg` and `fields.xlsx`.
-
-`processors/harvest/fields/` has the method.
+They follow from the stored falls of three years and from the mill's records, and need no scene. So
+they never freeze, and a record corrects a season of any age.
 """
 
 from collections.abc import Iterator
-from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...config.stream import Stream
-from ...processors.grid import cell_metres
-from ...processors.harvest import detector
-from ...processors.harvest.fields.constants import LEAST_WIDTH_PIXELS, REVISION
-from ...processors.harvest.fields.fine_calls import FineCalls, fine_calls
-from ...processors.harvest.fields.joining import joined
-from ...processors.harvest.fields.judging import Criteria, Sizes, judge
-from ...processors.harvest.fields.tracking import FieldCalls, Tracker
-from ...processors.harvest.fields.verdicts import Column
-from ...processors.harvest.fields.voting import (
-    BlockEvidence,
-    Votes,
-    pooled_evidence,
-    tally,
-    votes_of,
-)
-from ...processors.layers import NODATA, Pixels
-from ...processors.periods import day_of, overlap
-from ...store.board import FIELDS_FOLDER, Board, board_path, pack, unpack
+from ...processors.harvest.fields.constants import REVISION, SETTLING_DAYS
+from ...processors.harvest.fields.greenness import Greenness, Levels
+from ...processors.harvest.fields.life import Season
+from ...processors.harvest.fields.recorded import with_records
+from ...processors.harvest.fields.states import states_of
+from ...processors.harvest.fields.tables import Column, Kind, in_order, new_events, rows_of_fields
+from ...processors.layers import NODATA
+from ...store.board import Board, board_path, seasons_with_boards
 from ...store.cube import Output
-from ...store.series import Series, Source, series_path
-from ...store.variables import CALL_VARIABLES, DAY
-from .harvest.detection import DETECTION
-from .harvest.observations import (
-    RunningState,
-    rule_for,
-    run_through_season,
-    seasons_watching,
-    watched_days,
-)
-from .harvest.periods import season_folder, season_label
-from .observations import native_metres, pooled
-from .product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same_period
-from .series import FINE_SERIES, has_fields
+from ...store.falls import Falls
+from .falls import FIELD_FALLS, FIELD_MAP
+from .harvest.periods import season_folder, season_label, season_settings
+from .product import SEASONS, Job, Product, same_period, single_period
+from .series import has_fields
 from .site import Site
 
-_CHECKPOINT_BYTES = 100 * 10**6  # the most that a season's checkpoints may hold
+if TYPE_CHECKING:  # shapely is slow to load, and only a stream with fields needs it
+    from ...store.field_maps import FieldMap
+
 FORMATS = ("csv", "gpkg", "xlsx")
-_FILES_REVISION = 2  # raised when the files change, so that stored ones are made again
+EVENTS_PATH = "products/fields/events.csv"
+_YEARS_RECALLED = 2  # Cane that was left over may be two years old.
+_FILES_REVISION = 3  # raised when the files change, so that stored ones are made again
 
 
-class Evidence(NamedTuple):
-    keys: Column  # of the block's fields
-    calls: FieldCalls
-    votes: Votes  # these number the fields within the block
+def map_of(site: Site, season: int, listed: Falls | Board) -> "FieldMap":
+    """Returns a season's stored map, with the fields that it lists. An outline may be empty."""
+    import shapely
+
+    from ...store.field_maps import FieldMap, kept_map
+
+    kept = kept_map(site.folder, season)
+    if kept and (kept.fields.groups, kept.fields.ids) == (listed.groups, listed.ids):
+        return kept.fields
+    named, count = (listed.groups, listed.ids, listed.names), len(listed.ids)
+    outlines = np.full(count, shapely.Polygon(), object)
+    return FieldMap(*named, outlines, listed.hectares, np.full(count, np.nan), {}, "")
 
 
-def evidence_path(season: int, block: int) -> str:
-    return f"{FIELDS_FOLDER}/{season}/{block}"
+def _inherited(events: Column, before: Column) -> Column:
+    """Gives each field the events of its predecessor, whose number `before` has."""
+    heirs, rows = rows_of_fields((events := in_order(events))["field"], before)
+    (events := events[rows])["field"] = heirs
+    return events
 
 
-def read_evidence(site: Site, season: int, block: int) -> Evidence | None:
-    if not (columns := unpack(site.folder / evidence_path(season, block))):
+def _records_by_season(site: Site) -> Iterator[tuple[int, "FieldMap", Column]]:
+    if site.land.records and site.land.fields:
+        events = site.land.records.events
+        for season in np.unique(events["season"]).tolist():
+            yield season, site.land.fields.of(season), events[events["season"] == season]
+
+
+def board_of(site: Site, season: int, *, is_satellites_alone: bool = False) -> Board | None:
+    if not (own := Falls.load(site.folder, season)):
         return None
-    calls = FieldCalls._make(columns[name] for name in FieldCalls._fields)
-    return Evidence(
-        columns["keys"], calls, Votes._make(columns[f"vote_{n}"] for n in Votes._fields)
+    from ...store.field_maps import predecessors
+
+    fields, events, years = map_of(site, season, own), new_events(0), list[Greenness]()
+    for year in range(season - _YEARS_RECALLED, season + 1):
+        if falls := own if year == season else Falls.load(site.folder, year):
+            before = predecessors(fields if falls is own else map_of(site, year, falls), fields)
+            ndvi = np.where(before[:, None] < 0, np.int16(NODATA), falls.greenness[before])
+            years.append(Greenness(falls.first_bin, ndvi))
+            events = _with_later(events, _inherited(falls.events, before))
+    records = [
+        _inherited(recorded, predecessors(theirs, fields))
+        for year, theirs, recorded in _records_by_season(site)
+        if not is_satellites_alone and season - _YEARS_RECALLED <= year <= season + 1
+    ]
+    days, year = site.stream.seasons.days(season), site.stream.seasons.harvest_year(season)
+    when = Season(season, year.start, days[0], days[-1], today := min(own.today, year[-1]))
+    states, events = states_of(
+        *(events, in_order(new_events(0), *records), Greenness.joined(years, today), own.watch),
+        *(Levels.of(site.stream.harvest.harvested_ndvi), when),
     )
+    named = own.groups, own.ids, own.names, own.hectares
+    return Board(season, today, *named, fields.tonnes_per_ha, fields.columns, states, events)
 
 
-def _evidence_settings(site: Site) -> object:
-    return site.land.fields and (REVISION, site.land.fields.digest, DETECTION.settings(site))
-
-
-def _evidence(job: Job) -> Iterator[Output]:
-    site, season, block, fields = job.site, job.period, job.block, job.site.land.fields
-    if not fields or block not in fields.shares:
-        return
-    scenes, in_season = pooled(job.stream, job.scenes), job.stream.seasons.days(season)
-    footprints = fields.footprints(block)
-    tracker = Tracker(footprints, rule_for(job.stream, season))
-    if job.has_frozen_input:  # the fields were added after the season's scenes were pruned
-        if not job.cube.holds(DAY, season, block):
-            return
-    elif any(overlap(scene.identity.days, in_season) for scene in scenes):
-        parameters = repr(_evidence_settings(site)).encode()
-        max_checkpoints = _CHECKPOINT_BYTES // len(fields.shares) // tracker.state.nbytes
-        own = RunningState(
-            footprints.cells, tracker.state, tracker.advance, parameters, max_checkpoints, "-fields"
-        )
-        run_through_season(job, scenes, own)
-    else:
-        return
-    maps = detector.Calls._make(job.cube.filled(each, season, block) for each in CALL_VARIABLES)
-    votes = votes_of(fields.shares[block], maps)
-    votes = votes._replace(field=np.searchsorted(footprints.fields, votes.field).astype(np.int32))
-    columns = tracker.calls(is_followed=not job.has_frozen_input)._asdict()
-    columns |= {f"vote_{name}": column for name, column in votes._asdict().items()}
-    yield Output(
-        evidence_path(season, block), pack({"keys": fields.keys[footprints.fields], **columns})
-    )
-
-
-FIELD_EVIDENCE = Product(
-    "field_evidence",
-    inputs={DETECTION.name: same_period, OVERPASSES: seasons_watching, PROVIDED: seasons_watching},
-    compute=_evidence,
-    paths=lambda job: [evidence_path(job.period, job.block)],
-    label=season_label,
-    settings=_evidence_settings,
-    scene_days=DETECTION.scene_days,
-    is_wanted=has_fields,
-    freezes=True,
-)
-
-
-def _fine_path(season: int) -> str:
-    return f"{FIELDS_FOLDER}/{season}/fine"
-
-
-def _fine_passes(site: Site, season: int, outlines: str) -> Iterator[tuple[int, Pixels]]:
-    calendar, days = site.stream.calendar, watched_days(site.stream, season)
-    for period in calendar.periods_over(days):
-        series = Series.load(site.folder / series_path(Source.FINE, calendar.first_day(period)))
-        for each in series.passes if series and series.outlines == outlines else ():
-            if each.day in days:
-                yield each.day - day_of(season, 0), each.points
-
-
-def _fine_evidence(job: Job) -> Iterator[Output]:
-    site, season, fields = job.site, job.period, job.site.land.fields
-    if fields and (first := next(passes := _fine_passes(site, season, fields.digest), None)):
-        from ...land.field_pixels import points_of
-
-        rule, field = rule_for(job.stream, season), points_of(fields).field
-        calls = fine_calls(chain([first], passes), field, len(fields), rule)
-        yield Output(_fine_path(season), pack({"keys": fields.keys, **calls._asdict()}))
-
-
-def _seasons_of_period(stream: Stream, period: int) -> set[int]:
-    return {
-        season for day in stream.calendar.days(period) for season in seasons_watching(stream, day)
-    }
-
-
-FINE_EVIDENCE = Product(
-    "fine_evidence",
-    inputs={FINE_SERIES.name: _seasons_of_period},
-    compute=_fine_evidence,
-    paths=lambda job: [_fine_path(job.period)],
-    label=season_label,
-    settings=_evidence_settings,
-    by_block=False,
-    is_wanted=has_fields,
-    freezes=True,
-)
-
-
-def _last_resolved(job: Job, widths: Column) -> Column:
-    """Returns for each field the newest day of a daily scene whose pixels are small enough."""
-    cell, newest = cell_metres(job.stream.grid), dict[float, int]()
-    for each in (scene.identity for scene in pooled(job.stream, job.scenes) if not scene.ground):
-        metres = max(native_metres(job.stream, each), cell)
-        newest[metres] = max(newest.get(metres, NODATA), each.last_day - day_of(job.period, 0))
-    days = (
-        np.where(widths >= LEAST_WIDTH_PIXELS * size, day, NODATA) for size, day in newest.items()
-    )
-    return np.max([np.full(len(widths), NODATA), *days], axis=0)
-
-
-def _board_settings(site: Site) -> object:
-    wanted, fields = site.stream.alerts, site.land.fields
-    return fields and (
-        *(FIELD_EVIDENCE.settings(site), fields.names_digest),
-        *(wanted.min_confidence, wanted.wait_days),
-    )
+def _with_later(earlier: Column, later: Column) -> Column:
+    """Adds the next year's falls. One that both years claim stays with the earlier."""
+    rows, others = rows_of_fields(earlier["field"], later["field"])
+    is_same = later["earliest"][rows] - earlier["latest"][others] < SETTLING_DAYS
+    is_same &= later["share"][rows] + earlier["share"][others] > 1
+    return in_order(earlier, np.delete(later, rows[is_same]))
 
 
 def _board(job: Job) -> Iterator[Output]:
-    site, season, fields = job.site, job.period, job.site.land.fields
-    if not fields:
-        return
-    found = [each for block in fields.shares if (each := read_evidence(site, season, block))]
-    if not found:
-        return
-    order, pieces = np.argsort(fields.keys), []
-    for keys, calls, votes in found:
-        numbers = order[np.searchsorted(fields.keys, keys, sorter=order) % len(fields)]
-        pieces.append(
-            BlockEvidence(np.where(fields.keys[numbers] == keys, numbers, -1), calls, votes)
-        )
-    calls, votes = pooled_evidence(pieces, fields.resolution)
-    today = min(job.extent.stop, watched_days(job.stream, season).stop) - 1 - day_of(season, 0)
-    wanted, last_day = job.stream.alerts, rule_for(job.stream, season).last_day
-    standard = Criteria(today, last_day, wanted.min_confidence, wanted.wait_days)
-    cells = fields.hectares * 10_000 / cell_metres(job.stream.grid) ** 2
-    sizes = Sizes(cells, fields.is_on_grid, _last_resolved(job, fields.widths))
-    verdicts = judge(calls, tally(votes, len(fields)), sizes, standard)
-    fine = unpack(site.folder / _fine_path(season))
-    if fine and np.array_equal(fine.pop("keys"), fields.keys):
-        verdicts = joined(verdicts, calls, FineCalls(**fine), standard)
-    board = Board(season, today, fields.groups, fields.ids, fields.names, fields.hectares, verdicts)
-    yield Output(board_path(season), board.packed())
+    if board := board_of(job.site, job.period):
+        yield Output(board_path(job.period), board.packed())
+
+
+def _board_settings(site: Site) -> object:
+    maps, records = site.land.fields, site.land.records
+    own = REVISION, site.stream.harvest.harvested_ndvi, records and records.digest
+    return maps and (own, season_settings(site), maps.digest)
 
 
 FIELD_STATES = Product(
     "field_states",
-    inputs={
-        **dict.fromkeys((FIELD_EVIDENCE.name, FINE_EVIDENCE.name), same_period),
-        **dict.fromkeys((EXTENT, OVERPASSES, PROVIDED), seasons_watching),
-    },
+    inputs=dict.fromkeys(
+        (FIELD_FALLS.name, FIELD_MAP.name),
+        lambda stream, season: range(season, season + _YEARS_RECALLED + 1),
+    ),
     compute=_board,
     paths=lambda job: [board_path(job.period)],
     label=season_label,
     settings=_board_settings,
-    scene_days=DETECTION.scene_days,
-    counts_pruned=True,
     by_block=False,
     is_wanted=has_fields,
-    freezes=True,
 )
 
 
@@ -232,25 +127,15 @@ def file_path(season: int, suffix: str) -> str:
     return f"{season_folder(season)}/fields.{suffix}"
 
 
-def numbers_in_file(site: Site, board: Board) -> Column:
-    """Returns each field's number in the fields file, or -1 if only a frozen season has it."""
-    numbers = site.land.fields.numbers if site.land.fields else {}
-    return np.array([numbers.get(key, -1) for key in board.numbers])
-
-
-def outlines_of(site: Site, board: Board) -> Column:
-    outlines = site.land.fields.outlines if site.land.fields else np.array([], object)
-    return np.append(outlines, np.array([None]))[numbers_in_file(site, board)]
-
-
 def _files(job: Job) -> Iterator[Output]:
     site, season = job.site, job.period
     if not (board := Board.load(site.folder, season)):
         return
-    from ...store.exports.field_files import fields_csv, fields_geopackage, fields_workbook
+    from ...store.exports.field_files import fields_geopackage, fields_workbook, table_csv
+    from ...store.exports.field_table import columns_of
 
-    yield Output(file_path(season, "csv"), fields_csv(board))
-    outlines = outlines_of(site, board)
+    yield Output(file_path(season, "csv"), table_csv(columns_of(board)))
+    outlines = map_of(site, season, board).outlines
     yield Output(file_path(season, "gpkg"), fields_geopackage(board, outlines, site.scratch))
     workbook = fields_workbook(board, site.title, site.language, site.scratch)
     yield Output(file_path(season, "xlsx"), workbook)
@@ -258,17 +143,46 @@ def _files(job: Job) -> Iterator[Output]:
 
 FIELD_FILES = Product(
     "field_files",
-    inputs={FIELD_STATES.name: same_period},
+    inputs=dict.fromkeys((FIELD_STATES.name, FIELD_MAP.name), same_period),
     compute=_files,
     paths=lambda job: [file_path(job.period, suffix) for suffix in FORMATS],
     label=season_label,
-    settings=lambda site: (
-        site.land.fields
-        and (FIELD_STATES.settings(site), site.title, site.language.code, _FILES_REVISION)
-    ),
+    settings=lambda site: site.land.fields and (site.title, site.language.code, _FILES_REVISION),
     series=SEASONS,
     by_block=False,
     scheduled=True,
     is_wanted=has_fields,
-    freezes=True,
+)
+
+
+def events_by_season(site: Site) -> Iterator[tuple["FieldMap", Column]]:
+    """Yields each season's fields and events. One without scenes has only its records."""
+    recorded = {season: (fields, events) for season, fields, events in _records_by_season(site)}
+    for season in sorted({*seasons_with_boards(site.folder), *recorded}):
+        if board := Board.load(site.folder, season):
+            yield map_of(site, season, board), board.events
+        elif season in recorded:
+            fields, events = recorded[season]
+            events = with_records(new_events(0), in_order(events))
+            yield fields, events[events["kind"] != Kind.STANDING]
+
+
+def _events(job: Job) -> Iterator[Output]:
+    if seasons_with_boards(job.site.folder):
+        from ...store.exports.event_table import event_columns
+        from ...store.exports.field_files import table_csv
+
+        yield Output(EVENTS_PATH, table_csv(event_columns(list(events_by_season(job.site)))))
+
+
+FIELD_EVENTS = Product(
+    "field_events",
+    inputs=dict.fromkeys((FIELD_STATES.name, FIELD_MAP.name), single_period),
+    compute=_events,
+    paths=lambda job: [EVENTS_PATH],
+    label=lambda stream, _: "all",
+    settings=lambda site: site.land.fields and (_board_settings(site), _FILES_REVISION),
+    by_block=False,
+    scheduled=True,
+    is_wanted=has_fields,
 )

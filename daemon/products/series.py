@@ -119,8 +119,9 @@ def _of_fine_pixels(site: Site, fields: "Fields", scenes: list[StoredScene]) -> 
     return best
 
 
-def _value_settings(site: Site) -> object:
-    return site.land.fields and (_REVISION, site.land.fields.digest, screening_settings(site))
+def _settings(site: Site) -> object:
+    maps = site.land.fields
+    return maps and (_REVISION, maps.digest, maps.attributes_digest, screening_settings(site))
 
 
 def _path(source: Source, job: Job) -> str:
@@ -142,7 +143,8 @@ def _series(
     source: Source, measure: Callable[[Site, "Fields", list[StoredScene]], Measured], job: Job
 ) -> Iterator[Output]:
     """Measures only the passes that the stored file lacks."""
-    site, path, fields = job.site, _path(source, job), job.site.land.fields
+    site, path, first_day = job.site, _path(source, job), job.stream.calendar.first_day(job.period)
+    fields = site.land.fields_of(job.stream.seasons.nearest(first_day))
     if not fields or not (wanted := _passes(source, job)):
         return
     stored, passes = None, list[Pass]()
@@ -150,7 +152,14 @@ def _series(
         stored = None if job.is_audit else Series.load(site.folder / path)
     known = {each.fingerprint: each for each in stored.passes} if stored else {}
     for scenes in wanted:
-        inputs = repr((_value_settings(site), [scene.fingerprint for scene in scenes]))
+        inputs = repr(
+            (
+                _REVISION,
+                fields.digest,
+                screening_settings(site),
+                [scene.fingerprint for scene in scenes],
+            )
+        )
         fingerprint, identity = hashlib.sha256(inputs.encode()).hexdigest()[:16], scenes[0].identity
         passes.append(
             known.get(fingerprint)
@@ -171,9 +180,7 @@ def _product(
         compute=partial(_series, source, measure),
         paths=lambda job: [_path(source, job)],
         label=lambda stream, period: iso(stream.calendar.first_day(period)),
-        settings=lambda site: (
-            site.land.fields and (_value_settings(site), site.land.fields.names_digest)
-        ),
+        settings=_settings,
         scene_days=lambda stream, period, extent: stream.calendar.days(period),
         by_block=False,
         scheduled=source == Source.DAILY,

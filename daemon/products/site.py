@@ -82,8 +82,8 @@ class CoverLand(Land):
 
     is_fixed = False
 
-    def __init__(self, cube: Cube, key: str, limits: Limits) -> None:
-        super().__init__(cube.stream, key, limits)
+    def __init__(self, cube: Cube, key: str, limits: Limits, folder: Path) -> None:
+        super().__init__(cube.stream, key, limits, folder)
         self._cube = cube
 
     def crop(self, season: int, block: int) -> Booleans:
@@ -122,7 +122,8 @@ def open_site(station: Station, name: str) -> Site:
     model = _model_for(stream, key)
     classes = tuple(zip(map(int, model.classes), model.names, strict=True)) if model else ()
     cube, crop = Cube(station.data / name, stream, classes), _crop_class(stream, classes, key)
-    land = CoverLand(cube, key, station.limits) if crop else Land(stream, key, station.limits)
+    rest = key, station.limits, station.data / name
+    land = CoverLand(cube, *rest) if crop else Land(stream, *rest)
     rainfall = read_rainfall(stream, f"{key}.harmonics")
     share, language = crop and share_of(*crop), Language(station.language)
     return Site(name, stream, station.data, cube, land, rainfall, model, share, language)

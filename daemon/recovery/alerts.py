@@ -59,7 +59,7 @@ def recover_alerts(ledger: Ledger, station: Station, sites: list[Site]) -> Itera
             open_alerts = [
                 a for a in alerts if a.line["kind"] == "harvest" and a.number not in gone
             ]
-            if raiser.field_alerter:
+            if site.land.fields:
                 _claim_fields(raiser, season, open_alerts, presume_told=not is_complete)
             else:
                 _claim(raiser, season, open_alerts, presume_told=not is_complete)
@@ -95,12 +95,13 @@ def _claim(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bo
 
 def _claim_fields(raiser: Raiser, season: int, alerts: list[Alert], *, presume_told: bool) -> None:
     """Claims pixels by the field that a line names. Other lines are from before the fields."""
-    assert raiser.field_alerter
+    by_field = raiser.field_alerter(season)
+    assert by_field
     _claim(raiser, season, [a for a in alerts if not a.line.get("field")], presume_told=False)
     with suppress(Damaged):
-        raiser.field_alerter.claim_again(survey := raiser.survey(season), alerts)
+        by_field.claim_again(survey := raiser.survey(season), alerts)
         if presume_told and raiser.site.stream.alerts.enabled:
-            raiser.field_alerter.update(survey, _unsent(raiser, season))
+            by_field.update(survey, _unsent(raiser, season))
 
 
 def _unsent(raiser: Raiser, season: int) -> CutLines:

@@ -56,6 +56,7 @@ class Canopy:
         strips, strip_of_cell = np.unique(keys, return_inverse=True)
         self._strip_of_cell = strip_of_cell.reshape(keys.shape)
         parcel, self._cut_day = np.divmod(strips, NEVER + 1)
+        self._parcel = parcel
 
         def by_parcel(limits: tuple[float, float]) -> Floats:
             return rng.uniform(*limits, len(landscape.cover))[parcel]
@@ -63,8 +64,7 @@ class Canopy:
         cover = landscape.cover[parcel]
         self._is_cane, self._is_crop = cover == Cover.CANE, cover == Cover.ANNUAL_CROP
         self._burnt = np.isin(parcel, [field.id for field in landscape.fields if field.burnt])
-        straw = by_parcel(STRAW_BRIGHTNESS)[:, None] * STRAW
-        self._fresh_residue = np.where(self._burnt[:, None], ASH, straw)
+        self._straw = by_parcel(STRAW_BRIGHTNESS)[:, None] * STRAW
         wild = [cover == Cover.PASTURE, cover == Cover.FOREST]
 
         self._leaves = np.where((cover == Cover.FOREST)[:, None], FOREST_LEAVES, CANE_LEAVES)
@@ -97,20 +97,20 @@ class Canopy:
 
     def reflectance(self, day: int) -> NDArray[np.float32]:
         """Returns (band, cell row, cell column), seen from straight above through no atmosphere."""
-        last_cut_day = np.where(self._cut_day <= day, self._cut_day, self._previous_cut_day)
-        closure = np.select(
-            [self._is_cane, self._is_crop],
-            [self._ratoon_closure(day, last_cut_day), self._crop_closure(day)],
-            1.0,
-        )
-        ground = np.where(self._is_cane[:, None], self._residue(day - last_cut_day), self._soil)
+        closure, ground = self._cane(day)
+        closure = np.select([self._is_cane, self._is_crop], [closure, self._crop_closure(day)], 1.0)
+        ground = np.where(self._is_cane[:, None], ground, self._soil)
         spectra = _mix(ground, self._foliage(day), closure).T.astype(np.float32, order="C")
         return spectra.take(self._strip_of_cell, axis=1) * self._patchiness
 
+    def _cane(self, day: int) -> tuple[Floats, Floats]:
+        """Returns each strip's green cover, and the spectrum of the ground beneath."""
+        last_cut = np.where(self._cut_day <= day, self._cut_day, self._previous_cut_day)
+        return self._ratoon_closure(day, last_cut), self._residue(day - last_cut, self._burnt)
+
     def _foliage(self, day: int) -> Floats:
-        """Returns a closed canopy, with enough dry leaves to have the NDVI that drought leaves
-        it."""
-        days_off = day - self._driest_day
+        """Returns a closed canopy, with enough dry leaves to have the NDVI of the drought."""
+        days_off = (day - 1) % (YEAR_DAYS + 1) + 1 - self._driest_day
         drought = np.exp(
             -0.5 * (days_off / np.where(days_off < 0, DRYING_DAYS, GREENING_DAYS)) ** 2
         )
@@ -122,10 +122,11 @@ class Canopy:
         )
         return _mix(self._leaves, DRY_LEAVES, np.clip(green / (green - dry), 0, 1))
 
-    def _residue(self, days_since_cut: Floats) -> Floats:
+    def _residue(self, days_since_cut: Floats, burnt: NDArray[np.bool_]) -> Floats:
         """Returns the spectrum of ash or straw, as it gives way to the soil beneath."""
-        fading_days = np.where(self._burnt, ASH_FADING_DAYS, STRAW_FADING_DAYS)
-        return _mix(self._soil, self._fresh_residue, np.exp(-days_since_cut / fading_days))
+        fading_days = np.where(burnt, ASH_FADING_DAYS, STRAW_FADING_DAYS)
+        fresh = np.where(burnt[:, None], ASH, self._straw)
+        return _mix(self._soil, fresh, np.exp(-days_since_cut / fading_days))
 
     def _ratoon_closure(self, day: int, last_cut_day: Floats) -> Floats:
         """Returns an S-curve from stubble to a closed canopy, flat at first while buds sprout."""

@@ -14,10 +14,11 @@ from pyogrio.errors import DataLayerError, DataSourceError, FeatureError
 from xlsxwriter import Workbook
 
 from ...config.language import Language
+from ...config.text import words_of
 from ...processors.grid import LONLAT
-from ...processors.harvest.fields.verdicts import Column
+from ...processors.harvest.fields.tables import Column, Residue
 from ..board import Board, Totals
-from .field_table import columns_of, plain
+from .field_table import Columns, columns_of, plain
 from .spreadsheet import as_text, to_csv
 from .styles import STATE_COLOURS, categories_qml
 
@@ -27,19 +28,21 @@ _EXCEL_EPOCH = np.datetime64("1899-12-30")
 _TEXT, _HECTARES, _COUNT, _PER_CENT = "@", "#,##0.0", "#,##0", "0%"
 _DATE = 14  # Excel's built-in format, which follows the reader's locale
 _WIDEST = 40
+_FLAGS = {True: "true", False: "false", None: ""}
+_DECIMALS = {"ha": ".2f", "months": ".1f"}
 
 
-def fields_csv(board: Board) -> bytes:
-    columns = {name: _formatted(name, column) for name, column in columns_of(board).items()}
-    return to_csv(list(columns), zip(*columns.values(), strict=True)).encode()
+def table_csv(columns: Columns) -> bytes:
+    texts = (_formatted(name, column) for name, column in columns.items())
+    return to_csv(list(map(as_text, columns)), zip(*texts, strict=True)).encode()
 
 
 def _formatted(name: str, column: Column) -> list[str]:
     """Returns a column as text. Each distinct value is formatted once, since most repeat."""
     if column.dtype.kind == "O":
-        texts = {text: as_text(text) for text in set(column.tolist())}
+        texts = {text: as_text(_FLAGS.get(text, str(text))) for text in set(column.tolist())}
         return [texts[text] for text in column.tolist()]
-    form = "" if column.dtype.kind == "M" else ".2f" if name.endswith("_ha") else ".0f"
+    form = "" if column.dtype.kind == "M" else _DECIMALS.get(name.rpartition("_")[2], ".0f")
     values, places = np.unique(column, return_inverse=True)
     formatted = ["" if value is None else format(value, form) for value in plain(values)]
     return np.array(formatted, object)[places].tolist()
@@ -48,8 +51,9 @@ def _formatted(name: str, column: Column) -> list[str]:
 def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
     """Returns the board with its outlines, and the style in which QGIS opens it."""
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _FIXED_TIME})
-    confidence = board.verdicts.confidence.astype(np.int16)
-    columns = columns_of(board) | {"confidence": confidence}
+    confidence, residue = board.states.confidence.astype(np.int16), board.states.residue
+    columns = columns_of(board) | {"confidence": confidence, "burnt": residue == Residue.ASH}
+    blanks = {"confidence": confidence == 0, "burnt": residue == Residue.UNKNOWN}
     style = {
         **dict.fromkeys(("f_table_catalog", "f_table_schema", "styleSLD", "description"), ""),
         "f_table_name": _LAYER,
@@ -67,7 +71,7 @@ def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
         try:
             pyogrio.raw.write(
                 *(path, shapely.to_wkb(outlines), list(columns.values()), list(columns)),
-                field_mask=[confidence == 0 if name == "confidence" else None for name in columns],
+                field_mask=list(map(blanks.get, columns)),
                 layer=_LAYER,
                 geometry_type="MultiPolygon",
                 promote_to_multi=True,
@@ -94,8 +98,18 @@ def fields_workbook(board: Board, title: str, language: Language, scratch: Path)
         # The current time would give the same board other bytes.
         book.set_properties({"title": f"{title} {board.season}", "created": datetime(2000, 1, 1)})
         _add_sheet(book, say("Fields"), _field_columns(board, language), len(board))
-        totals = [*board.by_group.values(), board.totals()._replace(group=say("Total"))]
-        _add_sheet(book, say("Farms"), _farm_columns(totals, language), len(board.by_group))
+        whole = board.totals()._replace(group=say("Total"))
+        farms = [
+            each._replace(group=each.group or say("No farm")) for each in board.by_group.values()
+        ]
+        _add_sheet(
+            book, say("Farms"), _total_columns(say("Farm"), [*farms, whole], language), len(farms)
+        )
+        for number, (name, column) in enumerate(board.columns.items(), start=1):
+            totals = [*board.totals_by(column, slice(None)).values(), whole]
+            # A sheet's name is short, and may hold few signs.
+            title = f"{number} {' '.join(words_of(name))}"[:31].strip()
+            _add_sheet(book, title, _total_columns(name, totals, language), len(totals) - 1)
     return content.getvalue()
 
 
@@ -105,6 +119,7 @@ def _serials(dates: Column) -> list[Any]:
 
 def _field_columns(board: Board, language: Language) -> list[_Column]:
     say, columns = language.say, columns_of(board)
+    flags = {True: say("yes"), False: say("no"), None: ""}
     return [
         _Column(say("Farm"), _TEXT, board.groups),
         _Column(say("Field"), _TEXT, board.ids),
@@ -120,13 +135,20 @@ def _field_columns(board: Board, language: Language) -> list[_Column]:
         _Column(say("Note"), _TEXT, [note and say(note) for note in columns["note"]]),
         _Column(say("First part (ha)"), _HECTARES, plain(columns["first_part_ha"])),
         _Column(say("First part on"), _DATE, _serials(columns["first_part_date"])),
+        _Column(say("Previous cut"), _DATE, _serials(columns["previous_cut"])),
+        _Column(say("Age (months)"), _HECTARES, plain(columns["age_months"])),
+        _Column(say("Standing (ha)"), _HECTARES, plain(columns["standing_ha"])),
+        _Column(say("Standing (t)"), _COUNT, plain(columns["standing_tonnes"])),
+        _Column(say("Burnt"), _TEXT, [flags[burnt] for burnt in columns["burnt"]]),
+        _Column(say("Source"), _TEXT, list(map(say, columns["source"]))),
+        *(_Column(name, _TEXT, texts) for name, texts in board.columns.items()),
     ]
 
 
-def _farm_columns(totals: list[Totals], language: Language) -> list[_Column]:
-    say = language.say
+def _total_columns(heading: str, totals: list[Totals], language: Language) -> list[_Column]:
+    say, ends = language.say, np.array([each.ends for each in totals], "M8[D]")
     return [
-        _Column(say("Farm"), _TEXT, [each.group or say("No farm") for each in totals]),
+        _Column(heading, _TEXT, [each.group for each in totals]),
         _Column(say("Fields"), _COUNT, [each.fields for each in totals]),
         _Column(say("Fields cut"), _COUNT, [each.fields_cut for each in totals]),
         _Column(say("Area (ha)"), _HECTARES, [round(each.area, 2) for each in totals]),
@@ -134,6 +156,12 @@ def _farm_columns(totals: list[Totals], language: Language) -> list[_Column]:
         _Column(say("Standing (ha)"), _HECTARES, [round(each.standing, 2) for each in totals]),
         _Column(say("Unknown (ha)"), _HECTARES, [round(each.unknown, 2) for each in totals]),
         _Column(say("Share cut"), _PER_CENT, [round(each.share, 4) for each in totals]),
+        _Column(say("Not due (ha)"), _HECTARES, [round(each.not_due, 2) for each in totals]),
+        _Column(
+            say("Standing (t)"), _COUNT, [each.tonnes and round(each.tonnes) for each in totals]
+        ),
+        _Column(say("Pace (ha a day)"), _HECTARES, [round(each.pace, 2) for each in totals]),
+        _Column(say("Lasts until"), _DATE, _serials(ends)),
     ]
 
 

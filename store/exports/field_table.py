@@ -4,44 +4,69 @@ from typing import Any
 
 import numpy as np
 
-from ...processors.harvest.fields.verdicts import Column, Doubt, State
-from ...processors.layers import NODATA
-from ..board import Board
+from ...processors.harvest.fields.tables import Column, Note, Residue, State
+from ..board import Board, dates_of
 
 Columns = dict[str, Column]
 
 STATES = [state.name.lower() for state in State]
 NOTES = {
-    Doubt.NONE: "",
-    Doubt.OFF_THE_GRID: "off the grid",
-    Doubt.TOO_SMALL: "too small to judge",
-    Doubt.NOT_SEEN: "not seen lately",
-    Doubt.PERHAPS_CUT: "perhaps cut",
+    Note.NONE: "",
+    Note.OFF_THE_GRID: "off the grid",
+    Note.TOO_SMALL: "too small to judge",
+    Note.NOT_SEEN: "not seen lately",
+    Note.PERHAPS_CUT: "perhaps cut",
+    Note.BEGUN_LATE: "record begins too late",
+    Note.TOO_YOUNG: "too young to judge",
+    Note.BARE: "bare",
+    Note.REPLANTED: "replanted",
+    Note.OTHER_CROP: "other crop",
+    Note.NOT_REGROWN: "not regrown",
+    Note.BY_THE_RECORDS: "by the records",
+    Note.IN_PART: "cut in part",
+    Note.IN_TWO_GOES: "cut in two goes",
 }
-IN_TWO_GOES, PAUSED = "cut in two goes", "cut in part"
+_MONTH_DAYS = 365.25 / 12
+
+
+def burnt_of(residue: Column) -> Column:
+    """Returns True, False, or None where the bands cannot tell."""
+    return np.where(
+        residue == Residue.UNKNOWN, np.array(None), (residue == Residue.ASH).astype(object)
+    )
+
+
+def source_of(is_recorded: Column) -> Column:
+    return np.array(["satellite", "records"], object)[is_recorded.astype(np.intp)]
 
 
 def columns_of(board: Board) -> Columns:
     """Returns the columns of `fields.csv`. A missing date is NaT, and a missing number is NaN."""
-    v, hectares = board.verdicts, board.hectares
-    notes = np.array([*NOTES.values()], object)[v.doubt]
-    notes[v.is_settled & (v.cut < 1)] = PAUSED
-    notes[v.first_cut > 0] = IN_TWO_GOES
+    s, hectares, is_known = board.states, board.hectares, board.states.state != State.UNKNOWN
+    standing = np.where(is_known, board.standing_ha, np.nan)
+    age = (np.where(s.state == State.CUT, s.day, board.today) - s.born) / _MONTH_DAYS
     return {
         "field": np.array(board.ids, object),
         "field_name": np.array(board.names, object),
         "group": np.array(board.groups, object),
         "area_ha": hectares.round(2),
-        "state": np.array(STATES, object)[v.state],
-        "cut_ha": np.where(v.state == State.UNKNOWN, np.nan, board.cut_ha.round(2)),
-        "harvest_date": board.dates(v.day),
-        "earliest": board.dates(v.earliest),
-        "latest": board.dates(v.latest),
-        "confidence": np.where(v.confidence > 0, v.confidence, np.nan).astype(np.float64),
-        "last_seen": board.dates(v.last_seen, NODATA),
-        "note": notes,
-        "first_part_ha": np.where(v.first_cut, hectares * v.first_cut, np.nan).round(2),
-        "first_part_date": board.dates(v.first_day),
+        "state": np.array(STATES, object)[s.state],
+        "cut_ha": np.where(is_known, board.cut_ha.round(2), np.nan),
+        "harvest_date": dates_of(s.day),
+        "earliest": dates_of(s.earliest),
+        "latest": dates_of(s.latest),
+        "confidence": np.where(s.confidence > 0, s.confidence, np.nan).astype(np.float64),
+        "last_seen": dates_of(s.last_seen),
+        "note": np.array([*NOTES.values()], object)[s.note],
+        "first_part_ha": np.where(s.first_cut, hectares * s.first_cut, np.nan).round(2),
+        "first_part_date": dates_of(s.first_day),
+        "previous_cut": dates_of(s.previous_cut),
+        "age_months": np.where(s.born > 0, age.clip(0), np.nan).round(1),
+        "standing_ha": standing.round(2),
+        "standing_tonnes": (standing * board.tonnes_per_ha).round(),
+        "burnt": burnt_of(s.residue),
+        "source": source_of(s.is_recorded),
+        **{name: np.array(texts, object) for name, texts in board.columns.items()},
     }
 
 

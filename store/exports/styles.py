@@ -22,6 +22,7 @@ STATE_COLOURS = {
     "cutting": "#f08c1a",
     "cut": "#7b5ea7",
     "unknown": "#b8b8b8",
+    "not_due": "#d9c58b",
 }
 FILL_SOURCE_COLOURS: Colours = {
     FillSource.NONE: OUTSIDE,

@@ -71,6 +71,12 @@ class Alerts:
         known = json.dumps(sorted({*self.get(number).blocks, *blocks}))
         self._db.run("UPDATE alerts SET blocks=? WHERE number=?", known, number)
 
+    def keep_outlines(self, outlines: Iterable[tuple[int, bytes]]) -> None:
+        self._db.run_many("INSERT OR IGNORE INTO alerted_outlines VALUES (?, ?)", outlines)
+
+    def outline(self, number: int) -> bytes | None:
+        return self._db.value("SELECT wkb FROM alerted_outlines WHERE number=?", number)
+
     def numbers(self) -> dict[str, int]:
         """Returns each alert's number, by its id."""
         return dict(self._db.run("SELECT json_extract(line, '$.id'), number FROM alerts"))
@@ -104,6 +110,8 @@ class Alerts:
         retracts, message, stream = (
             f"json_extract(line, '$.{key}')" for key in ("retracts", "message", "stream")
         )
+        if alert.line["kind"] == "burnt":
+            return False
         later = (
             f"{message} IS NOT NULL AND {stream} IS ?" if alert.line["message"] else f"{retracts}=?"
         )
@@ -165,6 +173,10 @@ class Alerts:
     def has_notice_to_send(self, through: int) -> bool:
         """Tells whether an alert waits that is about the station, and not about the crop."""
         return bool(self._select("number>? AND area_ha IS NULL LIMIT 1", through))
+
+    def has_fire_to_send(self, through: int) -> bool:
+        condition = "number>? AND NOT backfill AND json_extract(line, '$.burnt') LIMIT 1"
+        return bool(self._select(condition, through))
 
     def undelivered(self) -> dict[str, int]:
         """Counts the alerts that wait for each receiver."""

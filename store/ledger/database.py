@@ -95,6 +95,10 @@ CREATE TABLE alerts (           -- history: rows are only ever added
 );
 CREATE INDEX alerts_by_id ON alerts (json_extract(line, '$.id'));
 
+CREATE TABLE alerted_outlines ( -- of the field that an alert was for, which may since be redrawn
+    number INTEGER PRIMARY KEY, wkb BLOB NOT NULL
+);
+
 CREATE TABLE alerted_pixels (
     stream TEXT, season INTEGER, block INTEGER,
     raster BLOB NOT NULL,       -- packed Claims

@@ -5,7 +5,8 @@ says that the migration is under way, so after a kill it simply begins again:
 
 1. The free space is checked, and each ledger is migrated once as a trial.
 2. The ledgers and the cubes get the new format number, so that earlier releases refuse them.
-3. Each scene is written anew. Its old folder goes once the work folder has its new record.
+3. The fields' files and each scene are written anew. A scene's old folder goes
+   once the work folder has its new record.
 4. Each ledger is rewritten with those records, in one transaction.
 """
 
@@ -24,6 +25,7 @@ from ..files import make_folder, replace_if_different, scratch_folder, sync_remo
 from ..ledger import LEDGER_FILE, MIGRATION_FOLDER, Ledger
 from ..ledger.database import LedgerUnusable, NeedsMigration, refuse_newer
 from ..ledger.spare import SPARE_FILE
+from .fields import migrate_fields
 from .ledger import OldLedger
 from .scenes import NewScenes, old_folders
 
@@ -73,6 +75,7 @@ def migrate(data: Path, advanced: Callable[[int, int], None], *, recovering: boo
         root["attributes"]["canewatch_format"] = _CUBE_FORMAT
         replace_if_different(path, chunks.as_json(root), scratch_folder(data, path.parts[-3]))
     _write_totals(data)
+    migrate_fields(data)
     new = NewScenes(data, work, ledgers[0] if ledgers else None)
     for done, folder in enumerate(folders, start=1):
         new.migrate(folder)

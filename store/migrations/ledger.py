@@ -24,6 +24,7 @@ from ..ledger.database import (
     remove_database,
 )
 from ..ledger.products import WHOLE_GRID, Failure, Task
+from .fields import record_fields
 
 # The new record of each stored scene by its old path from the data folder; None if it is damaged.
 Records = Mapping[str, StoredScene | None]
@@ -171,6 +172,7 @@ class OldLedger:
             _mark_late_scenes(new, stream)
             _record_new_files(new, stream)
             _split_fill_maps(new, stream)
+            record_fields(new, stream)
 
 
 def _copy_fact(new: Ledger, key: str, value: Any) -> None:

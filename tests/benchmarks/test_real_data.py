@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+from canewatch.processors.harvest.fields.tables import Residue
 from support.project import ROOT
 from support.station import TrialStation, eventually
 
@@ -108,6 +109,15 @@ def test_real_fields_are_told_at_their_true_size(bench, samples, readers, tmp_pa
     assert np.mean(list(map(bool, on_time))) >= 0.8
     right, raised = (sum(len(getattr(o, key)) for o in outcomes) for key in ("right", "alerts"))
     assert right >= 0.97 * raised
+    residues = fields.Board.load(tmp_path / "data/cane", fields.YEAR).cuts["residue"]
+    assert np.mean(residues == Residue.ASH) <= 0.02 < 0.5 < np.mean(residues == Residue.STRAW)
+
+
+def test_real_cuts_outside_the_default_season_are_told(bench, samples, readers):
+    tamaulipas = importlib.import_module("tamaulipas")
+    score = tamaulipas.score(tamaulipas.alerts(readers, bands=False, pass_by_pass=False))
+    assert (score.cuts, score.found >= 52, score.median_days <= 3) == (53, True, True)
+    assert len(score.others) <= 1
 
 
 def test_both_maps_find_the_area_of_large_simulated_fields(bench):

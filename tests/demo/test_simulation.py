@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from canewatch.demo.simulation import Simulation
+from canewatch.demo.simulation.years import Stage, Years
 from canewatch.land.polygons import reproject_shapes
 from canewatch.processors.grid import LONLAT
 
@@ -196,3 +197,14 @@ def test_fields_of_real_sizes_are_as_large_as_those_of_sao_paulo(samples):
     made = [field.area_ha for field in Simulation(1, (32, 32), field_ha=None).fields]
     quantiles = (np.percentile(each, (25, 50, 75, 90)) for each in (made, real))
     np.testing.assert_allclose(*quantiles, rtol=0.25)
+
+
+def test_years_have_replanting_soy_fires_left_over_cane_and_cuts_outside_the_season():
+    years = Years(1, (32, 32))
+    changes = [each for life in years.lives.values() for each in life if each.season == 1]
+    cuts, due = [c for c in changes if c.is_cut], [f for f in years.lives if years.is_due(f, 1)]
+    assert {each.stage for each in changes} == set(Stage)
+    assert 0.7 < len(due) / len(years.lives) < 0.9
+    assert 0.05 < np.mean([each.burnt for each in cuts]) < 0.2
+    assert 0.02 < np.mean([not 97 <= each.day % 365 <= 352 for each in cuts]) < 0.15
+    assert 0.02 < np.mean([years.stands(field, 1, 365 + 400) for field in due]) < 0.2

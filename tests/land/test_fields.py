@@ -9,9 +9,9 @@ import shapely
 
 from canewatch.config.errors import UserError
 from canewatch.config.land import FieldsFile
-from canewatch.land.fields import read_fields
+from canewatch.land.fields import read_fields, shares_by_block
 from canewatch.land.polygons import reproject_shapes
-from canewatch.processors.grid import LONLAT, Blocks
+from canewatch.processors.grid import LONLAT, Blocks, Grid
 from support.fields import GRID, outline, write_features
 
 WEST, EAST, SOUTH = (1, 1, 4, 4.5), (1, 4.5, 4, 9), (9, 2, 12, 5)
@@ -112,3 +112,10 @@ def test_a_mistake_is_named(path, box, columns, message):
     write_features(path, [({"id": 1, "blank": ""}, box)])
     with pytest.raises(UserError, match=message):
         read(path, **columns)
+
+
+def test_a_part_that_only_touches_the_grid_has_no_share():
+    field = shapely.MultiPolygon([shapely.box(5, 5, 15, 15), shapely.box(-10, 10, 0, 20)])
+    blocks = Blocks(Grid("EPSG:32722", 0, 40, 10, -10, 4, 4), 8)
+    _, cells, shares = shares_by_block(np.array([field]), blocks)[0]
+    assert dict(zip(cells.tolist(), shares, strict=True)) == dict.fromkeys((8, 9, 12, 13), 0.25)

@@ -11,7 +11,7 @@ import pytest
 from keep import anonymous
 
 from canewatch.readers.processes.pool import ReaderPool
-from canewatch.store.board import FIELDS_FORMAT
+from canewatch.store.columns import FIELDS_FORMAT
 from support.fields import freeze, with_fields
 from support.seasons import Clock
 from support.station import TrialStation

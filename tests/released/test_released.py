@@ -50,6 +50,7 @@ def test_a_frozen_season_of_fields_still_opens(kept):
     alerts, rows = journal(kept), table(kept)
     (kept.products / "harvest/2020/fields.csv").unlink()
     assert kept.command("rebuild").code == kept.command("verify").code == 0
-    assert (journal(kept), table(kept)) == (alerts, rows)
+    assert (journal(kept), table(kept).keys()) == (alerts, rows.keys())
+    assert all(row.items() < table(kept)[key].items() for key, row in rows.items())
     listed = kept.command("fields", "--json", "--season", 2020, "--state", "cut").out.splitlines()
     assert {(row["group"], row["field"]) for row in map(json.loads, listed)} == CUTS.keys()

@@ -10,7 +10,7 @@ from babel.messages.pofile import read_po
 
 from canewatch.config.language import CATALOGUE, LANGUAGES
 from canewatch.daemon.alerts.lines import raise_notice
-from canewatch.store.exports.field_table import IN_TWO_GOES, NOTES, PAUSED
+from canewatch.store.exports.field_table import NOTES
 from support.fields import DAYS, HOSTILE, JOAO_1, LARGE, SMALL, deliver, table, with_fields
 from support.files import on
 from support.project import ROOT, SOURCES, strings_in
@@ -142,7 +142,7 @@ def test_every_phrase_has_its_portuguese_and_no_other_has():
     templates = " ".join(path.read_text() for path in ROOT.glob("web/templates/planner/*.html"))
     code = templates + " ".join(path.read_text() for path in SOURCES)
     said = {phrase for _, phrase in re.findall(r"""\bsay\(\s*(["'])(.*?)\1""", code)}
-    said |= {*NOTES.values(), IN_TWO_GOES, PAUSED, *get_args(raise_notice.__annotations__["kind"])}
+    said |= {*NOTES.values(), *get_args(raise_notice.__annotations__["kind"])}
     written = said | {text for path in SOURCES for text in strings_in(path)}
     with CATALOGUE.open("rb") as file:
         phrases = {each.id for each in read_po(file) if each.id and not each.pluralizable}

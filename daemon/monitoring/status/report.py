@@ -103,7 +103,16 @@ def note_fetch(data: Path, files: int, size: int, error: str | None) -> None:
 def daemon_status(station: Station) -> dict[str, Any]:
     """Returns the daemon's `state`: stopped, busy, paused, stuck, failing or alive, and more."""
     blank = dict.fromkeys(
-        ("activity", "paused", "quiet_seconds", "waits_for", "failure", "reload_error", "backlog")
+        (
+            "activity",
+            "paused",
+            "quiet_seconds",
+            "waits_for",
+            "failure",
+            "reload_error",
+            "records_error",
+            "backlog",
+        )
     )
     if not (owner := locks.owner(station.data)):
         return {"state": "stopped", "owner": None, **blank}
@@ -124,6 +133,7 @@ def daemon_status(station: Station) -> dict[str, Any]:
         "waits_for": locks.last_writer(station.data) if beat.activity == Activity.WAITING else None,
         "failure": beat.failure,
         "reload_error": beat.reload_error,
+        "records_error": beat.records_error,
         "backlog": beat.backlog,
     }
 

@@ -4,8 +4,10 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from itertools import pairwise
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -15,10 +17,13 @@ from ....config.stream import Stream
 from ....processors.layers import ndvi_sources
 from ....processors.periods import iso
 from ....processors.scenes import count_flags, has_cloud_flags, observations
+from ....store.board import current_board
+from ....store.chunks import Damaged
 from ....store.exports.area_table import Progress, newest_progress
 from ....store.ledger import Ledger
 from ....store.ledger.files import Cause
 from ....store.ledger.products import Failure
+from ....store.migrations.fields import readable_board
 from ...products.levels import has_ambiguous_level, level_left_out, scenes_in_use
 
 # A satellite is silent after this many days, or this many of its usual gaps if that is longer.
@@ -167,7 +172,25 @@ def _unflagged_season(
     return {"season": season, **flags._asdict()} if flags.is_mostly_unflagged else None
 
 
-def _harvest(progress: Progress) -> dict[str, Any]:
+def _harvest(folder: Path, stream: Stream, progress: Progress | None) -> dict[str, Any] | None:
+    """Returns how far the harvest is. With fields that is the board's total, and no other."""
+    with suppress(Damaged):
+        if stream.fields and (board := current_board(folder, stream.seasons, readable_board)):
+            totals, curves = (
+                board.totals(),
+                progress and progress.season == board.season and progress.curves,
+            )
+            by_pixels = {method: max(curve.values()) for method, curve in (curves or {}).items()}
+            return {
+                "season": board.season,
+                "crop_ha": round(totals.due, 3),
+                "harvested_ha": by_pixels | {"fields": round(totals.cut, 3)},
+                "share": round(totals.share, 3),
+            }
+    return progress and _harvest_by_pixels(progress)
+
+
+def _harvest_by_pixels(progress: Progress) -> dict[str, Any]:
     harvested = {method: max(curve.values()) for method, curve in progress.curves.items()}
     crop = round(progress.crop_ha, 3)
     share = round(harvested.get("daily", 0) / crop, 3) if crop else 0
@@ -244,7 +267,7 @@ def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]
         "outage": bool(ledger.streams.get(name).outage) and not stream.retired,
         "starved": _starved(ledger, name, stream),
         "unusable": _unusable(ledger, name, stream),
-        "harvest": progress and _harvest(progress),
+        "harvest": _harvest(station.data / name, stream, progress),
         "unflagged_season": progress and _unflagged_season(ledger, name, stream, progress.season),
         **_observed(ledger, name, stream),
         "stale": ledger.products.stale_count(name),

@@ -116,7 +116,9 @@ def stream_rows(stream: dict[str, Any]) -> Iterator[Row]:
     if count := stream["without_cloud_flags"]:
         yield "unflagged", f"{counted(count, 'recent daily scene')} without cloud flags"
     if harvest := stream["harvest"]:
-        cut = f"{harvest['harvested_ha'].get('daily', 0):,.0f} of {harvest['crop_ha']:,.0f} ha"
+        by_method = harvest["harvested_ha"]
+        hectares = by_method.get("fields", by_method.get("daily", 0))
+        cut = f"{hectares:,.0f} of {harvest['crop_ha']:,.0f} ha"
         yield "harvest", f"{cut} ({harvest['share']:.0%}) in season {harvest['season']}"
     if season := stream["unflagged_season"]:
         yield "caution", FlagCount(season["scenes"], season["without_cloud_flags"]).caution

@@ -68,6 +68,9 @@ def _daemon_findings(daemon: dict[str, Any]) -> Iterator[Finding]:
     if cause := daemon["reload_error"]:
         reason = f"the old settings go on; mend this and reload again: {cause}"
         yield Finding(WARNING, reason, "reload", _AN_HOUR)
+    if cause := daemon["records_error"]:
+        reason = f"the old records go on; mend this: {cause}"
+        yield Finding(WARNING, reason, "records", _AN_HOUR)
 
 
 def _file_findings(report: dict[str, Any]) -> Iterator[Finding]:

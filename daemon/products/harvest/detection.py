@@ -45,9 +45,8 @@ def _detect(job: Job) -> Iterator[Output]:
     parameters = repr(_settings(job.site)).encode() + np.packbits(crop).tobytes()
     max_checkpoints = _CHECKPOINT_BYTES // (state.itemsize * job.site.land.most_crop_cells(season))
     advance = partial(detector.advance, state, rule=rule)
-    run_through_season(
-        job, scenes, RunningState(cells, state, advance, parameters, max_checkpoints)
-    )
+    running = RunningState(cells, state, advance, parameters, max_checkpoints)
+    run_through_season(job, scenes, watched_days(job.stream, season), running)
     found = detector.calls(state, rule, crop, NODATA)
     if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
         most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)

@@ -23,6 +23,7 @@ from ....processors.harvest.detector import (
     sharpened,
     undated_observation,
 )
+from ....processors.harvest.fields.constants import MARGIN_DAYS
 from ....processors.layers import NODATA
 from ....processors.periods import day_of, overlap
 from ....processors.scenes import StoredScene, observations
@@ -42,7 +43,15 @@ def watched_days(stream: Stream, season: int) -> range:
     return range(days.start - LEAD_DAYS, days.stop + TAIL_DAYS)
 
 
-seasons_watching = seasons_over(watched_days)
+def field_days(stream: Stream, season: int) -> range:
+    """Returns those days and, since a field may be cut on any day, all around its harvest year."""
+    days, year = watched_days(stream, season), stream.seasons.harvest_year(season)
+    if not stream.fields:
+        return days
+    return range(min(days.start, year.start - MARGIN_DAYS), max(days.stop, year.stop + MARGIN_DAYS))
+
+
+seasons_watching, seasons_of_fields = seasons_over(watched_days), seasons_over(field_days)
 
 
 def rule_for(stream: Stream, season: int, threshold: float | None = None) -> Rule:
@@ -166,11 +175,12 @@ def _fingerprints(scenes: list[StoredScene], days: range) -> dict[int, bytes]:
     return found
 
 
-def run_through_season(job: Job, scenes: list[StoredScene], running: RunningState) -> None:
+def run_through_season(
+    job: Job, scenes: list[StoredScene], days: range, running: RunningState
+) -> None:
     """Advances the state through the season's scenes, from the newest valid checkpoint on."""
     cells, state, advance, parameters, max_checkpoints, suffix = running
     site, season, biases = job.site, job.period, Biases()
-    days = watched_days(job.stream, season)
     seen = list(inputs := _fingerprints(scenes, days))
     uses_checkpoints = not job.is_audit and job.extent.stop <= days.stop
     kept = _days_worth_saving(seen, _is_complete(seen[-1], scenes)) if uses_checkpoints else []

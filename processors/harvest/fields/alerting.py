@@ -1,14 +1,20 @@
 """Works out which alerts and retractions are due for a field, given its open alerts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from .constants import LEAST_LATE_REST, LEAST_PART, LEAST_SECOND_PART, PAUSE_DAYS
-from .verdicts import Verdicts
+from .constants import (
+    LEAST_LATE_REST,
+    LEAST_PART,
+    LEAST_SECOND_PART,
+    PAUSE_DAYS,
+    YOUNGEST_CUT_DAYS,
+)
 
 
 class Cut(NamedTuple):
-    """A cut of all or part of a field. Days are of the season's year."""
+    """A cut of all or part of a field."""
 
     share: float
     day: int
@@ -19,17 +25,15 @@ class Cut(NamedTuple):
         return max(self.earliest - other.latest, other.earliest - self.latest) < PAUSE_DAYS
 
 
-def cuts_of(verdicts: Verdicts, field: int) -> list[Cut]:
-    """Returns the field's cuts in order of time: none, one, or two if it was cut in two goes."""
-    v = Verdicts._make(column[field].item() for column in verdicts)
-    first = Cut(float(v.first_cut), *map(int, (v.first_day, v.first_earliest, v.first_latest)))
-    last = Cut(float(v.cut - v.first_cut), *map(int, (v.day, v.earliest, v.latest)))
-    return [piece for piece in (first, last) if piece.day]
+def crops_of(cuts: Sequence[Cut]) -> Iterator[range]:
+    """Yields the days within which these cuts are of one crop."""
+    days = sorted(cut.day for cut in cuts)
+    starts = [later for day, later in pairwise(days) if later - day >= YOUNGEST_CUT_DAYS]
+    return (range(*ends) for ends in pairwise([days[0], *starts, days[-1] + 1]))
 
 
 def alerts_due(found: Sequence[Cut], alerted: Sequence[Cut]) -> tuple[list[int], list[Cut]]:
-    """Returns the indices of the alerts to retract, and the new ones. `found` is what is
-    settled."""
+    """Returns the indices of the alerts to retract, and the new ones, for one crop."""
     kept = [old for old in alerted if any(map(old.is_near, found))]
     not_alerted = [piece for piece in found if not any(map(piece.is_near, kept))]
     rest = sum(piece.share for piece in found) - sum(old.share for old in kept)

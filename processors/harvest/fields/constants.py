@@ -5,7 +5,7 @@ They were chosen on simulated seeds below 100, and on the western half of the re
 
 from typing import NamedTuple
 
-REVISION = 4  # Raise it with any change of results, so that stored ones are made again.
+REVISION = 5  # Raise it with any change of results, so that stored ones are made again.
 
 # ---- Unmixing ----
 
@@ -69,10 +69,15 @@ STRAW_FALL = 0.03  # of NDVI, with that rise; moisture may rise by as much
 RESIDUE_FALL = 0.14  # of both NDVI and moisture beyond browning, without that rise
 REGROWTH_UNSEEN_A_DAY, MOST_REGROWTH_UNSEEN = 0.003, 0.15  # of NDVI, in the gap of the cut
 REBOUND, FASTEST_REGROWTH_A_DAY = 0.15, 0.01  # of NDVI
-UNDOING_SHARE = 0.6  # of its fall, by which a step that is not sure may rise
+# A step that is not sure may rise by this share of its fall, and by more as the days pass.
+UNDOING_SHARE, UNDOING_A_DAY, MOST_UNDOING_SHARE = 0.6, 0.015, 0.9
 CONFIRMING_PASSES, CONFIRMING_DAYS = 2, 10  # for a step in NDVI alone
 SETTLING_DAYS = 30
-DEEPER_STEP = 0.1  # of NDVI, by which a later step of the season must be deeper to replace one
+DEEPER_STEP = 0.1  # of NDVI, by which a later step must be deeper to replace one
+RESTING_DAYS, HIDDEN_DAYS = 150, 60  # after a step or a long gap, in which green may be regrowth
+STEPS_OF_A_POINT = 3  # in a harvest year
+BRIGHTEST_ASH = 0.17  # in the NIR
+ASH_DAYS = 20  # after which it may have faded
 
 # ---- A field's points ----
 
@@ -89,6 +94,44 @@ RESOLUTION_TO_LEAD = 0.6  # in pure pixels, for daily scenes to tell a cut befor
 STEP_TO_LEAD, STEP_TO_FINISH = 0.6, 0.8  # of the field's own step; the second if a part is cut
 # The error of a daily date is this many days, divided by the field's purity.
 DAILY_DATE_DAYS = 0.6
+
+# ---- Spells and falls ----
+
+MARGIN_DAYS = 48  # on each side of a harvest year, whose observations bear on its falls
+DISPUTED_DAYS = 16  # by which two years may date one fall differently
+BIN_DAYS, FINE_REACH_BINS = 10, 2
+LEVEL_MARGINS = (-0.1, -0.04, 0.07)  # of `Levels`, from the highest `harvested_ndvi`
+SPELL_GAP_DAYS = 100  # Steps that are further apart are of different falls.
+LEAST_OF_A_SPELL = 0.1  # of a field
+DAILY_STEPS, REGROWN_DAYS = 3, 45  # in a harvest year; the least age of one that is put away
+# Pixels do not vote outside the season, so a field's own step must then be this large.
+LONE_STEP = 0.5
+PIXELS_FOR_RESIDUE = 2  # pure ones, as the bands that show it have 500 m
+
+# ---- A field's life ----
+# These follow from how cane is farmed, and were checked on the odd fields of Tamaulipas.
+
+YOUNGEST_CUT_DAYS = 195  # Seed cane is cut from seven months.
+YOUNGEST_CLEAN_CUT_DAYS = 270  # A younger ratoon that leaves no straw or ash was ploughed.
+RATOON_DAYS = 300  # after its cut, from which a ratoon is cane however late it turned green
+OVERDUE_DAYS = 390
+CLOSED_NDVI, CLOSING_DAYS = 0.7, 30  # Soy goes from green to closed in less time, and cane in more.
+SLOW_SPROUTING_DAYS, QUICK_SPROUTING_DAYS = 80, 45  # before a crop turns green
+PLANTING_DAYS = (210, 90, 30)  # before it turns green: the most, the likeliest and the least
+# A crop is due if it turned green, or was planted, this long before the season's last day.
+DUE_RATOON_DAYS, DUE_PLANT_DAYS, DUE_PLANTING_DAYS = 240, 300, 350
+REGROWING_DAYS, DEAD_DAYS = 90, 150  # after a cut, by which a ratoon is green, or at least not bare
+BARREN_DAYS = 240  # after a cut, by which even a ratoon in drought is green
+# Where this many ratoons of the same weeks were green so soon, one that lags so long is dead.
+FEWEST_PEERS, QUICK_REGROWTH_DAYS, LAGGING_DAYS = 5, 75, 30
+PROVING_DAYS = 150  # A crop that was green for so long is no soy.
+SURELY_GREEN, WITHERED_BINS = 0.1, 3  # of NDVI, for one observation to show a new crop
+# A gap may hide a cut, unless it ends greener than a ratoon of its length can be.
+GAP_DAYS, RATOON_NDVI = (45.0, 60.0, 120.0, 160.0), (0.5, 0.6, 0.78, 0.95)
+AFTER_GAP_DAYS = 15
+MOST_OF_A_CROP, SHARE_ERROR = 0.5, 0.2  # of a field
+SAME_CROP_DAYS = 120  # A record this near to a fall is of the same cut.
+WHOLE_RECORD = 0.85  # of a field's area
 
 
 class Confidence(NamedTuple):

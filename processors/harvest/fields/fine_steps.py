@@ -1,4 +1,4 @@
-"""Finds the cut at each of a field's sample points, from Sentinel-2 or Landsat, pass by pass.
+"""Finds the steps at each of a field's sample points, from Sentinel-2 or Landsat, pass by pass.
 
 The method is this project's own, and docs/fields.md describes it. The inputs are each point's NDVI
 and, where a scene has them, its NIR and 1.6 µm bands. A point is one pure pixel, so the cut is a
@@ -8,7 +8,7 @@ the moisture index (NIR - 1.6 µm) / (NIR + 1.6 µm), and drought, which is a sl
 1. A point keeps its last observation that was not hazy as the *level* of its standing crop.
 2. A fall from there to the NDVI of a cut field, faster than browning, opens a *step*.
 3. The step is sure at once if the bands show straw or ash. Otherwise later passes must bear it out.
-4. A rebound faster than regrowth undoes it. After a month it is closed, and the deepest is kept.
+4. A rebound faster than regrowth undoes it. After a month it is kept, and the next may follow.
 """
 
 import math
@@ -21,12 +21,17 @@ from ...kernel import inlined, kernel
 from ...layers import INDEX_SCALE, Pixels
 from ..detector import Rule
 from . import constants as c
+from .greenness import residue_of
+from .tables import Residue
 
 UNSEEN, SEEN, STANDING = range(3)
 
 _GROUND = np.dtype([("ndvi", "f4"), ("moisture", "f4"), ("swir", "f4"), ("day", "i4")])
-_STEP = np.dtype(
-    [("earliest", "i4"), ("latest", "i4"), ("depth", "f4"), ("passes", "i4"), ("is_sure", "?")],
+STEP = np.dtype(
+    [
+        *[("earliest", "i4"), ("latest", "i4"), ("depth", "f4")],  # A depth of 0 is no step.
+        *[("passes", "i2"), ("residue", "u1"), ("is_sure", "?")],
+    ],
     align=True,
 )
 POINT = np.dtype(
@@ -35,9 +40,8 @@ POINT = np.dtype(
         ("low", _GROUND),  # This is the first observation of the open step.
         ("peak", "f4"),  # This is the highest NDVI since its last cut.
         ("was_green", "?"),
-        ("may_have_regrown", "?"),  # A long gap ended with a crop as thin as a young ratoon.
-        ("open", _STEP),  # A depth of 0 is no step.
-        ("kept", _STEP),
+        ("resting_until", "i4"),  # Until this day, what is green may have grown since a cut.
+        ("open", STEP),
     ],
     align=True,
 )
@@ -45,9 +49,13 @@ POINT = np.dtype(
 
 @kernel
 def advance(
-    points: NDArray[Any], ndvi: Pixels, nir: Pixels, swir: Pixels, day: int, rule: Rule
+    points: NDArray[Any], kept: NDArray[Any], layers: Pixels, day: int, rule: Rule
 ) -> NDArray[np.uint8]:
-    """Updates the points with one pass, and returns what it showed of each."""
+    """Updates the points with one pass, and returns what it showed of each.
+
+    `kept` is (point, step), and `layers` is (layer, point), in the order of `POINT_LAYERS`.
+    """
+    ndvi, nir, swir, mir = layers[0], layers[1], layers[2], layers[3]
     shown, seen = np.zeros(points.size, np.uint8), np.zeros(1, _GROUND)[0]
     for i in range(points.size):
         if ndvi[i] <= 0:  # This is unusable, or whiter than any field.
@@ -58,13 +66,11 @@ def advance(
         seen.moisture = 2 * nir[i] / (1.0 * nir[i] + swir[i]) - 1 if has_bands else math.nan
         point: Any = points[i]
         if point.open.depth > 0:
-            _follow(point, seen, rule)
+            _follow(point, kept[i], seen, rule)
         is_standing = point.open.depth == 0 and _watch(point, seen, rule)
-        shown[i] = (
-            STANDING
-            if is_standing and point.kept.depth == 0 and not point.may_have_regrown
-            else SEEN
-        )
+        if point.open.depth > 0 and point.open.latest == day:
+            _note_residue(point, seen, residue_of(nir[i], swir[i], mir[i]))
+        shown[i] = STANDING if is_standing and day > point.resting_until else SEEN
     return shown
 
 
@@ -77,6 +83,16 @@ def _shows_residue(before: Any, seen: Any) -> bool:
     is_straw &= fall >= c.STRAW_FALL and drying >= -c.STRAW_FALL
     is_leafless = min(fall, drying) >= c.RESIDUE_FALL + browning
     return seen.moisture <= c.MOISTEST_RESIDUE and (is_straw or is_leafless)
+
+
+@inlined
+def _note_residue(point: Any, seen: Any, residue: int) -> None:
+    """Dry leaves under haze can be as bright as straw, but do not come so suddenly."""
+    is_gradual = not math.isnan(point.level.swir) and not _shows_residue(point.level, seen)
+    point.open.residue = (
+        Residue.SOIL.value if is_gradual and residue == Residue.STRAW.value else residue
+    )
+    point.open.is_sure |= residue == Residue.ASH.value
 
 
 @inlined
@@ -110,10 +126,8 @@ def _watch(point: Any, seen: Any, rule: Rule) -> bool:
         _open(point, level.day, seen, _shows_residue(level, seen))
         return False
     is_leafy = seen.ndvi > c.REGROWN_NDVI or seen.moisture > c.LEAFY_MOISTURE
-    is_after_gap = seen.day - level.day > c.SETTLING_DAYS and seen.day > rule.first_day
-    point.may_have_regrown |= (
-        is_crop and is_after_gap and not is_leafy and level.day < rule.last_day
-    )
+    if is_crop and seen.day - level.day > c.SETTLING_DAYS and not is_leafy:
+        point.resting_until = max(point.resting_until, seen.day + c.HIDDEN_DAYS)
     point.peak = max(point.peak, seen.ndvi)
     point.was_green |= point.peak >= rule.green + c.CROP_MARGIN
     is_standing = seen.ndvi > rule.green or (is_crop and seen.moisture > c.MOISTEST_RESIDUE)
@@ -135,15 +149,17 @@ def _open(point: Any, standing_day: int, seen: Any, is_sure: bool) -> None:
 
 
 @inlined
-def _follow(point: Any, seen: Any, rule: Rule) -> None:
+def _follow(point: Any, kept: NDArray[Any], seen: Any, rule: Rule) -> None:
     """Bears out the open step, moves it to a plainer fall, undoes it, or closes it."""
     step, low, level = point.open, point.low, point.level
     days, fall = seen.day - step.latest, level.ndvi - low.ndvi
     regrown = low.ndvi + c.REBOUND + c.FASTEST_REGROWTH_A_DAY * days
+    undoing = min(max(c.UNDOING_SHARE, c.UNDOING_A_DAY * days), c.MOST_UNDOING_SHARE)
     if step.is_sure and days > c.SETTLING_DAYS:
-        _keep(point, rule)
+        _keep(step, kept)
+        point.resting_until = step.latest + c.RESTING_DAYS
         point.level, point.peak, step.depth = seen, seen.ndvi, 0
-    elif seen.ndvi > min(regrown, regrown if step.is_sure else low.ndvi + c.UNDOING_SHARE * fall):
+    elif seen.ndvi > min(regrown, regrown if step.is_sure else low.ndvi + undoing * fall):
         if step.is_sure or seen.ndvi > rule.green:
             step.depth = 0
     elif not step.is_sure and (_shows_residue(low, seen) or low.ndvi - seen.ndvi > fall):
@@ -156,21 +172,18 @@ def _follow(point: Any, seen: Any, rule: Rule) -> None:
 
 
 @inlined
-def _is_in_season(step: Any, rule: Rule) -> bool:
-    is_near = rule.earliest_date <= (step.earliest + step.latest) // 2 <= rule.latest_date
-    return is_near and step.latest >= rule.first_day and step.earliest <= rule.last_day
-
-
-@inlined
-def _keep(point: Any, rule: Rule) -> None:
-    step, kept = point.open, point.kept
-    is_deeper = step.is_sure and step.depth > kept.depth + c.DEEPER_STEP
-    if step.depth > 0 and _is_in_season(step, rule) and (kept.depth == 0 or is_deeper):
-        point.kept = step
+def _keep(step: Any, kept: NDArray[Any]) -> None:
+    """Puts a step in the place of the shallowest, which is nearly always an empty one."""
+    place = 0
+    for other in range(kept.size):
+        if kept[other].depth < kept[place].depth:
+            place = other
+    if step.depth > kept[place].depth:
+        kept[place] = step
 
 
 @kernel
-def finish(points: NDArray[Any], rule: Rule) -> None:
-    """Leaves in `kept` each point's cut of the season, which may be a step that is still open."""
+def finish(points: NDArray[Any], kept: NDArray[Any]) -> None:
+    """Adds the steps that are still open to `kept`."""
     for i in range(points.size):
-        _keep(points[i], rule)
+        _keep(points[i].open, kept[i])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .constants import FAINTEST_SHARE, REFERENCE_STEP, SPILL_ACROSS, SPILL_DOWN, TILE_CELLS
-from .verdicts import Column
+from .tables import Column
 
 
 class Shares(NamedTuple):

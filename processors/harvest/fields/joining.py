@@ -1,4 +1,4 @@
-"""Joins what the fine scenes and the daily ones say of each field into one verdict.
+"""Joins what the fine scenes and the daily ones say of each spell into one verdict.
 
 Fine scenes say whether a field was cut, and how much of it. Daily scenes say on which day between
 two passes, and they tell a cut before the next pass, both as far as the field's size allows. Where
@@ -7,13 +7,12 @@ fine scenes were not watching, the daily scenes' verdict stands.
 
 import numpy as np
 
-from ...layers import NODATA
 from ..detector import near_share
 from . import constants as c
 from .fine_calls import FineCalls
 from .judging import Criteria
+from .tables import Column, Note, Residue, State, Verdicts
 from .tracking import FieldCalls
-from .verdicts import Column, Doubt, State, Verdicts
 
 
 def joined(daily: Verdicts, own: FieldCalls, fine: FineCalls, standard: Criteria) -> Verdicts:
@@ -33,14 +32,14 @@ def joined(daily: Verdicts, own: FieldCalls, fine: FineCalls, standard: Criteria
     by_daily = is_called & ~is_refuted & np.where(fine.cut > 0, finishes, leads | ~is_watched)
 
     by_fine = _verdicts(fine, _narrowed(fine, daily, own), standard)
-    is_stale = by_fine.doubt == Doubt.NOT_SEEN
-    by_daily |= (fine.last_seen == NODATA) & (fine.cut == 0)
-    by_daily |= is_stale & ~is_refuted & (daily.doubt != Doubt.TOO_SMALL)
-    by_daily |= daily.doubt == Doubt.OFF_THE_GRID
+    is_stale = by_fine.doubt == Note.NOT_SEEN
+    by_daily |= (fine.last_seen == 0) & (fine.cut == 0)
+    by_daily |= is_stale & ~is_refuted & (daily.doubt != Note.TOO_SMALL)
+    by_daily |= daily.doubt == Note.OFF_THE_GRID
     is_overturned = (by_fine.state == State.STANDING) & (
         daily.is_overturned | is_refuted | ~has_news
     )
-    is_judged = daily.doubt != Doubt.TOO_SMALL
+    is_judged = daily.doubt != Note.TOO_SMALL
     by_fine = by_fine._replace(
         is_overturned=is_overturned,
         last_seen=np.where(is_judged, np.maximum(daily.last_seen, fine.last_seen), fine.last_seen),
@@ -71,10 +70,11 @@ def _verdicts(passes: FineCalls, fine: FineCalls, standard: Criteria) -> Verdict
     # The cut may have come at any time since the last pass that saw the field standing.
     has_waited = passes.earliest - 1 <= today - standard.wait_days
     has_paused = fine.latest <= fine.last_seen - c.PAUSE_DAYS
-    is_settled = is_cut & has_waited & ((fine.cut == 1) | has_paused)
+    is_burnt = fine.residue == Residue.ASH  # Burnt cane must be milled within days.
+    is_settled = is_cut & (is_burnt | (has_waited & ((fine.cut == 1) | has_paused)))
     is_unseen = fine.last_seen < min(today, standard.last_day) - c.LONGEST_UNSEEN_DAYS
     doubt = np.select(
-        [is_cut, fine.is_in_doubt, is_unseen], [Doubt.NONE, Doubt.PERHAPS_CUT, Doubt.NOT_SEEN]
+        [is_cut, fine.is_in_doubt, is_unseen], [Note.NONE, Note.PERHAPS_CUT, Note.NOT_SEEN]
     )
     state = np.select(
         [doubt > 0, is_settled & (fine.cut == 1), is_cut], [State.UNKNOWN, State.CUT, State.CUTTING]
@@ -84,9 +84,9 @@ def _verdicts(passes: FineCalls, fine: FineCalls, standard: Criteria) -> Verdict
         state=state.astype(np.uint8),
         doubt=doubt.astype(np.uint8),
         cut=fine.cut,
-        day=fine.day.astype(np.int16),
-        earliest=fine.earliest.astype(np.int16),
-        latest=fine.latest.astype(np.int16),
+        day=fine.day.astype(np.int32),
+        earliest=fine.earliest.astype(np.int32),
+        latest=fine.latest.astype(np.int32),
         confidence=(is_cut * confidence).astype(np.uint8),
         last_seen=fine.last_seen,
         is_settled=is_settled,

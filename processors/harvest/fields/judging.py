@@ -1,4 +1,4 @@
-"""Decides each field's state from its unmixed series and the vote of its pixels.
+"""Decides whether a field fell in a spell, from its unmixed series and the vote of its pixels.
 
 The series says best whether the field was cut. The vote says how much of it, and helps with the
 date. The probability of a cut is a logistic regression on both.
@@ -9,17 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...layers import NODATA
 from ..detector import near_share
 from ..detector.constants import MOST_ASKED_CONFIDENCE, MOST_CONFIDENCE, UNSCREENED_PROBABILITY
 from . import constants as c
+from .tables import Column, Note, State, Verdicts
 from .tracking import FieldCalls
-from .verdicts import Column, Doubt, State, Verdicts
 from .voting import Part, Tally
 
 
 class Dates(NamedTuple):
-    """A date and its bounds, as days of the season's year. 0 is none."""
+    """A date and its bounds. 0 is none."""
 
     day: Column
     earliest: Column
@@ -29,7 +28,7 @@ class Dates(NamedTuple):
 class Criteria(NamedTuple):
     """The day of the judgement, and what the station asks of an alert."""
 
-    today: int  # the newest scene's day of the season's year
+    today: int  # the newest scene's day
     last_day: int  # of the season
     min_confidence: int
     wait_days: int
@@ -152,11 +151,11 @@ def judge(own: FieldCalls, votes: Tally, sizes: Sizes, standard: Criteria) -> Ve
     is_unseen |= ~own.is_followed & (votes.pixels == 0)
     doubt = np.select(
         [~is_on_grid, ~is_judged, is_cut, is_likely, is_unseen],
-        [Doubt.OFF_THE_GRID, Doubt.TOO_SMALL, Doubt.NONE, Doubt.PERHAPS_CUT, Doubt.NOT_SEEN],
+        [Note.OFF_THE_GRID, Note.TOO_SMALL, Note.NONE, Note.PERHAPS_CUT, Note.NOT_SEEN],
     )
-    is_overturned = (doubt == Doubt.NONE) & ~is_cut & (probability < c.OVERTURNED_PROBABILITY)
+    is_overturned = (doubt == Note.NONE) & ~is_cut & (probability < c.OVERTURNED_PROBABILITY)
     # Large pixels show some cuts of a small field, and so cannot show that it stands.
-    doubt[(doubt == Doubt.NONE) & ~is_cut & is_unresolved] = Doubt.TOO_SMALL
+    doubt[(doubt == Note.NONE) & ~is_cut & is_unresolved] = Note.TOO_SMALL
     state = np.select(
         [doubt > 0, is_settled & (cut == 1), is_cut], [State.UNKNOWN, State.CUT, State.CUTTING]
     )
@@ -165,7 +164,7 @@ def judge(own: FieldCalls, votes: Tally, sizes: Sizes, standard: Criteria) -> Ve
         *(state.astype(np.uint8), doubt.astype(np.uint8), (is_cut * cut).astype(np.float32)),
         *_whole_days(dates, is_cut, today),
         (is_cut * confidence).astype(np.uint8),
-        np.where(own.is_followed, own.last_seen, NODATA).astype(np.int16),
+        own.is_followed * own.last_seen,
         is_settled,
         is_overturned,
         (is_cut * first_cut).astype(np.float32),
@@ -174,4 +173,4 @@ def judge(own: FieldCalls, votes: Tally, sizes: Sizes, standard: Criteria) -> Ve
 
 
 def _whole_days(dates: Dates, where: Column, today: int) -> Dates:
-    return Dates._make((where * np.rint(days).clip(1, today)).astype(np.int16) for days in dates)
+    return Dates._make((where * np.rint(days).clip(1, today)).astype(np.int32) for days in dates)

@@ -7,7 +7,7 @@ pixels is. A field may be added up from several blocks, chunks or tiles.
 import numpy as np
 
 from ...layers import INDEX_SCALE, NODATA, REFLECTANCES, LayerValues, Pixels, empty, is_observed
-from .verdicts import Column
+from .tables import Column
 
 # The rows of an observation. `delay` is the days from a composite's first to its pixels' own.
 MEASURES = (*REFLECTANCES, "ndvi", "delay", "clear")

@@ -8,22 +8,24 @@ import numpy as np
 from ...kernel import kernel
 from ...layers import INDEX_SCALE, NODATA, Pixels
 from .. import detector
-from ..detector.constants import FITTED
+from ..detector.constants import FINISHED_SHARE, FITTED
 from ..detector.state import STATE
 from ..detector.steps import own_calls
 from . import constants as c
 from .footprints import Footprints
+from .greenness import bins_of, residues_of
+from .tables import Column
 from .unmixing import unmix
-from .verdicts import Column
 
 _UNMIXED = 2  # NDVI and brightness
+_EARLIER = c.DAILY_STEPS - 1
 _AS_SEEN = ("blue", "swir", "mir", "view_zenith", "sky")  # too coarse to unmix
 
 
 class FieldCalls(NamedTuple):
-    """What each field's unmixed series says. Days are of the season's year, and 0 is none.
+    """What each field's unmixed series says. The names are stored in the evidence files.
 
-    The names of the columns are stored in the evidence files.
+    The first five are (field, step), until `falls.py` has chosen a step for each spell.
     """
 
     day: Column
@@ -36,27 +38,74 @@ class FieldCalls(NamedTuple):
     is_followed: Column  # if not, its season's scenes were pruned before it was known
     resolution: Column  # how many pure pixels it is worth
     purity: Column  # that, for each pixel of its area, in its recent observations
+    greenness: Column  # (field, bin)
+    residue: Column  # (field, bin)
+
+
+STEP_COLUMNS = FieldCalls._fields[:5]
 
 
 class Tracker:
-    def __init__(self, footprints: Footprints, rule: detector.Rule) -> None:
-        self._prints, self._rule = footprints, rule
+    """Follows the fields through some days. Observations count theirs from the day `eve`."""
+
+    def __init__(
+        self, footprints: Footprints, rule: detector.Rule, watched: range, eve: int
+    ) -> None:
+        self._prints, self._bins, self._eve = footprints, bins_of(watched), eve
+        # The detector's days are small numbers, and must be positive.
+        self._origin, last = watched.start - 1, len(watched)
+        self._rule = rule._replace(first_day=1, last_day=last, earliest_date=1, latest_date=last)
         fields, cells = len(footprints.fields), len(footprints.cells)
-        sizes = np.cumsum(
-            [fields * STATE.itemsize // 4, fields, 1, fields * _UNMIXED, cells * _UNMIXED]
-        )
-        self.state = np.zeros(sizes[-1], np.float32)  # one array, for the checkpoints
-        states, self._seen, self._coarseness, levels, others = np.split(self.state, sizes[:-1])
+        sizes = [STATE.itemsize // 4, 1, _UNMIXED, _EARLIER * len(STEP_COLUMNS), len(self._bins)]
+        ends = np.cumsum([1, cells * _UNMIXED, *(fields * size for size in sizes)])
+        self.state = np.zeros(ends[-1], np.float32)  # one array, for the checkpoints
+        parts = np.split(self.state, ends[:-1])
+        self._coarseness, others, states, self._seen, levels, earlier, by_bin = parts
         self._states = states.view(STATE)
         self._levels, self._others = levels.reshape(_UNMIXED, -1), others.reshape(_UNMIXED, -1)
+        self._earlier = earlier.reshape(len(STEP_COLUMNS), fields, _EARLIER)
+        self._greenness, self._residue = by_bin.view(np.int16).reshape(2, len(self._bins), fields)
 
     def advance(self, observation: detector.Observation) -> None:
         """Updates the fields with an observation of the footprints' cells."""
-        detector.advance(self._states, observation := self.unmixed(observation), self._rule)
-        # The detector's own record of this day stops with a finished cut. Here 0 must mean never.
-        self._seen[observation.ndvi != NODATA] = observation.day - NODATA
+        shift, between = self._eve - self._origin, observation.between
+        between = between and (between[0] + shift, between[1] + shift)
+        observation = replace(
+            self.unmixed(observation), day=observation.day + shift, between=between
+        )
+        detector.advance(self._states, observation, self._rule)
+        self._put_away_old_steps(observation.day)
+        self._seen[observation.ndvi != NODATA] = observation.day
+        self._note_cover(observation)
         is_coarse = detector.needs_sharpening(observation.optics.cells_across)
         self._coarseness += (is_coarse - self._coarseness) / c.RECENT_OBSERVATIONS
+
+    def _put_away_old_steps(self, today: int) -> None:
+        """The detector sums a season's steps into one call, and a field may fall more than once."""
+        states = self._states
+        is_finished = (states["step"] >= FINISHED_SHARE) & (states["odds"] > 1)
+        age = (today - states["latest"]) * (states["day"] > 0)
+        has_regrown = (states["share"] >= c.MOST_OF_A_STEP) & (age > c.REGROWN_DAYS)
+        has_regrown &= states["standing"]["ndvi"] > self._rule.green + c.CROP_MARGIN
+        old = np.flatnonzero(is_finished | has_regrown | (age > c.SPELL_GAP_DAYS))
+        weakest = self._earlier[STEP_COLUMNS.index("odds"), old].argmin(axis=1)
+        self._earlier[:, old, weakest] = [states[name][old] for name in STEP_COLUMNS]
+        for name in (*STEP_COLUMNS, "step", "full_fall"):
+            states[name][old] = 0
+        states[is_finished] = 0  # The detector no longer follows these, so they begin anew.
+
+    def _note_cover(self, observation: detector.Observation) -> None:
+        place, ndvi = (
+            (observation.day + self._origin) // c.BIN_DAYS - self._bins.start,
+            observation.ndvi,
+        )
+        if not 0 <= place < len(self._bins):
+            return
+        np.maximum(self._greenness[place], ndvi, out=self._greenness[place])
+        if {"nir", "swir", "mir"} <= (layers := observation.layers).keys():
+            is_low = (ndvi > 0) & (ndvi < self._rule.green * INDEX_SCALE)
+            found = is_low * residues_of(layers["nir"], layers["swir"], layers["mir"])
+            np.maximum(self._residue[place], found, out=self._residue[place])
 
     def unmixed(self, observation: detector.Observation) -> detector.Observation:
         footprints, layers, is_usable = self._prints, observation.layers, observation.ndvi != NODATA
@@ -81,12 +130,20 @@ class Tracker:
 
     def calls(self, *, is_followed: bool = True) -> FieldCalls:
         own = own_calls(self._states, self._rule, FITTED)
-        last_seen = (self._seen + NODATA).astype(np.int16)
+        newest = np.array([getattr(own, name) for name in STEP_COLUMNS], np.float32)
+        *days, odds, share = np.concatenate([self._earlier, newest[..., None]], axis=2)
+        day, earliest, latest, last_seen = (
+            (each > 0) * (each.astype(np.int32) + self._origin) for each in (*days, self._seen)
+        )
         # Under a footprint twice as wide, about this much of its signal stays in its own pixels.
         purity = self._prints.purity ** (1 + self._coarseness)
         return FieldCalls(
-            *(own.day, own.earliest, own.latest, own.odds, own.share, last_seen, own.unscreened),
-            *(np.full(len(own.day), is_followed), self._prints.resolution, purity),
+            *(day, earliest, latest, odds, share, last_seen, own.unscreened),
+            is_followed=np.full(len(odds), is_followed),
+            resolution=self._prints.resolution,
+            purity=purity,
+            greenness=np.where(self._greenness > 0, self._greenness, np.int16(NODATA)).T,
+            residue=self._residue.T.astype(np.int8),
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...kernel import kernel
 from .constants import DAMPING, LEAST_REFERENCES, LEVEL_GAIN, MOST_SHARED, OTHER_LAND_WEIGHT, SWEEPS
 from .footprints import Footprints
-from .verdicts import Column
+from .tables import Column
 
 
 def unmix(

@@ -14,8 +14,9 @@ from ...layers import NODATA
 from ..detector import Calls
 from .constants import LEAST_VOTING_SHARE, PAUSE_DAYS, PURE_SHARE, VOTE_POWER
 from .footprints import Shares
+from .spells import moments
+from .tables import Column
 from .tracking import FieldCalls
-from .verdicts import Column
 
 _CUT_PIECE_WEIGHT = 4  # so that a field which is cut only on one side of an edge is not missed
 
@@ -55,23 +56,33 @@ class Tally(NamedTuple):
     lesser: Part
 
 
-def votes_of(shares: Shares, calls: Calls) -> Votes:
-    """Returns the votes of a block's pixels. The maps are negative outside the mask."""
+def votes_of(shares: Shares, calls: Calls, eve: int) -> Votes:
+    """Returns the votes of a block's pixels.
+
+    The maps count their days from `eve`, and are negative outside the mask.
+    """
     voting = (shares.share >= LEAST_VOTING_SHARE) & (calls.day.take(shares.cell) >= 0)
     field, cell, cover = (column[voting] for column in shares)
-    return Votes(field, cover, *(layer.take(cell) for layer in calls))
+    *days, confidence, share = (layer.take(cell) for layer in calls)
+    days = ((each > 0) * (each + np.int32(eve)) for each in days)
+    return Votes._make((field, cover, *days, confidence, share))
+
+
+def weights_of(votes: Votes) -> Column:
+    """Returns each pixel's share of its field's vote."""
+    weight = votes.cover.astype(np.float64) ** VOTE_POWER
+    return weight / np.bincount(votes.field, weight)[votes.field]
 
 
 def tally(votes: Votes, fields: int) -> Tally:
     """Returns each field's two largest parts, and the totals of its vote."""
-    weight = votes.cover.astype(np.float64) ** VOTE_POWER
-    weight /= np.bincount(votes.field, weight, fields)[votes.field]
+    weight = weights_of(votes)
     pure_pixels = np.bincount(votes.field, votes.cover >= PURE_SHARE, fields)
     called = np.flatnonzero(votes.day > 0)
-    order = called[np.argsort(_moments(votes)[called], kind="stable")]
+    order = called[np.argsort(moments(votes.field, votes.day)[called], kind="stable")]
     cut, weight = Votes._make(column[order] for column in votes), weight[order]
 
-    begins = np.diff(_moments(cut), prepend=-PAUSE_DAYS) >= PAUSE_DAYS
+    begins = np.diff(moments(cut.field, cut.day), prepend=-PAUSE_DAYS) >= PAUSE_DAYS
     runs, owner = _runs(cut, weight, np.cumsum(begins) - 1), cut.field[begins]
     by_size = np.lexsort((-runs.share * runs.confidence, owner))
     rank = np.arange(len(owner)) - np.searchsorted(owner[by_size], owner[by_size])
@@ -81,11 +92,6 @@ def tally(votes: Votes, fields: int) -> Tally:
     )
     pixels = np.bincount(votes.field, minlength=fields)
     return Tally(pixels, pure_pixels, np.bincount(cut.field, weight, fields), main, lesser)
-
-
-def _moments(votes: Votes) -> Column:
-    """Returns a key that sorts by field and day, with more than any pause between two fields."""
-    return (votes.field.astype(np.int64) << 16) + votes.day
 
 
 def _runs(cut: Votes, weight: Column, run: Column) -> Part:
@@ -123,13 +129,14 @@ def pooled_evidence(
     """
     numbers = np.concatenate([piece.numbers for piece in pieces])
     calls = FieldCalls._make(map(np.concatenate, zip(*(p.calls for p in pieces), strict=True)))
-    order = np.lexsort(
-        (-calls.resolution * np.where(calls.odds > 1, _CUT_PIECE_WEIGHT, 1), numbers)
-    )
+    weight = np.where(calls.odds.max(axis=1) > 1, _CUT_PIECE_WEIGHT, 1)
+    order = np.lexsort((-calls.resolution * weight, numbers))
     fields, first = np.unique(numbers[order], return_index=True)
     fields, chosen = fields[fields >= 0], order[first[fields >= 0]]
-    pooled = FieldCalls._make(np.zeros(len(resolution), column.dtype) for column in calls)
-    pooled.last_seen[:] = NODATA
+    pooled = FieldCalls._make(
+        np.zeros((len(resolution), *column.shape[1:]), column.dtype) for column in calls
+    )
+    pooled.greenness[:] = NODATA
     for whole, column in zip(pooled, calls, strict=True):
         whole[fields] = column[chosen]
 

@@ -14,6 +14,7 @@ from canewatch.daemon.alerts.lines import new_line, raise_notice
 from canewatch.daemon.alerts.receivers import DigestTime, open_receivers
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Alert
+from support import lives
 from support.fields import DAYS, JOAO_1, JOAO_2, LARGE, SMALL, deliver, table, with_fields
 
 NOTIFY = '[alerts]\nnotify_urls = { env = "NOTIFY" }\nbackfill_days = 99999\n'
@@ -171,6 +172,35 @@ def test_cuts_wait_for_the_hour_and_word_of_the_station_does_not(station, chat, 
         raise_notice(ledger, station.data, "outage", "cane", "no scene has come")
     station.command("run", "--once")
     assert messages(chat)[-1]["title"].startswith("canewatch: outage, ")
+
+
+def test_a_burnt_field_goes_at_once_with_its_tonnes(station, chat):
+    hour = datetime.fromtimestamp(time.time() + 6 * 3600, UTC)
+    boxes = {str(number): lives.plot(number) for number in (1, 2, 3)}
+    lives.write_fields(station.folder / "f.geojson", boxes, variety=["RB86", "CTC4", "CTC9"])
+    fields = '{ path = "f.geojson", tonnes_per_ha = 100, columns = ["variety"] }'
+    lives.with_fields(station, fields, top=f'{NOTIFY}digest_at = "{hour:%H:%M}"\ntimezone = "UTC"')
+    fates = {boxes["1"]: {133: "cut"}, boxes["2"]: {143: "burnt"}}
+    for days, sent in ((range(110, 141, 10), 0), ([145], 1)):
+        lives.deliver(station, fates, days)
+        station.command("run", "--once")
+        assert len(messages(chat)) == sent
+    [message] = messages(chat)
+    season, burnt, _ = message["message"].split("\n\n")
+    assert message["title"].startswith("canewatch: 1 burnt, ")
+    assert ("3 ha standing (256 t)" in season, "ha a day" in season) == (True, True)
+    assert burnt.startswith("Burnt")
+    assert burnt.endswith(", burnt; 256 t; variety CTC4")
+
+
+def test_word_follows_of_a_fire_that_shows_after_the_alert(station, chat):
+    lives.write_fields(station.folder / "fields.geojson", {"1": lives.plot(1)})
+    lives.deliver(lives.with_fields(station, top=NOTIFY), {lives.plot(1): {133: "cut"}}, [130, 135])
+    station.command("run", "--once")
+    lives.deliver(station, {lives.plot(1): {136: "burnt"}}, [137])
+    for _ in range(2):
+        station.command("run", "--once")
+    assert [each["title"] for each in messages(chat)][1:] == ["canewatch: 1 burnt"]
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def test_the_geopackage_has_the_same_rows_with_outlines_and_a_style(mill):
             "AND f_geometry_column='geom' AND useAsDefault ORDER BY update_time"
         )
     values = {each.get("value") for each in ElementTree.fromstring(qml).iter("category")}
-    assert values == {"standing", "cutting", "cut", "unknown"}
+    assert values == {"standing", "cutting", "cut", "unknown", "not_due"}
 
 
 def sheets(station):
@@ -211,7 +211,7 @@ def test_frozen_states_outlive_the_ledger_and_a_lost_board(station, clock):
 def test_a_newer_format_is_refused(station, monkeypatch):
     deliver(with_fields(station), CUTS, DAYS[:3])
     with monkeypatch.context() as patch:
-        patch.setattr("canewatch.store.board.FIELDS_FORMAT", 2)
+        patch.setattr("canewatch.store.columns.FIELDS_FORMAT", 3)
         station.run()
     assert "written by a newer release" in station.command("fields").err
 

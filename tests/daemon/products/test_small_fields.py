@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from canewatch.daemon.monitoring.notices import check_outages
+from canewatch.processors.harvest.fields.judging import Criteria, Sizes, judge
+from canewatch.processors.harvest.fields.tables import State
+from canewatch.processors.harvest.fields.tracking import FieldCalls
+from canewatch.processors.harvest.fields.voting import Votes, tally
 from support import fields, fine
 from support.alerts import journal
 from support.files import on, raster, vj109ga
@@ -165,3 +169,16 @@ def test_cloudy_passes_do_not_let_viirs_say_that_a_narrow_field_stands(station):
     fine.export(station.inbox, on(145), ground(), cloud=(50, 0, 120, 120))
     station.run()
     assert states(station) == {"1": "standing", "2": "standing", "3": "unknown"}
+
+
+@pytest.mark.parametrize(
+    ("cells", "odds", "state"), [(1, 15, State.UNKNOWN), (1, 200, State.CUT), (8, 15, State.CUT)]
+)
+def test_a_small_fields_daily_step_needs_more_evidence(cells, odds, state):
+    step = {"day": 150, "earliest": 149, "latest": 151, "odds": odds, "share": 1.0}
+    own = step | {"last_seen": 180, "is_unscreened": False, "is_followed": True}
+    own |= {"resolution": cells * 0.6, "purity": 0.6, "greenness": 0, "residue": 0}
+    calls = FieldCalls(**{name: np.array([value]) for name, value in own.items()})
+    no_votes = tally(Votes._make(np.zeros((len(Votes._fields), 0), int)), 1)
+    sizes = Sizes(np.array([cells]), np.array([True]), np.array([180]))
+    assert judge(calls, no_votes, sizes, Criteria(180, 352, 90, 3)).state == [state]

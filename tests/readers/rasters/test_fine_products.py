@@ -10,7 +10,10 @@ import rasterio
 import xarray
 
 from canewatch.config.grids import grid_of_raster
-from canewatch.processors.grid import Grid
+from canewatch.config.station import Limits
+from canewatch.daemon.intake import decoding
+from canewatch.processors.grid import Grid, Window
+from canewatch.readers.scene import Layer
 from support import fine
 from support.files import on, raster
 from support.fine import CANE, STRAW, TEN, ground, series, spectra, with_small_fields
@@ -73,6 +76,32 @@ def test_the_real_hls_sample_gives_its_pixels_means(station, samples):
                 mean = file.read(1)[101:111, 101:111].mean() / 10_000
             assert row[layer] == pytest.approx(mean, abs=0.0002)
         assert (row["platform"], row["clear"], row["swir"]) == ("sentinel2", 1, None)
+
+
+def test_the_real_fire_is_called_burnt(station, samples):
+    corners = [(top, left) for top in range(4, 250, 42) for left in range(4, 250, 42)]
+    boxes = {str(n): (top, left, top + 10, left + 10) for n, (top, left) in enumerate(corners)}
+    begun_by_init(station, boxes, grid_of_raster(next(samples.glob("hls/*.B04.tif"))))
+    for path in (samples / "hls").iterdir():
+        shutil.copyfile(path, station.inbox / path.name)
+    station.run()
+    burnt = [row["burnt"] for row in fine.board(station, 2024).values() if row["state"] == "cut"]
+    assert len(burnt) > 20
+    assert burnt.count("true") >= 0.9 * len(burnt)
+
+
+def test_a_large_layer_that_is_decoded_in_strips_is_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "_MOST_HELD_PIXELS", 100)
+    monkeypatch.setattr(decoding, "_ROWS_IN_A_PART", 16)
+    pixels, asked = np.arange(120 * 120, dtype=np.int16).reshape(TEN.shape), []
+
+    def read(window):
+        asked.append(window.height)
+        return pixels[window.slices]
+
+    decode = decoding.decoder(TEN.crop(part := Window(21, 30, 60, 50)), Limits(), tmp_path)
+    assert (decode(Layer(TEN, read, by_parts=True)).read(part) == pixels[part.slices]).all()
+    assert max(asked) == 16
 
 
 def test_the_real_landsat_sample_gives_its_pixels_value(station, samples):

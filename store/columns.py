@@ -1,0 +1,48 @@
+"""The form of every file in a stream's `fields` folder: named arrays, and some facts as JSON."""
+
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..processors.harvest.fields.tables import Column
+from . import chunks
+from .ledger.database import refuse_newer
+
+FIELDS_FORMAT = 2
+FIELDS_FOLDER = "fields"
+
+
+def pack(columns: Mapping[str, Column], /, **facts: Any) -> bytes:
+    """Returns an .npz archive, compressed with a checksum like a chunk."""
+    text = np.frombuffer(json.dumps(facts).encode(), np.uint8)
+    arrays = {name: np.ascontiguousarray(column) for name, column in columns.items()}
+    np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, facts=text, **arrays)  # pyright: ignore[reportArgumentType]
+    content = np.frombuffer(archive.getbuffer(), np.uint8)
+    return chunks.encode(content, chunks.Encoding("uint8", content.shape, 0, "shuffle"))
+
+
+def unpack_any(path: Path) -> tuple[int, dict[str, Any]]:
+    """Returns a file's format, and its arrays and facts together."""
+    found = dict(np.load(io.BytesIO(chunks.unpack(path.read_bytes(), path))))
+    refuse_newer(path, version := int(found.pop("format")), FIELDS_FORMAT)
+    facts = json.loads(found.pop("facts").tobytes()) if "facts" in found else {}
+    return version, found | facts
+
+
+def unpack(path: Path) -> dict[str, Any] | None:
+    try:
+        version, found = unpack_any(path)
+    except FileNotFoundError:
+        return None
+    if version < FIELDS_FORMAT:
+        raise chunks.Damaged(path, "is of an earlier release")
+    return found
+
+
+def taken(found: dict[str, Any], table: Any, prefix: str = "") -> Any:
+    """Takes the columns of a named tuple out of what was unpacked."""
+    return table._make(found.pop(prefix + name) for name in table._fields)
