@@ -92,8 +92,9 @@ def board_of(site: Site, season: int, *, is_satellites_alone: bool = False) -> B
 def _with_later(earlier: Column, later: Column) -> Column:
     """Adds the next year's falls. One that both years claim stays with the earlier."""
     rows, others = rows_of_fields(earlier["field"], later["field"])
-    is_same = later["earliest"][rows] - earlier["latest"][others] < SETTLING_DAYS
-    is_same &= later["share"][rows] + earlier["share"][others] > 1
+    apart = later["earliest"][rows] - earlier["latest"][others]
+    is_same_ground = later["share"][rows] + earlier["share"][others] > 1
+    is_same = (apart <= 0) | ((apart < SETTLING_DAYS) & is_same_ground)
     return in_order(earlier, np.delete(later, rows[is_same]))
 
 

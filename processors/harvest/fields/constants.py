@@ -113,6 +113,7 @@ PIXELS_FOR_RESIDUE = 2  # pure ones, as the bands that show it have 500 m
 
 YOUNGEST_CUT_DAYS = 195  # Seed cane is cut from seven months.
 YOUNGEST_CLEAN_CUT_DAYS = 270  # A younger ratoon that leaves no straw or ash was ploughed.
+CLOSED_CANE_DAYS = 100  # after it turned green, from which straw proves a cut at any age
 RATOON_DAYS = 300  # after its cut, from which a ratoon is cane however late it turned green
 OVERDUE_DAYS = 390
 CLOSED_NDVI, CLOSING_DAYS = 0.7, 30  # Soy goes from green to closed in less time, and cane in more.

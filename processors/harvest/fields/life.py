@@ -4,7 +4,7 @@ The method is this project's own, and docs/fields.md describes it. The inputs ar
 greenness, its falls and the mill's records, in order of time. It rests on how cane is farmed:
 
 1. Cane is cut at seven months or more. A younger crop that falls was cleared, as are soy and a
-   ratoon that is ploughed out.
+   ratoon that is ploughed out, unless it was in full leaf and left straw or ash.
 2. After a cut the ratoon turns green by itself. After clearing, or months of bare ground, whatever
    turns green was planted.
 3. A planted crop that closes within a month is no cane, unless it lasts as cane does.
@@ -183,7 +183,11 @@ def _kind_of_fall(life: Any, fall: Any, levels: Levels, season: Season) -> int:
     may_be_soy = is_outside and fall.day - life.first_seen < c.PROVING_DAYS
     # What may well be something else must leave straw or ash, where the bands can tell.
     is_other = (is_young or may_be_soy) and fall.residue == Residue.SOIL.value
-    if _is_cane(life, fall.day) and not is_other:
+    is_weeds = may_be_soy and life.last_thin > 0 and fall.residue < Residue.STRAW.value
+    # Soy and maize are harvested dry. Only cane goes from a closed canopy straight to straw.
+    was_closed = life.ndvi >= c.CLOSED_NDVI and fall.day - life.emerged >= c.CLOSED_CANE_DAYS
+    is_cut_green = was_closed and not is_outside and fall.residue >= Residue.STRAW.value
+    if is_cut_green or (_is_cane(life, fall.day) and not (is_other or is_weeds)):
         return Kind.CUT.value
     # A thin crop has many small steps, so it was cleared only if bare ground followed.
     is_bare = 0 < fall.low <= levels.fallen and not life.planted

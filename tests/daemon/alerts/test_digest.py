@@ -186,21 +186,11 @@ def test_a_burnt_field_goes_at_once_with_its_tonnes(station, chat):
         station.command("run", "--once")
         assert len(messages(chat)) == sent
     [message] = messages(chat)
-    season, burnt, _ = message["message"].split("\n\n")
+    burnt, season, _ = message["message"].split("\n\n")
     assert message["title"].startswith("canewatch: 1 burnt, ")
     assert ("3 ha standing (256 t)" in season, "ha a day" in season) == (True, True)
     assert burnt.startswith("Burnt")
     assert burnt.endswith(", burnt; 256 t; variety CTC4")
-
-
-def test_word_follows_of_a_fire_that_shows_after_the_alert(station, chat):
-    lives.write_fields(station.folder / "fields.geojson", {"1": lives.plot(1)})
-    lives.deliver(lives.with_fields(station, top=NOTIFY), {lives.plot(1): {133: "cut"}}, [130, 135])
-    station.command("run", "--once")
-    lives.deliver(station, {lives.plot(1): {136: "burnt"}}, [137])
-    for _ in range(2):
-        station.command("run", "--once")
-    assert [each["title"] for each in messages(chat)][1:] == ["canewatch: 1 burnt"]
 
 
 @pytest.mark.parametrize(

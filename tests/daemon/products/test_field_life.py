@@ -111,5 +111,12 @@ def test_a_record_that_begins_in_mid_season_says_only_what_it_saw(station):
 
 
 def test_a_gap_that_may_hide_a_cut_leaves_the_field_unknown(station):
-    found = states(begun(station, [100, 110, 120, 130, 260, 270, 280]), 2020)
-    assert (found["ratoon"][0], found["left over"][0]) == ("unknown", "standing")
+    found = states(begun(station, [100, 110, 120, 130, 215, 225, 235]), 2020)
+    assert (found["fallow"][0], found["left over"][0]) == ("unknown", "standing")
+
+
+def test_a_part_that_is_cut_at_the_turn_of_the_harvest_year_is_told_once(station):
+    write_fields(station.folder / "fields.geojson", {"1": (10, 10, 40, 70)})
+    deliver(with_fields(station), {(10, 10, 40, 34): {NEXT + 35: "cut"}}, range(200, 500, 10))
+    station.run()
+    assert [(line["kind"], line["season"]) for line in journal(station)] == [("harvest", 2020)]

@@ -121,7 +121,7 @@ def test_the_daemon_follows_the_file_and_keeps_the_old_records_while_it_is_bad(s
         assert '"cut"' in state()
         recorded(station, "field,date")
         eventually(lambda: '"standing"' in state())
-        assert station.status()["daemon"]["records_error"] is None
+        eventually(lambda: station.status()["daemon"]["records_error"] is None)
 
 
 def test_validate_scores_the_satellite_alone(station):
