@@ -59,6 +59,15 @@ def test_a_record_outranks_the_satellite_and_retracts_what_it_contradicts(statio
     assert station.command("verify").code == 0
 
 
+def test_word_follows_of_a_fire_that_shows_after_the_alert(station, clock):
+    clock.set_date(on(191))
+    begun(station, "field,date", f"3,{on(187)}").run()
+    deliver(station, LIVES | {BOXES["3"]: {187: "burnt"}}, [190])
+    for _ in range(2):
+        station.run()
+    assert told(station)[2:] == [("harvest", "3", "records"), ("burnt", "3", None)]
+
+
 def test_a_brazilian_workbook_with_a_row_for_each_event(station):
     with xlsxwriter.Workbook(
         station.folder / "colheita.xlsx", {"default_date_format": "dd/mm/yyyy"}

@@ -12,7 +12,6 @@ from support import fields, fine
 from support.alerts import journal
 from support.files import on, raster, vj109ga
 from support.fine import HAZY, STRAW, TEN, board, ground, season, states, with_small_fields
-from support.lives import ASH
 from support.reading import entry
 
 WITH_TERRA = 'platforms = ["terra", "sentinel2"]\n' + entry(
@@ -116,17 +115,6 @@ def test_daily_scenes_tell_a_large_field_sooner_and_date_it(station):
     station.run()
     assert alerts(station) == [("harvest", "3"), ("harvest", "2")]
     assert str(on(133)) <= board(station)["3"]["harvest_date"] <= str(on(136))
-
-
-def test_word_follows_of_a_fire_that_shows_after_a_daily_alert(station, clock):
-    clock.set_date(on(141))
-    season(with_small_fields(station, WITH_TERRA, "modis"), {}, (110, 120, 130))
-    terra(station, {"3": 134}, range(100, 141))
-    station.run()
-    fine.export(station.inbox, on(140), ground({"3": ASH}))
-    for _ in range(2):
-        station.run()
-    assert alerts(station) == [("harvest", "3"), ("burnt", "3")]
 
 
 def test_a_pass_that_sees_the_cane_standing_retracts_a_daily_alert(station):
