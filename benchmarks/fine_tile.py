@@ -34,14 +34,13 @@ BANDS = {"B02": 10, "B04": 10, "B08": 10, "B11": 20, "B12": 20, "SCL": 20}  # in
 SAMPLE_DATES = ("20170809", "20170819", "20170928", "20171028")
 
 
-def outlines() -> np.ndarray:
-    """Returns the same 50 neighbouring fields, once for each farm."""
+def outlines(places: np.ndarray) -> np.ndarray:
+    """Returns the same 50 neighbouring fields at each place, in metres from the tile's corner."""
     features = json.loads((SAMPLES / "sao-paulo/fields.geojson").read_text())["features"]
     real = np.array([shapely.geometry.shape(each["geometry"]) for each in features])
     real = reproject_shapes(real, LONLAT, CRS)
     middle = real[len(real) // 2].centroid
     farm = real[np.argsort(shapely.distance(real, middle))[: FIELDS // FARMS_A_SIDE**2]]
-    places = (np.indices((FARMS_A_SIDE,) * 2).reshape(2, -1).T + 0.5) * METRES / FARMS_A_SIDE
     shifts = places + np.array([WEST - middle.x, NORTH - METRES - middle.y])
     return np.concatenate([shapely.transform(farm, shift.__add__) for shift in shifts])
 
@@ -84,7 +83,8 @@ def decoding_seconds(paths: list[Path], fields: np.ndarray) -> float:
 
 
 def run(folder: Path) -> None:
-    write_fields(folder / "fields.geojson", fields := outlines())
+    places = (np.indices((FARMS_A_SIDE,) * 2).reshape(2, -1).T + 0.5) * METRES / FARMS_A_SIDE
+    write_fields(folder / "fields.geojson", fields := outlines(places))
     init = [*CANEWATCH, "init", folder, "--fields", folder / "fields.geojson"]
     subprocess.run(init, check=True, capture_output=True)
     station = folder / "station.toml"

@@ -40,14 +40,13 @@ def fetch(
         bool, typer.Option("--dry-run", help="List what would be brought. It needs no login.")
     ] = False,
 ) -> None:
-    """Bring the granules that the station lacks from NASA into its inbox."""
-    if not find_spec("earthaccess"):
+    """Bring the scenes that the station lacks into its inbox: Sentinel-2, and NASA's granules."""
+    if not all(map(find_spec, ("earthaccess", "pystac_client"))):
         raise UserError(f"fetch: needs the `fetch` extra: {install_command('fetch')}")
     from ..daemon.monitoring.status.streams import today
-    from ..daemon.monitoring.status.text import counted, size
     from ..fetch.connection import FetchError
-    from ..fetch.run import Fetch, missing_granules, total_bytes
-    from ..fetch.wanted import Order
+    from ..fetch.order import Order
+    from ..fetch.run import Fetch
 
     station = load_station(config)
     first, last = _day("--since", since, today()), _day("--until", until, today())
@@ -56,13 +55,8 @@ def fetch(
     streams = [chosen_stream(station, stream)] if stream else list(station.streams)
     order = Order(station, streams, days, composites, lambda line: print(line, flush=True))
     try:
-        if dry_run:
-            for granule in (missing := missing_granules(order)):
-                print(granule.name, size(granule.size) if granule.size else "")
-            print(f"It would bring {counted(len(missing), 'file')}, {size(total_bytes(missing))}.")
-        else:
-            with _stopping_at_sigterm(), _progress_bar() as advanced:
-                Fetch(order, advanced).run()
+        with _stopping_at_sigterm(), _progress_bar() as advanced:
+            (Fetch.rehearse if dry_run else Fetch.run)(Fetch(order, advanced))
     except FetchError as error:
         print(f"canewatch: {error}.", file=sys.stderr)
         raise typer.Exit(1) from None

@@ -21,7 +21,7 @@ from ..daemon.intake.inspection import Needs, Question, inspect_file, needs_of
 from ..daemon.monitoring.status.streams import today
 from ..daemon.monitoring.status.text import size
 from ..daemon.products.harvest.observations import watched_days
-from ..fetch.products import USUAL_GRANULE_BYTES, products_of, tiles_of
+from ..fetch.nasa.products import USUAL_GRANULE_BYTES, products_of, tiles_of
 from ..land import is_vector
 from ..land.masks import Land
 from ..land.vectors.features import listed
@@ -64,23 +64,16 @@ def season_summary(stream: Stream, land: Land, target: Path) -> Iterator[str]:
         "for another, set first_day and last_day."
     )
     hectares = land.fields.newest.hectares if land.fields else np.zeros(1)
-    fine, inbox = size(hectares.sum() * _FINE_BYTES_A_HECTARE), target.parent / "inbox"
+    fine = size(hectares.sum() * _FINE_BYTES_A_HECTARE)
     yield f"The median field has {np.median(hectares):,.1f} ha."
     yield f"Only Sentinel-2 and Landsat show those under 10 ha, and a season stores about {fine}."
-    yield f"Put their level 2 products, or HLS, in {inbox} as they are downloaded."
-    if not products:
-        yield f"Then run: canewatch run {station}"
-        return
-    granules *= len(tiles)
-    daily = (platform for platform in stream.platforms if platform not in REVISIT_DAYS)
-    download = f"up to {granules:,} granules, roughly {size(granules * USUAL_GRANULE_BYTES)}"
-    yield (
-        f"With {', '.join(daily)}, a season downloads {download}, and stores about {size(stored)}."
-    )
-    yield "Fewer platforms download less. Without room for it all, start `canewatch run` first:"
-    yield "fetch then removes each granule once it is read."
-    yield "With an Earthdata login in ~/.netrc, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, run:"
-    yield f"  canewatch fetch --since {iso(watched[0])} {station}"
+    if products:
+        daily = ", ".join(each for each in stream.platforms if each not in REVISIT_DAYS)
+        download = size(granules * len(tiles) * USUAL_GRANULE_BYTES)
+        yield f"With an Earthdata login, fetch also brings {daily}: roughly {download} a season,"
+        yield f"of which about {size(stored)} is stored. Start `canewatch run` first, to save room."
+    yield "Sentinel-2 needs no login. This begins a season earlier, for each field's previous cut:"
+    yield f"  canewatch fetch --since {iso(watched_days(stream, season - 1)[0])} {station}"
     yield f"  canewatch run --once {station}"
 
 

@@ -1,4 +1,4 @@
-"""Defines `[http]`, the optional read-only server, and `[fetch]`, the catalogue and its login."""
+"""Defines `[http]`, the optional read-only server, and `[fetch]`, the catalogues and the login."""
 
 from ipaddress import ip_address
 from typing import Annotated
@@ -13,6 +13,7 @@ NASA_CATALOGUE, NASA_LOGIN = (
     "https://cmr.earthdata.nasa.gov/search/",
     "https://urs.earthdata.nasa.gov/",
 )
+EARTH_SEARCH = "https://earth-search.aws.element84.com/v1/"
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
@@ -41,7 +42,7 @@ def _address(given: str) -> str:
     if not is_plain or parts.scheme not in ("http", "https"):
         raise mistake(f'should be an address like "{NASA_CATALOGUE}", without a login')
     if parts.scheme == "http" and parts.hostname not in _LOOPBACK:
-        raise mistake("must begin with https, since the login is sent there")
+        raise mistake("must begin with https, except on loopback")
     return given.rstrip("/") + "/"
 
 
@@ -49,6 +50,7 @@ Address = Annotated[str, AfterValidator(_address)]
 
 
 class Fetching(Table):
+    stac: Address = EARTH_SEARCH
     catalogue: Address = NASA_CATALOGUE
     login: Address | None = None
     token: Secret | None = None

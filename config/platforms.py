@@ -1,6 +1,7 @@
 """Lists the satellites, and normalises the ways in which their names are written."""
 
 import re
+from datetime import date
 from typing import Literal
 
 from ..processors.scenes import STATION_FAMILY, Identity
@@ -22,6 +23,7 @@ PLATFORMS: dict[Sensor, tuple[str, ...]] = {
     "landsat": ("landsat",),
 }
 REVISIT_DAYS = {"sentinel2": 5, "landsat": 8}  # of the fine platforms; the others pass daily
+LAST_DAYS = {"snpp": date(2026, 11, 2).toordinal()}  # of those whose delivery has ended
 _SENSORS = {name: sensor for sensor, names in PLATFORMS.items() for name in names}
 _ALIASES = {
     "mod": "terra",

@@ -11,7 +11,7 @@ from .platforms import PLATFORMS, REVISIT_DAYS, Sensor
 
 _USUAL_PLATFORMS = {
     "modis": (*PLATFORMS["modis"], "noaa20", "noaa21"),  # VIIRS carries on when MODIS ends.
-    "viirs": PLATFORMS["viirs"],
+    "viirs": ("noaa20", "noaa21"),
     "avhrr": ("metopb", "metopc"),
     "sentinel2": ("sentinel2", "landsat"),
     "landsat": ("landsat", "sentinel2"),

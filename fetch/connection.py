@@ -4,6 +4,7 @@ import netrc
 import os
 import re
 import tempfile
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -24,6 +25,7 @@ from ..config.network import Fetching, origin
 from ..config.text import read_text
 
 _ATTEMPTS, _BACKOFF_SECONDS, _LONGEST_WAIT_SECONDS = 5, 2, 900
+FRUITLESS_ATTEMPTS = 4  # at one file
 _BUSY = (429, 500, 502, 503, 504)
 _TIMEOUTS = requests.Timeout, ConnectTimeoutError, ReadTimeoutError
 _TOKEN_ROUTE = "api/users/find_or_create_token"
@@ -35,6 +37,10 @@ class FetchError(Exception):
     def __init__(self, problem: str, advice: str) -> None:
         super().__init__(f"{problem}; {advice}")
         self.problem = problem
+
+
+class DownloadError(Exception):
+    """One file could not be had. The others may still succeed."""
 
 
 class Password(NamedTuple):
@@ -105,7 +111,13 @@ class Connection(requests.Session):
         return response
 
     def log_in(self) -> None:
-        login = find_login(self._settings)
+        if not (login := find_login(self._settings)):
+            raise FetchError(
+                "there is no Earthdata login",
+                f"register at {host_of(self._settings.login_address)}, and set EARTHDATA_USERNAME "
+                f"and EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or fetch.token, or add the host to "
+                f"{_netrc_path()}",
+            )
         token = self._token_for(login) if isinstance(login, Password) else login
         token = token.removeprefix("Bearer ")
         if not re.fullmatch(r"[!-~]+", token):
@@ -128,6 +140,10 @@ class Connection(requests.Session):
             raise FetchError(answer, "check fetch.login, or try again later") from None
 
 
+def pause_after(failures: int) -> None:
+    time.sleep(_BACKOFF_SECONDS * (2**failures - 1))
+
+
 def host_of(address: str) -> str:
     return urlsplit(address).hostname or "the server"
 
@@ -143,7 +159,7 @@ def _cause(error: requests.RequestException) -> str:
     return "does not answer in time" if is_timeout else "cannot be reached"
 
 
-def find_login(settings: Fetching) -> str | Password:
+def find_login(settings: Fetching) -> str | Password | None:
     """Returns a token or a password, from the places that NASA's own tools use."""
     if settings.token:
         return settings.token.reveal("fetch.token")
@@ -152,15 +168,12 @@ def find_login(settings: Fetching) -> str | Password:
     given = Password(*(os.environ.get(f"EARTHDATA_{key}", "") for key in ("USERNAME", "PASSWORD")))
     if all(given):
         return given
-    host, path = host_of(settings.login_address), os.environ.get("NETRC") or "~/.netrc"
-    entry = _netrc_entries(Path(path).expanduser()).get(host)  # never its `default`
-    if entry and entry[0] and entry[2]:
-        return Password(entry[0], entry[2])
-    raise FetchError(
-        "there is no Earthdata login",
-        f"register at {host}, and set EARTHDATA_USERNAME and EARTHDATA_PASSWORD, "
-        f"or EARTHDATA_TOKEN, or fetch.token, or add the host to {path}",
-    )
+    entry = _netrc_entries(_netrc_path()).get(host_of(settings.login_address))  # not its `default`
+    return Password(entry[0], entry[2]) if entry and entry[0] and entry[2] else None
+
+
+def _netrc_path() -> Path:
+    return Path(os.environ.get("NETRC") or "~/.netrc").expanduser()
 
 
 def _netrc_entries(path: Path) -> dict[str, Any]:

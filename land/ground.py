@@ -16,6 +16,10 @@ _TOLERANCE_DEGREES = 5e-5  # Five metres hardly change the margin, and save most
 _CHUNKS_REMEMBERED = 400  # They take 128 kB each, and a tile of Sentinel-2 has 288.
 
 
+def digest_of(wkb: bytes) -> str:
+    return hashlib.sha256(wkb).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
 class Ground:
     digest: str
@@ -28,7 +32,13 @@ class Ground:
 
         simple = sorted(set(shapely.to_wkb(shapely.simplify(outlines, _TOLERANCE_DEGREES))))
         wkb = shapely.to_wkb(shapely.GeometryCollection(list(shapely.from_wkb(simple))))
-        return cls(hashlib.sha256(wkb).hexdigest()[:16], wkb)
+        return cls(digest_of(wkb), wkb)
+
+    @property
+    def outlines(self) -> NDArray[Any]:
+        import shapely
+
+        return shapely.get_parts(shapely.from_wkb(self.wkb))
 
     def near(self, grid: Grid) -> Booleans | None:
         """Returns the cells within the margin of a field, or None if there are none."""
@@ -62,5 +72,5 @@ def _widened(ground: Ground, crs: str, margin: float) -> Any:
 
     from .polygons import projected
 
-    outlines = projected(shapely.get_parts(shapely.from_wkb(ground.wkb)), LONLAT, crs)
+    outlines = projected(ground.outlines, LONLAT, crs)
     return shapely.STRtree(shapely.buffer(outlines, margin, quad_segs=2))

@@ -112,7 +112,7 @@ def digest(
     *,
     is_repeat: bool = False,
 ) -> tuple[str, str]:
-    """Returns a title and a body within `room` characters: fires, corrections, the largest cuts.
+    """Returns a title and a body within `room` bytes: fires, corrections, the largest cuts.
 
     An alert and its retraction cancel, unless an earlier attempt may have delivered the alert.
     """
@@ -137,7 +137,7 @@ def digest(
     )
     seasons = _escaped_lines(*_season_lines(boards, language))
     title = f"canewatch: {summary}"
-    room -= len(title) + _JOINING_CHARACTERS
+    room -= len(title.encode()) + _JOINING_CHARACTERS
     bodies = _bodies(seasons, sections, farms, language)
     return title, next((body for body in bodies if _length(body) <= room), summary)
 
@@ -220,8 +220,8 @@ def _text(section: _Section, listed: int, language: Language) -> str:
 
 
 def _length(text: str) -> int:
-    """Returns the length as the strictest services count it: in UTF-16, with CRLF line ends."""
-    return len(text.encode("utf-16-le")) // 2 + text.count("\n")
+    """Returns the length as the strictest services count it: in bytes, with CRLF line ends."""
+    return len(text.encode()) + text.count("\n")
 
 
 def _escaped_lines(*lines: str) -> str:

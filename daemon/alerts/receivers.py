@@ -211,9 +211,13 @@ def _services(secret: Secret) -> dict[str, Any]:
     return services
 
 
+# ntfy turns a longer message into an attachment, or refuses it. apprise allows 7,800 characters.
+_ROOM = {"ntfy": 4096}
+
+
 def _notify(station: Station, service: Any, lines: list[Line], failures: int) -> None:
     """Sends a digest. apprise gives no cause, so one that keeps failing is tried as one line."""
-    whole = min(plugin.body_maxlen for plugin in service)
+    whole = min(_ROOM.get(str(plugin.service_name), plugin.body_maxlen) for plugin in service)
     boards, language = boards_for(station.data, lines), Language(station.language)
     for room in (whole, 0) if failures >= FAILURES_BEFORE_FALLBACK else (whole,):
         title, body = digest(lines, room, boards, language, is_repeat=bool(failures))

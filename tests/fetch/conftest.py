@@ -5,6 +5,7 @@ import time
 import pytest
 
 from support.nasa import PASSWORD, USER, nasa_servers
+from support.stac import stac_server
 
 
 @pytest.fixture
@@ -25,6 +26,12 @@ def nasa(monkeypatch, tmp_path):
     monkeypatch.setenv("EARTHDATA_PASSWORD", PASSWORD)
     with nasa_servers() as servers:
         yield servers
+
+
+@pytest.fixture
+def stac(nasa, samples):
+    with stac_server(samples) as server:
+        yield server
 
 
 @pytest.fixture

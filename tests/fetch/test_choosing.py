@@ -33,13 +33,13 @@ def dry_run(station, *options):
     return [line.split()[0] for line in outcome.out.splitlines() if line[:1] in "MV"]
 
 
-def test_from_a_mills_fields_to_its_board_in_three_commands(nasa, samples, tmp_path):
+def test_from_a_mills_fields_to_its_board_in_three_commands(nasa, stac, samples, tmp_path):
     kml, folder = samples.parent / "cases/mill/talhoes.kml", tmp_path / "mill"
     said = canewatch("init", folder, "--fields", kml).out
     for fact in ("143 fields on 4 farms", "2,196 ha", "tile h13v11", " GB", "fetch --since 20"):
         assert fact in said
     file = folder / "station.toml"
-    file.write_text(file.read_text().replace("[fetch]", nasa.table + "#"))
+    file.write_text(file.read_text().replace("[fetch]", f"{nasa.table}{stac.table()[8:]}#"))
     grid = load_station(file).streams["cane"].grid
     for day in range(100, 190, 5):
         is_cut = (np.arange(grid.width) < grid.width / 2) & (day >= 150)
@@ -81,8 +81,18 @@ def test_init_names_a_stray_field_and_the_coming_season(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "time", datetime(2027, 3, 25, tzinfo=UTC).timestamp)
     said = canewatch("init", tmp_path, "--fields", file, "--sensor", "viirs").out
     assert "warning: lost: over 500 km from the others" in said
-    assert "fetch --since 2027-02-02" in said
-    assert round(load_station(tmp_path / "station.toml").streams["cane"].grid.dx) == 463
+    assert "fetch --since 2026-02-02" in said
+    stream = load_station(tmp_path / "station.toml").streams["cane"]
+    assert (round(stream.grid.dx), "snpp" in stream.platforms) == (463, False)
+
+
+def test_suomi_npp_is_asked_for_only_up_to_its_end(station, nasa):
+    station.configure('platforms = ["noaa20", "snpp"]', top=nasa.table, sensor="viirs")
+    nasa.list(name := granule_name("VNP09GA", on(300, 2026), GRID))
+    assert dry_run(station, "--since", "2026-10-01") == [name]
+    nasa.requests.clear()
+    assert dry_run(station, "--since", "2026-11-03", "--until", "2026-11-20") == []
+    assert len(nasa.seen("search")) == 1
 
 
 def test_only_the_streams_own_products_tiles_and_days_are_brought(station, nasa):
@@ -150,7 +160,7 @@ def test_what_others_brought_is_not_fetched_and_never_removed(station, nasa):
     assert fetched(station) == names[1:3]
 
 
-def test_a_file_that_the_daemon_rejects_stays_and_is_not_fetched_again(station, nasa):
+def test_a_rejected_file_that_has_the_catalogues_checksum_is_not_fetched_again(station, nasa):
     path = mod09gq(station.folder, on(100), 0.8)
     path.write_bytes(path.read_bytes()[:500])
     name = nasa.publish(path)

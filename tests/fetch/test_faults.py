@@ -1,6 +1,7 @@
 """Logins, servers that misbehave, and downloads that go wrong."""
 
 import hashlib
+import json
 import socket
 import subprocess
 import threading
@@ -9,8 +10,8 @@ import numpy as np
 import pytest
 
 from canewatch.config.network import Fetching
-from canewatch.fetch.catalogue import Checksum
 from canewatch.fetch.connection import Connection
+from canewatch.fetch.nasa.catalogue import Checksum
 from canewatch.processors.grid import Grid, Window
 from support.files import mod09ga, mod09gq, on
 from support.nasa import PAGE, PASSWORD, TOKEN, USER, answering
@@ -223,7 +224,7 @@ def test_a_file_unlike_its_record_is_left_out_and_the_others_come(
     nasa.list("MOD09GQ.A2020101.h13v11.061.2020001000000.hdf")
     good = nasa.publish(mod09gq(station.folder, on(102), 0.8), SizeInBytes=None, Checksum=None)
     said = fetch(station, 1)
-    for phrase in (words, "answers HTTP 404", "2 granules could not be had"):
+    for phrase in (words, "answers HTTP 404", "2 files could not be had"):
         assert phrase in said
     assert [path.name for path in station.inbox.glob("fetched/[!.]*")] == [good]
 
@@ -234,7 +235,7 @@ def test_granules_that_keep_failing_hold_up_neither_others_nor_newer_ones(statio
     newer, other = (
         nasa.publish(write(station.folder, on(120), 0.8)) for write in (mod09gq, mod09ga)
     )
-    assert "Left 3 granules for the next fetch" in fetch(station, 1)
+    assert "Left 3 files for the next fetch" in fetch(station, 1)
     assert [path.name for path in station.inbox.glob("fetched/[!.]*")] == [other]
     fetch(station, 1)
     assert (station.inbox / "fetched" / newer).exists()
@@ -256,6 +257,62 @@ def test_an_odd_record_is_counted_and_nothing_but_such_is_a_failure(station, nas
     said = fetch(station)
     assert "1 could not be used" in said
     assert "Brought 1 file" in said
+
+
+@pytest.fixture
+def unchecked(station, nasa, samples):
+    noise = np.random.default_rng(0).uniform(0.2, 0.9, LARGE.shape)
+    path = mod09gq(station.folder, on(100), noise, grid=LARGE)
+    return station.inbox / "fetched" / nasa.publish_as_lp_daac(path, samples)
+
+
+def without_metadata(nasa, granule):
+    del nasa.files[f"{granule.stem}.cmr.xml"]
+    return nasa.files[granule.name]
+
+
+def test_lp_daacs_granule_is_checked_by_its_linked_metadata(station, nasa, unchecked, waits):
+    content = nasa.files[unchecked.name]
+    nasa.faults["store"] = [answering(200, content[:-9] + bytes(9))]
+    fetch(station)
+    assert (unchecked.read_bytes(), len(nasa.seen("store"))) == (content, 2)
+
+
+def test_lp_daacs_size_is_exact(station, nasa, unchecked, waits):
+    nasa.files[unchecked.name] = (content := without_metadata(nasa, unchecked))[:-1]
+    assert f"and the catalogue says {len(content):,}" in fetch(station, 1)
+
+
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_without_a_checksum_only_the_same_file_is_resumed(station, nasa, unchecked, has_changed):
+    content = without_metadata(nasa, unchecked)
+
+    def break_off(request):
+        nasa.cut_short(CHUNK)(request)
+        nasa.files[unchecked.name] = content[:9] + b"x" + content[10:] if has_changed else content
+
+    nasa.faults["store"] = [break_off]
+    fetch(station)
+    assert unchecked.read_bytes() == nasa.files[unchecked.name]
+    assert (unchecked.read_bytes() != content) == has_changed
+    assert {"Range", "If-Range"} <= nasa.seen("store")[1][1].keys()
+
+
+@pytest.mark.parametrize(("bad", "downloads", "state"), [(2, 3, "ingested"), (9, 4, "rejected")])
+def test_what_the_daemon_rejects_is_fetched_again(station, nasa, unchecked, bad, downloads, state):
+    content = without_metadata(nasa, unchecked)
+    nasa.faults["store"] = [answering(200, content[:4].ljust(len(content), b"x"))] * bad
+    for _ in range(6):
+        fetch(station)
+        station.run()
+    assert (len(nasa.seen("store")), station.status()["scenes"][state]) == (downloads, 1)
+
+
+def test_a_licence_that_is_not_accepted_is_named_with_its_address(station, nasa, granule):
+    address = "https://urs.earthdata.nasa.gov/approve_app?client_id=abc"
+    refusal = {"error_description": "EULA Acceptance Failure", "resolution_url": address}
+    nasa.faults["data"] = [answering(403, json.dumps(refusal).encode())]
+    assert f"asks you to accept a licence; open {address} and" in fetch(station, 1)
 
 
 def test_a_redirect_to_nowhere_is_named(station, nasa, granule):

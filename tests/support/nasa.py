@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import re
 import threading
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
@@ -16,12 +17,12 @@ PAGE = b"<!DOCTYPE html><title>Earthdata Login</title>"
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        address, nasa = urlsplit(self.path), self.server.nasa
+        address, service = urlsplit(self.path), self.server.service
         route = address.path.split("/")[1]
-        nasa.requests.append((route, address.path.rpartition("/")[2], dict(self.headers)))
-        if waiting := nasa.faults.get(route):
+        service.requests.append((route, address.path.rpartition("/")[2], dict(self.headers)))
+        if waiting := service.faults.get(route):
             return waiting.pop(0)(self)
-        return getattr(nasa, f"answer_{route}")(self, address)
+        return getattr(service, f"answer_{route}")(self, address)
 
     do_POST = do_GET
 
@@ -52,22 +53,43 @@ class Nasa:
         return [(name, headers) for where, name, headers in self.requests if where == route]
 
     def publish(self, path, **facts):
-        """Takes the file. `facts` replace what the catalogue says of it; None leaves one out."""
+        """Takes the file, and lists it as LAADS does. `facts` replace that; None leaves one out."""
         self.files[path.name] = content = path.read_bytes()
         path.unlink()
         checksum = {"Algorithm": "SHA-256", "Value": hashlib.sha256(content).hexdigest()}
         self.list(path.name, **{"SizeInBytes": len(content), "Checksum": checksum} | facts)
         return path.name
 
+    def publish_as_lp_daac(self, path, samples):
+        """Lists the file in the recorded form, in which only its `.cmr.xml` has a checksum."""
+        size, old = path.stat().st_size, "VNP09GA.A2024045.h08v05.002.2024046104455"
+        content = self.files[name := self.publish(path)]
+
+        def replayed(file):
+            text = (samples / "catalogues" / file).read_text()
+            text = re.sub(r"https://[^\s\"<]*/", f"{self.address}/data/", text)
+            for recorded, own in {
+                f"{old}.h5": name,
+                old: path.stem,
+                "83.3341684341431": f"{size / 2**20:.15g}",
+                "87382209": str(size),
+            }.items():
+                text = text.replace(recorded, own)
+            return re.sub(r"2ccb5a95\w+", hashlib.sha256(content).hexdigest(), text)
+
+        self.files[f"{path.stem}.cmr.xml"] = replayed(f"{old}.cmr.xml").encode()
+        self.records[-1] = *self.records[-1][:3], json.loads(replayed("VNP09GA.derived.umm.json"))
+        return name
+
     def list(self, name, **facts):
         collection, stamp = name.split(".")[:2]
         first = datetime.strptime(stamp, "A%Y%j").date()
         last = first + timedelta(15 * (collection[3:5] == "13"))
-        described = {"Name": name} | {key: v for key, v in facts.items() if v is not None}
+        described = {"Name": "Not provided"} | {key: v for key, v in facts.items() if v is not None}
         links = [
             ("GET RELATED VISUALIZATION", f"{self.address}/data/BROWSE.{name}.jpg"),
             ("GET DATA VIA DIRECT ACCESS", f"s3://protected/{name}"),
-            ("GET DATA", f"{self.address}/data/{name}.xml"),
+            ("EXTENDED METADATA", f"{self.address}/data/{name.rpartition('.')[0]}.cmr.xml"),
             ("GET DATA", f"{self.address}/data/{name}"),
         ]
         record = {
@@ -79,9 +101,7 @@ class Nasa:
                     "EndingDateTime": f"{last}T23:59:59.000Z",
                 }
             },
-            "DataGranule": {
-                "ArchiveAndDistributionInformation": [{"Name": f"{name}.xml", "Size": 1}, described]
-            },
+            "DataGranule": {"ArchiveAndDistributionInformation": [described]},
             "RelatedUrls": [{"URL": url, "Type": kind} for kind, url in links],
         }
         self.records.append((collection, first, last, record))
@@ -115,14 +135,18 @@ class Nasa:
     def answer_data(self, request, address):
         if request.headers.get("Authorization") != f"Bearer {TOKEN}":
             return request.reply(401, b"HTTP Basic: Access denied.")
-        name = address.path.rpartition("/")[2]
+        if (name := address.path.rpartition("/")[2]).endswith(".cmr.xml"):
+            return (
+                request.reply(200, self.files[name]) if name in self.files else request.reply(404)
+            )
         return request.reply(303, Location=f"{self.store}/store/{name}?Signature=signed-secret")
 
     def answer_store(self, request, address, cut_at=None):
         if (content := self.files.get(address.path.rpartition("/")[2])) is None:
             return request.reply(404)
-        if not (wanted := request.headers.get("Range")):
-            return request.reply(200, content, cut_at=cut_at)
+        tag, wanted = f'"{hashlib.sha256(content).hexdigest()}"', request.headers.get("Range")
+        if not wanted or request.headers.get("If-Range", tag) != tag:
+            return request.reply(200, content, cut_at=cut_at, ETag=tag)
         start = int(wanted.removeprefix("bytes=").rstrip("-"))
         if start >= len(content):
             return request.reply(416)
@@ -145,7 +169,7 @@ def nasa_servers():
     ):
         nasa = Nasa(*(f"http://127.0.0.1:{server.server_port}" for server in (site, store)))
         for server in (site, store):
-            server.nasa = nasa
+            server.service = nasa
             threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield nasa

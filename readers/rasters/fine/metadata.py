@@ -29,6 +29,7 @@ class Metadata:
     offset: float | None  # It is None if nothing states it.
     companion: Path  # This stands for the metadata's file, whether or not that is there.
     extent: Grid | None = None
+    is_doubtful: bool = False  # Earth Search's older collection often misstates the offset.
 
 
 def metadata_of(file: Candidate, name: BandName) -> Metadata:
@@ -84,7 +85,7 @@ def _item_beside(file: Candidate, day: str, named: Sentinel2Id | None) -> dict[s
 
 def _of_item(item: dict[str, Any], companion: Path) -> Metadata:
     facts, red = item["properties"], item["assets"].get("red") or item["assets"].get("B04") or {}
-    texts = item["id"], facts.get("s2:product_uri", "")
+    texts = facts.get("s2:product_uri", ""), item["id"]
     if names_level_1c(texts):
         raise Rejected(LEVEL_1C)
     baseline = int(re.sub(r"\D", "", facts.get("s2:processing_baseline", "")) or 0)
@@ -96,4 +97,5 @@ def _of_item(item: dict[str, Any], companion: Path) -> Metadata:
         dx, _, x0, _, dy, y0 = red["proj:transform"][:6]
         crs = canonical_crs(crs if isinstance(crs, str) else f"EPSG:{crs}")
         extent = Grid(crs, x0, y0, dx, dy, *red["proj:shape"])
-    return Metadata(sentinel2_id(*texts), offset, companion, extent)
+    is_doubtful = "earthsearch:boa_offset_applied" in facts
+    return Metadata(sentinel2_id(*texts), offset, companion, extent, is_doubtful)

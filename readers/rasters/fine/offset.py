@@ -6,7 +6,7 @@ below 1000 with the offset, and green leaves always do without it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,7 +20,6 @@ from ....processors.resample import lookup
 from ....store.ledger.files import Cause
 from ...scene import Ignored, Layer, NotTaken, Rejected, Remark
 from ...values import Plane, Scaler, Scaling
-from ...values.scaling import SceneBands
 from .products import SENTINEL2, FineProduct
 
 SENTINEL2_OFFSET = -0.1
@@ -134,7 +133,9 @@ def _with(scaler: Scaler, scale: float | None, offset: float | None) -> Scaler:
 
 def _sentinel2_offsets(scaler: Scaler) -> list[float]:
     """Returns each date's offset. One that shows none takes that of the dates around it."""
-    shown = list(map(_offset_shown, scaler.images))
+    shown = [
+        offset_shown({s.layer: plane for s, plane in reversed(each)}) for each in scaler.images
+    ]
     scaler.remarks.update([LEFT_IN] * (SENTINEL2_OFFSET in shown))
     offsets = []
     for number, (offset, image) in enumerate(zip(shown, scaler.images, strict=True)):
@@ -153,8 +154,7 @@ def _sentinel2_offsets(scaler: Scaler) -> list[float]:
     return offsets
 
 
-def _offset_shown(image: SceneBands) -> float | None:
-    planes = {spec.layer: plane for spec, plane in reversed(image)}
+def offset_shown(planes: Mapping[str, Plane]) -> float | None:
     if not {"red", "nir"} <= planes.keys():
         return None
     offset = dark_pixels(planes["red"], planes["nir"]).offset

@@ -25,7 +25,7 @@ from ...values import Plane
 from ..raster import Raster, opened_scene
 from .metadata import Metadata, metadata_of
 from .names import BandName
-from .offset import LEFT_IN, TAKEN_OFF, dark_pixels, undecided
+from .offset import LEFT_IN, TAKEN_OFF, dark_pixels, offset_shown, undecided
 from .products import FLAG_DECODERS, SENTINEL2, FineProduct
 
 _REQUIRED = ("red", "nir", "sky")
@@ -97,8 +97,11 @@ def _offset(file: Candidate, metadata: Metadata, rasters: dict[str, Raster], sky
     """Returns the stated offset unless the pixels refute it, or else the one that they show."""
     if metadata.offset == 0:
         return 0
-    red, nir = (Plane(rasters[band].grid, partial(rasters[band].raw, 1)) for band in ("red", "nir"))
-    dark = dark_pixels(red, nir)
+    planes = {band: Plane(each.grid, partial(each.raw, 1)) for band, each in rasters.items()}
+    dark = dark_pixels(planes["red"], planes["nir"])
+    if metadata.is_doubtful and offset_shown(planes) == 0:
+        file.remarks.add(TAKEN_OFF)
+        return 0
     if metadata.offset is not None and not dark.refute_offset:
         return metadata.offset
     if dark.offset is None:

@@ -192,9 +192,19 @@ def test_a_digest_fits_its_service_and_drops_cuts_before_corrections(room):
     cuts = [new_line(n, kind="harvest", **cut, zone_name="🌱" * 60) for n in range(40)]
     retraction = new_line(40, kind="retraction", **cut, zone_name="Boa Vista", retracts="earlier")
     title, body = digest([*cuts, retraction], room)
-    assert len(f"{title}\r\n{body}".encode("utf-16-le")) / 2 <= room
+    assert len(f"{title}\r\n{body}".encode()) <= room
     assert title == "canewatch: 1 withdrawn, 400 ha cut in 40 places"
     assert "1 withdrawn" in body if room == 160 else "Boa Vista" in body and "🌱" in body
+
+
+def test_ntfy_gets_at_most_4096_bytes(station, server, monkeypatch):
+    monkeypatch.setenv("NOTIFY", f"ntfy://127.0.0.1:{server.server_port}/cane?mode=private")
+    station.configure(top=NOTIFY)
+    station.command("run", "--once")
+    for number in range(25):
+        notice(station, f"{number}: {'não há imagem da estação; ' * 10}")
+    station.command("run", "--once")
+    assert 3000 < len(json.loads(server.requests[0][2])["message"].encode()) <= 4096
 
 
 def test_the_room_is_that_of_the_service(station, server, monkeypatch):

@@ -155,3 +155,12 @@ def test_the_hour_of_a_failing_disk_begins_when_it_has_under_three_days(
     clock.days += 0.05
     assert with_room_for(2) == with_room_for(20) == ["fault"]
     assert with_room_for(40) == ["fault", "mended"]
+
+
+def test_prometheus_objects_only_to_the_name_that_the_manual_explains(promtool, station):
+    station.configure(SOURCES)
+    season(station)
+    station.run()
+    served = metrics(station.status())
+    lint = subprocess.run([promtool, "check", "metrics"], input=served, capture_output=True)
+    assert re.findall(rb"canewatch_\w+", lint.stderr) == [b"canewatch_missing_days"]

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..config.platforms import sensor_of
-from ..config.stream import Stream
-from ..land.masks import Land
-from ..processors.grid import (
+from ...config.platforms import sensor_of
+from ...config.stream import Stream
+from ...land.masks import Land
+from ...processors.grid import (
     MODIS_CELL_METRES,
     MODIS_SINUSOIDAL,
     MODIS_TILE_METRES,
     cell_metres,
     reproject,
 )
-from ..readers.granules.names import PREFIXES
+from ...readers.granules.names import PREFIXES
 
 USUAL_GRANULE_BYTES = 100_000_000  # roughly, for a daily one of a tile that is mostly land
 _LATTICE_STEP = 16

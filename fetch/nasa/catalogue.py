@@ -5,17 +5,19 @@ import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
+from xml.etree import ElementTree
 
 from earthaccess import search
 
-from ..processors.scenes import Identity
-from ..readers.opening import identity_by_name
-from .connection import Connection, FetchError, host_of
+from ...processors.scenes import Identity
+from ...readers.opening import identity_by_name
+from ..connection import Connection, FetchError, host_of
+from .products import USUAL_GRANULE_BYTES
 
 _HASHES = {"md5", "sha1", "sha256", "sha384", "sha512"}
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -24,6 +26,7 @@ _ALL_ONES, _CHUNK_BYTES = 0xFFFFFFFF, 2**20
 _Query = getattr(search, "DataGranulesQuery", None) or search.DataGranules
 _PLAIN_NAME = re.compile(r"\w[\w.]{0,200}", re.ASCII)
 _UNITS = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
+_WHOLE_BYTE = 1e-5
 _ROUGH_SIZE = 0.1  # a megabyte is not the same for every archive
 
 
@@ -60,6 +63,11 @@ class Granule:
     size: int = 0  # in bytes; 0 if it is not listed
     is_size_exact: bool = False
     checksum: Checksum | None = None
+    metadata_address: str = ""  # of its `.cmr.xml`
+
+    @property
+    def expected_bytes(self) -> int:
+        return self.size or USUAL_GRANULE_BYTES
 
     @property
     def sizes(self) -> range:
@@ -118,7 +126,10 @@ def _parse(record: Any) -> list[Granule]:
 
 def _granules(record: dict[str, Any]) -> Iterator[Granule]:
     files = record.get("DataGranule", {}).get("ArchiveAndDistributionInformation", [])
-    for link in record.get("RelatedUrls", []):
+    links = record.get("RelatedUrls", [])
+    metadata = (each["URL"] for each in links if re.fullmatch(r"http.*\.cmr\.xml", each["URL"]))
+    metadata_address = next(metadata, "")
+    for link in links:
         parts = urlsplit(link["URL"])
         name = parts.path.rpartition("/")[2]
         is_data = link["Type"] == "GET DATA" and parts.scheme in ("http", "https")
@@ -127,15 +138,38 @@ def _granules(record: dict[str, Any]) -> Iterator[Granule]:
             named = [file for file in files if file.get("Name") == name]
             unnamed = [file for file in files if "." not in file.get("Name", "")]
             facts = named[0] if named else unnamed[0] if len(unnamed) == 1 else {}
-            yield Granule(name, link["URL"], identity, *_size(facts), _checksum(facts))
+            yield Granule(
+                name, link["URL"], identity, *_size(facts), _checksum(facts), metadata_address
+            )
 
 
 def _size(facts: dict[str, Any]) -> tuple[int, bool]:
     if exact := facts.get("SizeInBytes"):
         return int(exact), True
-    return round(facts.get("Size", 0) * _UNITS.get(facts.get("SizeUnit", ""), 0)), False
+    # LP DAAC divides the bytes by 2**20, and gives every digit. A rounded figure shows no byte.
+    size = facts.get("Size", 0) * _UNITS.get(facts.get("SizeUnit", ""), 0)
+    return round(size), abs(size - round(size)) < _WHOLE_BYTE and round(size) % _UNITS["KB"] > 0
 
 
 def _checksum(facts: dict[str, Any]) -> Checksum | None:
     given = facts.get("Checksum")
     return Checksum(str(given["Algorithm"]), str(given["Value"])) if given else None
+
+
+def with_metadata(connection: Connection, granule: Granule) -> Granule:
+    """Adds the size and checksum from its `.cmr.xml`, since LP DAAC's own records have neither."""
+    if granule.checksum or not granule.metadata_address:
+        return granule
+    try:
+        files = ElementTree.fromstring(connection.get(granule.metadata_address).content)
+    except ElementTree.ParseError:  # If the login was refused, the granule's own request says so.
+        return granule
+    for file in files.iter("AdditionalFile"):
+        if file.findtext("Name") == granule.name:
+            if (size := file.findtext("SizeInBytes", "")).isdecimal():
+                granule = replace(granule, size=int(size), is_size_exact=True)
+            checksum = Checksum(
+                *(file.findtext(f"Checksum/{k}", "") for k in ("Algorithm", "Value"))
+            )
+            return replace(granule, checksum=checksum if all(checksum) else None)
+    return granule

@@ -6,32 +6,39 @@ of 100 MB may never arrive in one piece over a poor link.
 
 import os
 import re
-import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
 
 import requests
 
-from ..readers.containers import Container
-from .catalogue import Granule
-from .connection import Connection, FetchError, host_of
+from ...readers.containers import Container
+from ...store.files import read_if_present
+from ..connection import (
+    FRUITLESS_ATTEMPTS,
+    Connection,
+    DownloadError,
+    FetchError,
+    host_of,
+    pause_after,
+)
+from .catalogue import Granule, with_metadata
 
-_FRUITLESS_ATTEMPTS, _BACKOFF_SECONDS, _CHUNK_BYTES = 4, 2, 2**16
+_CHUNK_BYTES = 2**16
+_AS_STORED: dict[str, Any] = {"Accept-Encoding": "identity"}
 _SIGNATURES = (*Container.HDF4.signatures, *Container.HDF5.signatures)
 _MEND_LOGIN = "renew the token or check the password, and accept any licence that the site asks for"
-
-
-class GranuleError(Exception):
-    """One granule could not be downloaded. The others may still succeed."""
 
 
 def download(
     connection: Connection, granule: Granule, path: Path, advanced: Callable[[int], None]
 ) -> None:
     """Completes the file at `path`, and calls `advanced` with each new size."""
-    attempts, fault = 0, ""
-    while attempts < _FRUITLESS_ATTEMPTS:
-        time.sleep(_BACKOFF_SECONDS * (2**attempts - 1))
+    granule, attempts, fault = with_metadata(connection, granule), 0, ""
+    while attempts < FRUITLESS_ATTEMPTS:
+        pause_after(attempts)
         before = _size(path)
         is_whole = granule.is_size_exact and before == granule.size
         if not (is_whole or _receive(connection, granule, path, advanced)):
@@ -41,7 +48,7 @@ def download(
             path.unlink()
         else:
             return
-    raise GranuleError(fault)
+    raise DownloadError(fault)
 
 
 def _size(path: Path) -> int:
@@ -52,9 +59,12 @@ def _receive(
     connection: Connection, granule: Granule, path: Path, advanced: Callable[[int], None]
 ) -> bool:
     """Requests the rest of the file, and returns False if the transfer broke off."""
-    # Without a checksum, nothing would tell if the file had changed between its two halves.
-    size = _size(path) if granule.checksum else 0
-    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={size}-"} if size else {})
+    # Only a validator or a checksum would tell if the file had changed between its two halves.
+    note = path.with_name(f"{path.name}.validator")
+    validator = (read_if_present(note) or b"").decode("latin-1")
+    size, headers = _size(path) if validator or granule.checksum else 0, _AS_STORED
+    if size:
+        headers = headers | {"Range": f"bytes={size}-", "If-Range": validator or None}
     with connection.get(granule.address, headers=headers, stream=True) as response:
         if response.status_code == requests.codes.range_not_satisfiable and size:
             return True  # there is no more, so the checks must say
@@ -62,6 +72,8 @@ def _receive(
         begins = re.match(r"bytes (\d+)-", response.headers.get("Content-Range", ""))
         is_the_rest = bool(size and begins and int(begins[1]) == size)
         with path.open("ab" if is_the_rest else "wb") as file:
+            if not is_the_rest:
+                note.write_text(validator := _validator(response), "latin-1")
             try:
                 for chunk in response.iter_content(_CHUNK_BYTES):
                     if file.tell() == 0 and chunk.lstrip().startswith(b"<"):
@@ -71,7 +83,7 @@ def _receive(
                     if file.tell() >= granule.sizes.stop:
                         break
             except requests.RequestException:
-                if (size and not is_the_rest) or not granule.checksum:
+                if (size and not is_the_rest) or not (validator or granule.checksum):
                     path.unlink()  # starting again each time is no progress
                 return False
             file.flush()
@@ -79,14 +91,31 @@ def _receive(
     return True
 
 
+def _validator(response: requests.Response) -> str:
+    """Returns what `If-Range` may hold, which a weak tag may not (RFC 9110, 13.1.5)."""
+    tag = response.headers.get("ETag", "")
+    return tag if tag.startswith('"') else response.headers.get("Last-Modified", "")
+
+
+def _licence_address(response: requests.Response) -> str | None:
+    """Returns where to accept a licence, if the refusal or a redirect on the way to it says so."""
+    found = parse_qs(urlsplit(response.url).query).get("resolution_url", [])
+    if response.status_code in (401, 403):
+        with suppress(requests.RequestException, LookupError, TypeError):
+            found.append(str(response.json()["resolution_url"]))
+    return next((each for each in found if re.fullmatch(r"https?://[!-~]{1,300}", each)), None)
+
+
 def _require_data(connection: Connection, response: requests.Response) -> None:
     host, code = host_of(response.url), response.status_code
+    if address := _licence_address(response):
+        raise FetchError(f"{host} asks you to accept a licence", f"open {address} and fetch again")
     if code in (401, 403) and connection.may_have_login(response.url):
         raise FetchError(
             f"{host} refuses the login (HTTP {code}), which may have expired", _MEND_LOGIN
         )
     if code not in (200, 206):
-        raise GranuleError(f"{host} answers HTTP {code}")
+        raise DownloadError(f"{host} answers HTTP {code}")
     if "html" in response.headers.get("Content-Type", ""):
         raise _login_page(response)
 

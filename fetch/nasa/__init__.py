@@ -1,0 +1,1 @@
+"""Finds and downloads the MODIS and VIIRS granules that a station lacks."""
