@@ -1,7 +1,7 @@
 """Times a mill's first year of Sentinel-2, from `init` to its board, against a stand-in catalogue.
 
 The farms lie at random within 25 km of the mill. The pixels are real cane, repeated over a whole
-tile, and the cloud is made: a third of the passes are clear, a third half cloudy and a third overcast.
+tile. The cloud is made: the passes are in turn clear, half cloudy and overcast.
 """
 
 import os

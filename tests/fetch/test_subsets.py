@@ -227,7 +227,7 @@ def test_a_withdrawn_product_stays_away_and_a_damaged_one_comes_again(mill, stac
     assert mill.command("withdraw", first).code == 0
     for chunk in mill.data.glob("cane/scenes/2020/*/fine/red/c.*"):
         chunk.write_bytes(b"damaged")
-    mill.command("verify")
+    mill.command("rebuild")
     fetch(mill)
     assert [path.name for path in mill.inbox.glob("fetched/*.zip")] == [second]
     assert reds(mill) == every(0.04)
