@@ -39,6 +39,9 @@ def outlines(places: np.ndarray) -> np.ndarray:
     features = json.loads((SAMPLES / "sao-paulo/fields.geojson").read_text())["features"]
     real = np.array([shapely.geometry.shape(each["geometry"]) for each in features])
     real = reproject_shapes(real, LONLAT, CRS)
+    # The sample lists some fields for several years.
+    earlier, later = shapely.STRtree(real).query(shapely.buffer(real, -5), "intersects")
+    real = np.delete(real, later[earlier < later])
     middle = real[len(real) // 2].centroid
     farm = real[np.argsort(shapely.distance(real, middle))[: FIELDS // FARMS_A_SIDE**2]]
     shifts = places + np.array([WEST - middle.x, NORTH - METRES - middle.y])

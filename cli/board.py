@@ -14,11 +14,9 @@ from ..processors.harvest.fields.tables import Column
 from ..processors.periods import Seasons
 from ..store.board import Board, Totals, current_board, seasons_with_boards
 from ..store.chunks import Damaged
-from ..store.exports.field_table import columns_of, plain
+from ..store.exports.field_table import HECTARES, columns_of, plain, total_row
 from ..store.migrations.fields import readable_board
 from .options import known
-
-_HECTARES = "area", "cut", "standing", "unknown", "not_due"
 
 
 def stored_board(folder: Path, seasons: Seasons, season: int | None) -> Board:
@@ -85,18 +83,7 @@ def totals_by(board: Board, chosen: Column, column: str | None) -> tuple[str, li
 
 
 def total_rows(column: str, totals: list[Totals]) -> list[dict[str, Any]]:
-    return [
-        {
-            "group": each.group,
-            column: each.group,
-            "fields": each.fields,
-            "fields_cut": each.fields_cut,
-        }
-        | {f"{key}_ha": round(getattr(each, key), 2) for key in _HECTARES}
-        | {"standing_tonnes": each.tonnes and round(each.tonnes)}
-        | {"pace_ha_per_day": round(each.pace, 2), "lasts_until": each.ends}
-        for each in totals
-    ]
+    return [{"group": each.group, column: each.group} | total_row(each) for each in totals]
 
 
 def lines(board: Board, chosen: Column, by: tuple[str, list[Totals]] | None) -> Iterator[str]:
@@ -148,7 +135,7 @@ def _total_columns(column: str, totals: list[Totals]) -> dict[str, list[Any]]:
         "group": "Farm" if column == "group" else shown(column),
         "fields": "Fields",
         "fields_cut": "Fields cut",
-        **{f"{key}_ha": f"{key.replace('_', ' ').capitalize()} ha" for key in _HECTARES},
+        **{f"{key}_ha": f"{key.replace('_', ' ').capitalize()} ha" for key in HECTARES},
         "standing_tonnes": "Standing t",
         "pace_ha_per_day": "Ha a day",
         "lasts_until": "Lasts until",

@@ -43,7 +43,7 @@ def fetch(
     """Bring the scenes that the station lacks into its inbox: Sentinel-2, and NASA's granules."""
     if not all(map(find_spec, ("earthaccess", "pystac_client"))):
         raise UserError(f"fetch: needs the `fetch` extra: {install_command('fetch')}")
-    from ..daemon.monitoring.status.streams import today
+    from ..daemon.monitoring.status.satellites import today
     from ..fetch.connection import FetchError
     from ..fetch.order import Order
     from ..fetch.run import Fetch

@@ -18,7 +18,7 @@ from ..config.station import USUAL_LIMITS, Station
 from ..config.stream import Stream
 from ..config.template import Choices, station_file
 from ..daemon.intake.inspection import Needs, Question, inspect_file, needs_of
-from ..daemon.monitoring.status.streams import today
+from ..daemon.monitoring.status.satellites import today
 from ..daemon.monitoring.status.text import size
 from ..daemon.products.harvest.observations import watched_days
 from ..fetch.nasa.products import USUAL_GRANULE_BYTES, products_of, tiles_of

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..config.errors import UserError
-from ..config.station import load_station
+from ..config.station import Station, load_station
 from ..config.text import shown
 from .options import DEFAULT_STATION, StationFile
 
@@ -23,14 +23,16 @@ def status(
     """Say how the station is doing, whether or not the daemon runs."""
     from ..daemon.monitoring.status.report import station_status
     from ..daemon.monitoring.status.text import lines, one_line
-    from ..daemon.monitoring.status.verdict import Health
+    from ..daemon.monitoring.status.verdict import Finding, Health, verdict
 
     try:
-        report = station_status(load_station(config), every_rejection=as_json)
+        station, file_error = _station_or_the_daemons(config)
+        report = station_status(station, every_rejection=as_json, file_error=file_error)
     except (UserError, OSError, sqlite3.Error) as error:
-        if not check:
+        if not (check or as_json):
             raise
-        print(shown(f"CRITICAL: the status cannot be read: {error}"))
+        report = verdict([Finding(Health.CRITICAL, f"the status cannot be read: {error}")])
+        print(json.dumps(report, indent=2) if as_json else shown(one_line(report)))
         raise typer.Exit(Health.CRITICAL.value) from None
     if as_json:
         print(json.dumps(report, indent=2))
@@ -38,6 +40,18 @@ def status(
         print("\n".join(map(shown, [one_line(report)] if check else lines(report))))
     if check:
         raise typer.Exit(Health[report["health"].upper()].value)
+
+
+def _station_or_the_daemons(file: Path) -> tuple[Station, str | None]:
+    """A daemon runs on while its station file is broken. The second value then says how it is."""
+    from ..daemon.monitoring.status.running import running_station
+
+    try:
+        return load_station(file), None
+    except UserError as error:
+        if station := running_station(file):
+            return station, " ".join(str(error).split())
+        raise
 
 
 def inspect(

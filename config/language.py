@@ -45,6 +45,10 @@ class Language:
         """Translates a phrase, and fills in what stands in braces."""
         return _translations(self.code).gettext(english).format(**values)
 
+    def word(self, text: str) -> str:
+        """Translates a text that the program made, if it is a known one."""
+        return text and _translations(self.code).gettext(text)
+
     def count(self, count: int, one: str, many: str) -> str:
         return f"{self.number(count)} {_translations(self.code).ngettext(one, many, count)}"
 
@@ -58,10 +62,12 @@ class Language:
         pattern = f"#,##0.{'0' * decimals}".removesuffix(".")
         return format_decimal(rounded, pattern, _LOCALES[self.code])
 
-    def day(self, day: date | str) -> str:
+    def day(self, day: date | str | int) -> str:
+        """Takes a date, its ISO text or its ordinal."""
         from babel.dates import format_date
 
         day = date.fromisoformat(day) if isinstance(day, str) else day
+        day = date.fromordinal(day) if isinstance(day, int) else day
         return format_date(day, _DATE_PATTERNS[self.code], _LOCALES[self.code])
 
     def month(self, day: date) -> str:

@@ -21,6 +21,7 @@ class Http(Table):
     host: str = "127.0.0.1"
     port: int = Field(8750, ge=0, le=65_535)  # 0 takes any free port.
     names: tuple[str, ...] = ()  # These are host names to accept, beside the machine's own.
+    password: Secret | None = None
 
     @field_validator("host")
     @classmethod

@@ -88,7 +88,10 @@ class Station(Table):
 def load_station(path: Path) -> Station:
     if not path.is_file():
         raise UserError(f"{path}: no such station file; name one with -c, or run `canewatch init`")
-    text = read_text(path)
+    return parse_station(read_text(path), path)
+
+
+def parse_station(text: str, path: Path) -> Station:
     # tomllib's cost grows with the square of a dotted key's length.
     if len(text) > _MOST_CHARACTERS or any(
         line.count(".") > _MOST_DOTS for line in text.split("\n")

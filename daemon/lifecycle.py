@@ -20,6 +20,7 @@ from .alerts.receivers import open_receivers, send_directly
 from .cluster import working_on
 from .engine.agreement import check_agreement
 from .monitoring.notices import check_faults, check_outages
+from .monitoring.status.running import note_running
 from .pipeline import Pipeline, Stopped, open_pipeline, stop_if
 from .process.disk import DiskPause, disk_full_cause, require_room
 from .process.heartbeat import HeartbeatReporter, notify, notify_reloading
@@ -84,6 +85,8 @@ class Daemon:
             self._server,
         ):
             self._serve_http(first)
+            if not self._has_started:
+                note_running(self._file, station)
             log.info("started", inbox=str(station.inbox), data=str(station.data))
             self._was_flawed, self._has_started = False, True
             pipeline: Pipeline | None = first
@@ -128,6 +131,7 @@ class Daemon:
         self._station, self._receivers = station, receivers
         self._heartbeat.note(reload_error=None, records_error=None)
         self._readers.resize(station.workers)
+        note_running(self._file, station)
         log.info("settings reloaded", file=str(self._file))
         return pipeline
 

@@ -92,6 +92,11 @@ class Pipeline:
     def _advance(self, activity: str) -> None:
         self.advanced(activity)
 
+    @property
+    def backlog(self) -> int:
+        """Counts the files that wait, and those that are being read."""
+        return self.inbox.backlog + len(self.intake.in_hand)
+
     def remaining(self, activity: str) -> int:
         """Counts the steps of an activity that has just begun."""
         if activity == READING:

@@ -108,7 +108,7 @@ class Service:
         self._scheduler.shutdown()
 
     def _beat(self, activity: str) -> None:
-        self._heartbeat.beat(activity, self._pipeline.inbox.backlog, self._pause.reason)
+        self._heartbeat.beat(activity, self._pipeline.backlog, self._pause.reason)
 
     def _sleep(self) -> None:
         """Sleeps only briefly, since a signal handler cannot safely set an event."""
@@ -174,6 +174,7 @@ class Service:
             scheduler.make_due(self._scan, self._outages, self._faults)
         scheduler.run_due(self._summary, self._scan, self._records)
         pipeline.inbox.look_at(self._watcher.hints())
+        self._heartbeat.note(backlog=pipeline.backlog)
         require_room(self._station)
         if pipeline.read_batch(self._must_stop_reading):
             self._may_have_stale = True

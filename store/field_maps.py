@@ -15,7 +15,7 @@ from ..processors.harvest.fields.tables import Column
 from .columns import FIELDS_FOLDER, pack, unpack
 
 Key = tuple[str, str]  # This is a farm, or "" for none, and an id.
-_LEAST_INHERITED = 0.4  # of a field must have been another, to take over its history
+LEAST_INHERITED = 0.4  # of a field must have been another, to take over its history
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,4 +134,4 @@ def predecessors(old: FieldMap, new: FieldMap) -> NDArray[np.intp]:
     pairs, found = overlaps_of(old, new), np.full(len(new), -1)
     order = np.argsort(pairs.of_new, kind="stable")  # The largest is written last.
     found[pairs.new[order]] = pairs.old[order]
-    return np.where(np.bincount(pairs.new, pairs.of_new, len(new)) >= _LEAST_INHERITED, found, -1)
+    return np.where(np.bincount(pairs.new, pairs.of_new, len(new)) >= LEAST_INHERITED, found, -1)

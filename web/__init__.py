@@ -21,10 +21,11 @@ def serving(station: Station, sites: Mapping[str, Site]) -> Iterator[str | None]
     from .server import running
 
     host, port = station.http.host, station.http.port
+    app = create_app(station, sites, station.http)
     with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as listener:
         _bind(listener, host, port)
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        with running(create_app(station, sites, station.http.names), listener):
+        with running(app, listener):
             log.info("serving", url=url)
             yield url
 

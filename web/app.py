@@ -1,26 +1,34 @@
 """The Flask application: every address that is served, and every refusal."""
 
+import hmac
 import socket
-from collections.abc import Iterable, Mapping
+import tempfile
+import threading
+from collections.abc import Mapping
 from http import HTTPStatus
 from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
-from flask import Flask, Response, abort, request
+from flask import Flask, Response, abort, redirect, request
 from werkzeug.exceptions import HTTPException
 
+from ..config.language import LANGUAGES, Language
+from ..config.network import Http
 from ..config.station import Station
 from ..daemon.monitoring.status.report import daemon_status, inbox_error, station_status
 from ..daemon.process.log import log
-from ..daemon.products.fields import file_path
+from ..daemon.products.fields import board_file, file_path
 from ..daemon.products.site import Site
 from ..store.exports.area_table import newest_progress
 from ..store.exports.spreadsheet import XLSX
 from ..store.files import read_if_present
-from .board_page import board_page
+from .board_page import board_json, board_page
 from .field_page import field_page
 from .metrics import CONTENT_TYPE, metrics
-from .rendering import POLICY, Page
+from .rendering import POLICY, Page, html_page
+from .seasons import link_in_season
 from .station_page import harvest_map, page
 from .view import View
 
@@ -49,19 +57,32 @@ def _is_own_host(host: str, names: set[str]) -> bool:
         return False
 
 
-def create_app(station: Station, sites: Mapping[str, Site], names: Iterable[str]) -> Flask:
-    """Returns the application. It answers to `names`, as well as to the machine's own."""
+def _has_password(password: str) -> bool:
+    given = (request.authorization and request.authorization.get("password")) or ""
+    return hmac.compare_digest(given.encode(), password.encode())
+
+
+def create_app(station: Station, sites: Mapping[str, Site], http: Http) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.url_map.merge_slashes = False
-    own_names = {name.lower() for name in ("localhost", socket.gethostname(), *names)}
+    own_names = {name.lower() for name in ("localhost", socket.gethostname(), *http.names)}
+    password = http.password and http.password.reveal("http.password")
+
+    def language() -> Language:
+        return LANGUAGES.get(request.args.get("lang", ""), Language(station.language))
 
     @app.before_request
     def refuse() -> Response | None:
         if request.method not in ("GET", "HEAD"):
             abort(HTTPStatus.METHOD_NOT_ALLOWED)
-        host = request.headers.get("Host", "localhost")
-        if request.path != "/healthz" and not _is_own_host(host, own_names):
+        if request.path == "/healthz":
+            return None
+        if not _is_own_host(request.headers.get("Host", "localhost"), own_names):
             return _text(_UNKNOWN_NAME, HTTPStatus.MISDIRECTED_REQUEST)
+        if password and not _has_password(password):
+            refusal = _text(language().say("Unauthorized"), HTTPStatus.UNAUTHORIZED)
+            refusal.headers["WWW-Authenticate"] = 'Basic realm="canewatch", charset="UTF-8"'
+            return refusal
         return None
 
     @app.after_request
@@ -78,7 +99,14 @@ def create_app(station: Station, sites: Mapping[str, Site], names: Iterable[str]
         else:
             log.exception("request failed", action="run `canewatch status` to see why")
             status = HTTPStatus.INTERNAL_SERVER_ERROR
-        return _text(status.phrase, status)
+        if status == HTTPStatus.NOT_FOUND and "text/html" in request.headers.get("Accept", ""):
+            body, headers = html_page("not_found.html", language=language())
+            return Response(body, status, headers, "text/html")
+        return _text(language().word(status.phrase), status)
+
+    @app.get("/")
+    def status() -> Page:
+        return page(station, language())
 
     _add_station_routes(app, station)
     if with_fields := {name: site for name, site in sites.items() if site.land.fields}:
@@ -87,10 +115,6 @@ def create_app(station: Station, sites: Mapping[str, Site], names: Iterable[str]
 
 
 def _add_station_routes(app: Flask, station: Station) -> None:
-    @app.get("/")
-    def status() -> Page:
-        return page(station)
-
     @app.get("/healthz")
     def health() -> Response:
         state = daemon_status(station)["state"]
@@ -111,18 +135,31 @@ def _add_station_routes(app: Flask, station: Station) -> None:
 
 
 def _add_planner_routes(app: Flask, sites: Mapping[str, Site]) -> None:
+    translating = threading.Lock()  # A large workbook takes seconds, and much memory.
+
     @app.get("/fields")
     def board() -> Page:
         return board_page(View.of(sites, request.args))
+
+    @app.get("/fields.json")
+    def rows() -> Response:
+        return Response(board_json(View.of(sites, request.args)), mimetype="application/json")
 
     @app.get("/field")
     def field() -> Page:
         return field_page(View.of(sites, request.args))
 
+    @app.get("/season")
+    def season() -> Any:
+        return redirect(link_in_season(View.of(sites, request.args)))
+
     @app.get(f"/fields.<any({', '.join(_DOWNLOADS)}):suffix>")
     def download(suffix: str) -> Response:
         view = View.of(sites, request.args)
-        if not (content := read_if_present(view.site.folder / file_path(view.season, suffix))):
+        if view.board and view.language != view.site.language and suffix != "csv":
+            with translating, tempfile.TemporaryDirectory() as scratch:
+                content = board_file(view.site, view.board, suffix, view.language, Path(scratch))
+        elif not (content := read_if_present(view.site.folder / file_path(view.season, suffix))):
             abort(HTTPStatus.NOT_FOUND)
         headers = {"Content-Disposition": f'attachment; filename="fields-{view.season}.{suffix}"'}
         return Response(content, headers=headers, mimetype=_DOWNLOADS[suffix])

@@ -1,134 +1,176 @@
-"""A field's page: its state, its neighbours, its NDVI, and the observations that dated its cut."""
+"""A field's page: its state and why, its pictures, its years, and its neighbours."""
 
-from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from werkzeug.exceptions import NotFound
 
 from ..daemon.products.fields import map_of
-from ..daemon.products.harvest.observations import field_days
-from ..daemon.products.site import Site
-from ..land.fields import Fields
-from ..processors.harvest.fields.alerting import Cut
-from ..processors.harvest.fields.constants import LASTING_DAYS, LEAST_VISIBLE, VOTE_POWER
-from ..processors.harvest.fields.tables import Column
+from ..processors.harvest.fields.constants import BIN_DAYS
+from ..processors.harvest.fields.tables import Column, Kind, Residue
 from ..processors.layers import INDEX_SCALE, NODATA
-from ..processors.periods import iso
 from ..store.board import Board
-from ..store.exports.field_table import columns_of, rows_of
+from ..store.chunks import Damaged
+from ..store.exports.field_table import Columns, columns_of, rows_of
+from ..store.falls import Falls
 from ..store.field_maps import FieldMap
-from ..store.series import Source, numbers_in, observations_of, stored_series
-from ..store.variables import NDVI_MAX, Variable
-from .charts import Plot, Shape, field_map
+from ..store.ledger import Ledger
+from . import evidence, maps
+from .charts import Plot
 from .rendering import Page, html_page
+from .seasons import same_ground
 from .view import View
 
-_MARGIN = 1.2  # The map shows this many of its own lengths around a field.
-Role = Literal["seen", "before", "during", "after", "since"]
+_AROUND = 3.4  # The map shows this many of the field's own lengths.
+_YEAR_WIDTH, _LEAST_WIDTH = 330, 400
+_LONGEST_LINE_DAYS = 50  # The line breaks at a longer gap.
 
 
-class Observation(NamedTuple):
+class Event(NamedTuple):
+    kind: str
     day: int
-    ndvi: float
-    role: Role = "seen"
-
-    @property
-    def date(self) -> str:
-        return iso(self.day)
-
-
-class FieldCells:
-    """Reads the mean of a field's cells, which are weighted as they are in its vote."""
-
-    def __init__(self, site: Site, fields: Fields, number: int) -> None:
-        self._site, self._parts = site, dict[int, tuple[Column, Column]]()
-        for block, (owners, indices, share) in fields.shares.items():
-            if (own := owners == number).any():
-                self._parts[block] = indices[own], share[own].astype(np.float64) ** VOTE_POWER
-
-    def mean(self, variable: Variable, when: int) -> float | None:
-        total = seen = whole = 0.0
-        for block, (indices, weight) in self._parts.items():
-            whole += weight.sum()
-            if (chunk := self._site.cube.read(variable, when, block)) is not None:
-                is_seen = (values := chunk.take(indices)) != NODATA
-                total += weight[is_seen] @ values[is_seen]
-                seen += weight[is_seen].sum()
-        return float(total / seen / INDEX_SCALE) if seen > LEAST_VISIBLE * whole else None
-
-    def composites(self, days: range) -> Iterator[Observation]:
-        """Yields each composite, dated on its middle day. Composites outlast daily values."""
-        calendar = self._site.stream.calendar
-        for period in calendar.periods_over(days):
-            if (mean := self.mean(NDVI_MAX, period)) is not None:
-                span = calendar.days(period)
-                yield Observation(span[len(span) // 2], mean)
+    earliest: int
+    latest: int
+    hectares: float
+    is_burnt: bool
+    is_recorded: bool
 
 
-def _observations(site: Site, fields: FieldMap, number: int, days: range) -> list[Observation]:
-    """Returns each day's greenest clear observation: from fine scenes, if the field has any."""
-    found = {source: dict[int, float]() for source in Source}
-    for source, series in stored_series(site.folder, days):
-        own = observations_of(series, numbers_in(series, fields, site.folder)[[number]])
-        for when, ndvi, clear in zip(
-            *(own[n].tolist() for n in ("date", "ndvi", "clear")), strict=True
-        ):
-            if (day := when.toordinal()) in days and clear > LEAST_VISIBLE:
-                found[source][day] = max(ndvi, found[source].get(day, ndvi))
-    return [
-        Observation(*each) for each in sorted((found[Source.FINE] or found[Source.DAILY]).items())
-    ]
+def _life(view: View, board: Board, number: int) -> tuple[dict[int, float], list[Event]]:
+    """Returns the highest NDVI of every ten days, by their middle day, and the events."""
+    site, ndvi, events = view.site, dict[int, float](), list[Event]()
+    for season in view.seasons:
+        with suppress(Damaged):  # Damage is for `verify` to report.
+            other = board if season == board.season else Board.load(site.folder, season)
+            if not other or (own := same_ground(site, board, number, season, other)) is None:
+                continue
+            events += (
+                _event(e, other.hectares[own]) for e in other.events[other.events["field"] == own]
+            )
+            if (falls := Falls.load(site.folder, season)) and falls.ids == other.ids:
+                for place in np.flatnonzero((values := falls.greenness[own]) != NODATA).tolist():
+                    ndvi[(falls.first_bin + place) * BIN_DAYS + BIN_DAYS // 2] = (
+                        values[place] / INDEX_SCALE
+                    )
+    return dict(sorted(ndvi.items())), events
 
 
-def _with_roles(observations: list[Observation], pieces: Iterable[Cut]) -> list[Observation]:
-    """Marks the observations just before, during and after a cut, and those that confirm it."""
-    roles, days = dict[int, Role](), [each.day for each in observations]
-    for piece in pieces:
-        before = [day for day in days if day < piece.earliest]
-        after = [day for day in days if day > piece.day]
-        roles |= {day: "since" for day in after if day <= piece.latest + LASTING_DAYS}
-        roles |= {day: "during" for day in days if piece.earliest <= day <= piece.day}
-        if before:
-            roles[before[-1]] = "before"
-        if after:
-            roles[after[0]] = "after"
-    return [each._replace(role=roles.get(each.day, "seen")) for each in observations]
+def _event(event: Any, hectares: float) -> Event:
+    kind, is_cut = Kind(event["kind"]).name.lower(), event["kind"] == Kind.CUT
+    day, earliest, latest = event[["day", "earliest", "latest"]].item()
+    is_burnt = is_cut and event["residue"] == Residue.ASH
+    return Event(
+        kind, day, earliest, latest, hectares * event["share"], is_burnt, event["is_recorded"]
+    )
 
 
-def _surroundings(board: Board, outlines: Column, number: int) -> list[Shape]:
-    """Returns the neighbours and then the field, so that its edge is drawn over theirs."""
+def _lines(plot: Plot, ndvi: dict[int, float]) -> Iterator[str]:
+    days = np.array(list(ndvi), int)
+    for run in np.split(days, np.flatnonzero(np.diff(days) > _LONGEST_LINE_DAYS) + 1):
+        yield plot.line(run.tolist(), map(ndvi.__getitem__, run.tolist()))
+
+
+def _plot(view: View, board: Board, days: list[int]) -> Plot:
+    season = view.site.stream.seasons.days(board.season)
+    span = range(
+        min(season.start, *days, board.today) - BIN_DAYS, max(season.stop, *days, 0) + BIN_DAYS
+    )
+    return Plot(span, view.language, max(round(_YEAR_WIDTH * len(span) / 365), _LEAST_WIDTH))
+
+
+def _neighbours(
+    board: Board, columns: Columns, outlines: Column, number: int
+) -> maps.Drawing | None:
     if outlines[number].is_empty:
-        return []
-    bounds = shapely.bounds(outlines[number])
-    margin = _MARGIN * (bounds[2:] - bounds[:2]).max() * np.array([-1, -1, 1, 1])
-    near = shapely.intersects(shapely.envelope(outlines), shapely.box(*bounds + 2 * margin))
-    near[number] = False
-    return field_map(board, outlines, np.append(np.flatnonzero(near), number), bounds + margin)
+        return None
+    outlines, own = maps.seamless(outlines), np.array([number])
+    frame = maps.Frame.around(shapely.bounds(outlines[own]), _AROUND)
+    return maps.draw(outlines, np.arange(len(board)), frame, columns["state"], board.ids, own)
+
+
+class Sight(NamedTuple):
+    caption: str
+    seen: evidence.Observation
+    picture: evidence.Picture | None
+
+
+def _sights(view: View, board: Board, fields: FieldMap, number: int) -> list[Sight]:
+    """Returns the observations before and after each of the season's cuts, or else the newest."""
+    site, say, found = view.site, view.language.say, list[tuple[str, evidence.Observation]]()
+    for cut in (cuts := board.cuts_of(number)):
+        pair = evidence.around_cut(site, fields, number, cut)
+        found += zip((say("Before the cut"), say("After the cut")), pair or (), strict=False)
+    last_seen = int(board.states.last_seen[number])
+    if not len(cuts) and last_seen and (seen := evidence.newest(site, fields, number, last_seen)):
+        found.append((say("Last seen"), seen))
+    with Ledger(site.folder.parent) as ledger:
+        outline = fields.outlines[number]
+        return [
+            Sight(text, seen, evidence.picture(site, ledger, outline, seen)) for text, seen in found
+        ]
+
+
+def _why(view: View, row: dict[str, Any], sights: list[Sight]) -> str:
+    """Returns one sentence on why the field has its state."""
+    language, say = view.language, view.language.say
+    facts = {key: language.day(value) for key, value in row.items() if isinstance(value, date)}
+    facts["note"] = language.word(row["note"])
+    if row["source"] == "records":
+        return say("The mill's records say so, and they outrank the satellites.")
+    if row["state"] == "standing":
+        return (
+            say("It was last seen on {last_seen}, and no observation shows a cut.", **facts)
+            if row["last_seen"]
+            else say("No observation shows a cut.")
+        )
+    if row["state"] == "not_due":
+        return say("It holds no cane to mill this season: {note}.", **facts)
+    if row["state"] == "unknown":
+        return say("The satellites cannot tell whether it stands: {note}.", **facts)
+    if not sights:
+        return say("Its observations together show a cut from {earliest} to {latest}.", **facts)
+    before, after = (each.seen for each in sights[-2:])
+    text = say(
+        "Its greenness (NDVI) fell from {high} on {before} to {low} on {after}",
+        high=language.number(before.ndvi, 2),
+        before=language.day(before.date),
+        low=language.number(after.ndvi, 2),
+        after=language.day(after.date),
+    )
+    return text + (
+        say(", and the bands show ash.") if row["burnt"] else say(", as it does at a cut.")
+    )
 
 
 def field_page(view: View) -> Page:
-    site, board, key = view.site, view.board, (view.query.get("farm", ""), view.query.get("id", ""))
-    if not (board and (in_use := site.land.fields_of(board.season)) and key in board.numbers):
+    board, key = view.board, (view.query.get("farm", ""), view.query.get("id", ""))
+    if not (board and key in board.numbers):
         raise NotFound
-    number, fields = board.numbers[key], map_of(site, board.season, board)
-    cells, days = (
-        FieldCells(site, in_use, in_use.numbers.get(key, -1)),
-        field_days(site.stream, board.season),
+    number, fields, columns = (
+        board.numbers[key],
+        map_of(view.site, board.season, board),
+        columns_of(board),
     )
-    pieces = list(map(Cut._make, board.cuts_of(number)[list(Cut._fields)].tolist()))
-    so_far, plot = range(days.start, board.today + 1), Plot(days, view.language)
-    composites = list(cells.composites(so_far))
+    [row], (ndvi, events) = rows_of(columns, [number]), _life(view, board, number)
+    plot, sights = (
+        _plot(view, board, [*ndvi, *(each.day for each in events)]),
+        _sights(view, board, fields, number),
+    )
     return html_page(
         "planner/field.html",
         view=view,
         board=board,
-        own=number,
-        row=rows_of(columns_of(board), [number])[0],
-        shapes=_surroundings(board, fields.outlines, number),
+        row=row,
+        why=_why(view, row, sights),
+        sights=sights,
+        side=evidence.DRAWN_SIDE,
+        drawing=_neighbours(board, columns, fields.outlines, number),
         plot=plot,
-        observations=_with_roles(_observations(site, fields, number, so_far), pieces),
-        composites=plot.line([c.day for c in composites], [c.ndvi for c in composites]),
-        cuts=[(plot.x(piece.earliest - 1), plot.x(piece.latest)) for piece in pieces],
+        ndvi=ndvi,
+        lines=list(_lines(plot, ndvi)),
+        events=events,
     )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..store.exports.styles import STATE_COLOURS
+from .maps import HEIGHT, WIDTH
 
 POLICY = "default-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 _TEMPLATES = Environment(
@@ -17,7 +18,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.globals["state_colours"] = STATE_COLOURS
+_TEMPLATES.globals |= {"state_colours": STATE_COLOURS, "map_size": (WIDTH, HEIGHT)}
 _RULES = (
     _TEMPLATES.get_template("style.html").render().removeprefix("<style>").removesuffix("</style>")
 )
@@ -33,5 +34,7 @@ class Page(NamedTuple):
 
 
 def html_page(template: str, /, **values: Any) -> Page:
+    """Renders a page in the `language` that is given, or else in that of its `view`."""
+    values.setdefault("language", getattr(values.get("view"), "language", None))
     html = _TEMPLATES.get_template(template).render(values).encode(errors="backslashreplace")
     return Page(html, {"Content-Security-Policy": _PAGE_POLICY})

@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections import Counter
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +12,23 @@ import numpy as np
 import rasterio
 from matplotlib.image import imsave
 
-from ..config.language import ENGLISH
+from ..config.language import Language
 from ..config.station import Station
-from ..daemon.alerts.digest import field_label
+from ..config.stream import Stream
+from ..daemon.alerts.digest import describe
 from ..daemon.alerts.lines import now
 from ..daemon.monitoring.status.report import station_status
-from ..daemon.monitoring.status.streams import missing_days, today
-from ..daemon.monitoring.status.text import counted, ignored_rows, station_rows, stream_rows
+from ..daemon.monitoring.status.satellites import awaited_days, missing_days
+from ..daemon.monitoring.status.text import (
+    file_rows,
+    first_few,
+    per_cent,
+    spans,
+    station_rows,
+    stream_rows,
+)
+from ..daemon.monitoring.status.verdict import findings
+from ..processors.periods import iso
 from ..store.exports.area_table import Progress, newest_progress
 from ..store.ledger import Ledger
 from . import charts
@@ -25,7 +36,7 @@ from .rendering import Page, html_page
 
 _LONGEST_SIDE = 1200
 _ALERTS_SHOWN = 12
-_LONGEST_GAP_DRAWN = 180  # After this many days, the calendar ends on the newest scene, not today.
+_CALENDAR_DAYS, _DAY_WIDTH = 366, 9
 
 
 class Picture(NamedTuple):
@@ -54,51 +65,78 @@ def harvest_map(progress: Progress) -> Picture | None:
         return None
 
 
-def _drawings(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
-    drawings: dict[str, Any] = dict.fromkeys(("calendar", "lines", "legend"))
-    if not (extent := ledger.scenes.extent(name)):
-        return drawings
-    is_live = 0 <= today() - extent[-1] <= _LONGEST_GAP_DRAWN
-    days = charts.calendar_days(today() if is_live else extent[-1])
-    scenes = ledger.summary.scenes_by_day(name, days)
-    drawings["calendar"] = charts.calendar(
-        days, scenes, {*missing_days(ledger, name, station.streams[name], days)}
-    )
-    if progress := newest_progress(station.data / name):
-        plot = charts.Plot(charts.season_days(progress), ENGLISH)
-        lines = charts.progress_lines(progress, plot, extent[-1])
+class Strip(NamedTuple):
+    """One satellite's row of the calendar."""
+
+    platform: str
+    counts: Counter[int]  # of its observations, by day
+    missing: list[int]
+    gaps: str  # These are the newest, in words, since a phone shows no tooltip.
+
+
+def _strips(
+    ledger: Ledger, name: str, stream: Stream, status: Any, language: Language
+) -> tuple[range, list[Strip]]:
+    days, strips = awaited_days(ledger, name, stream)[-_CALENDAR_DAYS:], list[Strip]()
+    for platform in (each for each in stream.platforms if each in status["newest"]):
+        counts = ledger.summary.observations_by_day(name, days, platform)
+        has_ended = status["satellites"][platform] == "ended"
+        awaited = range(days.start, max(counts, default=0) + 1) if has_ended else days
+        missing = missing_days(ledger, name, stream, awaited, platform) if awaited else []
+        gaps = first_few([*spans(list(map(iso, missing)), language)][::-1], language)
+        strips.append(Strip(platform, counts, missing, gaps))
+    return days, strips
+
+
+def _drawings(folder: Path, stream: Stream, newest_day: int, language: Language) -> dict[str, Any]:
+    drawings: dict[str, Any] = dict.fromkeys(("lines", "legend"))
+    if progress := newest_progress(folder):
+        plot = charts.Plot(charts.season_days(progress), language)
+        # With fields the board gives the one total, and the pixels' curves would give others.
+        lines = None if stream.fields else charts.progress_lines(progress, plot, newest_day)
         drawings |= {"season": progress.season, "plot": plot, "lines": lines}
         if picture := harvest_map(progress):
-            drawings["legend"] = charts.map_legend(progress, picture.colours)
+            drawings["legend"] = charts.map_legend(progress, picture.colours, language)
     return drawings
 
 
-def page(station: Station) -> Page:
-    report = station_status(station)
+def page(station: Station, language: Language) -> Page:
+    report, streams = station_status(station, language), []
     with Ledger(station.data) as ledger:
-        alerts = ledger.alerts.recent(_ALERTS_SHOWN)
-        streams = [
-            {
-                "title": stream.title or name,
-                "subtitle": " · ".join(
-                    (name, *sorted(map(str.upper, stream.sensors)), stream.period)
-                ),
-                "harvest": report["streams"][name]["harvest"],
-                "rows": list(stream_rows(report["streams"][name])),
-                "map": f"maps/{quote(name)}.png",
-                **_drawings(station, ledger, name),
-            }
-            for name, stream in station.streams.items()
-        ]
+        alerts, alert_count = ledger.alerts.recent(_ALERTS_SHOWN), ledger.alerts.last_number()
+        for name, stream in station.streams.items():
+            status = report["streams"][name]
+            days, strips = _strips(ledger, name, stream, status, language)
+            streams.append(
+                {
+                    "title": stream.title or name,
+                    "subtitle": " · ".join(
+                        (name, *sorted(map(str.upper, stream.sensors)), stream.period)
+                    ),
+                    "harvest": status["harvest"]
+                    and (per_cent(status["harvest"], language), status["harvest"]["of_all_land"]),
+                    "rows": list(stream_rows(status, language)),
+                    "map": f"maps/{quote(name)}.png",
+                    "calendar": charts.Plot(days, language, _DAY_WIDTH * len(days)),
+                    "strips": strips,
+                    **_drawings(
+                        station.data / name, stream, ledger.scenes.extent(name).stop - 1, language
+                    ),
+                }
+            )
     return html_page(
         "page.html",
+        language=language,
         report=report,
-        rows=station_rows(report),
+        problems=findings(report, language),
+        rows=station_rows(report, language),
         streams=streams,
-        ignored=ignored_rows(report),
-        alerts=alerts,
+        files={
+            state: file_rows(report, state, language)
+            for state in ("rejected", "waiting", "ignored")
+        },
+        alerts=[(line, describe(line, language)) for line in alerts],
+        older_alerts=alert_count - len(alerts),
         has_fields=any(stream.fields for stream in station.streams.values()),
-        field_label=field_label,
         now=now(),
-        counted=counted,
     )

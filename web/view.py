@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 from urllib.parse import urlencode
 
@@ -13,7 +14,17 @@ from ..store.board import Board, current_board, seasons_with_boards
 
 Query = Mapping[str, str]
 _LASTING = ("stream", "season", "lang")  # These are kept from page to page.
-_CHOICES = ("farm", "q", "state", "sort", "farms")  # These are kept only within a board.
+_CHOICES = (
+    "farm",
+    "q",
+    "state",
+    "sort",
+    "farms",
+    "since",
+    "until",
+    "map",
+    "colour",
+)  # These are kept only within a board.
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,34 @@ class View:
     def changed(self, **changes: object) -> str:
         """Returns a link to the same board, with some choices changed."""
         return self.link("fields", **self.kept() | changes)
+
+    def season_link(self, season: int) -> str:
+        """Returns a link to the same farm or field in another season."""
+        if not {"farm", "id"} & self.query.keys():
+            return self.link("fields", season=season)
+        place = {key: self.query.get(key) for key in ("farm", "id")}
+        return self.link("season", season=season, **place, was=self.season)
+
+    @cached_property
+    def is_over(self) -> bool:
+        """Tells whether the season's last day has passed, and the mill has stopped cutting."""
+        if not (board := self.board):
+            return False
+        seasons, is_quiet = self.site.stream.seasons, not board.cut_between(self.week.start).any()
+        is_last = board.today >= seasons.harvest_year(board.season)[-1]
+        return is_last or (is_quiet and board.today >= seasons.days(board.season).stop)
+
+    @property
+    def week(self) -> range:
+        """Returns the seven days up to the newest scene."""
+        today = self.board.today if self.board else 0
+        return range(today - 6, today + 1)
+
+    def state(self, state: str, *, is_whole: bool = False) -> str:
+        """Names a state. Nothing is being cut in a season that is over."""
+        if state == "cutting" and self.is_over:
+            return self.language.say("cut" if is_whole else "cut in part")
+        return self.language.state(state)
 
     def field_link(self, group: str, field: str) -> str:
         return self.link("field", farm=group or None, id=field)

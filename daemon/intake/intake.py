@@ -60,6 +60,7 @@ class Intake:
     inbox: Inbox
     readers: Readers
     advanced: Callable[[str], None] = lambda activity: None
+    in_hand: set[str] = field(default_factory=set)  # the tickets of the files that are being read
     _said: dict[str, Remarks] = field(default_factory=lambda: defaultdict(Remarks))
 
     def take(self, arrivals: Iterable[Arrival], cancelled: Callable[[], bool]) -> None:
@@ -71,8 +72,12 @@ class Intake:
             else:
                 by_detail[arrival_order(arrival)[1]][uuid.uuid4().hex] = arrival
         # Finer products first: the bands of a MOD09GA need no decoding once its MOD09GQ is in.
-        for detail in sorted(by_detail):
-            self._read(by_detail[detail], cancelled)
+        self.in_hand = {ticket for tickets in by_detail.values() for ticket in tickets}
+        try:
+            for detail in sorted(by_detail):
+                self._read(by_detail[detail], cancelled)
+        finally:
+            self.in_hand.clear()
         sweep_orphans(self.ledger)
 
     def _read(self, by_ticket: dict[str, Arrival], cancelled: Callable[[], bool]) -> None:
@@ -82,6 +87,7 @@ class Intake:
                 stage, requests, self.station.limits, cancelled
             ):
                 arrival = by_ticket[request.ticket]
+                self.in_hand.discard(request.ticket)
                 if isinstance(answer, Exception):
                     raise answer
                 if isinstance(answer, Failure):

@@ -19,7 +19,7 @@ from ..alerts.lines import now, raise_notice
 from ..process.disk import free_megabytes
 from ..process.log import log
 from .status.report import station_status
-from .status.streams import usual_outage_hours
+from .status.satellites import usual_outage_hours
 from .status.verdict import Finding, findings
 
 _COMPOSITE_DELAY_DAYS = 16  # a provider publishes a composite well after its last day

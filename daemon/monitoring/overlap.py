@@ -17,7 +17,7 @@ from ..process.log import log
 from ..products.comparison import compare, find_matchups
 from ..products.levels import scenes_in_use
 from ..products.site import Site
-from .status.streams import overlap_estimates
+from .status.satellites import overlap_estimates
 
 _DAYS, _MOST_BLOCKS = 64, 32
 

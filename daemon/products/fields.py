@@ -5,10 +5,12 @@ they never freeze, and a record corrects a season of any age.
 """
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...config.language import Language
 from ...processors.harvest.fields.constants import REVISION, SETTLING_DAYS
 from ...processors.harvest.fields.greenness import Greenness, Levels
 from ...processors.harvest.fields.life import Season
@@ -31,7 +33,7 @@ if TYPE_CHECKING:  # shapely is slow to load, and only a stream with fields need
 FORMATS = ("csv", "gpkg", "xlsx")
 EVENTS_PATH = "products/fields/events.csv"
 _YEARS_RECALLED = 2  # Cane that was left over may be two years old.
-_FILES_REVISION = 3  # raised when the files change, so that stored ones are made again
+_FILES_REVISION = 4  # raised when the files change, so that stored ones are made again
 
 
 def map_of(site: Site, season: int, listed: Falls | Board) -> "FieldMap":
@@ -128,18 +130,23 @@ def file_path(season: int, suffix: str) -> str:
     return f"{season_folder(season)}/fields.{suffix}"
 
 
-def _files(job: Job) -> Iterator[Output]:
-    site, season = job.site, job.period
-    if not (board := Board.load(site.folder, season)):
-        return
+def board_file(site: Site, board: Board, suffix: str, language: Language, scratch: Path) -> bytes:
     from ...store.exports.field_files import fields_geopackage, fields_workbook, table_csv
     from ...store.exports.field_table import columns_of
 
-    yield Output(file_path(season, "csv"), table_csv(columns_of(board)))
-    outlines = map_of(site, season, board).outlines
-    yield Output(file_path(season, "gpkg"), fields_geopackage(board, outlines, site.scratch))
-    workbook = fields_workbook(board, site.title, site.language, site.scratch)
-    yield Output(file_path(season, "xlsx"), workbook)
+    if suffix == "gpkg":
+        outlines = map_of(site, board.season, board).outlines
+        return fields_geopackage(board, outlines, language, scratch)
+    if suffix == "xlsx":
+        return fields_workbook(board, site.title, language, scratch)
+    return table_csv(columns_of(board))
+
+
+def _files(job: Job) -> Iterator[Output]:
+    if board := Board.load((site := job.site).folder, job.period):
+        for suffix in FORMATS:
+            content = board_file(site, board, suffix, site.language, site.scratch)
+            yield Output(file_path(board.season, suffix), content)
 
 
 FIELD_FILES = Product(

@@ -7,7 +7,7 @@ from math import inf
 from pathlib import PurePosixPath
 
 from ...config.platforms import LAST_DAYS
-from ...daemon.monitoring.status.streams import today
+from ...daemon.monitoring.status.satellites import today
 from ...daemon.monitoring.status.text import counted
 from ...daemon.products.site import Site
 from ...processors.periods import iso

@@ -48,7 +48,7 @@ def _formatted(name: str, column: Column) -> list[str]:
     return np.array(formatted, object)[places].tolist()
 
 
-def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
+def fields_geopackage(board: Board, outlines: Column, language: Language, scratch: Path) -> bytes:
     """Returns the board with its outlines, and the style in which QGIS opens it."""
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _FIXED_TIME})
     confidence, residue = board.states.confidence.astype(np.int16), board.states.residue
@@ -61,7 +61,7 @@ def fields_geopackage(board: Board, outlines: Column, scratch: Path) -> bytes:
         **dict.fromkeys(("owner", "ui"), ""),
         "update_time": _FIXED_TIME,  # QGIS finds no style without it.
         "styleName": "state",
-        "styleQML": categories_qml("state", STATE_COLOURS),
+        "styleQML": categories_qml("state", STATE_COLOURS, language.state),
     }
     styles = {key: np.array([text], object) for key, text in style.items()}
     styles["useAsDefault"] = np.array([True])

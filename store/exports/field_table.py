@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...processors.harvest.fields.tables import Column, Note, Residue, State
-from ..board import Board, dates_of
+from ..board import Board, Totals, dates_of
 
 Columns = dict[str, Column]
 
@@ -26,6 +26,7 @@ NOTES = {
     Note.IN_PART: "cut in part",
     Note.IN_TWO_GOES: "cut in two goes",
 }
+HECTARES = "area", "cut", "standing", "unknown", "not_due"
 _MONTH_DAYS = 365.25 / 12
 
 
@@ -72,9 +73,20 @@ def columns_of(board: Board) -> Columns:
 
 def rows_of(columns: Columns, which: Any) -> list[dict[str, Any]]:
     """Returns the chosen rows as Python values."""
-    lists = [plain(column[which]) for column in columns.values()]
-    rows = [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
-    return [row | {"confidence": row["confidence"] and int(row["confidence"])} for row in rows]
+    lists = {name: plain(column[which]) for name, column in columns.items()}
+    lists["confidence"] = [each and int(each) for each in lists["confidence"]]
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
+def total_row(totals: Totals) -> dict[str, Any]:
+    return {
+        "fields": totals.fields,
+        "fields_cut": totals.fields_cut,
+        **{f"{key}_ha": round(getattr(totals, key), 2) for key in HECTARES},
+        "standing_tonnes": totals.tonnes and round(totals.tonnes),
+        "pace_ha_per_day": round(totals.pace, 2),
+        "lasts_until": totals.ends,
+    }
 
 
 def plain(column: Column) -> list[Any]:

@@ -1,6 +1,6 @@
 """The colours that GeoTIFFs, pictures and pages share, and the styles in which QGIS opens files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -126,9 +126,9 @@ _FILL = """
       </symbol>"""
 
 
-def categories_qml(column: str, colours: Mapping[str, str]) -> str:
+def categories_qml(column: str, colours: Mapping[str, str], label: Callable[[str], str]) -> str:
     categories = (
-        f'<category value="{v}" label="{v}" symbol="{v}" render="true"/>' for v in colours
+        f'<category value="{v}" label="{label(v)}" symbol="{v}" render="true"/>' for v in colours
     )
     symbols = (
         _FILL.format(name=value, colour=",".join(map(str, bytes.fromhex(colour[1:]))))

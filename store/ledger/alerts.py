@@ -178,6 +178,9 @@ class Alerts:
         condition = "number>? AND NOT backfill AND json_extract(line, '$.burnt') LIMIT 1"
         return bool(self._select(condition, through))
 
+    def backfill_count(self) -> int:
+        return self._db.value("SELECT count(*) FROM alerts WHERE backfill")
+
     def undelivered(self) -> dict[str, int]:
         """Counts the alerts that wait for each receiver."""
         waiting = "SELECT count(*) FROM alerts WHERE number>through AND NOT backfill"

@@ -75,6 +75,20 @@ class Files:
         """Returns the files in a state, the newest first."""
         return self._select("state=? ORDER BY recorded DESC LIMIT ?", state, limit)
 
+    def ignored_for_each_reason(self, limit: int) -> list[FileRecord]:
+        """Returns the newest ignored file of each reason, then the next, and so on.
+
+        Those with a cause lead, since a person may have to mend them.
+        """
+        turn = "row_number() OVER (PARTITION BY reason ORDER BY recorded DESC)"
+        order = f"{turn}, cause IN ('', ?, ?), recorded DESC"
+        harmless = Cause.READ_WITH_ANOTHER, Cause.UNUSED_PART
+        return self._select(f"state=? ORDER BY {order} LIMIT ?", State.IGNORED, *harmless, limit)
+
+    def ignored_counts(self, reasons: set[str]) -> dict[str, int]:
+        sql = "SELECT reason, count(*) FROM files WHERE state=? GROUP BY reason"
+        return {why: count for why, count in self._db.run(sql, State.IGNORED) if why in reasons}
+
     def with_cause(self, cause: Cause, limit: int = -1) -> list[FileRecord]:
         """Returns the files that were not taken for this cause, the newest first."""
         return self._select("cause=? ORDER BY recorded DESC LIMIT ?", cause, limit)

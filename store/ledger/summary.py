@@ -17,15 +17,28 @@ class Summary:
     def __init__(self, database: Database) -> None:
         self._db = database
 
-    def scenes_by_day(self, stream: str, days: range) -> Counter[int]:
-        """Counts each day's scenes. A provider's composite counts on each day that it covers."""
-        sql = """SELECT day, last_day, count(*) FROM scenes
-            WHERE stream=? AND day>=? AND day<? GROUP BY day, last_day"""
-        rows = self._db.run(sql, stream, days.start - _LONGEST_COMPOSITE_DAYS, days.stop)
-        counts = Counter[int]()
-        for first, last, count in rows:
+    def observations_by_day(self, stream: str, days: range, platform: str | None) -> Counter[int]:
+        """Counts each day's observations, however many files and tiles each came in.
+
+        A provider's composite counts on each day that it covers.
+        """
+        # A key begins with the date and any time.
+        sql = """SELECT day, last_day, count(DISTINCT substr(key, 1, instr(key, ' ')) || platform)
+            FROM scenes WHERE stream=? AND day>=? AND day<? AND platform=coalesce(?, platform)
+            GROUP BY day, last_day"""
+        first_day, counts = days.start - _LONGEST_COMPOSITE_DAYS, Counter[int]()
+        for first, last, count in self._db.run(sql, stream, first_day, days.stop, platform):
             counts.update({day: count for day in range(first, last + 1) if day in days})
         return counts
+
+    def first_day(self, stream: str, platform: str) -> int:
+        return self._db.value(
+            "SELECT min(day) FROM scenes WHERE stream=? AND platform=?", stream, platform
+        )
+
+    def kept_count(self, stream: str, platform: str) -> int:
+        sql = "SELECT count(*) FROM scenes WHERE stream=? AND platform=? AND condition=?"
+        return self._db.value(sql, stream, platform, Condition.KEPT)
 
     def newest_days(self, stream: str, platform: str, count: int) -> list[tuple[int, int]]:
         """Returns the first and last day of a platform's newest scenes, the newest first."""

@@ -159,7 +159,7 @@ def test_the_overlap_gives_a_line_that_corrects_composites_only_once_it_is_named
     line = station.status()["streams"]["cane"]["overlap"]["noaa20"]
     assert (line["against"], line["days"], line["applied"]) == ("aqua", 1, False)
     assert (line["gain"], line["offset"]) == pytest.approx((1.1, -0.05), abs=0.002)
-    assert "overlap: noaa20 = { gain = 1.100, offset = -0.050 }" in station.command("status").out
+    assert "gain 1.100 and offset -0.050 would correct that" in station.command("status").out
     found = station.composite("ndvi_max", on(113))[::2, ::2]
     np.testing.assert_allclose(found, (coarse + 0.05) / 1.1, atol=0.001)
 

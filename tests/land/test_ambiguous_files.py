@@ -34,7 +34,7 @@ def settled(station, setting, cause):
 
 
 def keys(found):
-    return list(found.fields.numbers)
+    return list(found.fields.newest.numbers)
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -42,15 +42,15 @@ def test_a_perimeter_and_a_copy_are_left_out_and_named(station, step):
     names = ["T1", "T2", "T3", "T4", "Cópia de T1", "T2", "Perímetro"]
     shapes = [*FOUR, *FOUR[:2], outline(-0.5, -0.5, 8.5, 8.5)]
     found = fields(station, shapes[::step], name=names[::step])
-    assert found.fields.ids == names[:4]
-    assert found.fields.hectares.sum() == pytest.approx(FOUR_HA, rel=0.002)
+    assert found.fields.newest.ids == names[:4]
+    assert found.fields.newest.hectares.sum() == pytest.approx(FOUR_HA, rel=0.002)
     assert all(name in said(found).partition("3 left out")[2] for name in names[4:])
 
 
 def test_shared_ground_counts_for_the_smaller_field(station):
     boxes = {"large": (0, 0, 8, 4), "inside": (1, 1, 2, 2), "across": (4, 3, 6, 6)}
     boxes |= {"beside": (0, 4, 4, 8)}
-    found = fields(station, [outline(*box) for box in boxes.values()], id=list(boxes)).fields
+    found = fields(station, [outline(*box) for box in boxes.values()], id=list(boxes)).fields.newest
     cells = dict(zip(found.ids, found.hectares / CELL_HA, strict=True))
     assert cells == pytest.approx({"large": 29, "inside": 1, "across": 6, "beside": 16}, rel=0.003)
     assert found.cover(0).max() == pytest.approx(1, abs=0.01)
@@ -59,7 +59,7 @@ def test_shared_ground_counts_for_the_smaller_field(station):
 def test_real_fields_that_are_listed_for_several_years_count_once(station, samples):
     features = read_features(path := samples / "sao-paulo/fields.geojson")
     grid = Grid.from_bounds(LONLAT, shapely.total_bounds(features.polygons).tolist(), 0.01)
-    found = land(station, f"fields = '{path}'", grid=grid).fields
+    found = land(station, f"fields = '{path}'", grid=grid).fields.newest
     ground = hectares_of(np.array([shapely.union_all(features.polygons)]), LONLAT).item()
     assert features.hectares.sum() > 1.08 * ground
     assert found.hectares.sum() == pytest.approx(ground, rel=0.002)
@@ -82,8 +82,10 @@ def test_a_column_that_tells_the_fields_apart_is_taken(station, columns, expecte
 )
 def test_only_an_id_that_the_user_names_merges_features(station, more, ids):
     vector(station.folder / "f.gpkg", FOUR, talhao=list("1123"), **more)
-    assert settled(station, 'fields = "f.gpkg"', r"fields\.id: is needed").fields.ids == ids
-    assert land(station, 'fields = { path = "f.gpkg", id = "talhao" }').fields.ids == [*"123"]
+    assert settled(station, 'fields = "f.gpkg"', r"fields\.id: is needed").fields.newest.ids == ids
+    assert land(station, 'fields = { path = "f.gpkg", id = "talhao" }').fields.newest.ids == [
+        *"123"
+    ]
 
 
 def test_so_it_is_with_zones(station):
@@ -97,7 +99,7 @@ def test_a_placemarks_own_id_does_not_hide_the_fields_number(station):
         data = f'<ExtendedData><Data name="TALHAO"><value>{number}</value></Data></ExtendedData>'
         text = text.replace(f"<Placemark><name>{name}</name>", f'<Placemark id="{name}">{data}')
     (station.folder / "f.kml").write_text(text)
-    assert land(station, 'fields = "f.kml"').fields.ids == ["11", "12", "13", "14"]
+    assert land(station, 'fields = "f.kml"').fields.newest.ids == ["11", "12", "13", "14"]
 
 
 def test_paths_beside_polygons_are_outlines_if_they_close_or_nearly_do(station):
@@ -106,12 +108,15 @@ def test_paths_beside_polygons_are_outlines_if_they_close_or_nearly_do(station):
     road = shapely.LineString(corners[:2])
     marks = {"1": FOUR[0], "2": FOUR[1].boundary, "3": nearly, "road": road}
     (station.folder / "f.kml").write_text(kml(marks))
-    found = land(station, 'fields = "f.kml"').fields
+    found = land(station, 'fields = "f.kml"').fields.newest
     assert found.hectares.tolist() == pytest.approx([FOUR_HA / 4] * 3, rel=0.002)
 
     marks["4"] = shapely.LineString(shapely.get_coordinates(FOUR[3])[:-1])
     (station.folder / "f.kml").write_text(kml(marks))
-    assert len(settled(station, 'fields = "f.kml"', "do not close, such as feature 5").fields) == 3
+    assert (
+        len(settled(station, 'fields = "f.kml"', "do not close, such as feature 5").fields.newest)
+        == 3
+    )
 
 
 @pytest.mark.parametrize(("right", "wrong"), [('"Feature"', '"feature"'), ("[[[", '[[["x", ')])
@@ -134,7 +139,10 @@ def test_of_a_drawings_layers_the_user_chooses(station):
         text += "".join(f"10\n{x}\n20\n{y}\n" for x, y in corners)
     (station.folder / "f.dxf").write_text(text + "0\nENDSEC\n0\nEOF\n")
     setting = 'fields = { path = "f.dxf", crs = "EPSG:31982" }'
-    assert len(settled(station, setting, r"fields\.layer: is needed.*TALHOES, MATA").fields) == 3
+    assert (
+        len(settled(station, setting, r"fields\.layer: is needed.*TALHOES, MATA").fields.newest)
+        == 3
+    )
 
 
 @pytest.mark.parametrize("key", ["mask", "fields"])

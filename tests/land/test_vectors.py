@@ -47,7 +47,7 @@ def test_every_farm_counts(station, name):
     farms(station.folder, name)
     found = land(station, f'mask = "{name}"\nfields = "{name}"')
     assert found.crop(2020, 0).all()
-    assert list(found.fields.numbers) == [("A", "1"), ("B", "1")]
+    assert list(found.fields.newest.numbers) == [("A", "1"), ("B", "1")]
     assert "2 polygons of 342 ha, in 2 layers or folders: A, B" in said(found)
     assert said(found, warnings=True) == ""
     assert land(station, f'mask = {{ path = "{name}", layer = "A" }}').crop(2020, 0).sum() == 16
@@ -62,7 +62,10 @@ def test_an_archive_of_archives(station):
         for farm, shape in (("A", WEST), ("B", EAST)):
             with archive.open(f"{farm}.kmz", "w") as inner, zipfile.ZipFile(inner, "w") as kmz:
                 kmz.writestr("doc.kml", kml({"1": shape}))
-    assert list(land(station, 'fields = "all.zip"').fields.numbers) == [("A", "1"), ("B", "1")]
+    assert list(land(station, 'fields = "all.zip"').fields.newest.numbers) == [
+        ("A", "1"),
+        ("B", "1"),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +86,7 @@ def test_layers_that_are_not_one_map_need_a_choice(station, second, columns, amb
 def test_a_kmls_farms_may_hold_folders_of_one_name_and_be_in_another_encoding(station):
     text = kml({"São João": {"Talhões": {"1": WEST}}, "Boa Vista": {"Talhões": {"1": EAST}}})
     (station.folder / "f.kml").write_text(text, "cp1252")
-    assert land(station, 'fields = "f.kml"').fields.groups == ["Boa Vista", "São João"]
+    assert land(station, 'fields = "f.kml"').fields.newest.groups == ["Boa Vista", "São João"]
 
 
 def test_outlines_that_were_drawn_as_lines(station):
@@ -154,8 +157,8 @@ def test_polygons_across_180(station, how, west):
     table = '{ path = "f.gpkg", id = "id" }'
     found = land(station, f'mask = "f.gpkg"\nzones = {table}\nfields = {table}', grid=grid)
     assert found.crop(2020, 0).sum() == found.zone_numbers(0).sum() == 128
-    assert found.fields.cover(0).sum() == pytest.approx(128, 1e-3)
-    assert found.fields.hectares == pytest.approx([946.1], 1e-3)
+    assert found.fields.newest.cover(0).sum() == pytest.approx(128, 1e-3)
+    assert found.fields.newest.hectares == pytest.approx([946.1], 1e-3)
 
 
 def test_and_on_modiss_own_grid_they_do_not_span_the_globe(station):

@@ -1,5 +1,6 @@
 """The planner's pages, in a real browser."""
 
+import ast
 import re
 from datetime import date
 from string import Formatter
@@ -45,22 +46,22 @@ def test_a_planner_finds_a_field_on_a_phone_and_at_a_desk(mill, url, chromium, t
     with browser(chromium, tmp_path) as tab:
         tab.resize(width)
         tab.open(f"{url}/")
-        tab.follow("a[href=fields]")
+        tab.follow("a[href^=fields]")
         assert fits()
         colours = tab.value(
             "[...document.querySelectorAll('.map path')].map(e => getComputedStyle(e).fill)"
         )
         assert (len(colours), len(set(colours))) == (6, 4)
-        assert tab.texts("#week tr + tr")[0].split()[:3] == ["Boa", "Vista", "01"]
+        assert tab.texts("#week tr")[0].split()[:3] == ["Boa", "Vista", "01"]
         assert tab.texts("#farms td:first-child") == ["Boa Vista", "São João"]
-        assert [text.split(":")[0] for text in tab.texts("#season figure + figure li")[:2]] == [
+        assert [text.split(":")[0] for text in tab.texts("#map figure + figure li")[:2]] == [
             "2020",
             "2019",
         ]
         assert HOSTILE in tab.texts(IDS)
         assert tab.value("document.scripts.length") == 0
 
-        tab.value("document.querySelector('[name=q]').value = 'JOAO 0'")
+        tab.value("document.querySelector('[name=q]').value = 'SAO JOAO'")
         tab.follow("button")
         assert tab.texts(IDS) == ["01", "02", "10"]
         for expected in (["01", "10", "02"], ["10", "01", "02"]):
@@ -75,12 +76,11 @@ def test_a_planner_finds_a_field_on_a_phone_and_at_a_desk(mill, url, chromium, t
         assert tab.texts("dd")[0] == f"{float(table(mill)[JOAO_1]['area_ha']):.1f}".replace(
             ".", ","
         )
-        assert tab.value("document.querySelectorAll('circle').length") == len(DAYS)
-        observations = dict(
-            zip(*(tab.texts(f"#observations td:nth-child({n})") for n in (3, 1)), strict=True)
-        )
-        assert observations["última imagem antes do corte"] == f"{on(148):%d/%m/%Y}"
-        assert observations["primeira imagem após o corte"] == f"{on(152):%d/%m/%Y}"
+        assert tab.texts("#why") == [
+            f"O vigor (NDVI) caiu de 0,80 em {on(148):%d/%m/%Y} para 0,25 em {on(152):%d/%m/%Y}, "
+            "como acontece em um corte."
+        ]
+        assert [text[-4:] for text in tab.texts("#life td:first-child")] == ["2020", "2019"]
         requests = [each["request"]["url"] for each in tab.told("Network.requestWillBeSent")]
         assert [each for each in requests if not each.startswith((url, "data:"))] == []
         assert tab.told("Log.entryAdded") == []
@@ -112,22 +112,18 @@ def test_what_does_not_exist_is_not_found(url, path):
 
 def test_odd_choices_change_nothing_and_stay_text(url):
     status, page = ask(
-        url, "/fields?sort=x&page=%C2%B2&state=%22%3E%3Cb%3E&lang=xx&q=%00%FF%3Cb%3E"
+        url,
+        "/fields?sort=x&page=%C2%B2&state=%22%3E%3Cb%3E&lang=xx&map=nan,1&since=x&q=%00%FF%3Cb%3E",
     )
     assert (status, b"<b>" in page, b"No field matches" in page) == (200, False, True)
     assert ask(url, "/field?farm=Boa+Vista&id=9")[0] == 200
 
 
-def test_many_fields_become_squares_and_pages(url, monkeypatch):
-    monkeypatch.setattr("canewatch.web.charts._MOST_OUTLINES", 3)
+def test_many_fields_come_in_pages(url, monkeypatch):
     monkeypatch.setattr("canewatch.web.board_page._ROWS_IN_A_PAGE", 4)
     page = ask(url, "/fields?page=9")[1].decode()
-    assert "".join(re.findall(r'squares" d="(.*?)"', page)).count("M") == 6
     assert re.findall(r">(\d+)</a></td>", page.split('id="fields"')[1]) == ["02", "10"]
-    assert (b'squares" d' in ask(url, "/fields?farm=Boa+Vista")[1], 'rel="next"' in page) == (
-        False,
-        False,
-    )
+    assert 'rel="next"' not in page
 
 
 def test_before_any_scene_the_page_says_so(station):
@@ -139,9 +135,11 @@ def test_every_phrase_has_its_portuguese_and_no_other_has():
     def blanks(phrase):
         return {name for _, name, _, _ in Formatter().parse(phrase) if name}
 
-    templates = " ".join(path.read_text() for path in ROOT.glob("web/templates/planner/*.html"))
-    code = templates + " ".join(path.read_text() for path in SOURCES)
-    said = {phrase for _, phrase in re.findall(r"""\bsay\(\s*(["'])(.*?)\1""", code)}
+    templates = " ".join(path.read_text() for path in ROOT.glob("web/templates/**/*.html"))
+    said = {phrase for _, phrase in re.findall(r"""\bsay\(\s*(["'])(.*?)\1""", templates)}
+    for node in (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text()))):
+        if isinstance(node, ast.Call) and re.search(r"\bsay$", ast.unparse(node.func)):
+            said |= {each.value for each in node.args if isinstance(each, ast.Constant)}
     said |= {*NOTES.values(), *get_args(raise_notice.__annotations__["kind"])}
     written = said | {text for path in SOURCES for text in strings_in(path)}
     with CATALOGUE.open("rb") as file:

@@ -20,6 +20,7 @@ from canewatch.store.heartbeat import Heartbeat, write_heartbeat
 from canewatch.store.ledger import Ledger
 from canewatch.store.ledger.alerts import Alert
 from canewatch.web import server
+from support.alerts import DATED
 from support.files import mod09gq, on
 from support.station import eventually
 from support.web import BROWSER_FLAGS, ask, served
@@ -165,7 +166,8 @@ def test_a_browser_shows_hostile_names_as_text(station, url, chromium, tmp_path)
     station.run()
     with Ledger(station.data) as ledger:
         number = ledger.alerts.last_number() + 1
-        line = new_line(number, kind="harvest", zone="1", zone_name=HOSTILE_ZONE, area_ha=5)
+        place = {"zone": "1", "zone_name": HOSTILE_ZONE, "lon": -48, "lat": -21}
+        line = new_line(number, kind="harvest", area_ha=5, **place, **DATED)
         ledger.alerts.add([Alert(number, line, [])])
     profile = f"--user-data-dir={tmp_path / 'browser'}"
     command = [chromium, *BROWSER_FLAGS, profile, "--enable-logging=stderr", "--dump-dom", url]
@@ -175,7 +177,7 @@ def test_a_browser_shows_hostile_names_as_text(station, url, chromium, tmp_path)
     assert "<script" not in shown.stdout
     assert re.findall(r'<img src="(.*?)"', shown.stdout) == ["maps/cane.png"]
     assert shown.stdout.count("<polyline") == 3
-    assert f"{on(100)}: 1 scene" in shown.stdout
+    assert f"{on(100)}: 1 observation" in shown.stdout
     assert "Content Security Policy" not in shown.stderr
     assert ask(url, "/maps/cane.png")[1].startswith(b"\x89PNG")
 

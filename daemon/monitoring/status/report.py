@@ -6,10 +6,12 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ....config.language import ENGLISH, Language
 from ....config.station import Station
 from ....store import locks
 from ....store.files import replace_if_different
@@ -19,10 +21,9 @@ from ....store.ledger.database import Fact
 from ....store.ledger.files import Cause, State
 from ....store.migrations import readable_ledger
 from ....store.scenes import scene_path
-from ...alerts.lines import now
 from ...intake.inbox import printable, signature_of
 from .streams import stream_status
-from .verdict import verdict
+from .verdict import findings, verdict
 
 _MEASURED_DAYS, _FEWEST_DAYS = 32, 7
 _FILES_SAMPLED = 61  # A prime does not keep in step with the number of files in a day.
@@ -86,6 +87,10 @@ def _disk_status(station: Station, ledger: Ledger) -> dict[str, Any]:
     }
 
 
+def _moment(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
 def last_fetch(data: Path) -> dict[str, Any] | None:
     with suppress(OSError, ValueError, TypeError):
         return _NO_FETCH | json.loads((data / _FETCH_FILE).read_bytes())
@@ -94,7 +99,7 @@ def last_fetch(data: Path) -> dict[str, Any] | None:
 
 def note_fetch(data: Path, files: int, size: int, error: str | None) -> None:
     """Records how a run of `canewatch fetch` went."""
-    moment = f"{now():%Y-%m-%dT%H:%M:%SZ}"
+    moment = _moment(time.time())
     succeeded = (last_fetch(data) or _NO_FETCH)["succeeded"] if error else moment
     record = dict(zip(_NO_FETCH, (moment, succeeded, files, size, error), strict=True))
     replace_if_different(data / _FETCH_FILE, json.dumps(record).encode(), data / ".fetch")
@@ -181,6 +186,7 @@ def _receivers(ledger: Ledger) -> dict[str, Any]:
         name: {
             "undelivered": count,
             "error": progress.error if progress.failures else None,
+            "next_attempt": _moment(progress.next_attempt) if progress.failures else None,
             "refused": len(addresses.get("refused", {}).get(addresses["marks"].get(name), ())),
         }
         for name, count in ledger.alerts.undelivered().items()
@@ -188,13 +194,25 @@ def _receivers(ledger: Ledger) -> dict[str, Any]:
     }
 
 
-def station_status(station: Station, *, every_rejection: bool = False) -> dict[str, Any]:
+def station_status(
+    station: Station,
+    language: Language = ENGLISH,
+    *,
+    every_rejection: bool = False,
+    file_error: str | None = None,
+) -> dict[str, Any]:
+    """`file_error` says why the station file could not be read, if `station` is the daemon's."""
     daemon = daemon_status(station)
+    daemon["reload_error"] = file_error or daemon["reload_error"]
     owner, backlog = daemon.pop("owner"), daemon.pop("backlog")
-    limits = dict.fromkeys((State.REJECTED, State.WAITING, State.IGNORED), _FILES_LISTED)
-    if every_rejection:
-        limits[State.REJECTED] = -1
     with readable_ledger(station.data) as ledger:
+        listed = {
+            "rejected": ledger.files.in_state(
+                State.REJECTED, -1 if every_rejection else _FILES_LISTED
+            ),
+            "waiting": ledger.files.in_state(State.WAITING, _FILES_LISTED),
+            "ignored": ledger.files.ignored_for_each_reason(_FILES_LISTED),
+        }
         report = {
             "running": bool(owner),
             "owner": owner,
@@ -202,20 +220,22 @@ def station_status(station: Station, *, every_rejection: bool = False) -> dict[s
             "backlog": {"files": backlog, "exact": True}
             if daemon["state"] in ("alive", "failing") and not daemon["waits_for"]
             else _unread_files(station.inbox, ledger),
+            "inbox": printable(str(station.inbox)),
             "inbox_error": inbox_error(station.inbox),
             "ledger_error": known_flaw(station.data),
             "disk_faults": _disk_faults(ledger),
             "scenes": ledger.files.counts(),
             **{
-                state.value: [
-                    {"file": record.name, "reason": record.reason}
-                    for record in ledger.files.in_state(state, limit)
-                ]
-                for state, limit in limits.items()
+                state: [{"file": record.name, "reason": record.reason} for record in records]
+                for state, records in listed.items()
             },
+            "ignored_by_reason": ledger.files.ignored_counts({r.reason for r in listed["ignored"]}),
+            "backfill_alerts": ledger.alerts.backfill_count(),
             "receivers": _receivers(ledger),
             "fetch": last_fetch(station.data),
             "disk": _disk_status(station, ledger),
-            "streams": {name: stream_status(station, ledger, name) for name in station.streams},
+            "streams": {
+                name: stream_status(station, ledger, name, language) for name in station.streams
+            },
         }
-    return verdict(report) | report
+    return verdict(findings(report, language)) | report

@@ -3,15 +3,13 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from datetime import UTC, date, datetime
-from itertools import pairwise
+from datetime import date
 from pathlib import Path
-from statistics import median
 from typing import Any
 
-from ....config.platforms import REVISIT_DAYS
+from ....config.language import Language
 from ....config.station import Station
 from ....config.stream import Stream
 from ....processors.layers import ndvi_sources
@@ -25,15 +23,17 @@ from ....store.ledger.files import Cause
 from ....store.ledger.products import Failure
 from ....store.migrations.fields import readable_board
 from ...products.levels import has_ambiguous_level, level_left_out, scenes_in_use
+from .satellites import (
+    RECENT_DAYS,
+    awaited_days,
+    missing_days,
+    revisit_days,
+    satellites_status,
+    today,
+    usual_outage_hours,
+)
 
-# A satellite is silent after this many days, or this many of its usual gaps if that is longer.
-_GRACE_DAYS, _GRACE_GAPS = 5, 3
-_SILENT_DAYS = 14  # After these, it is taken to have ended.
-_DAYS_SAMPLED = 8
-_LIVE_SECONDS = 7 * 86_400  # An archive that was loaded longer ago raises no warning.
 _END_OF_MODIS_IS_NEAR = date(2026, 7, 1).toordinal()
-RECENT_DAYS = 30
-_OUTAGE_HOURS = 72  # for each day from one pass to the next
 _PERIODS_SHOWN = 6
 _INCOMPLETE_DAYS = 3  # The other files of an observation may be this late.
 _UNSEEN_PASSES = 16  # Cloud may hide so many in a row.
@@ -41,119 +41,44 @@ _LOW_SHARE, _LOW_PERIODS = 0.7, 3
 _LONGER_PERIOD = {"week": "fortnight", "8day": "16day", "dekad": "fortnight"}
 
 
-def _state(ledger: Ledger, name: str, stream: Stream, platform: str, newest: int) -> str:
-    """Returns a satellite's state, from its scenes' dates and the `newest` of any satellite.
-
-    If all satellites stop, none is silent: that is an outage.
-    """
-    days = ledger.summary.newest_days(name, platform, _DAYS_SAMPLED)
-    if not days:
-        return "none yet"
-    if not stream.pools(platform, days[0][0]):
-        return "not pooled"
-    gaps = [later - day for (later, _), (day, _) in pairwise(days)]
-    usual = max(median(gaps or [1]), REVISIT_DAYS.get(platform, 1), days[0][1] - days[0][0] + 1)
-    overdue = newest - days[0][1] - max(_GRACE_DAYS, _GRACE_GAPS * usual)
-    return "contributing" if overdue <= 0 else "silent" if overdue <= _SILENT_DAYS else "ended"
-
-
-def revisit_days(ledger: Ledger, name: str, stream: Stream) -> int:
-    """Returns the days between the passes of the most frequent satellite that contributes."""
-
-    def revisit(platform: str) -> int:
-        if platform not in REVISIT_DAYS:
-            return 1
-        days = [day for day, _ in ledger.summary.newest_days(name, platform, _DAYS_SAMPLED)]
-        shortest = min((later - day for later, day in pairwise(days)), default=0)
-        # One satellite of a pair passes half as often.
-        return REVISIT_DAYS[platform] * (2 if shortest >= 2 * REVISIT_DAYS[platform] else 1)
-
-    newest = max(ledger.scenes.newest_by_platform(name).values(), default=0)
-    live = [
-        p for p in stream.platforms if _state(ledger, name, stream, p, newest) == "contributing"
-    ]
-    return min(map(revisit, live or stream.platforms))
-
-
-def usual_outage_hours(ledger: Ledger, name: str, stream: Stream) -> float:
-    return _OUTAGE_HOURS * revisit_days(ledger, name, stream)
-
-
-def missing_days(ledger: Ledger, name: str, stream: Stream, days: range) -> list[int]:
-    """Returns those of these days on which a pass was due, and no scene came."""
-    revisit, first = revisit_days(ledger, name, stream), ledger.scenes.extent(name).start
-    around = range(max(days.start - RECENT_DAYS, first), days.stop)
-    covered, missing, due = ledger.summary.scenes_by_day(name, around), [], around.start
-    for day in around:
-        if day == due and not covered[day]:
-            missing.append(day)
-        if day == due or covered[day]:
-            due = day + revisit
-    return [day for day in missing if day in days]
-
-
-def overlap_estimates(ledger: Ledger, name: str) -> dict[str, dict[str, Any]]:
-    return ledger.streams.get(name).overlap
-
-
-def satellites_status(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
-    newest_of = ledger.scenes.newest_by_platform(name)
-    # A composite that has just begun reaches into the future, so first days are compared.
-    newest = max(newest_of.values(), default=0)
-    states = {p: _state(ledger, name, stream, p, newest) for p in stream.platforms}
-    is_live = time.time() - (ledger.summary.last_arrival(name) or 0) < _LIVE_SECONDS
-    estimates = overlap_estimates(ledger, name)
-    return {
-        "newest": {platform: iso(day) for platform, day in newest_of.items()},
-        "satellites": states,
-        "fallen_silent": [
-            p for p, state in states.items() if state == "silent" and is_live and not stream.retired
-        ],
-        "overlap": {
-            platform: estimates[platform] | {"applied": platform in stream.intercalibration}
-            for platform in stream.platforms
-            if platform in estimates
-        },
-    }
-
-
-def advice_on_modis(stream: Stream, extent: range) -> Iterator[str]:
+def _advice_on_modis(stream: Stream, extent: range, language: Language) -> Iterator[str]:
     is_current = extent.stop > _END_OF_MODIS_IS_NEAR and not stream.retired
     if stream.sensor == "modis" and "viirs" not in stream.sensors and is_current:
-        yield (
-            f'MODIS ends in 2027; add "noaa20" and "noaa21" to its platforms, keep '
-            f"{' and '.join(stream.platforms)} there, and deliver their scenes too"
+        yield language.say(
+            'MODIS ends in 2027; add "noaa20" and "noaa21" to its platforms, keep '
+            "{platforms} there, and deliver their scenes too",
+            platforms=language.say(" and ").join(stream.platforms),
         )
 
 
-def _observed(ledger: Ledger, name: str, stream: Stream) -> dict[str, Any]:
+def _observed(ledger: Ledger, name: str, stream: Stream, language: Language) -> dict[str, Any]:
     """Returns each recent period's share of cells with an observed value, and any advice."""
     extent, calendar = ledger.scenes.extent(name), stream.calendar
     periods = calendar.periods_over(extent)[-_PERIODS_SHOWN:]
     counts = ledger.products.valid_cells(name, "ndvi_max", periods)
     shares = {p: counts.get(p, 0) / (stream.grid.height * stream.grid.width) for p in periods}
     closed = [share for p, share in shares.items() if calendar.days(p).stop <= extent.stop]
-    advice = list(advice_on_modis(stream, extent))
+    advice = list(_advice_on_modis(stream, extent, language))
     is_low = len(closed) >= _LOW_PERIODS and max(closed[-_LOW_PERIODS:]) < _LOW_SHARE
     # Fields are judged from their own fine pixels, which need not fill the grid or the period.
     is_by_fields = stream.fields and revisit_days(ledger, name, stream) > 1
     if is_low and stream.period != "month" and not is_by_fields:
         longer = _LONGER_PERIOD.get(stream.period, "month")
+        template = (
+            "under {share} was observed in each of the last {count} periods; "
+            'a longer period, such as "{longer}", leaves fewer gaps'
+        )
         advice.append(
-            f"under {_LOW_SHARE:.0%} was observed in each of the last {_LOW_PERIODS} periods; "
-            f'a longer period, such as "{longer}", leaves fewer gaps'
+            language.say(template, share=f"{_LOW_SHARE:.0%}", count=_LOW_PERIODS, longer=longer)
         )
     if all(ledger.scenes.has_level(name, level) for level in ("surface", "toa")):
-        advice.append(
-            f"its {level_left_out(ledger, name, stream)} scenes are left out, as surface and "
+        template = (
+            "its {level} scenes are left out, as surface and "
             "top-of-atmosphere NDVI differ; give them a stream of their own with `level`"
         )
+        advice.append(language.say(template, level=level_left_out(ledger, name, stream)))
     observed = {iso(calendar.first_day(p)): round(share, 3) for p, share in shares.items()}
     return {"observed": observed, "advice": advice}
-
-
-def today() -> int:
-    return datetime.fromtimestamp(time.time(), UTC).toordinal()
 
 
 def _without_cloud_flags(ledger: Ledger, name: str, days: range) -> int:
@@ -185,56 +110,73 @@ def _harvest(folder: Path, stream: Stream, progress: Progress | None) -> dict[st
                 "season": board.season,
                 "crop_ha": round(totals.due, 3),
                 "harvested_ha": by_pixels | {"fields": round(totals.cut, 3)},
-                "share": round(totals.share, 3),
+                "share": round(totals.share, 4),
+                "of_all_land": False,
             }
-    return progress and _harvest_by_pixels(progress)
+    return progress and _harvest_by_pixels(progress) | {
+        "of_all_land": not (stream.mask or stream.fields)
+    }
 
 
 def _harvest_by_pixels(progress: Progress) -> dict[str, Any]:
     harvested = {method: max(curve.values()) for method, curve in progress.curves.items()}
     crop = round(progress.crop_ha, 3)
-    share = round(harvested.get("daily", 0) / crop, 3) if crop else 0
+    share = round(harvested.get("daily", 0) / crop, 4) if crop else 0
     return {"season": progress.season, "crop_ha": crop, "harvested_ha": harvested, "share": share}
 
 
-def _starved(ledger: Ledger, name: str, stream: Stream) -> str | None:
+def _season_begins(stream: Stream, extent: range) -> str | None:
+    """Returns the first day of the season that is awaited, by the newest scene or else by today."""
+    day = extent[-1] if extent else today()
+    days = stream.seasons.days(season := stream.seasons.nearest(day))
+    if day >= days.stop and not extent:
+        days = stream.seasons.days(season + 1)
+    return iso(days.start) if day < days.start and not stream.retired else None
+
+
+def _starved(ledger: Ledger, name: str, stream: Stream, language: Language) -> str | None:
     """Returns why a stream that has never had a scene should have had one by now, if it should."""
     if stream.retired or ledger.scenes.extent(name):
         return None
     if ledger.files.with_cause(Cause.OFF_THE_GRID, 1):
-        return "and files in the inbox lie off its grid"
+        return language.say("and files in the inbox lie off its grid")
     if ledger.files.with_cause(Cause.UNKNOWN_NAME, 1):
-        return "and files in the inbox have unknown names"
+        return language.say("and files in the inbox have unknown names")
     hours = (time.time() - (ledger.streams.get(name).added or {}).get("time", math.inf)) / 3600
     is_overdue = hours > (stream.outage_hours or usual_outage_hours(ledger, name, stream))
-    return f"in the {hours:,.0f} hours since it was added" if is_overdue else None
+    template = "in the {hours} hours since it was added"
+    return language.say(template, hours=language.number(hours)) if is_overdue else None
 
 
-def _unusable(ledger: Ledger, name: str, stream: Stream) -> str | None:
+def _unusable(ledger: Ledger, name: str, stream: Stream, say: Callable[..., str]) -> str | None:
     """Returns why the newest scenes give no products, or None if they do."""
     if stream.retired or not (extent := ledger.scenes.extent(name)):
         return None
     if (newest := max(ledger.scenes.newest_by_platform(name).values())) > today() + 1:
-        return f"one is dated {iso(newest)}, in the future; set the clock, or withdraw its file"
+        template = "one is dated {day}, in the future; set the clock, or withdraw its file"
+        return say(template, day=iso(newest))
     if has_ambiguous_level(ledger, name, stream):
-        return (
+        return say(
             "its surface scenes put the top-of-atmosphere ones out of use; "
             'write level = "toa" or level = "surface" in the stream\'s table'
         )
-    remedy = "see with `canewatch inspect FILE` what the stream makes of one"
+    remedy = say("see with `canewatch inspect FILE` what the stream makes of one")
     recent = scenes_in_use(ledger, name, stream, range(newest - _INCOMPLETE_DAYS, extent.stop))
     pooled = [each for each in recent if stream.pools(each.identity.platform, each.identity.day)]
     if not pooled:
-        return "the newest are of a satellite or level that is not used; check platforms and level"
+        return say(
+            "the newest are of a satellite or level that is not used; check platforms and level"
+        )
     layers = ({layer for part in parts for layer in part.layers} for parts in observations(pooled))
     if not any(map(ndvi_sources, layers)):
-        return f"the newest lack NDVI, or one of red and NIR; {remedy}"
+        return say("the newest lack NDVI, or one of red and NIR; {remedy}", remedy=remedy)
     unseen_days = _UNSEEN_PASSES * revisit_days(ledger, name, stream)
     periods = stream.calendar.periods_over(range(extent.stop - unseen_days, extent.stop))
     is_judged = len(extent) >= unseen_days and not ledger.products.stale(name, "ndvi_max", 1)
     if is_judged and not any(ledger.products.valid_cells(name, "ndvi_max", periods).values()):
         since = iso(max(stream.calendar.first_day(periods.start), extent.start))
-        return f"none has had a usable pixel since {since}; unless that is cloud, {remedy}"
+        template = "none has had a usable pixel since {day}; unless that is cloud, {remedy}"
+        return say(template, day=since, remedy=remedy)
     return None
 
 
@@ -254,22 +196,25 @@ def lost_results(ledger: Ledger, name: str) -> list[str]:
     return sorted({f"{task.product} {label}" for task, label in ledger.products.lost(name).items()})
 
 
-def stream_status(station: Station, ledger: Ledger, name: str) -> dict[str, Any]:
+def stream_status(
+    station: Station, ledger: Ledger, name: str, language: Language
+) -> dict[str, Any]:
     summary, extent = ledger.summary, ledger.scenes.extent(name)
     stream, recent = station.streams[name], extent[-RECENT_DAYS:]
-    progress = newest_progress(station.data / name)
+    progress, awaited = newest_progress(station.data / name), awaited_days(ledger, name, stream)
     return {
         **satellites_status(ledger, name, stream),
         "days_behind": max(today() - extent[-1], 0) if extent else None,
-        "missing_days": list(map(iso, missing_days(ledger, name, stream, recent))),
+        "missing_days": list(map(iso, missing_days(ledger, name, stream, awaited[-RECENT_DAYS:]))),
         "without_cloud_flags": _without_cloud_flags(ledger, name, recent),
         "retired": stream.retired,
         "outage": bool(ledger.streams.get(name).outage) and not stream.retired,
-        "starved": _starved(ledger, name, stream),
-        "unusable": _unusable(ledger, name, stream),
+        "starved": _starved(ledger, name, stream, language),
+        "unusable": _unusable(ledger, name, stream, language.say),
+        "season_begins": _season_begins(stream, extent),
         "harvest": _harvest(station.data / name, stream, progress),
         "unflagged_season": progress and _unflagged_season(ledger, name, stream, progress.season),
-        **_observed(ledger, name, stream),
+        **_observed(ledger, name, stream, language),
         "stale": ledger.products.stale_count(name),
         "failing": _failing(ledger, name),
         "frozen_seasons": ledger.products.frozen(name, "harvest_periods"),
