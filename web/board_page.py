@@ -12,7 +12,7 @@ import shapely
 from werkzeug.exceptions import NotFound
 
 from ..daemon.products.fields import FORMATS, file_path, map_of
-from ..processors.harvest.fields.tables import Column, Residue
+from ..processors.harvest.fields.tables import Column, Note, Residue
 from ..processors.periods import day_of
 from ..store.board import Board
 from ..store.chunks import Damaged
@@ -24,7 +24,7 @@ from .rendering import Page, html_page
 from .view import View
 
 _ROWS_IN_A_PAGE = 100
-_EARLIER_SEASONS = 3
+_EARLIER_SEASONS, _MOST_BEGUN_LATE = 3, 0.25
 _FARMS_SHOWN, _CUTS_SHOWN, _OLDEST_SHOWN, _MOST_MARKED = 20, 6, 6, 100
 AGES = 9, 12, 15, 18  # in months; the map has a colour between each two
 _AROUND_A_FIND = 4  # The map shows this many of a field's own lengths.
@@ -48,8 +48,8 @@ def _earlier_boards(view: View) -> Iterator[Board]:
     for season in [s for s in reversed(view.seasons) if s < view.season][:_EARLIER_SEASONS]:
         with suppress(Damaged):  # Damage is for `verify` to report.
             board = Board.load(view.site.folder, season)
-            # A season that was mostly unseen would only seem to have been slow.
-            if board and (totals := board.totals()).unknown < totals.due / 2:
+            # A season that was seen only at its end would seem to have been slow.
+            if board and np.mean(board.states.note == Note.BEGUN_LATE) < _MOST_BEGUN_LATE:
                 yield board
 
 

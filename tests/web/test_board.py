@@ -203,7 +203,7 @@ def test_a_fields_page_shows_why_and_passes_over_haze(url):
 def test_after_pruning_the_same_observations_show_the_cut(station, clock):
     write_fields(station.folder / "fields.geojson", {"1": plot(0)})
     with_fields(station, top=HTTP).file.write_text(station.file.read_text().replace("2000", "400"))
-    deliver(station, {plot(0): {152: "cut"}}, [*range(130, 200, 10), NEXT + 700])
+    deliver(station, {plot(0): {152: "cut"}}, [*range(130, 300, 10), NEXT + 700])
     station.run()
     empty_inbox(station)
     clock.days += 8

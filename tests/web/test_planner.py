@@ -77,7 +77,7 @@ def test_a_planner_finds_a_field_on_a_phone_and_at_a_desk(mill, url, chromium, t
             ".", ","
         )
         assert tab.texts("#why") == [
-            f"O vigor (NDVI) caiu de 0,80 em {on(148):%d/%m/%Y} para 0,25 em {on(152):%d/%m/%Y}, "
+            f"O vigor (NDVI) caiu de 0,80 em {on(148):%d/%m/%Y} para 0,25 em {on(156):%d/%m/%Y}, "
             "como acontece em um corte."
         ]
         assert [text[-4:] for text in tab.texts("#life td:first-child")] == ["2020", "2019"]

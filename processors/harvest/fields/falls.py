@@ -42,7 +42,7 @@ def falls_of(
     verdicts = judge(own, tally(votes, len(spells.field)), sizes, standard)
     residue = _daily_residues(own, verdicts, year.first_bin)
     if fine:
-        verdicts = joined(verdicts, own, calls := fine_calls(fine, spells), standard)
+        verdicts = joined(verdicts, own, calls := fine_calls(fine, spells), sizes, standard)
         residue = np.where((calls.cut > 0) & (calls.residue > 0), calls.residue, residue)
     falls = events_of(verdicts, spells.field, residue, year.season)
     falls["low"] = greenness.lowest_after(falls["field"], falls["latest"])

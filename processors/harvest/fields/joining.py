@@ -10,12 +10,14 @@ import numpy as np
 from ..detector import near_share
 from . import constants as c
 from .fine_calls import FineCalls
-from .judging import Criteria
+from .judging import Criteria, Sizes
 from .tables import Column, Note, Residue, State, Verdicts
 from .tracking import FieldCalls
 
 
-def joined(daily: Verdicts, own: FieldCalls, fine: FineCalls, standard: Criteria) -> Verdicts:
+def joined(
+    daily: Verdicts, own: FieldCalls, fine: FineCalls, sizes: Sizes, standard: Criteria
+) -> Verdicts:
     """Returns the verdicts. `own` is what each field's unmixed daily series says."""
 
     def stood(first: Column, last: Column) -> Column:
@@ -27,6 +29,8 @@ def joined(daily: Verdicts, own: FieldCalls, fine: FineCalls, standard: Criteria
     is_watched = stood(daily.earliest - c.LONGEST_UNSEEN_DAYS, after)
     has_news = (own.last_seen > fine.last_seen) & (own.resolution >= c.RESOLUTION_TO_LEAD)
     leads = has_news & (own.share >= np.where(fine.cut > 0, c.STEP_TO_FINISH, c.STEP_TO_LEAD))
+    # In pixels that are wider than the field, a cut may be a neighbour's, so it waits for the pass.
+    leads &= sizes.last_resolved > fine.last_seen
     finishes = leads & (daily.state == State.CUT) & (fine.cut < 1) & (fine.first_cut == 0)
     finishes &= fine.latest > fine.last_seen - c.PAUSE_DAYS
     by_daily = is_called & ~is_refuted & np.where(fine.cut > 0, finishes, leads | ~is_watched)
