@@ -50,11 +50,12 @@ class Platform:
 
 
 _NORTHWARDS = np.radians(-12.0)
+# Terra and Aqua have drifted from 10:30 and 13:30, and see the ground under a low sun.
 # Terra's offset puts the edge of the swath across the area once in every repeat. The two VIIRS
 # fly half an orbit apart, so one sees from near nadir what the other sees from the side.
 PLATFORMS = {
-    "terra": Platform(0, MODIS, 10.3, -_NORTHWARDS, MODIS.half_swath_km),
-    "aqua": Platform(1, MODIS, 13.7, _NORTHWARDS, -570, (1.01, 0.995, 1.02, 1, 0.99)),
+    "terra": Platform(0, MODIS, 8.5, -_NORTHWARDS, MODIS.half_swath_km),
+    "aqua": Platform(1, MODIS, 15.83, _NORTHWARDS, -570, (1.01, 0.995, 1.02, 1, 0.99)),
     "noaa20": Platform(2, VIIRS, 13.4, _NORTHWARDS, 240, (0.95, 1.02, 1.05, 0.98, 0.93)),
     "noaa21": Platform(3, VIIRS, 13.4, _NORTHWARDS, -1072, (0.96, 1.035, 1.03, 1.01, 0.95)),
 }

@@ -17,6 +17,7 @@ from .weather import LAST_DAY, Weather
 
 MASK_CANE_SHARE = 0.5  # a pixel with more cane than this is in the crop mask
 PURE_FIELD_SHARE = 0.95
+SENTINEL2_HOUR = 10.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Satellites:
         """Returns a pass every fifth day. It looks straight down, through Terra's weather."""
         if (day + self._seed) % REVISIT_DAYS:
             return None
-        terra = PLATFORMS["terra"]
+        terra = replace(PLATFORMS["terra"], local_hour=SENTINEL2_HOUR)
         view = Geometry.of(terra, day, self._shape)
         view = replace(view, east_of_track_km=0 * view.east_of_track_km)
         rng = np.random.default_rng([self._seed, day, len(PLATFORMS)])
