@@ -18,10 +18,11 @@ from .download_folder import DownloadFolder
 from .nasa import download as granules
 from .nasa.catalogue import Granule
 from .nasa.wanted import wanted_granules
-from .order import Order, served
+from .order import Order
 from .stac import download as subsets
 from .stac.catalogue import Catalogue
 from .stac.wanted import Subset, wanted_subsets
+from .streams import served
 
 _WAIT_SECONDS, _WAIT_STEP_SECONDS = 3600, 5  # for the daemon to make room
 _MOST_FAILURES_IN_A_ROW = 10
