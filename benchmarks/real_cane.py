@@ -173,6 +173,7 @@ class TrueSize(NamedTuple):
     cut_day: NDArray[np.int16]
     first_pass: NDArray[np.int16]
     middle: int
+    cover: NDArray[np.floating]  # each pixel's share of cane
 
 
 def patches(samples: Path) -> NDArray[np.int32]:
@@ -210,9 +211,12 @@ def at_true_size(samples: Path, seed: int, fleet: Fleet) -> TrueSize:
         for day, bands, cloud in zip(sample.days.tolist(), sample.bands, sample.cloud, strict=True)
     }
     cane, days = (blocks(padded(image), FINE_CELLS_PER_PIXEL) for image in (sample.cane, cut_day))
-    trial = of_fleet(_trial({}, cane, days, days, joined=scenes), fleet)
+    share, midway = (_cut_share(cane, days, last) for last in (NEVER - 1, MIDWAY_DAY))
+    trial = _trial({}, cane, days, days, joined=scenes, cut_share=share, cut_midway=midway)
     images = patches(samples), cut_day, sample.last
-    return TrueSize(trial, passes, *map(padded, images), middle=len(cut_day) // 2)
+    return TrueSize(
+        of_fleet(trial, fleet), passes, *map(padded, images), len(cut_day) // 2, cane.mean(axis=-1)
+    )
 
 
 def _drawn_cut_days(sample: Sample, rng: np.random.Generator) -> NDArray[np.int16]:

@@ -24,7 +24,7 @@ Season = Annotated[int | None, typer.Option(help="Only the season that starts in
 
 def validate(
     records: Annotated[
-        Path, typer.Argument(help="Harvest dates or reference areas: CSV, or a vector file.")
+        Path, typer.Argument(help="Harvest dates, areas or progress: a table, or a vector file.")
     ],
     config: StationFile = DEFAULT_STATION,
     stream: StreamName = None,
@@ -35,18 +35,21 @@ def validate(
     decimal: Annotated[
         Literal["comma", "point"] | None, typer.Option(help="The decimal mark of the areas.")
     ] = None,
+    by_period: Annotated[
+        bool | None,
+        typer.Option("--by-period/--running", help="Whether a series is to be added up by date."),
+    ] = None,
     plot: Annotated[Path, typer.Option(help="Where to put the plot.")] = Path("validation.png"),
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Compare the methods with a mill's harvest dates, or with reference areas.
+    """Compare the methods with a mill's harvest dates, reference areas or a series by date.
 
     Exits 1 if no record could be compared.
     """
     from ..analysis.archive import consult
-    from ..analysis.validation import comparing
-    from ..analysis.validation.figure import validation_figure
-    from ..analysis.validation.outcome import report
+    from ..analysis.validation import comparing, figure, progress
     from ..land import is_vector
+    from ..land.progress_series import ProgressSeries
     from ..land.records import read_records
     from ..readers.processes.guard import read_guarded, read_table_guarded
 
@@ -56,13 +59,20 @@ def validate(
     try:
         read = partial(read_guarded, station.limits) if is_vector(records) else read_table_guarded
         given = read(records, read_records, records, date_order, decimal)
-        found = consult(station, name, lambda archive: comparing.validate(archive, given, season))
+        compare: Callable[[Any], Any]
+        if isinstance(given, ProgressSeries):
+            draw = figure.progress_figure
+            compare = partial(progress.validate, series=given, season=season, by_period=by_period)
+        else:
+            draw = figure.validation_figure
+            compare = partial(comparing.validate, records=given, season=season)
+        found = consult(station, name, compare)
     except UserError as error:  # it may quote the user's file
         raise UserError(shown(error)) from None
-    print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(report(found)))
+    print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(found.report()))
     if not found.compared:
         raise typer.Exit(1)
-    _save(validation_figure(f"Estimates against {shown(records.name)}", found), plot)
+    _save(draw(f"Estimates against {shown(records.name)}", found), plot)
 
 
 def profile(

@@ -1,5 +1,6 @@
 """`[streams.NAME]`: scenes that may be pooled, on one grid."""
 
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -13,7 +14,7 @@ from pydantic import (
 )
 
 from ..processors.grid import Blocks, Grid
-from ..processors.periods import Calendar, CropYears, PeriodName, Seasons
+from ..processors.periods import COMMON_YEAR, Calendar, CropYears, PeriodName, Seasons, day_in, iso
 from .alerts import Alerting
 from .grids import MAX_GRID_CELLS, GridTable, grid_of_raster
 from .land import CropFile, FieldsFile, Mask, RecordsFile, Zones
@@ -22,18 +23,29 @@ from .platforms import PLATFORMS, Sensor, poolable, sensor_of
 from .sources import Source
 from .table import Platform, Table, beside_station_file, mistake, suggestion
 
-DayOfYear = Annotated[int, Field(ge=1, le=366)]
 Ndvi = Annotated[float, Field(ge=-1, le=1)]
 SEASON_FIELD = "{season}"
 File = TypeVar("File", bound=CropFile)
 
 
 class Harvest(Table):
-    first_day: DayOfYear = 97
-    last_day: DayOfYear = 352
+    first_day: int | str = 97
+    last_day: int | str = 352
     threshold: float = Field(0.25, gt=0, lt=1)
     harvested_ndvi: tuple[Ndvi, Ndvi] = (0.15, 0.40)
     window: int = Field(3, ge=1, le=16)
+
+    @field_validator("first_day", "last_day", mode="plain")
+    @classmethod
+    def _day_of_every_year(cls, given: Any) -> int | str:
+        if type(given) is int and 1 <= given <= 366:
+            return given
+        with suppress(ValueError):
+            if isinstance(given, str) and len(given) == len("04-01"):
+                return iso(day_in(COMMON_YEAR, given))[5:]
+        raise mistake(
+            'must be a month and day that every year has, like "04-01", or a number from 1 to 366'
+        )
 
     @field_validator("harvested_ndvi")
     @classmethod

@@ -1,6 +1,5 @@
 """Decides which streams each source serves."""
 
-
 from ..config.errors import UserError
 from ..config.platforms import REVISIT_DAYS
 from ..config.station import Station

@@ -1,7 +1,6 @@
 """Reads a mill's fields: their ids, names and farms, their outlines, and their shares of cells.
 
 `Naming` finds the columns that tell the fields apart. Ground on which outlines overlap counts once.
-exactextract computes the exact share of each cell that each outline covers.
 """
 
 import hashlib
@@ -14,9 +13,6 @@ from typing import Any, Self
 
 import numpy as np
 import shapely
-from exactextract import exact_extract
-from exactextract.feature import FeatureSource, JSONFeature
-from exactextract.raster import NumPyRasterSource
 from numpy.typing import NDArray
 
 from ..config.errors import AmbiguousFile, UserError
@@ -31,6 +27,7 @@ from ..readers.scene import Remark
 from ..store.field_maps import FieldMap, Key
 from ..tabular.values import BLANKS, number_readings
 from .polygons import EQUAL_AREA, hectares_of, in_crs, on_grid
+from .shares import cover_of, shares_by_block
 from .vectors.features import (
     OFF_THE_GRID,
     Features,
@@ -54,8 +51,6 @@ _HINTS = {
     "id": {"field", "talhao", "tal", "gleba", "parcela", "lote"},
     "group": {"farm", "fazenda", "faz", "propriedade", "imovel", "sitio", "fundo"},
 }
-
-_POLYGONS_IN_A_BATCH = 2000
 
 _HAIRLINE_DEGREES = 5e-6  # Neighbours share an edge only to within half a metre.
 _NEARLY_ALL = 0.9
@@ -148,59 +143,6 @@ class Naming:
 def _keys(groups: list[str], ids: list[str]) -> list[Key]:
     numbered = (id_ or f"{BY_PLACE}{number}" for number, id_ in enumerate(ids, start=1))
     return list(zip(groups, numbered, strict=True))
-
-
-class _Outline(JSONFeature):
-    """Passes WKB, which exactextract takes three times as fast as GeoJSON."""
-
-    def geometry(self) -> Any:
-        return self.feature["wkb"]
-
-
-class _Outlines(FeatureSource):
-    def __init__(self, polygons: NDArray[Any]) -> None:
-        super().__init__()
-        self._wkb = shapely.to_wkb(polygons)
-
-    def count(self) -> int:
-        return len(self._wkb)
-
-    def __iter__(self) -> Iterator[_Outline]:
-        return (_Outline({"wkb": wkb}) for wkb in self._wkb)
-
-    def srs_wkt(self) -> None:
-        return None
-
-
-def shares_by_block(polygons: NDArray[Any], blocks: Blocks) -> dict[int, Shares]:
-    """Returns the shares of polygons in the grid's CRS, for each block that they touch."""
-    tree, found = shapely.STRtree(polygons), {}
-    for block in blocks.all:
-        grid = blocks.grid_of(block)
-        near = np.sort(tree.query(shapely.box(*grid.bounds)))
-        # exactextract 0.3 crashes on a rectangle that only touches its raster from outside. So the
-        # raster has a cell more all round, and the polygons are clipped within that cell.
-        outward = np.abs([grid.dx, grid.dy] * 2) * [-1, -1, 1, 1]
-        clipped = shapely.clip_by_rect(polygons[near], *grid.bounds + outward / 2)
-        near, clipped = (each[shapely.area(clipped) > 0] for each in (near, clipped))
-        cells = np.broadcast_to(np.uint8(0), (grid.height + 2, grid.width + 2))
-        raster = NumPyRasterSource(cells, *grid.bounds + outward)
-        covers = [
-            feature["properties"]
-            for first in range(0, len(near), _POLYGONS_IN_A_BATCH)
-            for outlines in [_Outlines(clipped[first : first + _POLYGONS_IN_A_BATCH])]
-            for feature in exact_extract(raster, outlines, ["cell_id", "coverage"]) or ()
-        ]
-        cell, share = (
-            np.concatenate([[], *(each[key] for each in covers)]) for key in ("cell_id", "coverage")
-        )
-        row, col = np.subtract(np.divmod(cell.astype(np.int32), grid.width + 2), 1, dtype=np.int32)
-        if (on := (row >= 0) & (row < grid.height) & (col >= 0) & (col < grid.width)).any():
-            owner = near.astype(np.int32).repeat([len(each["cell_id"]) for each in covers])
-            found[block] = Shares(
-                owner[on], (row * grid.width + col)[on], share[on].astype(np.float32)
-            )
-    return found
 
 
 def without_overlaps(
@@ -313,10 +255,7 @@ class Fields(FieldMap):
 
     def cover(self, block: int) -> NDArray[Any]:
         """Returns the share of each cell that is in a field."""
-        height, width = self.blocks.window(block).shape
-        if not (shares := self.shares.get(block)):
-            return np.zeros((height, width))
-        return np.bincount(shares.cell, shares.share, height * width).reshape(height, width)
+        return cover_of(self.shares.get(block), self.blocks.window(block).shape)
 
     def label(self, number: int) -> str:
         return _label(self.groups[number], self.ids[number])

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +19,9 @@ from ..processors.layers import Booleans
 from ..readers.processes.guard import read_guarded
 from ..readers.scene import Remark
 from . import for_season, is_vector
+from .crop import CropMask, CropParts, hosts_of
 from .packed import CompressedBlocks
-from .zones import Zone, read_zones
+from .zones import Zone, ZoneMap, read_zones
 
 if TYPE_CHECKING:
     from .field_records import FieldRecords
@@ -45,12 +47,12 @@ class Land:
 
         self._stream, self._key = stream, key
         self.accounts: dict[str, list[Remark]] = {}  # These say how each file was understood.
-        self._masks: dict[int | None, CompressedBlocks] = {}
+        self._masks: dict[int | None, CropMask] = {}
         for season, table in stream.masks().items():
             self._masks[season], account = read(read_mask, table, "mask")
             self.accounts[f"mask of {season}" if season else "mask"] = account
         self.fields: SeasonalFields | None = None
-        self._field_masks: dict[Fields, CompressedBlocks] = {}
+        self._field_masks: dict[Fields, CropMask] = {}
         if stream.fields:
             from . import seasonal_fields
             from .fields import read_fields
@@ -65,11 +67,10 @@ class Land:
         self.records: FieldRecords | None = None
         self._records_seen = self._records_read = self._records_signature()
         self._read_records()
-        self.zones: list[Zone] = []
-        self._zone_numbers: CompressedBlocks | None = None
-        if stream.zones:
-            found = read(read_zones, stream.zones, "zones")
-            self.zones, self._zone_numbers, self.accounts["zones"] = found
+        self.zone_map: ZoneMap | None = stream.zones and read(read_zones, stream.zones, "zones")
+        self.zones: list[Zone] = self.zone_map.zones if self.zone_map else []
+        if self.zone_map:
+            self.accounts["zones"] = self.zone_map.account
 
     def _records_signature(self) -> object:
         with suppress(OSError):
@@ -99,36 +100,56 @@ class Land:
     def fields_of(self, season: int) -> "Fields | None":
         return self.fields and self.fields.of(season)
 
-    def _mask_for(self, season: int) -> CompressedBlocks | None:
+    def _mask_for(self, season: int) -> CropMask | None:
         if self._masks or not (fields := self.fields_of(season)):
             return for_season(self._masks, season) if self._masks else None
         return self._mask_of(fields)
 
-    def _mask_of(self, fields: "Fields") -> CompressedBlocks:
+    def _mask_of(self, fields: "Fields") -> CropMask:
         if fields not in self._field_masks:
-            self._field_masks[fields] = _mostly_in(fields)
+            self._field_masks[fields] = CropMask(fields.blocks, _mostly_in(fields), fields.cover)
         return self._field_masks[fields]
 
+    def _everywhere(self, block: int) -> Booleans:
+        return np.ones(self._stream.blocks.window(block).shape, np.bool_)
+
     def crop(self, season: int, block: int) -> Booleans:
+        """Returns the cells that the maps show as crop, and that may raise alerts."""
         mask = self._mask_for(season)
-        return mask[block] if mask else np.ones(self._stream.blocks.window(block).shape, np.bool_)
+        return mask.mapped[block] if mask else self._everywhere(block)
+
+    def followed(self, season: int, block: int) -> Booleans:
+        """Returns those cells, and the others that the methods follow to count all the crop."""
+        mask = self._mask_for(season)
+        return mask.followed[block] if mask else self._everywhere(block)
+
+    def cover(self, season: int, block: int) -> Floats:
+        """Returns the share of each cell that is crop."""
+        mask = self._mask_for(season)
+        return mask.cover(block) if mask else self._everywhere(block).astype(np.float64)
+
+    def parts(self, season: int, block: int) -> CropParts:
+        cells = np.flatnonzero(cover := self.cover(season, block))
+        if self.zone_map:
+            zones, cells, shares = self.zone_map.divided(block, cells, cover)
+        else:
+            zones, shares = np.zeros(cells.size, np.int32), cover.take(cells)
+        hosts = hosts_of(cells, self.followed(season, block), cover)
+        hectares = self._stream.blocks.grid_of(block).hectares().take(cells)
+        return CropParts(cells, hosts, zones, hectares * shares)
 
     def most_crop_cells(self, season: int) -> int:
         mask = self._mask_for(season)
-        return mask.nonzero if mask else self._stream.grid.height * self._stream.grid.width
-
-    def weight(self, season: int, block: int) -> Floats:
-        """Returns how much of each cell counts, where it is crop."""
-        return np.broadcast_to(1.0, self._stream.blocks.window(block).shape)
+        return mask.followed.nonzero if mask else self._stream.grid.height * self._stream.grid.width
 
     def crop_blocks(self, season: int) -> Iterable[int]:
         mask = self._mask_for(season)
-        return mask.occupied if mask else self._stream.blocks.all
+        return mask.followed.occupied if mask else self._stream.blocks.all
 
     def zone_numbers(self, block: int) -> NDArray[np.int32]:
         """Returns each cell's zone: 1 for the first of `zones`, and 0 outside them all."""
-        if self._zone_numbers:
-            return self._zone_numbers[block]
+        if self.zone_map:
+            return self.zone_map.numbers[block]
         return np.zeros(self._stream.blocks.window(block).shape, np.int32)
 
     def zones_of(self, fields: "Fields") -> list[Zone | None]:
@@ -152,9 +173,9 @@ class Land:
             return repr(own | self.fields.redrawn)
         return repr({season: mask.digest for season, mask in self._masks.items()})
 
-    @property
-    def zones_digest(self) -> str:
-        return repr((self.zones, self._zone_numbers and self._zone_numbers.digest))
+    @cached_property
+    def zones_digest(self) -> str | None:
+        return self.zone_map and self.zone_map.digest
 
 
 def _mostly_in(fields: "Fields") -> CompressedBlocks:
@@ -163,16 +184,16 @@ def _mostly_in(fields: "Fields") -> CompressedBlocks:
     return CompressedBlocks(fields.blocks, np.bool_, lambda block: fields.cover(block) >= least)
 
 
-def read_mask(table: Mask, blocks: Blocks, key: str) -> tuple[CompressedBlocks, list[Remark]]:
+def read_mask(table: Mask, blocks: Blocks, key: str) -> tuple[CropMask, list[Remark]]:
     """Returns a mask, with remarks on how its file was understood."""
     if is_vector(table.path):
         from .vector_masks import read_vector_mask as read
     else:
         from .raster_masks import read_raster_mask as read
     mask, account = read(table, blocks, key)
-    if not mask.occupied:
+    if not (occupied := mask.followed.occupied):
         raise UserError(
             f"{key}: {table.path} marks no crop on the grid; check its place and values"
         )
-    hectares = sum(blocks.grid_of(block).hectares()[mask[block]].sum() for block in mask.occupied)
-    return mask, [*account, Remark(f"{hectares:,.0f} ha of the grid's cells are crop")]
+    hectares = sum((blocks.grid_of(b).hectares() * mask.cover(b)).sum() for b in occupied)
+    return mask, [*account, Remark(f"{hectares:,.0f} ha of the grid are crop")]

@@ -133,7 +133,7 @@ class Rasterizer:
         self._polygons, self._numbers = polygons, np.array([0, *numbers], np.int32)
         self._areas = shapely.area(polygons)
         self._tree = shapely.STRtree(polygons)
-        self.has_a_cell = np.zeros(len(polygons), np.bool_)  # Each `burn` updates this.
+        self._has_a_cell = np.zeros(len(polygons), np.bool_)  # Each `burn` updates this.
 
     def burn(self, grid: Grid) -> NDArray[np.int32]:
         near = sorted(self._tree.query(shapely.box(*grid.bounds)))
@@ -142,10 +142,10 @@ class Rasterizer:
         if near:
             shapes = [(self._polygons[index], index + 1) for index in near]
             rasterize(shapes, out=out, transform=affine(grid))
-            self.has_a_cell[out[out > 0] - 1] = True
+            self._has_a_cell[out[out > 0] - 1] = True
         return self._numbers[out]
 
     def lie_on(self, grid: Grid) -> NDArray[np.bool_]:
         """Returns for each polygon whether it has a cell, or its middle is on the grid."""
         middles = shapely.point_on_surface(self._polygons)
-        return self.has_a_cell | shapely.intersects(shapely.box(*grid.bounds), middles)
+        return self._has_a_cell | shapely.intersects(shapely.box(*grid.bounds), middles)

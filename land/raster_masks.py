@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,20 @@ from rasterio.enums import ColorInterp
 from ..config.errors import AmbiguousFile, UserError
 from ..config.grids import AmbiguousCrs, grid_of_dataset, open_raster
 from ..config.land import EVERY, Mask
-from ..processors.grid import MODIS_SINUSOIDAL, Blocks, Grid
+from ..processors.grid import MODIS_SINUSOIDAL, Blocks, Floats, Grid, Window
 from ..processors.layers import Booleans
+from ..processors.outlines import outlines, pixels_in_middle, window_under
 from ..processors.resample import lookup
 from ..readers.containers import check_length
 from ..readers.scene import Remark
 from ..readers.values.fills import is_usual_fill
 from ..readers.values.plane import loss_of
+from .crop import CropMask
 from .packed import CompressedBlocks
 
-Rule = Callable[[NDArray[np.float64]], Booleans]
+Rule = Callable[[NDArray[Any]], Booleans]
 _STRIP_ROWS = 240  # A fine mask holds far more cells than the block that it covers.
+_PATCH_CELLS, _LEAST_FINE_PIXELS = 120, 1.5
 _MOST_VALUES, _LISTED = 256, 8
 _MAPBIOMAS_CANE = 20
 _MOST_BLURRED = 0.1  # This share of a lossy mask's marked area may be far from 0 and its peak.
@@ -36,9 +40,35 @@ class _MaskRaster:
     grid: Grid
     blocks: Blocks
     hectares: Counter[float] = field(default_factory=Counter)  # `where` fills this, by value.
+    is_crop: Rule = np.isfinite  # `where` keeps its last rule here.
+
+    def with_shares(self, mapped: CompressedBlocks) -> CropMask:
+        grid = self.blocks.grid
+        if pixels_in_middle(self.grid, grid, grid.whole) < _LEAST_FINE_PIXELS:
+            return CropMask(self.blocks, mapped, lambda block: mapped[block].astype(np.float64))
+        return CropMask(self.blocks, mapped, self._cover)
+
+    def _cover(self, block: int) -> Floats:
+        from ..processors.averaging import shares_of
+
+        target = self.blocks.grid_of(block)
+        cover = np.zeros(target.shape)
+        for row, col in product(*(range(0, size, _PATCH_CELLS) for size in target.shape)):
+            height, width = (
+                min(_PATCH_CELLS, n) for n in (target.height - row, target.width - col)
+            )
+            corners = outlines(self.grid, target, patch := Window(row, col, height, width))
+            if not (window := window_under(corners, self.grid)):
+                continue
+            read = self.dataset.read(self.band, window=window.ranges, masked=True)
+            if (is_crop := self.is_crop(read.data) & ~np.ma.getmaskarray(read)).any():
+                shares = shares_of(corners, self.grid, window)
+                cover[patch.slices] = shares.where(is_crop).reshape(patch.shape)
+        return cover
 
     def where(self, is_crop: Rule) -> CompressedBlocks:
         self.hectares.clear()
+        self.is_crop = is_crop
         return CompressedBlocks(self.blocks, np.bool_, lambda block: is_crop(self._values(block)))
 
     def _values(self, block: int) -> NDArray[np.float64]:
@@ -73,9 +103,7 @@ class _MaskRaster:
         return (shown or "none") + " and others" * (len(self.hectares) > _LISTED)
 
 
-def read_raster_mask(
-    table: Mask, blocks: Blocks, key: str
-) -> tuple[CompressedBlocks, list[Remark]]:
+def read_raster_mask(table: Mask, blocks: Blocks, key: str) -> tuple[CropMask, list[Remark]]:
     if table.layer or table.column:
         raise UserError(f"{key}: layer and column are for polygons, and {table.path} is a raster")
     remarks: list[Remark] = []
@@ -87,8 +115,8 @@ def read_raster_mask(
                 dataset, table.band or 1, grid_of_dataset(dataset, table.crs), blocks
             )
             if table.classes not in ((), (EVERY,)) or table.threshold is not None:
-                return _by_setting(found, table, key, remarks), remarks
-            return _nonzero(found, table, remarks), remarks
+                return found.with_shares(_by_setting(found, table, key, remarks)), remarks
+            return found.with_shares(_nonzero(found, table, remarks)), remarks
     except AmbiguousCrs as ambiguity:
         raise AmbiguousFile(f"{table.path} {ambiguity}", crs=MODIS_SINUSOIDAL) from None
     except (OSError, ValueError) as error:

@@ -14,11 +14,13 @@ from ..tabular.sheets import Sheet, read_sheet
 from ..tabular.tables import Row
 from ..tabular.values import DateOrder, DecimalMark, number_readings
 from . import is_vector
+from .progress_series import ProgressSeries, amount_column, series_of
 from .vectors import read_features
 
 _NEEDED = (
     "Dates need a column date (or data), with lon and lat or with zone (or talhão); "
-    "areas need zone (or município) and area_ha"
+    "areas need zone (or município) and area_ha; a series needs date, and hectares, percent "
+    "or tonnes"
 )
 
 
@@ -80,8 +82,16 @@ def record_of(sheet: Sheet, row: Row) -> Record:
     )
 
 
-def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) -> Records:
-    """Returns the records. If they have a date column they are dates, even with an area too."""
+def _is_header(columns: Columns) -> bool:
+    if columns.has_places:
+        return columns.has_values
+    return columns.has_dates and amount_column(columns) is not None
+
+
+def read_records(
+    path: Path, order: DateOrder | None, mark: DecimalMark | None
+) -> Records | ProgressSeries:
+    """Returns the records or a series. Records with a date are dates, even with an area too."""
     if is_vector(path):
         features = read_features(path)
         columns = Columns(list(features.columns))
@@ -96,7 +106,9 @@ def read_records(path: Path, order: DateOrder | None, mark: DecimalMark | None) 
         if (area := columns.one("area")) is not None:
             mark = "point" if features.columns[columns.headers[area]].dtype.kind == "f" else mark
     else:
-        sheet = read_sheet(path, lambda found: found.has_places and found.has_values, _NEEDED)
+        sheet = read_sheet(path, _is_header, _NEEDED)
+        if series := series_of(sheet, order, mark):
+            return series
         columns = sheet.columns
         crs = LONLAT if columns.has_points and columns.has_dates else None
         if not crs and not columns.all("zone"):

@@ -60,6 +60,10 @@ class Shares:
         flat = np.zeros(kinds.size, np.int16) if values is None else values.ravel()
         return _totals(self.starts, self.runs, self.weights, kinds.ravel(), flat).T
 
+    def where(self, is_chosen: Booleans) -> Floats:
+        """Returns the share of each cell that the chosen pixels cover."""
+        return self.totals(is_chosen.view(np.uint8))[0][_CLEAR]
+
 
 @kernel
 def _totals(
@@ -172,7 +176,7 @@ def averaged(fine: LayerValues, shares: Shares) -> dict[str, Pixels]:
     for name, values in fine.items():
         if name in FLAG_LAYERS:
             raised = _flags(values, share_with, used, used(area), is_flagged)
-            is_known = shares.totals((values != NODATA).view(np.uint8))[0][_CLEAR] > 0
+            is_known = shares.where(values != NODATA) > 0
             cells[name] = _only((area.sum(axis=0) >= _HALF) & is_known, raised)
             continue
         own, sums = shares.totals(kinds, values)

@@ -13,6 +13,8 @@ from typing import Literal, get_args
 
 PeriodName = Literal["16day", "16day-aqua", "8day", "week", "dekad", "fortnight", "month"]
 
+COMMON_YEAR = 2001  # Neither it nor the next is a leap year.
+
 _DAYS_OF_YEAR = {
     "16day": range(1, 354, 16),
     "16day-aqua": range(9, 362, 16),
@@ -79,6 +81,12 @@ class Calendar:
     def days(self, period: int) -> range:
         return range(self.first_day(period), self.first_day(period + 1))
 
+    def years_before(self, day: int, years: int) -> int:
+        """Returns the day at the same place in the same period of an earlier year."""
+        own = self.days(period := self.period_of(day))
+        then = self.days(period - years * self.per_year)
+        return then[-1] if day == own[-1] else min(then.start + day - own.start, then[-1])
+
     def periods_over(self, days: range) -> range:
         if not days:
             return range(0)
@@ -117,14 +125,20 @@ def span_from(calendar: Calendar | None, day: int) -> int:
     return calendar.days(calendar.period_of(day)).stop - day
 
 
+def day_in(year: int, day: int | str) -> int:
+    """Returns a day that is given by its number in the year, or by month and day as "04-01"."""
+    if isinstance(day, str):
+        return date.fromisoformat(f"{year:04}-{day}").toordinal()
+    return min(day_of(year, day), day_of(year + 1, 0))  # day 366 of a common year
+
+
 @cache
-def _yearly_span(first_day: int, last_day: int, first_year: int) -> range:
-    last_year = first_year + (last_day < first_day)
+def _yearly_span(first_day: int | str, last_day: int | str, first_year: int) -> range:
     first, last = (
-        min(day_of(year, number), day_of(year + 1, 0))  # day 366 of a common year
-        for year, number in ((first_year, first_day), (last_year, last_day))
+        day if isinstance(day, int) else day_in(COMMON_YEAR, day) - day_of(COMMON_YEAR, 0)
+        for day in (first_day, last_day)
     )
-    return range(first, last + 1)
+    return range(day_in(first_year, first_day), day_in(first_year + (last < first), last_day) + 1)
 
 
 @dataclass(frozen=True)
@@ -132,8 +146,8 @@ class Seasons:
     """A yearly span between two days of the year, named by the year in which it starts."""
 
     calendar: Calendar
-    first_day: int
-    last_day: int
+    first_day: int | str
+    last_day: int | str
 
     def days(self, season: int) -> range:
         return _yearly_span(self.first_day, self.last_day, season)
@@ -147,7 +161,15 @@ class Seasons:
         return next(season for season in self.near(day) if day in self.harvest_year(season))
 
     def periods(self, season: int) -> range:
-        return self.calendar.periods_over(self.days(season))
+        """Returns the season's periods. An end given by month and day has the same every year."""
+        calendar, days, usual = self.calendar, self.days(season), self.days(COMMON_YEAR)
+        first, last = (
+            calendar.period_of(usual[end]) + (season - COMMON_YEAR) * calendar.per_year
+            if isinstance(given, str)
+            else calendar.period_of(days[end])
+            for end, given in ((0, self.first_day), (-1, self.last_day))
+        )
+        return range(first, last + 1)
 
     def whole_period_days(self, season: int) -> range:
         periods = self.periods(season)

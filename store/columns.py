@@ -1,4 +1,4 @@
-"""The form of every file in a stream's `fields` folder: named arrays, and some facts as JSON."""
+"""The form of every file in a stream's `fields` and `sums`: named arrays, and facts as JSON."""
 
 import io
 import json

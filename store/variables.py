@@ -72,6 +72,9 @@ LATEST = _harvest("day_latest", "last day on which the cut can lie")
 CONFIDENCE = _harvest("confidence", "confidence in the cut, per cent")
 SHARE = _harvest("share", "share of the pixel that was cut, per cent")
 CALL_VARIABLES = (DAY, EARLIEST, LATEST, CONFIDENCE, SHARE)  # in the detector's order
+FAINT_DAY = _harvest("faint_day", "day of the largest step that the sensitive filter found")
+FAINT_SHARE = _harvest("faint_share", "share of the coarse pixel that its steps took, per cent")
+FAINT_VARIABLES = (FAINT_DAY, FAINT_SHARE)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,8 @@ _PORTUGUESE = {
         "início corte,início colheita,data início corte,data início,data inicial,início"
     ),
     "end": _keys(
-        "fim corte,fim colheita,término corte,data fim corte,data fim,data final,fim,término"
+        "fim corte,fim colheita,término corte,data fim corte,data fim,data final,fim,término,"
+        "quinzena"
     ),
     "farm": _keys("fazenda,nome fazenda,propriedade,grupo"),
     "zone": _keys(
@@ -52,7 +53,7 @@ _ENGLISH = {
     "lat": _keys("latitude,lat,y"),
     "date": _keys("harvest date,date harvest,cut date,cut on,harvest_da,date"),
     "start": _keys("cut start,harvest start,start date,start"),
-    "end": _keys("cut end,harvest end,end date,end"),
+    "end": _keys("cut end,harvest end,end date,end,fortnight"),
     "farm": _keys("farm,farm name,group"),
     "zone": _keys("zone,zone id,field,field id,id,farm,municipality,zone name,name,field name"),
     "area": _keys("harvested area,harvested_ha,reference area,reference_ha,area,hectares,ha"),
@@ -113,5 +114,9 @@ class Columns:
             found = [self.headers[index] for index in self.all(role)]
             if len(found) > 1 and _key(found[0]) == _key(found[1]):
                 raise UserError(f'{path}: two columns are headed "{found[0]}"; rename one')
-            if role == "area" and _OTHER_AREA_UNITS.search(" ".join(words_of(found[0]))):
-                raise UserError(f'{path}: column "{found[0]}" is not in hectares; convert it')
+            if role == "area":
+                self.check_hectares(path, self.all(role)[0])
+
+    def check_hectares(self, path: Path, column: int) -> None:
+        if _OTHER_AREA_UNITS.search(" ".join(words_of(header := self.headers[column]))):
+            raise UserError(f'{path}: column "{header}" is not in hectares; convert it')

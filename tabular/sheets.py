@@ -94,16 +94,21 @@ class Sheet:
             raise self.error(row, error) from None
 
     def hectares(self, row: Row, mark: DecimalMark | None) -> float | None:
-        if not (text := self.text(row, "area")):
+        return self.amount(row, self.columns.one("area"), mark, "hectares", "ha")
+
+    def amount(
+        self, row: Row, column: int | None, mark: DecimalMark | None, unit: str, suffix: str
+    ) -> float | None:
+        if not (text := self.cell(row, column)):
             return None
-        readings = number_readings(self.numeral(row, "area").removesuffix("ha").strip())
+        readings = number_readings(row.numeral(column).removesuffix(suffix).strip())
         meanings = {value for each, value in readings.items() if mark in (each, None)}
         if len(meanings) > 1:
             cause = f"could hold thousands or decimals; give {self.options[1]} comma or point"
             raise self.error(row, f'"{text[:40]}" {cause}')
         if not meanings or min(meanings) < 0:
             written = f" with a decimal {mark}" if mark and readings and not meanings else ""
-            raise self.error(row, f'"{text[:40]}" is not a number of hectares{written}')
+            raise self.error(row, f'"{text[:40]}" is not a number of {unit}{written}')
         return meanings.pop()
 
     def season(self, row: Row, role: str = "season") -> int | None:

@@ -21,12 +21,15 @@ from ..daemon.monitoring.status.report import daemon_status, inbox_error, statio
 from ..daemon.process.log import log
 from ..daemon.products.fields import board_file, file_path
 from ..daemon.products.site import Site
+from ..daemon.products.zones import ndvi_path, workbook_of
 from ..store.exports.area_table import newest_progress
 from ..store.exports.spreadsheet import XLSX
+from ..store.exports.zone_files import progress_csv
 from ..store.files import read_if_present
 from .board_page import board_json, board_page
 from .field_page import field_page
 from .metrics import CONTENT_TYPE, metrics
+from .region_page import RegionView, region_page
 from .rendering import POLICY, Page, html_page
 from .seasons import link_in_season
 from .station_page import harvest_map, page
@@ -42,6 +45,13 @@ _UNKNOWN_NAME = (
 
 def _text(line: str, status: int) -> Response:
     return Response(f"{line}\n", status, mimetype="text/plain")
+
+
+def _download(name: str, content: bytes | None) -> Response:
+    if not content:
+        abort(HTTPStatus.NOT_FOUND)
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, headers=headers, mimetype=_DOWNLOADS[name.rpartition(".")[2]])
 
 
 def _is_own_host(host: str, names: set[str]) -> bool:
@@ -111,6 +121,8 @@ def create_app(station: Station, sites: Mapping[str, Site], http: Http) -> Flask
     _add_station_routes(app, station)
     if with_fields := {name: site for name, site in sites.items() if site.land.fields}:
         _add_planner_routes(app, with_fields)
+    if with_zones := {name: site for name, site in sites.items() if site.land.zones}:
+        _add_region_routes(app, with_zones)
     return app
 
 
@@ -159,7 +171,30 @@ def _add_planner_routes(app: Flask, sites: Mapping[str, Site]) -> None:
         if view.board and view.language != view.site.language and suffix != "csv":
             with translating, tempfile.TemporaryDirectory() as scratch:
                 content = board_file(view.site, view.board, suffix, view.language, Path(scratch))
-        elif not (content := read_if_present(view.site.folder / file_path(view.season, suffix))):
+        else:
+            content = read_if_present(view.site.folder / file_path(view.season, suffix))
+        return _download(f"fields-{view.season}.{suffix}", content)
+
+
+def _add_region_routes(app: Flask, sites: Mapping[str, Site]) -> None:
+    @app.get("/region")
+    def region() -> Page:
+        return region_page(RegionView.of(sites, request.args))
+
+    @app.get("/region.xlsx")
+    def report() -> Response:
+        if not (found := (view := RegionView.of(sites, request.args)).region):
             abort(HTTPStatus.NOT_FOUND)
-        headers = {"Content-Disposition": f'attachment; filename="fields-{view.season}.{suffix}"'}
-        return Response(content, headers=headers, mimetype=_DOWNLOADS[suffix])
+        content = workbook_of(view.site, found, view.language)
+        return _download(f"report-{found.sums.season}.xlsx", content)
+
+    @app.get("/progress.csv")
+    def progress() -> Response:
+        if not (found := RegionView.of(sites, request.args).region):
+            abort(HTTPStatus.NOT_FOUND)
+        return _download(f"progress-{found.sums.season}.csv", progress_csv(found))
+
+    @app.get("/ndvi-<int(max=9999):year>.csv")
+    def ndvi(year: int) -> Response:
+        folder = RegionView.of(sites, request.args).site.folder
+        return _download(f"ndvi-{year}.csv", read_if_present(folder / ndvi_path(year)))

@@ -1,7 +1,6 @@
 """The page of a season's board, for all the fields or for those of one farm, and its JSON."""
 
 import json
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
@@ -19,11 +18,10 @@ from ..store.chunks import Damaged
 from ..store.exports.field_table import Columns, columns_of, rows_of, total_row
 from . import maps
 from .charts import Plot
-from .listing import chosen_days, listed, of_farm
+from .listing import chosen_days, listed, of_farm, page_of
 from .rendering import Page, html_page
 from .view import View
 
-_ROWS_IN_A_PAGE = 100
 _EARLIER_SEASONS, _MOST_BEGUN_LATE = 3, 0.25
 _FARMS_SHOWN, _CUTS_SHOWN, _OLDEST_SHOWN, _MOST_MARKED = 20, 6, 6, 100
 AGES = 9, 12, 15, 18  # in months; the map has a colour between each two
@@ -144,8 +142,7 @@ def board_page(view: View) -> Page:
         return html_page("planner/empty.html", view=view)
     farm, columns = view.query.get("farm"), columns_of(board)
     rows, chosen, plot = listed(view, board, columns), of_farm(board, farm), _plot(view, board)
-    pages, asked = max(math.ceil(len(rows) / _ROWS_IN_A_PAGE), 1), view.query.get("page", "")[:9]
-    page = min(max(int(asked), 1), pages) if asked.isdecimal() else 1
+    page, pages, shown = page_of(view.query, rows)
     farms = list(board.by_group.values()) if farm is None and any(board.by_group) else []
     week, days = view.week, chosen_days(view)
     return html_page(
@@ -167,7 +164,7 @@ def board_page(view: View) -> Page:
         cut_then=None if days is None else board.cut_between(days.start, days.stop)[rows].sum(),
         page=page,
         pages=pages,
-        rows=rows_of(columns, rows[(page - 1) * _ROWS_IN_A_PAGE :][:_ROWS_IN_A_PAGE]),
+        rows=rows_of(columns, shown),
         downloads=[s for s in FORMATS if (view.site.folder / file_path(board.season, s)).exists()],
     )
 

@@ -1,7 +1,9 @@
 """The fields that a page's filters choose, in the order asked for."""
 
+import math
 from contextlib import suppress
 from datetime import date
+from typing import Any
 
 import numpy as np
 from werkzeug.exceptions import NotFound
@@ -11,7 +13,9 @@ from ..processors.harvest.fields.tables import Column
 from ..store.board import Board
 from ..store.exports.field_table import STATES, Columns
 from .search import found
-from .view import View
+from .view import Query, View
+
+_ROWS_IN_A_PAGE = 100
 
 
 def of_farm(board: Board, farm: str | None) -> Column:
@@ -60,3 +64,10 @@ def _sorted(board: Board, columns: Columns, numbers: Column, order: str) -> Colu
         values = np.where(values == 0, np.nan, values)
     keys = values.astype(np.float64)
     return numbers[np.argsort(keys if name == order else -keys, kind="stable")]
+
+
+def page_of(query: Query, rows: Any) -> tuple[int, int, Any]:
+    """Returns the number of the page that was asked for, the count of pages, and its rows."""
+    pages, asked = max(math.ceil(len(rows) / _ROWS_IN_A_PAGE), 1), query.get("page", "")[:9]
+    page = min(max(int(asked), 1), pages) if asked.isdecimal() else 1
+    return page, pages, rows[(page - 1) * _ROWS_IN_A_PAGE :][:_ROWS_IN_A_PAGE]

@@ -138,5 +138,6 @@ def page(station: Station, language: Language) -> Page:
         alerts=[(line, describe(line, language)) for line in alerts],
         older_alerts=alert_count - len(alerts),
         has_fields=any(stream.fields for stream in station.streams.values()),
+        has_zones=any(stream.zones for stream in station.streams.values()),
         now=now(),
     )

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
-from statistics import median_low
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,23 @@ from numpy.typing import NDArray
 
 from ...config.errors import UserError
 from ...daemon.products.fields import board_of
-from ...daemon.products.harvest.observations import observations_by_day, rule_for, watched_days
+from ...daemon.products.harvest.hectares import stored_cut
+from ...daemon.products.harvest.observations import (
+    first_coarse_day,
+    observations_by_day,
+    rule_for,
+    watched_days,
+)
 from ...daemon.products.site import Site
+from ...land.crop import CropParts
 from ...land.records import Record, Records, season_of
 from ...processors.grid import Floats, cell_metres
-from ...processors.harvest import detector
+from ...processors.harvest.area import Filters, crop_cut
 from ...processors.harvest.period_map import harvest_period
+from ...processors.layers import Pixels
 from ...processors.periods import day_of, iso
 from ...store.board import seasons_with_boards
-from ...store.variables import DAY, NDVI_HARVEST, NDVI_MAX, SHARE
+from ...store.variables import NDVI_HARVEST, NDVI_MAX
 from ..archive import Archive
 from .outcome import Compared, LeftOut, Trial, Validation
 from .places import Cells, Place, places_of
@@ -29,12 +37,14 @@ PUBLISHED_THRESHOLDS = (0.23, 0.25)
 METHODS = ("modcsh", "mvc", "daily", "fields")
 _MOST_PARTS = 2  # in which a field is cut
 _LARGEST_CUT_HA = 1000
+_ROUNDING_HA = 0.05
 
 
 class _Estimate(NamedTuple):
-    """A method's result for each cell of a block, row by row."""
+    """A method's result for each of a place's parts of the crop, in one block."""
 
     day: NDArray[np.int64]  # 0 where no cut is found
+    share: NDArray[Any]  # that was cut
     hectares: Floats
 
 
@@ -81,10 +91,12 @@ def validate(archive: Archive, records: Records, season: int | None) -> Validati
         for block in sample.crop:
             in_block[sample.season, block].append(sample)
     for (year, block), here in in_block.items():
-        for trial, (day, hectares) in _estimates(archive, year, block, thresholds):
-            for sample in here:
-                cells = sample.crop[block]
-                sample.found[trial].append(_Estimate(day[cells], hectares[cells]))
+        parts = archive.site.land.parts(year, block)
+        rows = [_rows_of(sample, block, parts) for sample in here]
+        for trial, day, share in _estimates(archive, year, block, thresholds):
+            for sample, own in zip(here, rows, strict=True):
+                hosts = parts.host[own]
+                sample.found[trial].append(_Estimate(day[hosts], share[hosts], parts.hectares[own]))
 
     summed_up = _date if records.kind == "dates" else _area
     by_board = _BoardEstimates(archive.site)
@@ -104,13 +116,20 @@ def validate(archive: Archive, records: Records, season: int | None) -> Validati
     return Validation(records.kind, stream.calendar, trials, compared, left_out, notes)
 
 
+def _rows_of(sample: _Sample, block: int, parts: CropParts) -> NDArray[np.intp]:
+    """Returns a place's parts of the crop. Those of a zone are exact, as in the tables."""
+    if number := sample.place.zone_number:
+        return np.flatnonzero(parts.zone == number)
+    return np.flatnonzero(np.isin(parts.cell, sample.crop[block], kind="table"))
+
+
 def _select(
     archive: Archive, records: Records, places: list[Place], asked: int | None
 ) -> tuple[list[_Sample], list[LeftOut]]:
     if asked is not None:
         archive.check_season(asked)
     held = sorted({*archive.seasons(), *seasons_with_boards(archive.site.folder)})
-    crop_of = lru_cache(64)(archive.site.land.crop)
+    crop_of = lru_cache(64)(archive.site.land.cover)
     samples, left_out = [], []
     first_given: dict[tuple[str, int], str] = {}
     for record, place in zip(records.rows, places, strict=True):
@@ -127,7 +146,7 @@ def _select(
                 raise _NotComparableError(f"in season {season}, which has no data")
             if record.day and record.day >= archive.extent.stop:
                 raise _NotComparableError("cut after the newest scene")
-            within = {b: c[crop_of(season, b).take(c)] for b, c in place.cells.items()}
+            within = {b: c[crop_of(season, b).take(c) > 0] for b, c in place.cells.items()}
             crop = {block: cells for block, cells in within.items() if cells.size}
             if record.day and record.day not in archive.site.stream.seasons.days(season):
                 crop = {}  # Only the fields are followed between the seasons.
@@ -158,7 +177,8 @@ def _refuse_progress_table(site: Site, records: Records, samples: list[_Sample])
             raise UserError(
                 f"{records.path}: {sample.record.source}: gives hectares by date for "
                 f'"{sample.place.name}", and not the date of one cut; for areas, give the '
-                "season's total without the dates, and for dates, leave out the areas"
+                "season's total without the dates; for dates, leave out the areas; and for a "
+                "zone's progress, give three dates or more"
             )
 
 
@@ -185,14 +205,17 @@ def _season_of_area(record: Record, asked: int | None, held: list[int]) -> int:
 
 
 def _date(parts: list[_Estimate]) -> int | None:
-    """Returns the median day of a place's cut pixels, if they are at least half of it."""
-    days = np.concatenate([part.day for part in parts])
-    cut = days[days > 0].tolist()
-    return median_low(cut) if 2 * len(cut) >= days.size else None
+    """Returns the median day of a place's cut crop, if that is at least half of it."""
+    days, _, hectares = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(days)[np.count_nonzero(days == 0) :]
+    cut = hectares[order].cumsum()
+    if not cut.size or 2 * cut[-1] < hectares.sum() - _ROUNDING_HA:
+        return None
+    return int(days[order[np.searchsorted(cut, cut[-1] / 2 - _ROUNDING_HA)]])
 
 
 def _area(parts: list[_Estimate]) -> float:
-    return float(sum(part.hectares.sum() for part in parts))
+    return float(sum(part.share @ part.hectares for part in parts))
 
 
 def _caveats(archive: Archive, seasons: set[int]) -> list[str]:
@@ -212,20 +235,14 @@ def _caveats(archive: Archive, seasons: set[int]) -> list[str]:
 
 def _estimates(
     archive: Archive, season: int, block: int, thresholds: Sequence[float]
-) -> Iterator[tuple[Trial, _Estimate]]:
-    """Yields every method's harvest on one block, computed afresh at each threshold."""
+) -> Iterator[tuple[Trial, NDArray[np.int64], NDArray[Any]]]:
+    """Yields every method's day and share for each cell, computed afresh at each threshold."""
     site = archive.site
-    hectares = site.stream.blocks.grid_of(block).hectares().ravel()
-    weight = site.land.weight(season, block).ravel()
     for trial, day in _published(site, season, block, thresholds):
-        yield trial, _Estimate(day, hectares * weight * (day > 0))
+        yield trial, day, day > 0
     for threshold, (day, share) in _detected(archive, season, block, thresholds).items():
-        called = day.ravel() > 0
-        days = np.where(called, day.ravel().astype(np.int64) + day_of(season, 0), 0)
-        yield (
-            Trial("daily", threshold),
-            _Estimate(days, hectares * called * np.minimum(share.ravel() / 100, weight)),
-        )
+        days = np.where(day > 0, day.astype(np.int64) + day_of(season, 0), 0)
+        yield Trial("daily", threshold), days.ravel(), share.ravel()
 
 
 def _published(
@@ -243,21 +260,17 @@ def _published(
 
 def _detected(
     archive: Archive, season: int, block: int, thresholds: Sequence[float]
-) -> dict[float, tuple[NDArray[np.int16], NDArray[np.int16]]]:
+) -> dict[float, tuple[Pixels, NDArray[np.float32]]]:
     """Returns day and share by threshold. The whole block is run, as neighbours bear on a call."""
     site, stream = archive.site, archive.site.stream
     days = watched_days(stream, season)
     if not archive.is_whole(days):
-        stored = site.cube.filled(DAY, season, block), site.cube.filled(SHARE, season, block)
-        return {stream.harvest.threshold: stored}
-    crop = site.land.crop(season, block)
-    cells = np.flatnonzero(crop)
-    runs = {t: (detector.fresh_state(cells.size), rule_for(stream, season, t)) for t in thresholds}
-    for _, observations in observations_by_day(
-        site, archive.scenes(days), season, block, cells, days
-    ):
-        for observation in observations:
-            for state, rule in runs.values():
-                detector.advance(state, observation, rule)
-    found = {t: detector.calls(state, rule, crop) for t, (state, rule) in runs.items()}
-    return {threshold: (calls.day, calls.share) for threshold, calls in found.items()}
+        return {stream.harvest.threshold: stored_cut(site, season, block)}
+    scenes, followed = archive.scenes(days), site.land.followed(season, block)
+    cells, coarse_from = np.flatnonzero(followed), first_coarse_day(stream, scenes, season)
+    runs = {t: Filters(followed, rule_for(stream, season, t), coarse_from) for t in thresholds}
+    for _, observations in observations_by_day(site, scenes, season, block, cells, days):
+        for observation, filters in product(observations, runs.values()):
+            filters.advance(observation)
+    cover = site.land.cover(season, block)
+    return {t: crop_cut(each.calls(), each.faint(), cover) for t, each in runs.items()}

@@ -1,16 +1,20 @@
-"""Draws estimates against records, with a column for each method and a row for each threshold."""
+"""Draws estimates against records by method and threshold, or against a series by zone."""
 
 from datetime import date
 from typing import Any
 
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter
 from matplotlib.figure import Figure
 
+from ...config.text import shown
 from ...daemon.products.canvas import new_figure
 from ...daemon.products.harvest.figure import METHOD_LINES
+from ...processors.periods import iso
 from .outcome import Trial, Validation
+from .progress import ProgressValidation
 
-_MARGIN_DAYS = 16
+_MARGIN_DAYS, _MOST_DRAWN = 16, 12
 _LINES = METHOD_LINES | {"fields": ("State of the field", "#2166ac")}
 
 
@@ -77,3 +81,21 @@ def _areas(axes: Any, validation: Validation, trial: Trial, areas: list[float], 
         axes.axline((0, intercept), slope=slope, color=colour, lw=1, ls="--")
         lines.append(f"Slope {slope:.3f}, intercept {intercept:z,.1f} ha")
     return "\n".join(lines)
+
+
+def progress_figure(title: str, validation: ProgressValidation) -> Figure:
+    drawn = sorted(validation.compared, key=lambda each: -each.hectares[-1])[:_MOST_DRAWN]
+    across, down = min(len(drawn), 3), (len(drawn) + 2) // 3
+    figure = new_figure(max(9, 4.5 * across), 0.6 + 4 * down, title)
+    for place, each in enumerate(drawn, start=1):
+        axes = figure.add_subplot(down, across, place)
+        dates = np.array([*map(iso, each.days)], "M8[D]")
+        axes.plot(dates, 100 * each.given_share, "o--", color="grey", ms=4, label="Given")
+        axes.plot(dates, 100 * each.share, "o-", color="#1b7837", ms=4, label="Daily detector")
+        axes.set_title(f"{shown(each.zone)}, {each.season}", fontsize=11, parse_math=False)
+        axes.set(ylim=(0, None), ylabel="Per cent")
+        axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
+        axes.tick_params(axis="x", rotation=30)
+        axes.grid(alpha=0.25)
+        axes.legend(frameon=False)
+    return figure

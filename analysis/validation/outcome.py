@@ -88,6 +88,16 @@ class Validation:
             "notes": self.notes,
         }
 
+    def report(self) -> Iterator[str]:
+        compared, total = len(self.compared), len(self.compared) + len(self.left_out)
+        what = "Harvest dates" if self.kind == "dates" else "Reference areas"
+        yield f"{what}: {compared} of {total} records compared"
+        yield from left_out_lines(self.left_out)
+        yield from map(shown, self.notes)
+        if compared:
+            yield ""
+            yield from _dates(self) if self.kind == "dates" else _areas(self)
+
     def _record(self, row: Compared) -> dict[str, Any]:
         def estimate(value: Any) -> dict[str, Any]:
             if self.kind == "areas":
@@ -113,20 +123,13 @@ class Validation:
         }
 
 
-def report(validation: Validation) -> Iterator[str]:
-    compared, total = len(validation.compared), len(validation.compared) + len(validation.left_out)
-    what = "Harvest dates" if validation.kind == "dates" else "Reference areas"
-    yield f"{what}: {compared} of {total} records compared"
+def left_out_lines(left_out: list[LeftOut]) -> Iterator[str]:
     reasons = defaultdict[str, list[str]](list)
-    for source, name, reason in validation.left_out:
+    for source, name, reason in left_out:
         reasons[reason].append(f"{source} ({shown(name)})" if name else source)
     for reason, names in reasons.items():
         more = f" and {len(names) - _NAMED} more (see --json)" if len(names) > _NAMED else ""
         yield f"  {len(names)} {reason}: {', '.join(names[:_NAMED])}{more}"
-    yield from map(shown, validation.notes)
-    if compared:
-        yield ""
-        yield from _dates(validation) if validation.kind == "dates" else _areas(validation)
 
 
 def _figure(value: float | None, form: str, unit: str = "") -> str:

@@ -30,6 +30,7 @@ class Place(NamedTuple):
     why_empty: str = "off the grid"
     zone: str | None = None  # the same for all that name one zone, or one field
     field: tuple[str, str] | None = None  # its group and id
+    zone_number: int = 0  # of one of the stream's zones
 
 
 Found = tuple[list[Place], list[str]]  # a place for each record, and notes on how they were found
@@ -129,8 +130,8 @@ def _cells_under(blocks: Blocks, shape: Any) -> tuple[NDArray[np.intp], NDArray[
 
 
 def _zones(site: Site, records: list[Record]) -> Found:
-    zones = site.land.zones
-    if not zones:
+    zones, zone_map = site.land.zones, site.land.zone_map
+    if not zone_map:
         advice = "set it or `fields`, or give points or polygons"
         raise UserError(
             f"streams.{site.name}.zones: is not set, but the records name zones; {advice}"
@@ -153,13 +154,17 @@ def _zones(site: Site, records: list[Record]) -> Found:
         numbers = site.land.zone_numbers(block).ravel()
         for number, (found,) in value_indices(numbers, ignore_value=0).items():
             cells[int(number) - 1][block] = found
+        if borders := zone_map.borders.get(block):
+            for number, (rows,) in value_indices(borders.field, ignore_value=0).items():
+                own = cells[int(number) - 1]
+                own[block] = np.union1d(own.get(block, rows[:0]), borders.cell[rows])
 
     def place(record: Record, header: str) -> Place:
         text = record.names[header]
         if len(found := matches(record, header)) != 1:
             return Place(text, why_empty="naming several zones" if found else "in no known zone")
-        zone = zones[found[0]]
-        return Place(text, cells[found[0]], "in a zone that holds no cell of the grid", zone.id)
+        why, index = "in a zone that holds no cell of the grid", found[0]
+        return Place(text, cells[index], why, zones[index].id, zone_number=index + 1)
 
     headers = records[0].names
     best = max(headers, key=lambda header: sum(len(matches(r, header)) == 1 for r in records))

@@ -1,7 +1,7 @@
 """Formats alerts as text for e-mail, chat and the terminal.
 
-A digest is one message for many alerts. With fields, it also gives the totals of the season and of
-each farm.
+A digest is one message for many alerts. It also gives the season's totals: by farm if there are
+fields, and else by zone.
 """
 
 import math
@@ -11,11 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...config.language import ENGLISH, Language
+from ...config.station import Station
 from ...config.text import natural_order
 from ...store.board import Board
 from ...store.chunks import Damaged
 from ...store.ledger.alerts import Line
+from ...store.region import Region
 
 Boards = Mapping[tuple[str, int], Board]  # by stream and season
 _LISTED = 25  # under each heading, and of the farms
@@ -34,6 +38,40 @@ def boards_for(data: Path, lines: Iterable[Line]) -> Boards:
             if board := Board.load(data / stream, season):
                 boards[stream, season] = board
     return boards
+
+
+def regions_for(station: Station, lines: Iterable[Line]) -> dict[str, Region]:
+    """Loads the newest season that the lines refer to, of each stream with zones and no fields."""
+    regions = dict[str, Region]()
+    for name, season in sorted({(e["stream"], e["season"]) for e in lines if e["season"]}):
+        if (stream := station.streams.get(name)) and stream.zones and not stream.fields:
+            with suppress(OSError, Damaged):
+                if region := Region.load(station.data / name, stream, season):
+                    regions[name] = region
+    return regions
+
+
+def _progress(stream: str, region: Region, language: Language) -> "_Section":
+    """Returns the progress of all the crop, and of the zones with the most crop."""
+    say, sums, today = language.say, region.sums, region.today()
+
+    def words(row: int) -> str:
+        crop, cut, share, usual = (column[row] for column in today.values())
+        text = say(
+            "{cut} of {crop} ha cut ({share}%)",
+            cut=language.number(cut),
+            crop=language.number(crop),
+            share=language.number(100 * share if crop else 0),
+        )
+        if math.isnan(usual):
+            return text
+        return f"{text}, {say('usually {share}%', share=language.number(100 * usual))}"
+
+    when = say("Season {season}, to {day}", season=sums.season, day=language.day(sums.today))
+    zones = sorted(np.flatnonzero(sums.crop[1:]) + 1, key=lambda row: -sums.crop[row])
+    rows = [f"{sums.zones[row][1]}: {words(row)}" for row in zones[:_LISTED]]
+    rest = "and {count} more; the page /region lists them all"
+    return _Section(f"{stream}: {when}: {words(0)}", rows, len(zones), rest)
 
 
 def _season_lines(boards: Boards, language: Language) -> Iterator[str]:
@@ -69,6 +107,7 @@ class _Section(NamedTuple):
     heading: str
     rows: list[str]  # the most important first, and no more than are ever listed
     size: int
+    rest: str = "and {count} more; `canewatch alerts` lists them all"
 
 
 def source_of(line: Line) -> str:
@@ -111,6 +150,7 @@ def digest(
     language: Language = ENGLISH,
     *,
     is_repeat: bool = False,
+    regions: Mapping[str, Region] | None = None,
 ) -> tuple[str, str]:
     """Returns a title and a body within `room` bytes: fires, corrections, the largest cuts.
 
@@ -128,9 +168,11 @@ def digest(
     if not (summary := _summary(len(fires), notices, retractions, cuts, language)):
         return "canewatch: ", ""
     patches = [line for line in cuts if not line.get("field")]
-    plain = {"Burnt": fires, "Station": notices, "Withdrawn": retractions, "Cut": patches}
+    plain = {"Burnt": fires, "Station": notices, "Withdrawn": retractions}
     sections = [
-        _plain(language.say(name), own, boards, language) for name, own in plain.items() if own
+        *(_plain(language.say(name), own, boards, language) for name, own in plain.items() if own),
+        *(_progress(stream, region, language) for stream, region in (regions or {}).items()),
+        *([_plain(language.say("Cut"), patches, boards, language)] if patches else []),
     ]
     farms = _farms(
         [line for line in cuts if line.get("field") and not line.get("burnt")], boards, language
@@ -214,8 +256,7 @@ def _text(section: _Section, listed: int, language: Language) -> str:
     rows = section.rows[:listed]
     text = _escaped_lines(section.heading, *(f"- {row}" for row in rows))
     if more := section.size - len(rows):
-        template = "and {count} more; `canewatch alerts` lists them all"
-        text += f"\n- {language.say(template, count=language.number(more))}"
+        text += f"\n- {language.say(section.rest, count=language.number(more))}"
     return text
 
 

@@ -29,7 +29,7 @@ from ...config.language import Language
 from ...config.station import Station
 from ...store.ledger.alerts import Line
 from ..process.log import silence
-from .digest import boards_for, digest
+from .digest import boards_for, digest, regions_for
 from .lines import new_line, now
 
 _ALERTS_IN_A_POST = 200
@@ -219,8 +219,11 @@ def _notify(station: Station, service: Any, lines: list[Line], failures: int) ->
     """Sends a digest. apprise gives no cause, so one that keeps failing is tried as one line."""
     whole = min(_ROOM.get(str(plugin.service_name), plugin.body_maxlen) for plugin in service)
     boards, language = boards_for(station.data, lines), Language(station.language)
+    regions = regions_for(station, lines)
     for room in (whole, 0) if failures >= FAILURES_BEFORE_FALLBACK else (whole,):
-        title, body = digest(lines, room, boards, language, is_repeat=bool(failures))
+        title, body = digest(
+            lines, room, boards, language, is_repeat=bool(failures), regions=regions
+        )
         if not body or service.notify(title=title, body=body, body_format="text"):
             return
     raise Refused("the service refused the message, or cannot be reached")

@@ -97,7 +97,8 @@ class Survey:
         site, today = self.site, self.today
         window, wanted = site.stream.blocks.window(block), site.stream.alerts
         calls = Calls._make(site.cube.filled(each, self.season, block) for each in CALL_VARIABLES)
-        called, zones = np.flatnonzero(calls.day > 0), site.land.zone_numbers(block)
+        called = np.flatnonzero((calls.day > 0) & site.land.crop(self.season, block))
+        zones = site.land.zone_numbers(block)
         cells = called[claims.alert.take(called) == 0]
         cells = cells[
             _deserve_alerts(Calls._make(each.take(cells) for each in calls), wanted, today)

@@ -17,6 +17,7 @@ from ...store.files import sync_removals
 from ...store.ledger import Ledger, holds_data
 from ...store.ledger.database import Fact
 from ...store.ledger.products import WHOLE_GRID, Task
+from ...store.region import SUMS_FOLDER
 from ..alerts.news import note_new_stream
 from ..process.log import log
 from ..products.catalogue import ROOT_PRODUCT
@@ -68,7 +69,7 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
 
 def _start_products_afresh(ledger: Ledger, site: Site) -> None:
     """Deletes all products, since every slot means something else with other periods."""
-    for folder in (CUBE_FOLDER, FIELDS_FOLDER, CACHE_FOLDER, "products"):
+    for folder in (CUBE_FOLDER, FIELDS_FOLDER, SUMS_FOLDER, CACHE_FOLDER, "products"):
         shutil.rmtree(site.folder / folder, ignore_errors=True)
     sync_removals([site.folder / CUBE_FOLDER])
     ledger.products.forget(site.name)

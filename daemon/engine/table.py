@@ -21,6 +21,7 @@ from ..products.harvest.periods import HARVEST_PERIODS, PERIOD_MAPS
 from ..products.product import EXTENT, Job, Product, single_period
 from ..products.series import DAILY_SERIES, FINE_SERIES
 from ..products.site import Site
+from ..products.zones import ZONE_FILES, ZONE_GREENNESS, ZONE_HARVEST
 
 
 def metadata_of(products: Callable[[], Iterable[Product]]) -> Product:
@@ -70,6 +71,9 @@ _ROWS = (
     EVI_COMPOSITE,
     LAST_RESORT,
     FILLS,
+    ZONE_HARVEST,
+    ZONE_GREENNESS,
+    *ZONE_FILES,
     *COMPOSITE_MAPS,
     SHARE_MAPS,
     HARMONICS,

@@ -89,8 +89,12 @@ class CoverLand(Land):
     def crop(self, season: int, block: int) -> Booleans:
         return super().crop(season, block) & (self._cube.filled(CROP_SHARE, season, block) > 0)
 
-    def weight(self, season: int, block: int) -> Floats:
-        return self._cube.filled(CROP_SHARE, season, block).clip(0) * (CROP_SHARE.scale or 1)
+    def followed(self, season: int, block: int) -> Booleans:
+        return super().followed(season, block) & (self._cube.filled(CROP_SHARE, season, block) > 0)
+
+    def cover(self, season: int, block: int) -> Floats:
+        found = self._cube.filled(CROP_SHARE, season, block).clip(0) * (CROP_SHARE.scale or 1)
+        return np.minimum(super().cover(season, block), found)
 
     @property
     def mask_digest(self) -> str:

@@ -278,17 +278,12 @@ def _refuse_several_classes(features: Features, columns: list[str], key: str) ->
 
 
 def left_out(
-    names: Sequence[str], hectares: NDArray[Any], is_on_grid: NDArray[Any], has_a_cell: NDArray[Any]
+    names: Sequence[str], hectares: NDArray[Any], is_on_grid: NDArray[Any]
 ) -> Iterator[Remark]:
-    small = "they count for nothing here; as `fields`, each has its exact share of the cells"
-    for what, which, action in (
-        ("off the grid", ~is_on_grid, OFF_THE_GRID),
-        ("without a cell's centre", is_on_grid & ~has_a_cell, small),
-    ):
-        if numbers := np.flatnonzero(which & (hectares > 0)).tolist():
-            named = listed([names[number] for number in numbers])
-            text = f"{len(numbers):,} {what}, of {hectares[numbers].sum():,.0f} ha: {named}"
-            yield Remark(text, action)
+    if numbers := np.flatnonzero(~is_on_grid & (hectares > 0)).tolist():
+        named = listed([names[number] for number in numbers])
+        text = f"{len(numbers):,} off the grid, of {hectares[numbers].sum():,.0f} ha: {named}"
+        yield Remark(text, OFF_THE_GRID)
 
 
 def merged(parts: Iterable[list[int]], what: str) -> Iterator[Remark]:

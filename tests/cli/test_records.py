@@ -63,10 +63,11 @@ def test_a_workbook_that_is_markup_is_told_for_that(mill, start):
     assert "save it as .xlsx" in validate(mill, f"{start}<td>Talhão</td>", "r.xls").err
 
 
-@pytest.mark.parametrize(("place", "rows"), [("Bebedouro", 1), ("Bebedouro", 3), ("1.1", 3)])
+@pytest.mark.parametrize(("place", "rows"), [("Bebedouro", 1), ("Bebedouro", 2), ("1.1", 3)])
 def test_hectares_by_date_are_not_scored_as_cuts(mill, place, rows):
     lines = (f"{place},2020-0{month}-15,{10 * month}\n" for month in range(5, 5 + rows))
-    assert "hectares by date" in validate(mill, "zone,date,area_ha\n" + "".join(lines)).err
+    header = "zone" if place == "Bebedouro" else "field"
+    assert "hectares by date" in validate(mill, f"{header},date,area_ha\n" + "".join(lines)).err
 
 
 def test_a_fields_date_may_have_its_area_beside_it(mill):

@@ -9,8 +9,9 @@ import shapely
 
 from canewatch.config.errors import UserError
 from canewatch.config.land import FieldsFile
-from canewatch.land.fields import read_fields, shares_by_block
+from canewatch.land.fields import read_fields
 from canewatch.land.polygons import reproject_shapes
+from canewatch.land.shares import shares_by_block
 from canewatch.processors.grid import LONLAT, Blocks, Grid
 from support.fields import GRID, outline, write_features
 

@@ -121,7 +121,7 @@ class TrialStation:
     def stored(self):
         """The bytes of everything that the invariant covers, by path."""
         found, start = {}, len(f"{self.data}/")
-        for kind in ("cube.zarr", "fields", "products", "scenes"):
+        for kind in ("cube.zarr", "fields", "products", "scenes", "sums"):
             for top in self.data.glob(f"*/{kind}"):
                 for folder, _, names in os.walk(top):  # pathlib would take four times as long
                     for name in names:

@@ -1,33 +1,30 @@
 """Adds up a season's harvested areas, for `area.csv`, `totals.csv` and `map.png`."""
 
-import math
 from collections.abc import Iterator
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....land.zones import ALL_ZONES
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS
-from ....processors.grid import Floats
 from ....processors.harvest.detector import TAIL_DAYS
-from ....processors.periods import Seasons, day_of, iso
+from ....processors.periods import Seasons, iso
 from ....processors.scenes import count_flags
 from ....store.cube import Output
 from ....store.exports.area_table import MethodAreas, SeasonAreas
 from ....store.exports.styles import DAY_NODATA, PERIOD_NODATA
-from ....store.variables import DAY, PERIOD, PERIOD_MVC, SHARE
+from ....store.variables import DAY, PERIOD, PERIOD_MVC
 from ..composites.maxima import DAILY
 from ..composites.windows import harvest_windows, periods_with_windows_over
 from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same_period, seasons_over
 from .detection import DETECTION
-from .observations import watched_days
+from .hectares import season_hectares
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
 
 _PICTURE_CELLS = 600
-_REVISION = 4  # raised when the picture or the tables change, so that stored ones are made again
+_REVISION = 5  # raised when the picture or the tables change, so that stored ones are made again
 
 
 @cache
@@ -38,7 +35,7 @@ def _days_affecting(seasons: Seasons, season: int) -> range:
     return range(before, days.stop + max(MAX_WINDOW_SPAN_DAYS, TAIL_DAYS) + 1)
 
 
-_seasons_affected_by = seasons_over(lambda stream, season: _days_affecting(stream.seasons, season))
+seasons_affected_by = seasons_over(lambda stream, season: _days_affecting(stream.seasons, season))
 _seasons_holding = seasons_over(lambda stream, season: stream.seasons.whole_period_days(season))
 
 
@@ -50,7 +47,7 @@ def _first_open_window(job: Job, first_open_period: int) -> int:
         if periods.start - 1 <= period < min(first_open_period, periods.stop):
             for block in job.site.land.crop_blocks(season):
                 windows = harvest_windows(job, period, block)
-                if (windows.still_open(tomorrow) & job.site.land.crop(season, block)).any():
+                if (windows.still_open(tomorrow) & job.site.land.followed(season, block)).any():
                     return period
     return first_open_period
 
@@ -58,52 +55,23 @@ def _first_open_window(job: Job, first_open_period: int) -> int:
 def _season_areas(job: Job) -> SeasonAreas:
     site, season, calendar = job.site, job.period, job.stream.calendar
     periods = job.stream.seasons.periods(season)
-    size = (len(site.land.zones) + 1, len(periods) + 1)
-    totals = {"modcsh": np.zeros(size), "mvc": np.zeros(size), "daily": np.zeros(size)}
-    first_days = [calendar.first_day(period) - day_of(season, 0) for period in periods]
-    # A detected cut can be revised for TAIL_DAYS, and a partly cut pixel's share all season.
-    open_call = calendar.period_of(job.extent.stop - TAIL_DAYS)
-    for block in site.land.crop_blocks(season):
-        cells = np.flatnonzero(site.land.crop(season, block))
-        hectares = job.stream.blocks.grid_of(block).hectares().take(cells)
-        weighted = hectares * site.land.weight(season, block).take(cells)
-        zones = site.land.zone_numbers(block).take(cells)
-        period, period_mvc, day, share = (
-            np.maximum(site.cube.filled(variable, season, block).take(cells), 0)
-            for variable in (PERIOD, PERIOD_MVC, DAY, SHARE)
-        )
-        totals["modcsh"] += _histogram(zones, period, weighted, size)
-        totals["mvc"] += _histogram(zones, period_mvc, weighted, size)
-        cut = np.flatnonzero(share)
-        numbers, share = np.searchsorted(first_days, day[cut], "right"), share[cut] / 100
-        totals["daily"] += _histogram(zones[cut], numbers, hectares[cut] * share, size)
-        in_part = numbers[share < 1]
-        if in_part.size and job.extent.stop < watched_days(job.stream, season).stop:
-            open_call = min(open_call, periods[in_part.min() - 1])
-    for total in totals.values():
-        total[0] = total.sum(axis=0)  # row 0 held the cells in no zone, and now holds all cells
+    found = season_hectares(site, season, job.extent[-1], (PERIOD, PERIOD_MVC))
+    starts = [calendar.first_day(period) - found.days.start for period in periods]
     open_period = calendar.period_of(job.extent.stop)
-    first_provisional = {
-        "modcsh": _first_open_window(job, open_period),
-        "mvc": open_period,
-        "daily": open_call,
+    methods = {
+        "modcsh": (found.by_period[0], _first_open_window(job, open_period)),
+        "mvc": (found.by_period[1], open_period),
+        "daily": (np.add.reduceat(found.by_day, starts, axis=1), found.first_open),
     }
     return SeasonAreas(
         zones=[(ALL_ZONES, ALL_ZONES), *((zone.id, zone.name) for zone in site.land.zones)],
         periods=[calendar.days(period) for period in periods],
-        crop=totals["mvc"].sum(axis=1),
+        crop=found.crop,
         methods={
-            method: MethodAreas(total[:, 1:], max(first_provisional[method] - periods.start, 0))
-            for method, total in totals.items()
+            method: MethodAreas(harvested, max(first_open - periods.start, 0))
+            for method, (harvested, first_open) in methods.items()
         },
     )
-
-
-def _histogram(
-    zones: NDArray[np.int32], periods: NDArray[np.integer], hectares: Floats, size: tuple[int, int]
-) -> Floats:
-    counted = np.bincount(zones * size[1] + periods, hectares, minlength=math.prod(size))
-    return counted.astype(np.float64).reshape(size)
 
 
 def _paths(job: Job) -> tuple[str, str, str]:
@@ -144,8 +112,8 @@ AREAS = Product(
         HARVEST_PERIODS.name: same_period,
         DETECTION.name: same_period,
         CROP.name: same_period,
-        DAILY.name: _seasons_affected_by,
-        EXTENT: _seasons_affected_by,
+        DAILY.name: seasons_affected_by,
+        EXTENT: seasons_affected_by,
         OVERPASSES: _seasons_holding,
         PROVIDED: _seasons_holding,
     },

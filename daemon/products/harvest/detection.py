@@ -10,19 +10,27 @@ from functools import partial
 import numpy as np
 
 from ....processors.harvest import detector
-from ....processors.layers import NODATA
+from ....processors.harvest.area import Filters
 from ....processors.periods import day_of, iso, overlap
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
 from ....store.exports.styles import DAY_NODATA, PERCENT_NODATA, harvest_colours, percent_colours
-from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, SHARE
+from ....store.variables import CALL_VARIABLES, CONFIDENCE, DAY, FAINT_VARIABLES, SHARE
 from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import OVERPASSES, PROVIDED, SEASONS, Job, Product, chunks_of, same_period
 from ..site import Site
-from .observations import RunningState, rule_for, run_through_season, seasons_watching, watched_days
+from .observations import (
+    RunningState,
+    first_coarse_day,
+    rule_for,
+    run_through_season,
+    seasons_watching,
+    watched_days,
+)
 from .periods import season_label, season_map_path, season_settings, within_crop
 
+_VARIABLES = (*CALL_VARIABLES, *FAINT_VARIABLES)
 _CHECKPOINT_BYTES = 700 * 10**6  # the most that a season's checkpoints may hold, uncompressed
 
 
@@ -39,19 +47,19 @@ def _detect(job: Job) -> Iterator[Output]:
         return
     if not any(overlap(scene.identity.days, in_season) for scene in scenes):
         return
-    crop = job.site.land.crop(season, job.block)
-    cells, rule = np.flatnonzero(crop), rule_for(job.stream, season)
-    state = detector.fresh_state(cells.size)
-    parameters = repr(_settings(job.site)).encode() + np.packbits(crop).tobytes()
-    max_checkpoints = _CHECKPOINT_BYTES // (state.itemsize * job.site.land.most_crop_cells(season))
-    advance = partial(detector.advance, state, rule=rule)
-    running = RunningState(cells, state, advance, parameters, max_checkpoints)
+    land, followed = job.site.land, job.site.land.followed(season, job.block)
+    coarse_from = first_coarse_day(job.stream, scenes, season)
+    filters = Filters(followed, rule_for(job.stream, season), coarse_from)
+    parameters = repr((_settings(job.site), coarse_from)).encode() + np.packbits(followed).tobytes()
+    max_checkpoints = _CHECKPOINT_BYTES // (filters.state.itemsize * land.most_crop_cells(season))
+    cells = np.flatnonzero(followed)
+    running = RunningState(cells, filters.state, filters.advance, parameters, max_checkpoints)
     run_through_season(job, scenes, watched_days(job.stream, season), running)
-    found = detector.calls(state, rule, crop, NODATA)
-    if not job.site.land.is_fixed:  # no more of a pixel can be cut than is crop
-        most = np.rint(100 * job.site.land.weight(season, job.block)).astype(np.int16)
+    found = filters.calls()
+    if not land.is_fixed:  # no more of a pixel can be cut than is crop
+        most = np.rint(100 * land.cover(season, job.block)).astype(np.int16)
         found = found._replace(share=np.minimum(found.share, most))
-    for variable, values in zip(CALL_VARIABLES, found, strict=True):
+    for variable, values in zip(_VARIABLES, (*found, *(filters.faint() or ())), strict=False):
         yield from job.chunk(variable, values)
 
 
@@ -75,8 +83,8 @@ DETECTION = Product(
     "detection",
     inputs={OVERPASSES: seasons_watching, PROVIDED: seasons_watching, CROP.name: same_period},
     compute=_detect,
-    paths=chunks_of(*CALL_VARIABLES),
-    variables=lambda site: CALL_VARIABLES,
+    paths=chunks_of(*_VARIABLES),
+    variables=lambda site: _VARIABLES if "viirs" in site.stream.sensors else CALL_VARIABLES,
     label=season_label,
     settings=_settings,
     scene_days=lambda stream, season, extent: watched_days(stream, season),

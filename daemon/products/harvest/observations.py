@@ -62,6 +62,17 @@ def rule_for(stream: Stream, season: int, threshold: float | None = None) -> Rul
     return rule_of(first, last, threshold or harvest.threshold, harvest.harvested_ndvi, gaps)
 
 
+def first_coarse_day(stream: Stream, scenes: Iterable[StoredScene], season: int) -> int | None:
+    """Returns the day of the first daily VIIRS scene with pixels larger than the grid's cells."""
+    days = (
+        scene.identity.day - day_of(season, 0)
+        for scene in scenes
+        if scene.identity.sensor == "viirs" and not scene.identity.composite_days
+        if optics_of(stream, [scene]).cells_across > 1
+    )
+    return min(days, default=None)
+
+
 def observations_by_day(
     site: Site,
     scenes: Iterable[StoredScene],

@@ -90,7 +90,7 @@ def _harvest_periods(job: Job) -> Iterator[Output]:
         return
     if not any(job.cube.holds(NDVI_MAX, period, job.block) for period in periods):
         return
-    crop = job.site.land.crop(job.period, job.block)
+    crop = job.site.land.followed(job.period, job.block)
     changing = periods_with_windows_over(job.stream, job.extent.stop - 1)
     yield from job.chunk(PERIOD, _first_falls(job, NDVI_HARVEST, crop, changing[0]))
     yield from job.chunk(PERIOD_MVC, _first_falls(job, NDVI_MAX, crop, changing[-1]))

@@ -52,7 +52,7 @@ __all__ = [
     "undated_observation",
 ]
 
-REVISION = 3  # Raise it with any change of results, so that stored calls are made again.
+REVISION = 4  # Raise it with any change of results, so that stored calls are made again.
 BANDS = ("red", "nir", "blue", "swir", "mir")
 
 

@@ -9,6 +9,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...layers import LayerValues, Pixels
 from .constants import (
     FINE_METRES,
@@ -68,7 +71,7 @@ class Observation:
     from_composite: bool = False
     between: tuple[int, int] | None = None  # the first and last day, if `day` is a guess
 
-    def part(self, which: slice) -> Self:
+    def part(self, which: slice | NDArray[np.intp]) -> Self:
         layers = {name: pixels[which] for name, pixels in self.layers.items()}
         return replace(self, ndvi=self.ndvi[which], layers=layers)
 

@@ -16,7 +16,7 @@ from .tables import Column
 class Shares(NamedTuple):
     """A row for each cell of a block that a field touches, in the order of the fields."""
 
-    field: Column
+    field: Column  # or zone
     cell: Column  # counted row by row
     share: Column  # of the cell
 
