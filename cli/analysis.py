@@ -60,13 +60,14 @@ def validate(
         read = partial(read_guarded, station.limits) if is_vector(records) else read_table_guarded
         given = read(records, read_records, records, date_order, decimal)
         compare: Callable[[Any], Any]
+        draw: Callable[[str, Any], Any]
         if isinstance(given, ProgressSeries):
             draw = figure.progress_figure
             compare = partial(progress.validate, series=given, season=season, by_period=by_period)
         else:
             draw = figure.validation_figure
             compare = partial(comparing.validate, records=given, season=season)
-        found = consult(station, name, compare)
+        found: Any = consult(station, name, compare)
     except UserError as error:  # it may quote the user's file
         raise UserError(shown(error)) from None
     print(json.dumps(found.as_json(), indent=2) if as_json else "\n".join(found.report()))

@@ -44,10 +44,11 @@ def amount_column(columns: Columns) -> tuple[int, Unit] | None:
     found = list[tuple[bool, int, bool, int, Unit]]()
     for column, header in enumerate(columns.headers):
         words = {*words_of(header.replace("%", " percent "))}
-        if unit := next((unit for unit, known in _UNITS.items() if words & known), None):
+        units: list[Unit] = [unit for unit in _UNITS if words & _UNITS[unit]]
+        if units:
             is_running = any(word.startswith(("cumul", "acumul")) for word in words)
-            rank = ("hectares", "percent", "tonnes").index(unit)
-            found.append((bool(words & _OF_THE_CROP), rank, not is_running, column, unit))
+            rank = ("hectares", "percent", "tonnes").index(units[0])
+            found.append((bool(words & _OF_THE_CROP), rank, not is_running, column, units[0]))
     return min(found)[-2:] if found else None
 
 

@@ -73,7 +73,8 @@ def cover_of(shares: Shares | None, shape: tuple[int, int]) -> Floats:
     """Returns the share of each cell that is in any of the polygons, which must not overlap."""
     if not shares:
         return np.zeros(shape)
-    return np.bincount(shares.cell, shares.share, shape[0] * shape[1]).reshape(shape)
+    cover = np.bincount(shares.cell, shares.share, shape[0] * shape[1])
+    return cover.astype(np.float64).reshape(shape)
 
 
 def apart(polygons: NDArray[Any]) -> shapely.STRtree:
@@ -85,5 +86,5 @@ def apart(polygons: NDArray[Any]) -> shapely.STRtree:
     larger, smaller = pairs[:, ~shapely.touches(*polygons[pairs])]
     left, (numbers, starts) = polygons.copy(), np.unique(larger, return_index=True)
     for number, others in zip(numbers, np.split(smaller, starts[1:]), strict=False):
-        left[number] = polygons[number].difference(shapely.union_all(polygons[others]))
+        left[number] = shapely.difference(polygons[number], shapely.union_all(polygons[others]))
     return shapely.STRtree(left)

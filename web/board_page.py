@@ -89,7 +89,7 @@ def _week(board: Board, columns: Columns, chosen: Column, days: range) -> Week:
         row
         | {
             "cut_ha": hectares[n],
-            "harvest_date": date.fromordinal(cuts["day"][n]),
+            "harvest_date": date.fromordinal(int(cuts["day"][n])),
             "burnt": is_burnt[n],
         }
         for n, row in zip(shown, rows_of(columns, cuts["field"][shown]), strict=True)

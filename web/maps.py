@@ -140,7 +140,7 @@ def _label_places(shapes: Column, widths: Column, texts: list[str]) -> dict[int,
     areas, needed = shapely.area(shapes), _LETTER * np.array([len(text) for text in texts])
     places = dict[int, tuple[int, int]]()
     for i in np.argsort(-areas)[: np.sum(areas >= _LEAST_LABELLED**2)].tolist():
-        x, y = shapely.get_coordinates(shapes[i].point_on_surface())[0].astype(int).tolist()
+        x, y = shapely.get_coordinates(shapely.point_on_surface(shapes[i]))[0].astype(int).tolist()
         is_free = all(
             abs(y - its_y) > 2 * _LETTER
             or abs(x - its_x) > (needed[i] + needed[other] + _LETTER) / 2

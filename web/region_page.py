@@ -114,7 +114,9 @@ def _sorted(columns: dict[str, Any], order: str) -> list[int]:
     rows, key = np.flatnonzero(columns["crop_ha"][1:]) + 1, order.removeprefix("-")
     if key in ("zone", "name"):
         names = columns[key]
-        return sorted(rows, key=lambda row: natural_order(names[row]), reverse=key != order)
+        return sorted(
+            rows.tolist(), key=lambda row: natural_order(names[row]), reverse=key != order
+        )
     values = columns[key] * (1 if key == order else -1) if key in columns else -columns["crop_ha"]
     return rows[np.argsort(values[rows], kind="stable")].tolist()
 

@@ -32,16 +32,12 @@ def same_ground(
 
 def link_in_season(view: View) -> str:
     """Returns the page of the field, or else of the farm, that was shown in the season `was`."""
-    farm, was, board = view.query.get("farm"), view.query.get("was"), view.board
+    farm, was, board = view.query.get("farm"), view.query.get("was", ""), view.board
     if board and was in map(str, view.seasons) and "id" in view.query:
         with suppress(Damaged, KeyError):
-            earlier = Board.load(view.site.folder, int(was or 0))
-            number = earlier and earlier.numbers[farm or "", view.query["id"]]
-            found = (
-                same_ground(view.site, earlier, number or 0, board.season, board)
-                if earlier
-                else None
-            )
-            if found is not None:
-                return view.field_link(board.groups[found], board.ids[found])
+            if earlier := Board.load(view.site.folder, int(was)):
+                number = earlier.numbers[farm or "", view.query["id"]]
+                found = same_ground(view.site, earlier, number, board.season, board)
+                if found is not None:
+                    return view.field_link(board.groups[found], board.ids[found])
     return view.link("fields", farm=farm if board and farm in board.by_group else None)

@@ -157,7 +157,7 @@ def _zones(site: Site, records: list[Record]) -> Found:
         if borders := zone_map.borders.get(block):
             for number, (rows,) in value_indices(borders.field, ignore_value=0).items():
                 own = cells[int(number) - 1]
-                own[block] = np.union1d(own.get(block, rows[:0]), borders.cell[rows])
+                own[block] = np.union1d(own.get(block, np.zeros(0, np.intp)), borders.cell[rows])
 
     def place(record: Record, header: str) -> Place:
         text = record.names[header]

@@ -68,7 +68,7 @@ def _progress(stream: str, region: Region, language: Language) -> "_Section":
         return f"{text}, {say('usually {share}%', share=language.number(100 * usual))}"
 
     when = say("Season {season}, to {day}", season=sums.season, day=language.day(sums.today))
-    zones = sorted(np.flatnonzero(sums.crop[1:]) + 1, key=lambda row: -sums.crop[row])
+    zones = sorted((np.flatnonzero(sums.crop[1:]) + 1).tolist(), key=lambda row: -sums.crop[row])
     rows = [f"{sums.zones[row][1]}: {words(row)}" for row in zones[:_LISTED]]
     rest = "and {count} more; the page /region lists them all"
     return _Section(f"{stream}: {when}: {words(0)}", rows, len(zones), rest)

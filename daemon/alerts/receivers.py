@@ -217,7 +217,7 @@ _ROOM = {"ntfy": 4096}
 
 def _notify(station: Station, service: Any, lines: list[Line], failures: int) -> None:
     """Sends a digest. apprise gives no cause, so one that keeps failing is tried as one line."""
-    whole = min(_ROOM.get(str(plugin.service_name), plugin.body_maxlen) for plugin in service)
+    whole = min(_ROOM.get(str(plugin.service_name)) or plugin.body_maxlen for plugin in service)
     boards, language = boards_for(station.data, lines), Language(station.language)
     regions = regions_for(station, lines)
     for room in (whole, 0) if failures >= FAILURES_BEFORE_FALLBACK else (whole,):

@@ -76,7 +76,7 @@ class Catalogue:
         try:
             with warnings.catch_warnings(action="ignore"):
                 found = self._client.search(
-                    collections=collections,
+                    collections=list(collections),
                     intersects=_squares_under(outlines),
                     datetime=span,
                     limit=_PAGE_ITEMS,

@@ -19,7 +19,7 @@ import rasterio
 import shapely
 from rasterio.errors import RasterioError
 from rasterio.features import rasterize
-from rasterio.windows import Window, from_bounds
+from rasterio.windows import Window, from_bounds, union
 
 from ...land.polygons import projected
 from ...processors.fine_pixels import MARGIN_METRES
@@ -120,9 +120,9 @@ def _copy(
         )
         spans.append(range(start, start + size))
     load(spans)
-    whole = rasterio.windows.union(*blocks.values() or [Window(0, 0, 1, 1)])
+    whole: Any = union(*blocks.values() or [Window.from_slices((0, 1), (0, 1))])
     if bounds:
-        whole = from_bounds(*bounds, source.transform).round_offsets().round_lengths()
+        whole = from_bounds(*bounds, transform=source.transform).round_offsets().round_lengths()
     place = {
         "crs": source.crs,
         "transform": source.window_transform(whole),
@@ -132,10 +132,8 @@ def _copy(
     with rasterio.MemoryFile() as memory:
         with memory.open(**_PROFILE, **place, **shape) as target:
             for window in (each.intersection(whole) for each in blocks.values()):
-                (top, _), (left, _) = window.toranges()
-                there = Window(
-                    left - whole.col_off, top - whole.row_off, window.width, window.height
-                )
+                rows, cols = np.subtract(window.toranges(), [[whole.row_off], [whole.col_off]])
+                there = Window.from_slices(tuple(rows), tuple(cols))
                 target.write(source.read(1, window=window), 1, window=there)
         return memory.read()
 

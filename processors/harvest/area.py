@@ -57,7 +57,7 @@ class Filters:
             rows, cols = np.nonzero(followed)
             pixels = rows // _SIDE * followed.shape[1] + cols // _SIDE
             self._places = np.unique(pixels, return_index=True)[1]
-        cells = np.count_nonzero(followed)
+        cells = int(np.count_nonzero(followed))
         self.state = detector.fresh_state(cells + self._places.size)
         self._own, self._faint = self.state[:cells], self.state[cells:]
 

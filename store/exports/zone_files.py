@@ -76,7 +76,7 @@ class _Report:
         ]
 
     def sheet(self, name: str, columns: Sequence[tuple[str | date, str | int, Any]]) -> Any:
-        sheet = self._book.add_worksheet(name)
+        sheet: Any = self._book.add_worksheet(name)
         for place, (heading, form, values) in enumerate(columns):
             width = min(max(map(len, values)) + 4, 40) if form == "@" else 13
             sheet.set_column(place, place, width, self._book.add_format({"num_format": form}))

@@ -36,7 +36,7 @@ def test_ground_that_polygons_share_counts_once(station):
 def test_zones_take_their_shares_and_the_smaller_keeps_what_two_share(station):
     zones = [("a", (0, 0, 16, 4.25)), ("b", (0, 4.25, 16, 10.5)), ("c", (2.1, 6.1, 2.4, 6.4))]
     found = mask_of(station, [(0, 0, 16, 16)], zones)
-    assert cells_by_zone(found) == pytest.approx([88, 68, 100 - 0.09, 0.09], abs=0.01)
+    assert cells_by_zone(found) == pytest.approx([88, 68, 100 - 0.09, 0.09], rel=1e-3)
 
 
 def test_a_season_in_which_all_is_cut_ends_with_nothing_standing(station):

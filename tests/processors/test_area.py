@@ -18,9 +18,9 @@ def hectares(station, ndvi_on):
 
 
 def test_a_step_too_small_for_a_call_counts_for_its_share(station):
-    """A fifth of every pixel is cut."""
-    found = hectares(station, lambda day: 0.8 - 0.11 * (day >= 150))
-    assert found == pytest.approx(0.2 * 16 * PIXEL_HA, rel=0.25)
+    """Three tenths of every pixel are cut."""
+    found = hectares(station, lambda day: 0.8 - 0.165 * (day >= 150))
+    assert found == pytest.approx(0.3 * 16 * PIXEL_HA, rel=0.25)
     assert not station.map("harvest/2020/day.tif").any()
 
 

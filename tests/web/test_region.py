@@ -38,7 +38,7 @@ def test_the_map_is_coloured_by_share_or_by_anomaly(url):
 
     assert colours("") == ["share-4", "share-0"]
     assert colours("?season=2019") == ["share-4", "share-4"]
-    assert colours("?colour=anomaly") == ["anomaly-2", "anomaly-2"]
+    assert colours("?colour=anomaly") == ["anomaly-0", "anomaly-4"]
 
 
 def test_a_zone_has_its_curve_beside_those_of_earlier_seasons(url):

@@ -23,7 +23,7 @@ class Hectares(NamedTuple):
 
     crop: Floats
     by_day: Floats  # by the detector, on each of `days`
-    by_period: list[Floats]  # by each of the period maps that were asked for
+    by_period: Sequence[Floats]  # by each of the period maps that were asked for
     days: range  # of the season's whole periods
     first_open: int  # the earliest period in which the detector's hectares may still change
 
@@ -59,10 +59,8 @@ def season_hectares(
     crop, by_day = np.zeros(zones + 1), np.zeros((zones + 1, len(days)))
     by_period = [np.zeros((zones + 1, periods)) for _ in period_maps]
     # A detected cut can be revised for TAIL_DAYS, and a partly cut cell's share all season.
-    first_open, is_watched = (
-        newest + 1 - TAIL_DAYS,
-        newest < watched_days(site.stream, season)[-1],
-    )
+    first_open = newest + 1 - TAIL_DAYS
+    is_watched = newest < watched_days(site.stream, season)[-1]
     for block in site.land.crop_blocks(season):
         parts = site.land.parts(season, block)
         crop += by_zone(parts, zones)

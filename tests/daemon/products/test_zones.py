@@ -108,7 +108,8 @@ def test_new_zones_get_the_seasons_that_are_frozen(station, clock):
     assert station.command("verify").code == 0
 
 
-def test_a_digest_gives_the_progress_by_zone(station, monkeypatch):
+def test_a_digest_gives_the_progress_by_zone(station, monkeypatch, clock):
+    clock.set_date(on(204))
     with receiver() as server:
         monkeypatch.setenv("NOTIFY", f"json://127.0.0.1:{server.server_port}/")
         with_seasons(station, '[alerts]\nnotify_urls = { env = "NOTIFY" }')
@@ -156,8 +157,8 @@ def test_the_tables_equal_a_plain_computation_on_the_real_sinop_stack(station, s
     halves = [shapely.box(west, south, seam, north), shapely.box(seam, south, east, north)]
     halves = reproject_shapes(shapely.segmentize(halves, 50), grid.crs, LONLAT)
     vector(station.folder / "z.geojson", halves, id=["west", "east"])
-    settings = 'zones = "z.geojson"\nexport_composites = false\nharvest = { first_day = 1, last_day = 240 }'
-    station.configure(settings, grid=str(source))
+    summer = "harvest = { first_day = 1, last_day = 240 }"
+    station.configure(f'zones = "z.geojson"\nexport_composites = false\n{summer}', grid=str(source))
     for day, values in zip(days, stack, strict=True):
         raster(
             station.inbox / f"MOD13Q1_NDVI_{day:%Y_%j}.tif",
