@@ -9,9 +9,9 @@ from pathlib import Path
 
 from measure import machine
 from speed_small import history, idle, mill, sinop
-from speed_tiles import backlogs, cluster, fields, tile, two_tiles
+from speed_tiles import backlogs, cluster, fields, pages, tile, two_tiles, zones
 
-PARTS = backlogs, tile, fields, two_tiles, mill, history, sinop, idle, cluster
+PARTS = backlogs, tile, fields, pages, zones, two_tiles, mill, history, sinop, idle, cluster
 
 
 def main() -> None:

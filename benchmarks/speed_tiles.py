@@ -9,6 +9,7 @@ import tempfile
 import time
 import timeit
 import urllib.request
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ import xarray
 from bench_station import BenchStation, GranuleSet
 from measure import cpu_seconds, measured, peak_megabytes, reporting_steal, spread
 from tiles import YEAR, Tile
+from trials import SAMPLES
 from yardstick import BACKLOG, RUNS, backlog, decoding_seconds, live
 
 from canewatch.processors.grid import Grid
@@ -27,7 +29,7 @@ from canewatch.processors.grid import Grid
 EARLY, LATE = range(125, 133), range(321, 329)
 # Granules take long to make, so each of these also stands for the days around it.
 BETWEEN = range(141, 321, 16)
-PAGES = "fields", "fields?q=farm&sort=field_name", "field?farm=Simulated+farm+1&id=1"
+PAGES = "fields", "fields?q=farm&sort=field_name", "field?farm=Simulated+farm+1&id=1", "fields.json"
 SAO_PAULO = Grid.from_bounds("EPSG:4326", (-53.2, -25.4, -44.1, -19.7), 0.0025)
 
 
@@ -105,7 +107,7 @@ def tile(cache: Path, work: Path) -> None:
     print(f"A scene from before all the others: {station.run_once().seconds:.0f} s")
 
 
-def page_seconds(station: BenchStation) -> None:
+def page_seconds(station: BenchStation, pages: Iterable[str]) -> None:
     file = station.folder / "station.toml"
     file.write_text(file.read_text() + "\n[http]\nport = 0\n")
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -115,7 +117,7 @@ def page_seconds(station: BenchStation) -> None:
         ):
             time.sleep(1)
         time.sleep(10)
-        for page in PAGES:
+        for page in pages:
             seconds = timeit.repeat(
                 lambda page=page: opener.open(f"{url[0]}/{page}").read(), number=1
             )
@@ -138,8 +140,27 @@ def fields(cache: Path, work: Path) -> None:
             for options in ([], ["--totals"], ["--json"]):
                 seconds = (station.command("fields", *options).seconds for _ in range(5))
                 print(f"  canewatch fields {' '.join(options)}: {spread(seconds)} s")
-            page_seconds(station)
         shutil.rmtree(station.folder)
+
+
+def pages(cache: Path, work: Path) -> None:
+    granules = GranuleSet(cache, Tile(), EARLY)
+    if not (path := granules.folder / "fields.geojson").exists():
+        granules.tile.write_fields(path, 50_000)
+    station = BenchStation(work / "pages", granules.tile.grid, granules.mask, f'fields = "{path}"')
+    station.deliver(granules, EARLY)
+    station.run_once()
+    print("With 50,000 fields")
+    page_seconds(station, PAGES)
+
+
+def zones(cache: Path, work: Path) -> None:
+    granules, path = GranuleSet(cache, Tile(), EARLY), SAMPLES / "sao-paulo/municipalities.geojson"
+    for name, settings in (("Without zones", ""), ("With municipalities", f'zones = "{path}"')):
+        station = BenchStation(work / name, granules.tile.grid, granules.mask, settings)
+        live(name, station, granules, EARLY)
+        if settings:
+            page_seconds(station, ["region", "region.xlsx"])
 
 
 def two_tiles(cache: Path, work: Path) -> None:
