@@ -2,6 +2,7 @@
 
 import io
 import json
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from .ledger.database import refuse_newer
 
 FIELDS_FORMAT = 2
 FIELDS_FOLDER = "fields"
+# numpy parses each header with `ast`, which fails in two threads at once (CPython issue 106905).
+_PARSING = threading.Lock()
 
 
 def pack(columns: Mapping[str, Column], /, **facts: Any) -> bytes:
@@ -27,7 +30,9 @@ def pack(columns: Mapping[str, Column], /, **facts: Any) -> bytes:
 
 def unpack_any(path: Path) -> tuple[int, dict[str, Any]]:
     """Returns a file's format, and its arrays and facts together."""
-    found = dict(np.load(io.BytesIO(chunks.unpack(path.read_bytes(), path))))
+    archive = io.BytesIO(chunks.unpack(path.read_bytes(), path))
+    with _PARSING:
+        found = dict(np.load(archive))
     refuse_newer(path, version := int(found.pop("format")), FIELDS_FORMAT)
     facts = json.loads(found.pop("facts").tobytes()) if "facts" in found else {}
     return version, found | facts
