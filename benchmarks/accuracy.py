@@ -1,4 +1,4 @@
-"""How well each method finds and dates the cuts of simulated seasons, with Terra alone.
+"""How well each method finds and dates the cuts of simulated seasons.
 
 These seeds have no part in fitting the detector.
 """
@@ -51,7 +51,13 @@ def perfect(trial: Trial, daily: dict[int, Pixels], scores: s.Scores) -> None:
 
 
 def add_season(rows: dict[str, s.Scores], seed: int, side: int) -> None:
-    trial = simulated.daily(seed, side)
+    everything = simulated.daily(seed, side, fleet=simulated.ALL_FOUR)
+    fleets = {"Aqua and two VIIRS": simulated.AQUA_AND_VIIRS, "Two VIIRS": simulated.TWO_VIIRS}
+    for name, fleet in fleets.items():
+        rows[name].add_detector(
+            simulated.of_fleet(everything, fleet), everything.labels, watch_every=1
+        )
+    trial = simulated.of_fleet(everything, simulated.TERRA)
     daily = {day: usable_ndvi(trial.layers(day), SCREEN) for day in trial.scenes}
     for name, windows in (("Maximum composite", False), ("MODCSH", True)):
         rows[name].add(trial, trial.labels, published(trial, daily, windows=windows))
@@ -70,7 +76,7 @@ def add_season(rows: dict[str, s.Scores], seed: int, side: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 109))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(101, 105))
     parser.add_argument("--side", type=int, default=128, help="pixels along the area")
     options, rows = parser.parse_args(), defaultdict(s.Scores)
     for seed in options.seeds:

@@ -15,7 +15,7 @@ import numpy as np
 import real_cane
 import scores
 from numpy.typing import NDArray
-from simulated import ALL_FOUR, DAYS, TERRA, TWO_VIIRS, handover, of_fleet, trial_of
+from simulated import ALL_FOUR, AQUA_AND_VIIRS, TERRA, TWO_VIIRS, handover, of_fleet, trial_of
 from trials import MIDWAY_DAY, SAMPLES, Trial
 
 from canewatch.demo.simulation import Simulation
@@ -24,7 +24,7 @@ from canewatch.land.crop import followed_cells, hosts_of
 from canewatch.processors.harvest.area import Filters, crop_cut
 
 FLEETS = {
-    "Aqua and two VIIRS": {"aqua": DAYS, **TWO_VIIRS},
+    "Aqua and two VIIRS": AQUA_AND_VIIRS,
     "Two VIIRS": TWO_VIIRS,
     "Terra, then two VIIRS": handover(),
     "Terra": TERRA,

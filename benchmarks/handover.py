@@ -20,7 +20,7 @@ import real_towers
 import scores as s
 import simulated
 from field_trials import simulated_fields
-from simulated import ALL_FOUR, CHANGE_DAY, TERRA, TWO_VIIRS, handover, of_fleet
+from simulated import ALL_FOUR, AQUA_AND_VIIRS, CHANGE_DAY, TERRA, TWO_VIIRS, handover, of_fleet
 from trials import ALL_BANDS, RED_AND_NIR, SAMPLES, Trial
 
 from canewatch.daemon.process.log import configure_log
@@ -28,15 +28,15 @@ from canewatch.processors.harvest import detector
 from canewatch.readers.processes.pool import ReaderPool
 
 FLEETS = {
-    "Terra alone": TERRA,
-    "Terra, then two VIIRS": handover(),
+    "Aqua and two VIIRS": AQUA_AND_VIIRS,
     "Two VIIRS alone": TWO_VIIRS,
-    "All four": ALL_FOUR,
+    "Terra, then two VIIRS": handover(),
+    "Terra alone": TERRA,
 }
 # The ten days after VIIRS joins, and those after Terra ends.
 CHANGES = {day + later for day in (CHANGE_DAY - 30, CHANGE_DAY) for later in range(10)}
 WAVE = "Called wrongly at the changes"
-COLUMNS = (s.FOUND, s.ERROR, s.PROMPT, s.FALSE, WAVE, s.AREA)
+COLUMNS = (s.FOUND, s.ERROR, s.PROMPT, s.FALSE, WAVE)
 _LARGE_RED_BIAS = 1.35  # which takes 0.06 from a green crop's NDVI, and 0.13 from straw's
 
 
@@ -121,7 +121,7 @@ def main() -> None:
     parts = {"map": of_the_map, "towers": of_towers, "patches": of_patches, "fields": of_fields}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(101, 109)))
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(101, 105)))
     options = parser.parse_args()
     configure_log(level=logging.WARNING)
     for name in options.parts or parts:

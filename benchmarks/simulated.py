@@ -21,6 +21,7 @@ CHANGE_DAY = 225  # the first without Terra, in the middle of the season
 Fleet = Mapping[str, range]  # the days on which each satellite delivers
 TERRA: Fleet = {"terra": DAYS}
 TWO_VIIRS: Fleet = {"noaa20": DAYS, "noaa21": DAYS}
+AQUA_AND_VIIRS: Fleet = {"aqua": DAYS, **TWO_VIIRS}
 ALL_FOUR: Fleet = {"terra": DAYS, "aqua": DAYS, **TWO_VIIRS}
 
 
