@@ -66,7 +66,9 @@ def _variants(everything: Trial) -> dict[str, Trial]:
 def of_the_map(seeds: list[int]) -> None:
     sources = {
         "Simulated": lambda seed: simulated.daily(seed, 128, fleet=ALL_FOUR),
-        "Real cane replayed": lambda seed: real_cane.replayed(SAMPLES, seed, ALL_FOUR),
+        "Real cane replayed": lambda seed: real_cane.replayed(
+            SAMPLES, seed, ALL_FOUR, drifted=True
+        ),
     }
     for title, everything in sources.items():
         rows = defaultdict(s.Scores)

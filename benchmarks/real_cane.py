@@ -122,11 +122,11 @@ def averaged(samples: Path, bands: str, shift_m: int = 0, drought: float = 1) ->
     return _trial(scenes, *map(gathered, (sample.cane, sample.first, sample.last)), bands=bands)
 
 
-def replayed(samples: Path, seed: int, fleet: Fleet = TERRA) -> Trial:
-    """Returns the real ground, day by day, under the simulator's clouds and sensor."""
+def replayed(samples: Path, seed: int, fleet: Fleet = TERRA, *, drifted: bool = False) -> Trial:
+    """Returns the real ground under the simulator's clouds and sensor, by default in 2017's sun."""
     sample, rng = _sample(samples), np.random.default_rng(seed)
     cut_day, shape = _drawn_cut_days(sample, rng), (_REPLAYED_PIXELS,) * 2
-    satellites, scenes = Satellites(rng, seed, shape), {platform: {} for platform in fleet}
+    satellites, scenes = Satellites(rng, seed, shape, drifted=drifted), {each: {} for each in fleet}
     cells = _REPLAYED_PIXELS * CELLS_PER_PIXEL
     for day, fine in _grounds(sample, cut_day, range(SEASON[0] - 64, LAST_DAY + 1)):
         ground = enlarged(fine[:, : 3 * cells // 2, : 3 * cells // 2], 2)

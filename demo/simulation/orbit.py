@@ -69,6 +69,7 @@ PARALLEL_KM = 2 * np.pi * EARTH_RADIUS_KM * np.cos(LATITUDE)
 VOLUME_SCATTERING = np.array([0.34, 0.50, 0.48, 0.30, 0.24])
 GEOMETRIC_SCATTERING = np.array([0.13, 0.10, 0.10, 0.13, 0.15])
 REFERENCE_SOLAR_ZENITH = np.radians(40.0)  # under which the canopy's spectra hold at nadir
+BEFORE_THE_DRIFT = {"terra": 10.3, "aqua": 13.7}  # These are the local hours up to about 2021.
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from .canopy import Canopy
 from .landscape import FIELD_HA, NEVER, Field, Landscape, build_landscape
 from .lattice import CELLS_PER_PIXEL, PIXELS_PER_KM_CELL, Floats, Shape, block_mean, blocks
-from .orbit import PLATFORMS, Geometry
+from .orbit import BEFORE_THE_DRIFT, PLATFORMS, Geometry
 from .sensor import Overpass, measure
 from .sentinel2 import REVISIT_DAYS, Pass, measure_pass
 from .weather import LAST_DAY, Weather
 
 MASK_CANE_SHARE = 0.5  # a pixel with more cane than this is in the crop mask
 PURE_FIELD_SHARE = 0.95
-SENTINEL2_HOUR = 10.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,11 @@ def largest_field(landscape: Landscape) -> tuple[NDArray[np.int32], Floats]:
 class Satellites:
     """Terra, Aqua and two VIIRS over a year of weather, to observe any ground with."""
 
-    def __init__(self, rng: np.random.Generator, seed: int, shape: Shape) -> None:
+    def __init__(
+        self, rng: np.random.Generator, seed: int, shape: Shape, *, drifted: bool = True
+    ) -> None:
         self._weather, self._seed, self._shape = Weather(rng, shape), seed, shape
+        self._hours = {} if drifted else BEFORE_THE_DRIFT
 
     def observe(self, day: int, platform: str, ground: Callable[[int], Floats]) -> Overpass | None:
         """Returns an overpass, or None. `ground` gives a day's (band, row, column) reflectance."""
@@ -75,6 +77,7 @@ class Satellites:
         if platform not in PLATFORMS:
             raise ValueError(f"platform must be one of {', '.join(PLATFORMS)}, not {platform!r}")
         satellite = PLATFORMS[platform]
+        satellite = replace(satellite, local_hour=self._hours.get(platform, satellite.local_hour))
         view = Geometry.of(satellite, day, self._shape)
         if not view.in_swath.any():
             return None
@@ -86,10 +89,10 @@ class Satellites:
         return measure(rng, cells, sky, view, satellite.gains)
 
     def sentinel2(self, day: int, ground: Callable[[int], Floats]) -> Pass | None:
-        """Returns a pass every fifth day. It looks straight down, through Terra's weather."""
+        """Returns a pass every fifth day. It looks straight down, as Terra did before it drifted."""
         if (day + self._seed) % REVISIT_DAYS:
             return None
-        terra = replace(PLATFORMS["terra"], local_hour=SENTINEL2_HOUR)
+        terra = replace(PLATFORMS["terra"], local_hour=BEFORE_THE_DRIFT["terra"])
         view = Geometry.of(terra, day, self._shape)
         view = replace(view, east_of_track_km=0 * view.east_of_track_km)
         rng = np.random.default_rng([self._seed, day, len(PLATFORMS)])
@@ -102,7 +105,8 @@ class Simulation:
     Everything follows from the seed and the shape: days may be observed in any order, or twice.
     `drought` scales the browning: 1 is a dry season like the real sample's, and 0 keeps cane green.
     `field_ha` is about the mean field's size, or None for fields of real sizes and shapes.
-    `in_two_goes` is the share of them that is cut with a pause.
+    `in_two_goes` is the share of them that is cut with a pause. Unless `drifted`, Terra and
+    Aqua pass at their old hours, under a higher sun.
     """
 
     def __init__(
@@ -112,13 +116,15 @@ class Simulation:
         drought: float = 1,
         field_ha: float | None = FIELD_HA,
         in_two_goes: float = 0,
+        *,
+        drifted: bool = True,
     ) -> None:
         if any(size <= 0 or size % PIXELS_PER_KM_CELL for size in shape):
             raise ValueError(f"shape must be positive multiples of 4, not {shape}")
         land_rng, canopy_rng, weather_rng = np.random.default_rng(seed).spawn(3)
         landscape = build_landscape(land_rng, shape, field_ha, in_two_goes)
         self._canopy = Canopy(canopy_rng, landscape, drought)
-        self._satellites = Satellites(weather_rng, seed, shape)
+        self._satellites = Satellites(weather_rng, seed, shape, drifted=drifted)
 
         self.seed = seed
         self.shape = shape

@@ -54,7 +54,7 @@ class Weather:
         own = {platform: _spells(rng) for platform in PLATFORMS.values()}
         afternoon = _spells(rng)
         self._regional = {
-            platform: _standardise(
+            platform.number: _standardise(
                 _blend(shared, _at_its_hour(platform, spells, afternoon), SHARED_REGIONAL_VARIANCE)
             )
             for platform, spells in own.items()
@@ -83,7 +83,7 @@ class Weather:
         own = _at_its_hour(platform, rng.standard_normal(self._canvas), afternoon)
         noise = _blend(shared, own, SHARED_LOCAL_VARIANCE)
         local = correlate(noise, CLOUD_SIZE_M / PIXEL_M)
-        moisture = _blend(self._regional[platform][day - 1], local, REGIONAL_VARIANCE_SHARE)
+        moisture = _blend(self._regional[platform.number][day - 1], local, REGIONAL_VARIANCE_SHARE)
         cover = MEAN_CLOUD_COVER + CLOUD_COVER_SWING * np.cos(2 * np.pi * (day - WETTEST_DAY) / 365)
         excess = moisture + special.ndtri(cover)
         return np.clip((excess + FRINGE_MOISTURE) / OPAQUE_MOISTURE, 0, 1) ** 2

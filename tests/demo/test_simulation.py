@@ -16,12 +16,22 @@ CLOUD_BITS, CLOUD_AND_SHADOW_BITS, STATE_FILL = 0b11, 0b111, 65535
 
 @pytest.fixture(scope="module")
 def simulation():
-    return Simulation(seed=1, shape=(64, 80))
+    """It has the sun of the real samples, with which the tests compare it."""
+    return Simulation(seed=1, shape=(64, 80), drifted=False)
 
 
 @pytest.fixture(scope="module")
 def season(simulation):
     return {day: seen for day in range(97, 353) if (seen := simulation.observe(day))}
+
+
+@pytest.mark.parametrize(("platform", "degrees"), [("terra", 70), ("aqua", 74)])
+def test_in_june_the_sun_is_low_for_terra_and_aqua(platform, degrees):
+    simulation = Simulation(1, (4, 4))
+    seen = filter(None, (simulation.observe(day, platform) for day in range(164, 180)))
+    assert np.median([each.solar_zenith.max() for each in seen]) / 100 == pytest.approx(
+        degrees, abs=4
+    )
 
 
 def at_250m(layer):

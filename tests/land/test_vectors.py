@@ -175,7 +175,7 @@ def test_polygons_that_count_for_nothing_are_named(station, key):
     vector(station.folder / "f.gpkg", shapes, id=["big", "small", "far"])
     warned = said(land(station, f'{key} = "f.gpkg"'), warnings=True)
     assert "1 off the grid, of 21 ha: far" in warned
-    assert "1 without a cell's centre, of 2 ha: small" in warned
+    assert "small" not in warned
 
 
 def test_swapped_coordinates_are_shown(station):

@@ -120,7 +120,7 @@ def test_odd_choices_change_nothing_and_stay_text(url):
 
 
 def test_many_fields_come_in_pages(url, monkeypatch):
-    monkeypatch.setattr("canewatch.web.board_page._ROWS_IN_A_PAGE", 4)
+    monkeypatch.setattr("canewatch.web.listing._ROWS_IN_A_PAGE", 4)
     page = ask(url, "/fields?page=9")[1].decode()
     assert re.findall(r">(\d+)</a></td>", page.split('id="fields"')[1]) == ["02", "10"]
     assert 'rel="next"' not in page

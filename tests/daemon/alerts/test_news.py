@@ -82,7 +82,7 @@ def test_nothing_queues_behind_an_alert_that_is_refused_for_good(station, webhoo
     assert "alert refused and set aside" in run(station, 3).err
     assert [line["message"] for line in told(webhook)] == ["one", "two", "three"]
     assert station.status()["receivers"] == {
-        "webhook": {"undelivered": 0, "error": None, "refused": 1}
+        "webhook": {"undelivered": 0, "error": None, "next_attempt": None, "refused": 1}
     }
     assert "webhook refuses 1 alert" in station.command("status").out
     webhook.status = 200

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from canewatch.config.language import ENGLISH
 from canewatch.config.station import load_station
 from canewatch.daemon.products.harvest.figure import SeasonMaps, harvest_figure
 from canewatch.processors.grid import Grid, Window
@@ -24,7 +25,7 @@ def where(path, colour):
 def cautions(station):
     """Returns the status's counts, and checks that the picture, terminal and page agree."""
     found = station.status()["streams"]["cane"]["unflagged_season"]
-    texts = station.command("status").out, page(load_station(station.file)).body.decode()
+    texts = station.command("status").out, page(load_station(station.file), ENGLISH).body.decode()
     shown = [where(station.products / PICTURE, CAUTION_RED).any()]
     assert shown + ["no cloud flags in" in text for text in texts] == [bool(found)] * 3
     return found and (found["without_cloud_flags"], found["scenes"])

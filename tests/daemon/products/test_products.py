@@ -24,7 +24,9 @@ def columns(first, last, **properties):
     """Returns a feature over whole columns of the grid."""
     rows = np.array([-0.5, -0.5, 7.5, 7.5])
     cols = np.array([first - 0.5, last + 0.5, last + 0.5, first - 0.5])
-    polygon = shapely.Polygon(np.column_stack(GRID.lonlat(rows, cols)))
+    # An edge that is straight on the grid bends in degrees.
+    ring = shapely.segmentize(shapely.LinearRing(np.column_stack([rows, cols])), 0.25)
+    polygon = shapely.Polygon(np.column_stack(GRID.lonlat(*shapely.get_coordinates(ring).T)))
     return {"type": "Feature", "properties": properties, "geometry": polygon.__geo_interface__}
 
 
