@@ -89,7 +89,7 @@ class Satellites:
         return measure(rng, cells, sky, view, satellite.gains)
 
     def sentinel2(self, day: int, ground: Callable[[int], Floats]) -> Pass | None:
-        """Returns a pass every fifth day. It looks straight down, as Terra did before it drifted."""
+        """Returns a pass every fifth day. It looks straight down, at Terra's old hour."""
         if (day + self._seed) % REVISIT_DAYS:
             return None
         terra = replace(PLATFORMS["terra"], local_hour=BEFORE_THE_DRIFT["terra"])

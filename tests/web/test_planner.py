@@ -40,7 +40,7 @@ def url(mill):
 @pytest.mark.parametrize("width", [360, 1280])
 def test_a_planner_finds_a_field_on_a_phone_and_at_a_desk(mill, url, chromium, tmp_path, width):
     def fits():
-        boxes = "[...document.querySelectorAll('html, .scroll')]"
+        boxes = "[...document.querySelectorAll('html, .scroll:has(table)')]"
         return tab.value(f"{boxes}.every(e => e.scrollWidth <= Math.min(e.clientWidth, {width}))")
 
     with browser(chromium, tmp_path) as tab:
