@@ -31,7 +31,7 @@ from .observations import (
 from .periods import season_label, season_map_path, season_settings, within_crop
 
 _VARIABLES = (*CALL_VARIABLES, *FAINT_VARIABLES)
-_CHECKPOINT_BYTES = 700 * 10**6  # the most that a season's checkpoints may hold, uncompressed
+_CHECKPOINT_BYTES = 3600 * 10**6  # for a season, uncompressed; a tile with a mask then has five
 
 
 def _settings(site: Site) -> object:

@@ -34,6 +34,7 @@ from ..product import Job, seasons_over
 from ..site import Site
 
 _MILESTONE_DAYS = 64  # between the checkpoints that are kept for late scenes
+_RECENT_STEP_DAYS, _RECENT_STEPS = 3, 3  # so the oldest of these is six to eight days back
 _REPEAT_CYCLE_DAYS = 16  # a satellite's passes repeat after this many days
 
 
@@ -168,12 +169,16 @@ def _days_worth_saving(seen: list[int], is_complete: bool) -> list[int]:
     """Returns the days that deserve a checkpoint, the most useful first.
 
     The newest state saves the next day a step, but more scenes of the same day need the state
-    before it. A late scene needs a milestone.
+    before it. A scene that is days late, as every standard granule is, needs one from the last
+    week, and an older scene needs a milestone.
     """
     sure, other = (seen, seen[-2:-1]) if is_complete else (seen[:-1], seen[-1:])
-    milestones = {day // _MILESTONE_DAYS: day for day in reversed(sure[:-1])}.values()
-    recent, *older = *milestones, seen[0]
-    return [day for day in dict.fromkeys((*sure[-1:], recent, *other, *older)) if day != seen[0]]
+    recent, milestones = (
+        [*{day // step: day for day in reversed(sure)}.values()]
+        for step in (_RECENT_STEP_DAYS, _MILESTONE_DAYS)
+    )
+    days = *sure[-1:], *recent[:_RECENT_STEPS], *milestones[:1], *other, *milestones
+    return [day for day in dict.fromkeys(days) if day != seen[0]]
 
 
 def _fingerprints(scenes: list[StoredScene], days: range) -> dict[int, bytes]:

@@ -61,7 +61,7 @@ def saved_days(station):
 
 @pytest.mark.parametrize(
     ("room", "days"),
-    [(0.5, {242}), (2, {242, 240}), (3, {242, 240, 241}), (9, {242, 240, 241, 170})],
+    [(0.5, {242}), (2, {242, 240}), (3, {242, 240, 171}), (9, {242, 240, 171, 170, 241})],
 )
 def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monkeypatch, room, days):
     monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", int(room * 152 * 64))
@@ -69,6 +69,16 @@ def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monke
         deliver(station, delivery, 0.8)
         station.run()
     assert saved_days(station) == days
+
+
+def test_a_scene_five_days_late_replays_only_the_last_days(station, monkeypatch):
+    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", 4 * 152 * 64)
+    deliver(station, range(100, 120), 0.8)
+    for today in range(120, 127):
+        deliver(station, [today], 0.8)
+        station.run()
+        assert today in saved_days(station)
+        assert today - 8 <= min(saved_days(station)) <= today - 6
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
