@@ -158,7 +158,9 @@ def zones(cache: Path, work: Path) -> None:
     granules, path = GranuleSet(cache, Tile(), EARLY), SAMPLES / "sao-paulo/municipalities.geojson"
     for name, settings in (("Without zones", ""), ("With municipalities", f'zones = "{path}"')):
         station = BenchStation(work / name, granules.tile.grid, granules.mask, settings)
-        live(name, station, granules, EARLY)
+        station.deliver(granules, EARLY[:3])
+        station.run_once()
+        live(name, station, granules, EARLY[3:])
         if settings:
             page_seconds(station, ["region", "region.xlsx"])
 
