@@ -78,6 +78,9 @@ def series_of(
     ]
     if not points:
         raise UserError(f"{sheet.path}: holds no row with both a date and an amount")
+    taken = {point.source for point in points}
+    if blank := [r.place for r in sheet.rows if r.place not in taken]:
+        sheet.notes.append(f"Passed over, without a date or an amount: {', '.join(blank[:8])}.")
     if unit == "percent" and max(point.amount for point in points) <= 1:
         points = [point._replace(amount=100 * point.amount) for point in points]
         sheet.notes.append("No value is above 1, so 1 was read as 100%.")

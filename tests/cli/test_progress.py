@@ -44,6 +44,7 @@ def test_amounts_that_fall_are_added_up(state):
     rising = "date,tonnes\n2019-06-30,100\n2019-08-15,400\n2019-09-30,500\n"
     assert errors(state, rising, "--by-period") == [-10, 0, 0]
     assert "read as running totals" in validate(state, rising).out
+    assert "an amount: line 5" in validate(state, f"{rising}2019-10-15,n/a\n").out
 
 
 def test_zones_are_found_by_name_and_the_rest_is_named(state):
