@@ -24,6 +24,7 @@ _NDVI = (
 )
 _HECTARES, _PER_CENT, _INDEX, _DATE = "#,##0", "0.0%", "0.000", 14  # 14 follows the locale.
 _SEASONS_DRAWN = 5
+_MOST_ZONES_BY_DATE = 6000  # Brazil has 5,570 municipalities. More would take minutes each day.
 
 
 def _texts(values: Floats, decimals: int) -> list[str]:
@@ -92,6 +93,11 @@ class _Report:
         sheet.ignore_errors({"number_stored_as_text": "A1:B1048576"})
         return sheet
 
+    def by_date(self, name: str, days: list[int], form: str, columns: Iterable[Floats]) -> None:
+        if len(self.zones[0][2]) <= _MOST_ZONES_BY_DATE:
+            dated = zip(map(date.fromordinal, days), columns, strict=True)
+            self.sheet(name, self.zones + [(day, form, column) for day, column in dated])
+
     def curves(
         self, name: str, days: list[int], form: str, lines: dict[str, Floats], *more: Any
     ) -> None:
@@ -152,10 +158,7 @@ def report_workbook(
             lines[say("Usual share")] = region.usual_by(ends)[0]
         lines |= {str(s): each[0] for s, each in [*region.earlier_shares(ends)][:_SEASONS_DRAWN]}
         report.curves(say("Progress"), ends, _PER_CENT, lines)
-        by_date = [
-            (date.fromordinal(d), _PER_CENT, c) for d, c in zip(begun, shares.T, strict=True)
-        ]
-        report.sheet(say("Progress by zone"), report.zones + by_date)
+        report.by_date(say("Progress by zone"), begun, _PER_CENT, shares.T)
         if periods:
             _add_greenness(report, periods, calendar, language)
     return content.getvalue()
@@ -172,6 +175,5 @@ def _add_greenness(
     observed = say("Observed"), _PER_CENT, [each.observed[0] for each in periods]
     platforms = say("Satellites"), "@", [" ".join(each.platforms) for each in periods]
     report.curves("NDVI", ends, _INDEX, lines, observed, platforms)
-    for name, key in ((say("NDVI by zone"), "ndvi"), (say("Anomaly by zone"), "anomaly")):
-        by_date = zip(map(date.fromordinal, ends), periods, strict=True)
-        report.sheet(name, report.zones + [(d, _INDEX, getattr(p, key)) for d, p in by_date])
+    report.by_date(say("NDVI by zone"), ends, _INDEX, (each.ndvi for each in periods))
+    report.by_date(say("Anomaly by zone"), ends, _INDEX, (each.anomaly for each in periods))
