@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ..processors.grid import Blocks, Floats
 from ..processors.layers import Booleans
+from ..processors.outlines import Indices
 from .packed import CompressedBlocks
 
-Indices = NDArray[np.intp]
 _WHOLE = 60_000  # A share is kept as so many parts, which halves, thirds and fifths divide.
 
 

@@ -13,8 +13,8 @@ from ..config.land import Zones
 from ..config.language import ENGLISH
 from ..processors.grid import LONLAT, Blocks, Floats
 from ..processors.harvest.fields.footprints import Shares
+from ..processors.outlines import Indices
 from ..readers.scene import Remark
-from .crop import Indices
 from .packed import CompressedBlocks
 
 ALL_ZONES = "all"

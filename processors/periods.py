@@ -65,11 +65,11 @@ class Calendar:
 
     @property
     def per_year(self) -> int:
-        return len(_first_days(self.name, 2001))
+        return len(_first_days(self.name, COMMON_YEAR))
 
     @property
     def usual_days(self) -> int:
-        return len(self.days(2001 * self.per_year))
+        return len(self.days(COMMON_YEAR * self.per_year))
 
     def period_of(self, day: int) -> int:
         return _period_of(self.name, day)
@@ -191,8 +191,8 @@ class CropYears:
     @property
     def _first_index(self) -> int:
         """Returns the first period's place in a common year, so that all crop years are alike."""
-        eve = date(2001, self.first_month, 1).toordinal() - 1
-        return self.calendar.period_of(eve) + 1 - 2001 * self.calendar.per_year
+        eve = date(COMMON_YEAR, self.first_month, 1).toordinal() - 1
+        return self.calendar.period_of(eve) + 1 - COMMON_YEAR * self.calendar.per_year
 
     def periods(self, year: int) -> range:
         first = year * self.calendar.per_year + self._first_index
@@ -208,5 +208,5 @@ class CropYears:
     @property
     def day_of_phase_zero(self) -> float:
         """Returns the day of a common year at the middle of the first period."""
-        days = self.calendar.days(self.periods(2001).start)
-        return (days[0] + days[-1]) / 2 - day_of(2001, 0)
+        days = self.calendar.days(self.periods(COMMON_YEAR).start)
+        return (days[0] + days[-1]) / 2 - day_of(COMMON_YEAR, 0)

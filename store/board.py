@@ -1,7 +1,7 @@
 """A season's board: every field with its state and events, its stored form, totals and pace."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 from ..config.language import Language
 from ..processors.harvest.fields.tables import Column, Kind, State, States
 from ..processors.periods import Seasons
-from .columns import FIELDS_FOLDER, pack, taken, unpack
+from .columns import FIELDS_FOLDER, pack_record, taken, unpack
 
 PACE_DAYS, _FEWEST_PACE_DAYS, _FURTHEST_END_DAYS = 28, 7, 730
 _DAY_ZERO = np.datetime64("0000-12-31")
@@ -103,9 +103,7 @@ class Board:
         return cls(states=taken(found, States), **found) if found else None
 
     def packed(self) -> bytes:
-        facts = {each.name: getattr(self, each.name) for each in fields(self)}
-        arrays = {name: facts.pop(name) for name in ("hectares", "tonnes_per_ha", "events")}
-        return pack(arrays | facts.pop("states")._asdict(), **facts)
+        return pack_record(self)
 
     def __len__(self) -> int:
         return len(self.ids)

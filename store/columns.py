@@ -4,6 +4,7 @@ import io
 import json
 import threading
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,16 @@ def pack(columns: Mapping[str, Column], /, **facts: Any) -> bytes:
     np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, facts=text, **arrays)  # pyright: ignore[reportArgumentType]
     content = np.frombuffer(archive.getbuffer(), np.uint8)
     return chunks.encode(content, chunks.Encoding("uint8", content.shape, 0, "shuffle"))
+
+
+def pack_record(record: Any) -> bytes:
+    """Packs a dataclass: its arrays, the columns of its named tuples, and the rest as facts."""
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    arrays = {name: each for name, each in values.items() if isinstance(each, np.ndarray)}
+    facts = {name: each for name, each in values.items() if name not in arrays}
+    for name in [name for name, each in facts.items() if hasattr(each, "_asdict")]:
+        arrays |= facts.pop(name)._asdict()
+    return pack(arrays, **facts)
 
 
 def unpack_any(path: Path) -> tuple[int, dict[str, Any]]:

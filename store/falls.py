@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from ..processors.harvest.fields.tables import Column, Watch
-from .columns import FIELDS_FOLDER, pack, taken, unpack
+from .columns import FIELDS_FOLDER, pack_record, taken, unpack
 
 
 def falls_path(season: int) -> str:
@@ -30,6 +30,4 @@ class Falls:
         return cls(watch=taken(found, Watch), **found) if found else None
 
     def packed(self) -> bytes:
-        facts = dict(vars(self))
-        arrays = {name: facts.pop(name) for name in ("hectares", "events", "greenness")}
-        return pack(arrays | facts.pop("watch")._asdict(), **facts)
+        return pack_record(self)

@@ -4,17 +4,17 @@ Each array has a row for the whole grid, and then one for each zone.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..config.stream import Stream
 from ..processors.grid import Floats
 from ..processors.periods import Calendar
-from .columns import pack, unpack
+from .columns import pack_record, unpack
 
 SUMS_FOLDER = "sums"
 Zones = list[list[str]]  # Each has its id and its name.
@@ -41,10 +41,8 @@ class _Sums:
         found = unpack(stream_folder / cls.path(number))
         return cls(**found) if found else None
 
-    def packed(self: Any) -> bytes:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {name: each for name, each in values.items() if isinstance(each, np.ndarray)}
-        return pack(arrays, **{name: each for name, each in values.items() if name not in arrays})
+    def packed(self) -> bytes:
+        return pack_record(self)
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,17 @@ import numpy as np
 
 from ...config.language import Language
 from ...config.stream import Stream
-from ...land.zones import ALL_ZONES
 from ...processors.layers import INDEX_SCALE, NODATA
 from ...store.cube import Output
 from ...store.exports.zone_files import ndvi_csv, progress_csv, report_workbook
-from ...store.region import Greenness, Region, SeasonSums, Zones, ratio
+from ...store.region import Greenness, Region, SeasonSums, ratio
 from ...store.variables import ANOMALY, DAY, NDVI_MAX
 from .composites.fills import FILLS
 from .composites.maxima import MAXIMUM, period_days, period_label
 from .cover import CROP
 from .harvest.areas import seasons_affected_by
 from .harvest.detection import DETECTION
-from .harvest.hectares import by_zone, season_hectares
+from .harvest.hectares import by_zone, season_hectares, zone_rows
 from .harvest.periods import season_label, season_settings
 from .observations import pooled, screening_settings
 from .product import (
@@ -50,10 +49,6 @@ def ndvi_path(year: int) -> str:
     return f"products/zones/ndvi/{year}.csv"
 
 
-def _zones(site: Site) -> Zones:
-    return [[ALL_ZONES, ALL_ZONES], *([zone.id, zone.name] for zone in site.land.zones)]
-
-
 def _season_sums(job: Job) -> Iterator[Output]:
     site, season = job.site, job.period
     if not (site.land.zones and job.cube.holds_any(DAY, season)):
@@ -61,7 +56,7 @@ def _season_sums(job: Job) -> Iterator[Output]:
     found = season_hectares(site, season, job.extent[-1])
     days = found.days
     sums = SeasonSums(
-        *(season, _zones(site), found.crop, found.by_day, days.start),
+        *(season, zone_rows(site), found.crop, found.by_day, days.start),
         today=min(job.extent[-1], days[-1]),
         first_open=found.first_open,
         is_whole=job.extent.start <= days.start + _MOST_BEGUN_LATE * len(days),
@@ -87,7 +82,7 @@ def _greenness(job: Job) -> Iterator[Output]:
     ndvi, anomaly = ratio(total, seen) / INDEX_SCALE
     scenes = (s for s in pooled(job.stream, job.scenes) if not set(s.blocks).isdisjoint(blocks))
     platforms = sorted({scene.identity.platform for scene in scenes})
-    sums = Greenness(period, _zones(site), ndvi, anomaly, ratio(seen[0], crop), platforms)
+    sums = Greenness(period, zone_rows(site), ndvi, anomaly, ratio(seen[0], crop), platforms)
     yield Output(Greenness.path(period), sums.packed())
 
 
@@ -97,7 +92,7 @@ def _progress_table(job: Job) -> Iterator[Output]:
 
 
 def _ndvi_table(job: Job) -> Iterator[Output]:
-    calendar, zones = job.stream.calendar, _zones(job.site)
+    calendar, zones = job.stream.calendar, zone_rows(job.site)
     year = range(job.period * calendar.per_year, (job.period + 1) * calendar.per_year)
     if periods := [p for p in Greenness.within(job.site.folder, year) if p.zones == zones]:
         yield Output(ndvi_path(job.period), ndvi_csv(periods, calendar))

@@ -31,7 +31,7 @@ class MethodAreas:
 class SeasonAreas:
     """The hectares harvested in one season. Zone 0 is the whole grid."""
 
-    zones: Sequence[tuple[str, str]]  # id and name
+    zones: Sequence[Sequence[str]]  # id and name
     periods: Sequence[range]
     crop: Floats  # hectares by zone
     methods: Mapping[str, MethodAreas]
@@ -42,7 +42,7 @@ class SeasonAreas:
     def totals_csv(self) -> bytes:
         return to_csv(COLUMNS, self._rows(self.zones[:1])).encode()
 
-    def _rows(self, zones: Sequence[tuple[str, str]]) -> Iterator[tuple[object, ...]]:
+    def _rows(self, zones: Sequence[Sequence[str]]) -> Iterator[tuple[object, ...]]:
         dates = [(iso(days[0]), iso(days[-1])) for days in self.periods]
         for method, areas in self.methods.items():
             for (zone, name), crop, harvested in zip(

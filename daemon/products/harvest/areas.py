@@ -5,7 +5,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from ....land.zones import ALL_ZONES
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS
 from ....processors.harvest.detector import TAIL_DAYS
 from ....processors.periods import Seasons, iso
@@ -20,7 +19,7 @@ from ..cover import CROP
 from ..observations import pooled, screening_settings
 from ..product import EXTENT, OVERPASSES, PROVIDED, SEASONS, Job, Product, same_period, seasons_over
 from .detection import DETECTION
-from .hectares import season_hectares
+from .hectares import season_hectares, zone_rows
 from .periods import HARVEST_PERIODS, season_folder, season_label, season_settings, within_crop
 
 _PICTURE_CELLS = 600
@@ -64,7 +63,7 @@ def _season_areas(job: Job) -> SeasonAreas:
         "daily": (np.add.reduceat(found.by_day, starts, axis=1), found.first_open),
     }
     return SeasonAreas(
-        zones=[(ALL_ZONES, ALL_ZONES), *((zone.id, zone.name) for zone in site.land.zones)],
+        zones=zone_rows(site),
         periods=[calendar.days(period) for period in periods],
         crop=found.crop,
         methods={

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....land.crop import CropParts
+from ....land.zones import ALL_ZONES
 from ....processors.grid import Floats
 from ....processors.harvest.area import Faint, crop_cut
 from ....processors.harvest.detector import TAIL_DAYS, Calls
@@ -26,6 +27,11 @@ class Hectares(NamedTuple):
     by_period: Sequence[Floats]  # by each of the period maps that were asked for
     days: range  # of the season's whole periods
     first_open: int  # the earliest period in which the detector's hectares may still change
+
+
+def zone_rows(site: Site) -> list[list[str]]:
+    """Returns the id and the name for each row of `Hectares`."""
+    return [[ALL_ZONES, ALL_ZONES], *([zone.id, zone.name] for zone in site.land.zones)]
 
 
 def stored_cut(site: Site, season: int, block: int) -> tuple[Pixels, NDArray[np.float32]]:
