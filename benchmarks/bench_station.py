@@ -1,11 +1,12 @@
 """A station for the speed benchmarks, fed from a cached set of simulated granules."""
 
 import os
+import shutil
 import subprocess
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +18,8 @@ from strips import copy_in_strips
 from tiles import YEAR, Tile
 
 from canewatch.config.template import toml_grid
-from canewatch.daemon.engine.table import PRODUCTS
+from canewatch.daemon.engine.table import PRODUCTS, TO_ALERTS
+from canewatch.daemon.products.harvest.detection import DETECTION
 from canewatch.processors.grid import Grid
 from canewatch.store.alert_journal import last_written
 from canewatch.store.ledger import Ledger
@@ -33,6 +35,11 @@ def _write_strips(path: Path) -> None:
     if not path.exists():
         copy_in_strips(path.parent.with_name(path.name), path.with_suffix(".part"))
         path.with_suffix(".part").replace(path)
+
+
+def renamed(paths: Iterable[Path], source_day: int, day: int, year: int = YEAR) -> dict[str, Path]:
+    """Returns a day's granules by the names that they would have on another day."""
+    return {p.name.replace(f".A{YEAR}{source_day:03}", f".A{year}{day:03}"): p for p in paths}
 
 
 class GranuleSet:
@@ -63,7 +70,7 @@ class GranuleSet:
 
 
 @dataclass(frozen=True)
-class LiveDay:
+class Delivery:
     to_alerts: float
     to_composites: float
     cpu_seconds: float  # until every export is made
@@ -73,8 +80,7 @@ class LiveDay:
 class BenchStation:
     def __init__(self, folder: Path, grid: Grid, mask: Path | None, settings: str = "") -> None:
         self.folder, self.inbox, self.data = folder, folder / "inbox", folder / "data"
-        self.inbox.mkdir(parents=True)
-        self.files = 0
+        self.inbox.mkdir(parents=True, exist_ok=True)
         stream = f'sensor = "modis"\ngrid = {toml_grid(grid)}\n' + (f'mask = "{mask}"' * bool(mask))
         top = 'inbox = "inbox"\ndata = "data"\nsettle_seconds = 0\n'
         (folder / "station.toml").write_text(f"{top}[streams.cane]\n{stream}\n{settings}")
@@ -87,10 +93,26 @@ class BenchStation:
         return len(found)
 
     def deliver_as(self, granules: GranuleSet, source_day: int, day: int, year: int = YEAR) -> None:
-        for path in granules.days[source_day]:
-            name = path.name.replace(f".A{YEAR}{source_day:03}", f".A{year}{day:03}")
-            os.link(path, self.inbox / name)
-            self.files += 1
+        self.link(renamed(granules.days[source_day], source_day, day, year))
+
+    def link(self, files: Mapping[str, Path]) -> None:
+        for name, path in files.items():
+            with suppress(FileExistsError):
+                os.link(path, self.inbox / name)
+
+    def copy(self, folder: Path) -> "BenchStation":
+        """Files that are only ever replaced are linked, and those written in place are copied."""
+
+        def copy_file(source: str, target: str) -> None:
+            parts = set(Path(source).relative_to(self.folder).parts)
+            is_replaced = parts & {"inbox", "scenes", "cube.zarr", "products"}
+            (os.link if is_replaced else shutil.copy2)(source, target)
+
+        other = copy(self)
+        other.folder, other.inbox, other.data = folder, folder / "inbox", folder / "data"
+        shutil.copytree(self.folder, folder, copy_function=copy_file)
+        os.sync()
+        return other
 
     def command(self, *arguments: str) -> Cost:
         return measured([*CANEWATCH, *arguments], self.folder)
@@ -110,10 +132,10 @@ class BenchStation:
 
     def wait_for(self, products: Iterable[str]) -> None:
         """Until every file is read, these products are current and the alerts are written."""
-        deadline = time.monotonic() + 1200
+        deadline, files = time.monotonic() + 1200, len([*self.inbox.iterdir()])
         with Ledger(self.data) as ledger:
             while (
-                sum(ledger.files.counts().values()) < self.files
+                sum(ledger.files.counts().values()) < files
                 or any(ledger.products.stale("cane", name, 1) for name in products)
                 or last_written(ledger) < ledger.alerts.last_number()
             ):
@@ -121,21 +143,25 @@ class BenchStation:
                     raise SystemExit(f"the daemon is stuck; see {self.folder / 'output.log'}")
                 time.sleep(0.01)
 
-    def live_days(self, granules: GranuleSet, days: Iterable[int]) -> list[LiveDay]:
-        """Gives each day to a daemon at rest. The first only warms it up, and is left out."""
-        found = []
+    def timed(self, daemon: subprocess.Popen[bytes], files: Mapping[str, Path]) -> Delivery:
+        """Gives files to a daemon at rest, and waits until it has made everything."""
+        started, used = time.perf_counter(), cpu_seconds(daemon.pid)
+        self.link(files)
+        # The fields' evidence follows the detector in their blocks, and alerts wait for no others.
+        unneeded = DETECTION if "fields =" in (self.folder / "station.toml").read_text() else None
+        self.wait_for([product.name for product in TO_ALERTS if product is not unneeded])
+        alerted = time.perf_counter() - started
+        self.wait_for(PROMPT)
+        composed = time.perf_counter() - started
+        self.wait_for(PRODUCTS)
+        used = cpu_seconds(daemon.pid) - used
+        return Delivery(alerted, composed, used, peak_megabytes(daemon.pid))
+
+    def live_days(self, granules: GranuleSet, days: Iterable[int]) -> list[Delivery]:
+        """Times each day. The first only warms the daemon up, and is left out."""
         with self.daemon() as process:
-            for day in days:
-                started, used = time.perf_counter(), cpu_seconds(process.pid)
-                if self.deliver(granules, [day]):
-                    self.wait_for(("detection", "alerts"))
-                    alerted = time.perf_counter() - started
-                    self.wait_for(PROMPT)
-                    composed = time.perf_counter() - started
-                    self.wait_for(PRODUCTS)
-                    used = cpu_seconds(process.pid) - used
-                    found.append(LiveDay(alerted, composed, used, peak_megabytes(process.pid)))
-        return found[1:]
+            files = (renamed(granules.days[day], day, day) for day in days if day in granules.days)
+            return [self.timed(process, each) for each in files][1:]
 
     def megabytes(self, *folders: str) -> float:
         paths = (path for folder in folders for path in (self.data / "cane" / folder).rglob("*"))

@@ -1,41 +1,57 @@
 """Times whole tiles of Sentinel-2 over 5,000 fields, from the files to the alerts.
 
+The fields' means are then held against exactextract's, in value and in time.
+
 The pixels are real cane, repeated, and the outlines are São Paulo's, in farms all over the tile.
 """
 
+import argparse
 import json
 import logging
 import os
 import subprocess
 import tempfile
 import time
+from contextlib import ExitStack
 from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import rasterio
 import shapely
+from exactextract import exact_extract
+from exactextract.raster import NumPyRasterSource, RasterioRasterSource
 from fields import run_to_alerts
 from measure import CANEWATCH, machine, peak_megabytes
+from numpy.typing import NDArray
 from rasterio.windows import bounds
 from trials import SAMPLES
 
 from canewatch.config.station import load_station
 from canewatch.daemon.pipeline import open_pipeline
 from canewatch.daemon.process.log import configure_log
-from canewatch.land.polygons import reproject_shapes
+from canewatch.daemon.products.site import Site
+from canewatch.land.field_pixels import cores_of
+from canewatch.land.fields import Fields
+from canewatch.land.polygons import projected, reproject_shapes
 from canewatch.processors.grid import LONLAT
+from canewatch.processors.harvest.fields.series import MEASURES
+from canewatch.processors.layers import NODATA
 from canewatch.readers.processes.pool import shared_pool
+from canewatch.store.series import Series, Source, series_path
 
 CRS, WEST, NORTH, METRES = "EPSG:32722", 699_960, 7_700_020, 109_800
 FIELDS, FARMS_A_SIDE, PASSES_A_YEAR, MILL_HA = 5000, 10, 73, 30_000
 BANDS = {"B02": 10, "B04": 10, "B08": 10, "B11": 20, "B12": 20, "SCL": 20}  # in the sample's order
 # The first pass lays the fields on the pixels, and each later one shows more cuts.
 SAMPLE_DATES = ("20170809", "20170819", "20170928", "20171028")
+DAYS = [date(2024, 7, 15) + timedelta(25 * number) for number in range(len(SAMPLE_DATES))]
+_BOUNDS = WEST, NORTH - METRES, WEST + METRES, NORTH
 
 
-def outlines(places: np.ndarray) -> np.ndarray:
-    """Returns the same 50 neighbouring fields at each place, in metres from the tile's corner."""
+def outlines() -> np.ndarray:
+    """Returns the same 50 neighbouring fields at each of 100 places on the tile."""
+    places = (np.indices((FARMS_A_SIDE,) * 2).reshape(2, -1).T + 0.5) * METRES / FARMS_A_SIDE
     features = json.loads((SAMPLES / "sao-paulo/fields.geojson").read_text())["features"]
     real = np.array([shapely.geometry.shape(each["geometry"]) for each in features])
     real = reproject_shapes(real, LONLAT, CRS)
@@ -56,6 +72,10 @@ def write_fields(path: Path, fields: np.ndarray) -> None:
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
+def name_of(band: str, day: date) -> str:
+    return f"S2A_22KGB_{day:%Y%m%d}_0_L2A_{band}.tif"
+
+
 def write_pass(folder: Path, sample_date: str, day: date) -> list[Path]:
     with rasterio.open(SAMPLES / f"proserpine/s2_{sample_date}.tif") as file:
         *bands, cloud = file.read()
@@ -65,13 +85,23 @@ def write_pass(folder: Path, sample_date: str, day: date) -> list[Path]:
         profile = {"crs": CRS, "transform": rasterio.Affine(size, 0, WEST, 0, -size, NORTH)}
         profile |= {"tiled": True, "blockxsize": 1024, "blockysize": 1024, "dtype": dtype}
         profile |= {"compress": "deflate", "predictor": 2, "zlevel": 1, "num_threads": 2}
-        paths.append(folder / f"S2A_22KGB_{day:%Y%m%d}_0_L2A_{band}.tif")
+        paths.append(folder / name_of(band, day))
         with rasterio.open(paths[-1], "w", "GTiff", side, side, 1, **profile) as file:
             for _, window in file.block_windows():
                 rows, cols = (np.arange(*span) * size // 10 for span in window.toranges())
                 block = values.take(rows, 0, mode="wrap").take(cols, 1, mode="wrap")
                 file.write(block.astype(dtype), 1, window=window)
     return paths
+
+
+def cached_passes(folder: Path) -> list[dict[str, Path]]:
+    """Returns each pass's files by band. They are written once, and `fields.geojson` after them."""
+    if not (folder / "fields.geojson").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        for sample_date, day in zip(SAMPLE_DATES, DAYS, strict=True):
+            write_pass(folder, sample_date, day)
+        write_fields(folder / "fields.geojson", outlines())
+    return [{band: folder / name_of(band, day) for band in BANDS} for day in DAYS]
 
 
 def decoding_seconds(paths: list[Path], fields: np.ndarray) -> float:
@@ -85,29 +115,55 @@ def decoding_seconds(paths: list[Path], fields: np.ndarray) -> float:
     return time.perf_counter() - started
 
 
-def run(folder: Path) -> None:
-    places = (np.indices((FARMS_A_SIDE,) * 2).reshape(2, -1).T + 0.5) * METRES / FARMS_A_SIDE
-    write_fields(folder / "fields.geojson", fields := outlines(places))
-    init = [*CANEWATCH, "init", folder, "--fields", folder / "fields.geojson"]
+def exactextract_means(paths: dict[str, Path], fields: Fields) -> NDArray[np.float64]:
+    """Returns (band, field): the means of the clear pixels in the same cores of the fields."""
+    with ExitStack() as stack:
+        files = {band: stack.enter_context(rasterio.open(path)) for band, path in paths.items()}
+        is_clear = NumPyRasterSource((files.pop("SCL").read(1) == 4).view(np.uint8), *_BOUNDS)
+        cores = cores_of(projected(fields.outlines, LONLAT, CRS), BANDS["B04"])
+        features = [{"type": "Feature", "geometry": each.__geo_interface__} for each in cores]
+        rasters = [RasterioRasterSource(file, name=band) for band, file in files.items()]
+        found = exact_extract(rasters, features, "weighted_mean", weights=is_clear)
+    return np.array([list(each["properties"].values()) for each in found], np.float64).T
+
+
+def compare_means(site: Site, paths: dict[str, Path], day: date, ours: float) -> None:
+    fields = site.land.fields_of(day.year)
+    first_day = site.stream.calendar.first_day(site.stream.calendar.period_of(day.toordinal()))
+    series = Series.load(site.folder / series_path(Source.FINE, first_day))
+    rows = [MEASURES.index(name) for name in ("blue", "red", "nir", "swir", "mir")]
+    means, started = series.passes[-1].measures[rows], time.perf_counter()
+    theirs, seconds = exactextract_means(paths, fields), time.perf_counter() - started
+    is_seen = means != NODATA
+    print(
+        f"  exactextract takes {seconds:.1f} s, {seconds / ours:.2f} x that; of {is_seen.sum():,} "
+        f"means, none differs by over {np.abs(theirs - means)[is_seen].max():.2f} in 10,000, and "
+        f"{np.count_nonzero(np.isnan(theirs) == is_seen)} more are in only one of the two"
+    )
+
+
+def run(cache: Path, folder: Path) -> None:
+    passes, fields = cached_passes(cache), outlines()
+    init = [*CANEWATCH, "init", folder, "--fields", cache / "fields.geojson"]
     subprocess.run(init, check=True, capture_output=True)
     station = folder / "station.toml"
     station.write_text("settle_seconds = 0\n" + station.read_text())
     with open_pipeline(load_station(station), shared_pool(), "tile") as pipeline:
-        for number, sample_date in enumerate(SAMPLE_DATES):
-            paths = write_pass(
-                folder / "inbox", sample_date, date(2024, 7, 15) + timedelta(25 * number)
-            )
-            decoding, started = decoding_seconds(paths, fields), time.perf_counter()
+        times = []
+        for paths in passes:
+            for path in paths.values():
+                os.link(path, folder / "inbox" / path.name)
+            decoding, started = decoding_seconds([*paths.values()], fields), time.perf_counter()
             run_to_alerts(pipeline)
-            seconds = time.perf_counter() - started
+            times.append(seconds := time.perf_counter() - started)
             print(
                 f"{seconds:.1f} s, {seconds / decoding:.2f} x the {decoding:.1f} s of decoding; "
                 f"{len(list(pipeline.ledger.alerts.lines()))} alerts so far",
                 flush=True,
             )
-            for path in paths:
-                path.unlink()
         print(f"{peak_megabytes(os.getpid()):,.0f} MB, on {machine()}")
+        for paths, day, seconds in zip(passes, DAYS, times, strict=True):
+            compare_means(pipeline.sites["cane"], paths, day, seconds)
     kept = (each for each in folder.glob("data/cane/scenes/*/*/fine/**/*") if each.is_file())
     a_hectare = sum(each.stat().st_size for each in kept) / (shapely.area(fields).sum() / 10_000)
     a_year = a_hectare / len(SAMPLE_DATES) * PASSES_A_YEAR * MILL_HA
@@ -117,6 +173,9 @@ def run(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cache", type=Path, default=Path("build/granules"))
+    (cache := parser.parse_args().cache.absolute()).mkdir(parents=True, exist_ok=True)
     configure_log(level=logging.WARNING)
-    with tempfile.TemporaryDirectory() as name:
-        run(Path(name))
+    with tempfile.TemporaryDirectory(dir=cache) as name:
+        run(cache / "fine", Path(name))

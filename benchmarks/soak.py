@@ -11,6 +11,7 @@ from measure import checked_out, machine
 from soak_checks import (
     alert_counts,
     check_claims,
+    check_fields,
     check_journal,
     check_pruning,
     check_receiver,
@@ -45,6 +46,7 @@ def check_run(
         *check_store(folder, stored(clean), scenes),
         *check_journal(folder, journals or ()),
         *check_claims(folder, clean),
+        *check_fields(folder, clean),
         *check_receiver(folder, receiver),
     )
     print(f"{folder.name} run: {len(complaints)} complaints; alerts {dict(alert_counts(folder))}")
@@ -62,7 +64,7 @@ def soak(
 ) -> list[str]:
     """Returns what went wrong."""
     plan = deliveries(scenes, kills, seed)
-    print(f"{scenes} scenes in {sum(map(len, plan.batches))} deliveries: {dict(plan.mishaps)}")
+    print(f"{plan.scenes} scenes in {sum(map(len, plan.batches))} deliveries: {dict(plan.mishaps)}")
 
     clean = lay_out(folder / "clean", settings)
 
@@ -73,7 +75,7 @@ def soak(
         print(f"kills: {dict(made.phases)}; clock steps: {made.clock_steps}")
         print(f"errors: {dict(injected_errors(station))}; posts: {dict(receiver.posts)}")
         cleaned.result()
-        return check_run(station, clean, scenes, receiver, made.journals)
+        return check_run(station, clean, plan.scenes, receiver, made.journals)
 
     def unkilled(receiver: Receiver) -> list[str]:
         station = lay_out(folder / "unkilled", settings)
@@ -90,7 +92,7 @@ def soak(
             print(f"| {number} | {cpu:.1f} | {megabytes:.0f} | {open_files} |")
         print(f"the first tenth again, in turn with the last: {first.cpu_milliseconds:.1f} ms")
         print(f"open only in passing: {dict(passing_files(samples))}")
-        return [*check_level(first, rows[-1]), *check_run(station, clean, scenes, receiver)]
+        return [*check_level(first, rows[-1]), *check_run(station, clean, plan.scenes, receiver)]
 
     with ThreadPoolExecutor() as threads, receiving() as receiver:
         cleaned = threads.submit(clean_run, clean, plan.batches, scenes)
@@ -104,7 +106,7 @@ def soak(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", type=int, default=ARCHIVE_SCENES)
+    parser.add_argument("--scenes", type=int, default=ARCHIVE_SCENES, help="of AVHRR")
     parser.add_argument("--kills", type=int, default=1000, help="and batches; at least 40")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", choices=("killed", "unkilled"))

@@ -13,7 +13,7 @@ from measure import CANEWATCH
 from numpy.typing import NDArray
 from soak_receiver import Receiver
 from soak_runs import LOG_FILE
-from soak_scenes import STREAM
+from soak_scenes import MILL, STREAM
 
 from canewatch.config.station import load_station
 from canewatch.daemon.products.site import Site, open_sites
@@ -27,15 +27,15 @@ from canewatch.store.variables import CALL_VARIABLES, DAY
 
 _AREA_ROUNDING = 0.011
 _INJECTED = "Input/output error", "disk I/O error"
-_PRUNED = "scenes/", "cube.zarr/daily/ndvi/c/"
+_PRUNED = "/scenes/", "/cube.zarr/daily/ndvi/c/"
 
 
 def stored(folder: Path) -> dict[str, bytes]:
-    root = folder / "data" / STREAM
+    root = folder / "data"
     return {
         path.relative_to(root).as_posix(): path.read_bytes()
-        for part in ("cube.zarr", "products", "scenes")
-        for path in (root / part).rglob("*")
+        for part in ("cube.zarr", "products", "scenes", "fields", "sums")
+        for path in root.glob(f"*/{part}/**/*")
         if path.is_file()
     }
 
@@ -45,7 +45,9 @@ def check_store(folder: Path, clean: dict[str, bytes], scenes: int) -> Iterator[
     if paths := sorted(path for path in own | clean if own.get(path) != clean.get(path)):
         yield f"{len(paths)} files differ from the clean run's, such as {paths[:5]}"
     with Ledger(folder / "data") as ledger:
-        conditions = Counter(ledger.scenes.conditions(STREAM).values())
+        conditions = Counter(
+            c for name in (STREAM, MILL) for c in ledger.scenes.conditions(name).values()
+        )
     if (count := conditions[Condition.KEPT] + conditions[Condition.PRUNED]) != scenes:
         yield f"{count} scenes are on record, not {scenes}"
     command = [*CANEWATCH, "verify", "-c", folder / "station.toml"]
@@ -66,7 +68,7 @@ def check_pruning(
     before: dict[str, bytes], after: dict[str, bytes], *, is_due: bool
 ) -> Iterator[str]:
     changed = {path for path in before | after if before.get(path) != after.get(path)}
-    if products := sorted(path for path in changed if not path.startswith(_PRUNED)):
+    if products := sorted(path for path in changed if not any(map(path.count, _PRUNED))):
         yield f"pruning changed {len(products)} products, such as {products[:5]}"
     if is_due and not changed:
         yield "nothing was pruned, so nothing was tested"
@@ -137,20 +139,37 @@ def _pixels(folder: Path) -> dict[str, NDArray[Any]]:
     return {key: np.concatenate([part[key].ravel() for part in parts]) for key in parts[0]}
 
 
+def _open_alerts(folder: Path, stream: str) -> dict[int, Line]:
+    lines = alert_lines(folder)
+    retracted = {line["retracts"] for line in lines.values()}
+    return {
+        number: line
+        for number, line in lines.items()
+        if (line["kind"], line["stream"]) == ("harvest", stream) and line["id"] not in retracted
+    }
+
+
+def check_fields(folder: Path, clean: Path) -> Iterator[str]:
+    """Each cut of a field has one open alert, as in the clean run, whatever was retracted."""
+    own, due = (
+        Counter((line["season"], line["field"]) for line in _open_alerts(each, MILL).values())
+        for each in (folder, clean)
+    )
+    if not due:
+        yield "no field is due an alert, so nothing was tested"
+    if differing := sorted((own - due) + (due - own)):
+        yield f"{len(differing)} cuts of fields lack an alert or have too many: {differing[:5]}"
+
+
 def check_claims(folder: Path, clean: Path) -> Iterator[str]:
     """A pixel has room for one claim, so a second alert for it leaves the first short of area."""
-    pixels, lines = _pixels(folder), alert_lines(folder)
+    pixels = _pixels(folder)
     due, claimed = _pixels(clean)["due"], pixels["alert"] > 0
     if not due.any():
         yield "no pixel is due an alert, so nothing was tested"
     if lost := np.count_nonzero(due & ~claimed):
         yield f"{lost} pixels that are cut in the clean run are in no alert"
-    retracted = {line["retracts"] for line in lines.values()}
-    open_alerts = {
-        number: line
-        for number, line in lines.items()
-        if line["kind"] == "harvest" and line["id"] not in retracted
-    }
+    open_alerts = _open_alerts(folder, STREAM)
     if strays := set(pixels["alert"][claimed].tolist()) - open_alerts.keys():
         yield f"pixels are claimed by alerts that are not open: {sorted(strays)}"
     for number, line in open_alerts.items():
@@ -164,6 +183,7 @@ def check_claims(folder: Path, clean: Path) -> Iterator[str]:
 def alert_counts(folder: Path) -> Counter[str]:
     pixels = _pixels(folder)
     counts = Counter(line["kind"] for line in alert_lines(folder).values())
+    counts["open for fields"] = len(_open_alerts(folder, MILL))
     counts["pixels due"] = int(pixels["due"].sum())
     counts["pixels claimed"] = int(np.count_nonzero(pixels["alert"]))
     return counts

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from measure import CANEWATCH
 from soak_receiver import MOODS, UP, Receiver
-from soak_scenes import Batch, deliver
+from soak_scenes import MILL_TABLE, Batch, deliver
 
 from canewatch.daemon.alerts.raising import ALERTS
 from canewatch.daemon.engine.table import PRODUCTS
@@ -148,8 +148,9 @@ class Daemon:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not (condition() or self._failed_to_start()):
             has_died = self._process.poll() is not None and not self._failed_to_start()
-            if has_died or time.monotonic() > deadline:
-                raise RuntimeError(f"the daemon died or is stuck; see {self._log}")
+            has_failed = not self._error_rate and self.has_logged(b"work failed and is set aside")
+            if has_died or has_failed or time.monotonic() > deadline:
+                raise RuntimeError(f"the daemon died, failed or is stuck; see {self._log}")
             time.sleep(pause)
 
     def _failed_to_start(self) -> bool:
@@ -250,7 +251,10 @@ def killed_run(
     if release:
         for batch in batches[: len(batches) // 4]:
             daemon.deliver(batch)
+        settings = (file := folder / "station.toml").read_text()
+        file.write_text(settings.partition(MILL_TABLE)[0])  # That release reads no Sentinel-2.
         daemon.run_once(release)
+        file.write_text(settings)
         batches, longest = batches[len(batches) // 4 :], _MIGRATION_SECONDS
         while daemon.kill_while_migrating(
             chance.random() * longest, _ERROR_RATE * (chance.random() < _FAULTY)

@@ -1,4 +1,4 @@
-"""The soak's station: simulated AVHRR passes over cane, and the mishaps of their delivery."""
+"""The soak's station: simulated AVHRR and Sentinel-2 over cane, and the mishaps of delivery."""
 
 import json
 from collections import Counter
@@ -10,15 +10,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
-from rasterio.transform import Affine
+
+from canewatch.config.template import toml_grid
+from canewatch.demo.season import write_fields
+from canewatch.land.polygons import affine
+from canewatch.processors.grid import Grid
 
 ARCHIVE_SCENES, ARCHIVE_DAYS = 3769, 2922
-STREAM = "cane"
+STREAM, MILL = "cane", "mill"
+MILL_TABLE = f"[streams.{MILL}]"
 KEEP_DAYS = 850  # so that a scene which is a year late still finds its season open
 # From here, the first and the last tenth of eight years hold as much of the harvest season.
 FIRST_DAY = date(2016, 2, 15)
 _FIELDS = np.arange(12).reshape(3, 4).repeat(4, axis=0).repeat(4, axis=1)
 _CROP = _FIELDS < 10
+_GRID = Grid("EPSG:4326", -48.7, -20.9, 0.01, -0.01, *_FIELDS.shape)
+# The mill has the same ten fields, each of 6 ha, under Sentinel-2's pixels.
+_FINE, _REVISIT_DAYS = 6, 5
+_FINE_GRID = Grid("EPSG:32722", 760_020, 7_680_000, 10, -10, *(_FINE * n for n in _FIELDS.shape))
+_FINE_BANDS = "B4", "B8", "B2", "B11", "B12", "SCL"
+_STRAW, _CANE = (1900, 3100, 900, 4700, 3200), (500, 3600, 300, 1800, 800)
 _STATION = f"""
 inbox = "inbox"
 data = "data"
@@ -47,6 +58,14 @@ _SOURCE = f"""
 pattern = "{{platform}}_{{time:%Y%m%d_%H%M}}.tif"
 bands = {{ red = 1, nir = 2, view_zenith = 3, solar_zenith = 4, cloud = 5 }}
 """
+_MILL = f"""
+{MILL_TABLE}
+sensor = "sentinel2"
+grid = {toml_grid(_FINE_GRID.coarsened(12))}
+fields = "fields.geojson"
+keep_days = {KEEP_DAYS}
+block_size = 4
+"""
 _SHARES = {
     "late": 0.04,
     "a year late": 0.003,
@@ -65,15 +84,17 @@ Batch = dict[str, bytes]  # by name in the inbox
 @dataclass(frozen=True)
 class Deliveries:
     batches: list[Batch]
+    scenes: int
     mishaps: Counter[str]
 
 
-def _geotiff(bands: NDArray[Any]) -> bytes:
+def _geotiff(bands: NDArray[Any], grid: Grid = _GRID, names: tuple[str, ...] = ()) -> bytes:
     count, height, width = bands.shape
-    place = {"crs": "EPSG:4326", "transform": Affine(0.01, 0, -48.7, 0, -0.01, -20.9)}
+    profile = {"crs": grid.crs, "transform": affine(grid), "compress": "deflate"}
     with MemoryFile() as memory:
-        with memory.open("GTiff", width, height, count, dtype=bands.dtype, **place) as file:
+        with memory.open("GTiff", width, height, count, dtype=bands.dtype, **profile) as file:
             file.write(bands)
+            file.descriptions = names or file.descriptions
         return memory.read()
 
 
@@ -90,11 +111,15 @@ def _zones() -> str:
 
 
 def lay_out(folder: Path, settings: str = "") -> Path:
-    """`settings` are more tables for the station file."""
+    """`settings` are more keys and tables for each stream."""
     (folder / "inbox" / "copies").mkdir(parents=True)
     (folder / "cane.tif").write_bytes(_geotiff(_CROP[None].astype(np.uint8)))
     (folder / "zones.geojson").write_text(_zones())
-    (folder / "station.toml").write_text(_STATION + settings + _SOURCE)
+    names = {number: {"id": number} for number in range(1, 11)}
+    numbers = ((_FIELDS + 1) * _CROP).astype(np.int32)
+    write_fields(folder / "fields.geojson", numbers, _FINE_GRID, names)
+    mill = _MILL + settings.replace(STREAM, MILL)
+    (folder / "station.toml").write_text(_STATION + settings + _SOURCE + mill)
     return folder
 
 
@@ -126,6 +151,23 @@ def _pass(ndvi: NDArray[np.float64], random: np.random.Generator) -> bytes:
     return _geotiff(np.array(layers).astype(np.int16))
 
 
+def _fine_pass(ndvi: NDArray[np.float64], random: np.random.Generator) -> bytes:
+    cover = (ndvi - 0.22) / (0.75 - 0.22)
+    bands = [straw + cover * (cane - straw) for straw, cane in zip(_STRAW, _CANE, strict=True)]
+    cloud = np.kron(random.random((4, 4)) < 0.3, np.ones((3, 4), np.bool_))
+    bands = np.where(cloud, 5000, bands + random.normal(0, 40, np.shape(bands)))
+    layers = np.array([*bands, np.where(cloud, 9, 4)], np.uint16)
+    return _geotiff(layers.repeat(_FINE, 1).repeat(_FINE, 2), _FINE_GRID, _FINE_BANDS)
+
+
+def _passes(scenes: int) -> list[tuple[date, str]]:
+    """Returns the day and the name of so many AVHRR passes, and of Sentinel-2's among them."""
+    days = [FIRST_DAY + timedelta(n * ARCHIVE_DAYS // ARCHIVE_SCENES) for n in range(scenes)]
+    daily = [(d, f"metopb_{d:%Y%m%d}_{('1105', '1245')[n % 2]}.tif") for n, d in enumerate(days)]
+    fine = [(day, f"S2_{day:%Y%m%d}_v5.tif") for day in sorted({*days})[::_REVISIT_DAYS]]
+    return sorted(daily + fine)
+
+
 def _damaged(content: bytes, random: np.random.Generator) -> bytes:
     return (b"", content[: len(content) // 2], random.bytes(len(content)))[random.integers(3)]
 
@@ -135,12 +177,13 @@ def deliveries(scenes: int, batch_count: int, seed: int) -> Deliveries:
     random, mishaps = np.random.default_rng(seed), Counter[str]()
     batches: list[Batch] = [{} for _ in range(batch_count)]
     fortnight = max(batch_count // 200, 1)  # in batches
+    scenes = len(passes := _passes(scenes))
     fates = [fate for fate, share in _SHARES.items() for _ in range(round(share * scenes))]
     fates += ["on time"] * (scenes - len(fates))
     for index, fate in enumerate(random.permutation(fates).tolist()):
-        day = FIRST_DAY + timedelta(index * ARCHIVE_DAYS // ARCHIVE_SCENES)
-        name = f"metopb_{day:%Y%m%d}_{('1105', '1245')[index % 2]}.tif"
-        content = _pass(_ndvi(day, false_cut=False), random)
+        day, name = passes[index]
+        make = _fine_pass if name.startswith("S2") else _pass
+        content = make(_ndvi(day, false_cut=False), random)
         due = index * batch_count // scenes
         delay = batch_count // 8 if fate == "a year late" else fortnight * random.integers(1, 5)
         now, later = batches[due], batches[min(due + delay, batch_count - 1)]
@@ -156,7 +199,7 @@ def deliveries(scenes: int, batch_count: int, seed: int) -> Deliveries:
             case "copied":
                 now[name] = later[f"copies/{name}"] = content
             case "replaced":
-                now[name], later[name] = _pass(_ndvi(day, false_cut=True), random), content
+                now[name], later[name] = make(_ndvi(day, false_cut=True), random), content
             case "damaged, then whole":
                 now[name], later[name] = _damaged(content, random), content
             case "damaged for good":
@@ -165,4 +208,4 @@ def deliveries(scenes: int, batch_count: int, seed: int) -> Deliveries:
             case _:
                 now[name] = content
         mishaps[fate] += 1
-    return Deliveries(batches, mishaps)
+    return Deliveries(batches, scenes, mishaps)

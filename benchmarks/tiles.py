@@ -1,4 +1,4 @@
-"""Whole simulated MODIS tiles, as real granules, for the speed and memory benchmarks."""
+"""Whole simulated tiles of MODIS and VIIRS, as real granules, for the speed benchmarks."""
 
 from collections import defaultdict
 from dataclasses import dataclass, fields, replace
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from canewatch.demo.granules import granule_name, overpass_datasets, write_granule
+from canewatch.demo.granules import granules_of
 from canewatch.demo.season import write_fields
 from canewatch.demo.simulation import Simulation
 from canewatch.processors.grid import Blocks, Grid, Window
@@ -32,6 +32,8 @@ class Tile:
     h: int = 13
     v: int = 11
     patches: tuple[int, int] = (10, 10)
+    platform: str = "terra"
+    is_standard: bool = True  # A near-real-time granule differs a little in every pixel.
 
     @property
     def grid(self) -> Grid:
@@ -87,20 +89,20 @@ class Tile:
         return float(mask.mean())
 
     def write_day(self, folder: Path, number: int) -> list[Path]:
-        """The MOD09GQ and MOD09GA of a day of the year, unless they are there already."""
+        """Writes the granules of a day of the year, unless they are there already."""
         day = date.fromordinal(day_of(YEAR, number))
-        paths = [folder / granule_name(f"MOD{code}", day, self.grid) for code in ("09GQ", "09GA")]
+        granules = granules_of(self.platform, day, self.grid, is_standard=self.is_standard)
+        paths = [folder / name for name in granules]
         if all(path.exists() for path in paths):
             return paths
-        if (seen := self._simulation.observe(number)) is None:
+        if (seen := self._simulation.observe(number, self.platform)) is None:
             return []
-        rng = np.random.default_rng([self.v, number])
+        rng = np.random.default_rng([self.v, number, not self.is_standard])
         layers = {field.name: self._repeated(getattr(seen, field.name)) for field in fields(seen)}
         for band in (layers[name] for name in ("red", "nir", "blue", "swir", "mir")):
             band += rng.integers(-_NOISE, _NOISE + 1, band.shape, np.int16) * (band > 0)
         folder.mkdir(parents=True, exist_ok=True)
-        whole = overpass_datasets(replace(seen, **layers))
-        for path, datasets in zip(paths, whole.values(), strict=True):
-            write_granule(path.with_suffix(".part"), self.grid, datasets)
+        for path, write in zip(paths, granules.values(), strict=True):
+            write(path.with_suffix(".part"), replace(seen, **layers))
             path.with_suffix(".part").replace(path)
         return paths

@@ -1,30 +1,54 @@
-"""pyhdf's decoding of a day's granules, and a station's days measured against it."""
+"""The libraries' decoding of a day's granules, and a station's days measured against it."""
 
 import time
 from collections.abc import Iterable
+from pathlib import Path
 from statistics import fmean
 
+import h5py
+import rasterio
 from bench_station import BenchStation, GranuleSet
 from measure import reporting_steal, spread
-from xarray_script import LAYERS, decode
+from pyhdf.SD import SD
+
+from canewatch.readers.granules.names import PREFIXES
 
 RUNS = 3
 BACKLOG = range(97, 125)
-# All that a default stream reads. The script does without blue, SWIR and MIR.
-_EXTRA_BANDS = "sur_refl_b03_1", "sur_refl_b06_1", "sur_refl_b07_1"
-_READ = LAYERS | {"MOD09GA": LAYERS["MOD09GA"] + _EXTRA_BANDS}
 _TIMED_DAYS = 7
+# The bands of a 09GA granule are not read if there is a 09GQ.
+_UNREAD = {"09GA": "bands"}
+
+
+def decode_file(path: Path) -> None:
+    """Decodes the layers that a default stream reads, with the library of the file's format."""
+    if path.suffix == ".tif":
+        with rasterio.open(path) as file:
+            file.read()
+        return
+    code = path.name[3:7]
+    fields = PREFIXES[path.name[:3]][2][code].fields
+    if path.suffix == ".h5":
+        with h5py.File(path) as file:
+            for grid in file["HDFEOS/GRIDS"].values():
+                for title in fields.keys() & grid["Data Fields"].keys():
+                    grid["Data Fields"][title][()]
+        return
+    file = SD(str(path))
+    for title in (title for title, spec in fields.items() if spec.part != _UNREAD.get(code)):
+        file.select(title).get()
+    file.end()
 
 
 def decoding_seconds(granules: GranuleSet, days: Iterable[int]) -> float:
     """For a day, over a few of these. The files are read first, so that no disk is timed."""
     days = [day for day in days if day in granules.days]
     days = days[:: max(len(days) // _TIMED_DAYS, 1)]
-    for path in (path for day in days for path in granules.days[day]):
+    for path in (paths := [path for day in days for path in granules.days[day]]):
         path.read_bytes()
     started = time.perf_counter()
-    for day in days:
-        decode(granules.folder, day, _READ)
+    for path in paths:
+        decode_file(path)
     return (time.perf_counter() - started) / len(days)
 
 

@@ -1,6 +1,6 @@
 """Writes MODIS and VIIRS land granules as the real ones are, and exports of Sentinel-2."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -93,18 +93,31 @@ def write_viirs_granule(
             file.create_dataset(f"{group}/Data Fields/{name}", data=values, compression="gzip")
 
 
+def granules_of(
+    platform: str, day: date, grid: Grid, *, is_standard: bool = True
+) -> dict[str, Callable[[Path, Overpass], None]]:
+    """Returns the name of each of a satellite's daily granules, and a function that writes it."""
+    prefix, sensor = next((key, of[0]) for key, of in PREFIXES.items() if of[1] == platform)
+    write, datasets_of, version, codes = (
+        (write_viirs_granule, viirs_datasets, _VIIRS_VERSION, ["09GA"])
+        if sensor == "viirs"
+        else (write_granule, overpass_datasets, _MODIS_VERSION, ["09GQ", "09GA"])
+    )
+    version += "" if is_standard else ".NRT"
+    return {
+        granule_name(prefix + code, day, grid, version): (
+            lambda path, overpass, code=code: write(path, grid, datasets_of(overpass)[code])
+        )
+        for code in codes
+    }
+
+
 def deliver_overpass(
     inbox: Path, overpass: Overpass, platform: str, day: date, grid: Grid
 ) -> Iterator[Path]:
     """Writes the daily granules, and renames each into place as a download would."""
-    prefix, sensor = next((key, of[0]) for key, of in PREFIXES.items() if of[1] == platform)
-    if sensor == "viirs":
-        write, version, granules = write_viirs_granule, _VIIRS_VERSION, viirs_datasets(overpass)
-    else:
-        write, version, granules = write_granule, _MODIS_VERSION, overpass_datasets(overpass)
-    for code, datasets in granules.items():
-        name = granule_name(prefix + code, day, grid, version)
-        write(partial := inbox.parent / f"{name}.part", grid, datasets)
+    for name, write in granules_of(platform, day, grid).items():
+        write(partial := inbox.parent / f"{name}.part", overpass)
         yield partial.replace(inbox / name)
 
 

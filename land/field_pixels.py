@@ -43,7 +43,7 @@ class FieldPixels(NamedTuple):
     pixels_of_points: NDArray[np.int32]
 
 
-def _cores(outlines: NDArray[Any], edge: float) -> NDArray[Any]:
+def cores_of(outlines: NDArray[Any], edge: float) -> NDArray[Any]:
     cores = shapely.buffer(outlines, -edge, join_style="mitre")
     return np.where(shapely.area(cores) >= _LEAST_CORE * shapely.area(outlines), cores, outlines)
 
@@ -51,7 +51,7 @@ def _cores(outlines: NDArray[Any], edge: float) -> NDArray[Any]:
 @lru_cache(maxsize=4)
 def points_of(fields: Fields) -> Points:
     """Returns points that are spread evenly over each field's core."""
-    cores = _cores(fields.outlines, _POINTS_EDGE_DEGREES)
+    cores = cores_of(fields.outlines, _POINTS_EDGE_DEGREES)
     parts, field = shapely.get_parts(cores, return_index=True)
     wanted = (fields.hectares / _HECTARES_A_POINT).clip(_FEWEST_POINTS, _MOST_POINTS)
     corners = shapely.bounds(parts).reshape(-1, 2, 2)
@@ -69,7 +69,7 @@ def points_of(fields: Fields) -> Points:
 @lru_cache(maxsize=8)
 def _in_projection(fields: Fields, crs: str, edge: float) -> tuple[Any, NDArray[Any]]:
     points = points_of(fields)
-    cores = _cores(projected(fields.outlines, LONLAT, crs), edge)
+    cores = cores_of(projected(fields.outlines, LONLAT, crs), edge)
     return shapely.STRtree(cores), np.array(reproject(points.lon, points.lat, LONLAT, crs))
 
 

@@ -138,10 +138,6 @@ class Land:
         hectares = self._stream.blocks.grid_of(block).hectares().take(cells)
         return CropParts(cells, hosts, zones, hectares * shares)
 
-    def most_crop_cells(self, season: int) -> int:
-        mask = self._mask_for(season)
-        return mask.followed.nonzero if mask else self._stream.grid.height * self._stream.grid.width
-
     def crop_blocks(self, season: int) -> Iterable[int]:
         mask = self._mask_for(season)
         return mask.followed.occupied if mask else self._stream.blocks.all

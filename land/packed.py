@@ -15,12 +15,10 @@ class CompressedBlocks:
     def __init__(self, blocks: Blocks, dtype: type, make: Callable[[int], NDArray[Any]]) -> None:
         self._blocks, self._dtype = blocks, dtype
         self._packed: dict[int, bytes] = {}
-        self.nonzero = 0  # This counts cells.
         digest = hashlib.sha256()
         for block in blocks.all:
             values = np.ascontiguousarray(make(block), dtype)
-            if nonzero := int(np.count_nonzero(values)):
-                self.nonzero += nonzero
+            if values.any():
                 self._packed[block] = bytes(LZ4().encode(values))
                 digest.update(b"%d:" % block + self._packed[block])
         self.digest = digest.hexdigest()

@@ -74,6 +74,11 @@ class SeasonalFields:
         return repr([fields.attributes_digest for fields in self._all])
 
     @cached_property
+    def blocks(self) -> list[int]:
+        """Returns the blocks that hold a field in any season."""
+        return sorted({block for fields in self._all for block in fields.shares})
+
+    @cached_property
     def ground(self) -> Ground:
         """Returns the ground of every season, so that a changed file costs none its pixels."""
         return Ground.of(np.concatenate([fields.outlines for fields in self._all]))

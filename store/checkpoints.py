@@ -8,6 +8,7 @@ holds part of another state, is detected before Blosc reads it.
 """
 
 import hashlib
+import math
 import shutil
 import struct
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -22,6 +23,7 @@ from numcodecs import Blosc
 from numpy.typing import NDArray
 
 CACHE_FOLDER = "cache"
+LATE_DAYS = 5  # A scene up to this late is ordinary, as every standard granule is.
 # A state is zeros and noise. Higher levels and shuffling cost more time, and gain little.
 _CODEC = Blosc("lz4", 1, Blosc.NOSHUFFLE)
 _PIECE_BYTES = 2**18  # small enough for the processor's cache
@@ -61,6 +63,22 @@ def _read(file: IO[bytes], name: str, state: State) -> bool:
             return False
         _CODEC.decode(packed, piece)
     return not file.read(1)
+
+
+def spaced(days: Sequence[int], step: int) -> list[int]:
+    """Returns the first of these days in each run of `step`, the newest first.
+
+    The runs are fixed in time, so a state that is saved today is still wanted tomorrow.
+    """
+    return [*{day // step: day for day in reversed(days)}.values()]
+
+
+def recent_days(days: Sequence[int], step: int) -> set[int]:
+    """Returns the days to save, so that an ordinary scene replays under `step` days before its own.
+
+    The newest state saves the next day a step, and more scenes of the same day need the one before.
+    """
+    return {*days[-2:], *spaced(days, step)[: math.ceil((LATE_DAYS + 1) / step) + 1]}
 
 
 def drop_checkpoints(stream_folder: Path, prefix: str, is_over: Callable[[int], bool]) -> None:

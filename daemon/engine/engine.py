@@ -27,7 +27,7 @@ from ..products.site import Site
 from .failures import Failures, publishing
 from .graph import readers_now
 from .repair import follow_up, held_tasks, lost_paths
-from .table import PRODUCTS
+from .table import PRODUCTS, TO_ALERTS
 from .tasks import Assignment, Fault, Result, Runner
 
 COMPUTING = "computing "
@@ -132,21 +132,26 @@ class Engine:
         self._followed_up.clear()
         for failures in self.failures.values():
             failures.drop_those_not_stale()
+        sites = self.sites.values()
+        steps = [(site, each, each.urgent_blocks(site)) for each in TO_ALERTS for site in sites]
+        wanted = (each for each in PRODUCTS.values() if scheduled or not each.scheduled)
+        steps += [(site, each, None) for each in wanted for site in sites]
         with self._tally.summing_up(self.ledger):
             while True:
                 try:
-                    return all(
-                        self._update(site, product, interrupted)
-                        for product in PRODUCTS.values()
-                        for site in self.sites.values()
-                        if scheduled or not product.scheduled
-                    )
+                    return all(self._update(*step, interrupted) for step in steps)
                 except _StartOver:
                     continue
 
-    def _update(self, site: Site, product: Product, interrupted: Callable[[], bool]) -> bool:
+    def _update(
+        self,
+        site: Site,
+        product: Product,
+        blocks: Iterable[int] | None,
+        interrupted: Callable[[], bool],
+    ) -> bool:
         count = _BLOCKS_IN_A_ROUND if product.by_block else 1
-        while tasks := self._due(site, product, count * self.width):
+        while tasks := self._due(site, product, blocks, count * self.width):
             if interrupted():
                 return False
             started, held = time.perf_counter(), held_tasks(self.ledger, site)
@@ -174,9 +179,11 @@ class Engine:
         self._publish(site, product)
         return True
 
-    def _due(self, site: Site, product: Product, count: int) -> list[Task]:
+    def _due(
+        self, site: Site, product: Product, blocks: Iterable[int] | None, count: int
+    ) -> list[Task]:
         failures = self.failures[site.name]
-        stale = self.ledger.products.stale(site.name, product.name, count + len(failures))
+        stale = self.ledger.products.stale(site.name, product.name, count + len(failures), blocks)
         return [task for task in stale if not failures.is_resting(task)][:count]
 
     def _guarded(self, work: Callable[[], None]) -> Fault | None:

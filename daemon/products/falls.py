@@ -52,8 +52,6 @@ from .site import Site
 if TYPE_CHECKING:  # its libraries are slow to load, and only a stream with fields needs them
     from ...land.fields import Fields
 
-_CHECKPOINT_BYTES = 200 * 10**6  # the most that a season's checkpoints may hold
-
 
 def _evidence_path(season: int, part: int | str) -> str:
     return f"{FIELDS_FOLDER}/{season}/{part}"
@@ -83,10 +81,7 @@ def _evidence(job: Job) -> Iterator[Output]:
             return
     elif any(overlap(scene.identity.days, year) for scene in scenes):
         parameters = repr(_evidence_settings(site)).encode()
-        max_checkpoints = _CHECKPOINT_BYTES // len(fields.shares) // tracker.state.nbytes
-        own = RunningState(
-            footprints.cells, tracker.state, tracker.advance, parameters, max_checkpoints, "-fields"
-        )
+        own = RunningState(footprints.cells, tracker.state, tracker.advance, parameters, "-fields")
         run_through_season(job, scenes, days, own)
     else:
         return

@@ -104,6 +104,8 @@ class Product:
     # It tells whether the content of an input's file matters. That the file exists always does.
     reads: Callable[[str], bool] = lambda path: True
     scheduled: bool = False  # it waits for `export_seconds`, and yields to a new arrival
+    # It gives the blocks that alerts wait for, or None for all. The others come after the alerts.
+    urgent_blocks: Callable[[Site], Iterable[int] | None] = lambda site: None
     logs_share: bool = False  # the log gives the share of cells that have a value
     freezes: bool = False  # a result stays as it is once days that went into it are pruned
     builds_on_itself: bool = False  # even when frozen, it is computed on top of its stored result

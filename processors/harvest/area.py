@@ -8,6 +8,7 @@ sees whole cells cut, as it does on large fields, since there they are mostly br
 The method is this project's own. Its inputs are the detector's observations and its calls.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,9 +37,9 @@ class Faint(NamedTuple):
 
 def _by_pixel(image: NDArray[Any]) -> NDArray[Any]:
     """Returns the sum over each coarse pixel."""
-    for axis, size in enumerate(image.shape):
-        image = np.add.reduceat(image, np.arange(0, size, _SIDE), axis)
-    return image
+    image = np.pad(image, [(0, -size % _SIDE) for size in image.shape])
+    rows = reduce(np.add, (image[row::_SIDE] for row in range(_SIDE)))
+    return reduce(np.add, (rows[:, col::_SIDE] for col in range(_SIDE)))
 
 
 def _by_cell(image: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
@@ -85,22 +86,23 @@ class Filters:
 
 
 def _of_crop(per_cent: Pixels, cover: Floats) -> NDArray[np.float32]:
-    share, cut = np.zeros(cover.shape, np.float32), np.flatnonzero(per_cent > 0)
-    measured = per_cent.take(cut) / 100
-    share.flat[cut] = measured / np.maximum(cover.take(cut), measured)
-    return share
+    measured = per_cent / 100
+    return (measured / np.maximum(cover, measured)).astype(np.float32)
 
 
 def crop_cut(
     calls: detector.Calls, faint: Faint | None, cover: Floats
 ) -> tuple[Pixels, NDArray[np.float32]]:
     """Returns the day on which each cell's crop was cut, and the share of that crop."""
-    own = _of_crop(calls.share, cover)
+    share, cells = np.zeros(cover.shape, np.float32), np.flatnonzero(calls.share > 0)
+    share.ravel()[cells] = _of_crop(calls.share.take(cells), cover.take(cells))
     if faint is None:
-        return calls.day, own
+        return calls.day, share
+    cells = np.flatnonzero(faint.share > 0)
     whole = ((calls.share >= 100) & (calls.confidence >= _SURE)).astype(np.float32)
-    whole, called = (uniform_filter(each, _SQUARE_CELLS) for each in (whole, own))
+    whole, called = (uniform_filter(each, _SQUARE_CELLS).take(cells) for each in (whole, share))
     weight = np.interp(whole / called.clip(1e-6), _WHOLE_SHARES, (1, 0)).astype(np.float32)
-    mean_cover = _by_cell(_by_pixel(cover) / _by_pixel(np.ones_like(cover)), cover.shape)
-    more = (_of_crop(faint.share, mean_cover) - own).clip(0)
-    return np.where(calls.day > 0, calls.day, faint.day), own + weight * more
+    mean_cover = _by_pixel(cover) / _by_pixel(np.ones(cover.shape, np.uint8))
+    faint_share = _of_crop(faint.share.take(cells), _by_cell(mean_cover, cover.shape).take(cells))
+    share.ravel()[cells] += weight * (faint_share - share.take(cells)).clip(0)
+    return np.where(calls.day > 0, calls.day, faint.day), share

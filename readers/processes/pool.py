@@ -30,6 +30,7 @@ _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "GDAL_CACHEMAX": "128",
     "GDAL_NUM_THREADS": "2",
+    "MALLOC_ARENA_MAX": "1",  # Otherwise each thread holds on to the memory that it has freed.
     "PROJ_NETWORK": "OFF",
 }
 

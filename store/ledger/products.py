@@ -34,9 +34,12 @@ class Products:
     def clear(self, task: Task) -> None:
         self._db.run(f"DELETE FROM stale WHERE {_TASK}", *task)
 
-    def stale(self, stream: str, product: str, limit: int = -1) -> list[Task]:
-        sql = "SELECT * FROM stale WHERE stream=? AND product=? ORDER BY period, block LIMIT ?"
-        return [Task(*row) for row in self._db.run(sql, stream, product, limit)]
+    def stale(
+        self, stream: str, product: str, limit: int = -1, blocks: Iterable[int] | None = None
+    ) -> list[Task]:
+        within = "" if blocks is None else f"AND block IN ({','.join(map(str, blocks))})"
+        sql = f"SELECT * FROM stale WHERE stream=? AND product=? {within} ORDER BY period, block"
+        return [Task(*row) for row in self._db.run(f"{sql} LIMIT ?", stream, product, limit)]
 
     def is_stale(self, task: Task) -> bool:
         return bool(self._db.value(f"SELECT 1 FROM stale WHERE {_TASK}", *task))

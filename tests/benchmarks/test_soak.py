@@ -43,9 +43,11 @@ def test_kills_change_no_result_and_no_alert(soak, tmp_path):
     assert list(soak.check_pruning({"products/map.png": b""}, {}, is_due=False))
 
     with Ledger(spoilt / "data") as ledger:
-        first = next(alert for alert in ledger.alerts.after(0) if alert.line["kind"] == "harvest")
-        line = first.line | {"id": "again"}
-        ledger.alerts.add([first._replace(number=len(lines) + 1, line=line)])
+        cuts = {a.line["stream"]: a for a in ledger.alerts.after(0) if a.line["kind"] == "harvest"}
+        for number, (stream, name) in enumerate({"cane": "again", "mill": "twice"}.items(), 1):
+            line = cuts[stream].line | {"id": name}
+            ledger.alerts.add([cuts[stream]._replace(number=len(lines) + number, line=line)])
+        assert "have too many" in " ".join(soak.check_fields(spoilt, clean))
         assert "alert again says" in " ".join(soak.check_claims(spoilt, clean))
         ledger.database.run("DELETE FROM alerted_pixels")
         assert "in no alert" in " ".join(soak.check_claims(spoilt, clean))

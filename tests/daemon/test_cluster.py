@@ -13,6 +13,7 @@ import pytest
 
 from canewatch.config.errors import UserError
 from canewatch.daemon import cluster
+from support import fine
 from support.files import mod09ga, mod09gq, on
 from support.station import COMMAND, TrialStation, eventually
 
@@ -92,6 +93,23 @@ def test_a_backfill_and_a_rebuild_survive_a_killed_worker(
         assert station.status()["scenes"] == local.status()["scenes"]
         for folder in (station.data / "cane/cube.zarr", station.products):
             shutil.rmtree(folder)
+
+
+def test_a_backfill_covers_fine_scenes_and_fields(station, address, worker, tmp_path, readers):
+    worker()
+    local = TrialStation(tmp_path / "local", readers)
+    for each in (local, station):
+        fine.with_small_fields(each, "block_size = 4")
+        fine.season(each, {"2": 133}, range(100, 131, 5))
+        for day in (135, 140):
+            name = str(each.inbox / f"S2A_22KGB_{on(day):%Y%m%d}_0_L2A_{{}}.tif")
+            bands = fine.ground({"2": fine.STRAW})
+            fine.sentinel2(lambda band, _, name=name: Path(name.format(band)), bands, offset=0)
+    local.run()
+    done = station.command("run", "--once", "--scheduler", address)
+    assert done.code == 0, done
+    assert station.stored() == local.stored()
+    assert fine.states(station) == {"1": "standing", "2": "cut", "3": "standing"}
 
 
 @pytest.mark.parametrize(

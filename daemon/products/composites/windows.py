@@ -10,13 +10,14 @@ from ....config.stream import Stream
 from ....processors.composites import MAX_WINDOW_SPAN_DAYS, HarvestWindows, WindowRule, overlay
 from ....processors.layers import INDEX_SCALE
 from ....processors.periods import overlap
-from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
+from ....store.checkpoints import CACHE_FOLDER, CheckpointChain, recent_days
 from ....store.cube import Output
 from ....store.variables import DAILY_NDVI, NDVI_HARVEST, NDVI_MAX
 from ..product import Job, Product, chunks_of, same_period
 from .maxima import DAILY, MAXIMUM, period_label
 
 WINDOWS_PREFIX = "windows-"  # begins the names of the checkpoints' folders
+_STEP_DAYS = 3  # between checkpoints, since to save a day costs as much as to replay it
 
 
 def periods_with_windows_over(stream: Stream, day: int) -> range:
@@ -24,10 +25,7 @@ def periods_with_windows_over(stream: Stream, day: int) -> range:
 
 
 def harvest_windows(job: Job, period: int, block: int, *, saving: bool = False) -> HarvestWindows:
-    """Feeds the daily values to a period's windows, from the newest valid checkpoint on.
-
-    With `saving`, the last two days get a checkpoint, since the newest day's values may yet change.
-    """
+    """Feeds the daily values to a period's windows, from the newest valid checkpoint on."""
     stream = job.stream
     low, high = (round(end * INDEX_SCALE) for end in stream.harvest.harvested_ndvi)
     rule = WindowRule(low, high, stream.harvest.window)
@@ -35,7 +33,7 @@ def harvest_windows(job: Job, period: int, block: int, *, saving: bool = False) 
     days = overlap(windows.days, job.extent)
     uses_checkpoints = not job.is_audit and job.extent.stop <= windows.days.stop
     checksums = job.cube.crcs(DAILY_NDVI, days if uses_checkpoints else (), block)
-    kept = list(checksums)[-2:] if saving else []
+    kept = recent_days(list(checksums), _STEP_DAYS) if saving else ()
     folder = job.site.folder / CACHE_FOLDER / f"{WINDOWS_PREFIX}{period}.{block}"
     chain = CheckpointChain(
         folder, windows.state, repr((rule, stream.period)).encode(), checksums, kept

@@ -31,7 +31,6 @@ from .observations import (
 from .periods import season_label, season_map_path, season_settings, within_crop
 
 _VARIABLES = (*CALL_VARIABLES, *FAINT_VARIABLES)
-_CHECKPOINT_BYTES = 3600 * 10**6  # for a season, uncompressed; a tile with a mask then has five
 
 
 def _settings(site: Site) -> object:
@@ -51,9 +50,7 @@ def _detect(job: Job) -> Iterator[Output]:
     coarse_from = first_coarse_day(job.stream, scenes, season)
     filters = Filters(followed, rule_for(job.stream, season), coarse_from)
     parameters = repr((_settings(job.site), coarse_from)).encode() + np.packbits(followed).tobytes()
-    max_checkpoints = _CHECKPOINT_BYTES // (filters.state.itemsize * land.most_crop_cells(season))
-    cells = np.flatnonzero(followed)
-    running = RunningState(cells, filters.state, filters.advance, parameters, max_checkpoints)
+    running = RunningState(np.flatnonzero(followed), filters.state, filters.advance, parameters)
     run_through_season(job, scenes, watched_days(job.stream, season), running)
     found = filters.calls()
     if not land.is_fixed:  # no more of a pixel can be cut than is crop
@@ -88,6 +85,7 @@ DETECTION = Product(
     label=season_label,
     settings=_settings,
     scene_days=lambda stream, season, extent: watched_days(stream, season),
+    urgent_blocks=lambda site: site.land.fields and site.land.fields.blocks,
     freezes=True,
 )
 DAY_MAPS = Product(

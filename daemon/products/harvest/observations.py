@@ -1,6 +1,7 @@
 """Feeds a season's observations to the detector in the order of time, resuming from checkpoints."""
 
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -28,14 +29,13 @@ from ....processors.layers import NODATA
 from ....processors.periods import day_of, overlap
 from ....processors.scenes import StoredScene, observations
 from ....processors.screening import usable_ndvi
-from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
+from ....store.checkpoints import CACHE_FOLDER, CheckpointChain, recent_days, spaced
 from ..observations import ScreenedObservation, observe, optics_of, screen_for
 from ..product import Job, seasons_over
 from ..site import Site
 
-_MILESTONE_DAYS = 64  # between the checkpoints that are kept for late scenes
-_RECENT_STEP_DAYS, _RECENT_STEPS = 3, 3  # so the oldest of these is six to eight days back
-_REPEAT_CYCLE_DAYS = 16  # a satellite's passes repeat after this many days
+_MILESTONE_DAYS, _MILESTONES = 64, 2  # These checkpoints serve scenes that are weeks late.
+_DENSE_STEP_DAYS = 3  # A block that is mostly crop has large states, and so saves fewer.
 
 
 def watched_days(stream: Stream, season: int) -> range:
@@ -151,34 +151,7 @@ class RunningState(NamedTuple):
     state: NDArray[Any]  # it starts as zeros
     advance: Callable[[Observation], None]
     parameters: bytes  # all that the state depends on, other than the scenes
-    max_checkpoints: int  # one is saved even if this is 0
     suffix: str = ""  # ends the name of the checkpoints' folder
-
-
-def _is_complete(day: int, scenes: list[StoredScene]) -> bool:
-    """Tells whether the day has as many scenes of each kind as any recent day had."""
-    kinds = defaultdict[int, Counter[tuple[str, str, str]]](Counter)
-    for each in (scene.identity for scene in scenes):
-        if day - _REPEAT_CYCLE_DAYS <= each.day <= day:
-            kinds[each.day][each.platform, each.product, each.whole.part] += 1
-    own = kinds[day]
-    return all(own >= other for other in kinds.values())
-
-
-def _days_worth_saving(seen: list[int], is_complete: bool) -> list[int]:
-    """Returns the days that deserve a checkpoint, the most useful first.
-
-    The newest state saves the next day a step, but more scenes of the same day need the state
-    before it. A scene that is days late, as every standard granule is, needs one from the last
-    week, and an older scene needs a milestone.
-    """
-    sure, other = (seen, seen[-2:-1]) if is_complete else (seen[:-1], seen[-1:])
-    recent, milestones = (
-        [*{day // step: day for day in reversed(sure)}.values()]
-        for step in (_RECENT_STEP_DAYS, _MILESTONE_DAYS)
-    )
-    days = *sure[-1:], *recent[:_RECENT_STEPS], *milestones[:1], *other, *milestones
-    return [day for day in dict.fromkeys(days) if day != seen[0]]
 
 
 def _fingerprints(scenes: list[StoredScene], days: range) -> dict[int, bytes]:
@@ -195,14 +168,15 @@ def run_through_season(
     job: Job, scenes: list[StoredScene], days: range, running: RunningState
 ) -> None:
     """Advances the state through the season's scenes, from the newest valid checkpoint on."""
-    cells, state, advance, parameters, max_checkpoints, suffix = running
+    cells, state, advance, parameters, suffix = running
     site, season, biases = job.site, job.period, Biases()
     seen = list(inputs := _fingerprints(scenes, days))
     uses_checkpoints = not job.is_audit and job.extent.stop <= days.stop
-    kept = _days_worth_saving(seen, _is_complete(seen[-1], scenes)) if uses_checkpoints else []
+    step = _DENSE_STEP_DAYS if 2 * cells.size > math.prod(job.shape) else 1
+    kept = {*recent_days(seen, step), *spaced(seen, _MILESTONE_DAYS)[:_MILESTONES]}
     folder = site.folder / CACHE_FOLDER / f"{season}.{job.block}{suffix}"
     chain = CheckpointChain(
-        folder, (state, biases.state), parameters, inputs, kept[: max(max_checkpoints, 1)]
+        folder, (state, biases.state), parameters, inputs, kept if uses_checkpoints else ()
     )
     days = range(days.start, seen[-1] + 1)
     remaining = days if job.is_audit else chain.resume(days)

@@ -15,7 +15,7 @@ from ....config.stream import Stream
 from ....processors.harvest.period_map import Falls, coded
 from ....processors.layers import Booleans, Pixels, empty
 from ....processors.periods import iso
-from ....store.checkpoints import CACHE_FOLDER, CheckpointChain
+from ....store.checkpoints import CACHE_FOLDER, LATE_DAYS, CheckpointChain
 from ....store.cube import Output
 from ....store.exports.geotiff import Style, cog
 from ....store.exports.styles import PERIOD_NODATA, harvest_colours
@@ -91,7 +91,7 @@ def _harvest_periods(job: Job) -> Iterator[Output]:
     if not any(job.cube.holds(NDVI_MAX, period, job.block) for period in periods):
         return
     crop = job.site.land.followed(job.period, job.block)
-    changing = periods_with_windows_over(job.stream, job.extent.stop - 1)
+    changing = periods_with_windows_over(job.stream, job.extent.stop - 1 - LATE_DAYS)
     yield from job.chunk(PERIOD, _first_falls(job, NDVI_HARVEST, crop, changing[0]))
     yield from job.chunk(PERIOD_MVC, _first_falls(job, NDVI_MAX, crop, changing[-1]))
 

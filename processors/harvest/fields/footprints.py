@@ -39,9 +39,11 @@ class Footprints(NamedTuple):
     def of(cls, shares: Shares, shape: tuple[int, int]) -> Self:
         fields, own = np.unique(shares.field, return_inverse=True)
         light = _blurred(own, shares, shape)
-        tiles = np.unique(_tile_of(light.indices, shape))
+        # A block may hold only slivers, which give no light. One cell is read even so.
+        lit = np.append(light.indices, shares.cell[0])
+        tiles = np.unique(_tile_of(lit, shape))
         lattice = _lattice(tiles, shape)
-        cells = np.union1d(light.indices, lattice[lattice >= 0]).astype(np.int32)
+        cells = np.union1d(lit, lattice[lattice >= 0]).astype(np.int32)
         places = np.searchsorted(cells, light.indices).astype(np.int32)
         rest = np.maximum(1 - np.bincount(places, light.data, len(cells)), 0).astype(np.float32)
         resolution = light.power(2).sum(axis=1)

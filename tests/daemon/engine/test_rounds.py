@@ -5,24 +5,33 @@ from pathlib import Path
 
 from canewatch.daemon.engine import engine
 from canewatch.store import files
+from support import fields
 from support.files import mod09gq, mod13q1, on
+
+
+def rounds(station):
+    """Runs the station, and returns the tasks of each round."""
+    with station.pipeline() as pipeline:
+        runner, done = pipeline.engine.runner, []
+        pipeline.engine.runner = lambda tasks: done.append(tasks) or runner(tasks)
+        pipeline.run_once()
+    return done
 
 
 def rounds_of_maps(station, stream=""):
     station.configure(stream, top="workers = 2")
-    sizes = []
     for day in range(1, 353, 16):
         mod13q1(station.inbox, on(day), 0.8)
-    with station.pipeline() as pipeline:
-        runner = pipeline.engine.runner
+    return [len(tasks) for tasks in rounds(station) if tasks[0].product == "ndvi_max_maps"]
 
-        def counting(tasks):
-            sizes.extend([len(tasks)] * (tasks[0].product == "ndvi_max_maps"))
-            return runner(tasks)
 
-        pipeline.engine.runner = counting
-        pipeline.run_once()
-    return sizes
+def test_alerts_of_fields_wait_only_for_the_blocks_that_hold_fields(station):
+    fields.with_fields(station, "block_size = 8", boxes={fields.JOAO_1: (1, 1, 5, 5.5)})
+    fields.deliver(station, {}, [100])
+    done = [(task.product, task.job.block) for tasks in rounds(station) for task in tasks]
+    first_alerts = done.index(("alerts", -1))
+    assert [block for name, block in done[:first_alerts] if name == "detection"] == [0]
+    assert [block for name, block in done[first_alerts:] if name == "detection"] == [1, 2, 3]
 
 
 def test_rounds_of_whole_maps_grow_while_they_are_quick(station, monkeypatch):
@@ -63,10 +72,7 @@ def test_a_mark_stays_until_every_folder_above_its_file_is_synced(station, monke
 def products_after(station, day, ndvi):
     """Returns what a scene has made again in the period of day 100."""
     mod09gq(station.inbox, day, ndvi)
-    with station.pipeline() as pipeline:
-        runner, done = pipeline.engine.runner, []
-        pipeline.engine.runner = lambda tasks: done.extend(tasks) or runner(tasks)
-        pipeline.run_once()
+    done = [task for tasks in rounds(station) for task in tasks]
     period = done[0].job.stream.calendar.period_of(on(100).toordinal())
     return {task.product for task in done if task.job.period == period}
 

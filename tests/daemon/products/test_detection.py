@@ -1,14 +1,12 @@
 import csv
-import itertools
 import shutil
-from functools import partial
 
 import numpy as np
 import pytest
 
 from canewatch.config.grids import grid_of_raster
-from canewatch.daemon.products.harvest import detection
-from support.files import CLOUDY, mod09ga, mod09gq, mod13q1, on
+from canewatch.processors.harvest import detector
+from support.files import CLOUDY, mod09ga, mod09gq, mod13q1, on, raster
 from support.station import TrialStation
 
 HECTARES = 5.3665
@@ -59,50 +57,49 @@ def saved_days(station):
     return {int(path.stem) - on(1).toordinal() + 1 for path in paths}
 
 
-@pytest.mark.parametrize(
-    ("room", "days"),
-    [(0.5, {242}), (2, {242, 240}), (3, {242, 240, 171}), (9, {242, 240, 171, 170, 241})],
-)
-def test_the_most_useful_states_are_saved_as_far_as_there_is_room(station, monkeypatch, room, days):
-    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", int(room * 152 * 64))
-    for delivery in ([100, 170, 171, 240], [241], [242]):
-        deliver(station, delivery, 0.8)
-        station.run()
-    assert saved_days(station) == days
+@pytest.fixture
+def assimilated(monkeypatch):
+    """Notes the day of each observation that the detector takes."""
+    days, advance = [], detector.advance
+    monkeypatch.setattr(
+        detector,
+        "advance",
+        lambda state, seen, *rest: days.append(seen.day) or advance(state, seen, *rest),
+    )
+    return days
 
 
-def test_a_scene_five_days_late_replays_only_the_last_days(station, monkeypatch):
-    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", 4 * 152 * 64)
+@pytest.mark.parametrize(("crop_columns", "most_before"), [(3, 0), (8, 2)])
+def test_a_scene_up_to_five_days_late_replays_little_before_its_own_day(
+    station, assimilated, crop_columns, most_before
+):
+    raster(station.folder / "mask.tif", np.tile(np.arange(8) < crop_columns, (8, 1)).astype("u1"))
+    station.configure('mask = "mask.tif"')
     deliver(station, range(100, 120), 0.8)
-    for today in range(120, 127):
+    for today, late in zip(range(120, 126), (0, 1, 2, 5, 5, 5), strict=True):
         deliver(station, [today], 0.8)
         station.run()
-        assert today in saved_days(station)
-        assert today - 8 <= min(saved_days(station)) <= today - 6
-
-
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-def test_the_only_checkpoint_waits_for_the_rest_of_its_day(station, monkeypatch, order):
-    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", 0)
-    kinds = [mod09gq, mod09ga, partial(mod09gq, prefix="MYD")]
-    for day in (100, 101, 102):
-        for write in kinds:
-            write(station.inbox, on(day), 0.8)
-    station.run()
-    saved = []
-    for number in order:
-        kinds[number](station.inbox, on(103), 0.8)
+        assimilated.clear()
+        mod09gq(station.inbox, on(today - late), today / 170, prefix="MYD")
         station.run()
-        saved.append(saved_days(station))
-    assert saved == [{102}, {102}, {103}]
+        assert today - late - most_before <= min(assimilated) <= today - late
+        assert len(saved_days(station)) <= 9
 
 
-def test_an_unexpected_scene_counts_with_only_one_checkpoint(station, monkeypatch):
-    monkeypatch.setattr(detection, "_CHECKPOINT_BYTES", 0)
+def test_a_scene_that_is_weeks_late_replays_from_a_milestone(station, assimilated):
+    deliver(station, range(100, 250, 2), 0.8)
+    station.run()
+    assimilated.clear()
+    deliver(station, [201], 0.8)
+    station.run()
+    assert 201 - 64 <= min(assimilated) <= 201
+
+
+def test_a_second_satellite_counts_on_a_day_that_is_saved(station):
     deliver(station, range(100, 111, 2), 0.8)
     deliver(station, [115], 0.25, state=CLOUDY)
     station.run()
-    assert saved_days(station) == {115}
+    assert 115 in saved_days(station)
     mod09gq(station.inbox, on(115), 0.25, prefix="MYD")
     deliver(station, range(116, 119), 0.25)
     station.run()

@@ -182,3 +182,11 @@ def test_a_small_fields_daily_step_needs_more_evidence(cells, odds, state):
     no_votes = tally(Votes._make(np.zeros((len(Votes._fields), 0), int)), 1)
     sizes = Sizes(np.array([cells]), np.array([True]), np.array([180]))
     assert judge(calls, no_votes, sizes, Criteria(180, 352, 90, 3)).state == [state]
+
+
+def test_a_block_that_holds_only_a_sliver_of_a_field_is_no_fault(station):
+    with_small_fields(station, "block_size = 4", boxes={"3": (60, 30, 80.01, 70)})
+    season(station, {(60, 30, 81, 70): 133}, range(100, 141, 5))
+    station.run()
+    assert station.command("verify").code == 0
+    assert alerts(station) == [("harvest", "3")]

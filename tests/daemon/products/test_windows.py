@@ -50,10 +50,10 @@ def test_a_changed_rule_starts_afresh(station):
     assert day_by_day(station, {117: 0.8}) < 0.4
 
 
-def test_two_states_are_kept_for_each_period_until_its_windows_are_over(station):
-    day_by_day(station, {100: 0.8, 110: CUT, 114: CUT, 115: 0.8})
-    assert saved(station) == {on(114), on(115)}
-    assert len(list(station.data.glob("cane/cache/windows-*/*"))) == 4
+def test_states_of_the_last_week_are_kept_until_a_period_s_windows_are_over(station):
+    day_by_day(station, dict.fromkeys(range(100, 116), CUT))
+    assert {on(114), on(115)} < saved(station)
+    assert on(107) <= min(saved(station)) <= on(109)
     day_by_day(station, {170: 0.8})
     assert saved(station) == {on(170)}
 
