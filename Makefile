@@ -25,6 +25,8 @@ check: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/fine_tile.py
+	$(BIN)/python benchmarks/ordinary_day.py
 
 # The constraints are the tested versions for Python 3.11; a later Python takes the newest.
 $(READY): pyproject.toml constraints.txt

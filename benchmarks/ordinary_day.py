@@ -1,19 +1,23 @@
 """Times a station's ordinary day, late in a simulated season, on a tile and on São Paulo state.
 
 Each day Aqua and two VIIRS come as near real time, and as the standard granules of two days
-before. Every fifth day a tile of Sentinel-2 comes, a day late, over 5,000 fields.
+before. Every fifth day a tile of Sentinel-2 comes, a day late, over 5,000 fields. It is timed on
+each day, and a fifth of that counts.
 """
 
 import argparse
+import re
 import shutil
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from statistics import fmean, median
 
 import fine_tile
+import numpy as np
 from bench_station import BenchStation, Delivery, GranuleSet, renamed
 from measure import machine, reporting_steal, spread
 from rasterio.merge import merge
@@ -25,15 +29,18 @@ from canewatch.config.station import load_station
 from canewatch.daemon.products.site import open_site
 from canewatch.processors.grid import Grid
 from canewatch.processors.periods import day_of
+from canewatch.store.checkpoints import LATE_DAYS
 
 PLATFORMS = "aqua", "noaa20", "noaa21"
 SAO_PAULO = Grid.from_bounds("EPSG:4326", (-53.2, -25.4, -44.1, -19.7), 0.0025)
 ZONES = SAMPLES / "sao-paulo/municipalities.geojson"
 # Granules take long to make, so each of the first also stands for the days around it.
 STANDARD, NEAR_REAL_TIME = [*range(97, 310, 17), *range(313, 327)], range(319, 329)
-SEASON, WARMING_UP, TIMED = range(97, 322), 322, range(323, 328)
-STANDARD_LAG, FINE_LAG, FINE_REVISIT, LATEST = 2, 1, 5, 5
+SEASON, WARMING_UP, TIMED = range(97, 322), 322, range(323, 326)
+STANDARD_LAG, FINE_REVISIT = 2, 5
 Files = dict[str, Path]  # by the name under which each is delivered
+Deliveries = Callable[[int], Iterable[tuple[str, Files]]]  # of a day, each with its kind
+FINE, LATE, TOGETHER = "sentinel2", f"aqua, {LATE_DAYS} days late", "all together"
 
 
 class Supply:
@@ -71,8 +78,6 @@ class Supply:
     def arrivals(self, day: int) -> Iterator[tuple[str, Files]]:
         for platform in PLATFORMS:
             yield f"{platform}, standard", self.overpass(platform, day - STANDARD_LAG)
-        if day % FINE_REVISIT == 0:
-            yield "sentinel2", self.fine_pass(day - FINE_LAG)
         for platform in PLATFORMS:
             yield f"{platform}, near real time", self.overpass(platform, day, is_standard=False)
 
@@ -81,12 +86,11 @@ class Supply:
 class Place:
     grid: Grid
     tiles: tuple[int, ...]
-    has_fields: bool = True
     has_zones: bool = False
 
     def station(self, supply: Supply, folder: Path) -> BenchStation:
         settings = f"platforms = {[*PLATFORMS, 'sentinel2']}\n"
-        settings += f'fields = "{supply.fields}"\n' * self.has_fields
+        settings += f'fields = "{supply.fields}"\n'
         settings += f'zones = "{ZONES}"\n' * self.has_zones
         masks = [each.mask for each in supply.granules[PLATFORMS[0], True]]
         station = BenchStation(folder, self.grid, mask := masks[0].with_name("all.tif"), settings)
@@ -96,7 +100,6 @@ class Place:
 
 PLACES = {
     "tile": Place(Tile().grid, (11,)),
-    "pixels": Place(Tile().grid, (11,), has_fields=False),
     "state": Place(SAO_PAULO, (10, 11), has_zones=True),
 }
 
@@ -107,7 +110,7 @@ def fill_season(station: BenchStation, supply: Supply, every: int) -> None:
         for platform in PLATFORMS:
             is_standard = day < SEASON.stop - STANDARD_LAG
             station.link(supply.overpass(platform, day, is_standard=is_standard))
-        if (day + FINE_LAG) % FINE_REVISIT == 0:
+        if (day + 1) % FINE_REVISIT == 0:
             station.link(supply.fine_pass(day))
     cost = station.run_once()
     print(f"The season so far: {cost.seconds:.0f} s, {cost.megabytes:.0f} MB", flush=True)
@@ -120,58 +123,70 @@ def crop_pixels(station: BenchStation) -> int:
 
 def files_decoding(supply: Supply) -> float:
     """Returns the mean core-seconds that the libraries take to decode a day's files."""
-    paths = [path for day in TIMED for _, files in supply.arrivals(day) for path in files.values()]
-    started = time.process_time()
-    for path in paths:
-        decode_file(path)
-    return (time.process_time() - started) / len(TIMED)
+
+    def seconds(paths: Iterable[Path]) -> float:
+        started = time.process_time()
+        for path in paths:
+            decode_file(path)
+        return time.process_time() - started
+
+    daily = (path for day in TIMED for _, files in supply.arrivals(day) for path in files.values())
+    return seconds(daily) / len(TIMED) + seconds(supply.fine_pass(TIMED[0]).values()) / FINE_REVISIT
 
 
-def one_by_one(station: BenchStation, supply: Supply) -> dict[str, list[Delivery]]:
-    """Each satellite's files come to a daemon at rest. So does a late one, after each day."""
-    found = dict[str, list[Delivery]]()
+def timed(station: BenchStation, deliveries: Deliveries) -> dict[str, list[Delivery]]:
+    """Gives each delivery to a daemon at rest, and deletes the station."""
+    found = defaultdict[str, list[Delivery]](list)
     with station.daemon() as process:
         for day in (WARMING_UP, *TIMED):
-            late = [(f"{p}, 5 days late", supply.reprocessed(p, day - LATEST)) for p in PLATFORMS]
-            for kind, files in (*supply.arrivals(day), *late[:2]):
+            for kind, files in deliveries(day):
                 delivery = station.timed(process, files)
-                found.setdefault(kind, []).extend([delivery] * (day in TIMED))
-    return found
-
-
-def twice_a_day(station: BenchStation, supply: Supply) -> list[Delivery]:
-    """The late files of a day come together, and so do those of near real time."""
-    found = []
-    with station.daemon() as process:
-        for day in (WARMING_UP, *TIMED):
-            arrivals = [files for _, files in supply.arrivals(day)]
-            for part in (arrivals[: -len(PLATFORMS)], arrivals[-len(PLATFORMS) :]):
-                delivery = station.timed(process, {n: p for each in part for n, p in each.items()})
-                found += [delivery] * (day in TIMED)
+                found[kind] += [delivery] * (day in TIMED)
+    shutil.rmtree(station.folder)
     return found
 
 
 @reporting_steal()
-def report(station: BenchStation, supply: Supply, work: Path) -> None:
+def report(season: BenchStation, supply: Supply, work: Path) -> None:
     def yardsticks() -> tuple[float, float]:
-        aqua = supply.granules["aqua", False][-1]
-        return decoding_seconds(aqua, TIMED), files_decoding(supply)
+        return decoding_seconds(supply.granules["aqua", False][-1], TIMED), files_decoding(supply)
+
+    def one_by_one(day: int) -> Iterator[tuple[str, Files]]:
+        yield from supply.arrivals(day)
+        yield FINE, supply.fine_pass(day - 1)
+        yield LATE, supply.reprocessed("aqua", day - LATE_DAYS)
+
+    def together(day: int) -> Iterator[tuple[str, Files]]:
+        yield TOGETHER, {n: path for _, files in supply.arrivals(day) for n, path in files.items()}
 
     before = yardsticks()
-    apart = one_by_one(station.copy(work / "apart"), supply)
-    together = twice_a_day(station.copy(work / "together"), supply)
+    apart = timed(season.copy(work), one_by_one)
+    found = apart | timed(season.copy(work), together)
+    file = (without_fields := season.copy(work)).folder / "station.toml"
+    file.write_text(re.sub("fields = .*", "", file.read_text()))
+    without_fields.run_once()
+    by_pixels = timed(without_fields, lambda day: [*supply.arrivals(day)][:: len(PLATFORMS)])
+    found |= {f"{kind}, alone and without fields": each for kind, each in by_pixels.items()}
     modis, all_files = map(fmean, zip(before, yardsticks(), strict=True))
+
     print(f"Decoding: {modis:.2f} s for a MODIS day, {all_files:.2f} s for all of a day's files")
-    for kind, found in apart.items():
-        seconds, cores = [each.to_alerts for each in found], [each.cpu_seconds for each in found]
+    for kind, runs in found.items():
+        seconds, cores = [each.to_alerts for each in runs], [each.cpu_seconds for each in runs]
         print(f"  {kind}: {spread(seconds)} s to alerts, {median(seconds) / modis:.1f}x; ", end="")
-        print(f"{spread(cores, 1)} core-seconds with every export")
-    ordinary = [each for kind, found in apart.items() if "late" not in kind for each in found]
-    for name, found in (("one by one", ordinary), ("in two deliveries", together)):
-        day = sum(each.cpu_seconds for each in found) / len(TIMED)
-        print(f"A day, {name}: {day:.1f} core-seconds, {day / all_files:.1f}x; ", end="")
-        print(f"{day / crop_pixels(station) * 1e6:.1f} for a million crop pixels; ", end="")
-        print(f"{max(each.megabytes for each in found):.0f} MB")
+        print(f"{spread(cores, 1)} core-seconds with every export; {runs[-1].megabytes:.0f} MB")
+    cores = {kind: np.array([each.cpu_seconds for each in runs]) for kind, runs in found.items()}
+    days = {
+        "one by one": sum(cores[kind] for kind in apart if kind not in (FINE, LATE)),
+        TOGETHER: cores[TOGETHER],
+    }
+    for name, day in days.items():
+        whole = day + cores[FINE] / FINE_REVISIT
+        print(f"A day, {name}: {spread(whole, 1)} core-seconds, ", end="")
+        print(f"{spread(whole / all_files, 1)}x; ", end="")
+        print(f"{spread(whole / crop_pixels(season) * 1e6, 1)} for a million crop pixels")
+    days = len(list(season.data.glob("cane/cube.zarr/daily/ndvi/c/*")))
+    stored = season.megabytes("scenes", "cube.zarr/daily") / days / len(PLATFORMS)
+    print(f"Stored: {stored:.0f} MB a satellite-day, {season.megabytes('cache'):.0f} MB of cache")
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """How fast canewatch is, each figure against a yardstick that is timed in the same run.
 
-It needs about 45 GB of disk, and the machine to itself.
+It needs about 15 GB of disk, and the machine to itself.
 """
 
 import argparse
@@ -9,9 +9,9 @@ from pathlib import Path
 
 from measure import machine
 from speed_small import history, idle, mill, sinop
-from speed_tiles import backlogs, cluster, fields, pages, tile, two_tiles, zones
+from speed_tiles import backlogs, cluster, fields, tile, zones
 
-PARTS = backlogs, tile, fields, pages, zones, two_tiles, mill, history, sinop, idle, cluster
+PARTS = backlogs, tile, fields, zones, mill, history, sinop, idle, cluster
 
 
 def main() -> None:

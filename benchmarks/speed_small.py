@@ -25,7 +25,8 @@ def mill(cache: Path, work: Path) -> None:
     for name, granules in (("in strips", whole.in_strips()), ("each layer one stream", whole)):
         folders = [work / f"{name} {run}" for run in range(RUNS + 1)]
         *stations, at_rest = (BenchStation(each, grid, None, settings) for each in folders)
-        day, decoding, _ = np.transpose([backlog(station, granules) for station in stations])
+        runs = (backlog(station, granules) for station in stations)
+        day, decoding = np.transpose([(cost.seconds, decoding) for cost, decoding in runs])
         print(f"A mill, {name}: {spread(day)} s a day in a backlog, {spread(day / decoding)}x")
         at_rest.deliver(granules, BACKLOG[:-8])
         at_rest.run_once()

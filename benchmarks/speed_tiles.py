@@ -11,7 +11,6 @@ import timeit
 import urllib.request
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +21,10 @@ from bench_station import BenchStation, GranuleSet
 from measure import cpu_seconds, measured, peak_megabytes, reporting_steal, spread
 from tiles import YEAR, Tile
 from trials import SAMPLES
-from yardstick import BACKLOG, RUNS, backlog, decoding_seconds, live
+from yardstick import BACKLOG, RUNS, backlog, live
 
-from canewatch.processors.grid import Grid
-
-EARLY, LATE = range(125, 133), range(321, 329)
-# Granules take long to make, so each of these also stands for the days around it.
-BETWEEN = range(141, 321, 16)
+EARLY = range(125, 133)
 PAGES = "fields", "fields?q=farm&sort=field_name", "field?farm=Simulated+farm+1&id=1", "fields.json"
-SAO_PAULO = Grid.from_bounds("EPSG:4326", (-53.2, -25.4, -44.1, -19.7), 0.0025)
 
 
 def check_equal(station: BenchStation, script: Path) -> None:
@@ -55,22 +49,12 @@ def xarray_script(granules: GranuleSet, folder: Path) -> tuple[float, float]:
 
 
 @reporting_steal()
-def mid_season(station: BenchStation, granules: GranuleSet) -> None:
-    season, source_day = range(EARLY.stop, LATE.start), [d for d in BETWEEN if d in granules.days]
-    for number in season:
-        station.deliver_as(granules, min(source_day, key=lambda each: abs(each - number)), number)
-    cost, decoding = station.run_once(), decoding_seconds(granules, BETWEEN)
-    day = cost.seconds / len(season)
-    print(f"Backlog of {len(season)} days: {day:.2f} s a day, ", end="")
-    print(f"{day / decoding:.2f}x decoding, {cost.megabytes:.0f} MB")
-
-
-@reporting_steal()
 def backlogs(cache: Path, work: Path) -> None:
     def afresh(granules: GranuleSet, *, with_script: bool = False) -> tuple[float, ...]:
         with tempfile.TemporaryDirectory(dir=work) as folder:
             station = BenchStation(Path(folder), granules.tile.grid, granules.mask)
-            found = backlog(station, granules)
+            day, decoding = backlog(station, granules)
+            found = day.seconds, decoding, day.megabytes
             if with_script:
                 found += xarray_script(granules, station.folder / "script")
                 check_equal(station, station.folder / "script")
@@ -93,18 +77,14 @@ def backlogs(cache: Path, work: Path) -> None:
 
 
 def tile(cache: Path, work: Path) -> None:
-    granules = GranuleSet(cache, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
+    granules = GranuleSet(cache, Tile(), EARLY)
     station = BenchStation(work / "tile", granules.tile.grid, granules.mask)
-    days = station.deliver(granules, BACKLOG)
+    station.deliver(granules, EARLY[:3])
     station.run_once()
-    daily = station.megabytes("scenes", "cube.zarr/daily") / days
+    live("Terra alone", station, granules, EARLY[3:])
+    daily = station.megabytes("scenes", "cube.zarr/daily") / len(granules.days)
     period = station.megabytes("cube.zarr/composites", "products/composites") / 2
     print(f"Stored: {daily:.0f} MB a day, {period:.0f} MB a period")
-    live("Early in the season", station, granules, EARLY)
-    mid_season(station, granules)
-    live("Late in the season", station, granules, LATE)
-    station.deliver_as(granules, LATE[-1], BACKLOG[0] - 1)
-    print(f"A scene from before all the others: {station.run_once().seconds:.0f} s")
 
 
 def page_seconds(station: BenchStation, pages: Iterable[str]) -> None:
@@ -126,32 +106,19 @@ def page_seconds(station: BenchStation, pages: Iterable[str]) -> None:
 
 
 def fields(cache: Path, work: Path) -> None:
-    granules = GranuleSet(cache, Tile(), [*BACKLOG, *EARLY, *BETWEEN, *LATE])
-    if not (path := granules.folder / "fields.geojson").exists():
-        granules.tile.write_fields(path, 50_000)
-    for name, settings in (("Without fields", ""), ("With 50,000 fields", f'fields = "{path}"')):
-        print(name)
-        station = BenchStation(work / name, granules.tile.grid, granules.mask, settings)
-        station.deliver(granules, [*BACKLOG, *EARLY])
-        station.run_once()
-        mid_season(station, granules)
-        live("Late in the season", station, granules, LATE)
-        if settings:
-            for options in ([], ["--totals"], ["--json"]):
-                seconds = (station.command("fields", *options).seconds for _ in range(5))
-                print(f"  canewatch fields {' '.join(options)}: {spread(seconds)} s")
-        shutil.rmtree(station.folder)
-
-
-def pages(cache: Path, work: Path) -> None:
     granules = GranuleSet(cache, Tile(), EARLY)
-    if not (path := granules.folder / "fields.geojson").exists():
-        granules.tile.write_fields(path, 50_000)
-    station = BenchStation(work / "pages", granules.tile.grid, granules.mask, f'fields = "{path}"')
-    station.deliver(granules, EARLY)
-    station.run_once()
-    print("With 50,000 fields")
-    page_seconds(station, PAGES)
+    for count in (5_000, 50_000):
+        if not (path := granules.folder / f"{count}.geojson").exists():
+            granules.tile.write_fields(path, count)
+        settings = f'fields = "{path}"'
+        station = BenchStation(work / str(count), granules.tile.grid, granules.mask, settings)
+        station.deliver(granules, EARLY[:3])
+        station.run_once()
+        live(f"With {count:,} fields", station, granules, EARLY[3:])
+        print(
+            f"  canewatch fields: {spread(station.command('fields').seconds for _ in range(3))} s"
+        )
+        page_seconds(station, PAGES)
 
 
 def zones(cache: Path, work: Path) -> None:
@@ -165,27 +132,14 @@ def zones(cache: Path, work: Path) -> None:
             page_seconds(station, ["region", "region.xlsx"])
 
 
-def two_tiles(cache: Path, work: Path) -> None:
-    north, south = (GranuleSet(cache, Tile(v=v), range(111, 115)) for v in (10, 11))
-    grids = {"both whole": replace(north.tile.grid, height=9600), "São Paulo in degrees": SAO_PAULO}
-    for name, grid in grids.items():
-        station = BenchStation(work / name, grid, None)
-        for granules in (north, south):
-            station.deliver(granules, granules.days)
-        print(f"Two tiles without a mask, {name}: {station.run_once().megabytes:.0f} MB; ", end="")
-        days = station.live_days(GranuleSet(cache, south.tile, range(115, 119)), range(115, 119))
-        print(f"day by day {days[-1].megabytes:.0f} MB")
-
-
 def on_cluster(granules: GranuleSet, work: Path, address: str, worker: int) -> list[float]:
     """A day's decoding; then, as ratios to it, wall time and the command's and worker's CPU."""
     with tempfile.TemporaryDirectory(dir=work) as folder:
         station = BenchStation(Path(folder), granules.tile.grid, granules.mask)
-        days, before = station.deliver(granules, BACKLOG), cpu_seconds(worker)
-        cost = station.run_once("--scheduler", address)
-    spent = cost.seconds, cost.cpu_seconds, cpu_seconds(worker) - before
-    decoding = decoding_seconds(granules, BACKLOG)
-    return [decoding, *(each / days / decoding for each in spent)]
+        before = cpu_seconds(worker)
+        day, decoding = backlog(station, granules, "--scheduler", address)
+    its_own = (cpu_seconds(worker) - before) / len(granules.days)
+    return [decoding, *(each / decoding for each in (day.seconds, day.cpu_seconds, its_own))]
 
 
 @reporting_steal()

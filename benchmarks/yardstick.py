@@ -8,7 +8,7 @@ from statistics import fmean
 import h5py
 import rasterio
 from bench_station import BenchStation, GranuleSet
-from measure import reporting_steal, spread
+from measure import Cost, reporting_steal, spread
 from pyhdf.SD import SD
 
 from canewatch.readers.granules.names import PREFIXES
@@ -52,11 +52,12 @@ def decoding_seconds(granules: GranuleSet, days: Iterable[int]) -> float:
     return (time.perf_counter() - started) / len(days)
 
 
-def backlog(station: BenchStation, granules: GranuleSet) -> tuple[float, float, float]:
-    """Seconds a day for canewatch and for decoding, which is timed on both sides of it; and MB."""
+def backlog(station: BenchStation, granules: GranuleSet, *options: str) -> tuple[Cost, float]:
+    """Returns the cost of a day, and the seconds of its decoding, which is timed on both sides."""
     days, before = station.deliver(granules, BACKLOG), decoding_seconds(granules, BACKLOG)
-    cost = station.run_once()
-    return cost.seconds / days, fmean((before, decoding_seconds(granules, BACKLOG))), cost.megabytes
+    cost = station.run_once(*options)
+    day = Cost(cost.seconds / days, cost.megabytes, cost.cpu_seconds / days)
+    return day, fmean((before, decoding_seconds(granules, BACKLOG)))
 
 
 @reporting_steal()

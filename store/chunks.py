@@ -14,13 +14,14 @@ from typing import Any, Literal, NamedTuple
 
 import google_crc32c
 import numpy as np
-from numcodecs import CRC32C, Blosc
+from numcodecs import CRC32C, Blosc, blosc
 from numpy.typing import NDArray
 
 from .files import naming
 
 Document = dict[str, Any]  # the content of a zarr.json
 _CRC_BYTES = 4
+blosc.use_threads = False  # Threads write blocks in any order, so equal values would differ.
 
 
 class Encoding(NamedTuple):
@@ -96,6 +97,11 @@ def decode(content: bytes, path: Path, encoding: Encoding, shape: tuple[int, int
         unpack(content, path)
         raise Damaged(path, "has the wrong size") from None
     return chunk.as_numpy_array()[: shape[0], : shape[1]].copy()
+
+
+def pack(content: bytes | memoryview) -> bytes:
+    """Returns any bytes as a chunk."""
+    return bytes(CRC32C(location="end").encode(Blosc("lz4", 5, Blosc.NOSHUFFLE).encode(content)))
 
 
 def unpack(content: bytes, path: Path) -> bytes:

@@ -1,4 +1,4 @@
-"""The form of every file in a stream's `fields` and `sums`: named arrays, and facts as JSON."""
+"""The form of a stream's `fields` and its seasons' sums: named arrays, and facts as JSON."""
 
 import io
 import json
@@ -25,8 +25,7 @@ def pack(columns: Mapping[str, Column], /, **facts: Any) -> bytes:
     text = np.frombuffer(json.dumps(facts).encode(), np.uint8)
     arrays = {name: np.ascontiguousarray(column) for name, column in columns.items()}
     np.savez(archive := io.BytesIO(), format=FIELDS_FORMAT, facts=text, **arrays)  # pyright: ignore[reportArgumentType]
-    content = np.frombuffer(archive.getbuffer(), np.uint8)
-    return chunks.encode(content, chunks.Encoding("uint8", content.shape, 0, "shuffle"))
+    return chunks.pack(archive.getbuffer())
 
 
 def pack_record(record: Any) -> bytes:

@@ -3,6 +3,7 @@
 Each array has a row for the whole grid, and then one for each zone.
 """
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,10 @@ import numpy as np
 from ..config.stream import Stream
 from ..processors.grid import Floats
 from ..processors.periods import Calendar
-from .columns import pack_record, unpack
+from . import chunks
+from .columns import FIELDS_FORMAT, pack_record, unpack
+from .files import read_if_present
+from .ledger.database import refuse_newer
 
 SUMS_FOLDER = "sums"
 Zones = list[list[str]]  # Each has its id and its name.
@@ -36,14 +40,6 @@ class _Sums:
     def held(cls, stream_folder: Path) -> list[int]:
         return sorted(int(p.name) for p in (stream_folder / SUMS_FOLDER / cls.kind).glob("[0-9]*"))
 
-    @classmethod
-    def load(cls, stream_folder: Path, number: int) -> Self | None:
-        found = unpack(stream_folder / cls.path(number))
-        return cls(**found) if found else None
-
-    def packed(self) -> bytes:
-        return pack_record(self)
-
 
 @dataclass(frozen=True)
 class SeasonSums(_Sums):
@@ -57,6 +53,14 @@ class SeasonSums(_Sums):
     today: int  # the newest scene's day, or else the season's last
     first_open: int  # the first period that is provisional
     is_whole: bool  # The record began in time for this season to be compared with others.
+
+    @classmethod
+    def load(cls, stream_folder: Path, season: int) -> Self | None:
+        found = unpack(stream_folder / cls.path(season))
+        return cls(**found) if found else None
+
+    def packed(self) -> bytes:
+        return pack_record(self)
 
     @property
     def days(self) -> range:
@@ -89,6 +93,21 @@ class Greenness(_Sums):
     @property
     def usual(self) -> Floats:
         return self.ndvi - self.anomaly
+
+    def packed(self) -> bytes:
+        """A year's table reads every period, and JSON is read ten times as fast as an archive."""
+        facts = {**vars(self), "format": FIELDS_FORMAT}
+        return chunks.pack(json.dumps(facts, default=np.ndarray.tolist).encode())
+
+    @classmethod
+    def load(cls, stream_folder: Path, period: int) -> Self | None:
+        if (content := read_if_present(path := stream_folder / cls.path(period))) is None:
+            return None
+        facts = json.loads(chunks.unpack(content, path))
+        refuse_newer(path, facts.pop("format"), FIELDS_FORMAT)
+        return cls(
+            **facts | {name: np.array(facts[name]) for name in ("ndvi", "anomaly", "observed")}
+        )
 
     @classmethod
     def within(cls, stream_folder: Path, periods: range) -> list[Self]:

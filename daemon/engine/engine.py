@@ -10,7 +10,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,7 +44,7 @@ class Tally:
         self._files = Counter[tuple[str, str]]()  # by stream and product
 
     def add(self, site: Site, product: Product, done: list[tuple[Task, Result]]) -> None:
-        for period, pairs in groupby(done, lambda pair: pair[0].period):
+        for period, pairs in groupby(sorted(done, key=itemgetter(0)), lambda pair: pair[0].period):
             blocks, results = zip(*((task.block, result) for task, result in pairs), strict=True)
             if not (files := sum(len(result.written) for result in results)):
                 continue
@@ -88,7 +90,7 @@ class _StartOver(Exception):
 
 
 def jobs_for(ledger: Ledger, site: Site, tasks: Iterable[Task]) -> Iterator[tuple[Task, Job]]:
-    extent, lost = ledger.scenes.extent(site.name), lost_paths(ledger, site)
+    extent, lost, shared = ledger.scenes.extent(site.name), lost_paths(ledger, site), {}
     for (name, period), alike in groupby(tasks, key=lambda task: (task.product, task.period)):
         product = PRODUCTS[name]
         days = product.scene_days(site.stream, period, extent)
@@ -99,7 +101,8 @@ def jobs_for(ledger: Ledger, site: Site, tasks: Iterable[Task]) -> Iterator[tupl
         own, *inputs = (ledger.products.is_frozen(site.name, p, period) for p in (name, *alongside))
         for task in alike:
             here = [s for s in scenes if task.block == WHOLE_GRID or task.block in s.blocks]
-            yield task, Job(site, period, task.block, here, extent, own, any(inputs), lost=lost)
+            frozen = own, any(inputs)
+            yield task, Job(site, period, task.block, here, extent, *frozen, lost, shared)
 
 
 def _next_count(site: Site, count: int, seconds: float) -> int:
@@ -184,7 +187,8 @@ class Engine:
     ) -> list[Task]:
         failures = self.failures[site.name]
         stale = self.ledger.products.stale(site.name, product.name, count + len(failures), blocks)
-        return [task for task in stale if not failures.is_resting(task)][:count]
+        due = [task for task in stale if not failures.is_resting(task)][:count]
+        return sorted(due, key=partial(product.order, site.stream))
 
     def _guarded(self, work: Callable[[], None]) -> Fault | None:
         """Returns the work's fault. An error of the ledger concerns all tasks, and is raised."""

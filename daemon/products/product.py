@@ -5,7 +5,7 @@ periods: they may be days, compositing periods, seasons or crop years.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from ...config.stream import Stream
 from ...processors.scenes import StoredScene
 from ...store.cube import Cube, Output
 from ...store.ledger import Ledger
-from ...store.ledger.products import WHOLE_GRID
+from ...store.ledger.products import WHOLE_GRID, Task
 from ...store.variables import Variable
 from .site import Site
 
@@ -37,8 +37,9 @@ class Job:
     extent: range  # from the first scene's day to the newest's
     is_frozen: bool = False
     has_frozen_input: bool = False  # an input of the same period is frozen
-    is_audit: bool = False  # it must trust no cache, and change nothing
     lost: frozenset[str] = frozenset()  # frozen chunks that are damaged or missing
+    shared: dict[Any, Any] = field(default_factory=dict)  # among the jobs of one round
+    is_audit: bool = False  # it must trust no cache, and change nothing
 
     @property
     def stream(self) -> Stream:
@@ -106,6 +107,8 @@ class Product:
     scheduled: bool = False  # it waits for `export_seconds`, and yields to a new arrival
     # It gives the blocks that alerts wait for, or None for all. The others come after the alerts.
     urgent_blocks: Callable[[Site], Iterable[int] | None] = lambda site: None
+    # It sorts a round, so that tasks which read the same chunks follow one another.
+    order: Callable[[Stream, Task], tuple[int, int]] = lambda _, task: (task.period, task.block)
     logs_share: bool = False  # the log gives the share of cells that have a value
     freezes: bool = False  # a result stays as it is once days that went into it are pruned
     builds_on_itself: bool = False  # even when frozen, it is computed on top of its stored result

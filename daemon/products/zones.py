@@ -38,7 +38,7 @@ from .site import Site
 
 WORKBOOK = "products/zones/report.xlsx"
 _MOST_BEGUN_LATE = 0.25  # A record that began later in a season would make it seem slow.
-_REVISION = 1  # Raise it when the sums or the files change, so that they are made again.
+_REVISION = 2  # Raise it when the sums or the files change, so that they are made again.
 
 
 def progress_path(season: int) -> str:

@@ -3,6 +3,7 @@
 import json
 import time
 from dataclasses import asdict
+from functools import lru_cache
 
 from ...processors.scenes import StoredScene
 from ...processors.versions import Condition, SceneRecord, Withdrawal
@@ -14,6 +15,11 @@ _LONGEST_COMPOSITE_DAYS = 31
 _IS_OVERPASS = "composite_days = 0"
 
 
+@lru_cache(maxsize=8192)  # Each arrival has several products list the whole season's scenes.
+def _parsed(record: str) -> StoredScene:
+    return scene_from(json.loads(record))
+
+
 class Scenes:
     def __init__(self, database: Database) -> None:
         self._db = database
@@ -22,7 +28,7 @@ class Scenes:
         sql = "SELECT record, file, condition, is_late FROM scenes"
         rows = self._db.run(f"{sql} WHERE stream=? AND {condition}", stream, *values)
         return [
-            SceneRecord(scene_from(json.loads(record)), file, Condition(state), bool(is_late))
+            SceneRecord(_parsed(record), file, Condition(state), bool(is_late))
             for record, file, state, is_late in rows
         ]
 

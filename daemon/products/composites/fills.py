@@ -5,9 +5,11 @@ It follows Embrapa's recommendations for AVHRR composites (docs/methods.md). The
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from ....config.stream import Stream
 from ....processors.fills import anomaly, fill, mean_of_observed
+from ....processors.layers import Pixels, empty
 from ....store.cube import Output
 from ....store.variables import ANOMALY, FILL_SOURCE, NDVI_FILLED, NDVI_LAST_RESORT, NDVI_MAX
 from ..product import EXTENT, Job, Product, chunks_of, is_open, same_period
@@ -36,11 +38,21 @@ def _periods_changed_by_extent(stream: Stream, day: int) -> Iterable[int]:
     return _periods_reading(stream, period) if stream.calendar.starts_on(day + 1) else [period]
 
 
+def _maximum(job: Job, period: int) -> Pixels | None:
+    """Every year's fill reads every other year's composite, so a round decodes each only once."""
+    with suppress(KeyError):
+        return job.shared[period, job.block]
+    if len(job.shared) > 4 * job.stream.history.years:  # It has room for two blocks' years.
+        job.shared.clear()
+    job.shared[period, job.block] = values = job.cube.read(NDVI_MAX, period, job.block)
+    return values
+
+
 def _fills(job: Job) -> Iterator[Output]:
     if job.period not in (stored := job.stream.calendar.periods_over(job.extent)):
         return
     others = (
-        job.cube.read(NDVI_MAX, period, job.block)
+        _maximum(job, period)
         for period in _same_period_in_other_years(job.stream, job.period)
         if period in stored
         and _counts_in_means(job.stream, period)
@@ -48,7 +60,8 @@ def _fills(job: Job) -> Iterator[Output]:
         and not (job.lost and job.cube.chunk_path(NDVI_MAX, period, job.block) in job.lost)
     )
     mean = mean_of_observed((values for values in others if values is not None), job.shape)
-    observed = job.cube.filled(NDVI_MAX, job.period, job.block)
+    if (observed := _maximum(job, job.period)) is None:
+        observed = empty(job.shape)
     last_resort = job.cube.filled(NDVI_LAST_RESORT, job.period, job.block)
     filled, source = fill(observed, mean, last_resort)
     yield from job.chunk(NDVI_FILLED, filled)
@@ -73,6 +86,7 @@ FILLS = Product(
         _REVISION,
     ),
     skips_open_periods=True,
+    order=lambda stream, task: (task.block, task.period % stream.calendar.per_year),
     scheduled=True,
     logs_share=True,
 )

@@ -65,7 +65,7 @@ def season_hectares(
     crop, by_day = np.zeros(zones + 1), np.zeros((zones + 1, len(days)))
     by_period = [np.zeros((zones + 1, periods)) for _ in period_maps]
     # A detected cut can be revised for TAIL_DAYS, and a partly cut cell's share all season.
-    first_open = newest + 1 - TAIL_DAYS
+    first_open = min(newest + 1 - TAIL_DAYS, days.stop)
     is_watched = newest < watched_days(site.stream, season)[-1]
     for block in site.land.crop_blocks(season):
         parts = site.land.parts(season, block)

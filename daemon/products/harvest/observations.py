@@ -67,11 +67,11 @@ def first_coarse_day(stream: Stream, scenes: Iterable[StoredScene], season: int)
     """Returns the day of the first daily VIIRS scene with pixels larger than the grid's cells."""
     days = (
         scene.identity.day - day_of(season, 0)
-        for scene in scenes
+        for scene in sorted(scenes, key=lambda each: each.identity.day)
         if scene.identity.sensor == "viirs" and not scene.identity.composite_days
         if optics_of(stream, [scene]).cells_across > 1
     )
-    return min(days, default=None)
+    return next(days, None)
 
 
 def observations_by_day(

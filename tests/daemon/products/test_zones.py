@@ -187,3 +187,12 @@ def test_the_tables_equal_a_plain_computation_on_the_real_sinop_stack(station, s
     assert [float(row["share"]) for row in found] == pytest.approx(shares(2012), abs=2e-4)
     usual = np.median([shares(2010), shares(2011)], axis=0)
     assert [float(row["share_usual"]) for row in found] == pytest.approx(usual, abs=2e-4)
+
+
+def test_the_sums_of_a_season_that_is_over_do_not_move_with_later_scenes(station):
+    with_seasons(station)
+    season(station, 2021, [150], cut=300)
+    station.run()
+    season(station, 2021, [200], cut=300)
+    station.run()
+    assert station.command("verify").code == 0
