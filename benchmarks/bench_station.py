@@ -18,13 +18,15 @@ from strips import copy_in_strips
 from tiles import YEAR, Tile
 
 from canewatch.config.template import toml_grid
-from canewatch.daemon.engine.table import PRODUCTS, TO_ALERTS
+from canewatch.daemon.alerts.raising import ALERTS
+from canewatch.daemon.engine.table import PRODUCTS
 from canewatch.daemon.products.harvest.detection import DETECTION
 from canewatch.processors.grid import Grid
 from canewatch.store.alert_journal import last_written
 from canewatch.store.ledger import Ledger
 
 PROMPT = [name for name, product in PRODUCTS.items() if not product.scheduled]
+TO_ALERTS = PROMPT[: PROMPT.index(ALERTS.name) + 1]
 
 
 def _write_days(tile: Tile, folder: Path, days: list[int]) -> dict[int, list[Path]]:
@@ -148,8 +150,8 @@ class BenchStation:
         started, used = time.perf_counter(), cpu_seconds(daemon.pid)
         self.link(files)
         # The fields' evidence follows the detector in their blocks, and alerts wait for no others.
-        unneeded = DETECTION if "fields =" in (self.folder / "station.toml").read_text() else None
-        self.wait_for([product.name for product in TO_ALERTS if product is not unneeded])
+        has_fields = "fields =" in (self.folder / "station.toml").read_text()
+        self.wait_for([name for name in TO_ALERTS if not (has_fields and name == DETECTION.name)])
         alerted = time.perf_counter() - started
         self.wait_for(PROMPT)
         composed = time.perf_counter() - started

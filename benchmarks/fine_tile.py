@@ -13,6 +13,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -28,9 +29,10 @@ from rasterio.windows import bounds
 from trials import SAMPLES
 
 from canewatch.config.station import load_station
-from canewatch.daemon.pipeline import open_pipeline
+from canewatch.daemon.engine.engine import jobs_for
+from canewatch.daemon.pipeline import Pipeline, open_pipeline
 from canewatch.daemon.process.log import configure_log
-from canewatch.daemon.products.site import Site
+from canewatch.daemon.products.series import FINE_SERIES
 from canewatch.land.field_pixels import cores_of
 from canewatch.land.fields import Fields
 from canewatch.land.polygons import projected, reproject_shapes
@@ -38,7 +40,8 @@ from canewatch.processors.grid import LONLAT
 from canewatch.processors.harvest.fields.series import MEASURES
 from canewatch.processors.layers import NODATA
 from canewatch.readers.processes.pool import shared_pool
-from canewatch.store.series import Series, Source, series_path
+from canewatch.store.ledger.products import WHOLE_GRID, Task
+from canewatch.store.series import Series
 
 CRS, WEST, NORTH, METRES = "EPSG:32722", 699_960, 7_700_020, 109_800
 FIELDS, FARMS_A_SIDE, PASSES_A_YEAR, MILL_HA = 5000, 10, 73, 30_000
@@ -124,21 +127,29 @@ def exactextract_means(paths: dict[str, Path], fields: Fields) -> NDArray[np.flo
         features = [{"type": "Feature", "geometry": each.__geo_interface__} for each in cores]
         rasters = [RasterioRasterSource(file, name=band) for band, file in files.items()]
         found = exact_extract(rasters, features, "weighted_mean", weights=is_clear)
-    return np.array([list(each["properties"].values()) for each in found], np.float64).T
+    names = [f"{band}__weighted_mean" for band in files]
+    return np.array([[each["properties"][name] for each in found] for name in names], np.float64)
 
 
-def compare_means(site: Site, paths: dict[str, Path], day: date, ours: float) -> None:
-    fields = site.land.fields_of(day.year)
-    first_day = site.stream.calendar.first_day(site.stream.calendar.period_of(day.toordinal()))
-    series = Series.load(site.folder / series_path(Source.FINE, first_day))
+def compare_means(pipeline: Pipeline, paths: dict[str, Path], day: date, to_alerts: float) -> None:
+    site, started = pipeline.sites["cane"], time.perf_counter()
+    task = Task(
+        "cane", FINE_SERIES.name, site.stream.calendar.period_of(day.toordinal()), WHOLE_GRID
+    )
+    [(_, job)] = jobs_for(pipeline.ledger, site, [task])
+    [output] = FINE_SERIES.compute(replace(job, is_audit=True))
+    ours, started = time.perf_counter() - started, time.perf_counter()
+    theirs = exactextract_means(paths, site.land.fields_of(day.year))
+    seconds = time.perf_counter() - started
     rows = [MEASURES.index(name) for name in ("blue", "red", "nir", "swir", "mir")]
-    means, started = series.passes[-1].measures[rows], time.perf_counter()
-    theirs, seconds = exactextract_means(paths, fields), time.perf_counter() - started
+    means = Series.load(site.folder / output.path).passes[-1].measures[rows]
     is_seen = means != NODATA
+    widest = np.abs(theirs - means)[is_seen].max()
     print(
-        f"  exactextract takes {seconds:.1f} s, {seconds / ours:.2f} x that; of {is_seen.sum():,} "
-        f"means, none differs by over {np.abs(theirs - means)[is_seen].max():.2f} in 10,000, and "
-        f"{np.count_nonzero(np.isnan(theirs) == is_seen)} more are in only one of the two"
+        f"  exactextract takes {seconds:.1f} s. The alerts took {to_alerts / seconds:.2f} x that, "
+        f"and the means, from the pixels that were kept, {ours / seconds:.2f} x. Of "
+        f"{is_seen.sum():,} means, none differs by over {widest:.2f} in 10,000, "
+        f"and {np.count_nonzero(np.isnan(theirs) == is_seen)} more are in only one"
     )
 
 
@@ -163,7 +174,7 @@ def run(cache: Path, folder: Path) -> None:
             )
         print(f"{peak_megabytes(os.getpid()):,.0f} MB, on {machine()}")
         for paths, day, seconds in zip(passes, DAYS, times, strict=True):
-            compare_means(pipeline.sites["cane"], paths, day, seconds)
+            compare_means(pipeline, paths, day, seconds)
     kept = (each for each in folder.glob("data/cane/scenes/*/*/fine/**/*") if each.is_file())
     a_hectare = sum(each.stat().st_size for each in kept) / (shapely.area(fields).sum() / 10_000)
     a_year = a_hectare / len(SAMPLE_DATES) * PASSES_A_YEAR * MILL_HA

@@ -119,14 +119,14 @@ def intercalibrate(
     station = load_station(config)
     name = chosen_stream(station, stream)
     known = station.streams[name].platforms
-    other, reference = platform_name(platform), platform_name(against or known[0])
-    if other == reference or not {other, reference} <= set(known):
+    other = platform_name(platform)
+    choices = [each for each in known if each != other and each == platform_name(against or each)]
+    if other not in known or not choices:
         raise UserError(f"PLATFORM and --against must be two of {', '.join(known)}")
 
     def compared(archive: Archive) -> "tuple[Line, int, str]":
-        choices = [reference] if against else [each for each in known if each != other]
         chosen = next(
-            (each for each in choices if find_matchups(archive.kept, other, each)), reference
+            (each for each in choices if find_matchups(archive.kept, other, each)), choices[0]
         )
         met = find_matchups(archive.kept, other, chosen)
         return compare(archive.site, met, other, chosen), len(met), chosen

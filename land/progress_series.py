@@ -19,7 +19,7 @@ _UNITS: dict[Unit, set[str]] = {
     "tonnes": {"t", "tonnes", "tons", "toneladas", "crush", "crushed", "moagem", "moida"},
 }
 _OF_THE_CROP = {"crop", "standing", "usual", "total"}  # Beside another, such a column is not cut.
-_FIELD_WORDS = {"field", "talhao", "id", "farm", "fazenda"}
+_FIELD_WORDS = {"field", "talhao", "farm", "fazenda"}
 _FEWEST_DATES = 3  # A place with fewer in a year was cut in parts.
 
 
@@ -59,7 +59,8 @@ def series_of(
     columns, zone = sheet.columns, sheet.columns.one("zone")
     if columns.has_points or not columns.has_dates or not (found := amount_column(columns)):
         return None
-    if zone is not None and _FIELD_WORDS.intersection(words_of(columns.headers[zone])):
+    words = set[str]() if zone is None else {*words_of(columns.headers[zone])}
+    if words == {"id"} or words & _FIELD_WORDS:
         return None
     (column, unit), order = found, order or sheet.choose_date_order()
     rows = [(row, days[-1]) for row in sheet.rows if (days := sheet.days(row, order))]

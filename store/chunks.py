@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 
 import google_crc32c
 import numpy as np
-from numcodecs import CRC32C, Blosc, blosc
+from numcodecs import CRC32C, Blosc, blosc  # pyright: ignore[reportAttributeAccessIssue]
 from numpy.typing import NDArray
 
 from .files import naming

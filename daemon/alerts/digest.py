@@ -6,7 +6,7 @@ fields, and else by zone.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -108,6 +108,7 @@ class _Section(NamedTuple):
     rows: list[str]  # the most important first, and no more than are ever listed
     size: int
     rest: str = "and {count} more; `canewatch alerts` lists them all"
+    ids: Sequence[str] = ()  # With these, the rows that are listed go in their order.
 
 
 def source_of(line: Line) -> str:
@@ -220,12 +221,12 @@ def _farms(lines: list[Line], boards: Boards, language: Language) -> list[_Secti
             _farm_heading(own[0], boards, language),
             [
                 _with_attributes(describe(line, language, with_farm=False), line, boards, language)
-                for line in listed
+                for line in own[:_LISTED]
             ],
             len(own),
+            ids=[line["field"] for line in own[:_LISTED]],
         )
         for own in sorted(farms.values(), key=lambda own: -sum(line["area_ha"] for line in own))
-        for listed in [sorted(own[:_LISTED], key=lambda line: natural_order(line["field"]))]
     ]
 
 
@@ -254,6 +255,9 @@ def _bodies(
 
 def _text(section: _Section, listed: int, language: Language) -> str:
     rows = section.rows[:listed]
+    if section.ids:
+        places = sorted(range(len(rows)), key=lambda place: natural_order(section.ids[place]))
+        rows = [rows[place] for place in places]
     text = _escaped_lines(section.heading, *(f"- {row}" for row in rows))
     if more := section.size - len(rows):
         text += f"\n- {language.say(section.rest, count=language.number(more))}"

@@ -22,6 +22,7 @@ from ...config.station import Station
 from ...store.files import remove_empty_parents, sync_folders_above, sync_removals
 from ...store.ledger import Ledger
 from ...store.ledger.products import WHOLE_GRID, Task
+from ..alerts.raising import ALERTS
 from ..process.log import detail, log
 from ..products.levels import scenes_in_use
 from ..products.product import History, Job, Product, same_period
@@ -29,7 +30,7 @@ from ..products.site import Site
 from .failures import Failures, publishing
 from .graph import readers_now
 from .repair import follow_up, held_tasks, lost_paths
-from .table import PRODUCTS, TO_ALERTS
+from .table import PRODUCTS
 from .tasks import Assignment, Fault, Result, Runner
 
 COMPUTING = "computing "
@@ -136,8 +137,9 @@ class Engine:
         for failures in self.failures.values():
             failures.drop_those_not_stale()
         sites = self.sites.values()
-        steps = [(site, each, each.urgent_blocks(site)) for each in TO_ALERTS for site in sites]
-        wanted = (each for each in PRODUCTS.values() if scheduled or not each.scheduled)
+        wanted = [each for each in PRODUCTS.values() if scheduled or not each.scheduled]
+        urgent = wanted[: wanted.index(ALERTS) + 1]
+        steps = [(site, each, each.urgent_blocks(site)) for each in urgent for site in sites]
         steps += [(site, each, None) for each in wanted for site in sites]
         with self._tally.summing_up(self.ledger):
             while True:

@@ -60,7 +60,8 @@ def _reading_settings(streams: Iterable[tuple[str, Stream]]) -> str:
             (
                 *(_READING_REVISION, name, stream.sensor, sorted(stream.platforms)),
                 [source.model_dump(exclude={"stack": {"dates"}}) for source in stream.sources],
-                stream.finer_scenes,
+                *(stream.finer_scenes, stream.level, bool(stream.swath.reference)),
+                stream.swath.model_dump(exclude={"orbit_folder", "reference"}),
             )
             for name, stream in sorted(streams)
         ]

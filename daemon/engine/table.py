@@ -82,4 +82,3 @@ _ROWS = (
 )
 CATALOGUE = catalogue_of(_ROWS)
 PRODUCTS: dict[str, Product] = {each.name: each for each in (*_ROWS, *CATALOGUE)}
-TO_ALERTS = _ROWS[: _ROWS.index(ALERTS) + 1]

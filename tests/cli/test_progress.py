@@ -31,6 +31,7 @@ def errors(state, content, *options):
         "date,share\n2019-06-30,0.1\n2019-08-15,0.5\n2019-09-30,1\n",
         "Quinzena;Moagem (t)\n30/06/2019;1.000,5\n15/08/2019;5.002,5\n30/09/2019;10.005\n",
         "zone,date,area_ha\nall,2019-06-30,34.3\nall,2019-08-15,171.7\nall,2019-09-30,343.5\n",
+        "zone_id,date,percent\nall,2019-06-30,10\nall,2019-08-15,50\nall,2019-09-30,100\n",
     ],
 )
 def test_a_series_is_compared_in_any_unit(state, content):

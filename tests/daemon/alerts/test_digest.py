@@ -204,3 +204,13 @@ def test_a_wrong_time_is_named(station, setting):
         2,
         True,
     )
+
+
+def test_a_farm_that_must_be_shortened_keeps_its_largest_cuts_in_the_order_of_their_ids():
+    lines = [
+        new_line(n, kind="harvest", **CUT, area_ha=n, group="A", field=str(n), field_name=str(n))
+        for n in range(1, 12)
+    ]
+    rows = digest(lines, 400)[1].splitlines()[1:-1]
+    assert 2 < len(rows) < len(lines)
+    assert [int(row[2:].split(":")[0]) for row in rows] == [*range(12 - len(rows), 12)]

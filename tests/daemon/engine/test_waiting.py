@@ -97,3 +97,12 @@ def test_scenes_that_a_stray_granule_put_out_of_use_are_kept(station, clock):
     station.configure(sources + 'level = "toa"')
     station.run()
     assert station.map("harvest/2020/day.tif").any()
+
+
+def test_a_file_of_the_other_level_is_read_once_the_stream_takes_that(station):
+    source = 'sources = [{ pattern = "{time:%Y%m%d}.tif", level = "toa", bands = { ndvi = 1 } }]\n'
+    scene(station, on(100), 0.8)
+    for level, ingested in (("surface", 0), ("toa", 1)):
+        station.configure(f'{source}level = "{level}"')
+        station.run()
+        assert station.status()["scenes"]["ingested"] == ingested

@@ -67,6 +67,16 @@ def test_a_class_masks_and_weights_the_harvest_even_if_its_shares_come_late(stat
     assert station.command("verify").code == 0
 
 
+def test_shares_wait_for_their_schedule(station, model):
+    configure(station, model)
+    deliver(station, [20], BANDS)
+    with station.pipeline() as pipeline:
+        pipeline.read_everything()
+        for scheduled in (False, True):
+            pipeline.engine.update(scheduled=scheduled)
+            assert any(station.data.glob("cane/cube.zarr/composites/share_1/c/*")) == scheduled
+
+
 def test_a_wrong_class_or_cell_size_is_named(station, model):
     configure(station, model, 'crop_class = "cane"')
     assert "cover.crop_class" in station.command("run", "--once").err

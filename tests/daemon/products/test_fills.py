@@ -147,6 +147,7 @@ def test_intercalibrate_recovers_the_line_despite_unflagged_cloud(station):
     printed = tomllib.loads(station.command("intercalibrate", "noaa18").out)
     line = printed["streams"]["cane"]["intercalibration"]["noaa18"]
     assert line == pytest.approx({"gain": 1.05, "offset": -0.01}, abs=0.006)
+    assert "noaa17 against noaa18" in station.command("intercalibrate", "noaa17").out
     refusal = station.command("intercalibrate", "metopa")
     assert (refusal.code, "share 0 clear pixels" in refusal.err) == (2, True)
 

@@ -123,8 +123,14 @@ def test_a_pass_is_refused_with_the_figure(station, ground, swath, says):
 
 def test_a_clear_pass_that_matches_nothing_is_taken_if_the_station_says_so(station):
     ground = Ground(1000, shift=(30, 0))
+    configure(station, ground, "terra")
+    path = modis_pass(station, ground)
+    station.run()
+    assert record(station, path).state == "rejected"
     stream = configure(station, ground, "terra", 'unmeasured = "take"')
-    assert "matches the reference; taken unshifted" in read(modis_pass(station, ground), stream)[1]
+    assert "matches the reference; taken unshifted" in read(path, stream)[1]
+    station.run()
+    assert record(station, path).state == "ingested"
 
 
 def test_a_250_m_file_waits_for_the_thermal_bands_unless_told_not_to(station):
