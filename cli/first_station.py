@@ -111,7 +111,8 @@ def write_station(
     try:
         stream, land = _as_written(target, text)
         for what, account in land.accounts.items():
-            yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
+            if account:
+                yield from (f"The {what}:", *(f"  {line}" for line in lines_of(account)))
     except (UserError, ValueError) as error:
         yield f"It needs editing before it runs: {error}"
         return

@@ -95,6 +95,12 @@ def test_init_inspect_and_run_all_say_what_a_mask_holds(station):
         assert "2 polygons of 342 ha, in 2 layers or folders: A, B" in outcome.out + outcome.err
 
 
+def test_init_prints_no_heading_with_nothing_under_it(tmp_path):
+    (path := tmp_path / "f.kml").write_text(kml({"A": {"1": WEST, "2": EAST}}))
+    lines = canewatch("init", tmp_path / "mill", "--fields", path).out.splitlines()
+    assert [line for line in lines if line.startswith("The fields")] == ["The fields:"]
+
+
 def test_inspect_and_init_list_a_maps_classes(tmp_path):
     path = raster(tmp_path / "mapbiomas.tif", spread([3, 20] * 4, GRID.shape, np.uint8))
     for arguments in (["inspect", path], ["init", tmp_path, "--mask", path]):
