@@ -120,15 +120,14 @@ def intercalibrate(
     name = chosen_stream(station, stream)
     known = station.streams[name].platforms
     other = platform_name(platform)
-    choices = [each for each in known if each != other and each == platform_name(against or each)]
+    asked = [platform_name(against)] if against else known
+    choices = [each for each in asked if each in known and each != other]
     if other not in known or not choices:
         raise UserError(f"PLATFORM and --against must be two of {', '.join(known)}")
 
     def compared(archive: Archive) -> "tuple[Line, int, str]":
-        chosen = next(
-            (each for each in choices if find_matchups(archive.kept, other, each)), choices[0]
-        )
-        met = find_matchups(archive.kept, other, chosen)
+        found = ((each, find_matchups(archive.kept, other, each)) for each in choices)
+        chosen, met = next(((each, met) for each, met in found if met), (choices[0], []))
         return compare(archive.site, met, other, chosen), len(met), chosen
 
     line, days, chosen = consult(station, name, compared)
